@@ -1,0 +1,71 @@
+"""Checks of arguments. Each returns the cleaned value or raises `InputError`."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .errors import InputError
+
+
+def finite_array(value: Any, what: str, shape: tuple[int | None, ...] | None = None) -> Array:
+    """A float copy of `value`. `None` in `shape` allows any length."""
+    try:
+        array = np.array(value, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be an array of numbers: {error}") from None
+    if shape is not None and (
+        array.ndim != len(shape)
+        or any(wanted not in (None, got) for wanted, got in zip(shape, array.shape, strict=True))
+    ):
+        expected = ", ".join("any" if length is None else str(length) for length in shape)
+        raise InputError(f"{what} must have shape ({expected}), not {array.shape}")
+    if not np.isfinite(array).all():
+        where = f" at index {np.argwhere(~np.isfinite(array))[0].tolist()}" if array.ndim else ""
+        raise InputError(f"{what} holds a NaN or an infinity{where}")
+    return array
+
+
+def positive(value: Any, what: str) -> float:
+    if not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        raise InputError(f"{what} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def number_between(value: Any, what: str, low: float, high: float = math.inf) -> float:
+    if not (isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high):
+        raise InputError(f"{what} must be a number {_span(low, high)}, not {value!r}")
+    return float(value)
+
+
+def whole_number(value: Any, what: str, low: int, high: float = math.inf) -> int:
+    if not (isinstance(value, Integral) and low <= int(value) <= high):
+        raise InputError(f"{what} must be a whole number {_span(low, high)}, not {value!r}")
+    return int(value)
+
+
+def _span(low: float, high: float) -> str:
+    return f"of at least {low}" if high == math.inf else f"from {low} to {high}"
+
+
+def agent_indices(value: Any, what: str) -> Array:
+    """Distinct agent numbers, counted from 0."""
+    if not isinstance(value, Iterable):
+        raise InputError(f"{what} must be a list of agent numbers, not {value!r}")
+    indices = [whole_number(index, f"each of {what}", 0) for index in value]
+    if len(set(indices)) < len(indices):
+        raise InputError(f"{what} name an agent twice: {indices}")
+    return np.array(indices, dtype=np.intp)
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest that is."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0)[0]
+    return InputError(
+        f"unknown {kind} {name!r}; the nearest is {nearest!r} (choices: {', '.join(choices)})"
+    )

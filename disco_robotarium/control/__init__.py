@@ -1,0 +1,1 @@
+"""The framework: agents, costs, barriers, laws and one QP per agent."""

@@ -1,0 +1,38 @@
+"""Constraint rows `a·u + b <= 0`, stored for the whole team in flat arrays."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum, IntFlag
+
+from ..arrays import NO_AGENTS, Array
+
+
+class Priority(IntEnum):
+    """When an agent's rows conflict, the lowest priority gives way first."""
+
+    TASK = 0
+    SAFETY = 1
+    LIMIT = 2
+
+
+class Mark(IntFlag):
+    """What was unusual about one agent's step. The values are part of the record's format."""
+
+    VANISHED_GRADIENT = 1  # a row asked for something that no input can give, and was dropped
+    DEGENERATE = 2  # at one point with another agent or a disc's centre, or without a cell
+    TASK_GAVE_WAY = 4  # a task row conflicted with other rows, and got a slack
+    SAFETY_CONFLICT = 8  # the safety rows could not all hold; they were missed least
+    BAD_STATE = 16  # some state or result was not finite, so the agent got its resting input
+
+
+@dataclass
+class Rows:
+    """A block of rows of one kind. Row `k` constrains the input of agent `owner[k]` alone."""
+
+    owner: Array  # (k,)
+    a: Array  # (k, m)
+    b: Array  # (k,)
+    label: str
+    priority: Priority
+    penalty: float | None = None  # with κ, each row gets a slack δ at the price κδ²
+    passable: bool = False  # the rows guard something round, which an agent can go around
+    degenerate: Array = field(default_factory=lambda: NO_AGENTS)
