@@ -1,0 +1,1 @@
+"""Formation, coverage, and the earlier methods that the paper compares with."""
