@@ -85,7 +85,7 @@ class Agent:
         rows = len(self.limit_b)
         hard, priority = np.full(rows, np.inf), np.full(rows, Priority.LIMIT)
         rest = np.zeros(self.inputs)
-        u = AgentQP(self.H, rest, self.limit_a, -self.limit_b, hard, priority, []).solve()
+        u = AgentQP(self.H, rest, self.limit_a, -self.limit_b, hard, hard, priority, []).solve()
         if not (self.limit_a @ u <= self.limit_b + 1e-8).all():
             raise InputError("the input limits contradict each other: no u has A u <= b")
         return u

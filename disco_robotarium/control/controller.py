@@ -159,7 +159,7 @@ class Controller:
         if self._sidestep:
             nominal = sidestep(nominal, safety)
 
-        task = [law.rows(goal, motion, nominal) for goal in goals]
+        task = [law.rows(goal, motion, team, nominal) for goal in goals]
         blocks = [rows for rows in (*task, *safety, team.limits, *limits) if rows and len(rows.b)]
         return goals, TeamQP(nominal, blocks, team.roots)
 

@@ -33,7 +33,7 @@ class Law:
         """This goal's part of the nominal input, one row for each of its agents."""
         return None
 
-    def rows(self, goal: Goal, motion: Motion, nominal: Array) -> Rows | None:
+    def rows(self, goal: Goal, motion: Motion, team: Team, nominal: Array) -> Rows | None:
         return goal.rows
 
     def solve(self, problem: TeamQP) -> tuple[Array, Array]:
@@ -43,8 +43,9 @@ class Law:
 class Smooth(Law):
     """Stay near the task's nominal input `û`, and bound what the row may add to it.
 
-    The row asks for at most `min(b + a·û, cap ‖a‖²)`. So the correction is a gradient step of
-    gain at most `cap`, and it fades where the printed law's `b / ‖a‖` blows up.
+    The row asks for at most `min(b + a·û, cap · aᵀH⁻¹a)`. So the correction is a gradient step of
+    gain at most `cap`, and it fades where the printed law's `b / ‖a‖` blows up. The same cap holds
+    while other rows are active; without that, the row would chase the corners of the limits.
     """
 
     name = "smooth"
@@ -56,10 +57,14 @@ class Smooth(Law):
             return -goal.cost.gain * goal.rows.a
         return motion.input_for(velocity)
 
-    def rows(self, goal: Goal, motion: Motion, nominal: Array) -> Rows | None:
-        rows = goal.rows
-        bounded = row_dot(rows.a, goal.cost.cap * rows.a - nominal.take(rows.owner, 0))
-        return replace(rows, b=np.minimum(rows.b, bounded))
+    def rows(self, goal: Goal, motion: Motion, team: Team, nominal: Array) -> Rows | None:
+        rows, cap = goal.rows, goal.cost.cap
+        step = rows.a
+        if team.roots is not None:
+            roots = team.roots[rows.owner]
+            step = np.einsum("kaj,kbj,kb->ka", roots, roots, step)
+        b = np.minimum(rows.b, row_dot(rows.a, cap * step - nominal.take(rows.owner, 0)))
+        return replace(rows, b=b, cap=cap if rows.penalty is None else np.inf)
 
 
 LAWS: dict[str, Law] = {"smooth": Smooth(), "paper": Law()}

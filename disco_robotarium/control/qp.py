@@ -11,13 +11,16 @@ from .rows import Mark, Priority
 LARGEST_INPUT = 1e6  # a row that needs more than this has a vanished gradient
 NEGLIGIBLE = 1e-12
 GIVE_WAY_PENALTY = 100.0  # on the squared shortfall of a row of unit length
+CAPPED_PENALTY = 0.01  # likewise; just enough to keep a capped row's QP strictly convex
 
 
 @dataclass
 class AgentQP:
-    """`min (u - nominal)ᵀ H (u - nominal) + Σ penalty·δ²` subject to `A u + b <= δ`.
+    """`min (u - nominal)ᵀ H (u - nominal)` subject to `A u + b <= δ`, plus the slacks' prices.
 
-    A row whose penalty is infinite is hard: its `δ` is 0.
+    A row with a `penalty` κ pays `κ δ²`. A row with a `cap` pays `2 cap δ` (and a trace of `δ²`),
+    so it holds exactly whenever a multiplier of at most `cap` is enough. Both are infinite for a
+    hard row, whose `δ` is 0.
     """
 
     H: Array  # (m, m)
@@ -25,6 +28,7 @@ class AgentQP:
     A: Array  # (k, m)
     b: Array  # (k,)
     penalty: Array  # (k,)
+    cap: Array  # (k,)
     priority: Array  # (k,) of Priority
     labels: list[str]
 
@@ -33,17 +37,27 @@ class AgentQP:
         root = inverse_root(self.H)
         a = self.A @ root
         live = ~vanished(row_dot(a, a), self.b)
-        excess = self.A @ self.nominal + self.b
-        z, _ = solve_rows(
-            a[live], excess[live], self.b[live], 1 / self.penalty[live], self.priority[live]
+        columns = (
+            a,
+            self.A @ self.nominal + self.b,
+            self.b,
+            1 / self.penalty,
+            self.cap,
+            self.priority,
         )
+        z, _ = solve_rows(*(column[live] for column in columns))
         return self.nominal + root @ z
 
     def __str__(self) -> str:
         lines = [f"minimise (u - û)ᵀH(u - û), û = {self.nominal}, H = {self.H.tolist()}"]
-        for label, a, b, penalty in zip(self.labels, self.A, self.b, self.penalty, strict=True):
-            bound = "0" if np.isinf(penalty) else f"δ, at {penalty:g}·δ²"
-            lines.append(f"  {label:<14} {np.array2string(a, precision=4)}·u {b:+.4g} <= {bound}")
+        for row, label in enumerate(self.labels):
+            bound = "0"
+            if np.isfinite(self.penalty[row]):
+                bound = f"δ, at the price {self.penalty[row]:g} δ²"
+            elif np.isfinite(self.cap[row]):
+                bound = f"δ, at the price {2 * self.cap[row]:g} δ"
+            a = np.array2string(self.A[row], precision=4)
+            lines.append(f"  {label:<15} {a}·u {self.b[row]:+.4g} <= {bound}")
         return "\n".join(lines)
 
 
@@ -57,22 +71,22 @@ def vanished(squared_norm: Array, b: Array) -> Array:
 
 
 def solve_rows(
-    a: Array, excess: Array, b: Array, compliance: Array, priority: Array
+    a: Array, excess: Array, b: Array, compliance: Array, cap: Array, priority: Array
 ) -> tuple[Array, int]:
-    """The least `z` with `a z + excess <= δ`, where `δ² / compliance` joins the cost; and marks.
+    """The least `z` with `a z + excess <= δ`, and marks. `compliance` is `1 / penalty`.
 
     `b` is each row's value at zero input. On a conflict the task rows give way, then the safety
     rows, and never the input limits.
     """
-    z = _solve(a, excess, compliance)
+    z = _solve(a, excess, compliance, cap)
     if z is not None:
         return z, 0
 
     task, safety = priority == Priority.TASK, priority == Priority.SAFETY
     yielding = _yielding_compliance(a, excess, priority)
-    hard_task = task & (compliance == 0)
+    hard_task = task & (compliance == 0) & (cap == np.inf)
     if hard_task.any():
-        z = _solve(a, excess, np.where(hard_task, yielding, compliance))
+        z = _solve(a, excess, np.where(hard_task, yielding, compliance), cap)
         if z is not None:
             return z, Mark.TASK_GAVE_WAY
 
@@ -87,9 +101,7 @@ def solve_rows(
     )
     if z is None:
         z = _solve(a[~task], excess[~task], soft)
-    if z is None:
-        return np.full(a.shape[1], np.nan), Mark.SAFETY_CONFLICT
-    return z, Mark.SAFETY_CONFLICT
+    return np.full(a.shape[1], np.nan) if z is None else z, Mark.SAFETY_CONFLICT
 
 
 def _yielding_compliance(a: Array, excess: Array, priority: Array) -> Array:
@@ -101,13 +113,23 @@ def _yielding_compliance(a: Array, excess: Array, priority: Array) -> Array:
     return squared_norm * np.maximum(1.0, distance / size) / GIVE_WAY_PENALTY
 
 
-def _solve(a: Array, excess: Array, compliance: Array) -> Array | None:
-    """Give each soft row a slack variable, scale the rows to unit length, and solve."""
-    soft = compliance.nonzero()[0]
-    inputs = a.shape[1]
-    G = np.zeros((len(a), inputs + len(soft)))
-    G[:, :inputs] = -a
-    G[soft, inputs + np.arange(len(soft))] = np.sqrt(compliance[soft])
+def _solve(a: Array, excess: Array, compliance: Array, cap: Array | None = None) -> Array | None:
+    """Give each soft or capped row a slack variable, scale the rows, and solve."""
+    rows, inputs = a.shape
+    soft = compliance.nonzero()[0].tolist()
+    capped = [] if cap is None else (cap < np.inf).nonzero()[0].tolist()
+    G = np.zeros((rows + len(capped), inputs + len(capped) + len(soft)))
+    h = np.zeros(len(G))
+    G[:rows, :inputs], h[:rows] = -a, excess
+    for slack, row in enumerate(capped):
+        # δ²/c + 2 cap δ is s², up to a constant, for s = δ/√c + cap √c; and δ >= 0 bounds s.
+        assert cap is not None
+        root = (a[row] @ a[row] / CAPPED_PENALTY) ** 0.5
+        G[row, inputs + slack], G[rows + slack, inputs + slack] = root, 1.0
+        h[row] += cap[row] * root**2
+        h[rows + slack] = cap[row] * root
+    for slack, row in enumerate(soft, start=len(capped)):
+        G[row, inputs + slack] = compliance[row] ** 0.5
     norm = np.maximum(np.sqrt(row_dot(G, G)), 1e-150)
-    z = least_distance(G / norm[:, None], excess / norm)
+    z = least_distance(G / norm[:, None], h / norm)
     return None if z is None else z[:inputs]

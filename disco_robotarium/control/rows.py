@@ -1,5 +1,6 @@
 """Constraint rows `a·u + b <= 0`, stored for the whole team in flat arrays."""
 
+import math
 from dataclasses import dataclass, field
 from enum import IntEnum, IntFlag
 
@@ -36,3 +37,4 @@ class Rows:
     penalty: float | None = None  # with κ, each row gets a slack δ at the price κδ²
     passable: bool = False  # the rows guard something round, which an agent can go around
     degenerate: Array = field(default_factory=lambda: NO_AGENTS)
+    cap: float = math.inf  # the largest multiplier that a row without a penalty may have

@@ -30,6 +30,10 @@ class TeamQP:
         return np.array(per_block).repeat(self._sizes)
 
     @property
+    def cap(self) -> Array:
+        return self._per_row([block.cap for block in self.blocks])
+
+    @property
     def priority(self) -> Array:
         return self._per_row([int(block.priority) for block in self.blocks])
 
@@ -44,6 +48,7 @@ class TeamQP:
             self.a[mine, :inputs],
             self.b[mine],
             penalty,
+            self.cap[mine],
             self.priority[mine],
             labels,
         )
@@ -76,6 +81,7 @@ class TeamQP:
         """Meet each agent's most violated row; also say whose other rows then fail.
 
         Where the other rows hold, that point meets the optimality conditions of the full QP.
+        A capped row alone never needs more than its cap, because the law bounds its `b`.
         """
         z = np.zeros(self.nominal.shape)
         violated = (excess > 0).nonzero()[0]
@@ -97,7 +103,8 @@ class TeamQP:
         order = self.owner.argsort(kind="stable")
         bounds = self.owner[order].searchsorted([agents, agents + 1]).T.tolist()
         columns = [
-            column.take(order, 0) for column in (a, excess, b, self.compliance, self.priority)
+            column.take(order, 0)
+            for column in (a, excess, b, self.compliance, self.cap, self.priority)
         ]
         for agent, (first, last) in zip(agents.tolist(), bounds, strict=True):
             z[agent], mark = solve_rows(*(column[first:last] for column in columns))

@@ -27,7 +27,7 @@ class NominalOnly(Smooth):
 
     name = "nominal"
 
-    def rows(self, goal: Goal, motion: Motion, nominal: Array) -> Rows | None:
+    def rows(self, goal: Goal, motion: Motion, team: Team, nominal: Array) -> Rows | None:
         return None
 
 
@@ -111,7 +111,7 @@ class OwnCostRow(Law):
     def __init__(self, name: str, with_time: bool) -> None:
         self.name, self._with_time = name, with_time
 
-    def rows(self, goal: Goal, motion: Motion, nominal: Array) -> Rows:
+    def rows(self, goal: Goal, motion: Motion, team: Team, nominal: Array) -> Rows:
         terms = goal.terms
         b = terms.decay + terms.time_partial if self._with_time else terms.decay
         return motion.on_inputs(replace(goal.rows, a=terms.own_gradient, b=b))

@@ -1,0 +1,99 @@
+"""Numbers computed from a record."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..testbed import arena
+from .record import Record
+
+SETTLED = 0.02  # of the peak of V
+
+
+@dataclass(frozen=True)
+class Safety:
+    """A unicycle run judged by the current rules, from its true poses. Counts are of steps."""
+
+    collisions: int
+    outside: int
+    saturated: int
+    disc_contacts: int
+    closest_pair: float  # m, between the points of the collision rule; infinite for one robot
+    closest_wall: float  # m, from an axle
+    closest_disc: float  # m, from a body to a rim; infinite without discs
+
+    @property
+    def accepted(self) -> bool:
+        """The Robotarium's verdict. Saturation is only a warning, and discs are only light."""
+        return self.collisions == self.outside == 0
+
+    @property
+    def violations(self) -> int:
+        return self.collisions + self.outside + self.saturated + self.disc_contacts
+
+
+def clearances(record: Record) -> dict[str, Array]:
+    """At each step, how far the closest robots, wall and disc are from a violation."""
+    poses, discs = record["poses"], record["discs"]
+    centres = record["disc_centres"] if "disc_centres" in record else discs[:, :2]
+    disc = np.full(len(record), np.inf)
+    for index, radius in enumerate(discs[:, 2]):
+        gaps = arena.disc_clearance(poses, centres[..., index, None, :], radius)
+        disc = np.minimum(disc, _least(gaps[..., 0]))
+    return {
+        "robots": _least(arena.pair_distances(poses)[1]) - arena.COLLISION_DISTANCE,
+        "walls": _least(arena.wall_clearance(poses)),
+        "discs": disc,
+    }
+
+
+def safety(record: Record) -> Safety:
+    pair, wall, disc = clearances(record).values()
+    rims = np.abs(arena.rim_speeds(record["commands"])).max(axis=(1, 2))
+    return Safety(
+        collisions=int((pair <= 0).sum()),
+        outside=int((wall < 0).sum()),
+        saturated=int((rims > arena.MAX_RIM_SPEED).sum()),
+        disc_contacts=int((disc <= 0).sum()),
+        closest_pair=float(pair.min(initial=np.inf)) + arena.COLLISION_DISTANCE,
+        closest_wall=float(wall.min(initial=np.inf)),
+        closest_disc=float(disc.min(initial=np.inf)),
+    )
+
+
+def _least(values: Array) -> Array:
+    return np.fmin.reduce(values, axis=1, initial=np.inf)  # a lost pose is NaN, and is skipped
+
+
+def wheel_jitter(record: Record, steps: slice = slice(None)) -> float:
+    """The RMS step-to-step change of the rim speeds, in m/s."""
+    changes = np.diff(arena.rim_speeds(record["commands"][steps]), axis=0)
+    return float(np.sqrt(np.mean(changes**2))) if len(changes) else 0.0
+
+
+def control_effort(record: Record) -> float:
+    """`∫ Σ ‖u_i‖² dt`, in m²/s."""
+    return float((record["u"] ** 2).sum() * record.info["dt"])
+
+
+def settling_step(record: Record) -> float:
+    """The step from which `V` stays within 2% of its peak; infinite if it ends above that."""
+    cost = record.total_cost
+    above = (cost > SETTLED * np.nanmax(cost)).nonzero()[0]
+    if not len(above):
+        return 1
+    return np.inf if above[-1] == len(cost) - 1 else int(above[-1]) + 2
+
+
+def convergence(record: Record) -> str:
+    """ "converged", "still descending" or "stalled", by the last two tenths of the run."""
+    cost = record.total_cost[np.isfinite(record.total_cost)]
+    if len(cost) < 20:
+        return "too short to tell whether it converges"
+    window = len(cost) // 10
+    last, before = np.median(cost[-window:]), np.median(cost[-2 * window : -window])
+    tolerance = record.info["tolerance"]
+    if last <= (0.01 * cost.max() if tolerance is None else tolerance):
+        return "converged"
+    return "still descending" if last < 0.95 * before else "stalled"

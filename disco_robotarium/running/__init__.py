@@ -1,0 +1,1 @@
+"""Loops that run a controller and record it."""

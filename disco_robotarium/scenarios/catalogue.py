@@ -1,0 +1,33 @@
+"""The standard scenarios by name."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from ..checks import unknown_name
+from ..errors import InputError
+from .coverage import coverage
+from .formation import formation
+from .icosahedron import icosahedron
+from .navigation import navigation
+
+BUILDERS: dict[str, Callable[..., Any]] = {
+    builder.__name__: builder for builder in (coverage, navigation, formation, icosahedron)
+}
+
+
+def builder_for(name: str) -> Callable[..., Any]:
+    if name not in BUILDERS:
+        raise unknown_name("scenario", name, BUILDERS)
+    return BUILDERS[name]
+
+
+def build(name: str, **options: Any) -> Any:
+    """The `Experiment`, or the `Simulation`, of this name."""
+    builder = builder_for(name)
+    for option in options:
+        if option not in inspect.signature(builder).parameters:
+            users = [n for n, b in BUILDERS.items() if option in inspect.signature(b).parameters]
+            flag = option.replace("_", "-")
+            raise InputError(f"--{flag} does not apply to {name}, only to {', '.join(users)}")
+    return builder(**options)

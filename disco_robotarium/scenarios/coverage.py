@@ -1,0 +1,54 @@
+"""Ten robots cover two Gaussians that circle the arena."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..running.experiment import Experiment
+from ..tasks.coverage import Coverage
+from ..tasks.densities import Gaussians, GridDensity
+from ..testbed.arena import ARENA
+from ..testbed.pilot import Pilot
+from .parts import discs_from, gains_for, team_size
+
+BY_NOMINAL = {"alpha": 2.0, "gain": 4.0, "cap": 3.0}
+BY_ROW = {"alpha": 2.0}
+
+
+def bump_centres(t: float) -> Array:
+    x, y = 0.8 * math.cos(0.08 * t), 0.4 * math.sin(0.08 * t)
+    return np.array([[x, y], [-x, -y]])
+
+
+def standard_density() -> Gaussians:
+    return Gaussians(bump_centres, sigma=0.45, floor=0.05)
+
+
+def coverage(
+    *,
+    law: str = "smooth",
+    seed: int = 0,
+    steps: int = 1400,
+    gain: float | None = None,
+    robots: int | None = None,
+    start: ArrayLike | None = None,
+    obstacles: ArrayLike | None = None,
+    domain: ArrayLike = ARENA,
+    density: Any = None,
+    smoothing: float = 0.08,
+    frame_time: float = 10.0,
+) -> Experiment:
+    """The standard coverage experiment. An array as `density` becomes a `GridDensity`."""
+    gains = gains_for(law, gain, BY_NOMINAL, BY_ROW)
+    if density is None:
+        density = standard_density()
+    elif isinstance(density, np.ndarray):
+        density = GridDensity(density, domain, smoothing=smoothing, frame_time=frame_time)
+    discs = discs_from(obstacles)
+    cost = Coverage(density, domain, **gains)
+    # Cells already keep robots out of each other's way, so only discs call for a sidestep.
+    pilot = Pilot(team_size(10, robots, start=start), cost, discs, law=law, sidestep=bool(discs))
+    return Experiment(pilot, start, steps, name="coverage", seed=seed, tolerance=1e-3)

@@ -1,0 +1,77 @@
+"""A breathing polygon follows a virtual leader around the arena."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..checks import finite_array
+from ..control.trajectory import as_trajectory
+from ..running.experiment import Experiment
+from ..tasks.formation import Formation
+from ..tasks.paths import path_from
+from ..testbed.arena import HALF_SIZE
+from ..testbed.pilot import Pilot
+from ..testbed.starts import checked_start, random_start
+from .parts import discs_from, gains_for, nearest_slots, team_size
+
+BREATH = 0.1
+BY_NOMINAL = {"alpha": 1.0, "gain": 1.0, "cap": 0.5}
+BY_ROW = {"alpha": 10.0, "slack_penalty": 100.0}
+
+
+def breathing(t: float) -> float:
+    return 1 + BREATH * math.sin(0.2 * t)
+
+
+def regular_polygon(robots: int) -> Array:
+    """Sides of at least 0.32 m, or as long as the arena allows."""
+    radius = np.clip(0.16 / math.sin(math.pi / max(robots, 2)), 0.35, 0.77)
+    angles = 2 * np.pi * np.arange(robots) / robots
+    return radius * np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def ellipse_for(shape: Array) -> Callable[[float], Array]:
+    """A leader's path on which this shape stays clear of the walls."""
+    room = HALF_SIZE - 0.1 - (1 + BREATH) * np.abs(shape).max(axis=0)
+    width, height = room.clip(0, (0.6, 0.3))
+
+    def ellipse(t: float) -> Array:
+        return np.array([width * math.sin(0.07 * t), -height * math.cos(0.07 * t)])
+
+    return ellipse
+
+
+def formation(
+    *,
+    law: str = "smooth",
+    seed: int = 0,
+    steps: int = 1500,
+    gain: float | None = None,
+    robots: int | None = None,
+    start: ArrayLike | None = None,
+    obstacles: ArrayLike | None = None,
+    waypoints: ArrayLike | None = None,
+    shape: ArrayLike | None = None,
+) -> Experiment:
+    """The planar formation experiment. A `shape` of one's own keeps its size."""
+    gains = gains_for(law, gain, BY_NOMINAL, BY_ROW)
+    size = team_size(6, robots, start=start, shape=shape)
+    discs = discs_from(obstacles)
+    offsets = (
+        regular_polygon(size) if shape is None else finite_array(shape, "the shape", (size, 2))
+    )
+    path = ellipse_for(offsets) if waypoints is None else path_from(waypoints)
+    leader = as_trajectory(path, "the leader's position", (2,))
+    start = checked_start(random_start(size, seed, discs) if start is None else start, size, discs)
+    slots = nearest_slots(start, leader(0.0) + offsets)
+    if shape is None:
+        ring = slots.argsort()
+        edges = [(ring[i - 1], ring[i]) for i in range(size) if size > 1]
+        cost = Formation(offsets[slots], leader, edges=edges, scale=breathing, **gains)
+    else:
+        cost = Formation(offsets[slots], leader, **gains)
+    pilot = Pilot(size, cost, discs, law=law)
+    return Experiment(pilot, start, steps, name="formation", seed=seed, tolerance=1e-3)

@@ -1,0 +1,1 @@
+"""The Robotarium: its rules, its robots, its simulator and its floor."""

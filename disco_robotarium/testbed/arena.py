@@ -1,0 +1,55 @@
+"""The Robotarium's dimensions and rules, from its simulator 2.1 and its guide."""
+
+import numpy as np
+
+from ..arrays import Array
+
+HALF_SIZE = np.array([1.6, 1.0])  # m
+ARENA = HALF_SIZE * [(-1, -1), (1, -1), (1, 1), (-1, 1)]
+ARENA.flags.writeable = False
+
+TIME_STEP = 0.033  # s
+MAX_ROBOTS = 20
+MAX_SECONDS = 900
+MAX_STEPS = int(MAX_SECONDS / TIME_STEP)
+
+BODY_RADIUS = 0.055  # m, about the middle of the axle
+HALF_BASE = 0.055  # m, from the middle of the axle to a wheel
+MAX_RIM_SPEED = 0.2  # m/s
+COLLISION_OFFSET = 0.025  # m ahead of the axle
+COLLISION_DISTANCE = 0.135  # m; this close or closer is a collision
+
+
+def points_ahead(poses: Array, distance: float) -> Array:
+    """The points (..., 2) that far in front of the axles, for poses (..., 3)."""
+    heading = poses[..., 2]
+    return poses[..., :2] + distance * np.stack([np.cos(heading), np.sin(heading)], axis=-1)
+
+
+def pair_distances(poses: Array, offset: float = COLLISION_OFFSET) -> tuple[Array, Array]:
+    """The pairs (P, 2) among poses (..., N, 3), and their distances (..., P) by the rule."""
+    points = points_ahead(poses, offset)
+    first, second = np.triu_indices(poses.shape[-2], 1)
+    distances = np.linalg.norm(points[..., first, :] - points[..., second, :], axis=-1)
+    return np.column_stack([first, second]), distances
+
+
+def wall_clearance(poses: Array) -> Array:
+    """From each axle to the nearest wall; negative outside."""
+    return (HALF_SIZE - np.abs(poses[..., :2])).min(axis=-1)
+
+
+def disc_clearance(poses: Array, centres: Array, radii: Array) -> Array:
+    """From each body (..., N) to each disc's rim (..., K), as (..., N, K); negative on contact."""
+    offset = poses[..., :, None, :2] - centres[..., None, :, :]
+    return np.linalg.norm(offset, axis=-1) - radii - BODY_RADIUS
+
+
+def rim_speeds(commands: Array) -> Array:
+    """The left and right wheels' rim speeds (..., 2), for commands `v, w` (..., 2)."""
+    return commands @ np.array([[1.0, 1.0], [-HALF_BASE, HALF_BASE]])
+
+
+def commands_for(rims: Array) -> Array:
+    """The inverse of `rim_speeds`."""
+    return rims @ np.array([[0.5, -0.5 / HALF_BASE], [0.5, 0.5 / HALF_BASE]])

@@ -1,0 +1,99 @@
+"""Start poses: drawing them, and refusing those that the Robotarium would."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..checks import finite_array, whole_number
+from ..control.clearance import Discs
+from ..errors import InputError, warn
+from ..tasks.domain import Domain
+from . import arena
+
+SPACING = 0.3  # m
+WALL_GAP = 0.15  # m
+
+# The testbed's drive-in keeps the points this far ahead of the axles this far apart, and it
+# waits without a time limit for every robot to arrive.
+DRIVE_IN_OFFSET, DRIVE_IN_DISTANCE = 0.05, 0.25
+
+
+def random_start(
+    robots: int, seed: int = 0, discs: Sequence[Discs] = (), domain: Domain | None = None
+) -> Array:
+    """Poses (N, 3) at least 0.3 m apart and clear of the discs; inside `domain` if they fit."""
+    whole_number(robots, "the number of robots", 1, arena.MAX_ROBOTS)
+    rng = np.random.default_rng(whole_number(seed, "seed", 0))
+    limit = np.append(arena.HALF_SIZE - WALL_GAP, np.pi)
+    poses = np.zeros((0, 3))
+    for attempt in range(20_000):
+        pose = rng.uniform(-limit, limit, (1, 3))
+        if domain is not None and attempt < 5_000 and domain.depth(pose[:, :2])[0] < 0.05:
+            continue
+        gaps = [
+            np.linalg.norm(
+                arena.points_ahead(poses, ahead) - arena.points_ahead(pose, ahead), axis=1
+            )
+            for ahead in (0, DRIVE_IN_OFFSET)
+        ]
+        # The drive-in stops up to 0.05 m from the pose that it is given.
+        if np.min(gaps, initial=np.inf) >= SPACING and _disc_gap(pose, discs)[0] >= 0.1:
+            poses = np.concatenate([poses, pose])
+            if len(poses) == robots:
+                return poses
+    raise InputError(f"there is no room for {robots} robots {SPACING} m apart among the discs")
+
+
+def checked_start(start: ArrayLike, robots: int, discs: Sequence[Discs] = ()) -> Array:
+    """The start as rows `x, y, heading`."""
+    poses = finite_array(start, "the start (one row `x, y, heading` per robot)", (None, 3))
+    if len(poses) != robots:
+        raise InputError(f"the start has {len(poses)} poses for {robots} robots")
+    if (clearance := arena.wall_clearance(poses)).min() < 0:
+        robot = clearance.argmin()
+        raise InputError(
+            f"robot {robot} starts outside the arena, at ({poses[robot, 0]:g}, "
+            f"{poses[robot, 1]:g}); x must be within ±1.6 m and y within ±1 m"
+        )
+    for offset, least in (
+        (arena.COLLISION_OFFSET, arena.COLLISION_DISTANCE),
+        (0.0, 2 * arena.BODY_RADIUS),
+    ):
+        pairs, distances = arena.pair_distances(poses, offset)
+        if distances.min(initial=np.inf) <= least:
+            first, second = pairs[distances.argmin()]
+            raise InputError(
+                f"robots {first} and {second} overlap at the start: they are "
+                f"{distances.min():.3f} m apart, and {least} m or less is a collision"
+            )
+    if (gap := _disc_gap(poses, discs)).min() <= 0:
+        raise InputError(
+            f"robot {gap.argmin()} starts inside a disc, or with its body touching one"
+        )
+    if np.abs(poses[:, 2]).max() > 2 * np.pi + 0.01:
+        warn(
+            f"a heading of {poses[np.abs(poses[:, 2]).argmax(), 2]:g} looks like degrees; "
+            "headings are read as radians"
+        )
+    turns = np.where(np.abs(poses[:, 2]) > np.pi, np.round(poses[:, 2] / (2 * np.pi)), 0)
+    poses[:, 2] -= 2 * np.pi * turns
+    return poses
+
+
+def require_reachable(start: Array) -> None:
+    """Refuse a start at which the testbed's drive-in may never arrive."""
+    pairs, distances = arena.pair_distances(start, DRIVE_IN_OFFSET)
+    if distances.min(initial=np.inf) < DRIVE_IN_DISTANCE - 0.05:
+        first, second = pairs[distances.argmin()]
+        raise InputError(
+            f"robots {first} and {second} start {distances.min():.2f} m apart, but the "
+            f"Robotarium's drive-in keeps robots {DRIVE_IN_DISTANCE} m apart and may never "
+            f"finish; space the start by {SPACING} m"
+        )
+
+
+def _disc_gap(poses: Array, discs: Sequence[Discs]) -> Array:
+    gaps = [arena.disc_clearance(poses, field.path(0.0), field.radius) for field in discs]
+    return np.hstack([np.zeros((len(poses), 0)), *gaps]).min(axis=1, initial=np.inf)

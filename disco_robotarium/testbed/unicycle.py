@@ -1,0 +1,46 @@
+"""The near-identity diffeomorphism: a point just ahead of the axle moves as `ẋ = u`.
+
+v = u · (cos θ, sin θ)        w = u · (-sin θ, cos θ) / LOOK_AHEAD
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..control.rows import Priority, Rows
+from .arena import HALF_BASE, MAX_RIM_SPEED
+
+# Near the collision rule's own point, so that little room is lost to margins. A shorter one
+# would make the heading oscillate under delay.
+LOOK_AHEAD = 0.03
+
+# Just inside the limit, so that rounding in the simulator never counts as saturation.
+RIM_LIMIT = MAX_RIM_SPEED * (1 - 1e-6)
+
+_TURN = HALF_BASE / LOOK_AHEAD
+_WHEEL_ROWS = np.array([1 + 1j * _TURN, 1 - 1j * _TURN, -1 + 1j * _TURN, -1 - 1j * _TURN])
+
+
+class Unicycles:
+    """The map for robots at these poses (N, 3)."""
+
+    def __init__(self, poses: Array) -> None:
+        self._facing = np.exp(1j * poses[:, 2:])
+        self.points = poses[:, :2] + LOOK_AHEAD * self._facing.view(float)
+
+    def wheel_rows(self) -> Rows:
+        """`|v| + 0.055 |w| <= 0.2`, as four rows on each robot's `u`."""
+        a = (self._facing * _WHEEL_ROWS).view(float).reshape(-1, 2)
+        owner = np.arange(len(a)) >> 2
+        return Rows(owner, a, np.full(len(a), -RIM_LIMIT), "wheel", Priority.LIMIT)
+
+    def commands(self, u: Array) -> Array:
+        """`v, w` (N, 2) for the inputs `u` (N, 2)."""
+        in_body = np.ascontiguousarray(u).view(complex) * self._facing.conj()
+        rim = np.abs(in_body.real) + _TURN * np.abs(in_body.imag)
+        # The QP has met the wheel rows already; this removes the solver's rounding.
+        commands = in_body.view(float) * (1.0, 1 / LOOK_AHEAD) / np.maximum(rim / RIM_LIMIT, 1.0)
+        return np.where(np.isfinite(commands), commands, 0.0)
+
+    def inputs(self, commands: Array) -> Array:
+        """The inverse of `commands`."""
+        return ((commands[:, :1] + 1j * LOOK_AHEAD * commands[:, 1:]) * self._facing).view(float)
