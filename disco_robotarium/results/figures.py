@@ -24,16 +24,24 @@ def snapshots(record: Record, steps: Sequence[int] | None = None, width: float =
     if steps is None:
         steps = np.rint(np.linspace(1, len(record), 4)).astype(int).tolist()
     spatial = is_spatial(record)
-    height = (
-        0.84 * width + 0.3 if spatial else 0.57 * width + 0.55 + 0.4 * len(record["density"][:1])
-    )
-    figure = Figure((width, height))
-    if spatial:
-        figure.set_layout_engine("none")  # it does not count the labels of 3-D axes
-        figure.subplots_adjust(0.0, 0.05, 1 - 0.25 / width, 0.95, 0.45 / width, 0.9 / width)
-    grid = figure.add_gridspec(2, 2)
+    if spatial:  # placed by hand, because the layout engine does not see the labels of 3-D axes
+        figure = Figure((width, 0.9 * width + 0.5), layout="none")
+        grid = figure.add_gridspec(
+            2,
+            2,
+            left=0.01,
+            right=1 - 0.27 / width,
+            bottom=0.2 / width,
+            top=1 - 0.15 / width,
+            wspace=0.65 / width,
+            hspace=0.9 / width,
+        )
+    else:
+        colour_bar = 0.4 if len(record["density"]) else 0.0
+        figure = Figure((width, 0.6 * width + 0.45 + colour_bar))
+        grid = figure.add_gridspec(2, 2)
     for panel, step in enumerate(steps):
-        replay = Replay(record, figure, grid[panel], line_width=0.25 + 0.145 * width)
+        replay = Replay(record, figure, grid[panel], 0.2 + 0.145 * width, until=step)
         replay.show(step - 1)
         label = f"({'abcd'[panel]}) step {step}, {record['t'][step - 1]:.1f} s"
         replay.axes.set_title(label, pad=0 if spatial else 3)

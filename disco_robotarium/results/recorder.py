@@ -32,7 +32,8 @@ class Recorder:
         example: Step,
         extras: Mapping[str, Array],
     ) -> None:
-        self.steps, self.path = 0, None
+        self.steps = 0
+        self.path: Path | None = None
         self._info, self._scene = info, scene
         row = {name: np.asarray(value) for name, value in _row(example, 0.0, extras).items()}
         size = info["steps"] * sum(value.nbytes for value in row.values())

@@ -51,16 +51,23 @@ def _finite(x: Array) -> Array:
 
 
 class Replay:
-    """Adds axes to `figure` at `place`, as `add_subplot` takes it."""
+    """Adds axes to `figure` at `place`. A 3-D view is fitted to the first `until` steps."""
 
     def __init__(
-        self, record: Record, figure: Any, place: Any = 111, line_width: float = 1
+        self,
+        record: Record,
+        figure: Any,
+        place: Any = 111,
+        line_width: float = 1,
+        until: int | None = None,
     ) -> None:
         self._record = record
         self.axes = figure.add_subplot(place, projection="3d" if is_spatial(record) else None)
         self.density = None
         if is_spatial(record):
-            self._space = SpacePainter(self.axes, record["edges"], _finite(record["x"]), line_width)
+            self._space = SpacePainter(
+                self.axes, record["edges"], _finite(record["x"][:until]), line_width
+            )
             return
         self._painter = Painter(self.axes, record.scene, quick=False, line_width=line_width)
         self.density = self._painter.density
@@ -72,7 +79,7 @@ class Replay:
                 self.axes.add_collection(part, autolim=False)
             # A centroid usually lies under its robot, and is to be seen all the same.
             self._painter.centroids.set(zorder=3, mec="black", mew=0.3 * line_width)
-            self._painter.centroids.set_markersize(2.4 * line_width)
+            self._painter.centroids.set_markersize(2.1 * line_width)
         else:
             self._dots = self.axes.plot([], [], "o", color=FOLLOWER_COLOUR, ms=4 * line_width)[0]
 

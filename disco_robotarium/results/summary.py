@@ -30,7 +30,7 @@ def summary(record: Record, path: Path | None = None) -> str:
         "rehearsal": ", ".join(
             f"{key} {value:g}" for key, value in info["rehearsal"].items() if value
         ),
-        "step time": f"median {np.median(milliseconds):.2f} ms, longest {milliseconds.max():.1f} ms",
+        "step time": f"mean {milliseconds.mean():.2f} ms, longest {milliseconds.max():.1f} ms",
     }
     if "poses" in record:
         lines |= _testbed_lines(record)

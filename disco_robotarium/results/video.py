@@ -14,12 +14,11 @@ from .replay import Replay, is_spatial
 
 
 def _frames(record: Record, count: int, dpi: int) -> Iterator[Image.Image]:
-    figure = Figure((4.0, 2.8), dpi=dpi)
+    figure = Figure((4.0, 2.8), dpi=dpi, layout="none" if is_spatial(record) else "constrained")
     canvas = FigureCanvasAgg(figure)
     replay = Replay(record, figure, line_width=1.2)
     if is_spatial(record):
-        figure.set_layout_engine("none")
-        figure.subplots_adjust(0, 0.04, 1, 0.96)
+        figure.subplots_adjust(0, 0.06, 1, 0.93)
     for index in np.unique(np.rint(np.linspace(0, len(record) - 1, count)).astype(int)):
         replay.show(index)
         replay.axes.set_title(f"t = {record['t'][index]:.1f} s", pad=0 if is_spatial(record) else 4)

@@ -111,7 +111,7 @@ class Partition:
         )
 
     def _border_blocks(self, inner: Array, centroid: Array, mass: Array) -> tuple[Array, Array]:
-        """Each border's `∫ (q - G_i)(q - x_i)ᵀ φ` and `∫ (q - G_i)(x_j - q)ᵀ φ`, over `M_i d_ij`."""
+        """Per border, `∫ (q - G_i)(q - x_i)ᵀ φ` and `∫ (q - G_i)(x_j - q)ᵀ φ` over `M_i d_ij`."""
         borders = self._borders
         cell, start, along = borders.cell[inner], borders.start[inner], borders.along[inner]
         site = borders.sites[cell]

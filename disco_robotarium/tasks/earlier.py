@@ -126,7 +126,8 @@ class Centralized(Law):
         count, inputs = problem.nominal.shape
         blocks = []
         for block in problem.blocks:
-            a, b = np.zeros((len(block.b), count, inputs)), block.b
+            b = block.b
+            a: Array = np.zeros((len(b), count, inputs))
             a[np.arange(len(b)), block.owner] = block.a
             if block.priority == Priority.TASK:
                 a, b = a.sum(axis=0, keepdims=True), b.sum(keepdims=True)

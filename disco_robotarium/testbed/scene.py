@@ -69,7 +69,7 @@ def _keyframes(coverage: Any, duration: float) -> tuple[Array, Array]:
     for index, t in enumerate(times):
         try:
             with np.errstate(all="ignore"):
-                values = sum(density(points, t) for density in coverage.densities)
+                values = np.sum([density(points, t) for density in coverage.densities], axis=0)
         except UserFunctionError:
             frames[index] = frames[index - 1]  # the run reports it, at the step where it happens
             continue

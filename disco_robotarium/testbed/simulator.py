@@ -30,7 +30,22 @@ END_CALL, OLD_END_CALL = "debug", "call_at_scripts_end"
 UPSTREAM = "https://github.com/robotarium/robotarium_python_simulator"
 
 # What only the current generation has. A script that fails on one of these needs a newer rps.
-CURRENT_ONLY = ["debug", "_fig", "_axes_handle", "_leds", "TIME_STEP", "BOUNDARIES", "ROBOT_DIAMETER", "WHEEL_RADIUS", "BASE_LENGTH", "MAX_LINEAR_VELOCITY", "MAX_ANGULAR_VELOCITY", "MAX_WHEEL_VELOCITY", "COLLISION_DIAMETER", "COLLISION_OFFSET", "robot_colormap", "get_distances", "get_distance_endpoints", "get_encoders", "get_accelerations", "get_orientations", "get_magnetic_fields", "get_gyros", "skip_initialization", "use_distance_sensors", "obstacles", "show_arena_boundaries", "show_robot_patches", "show_obstacles", "show_distance_endpoints", "show_distance_rays", "generate_random_poses", "generate_initial_poses", "create_uni_barrier_certificate", "create_uni_barrier_certificate_with_boundary", "create_si_barrier_certificate", "create_si_barrier_certificate_with_boundary", "create_pose_controller_hybrid", "create_uni_position_controller"]
+CURRENT_ONLY = frozenset(
+    """
+    debug _fig _axes_handle _leds TIME_STEP BOUNDARIES ROBOT_DIAMETER WHEEL_RADIUS BASE_LENGTH
+    MAX_LINEAR_VELOCITY MAX_ANGULAR_VELOCITY MAX_WHEEL_VELOCITY COLLISION_DIAMETER
+    COLLISION_OFFSET robot_colormap get_distances get_distance_endpoints get_encoders
+    get_accelerations get_orientations get_magnetic_fields get_gyros skip_initialization
+    use_distance_sensors obstacles show_arena_boundaries show_robot_patches show_obstacles
+    show_distance_endpoints show_distance_rays generate_random_poses generate_initial_poses
+    create_uni_barrier_certificate create_uni_barrier_certificate_with_boundary
+    create_si_barrier_certificate create_si_barrier_certificate_with_boundary
+    create_pose_controller_hybrid create_uni_position_controller create_pose_controller_clf
+    create_pose_parking_controller_clf create_pose_parking_controller_hybrid create_at_pose
+    create_at_position generate_random_positions rotation_matrix unique_filename
+    create_uni_to_si_mapping cycleGL
+    """.split()
+)
 CURRENT_ONLY_MODULES = ["rps.patch_creation", "rps.utilities.sensors"]
 
 
@@ -164,7 +179,7 @@ def figure_repairs() -> Iterator[None]:
     base: Any = inspect.getmodule(robotarium_class().__mro__[1])
     repair = generation() != CURRENT and getattr(base, "patches", None) is matplotlib.patches
     if repair:
-        old = {"RegularPolygon": _OldRegularPolygon, "Rectangle": _OldRectangle}
+        old: dict[str, Any] = {"RegularPolygon": _OldRegularPolygon, "Rectangle": _OldRectangle}
         base.patches = SimpleNamespace(**vars(matplotlib.patches) | old)
     try:
         with warnings.catch_warnings():

@@ -1,0 +1,110 @@
+"""The control step against rps's own barrier certificate, and the whole loop against 33 ms.
+
+Everything in one row of a table is timed in turns, on the same poses, from the standard runs.
+"""
+
+import io
+import tempfile
+import time
+from contextlib import redirect_stdout
+from unittest.mock import patch
+
+import matplotlib
+import numpy as np
+from rps.utilities import barrier_certificates
+
+import disco_robotarium as disco
+from disco_robotarium.control import least_distance
+from disco_robotarium.studies.batch import run_quietly
+from disco_robotarium.studies.tables import markdown
+from disco_robotarium.testbed import simulator
+
+SEEDS = range(3)
+CHUNK = 100  # steps timed before the next contender's turn
+
+
+def certificate():
+    current = "create_si_barrier_certificate_with_boundary"
+    old = "create_single_integrator_barrier_certificate_with_boundary"
+    return (getattr(barrier_certificates, current, None) or getattr(barrier_certificates, old))()
+
+
+def seconds(function, steps):
+    started = time.perf_counter()
+    for step in steps:
+        function(step)
+    return time.perf_counter() - started
+
+
+def mean_step_times(experiment):
+    """Ours, ours without quadprog, and the certificate, over a whole run."""
+    record, peer = run_quietly(experiment), certificate()
+
+    def ours(step):
+        experiment.pilot(record["poses"][step].T, record["t"][step])
+
+    def theirs(step):
+        peer(record["u"][step].T.copy(), record["x"][step].T.copy())
+
+    totals = np.zeros(3)
+    for first in range(0, len(record), CHUNK):
+        steps = range(first, min(first + CHUNK, len(record)))
+        totals[0] += seconds(ours, steps)
+        with patch.object(least_distance, "quadprog", None):
+            totals[1] += seconds(ours, steps)
+        totals[2] += seconds(theirs, steps)
+    return 1000 * totals / len(record)
+
+
+def step_table():
+    rows = [["step", "ours", "certificate", "ratio", "target", "without quadprog (target 1.5)"]]
+    for name, robots, target in [
+        ("coverage", 10, 0.75),
+        ("coverage", 20, 0.75),
+        ("navigation", 4, 0.5),
+    ]:
+        build = getattr(disco, name)
+        times = [mean_step_times(build(robots=robots, seed=seed)) for seed in SEEDS]
+        ours, without, peer = np.mean(times, axis=0)
+        cells = f"{ours:.2f} ms", f"{peer:.2f} ms", f"{ours / peer:.2f}", str(target)
+        rows.append([f"{name}, {robots} robots", *cells, f"{without / ours:.2f} × ours"])
+    return markdown(rows)
+
+
+def loop_times(experiment, show, out):
+    """Milliseconds from each step's end to the next, with the simulator and the record."""
+    stamps = []
+    with redirect_stdout(io.StringIO()):
+        experiment.run(
+            out, show=show, drive_in=False, on_step=lambda _: stamps.append(time.perf_counter())
+        )
+    return 1000 * np.diff(stamps)
+
+
+def loop_table(out):
+    rows = [
+        ["loop with projection, 20 robots", "median", "99th percentile", "under 33 ms (target 99%)"]
+    ]
+    for name in ("coverage", "formation"):
+        times = loop_times(getattr(disco, name)(robots=20), True, out)
+        median, high = np.percentile(times, [50, 99])
+        rows.append([name, f"{median:.1f} ms", f"{high:.1f} ms", f"{(times < 33).mean():.1%}"])
+    return markdown(rows)
+
+
+def length_line(out):
+    """Short runs before and after the long one, so that a drift of the machine cancels."""
+    before, long, after = (
+        loop_times(disco.coverage(steps=steps), False, out).mean() for steps in (1400, 14000, 1400)
+    )
+    short = (before + after) / 2
+    return f"Per step: {short:.2f} ms in 1,400 steps, {long:.2f} ms in 14,000; ratio {long / short:.2f}"
+
+
+if __name__ == "__main__":
+    matplotlib.use("Agg")
+    print(f"rps {simulator.generation()}; the targets are for 2.1\n")
+    print(step_table(), end="\n\n", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        print(loop_table(folder), end="\n\n", flush=True)
+        print(length_line(folder))

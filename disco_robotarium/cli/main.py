@@ -1,0 +1,35 @@
+"""The entry point: one message and an exit status for each way that a command can end."""
+
+import importlib
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import DiscoError, DiscoWarning
+from .parser import build_parser
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has α or ±
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", DiscoWarning)
+        warnings.showwarning = _show_warning
+        try:
+            arguments = build_parser().parse_args(argv)
+            command = importlib.import_module(f"{__package__}.{arguments.command}")
+            return command.execute(arguments)
+        except (DiscoError, OSError) as error:
+            print(f"disco: error: {error}", file=sys.stderr)
+            return BAD_INPUT
+        except KeyboardInterrupt:
+            print("disco: interrupted", file=sys.stderr)
+            return INTERRUPTED
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"disco: warning: {message}", file=sys.stderr)

@@ -1,0 +1,41 @@
+"""From parsed arguments to the values that the library takes."""
+
+from argparse import Namespace
+from dataclasses import fields, replace
+from typing import Any
+
+from ..errors import InputError
+from ..files.grids import read_density
+from ..files.tables import read_table
+from ..testbed.rehearsal import Rehearsal
+
+PLAIN = ("law", "gain", "seed", "steps", "robots", "smoothing", "frame_time")
+TABLES = {
+    "start": "start",
+    "obstacles": "obstacles",
+    "waypoints": "waypoints",
+    "shape": "points",
+    "domain": "points",
+}
+
+
+def _given(arguments: Namespace, names: Any) -> dict[str, Any]:
+    values = {name: getattr(arguments, name, None) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def scenario_options(arguments: Namespace) -> dict[str, Any]:
+    """The options that were given, with each file read into an array."""
+    options = _given(arguments, PLAIN)
+    for name, path in _given(arguments, TABLES).items():
+        options[name] = read_table(path, TABLES[name])
+    if arguments.density is not None:
+        options["density"] = read_density(arguments.density, invert=arguments.invert)
+    elif arguments.invert or {"smoothing", "frame_time"} & set(options):
+        raise InputError("--invert, --smoothing and --frame-time need --density")
+    return options
+
+
+def rehearsal_from(arguments: Namespace, default: Rehearsal | None = None) -> Rehearsal:
+    base = Rehearsal.plausible() if arguments.rehearse else default or Rehearsal()
+    return replace(base, **_given(arguments, [field.name for field in fields(Rehearsal)]))

@@ -1,0 +1,1 @@
+"""Bundling and the pre-flight check."""

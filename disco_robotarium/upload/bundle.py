@@ -1,0 +1,96 @@
+"""One self-contained script, for an upload."""
+
+import base64
+import io
+import re
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..arrays import Array
+from ..errors import InputError, warn
+from ..running.experiment import Experiment
+from ..scenarios.catalogue import build
+from ..testbed.rehearsal import Rehearsal
+from ..testbed.starts import require_reachable
+from .sources import Sources, collect, read_source
+
+LONGEST_LITERAL = 2000  # numbers; a larger array is packed
+
+HEADER = f'''"""A Robotarium upload, made by `disco bundle` (disco_robotarium {__version__}).
+
+Upload this one file and mark it as the main file. SOURCES holds the original files as text, the
+experiment first. To change anything, edit the originals and bundle again.
+"""
+'''
+
+
+def script_sources(script: Path) -> Sources:
+    return collect(script.name, read_source(script), script.parent)
+
+
+def scenario_sources(name: str, options: Mapping[str, Any], rehearsal: Rehearsal) -> Sources:
+    """A main script that makes the same call as `disco run`, with its files' values written in."""
+    experiment = build(name, **options)
+    if not isinstance(experiment, Experiment):
+        raise InputError(
+            f"{name} is in 3-D and cannot run on the testbed; `formation` is the same cost in the "
+            "plane"
+        )
+    require_reachable(experiment.start)
+    if rehearsal != Rehearsal():
+        warn("the rehearsal is part of this bundle, and would add to the real robots' own faults")
+    arguments = "".join(f"    {key}={_literal(value)},\n" for key, value in options.items())
+    rehearsed = {key: value for key, value in asdict(rehearsal).items() if value}
+    run = f"rehearsal=disco.Rehearsal(**{rehearsed!r})" if rehearsed else ""
+    imports = "import base64\nimport io\nimport zlib\n\n" if "zlib." in arguments else ""
+    source = (
+        f"{imports}import numpy as np\n\nimport disco_robotarium as disco\n\n"
+        f"experiment = disco.{name}(\n{arguments})\nexperiment.run({run})\n"
+    )
+    return collect(f"{name}_main.py", source, None)
+
+
+def _literal(value: Any) -> str:
+    if not isinstance(value, np.ndarray):
+        return repr(value)
+    if value.size <= LONGEST_LITERAL:
+        return "np.array([\n" + "".join(f"        {row!r},\n" for row in value.tolist()) + "    ])"
+    return f'np.load(io.BytesIO(zlib.decompress(base64.b64decode("""\n{_packed(_npy(value))}"""))))'
+
+
+def _npy(array: Array) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def _packed(content: bytes) -> str:
+    return base64.encodebytes(zlib.compress(content)).decode("ascii")
+
+
+def bundle_text(sources: Sources) -> str:
+    parts = [HEADER, "SOURCES = {}\nDATA = {}\n"]
+    parts += [
+        f"SOURCES[{ascii(file)}] = {_quoted(text)}\n" for file, text in sources.modules.items()
+    ]
+    parts += [
+        f'DATA[{ascii(name)}] = """\n{_packed(data)}"""\n' for name, data in sources.data.items()
+    ]
+    parts.append(read_source(Path(__file__).with_name("loader.py")))
+    parts.append(f"\nrun_bundle({ascii(sources.main)}, SOURCES, DATA, __file__)\n")
+    return "\n".join(parts)
+
+
+def _quoted(text: str) -> str:
+    """A string literal for exactly this text, which shows it unchanged wherever that can be."""
+    control = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
+    if "'''" not in text and text.endswith("\n") and not control.search(text):
+        return f"r'''{text}'''"
+    escaped = text.replace("\\", "\\\\").replace("'", "\\'")
+    return "'''" + control.sub(lambda match: f"\\x{ord(match[0]):02x}", escaped) + "'''"

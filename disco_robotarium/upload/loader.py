@@ -1,0 +1,58 @@
+"""Runs the sources above as if they were files. This text is the end of every bundle."""
+
+import base64
+import linecache
+import os
+import sys
+import traceback
+import types
+import zlib
+from importlib.abc import Loader
+from importlib.machinery import ModuleSpec
+
+
+class BundleImporter(Loader):
+    def __init__(self, sources: dict[str, str], folder: str) -> None:
+        self.sources, self.folder = sources, folder
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        stem = name.replace(".", "/")
+        for file, is_package in ((f"{stem}/__init__.py", True), (f"{stem}.py", False)):
+            if file in self.sources:
+                return ModuleSpec(name, self, origin=file, is_package=is_package)
+        return None
+
+    def exec_module(self, module: types.ModuleType) -> None:
+        assert module.__spec__ is not None
+        self.execute(str(module.__spec__.origin), module)
+
+    def execute(self, file: str, module: types.ModuleType) -> None:
+        """Compile under the original name, so that a traceback shows the original line."""
+        source = self.sources[file]
+        lines = [line + "\n" for line in source.split("\n")]
+        linecache.cache[file] = (len(source), None, lines, file)
+        module.__file__ = os.path.join(self.folder, file)
+        exec(compile(source, file, "exec", dont_inherit=True), vars(module))
+
+
+def unpack(name: str, packed: str, folder: str) -> None:
+    path, content = os.path.join(folder, name), zlib.decompress(base64.b64decode(packed))
+    if not os.path.exists(path):
+        os.makedirs(os.path.dirname(path), exist_ok=True)
+        with open(path, "xb") as file:
+            file.write(content)
+    with open(path, "rb") as existing:
+        if existing.read() != content:
+            print(f"Using the existing {name!r}, which differs from the one in this bundle.")
+
+
+def run_bundle(main: str, sources: dict[str, str], data: dict[str, str], bundle: str) -> None:
+    folder = os.path.dirname(os.path.abspath(bundle))
+    for name, packed in data.items():
+        for place in {folder, os.getcwd()}:
+            unpack(name, packed, place)
+    importer = BundleImporter(sources, folder)
+    sys.meta_path.insert(0, importer)
+    sys.excepthook = traceback.print_exception  # the built-in hook reads lines from disk only
+    sys.modules["__main__"] = module = types.ModuleType("__main__")
+    importer.execute(main, module)
