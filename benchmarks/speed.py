@@ -98,7 +98,7 @@ def length_line(out):
         loop_times(disco.coverage(steps=steps), False, out).mean() for steps in (1400, 14000, 1400)
     )
     short = (before + after) / 2
-    return f"Per step: {short:.2f} ms in 1,400 steps, {long:.2f} ms in 14,000; ratio {long / short:.2f}"
+    return f"ms per step: {short:.2f} in 1,400 steps, {long:.2f} in 14,000 ({long / short:.2f} ×)"
 
 
 if __name__ == "__main__":

@@ -38,6 +38,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .tasks.densities import Density as Density
     from .tasks.densities import Gaussians as Gaussians
     from .tasks.densities import GridDensity as GridDensity
+    from .tasks.earlier import find_law as find_law
     from .tasks.formation import Formation as Formation
     from .tasks.paths import Waypoints as Waypoints
     from .testbed.arena import ARENA as ARENA
@@ -59,6 +60,7 @@ _MODULES = {
     "control.shared_cost": ["SharedCost"],
     "tasks.coverage": ["Coverage"],
     "tasks.densities": ["Density", "Gaussians", "GridDensity"],
+    "tasks.earlier": ["find_law"],
     "tasks.formation": ["Formation"],
     "tasks.paths": ["Waypoints"],
     "files.grids": ["read_density"],

@@ -1,5 +1,6 @@
 """Array types and the few array operations that several modules share."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,8 @@ Array = NDArray[Any]
 
 NO_AGENTS: Array = np.zeros(0, dtype=np.intp)
 
-
-def row_dot(a: Array, b: Array) -> Array:
-    """The dot product of each row of `a` with the same row of `b`."""
-    return np.einsum("ij,ij->i", a, b)
+# The dot product of each row of one array with the same row of another.
+row_dot: Callable[[Array, Array], Array] = np.vecdot
 
 
 def sum_by(index: Array, values: Array, count: int) -> Array:

@@ -37,7 +37,9 @@ def positive(value: Any, what: str) -> float:
 
 
 def number_between(value: Any, what: str, low: float, high: float = math.inf) -> float:
-    if not (isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high):
+    if not (
+        isinstance(value, (float, Real)) and math.isfinite(value) and low <= float(value) <= high
+    ):
         raise InputError(f"{what} must be a number {_span(low, high)}, not {value!r}")
     return float(value)
 

@@ -56,8 +56,7 @@ class Separation(Barrier):
         owner, offset, squared = owner[near], offset.take(near, 0), squared[near]
 
         degenerate = NO_AGENTS
-        if squared.min(initial=1.0) < COINCIDENT**2:
-            same = squared < COINCIDENT**2
+        if np.count_nonzero(same := squared < COINCIDENT**2):
             degenerate, dim = owner[same], x.shape[1]
             apart = parting_directions(other[near][same], dim) - parting_directions(degenerate, dim)
             offset[same] = apart * self.distance / 2
@@ -88,6 +87,7 @@ class Discs(Barrier):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.path = as_trajectory(self.centres, "the discs' centres", (None, None))
+        self.moving = callable(self.centres)
         count, self._dim = self.path(0.0).shape
         radii = finite_array(self.radii, "the discs' radii")
         if radii.shape not in ((), (count,)):
@@ -107,16 +107,16 @@ class Discs(Barrier):
     def rows(self, x: Array, t: float, team: Team) -> Rows:
         centres, velocities = self.path.at(t)
         offset = centres - x[:, None]
-        squared = np.einsum("ikn,ikn->ik", offset, offset)
-        time_partial = 2 * np.einsum("ikn,kn->ik", offset, velocities)
-        b = -time_partial - self.allowance(squared - self._guarded**2)
+        squared = row_dot(offset, offset)
+        b = self.allowance(self._guarded**2 - squared)
+        if self.moving:
+            b -= 2 * row_dot(offset, velocities)  # ∂h/∂t
         near = b > -2 * team.top_speed * np.sqrt(squared + COINCIDENT**2)
         owner, disc = near.nonzero()
         offset = offset[near]
 
         degenerate = NO_AGENTS
-        if squared.min(initial=1.0) < COINCIDENT**2:
-            same = squared[near] < COINCIDENT**2
+        if np.count_nonzero(same := squared[near] < COINCIDENT**2):
             degenerate = owner[same]
             offset[same] = -parting_directions(degenerate + 1, self._dim)
             offset[same] *= self._guarded[disc[same], None]

@@ -43,7 +43,7 @@ class Controller:
         agents: one `Agent` each; `[Agent()] * 5` is five planar single integrators.
         costs: a cost or a list of them.
         barriers: a barrier or a list of them.
-        law: "smooth" or "paper".
+        law: "smooth", "paper", or an earlier method from `find_law`.
         nominal: a function `(x, t)` that returns the inputs (N, m) to stay near, in place of
             the law's own.
         sidestep: steer the nominal input around discs and other agents; planar teams only.
@@ -90,7 +90,7 @@ class Controller:
         """`step`, with further input limits that hold for this step alone."""
         started, team = time.perf_counter(), self.team
         x, t = team.states(x), number_between(t, "t", -np.inf)
-        V, slack = np.zeros((2, team.size))
+        V, slack = np.zeros(team.size), np.zeros(team.size)
         if not np.abs(x).max() < 1e100:
             # Without one agent's position, its neighbours cannot know that moving is safe.
             marks = np.full(team.size, Mark.BAD_STATE, np.uint8)
@@ -99,7 +99,7 @@ class Controller:
         with np.errstate(all="ignore"):  # what overflows is caught below
             goals, problem = self._build(x, t, nominal, limits)
             u, marks = self.law.solve(problem)
-            if not np.isfinite(u).all():
+            if np.count_nonzero(np.isfinite(u)) < u.size:
                 failed = ~np.isfinite(u).all(axis=1)
                 u[failed] = team.resting_input[failed]
                 marks[failed] |= int(Mark.BAD_STATE)

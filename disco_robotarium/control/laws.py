@@ -1,6 +1,6 @@
 """The two laws. A law says what each agent's QP stays near, and which task rows it has."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -64,7 +64,8 @@ class Smooth(Law):
             roots = team.roots[rows.owner]
             step = np.einsum("kaj,kbj,kb->ka", roots, roots, step)
         b = np.minimum(rows.b, row_dot(rows.a, cap * step - nominal.take(rows.owner, 0)))
-        return replace(rows, b=b, cap=cap if rows.penalty is None else np.inf)
+        cap = cap if rows.penalty is None else np.inf
+        return Rows(rows.owner, rows.a, b, rows.label, rows.priority, rows.penalty, cap=cap)
 
 
 LAWS: dict[str, Law] = {"smooth": Smooth(), "paper": Law()}

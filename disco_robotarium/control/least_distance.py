@@ -5,7 +5,9 @@ answer now and then in version 1.15.3. So no answer is used before it has met th
 conditions, and one that fails goes on to the next solver.
 """
 
+import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import lsq_linear, nnls
@@ -23,7 +25,7 @@ INFEASIBLE = 1e-13  # a squared residual below this proves that ‖z‖ > 3e6 ·
 
 def least_distance(G: Array, h: Array) -> Array | None:
     """The solution, or `None` if the rows conflict. Rows must be finite and of unit length."""
-    size = h.max(initial=0.0)
+    size = max(h.tolist(), default=0.0)
     if size <= 0:
         return np.zeros(G.shape[1])
     h = np.maximum(h / size, -1e8)  # a row this far off is idle, and would only cost precision
@@ -34,10 +36,13 @@ def least_distance(G: Array, h: Array) -> Array | None:
     return None if z is None else z * size
 
 
+_identity = lru_cache(np.eye)
+
+
 def _with_quadprog(G: Array, h: Array) -> Array | None:
     dim = G.shape[1]
     try:
-        multipliers = quadprog.solve_qp(np.eye(dim), np.zeros(dim), G.T, h, 0, True)[4]
+        multipliers = quadprog.solve_qp(_identity(dim).copy(), np.zeros(dim), G.T, h, 0, True)[4]
     except ValueError:
         return None
     return _if_optimal(G, h, multipliers)
@@ -80,9 +85,8 @@ def _if_optimal(G: Array, h: Array, multipliers: Array) -> Array | None:
     multipliers = multipliers * (multipliers > 1e-14)  # solvers leave dust on idle rows
     z = multipliers @ G
     margin = G @ z - h
-    tolerance = TOLERANCE * (1 + np.sqrt(z @ z))
-    optimal = margin.min() >= -tolerance and (margin * (multipliers > 0)).max() <= tolerance
-    return z if optimal else None
+    miss = np.where(multipliers, np.abs(margin), -margin)
+    return z if miss.max() <= TOLERANCE * (1 + math.sqrt(z @ z)) else None
 
 
 _NON_NEGATIVE_SOLVERS: list[Callable[[Array, Array], Array]] = [

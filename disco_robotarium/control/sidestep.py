@@ -11,6 +11,7 @@ from .rows import Rows
 
 COMMITMENT = 3.0  # how quickly an agent settles on the side that it already leans to
 KEEP_RIGHT = 0.3  # breaks the tie head-on, in the same way for both agents
+_TURN_RIGHT = np.array([[0.0, -1.0], [1.0, 0.0]])
 
 
 def sidestep(nominal: Array, blocks: list[Rows]) -> Array:
@@ -27,7 +28,7 @@ def sidestep(nominal: Array, blocks: list[Rows]) -> Array:
     if not len(rows):
         return nominal
     a, wanted = a.take(rows, 0), wanted.take(rows, 0)
-    right = a[:, ::-1] * (1.0, -1.0)
+    right = a @ _TURN_RIGHT
     squared_norm = row_dot(a, a)
     lean = row_dot(right, wanted) / np.sqrt(squared_norm * row_dot(wanted, wanted))
     push = np.tanh(COMMITMENT * lean + KEEP_RIGHT) * blocked[rows] / squared_norm

@@ -64,7 +64,7 @@ class TeamQP:
 
         broken = ~np.isfinite(excess + squared_norm)
         dropped = vanished(squared_norm, b) | broken
-        if dropped.any():
+        if np.count_nonzero(dropped):
             marks[owner[dropped & (b > NEGLIGIBLE)]] = Mark.VANISHED_GRADIENT
             a = np.where(dropped[:, None], 0.0, a)
             excess, b = np.where(dropped, 0.0, excess), np.where(dropped, 0.0, b)

@@ -20,6 +20,14 @@ class Trajectory(ABC):
         return self.at(t)[0]
 
 
+class Constant(Trajectory):
+    def __init__(self, value: Array) -> None:
+        self._state = value, np.zeros_like(value)
+
+    def at(self, t: float) -> tuple[Array, Array]:
+        return self._state
+
+
 class Drift(Trajectory):
     """`start + velocity · t`, at rest from time `until`."""
 
@@ -50,8 +58,7 @@ class Formula(Trajectory):
 def as_trajectory(value: Any, what: str, shape: tuple[int | None, ...]) -> Trajectory:
     """Take a constant, a function of time or a `Trajectory` whose values have this shape."""
     if not callable(value):
-        constant = finite_array(value, what, shape)
-        return Drift(constant, np.zeros_like(constant))
+        return Constant(finite_array(value, what, shape)[()])
     trajectory = value if isinstance(value, Trajectory) else Formula(value, what)
     finite_array(trajectory(0.0), what, shape)
     return trajectory

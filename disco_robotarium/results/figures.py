@@ -25,7 +25,7 @@ def snapshots(record: Record, steps: Sequence[int] | None = None, width: float =
         steps = np.rint(np.linspace(1, len(record), 4)).astype(int).tolist()
     spatial = is_spatial(record)
     if spatial:  # placed by hand, because the layout engine does not see the labels of 3-D axes
-        figure = Figure((width, 0.9 * width + 0.5), layout="none")
+        figure = Figure((width, 0.9 * width + 0.5), constrained_layout=False)
         grid = figure.add_gridspec(
             2,
             2,

@@ -14,7 +14,7 @@ from .replay import Replay, is_spatial
 
 
 def _frames(record: Record, count: int, dpi: int) -> Iterator[Image.Image]:
-    figure = Figure((4.0, 2.8), dpi=dpi, layout="none" if is_spatial(record) else "constrained")
+    figure = Figure((4.0, 2.8), dpi=dpi, constrained_layout=not is_spatial(record))
     canvas = FigureCanvasAgg(figure)
     replay = Replay(record, figure, line_width=1.2)
     if is_spatial(record):

@@ -54,7 +54,7 @@ def landmarks_of(controller: Controller, step: Step) -> dict[str, Array]:
     """The parts of the scene that move: the leader, centroids, borders and moving discs."""
     landmarks = {name: value for terms in step.terms for name, value in terms.landmarks().items()}
     fields = discs_of(controller) if controller.team.dim == 2 else []
-    if any(callable(discs.centres) for discs in fields):
+    if any(discs.moving for discs in fields):
         landmarks["disc_centres"] = np.concatenate([discs.path(step.t) for discs in fields])
     return landmarks
 

@@ -3,6 +3,8 @@
 v = u · (cos θ, sin θ)        w = u · (-sin θ, cos θ) / LOOK_AHEAD
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..arrays import Array
@@ -17,7 +19,14 @@ LOOK_AHEAD = 0.03
 RIM_LIMIT = MAX_RIM_SPEED * (1 - 1e-6)
 
 _TURN = HALF_BASE / LOOK_AHEAD
+_TO_COMMANDS = np.array([1.0, 1 / LOOK_AHEAD])
+_TO_WHEEL_USE = np.array([[1.0], [HALF_BASE]]) / RIM_LIMIT
 _WHEEL_ROWS = np.array([1 + 1j * _TURN, 1 - 1j * _TURN, -1 + 1j * _TURN, -1 - 1j * _TURN])
+
+
+@lru_cache
+def _wheel_bounds(robots: int) -> tuple[Array, Array]:
+    return np.arange(robots).repeat(4), np.full(4 * robots, -RIM_LIMIT)
 
 
 class Unicycles:
@@ -30,15 +39,15 @@ class Unicycles:
     def wheel_rows(self) -> Rows:
         """`|v| + 0.055 |w| <= 0.2`, as four rows on each robot's `u`."""
         a = (self._facing * _WHEEL_ROWS).view(float).reshape(-1, 2)
-        owner = np.arange(len(a)) >> 2
-        return Rows(owner, a, np.full(len(a), -RIM_LIMIT), "wheel", Priority.LIMIT)
+        owner, b = _wheel_bounds(len(self._facing))
+        return Rows(owner, a, b, "wheel", Priority.LIMIT)
 
     def commands(self, u: Array) -> Array:
         """`v, w` (N, 2) for the inputs `u` (N, 2)."""
         in_body = np.ascontiguousarray(u).view(complex) * self._facing.conj()
-        rim = np.abs(in_body.real) + _TURN * np.abs(in_body.imag)
+        commands = in_body.view(float) * _TO_COMMANDS
         # The QP has met the wheel rows already; this removes the solver's rounding.
-        commands = in_body.view(float) * (1.0, 1 / LOOK_AHEAD) / np.maximum(rim / RIM_LIMIT, 1.0)
+        commands /= np.maximum(np.abs(commands) @ _TO_WHEEL_USE, 1.0)
         return np.where(np.isfinite(commands), commands, 0.0)
 
     def inputs(self, commands: Array) -> Array:

@@ -1,0 +1,35 @@
+import os
+
+os.environ["MPLBACKEND"] = "Agg"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run in parallel
+
+from types import SimpleNamespace
+
+import pytest
+
+from disco_robotarium.cli.main import main
+from disco_robotarium.control import least_distance
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(params=["quadprog", "scipy"])
+def solver(request, monkeypatch):
+    """Run a test as on a desk, and again as on the testbed."""
+    if request.param == "scipy":
+        monkeypatch.setattr(least_distance, "quadprog", None)
+    else:
+        assert least_distance.quadprog is not None
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err)
+
+    return run

@@ -1,0 +1,159 @@
+import ast
+import os
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import CASES, ROOT, load_case, python
+
+import disco_robotarium as disco
+from disco_robotarium.studies.batch import run_quietly
+from disco_robotarium.upload.bundle import bundle_text
+from disco_robotarium.upload.sources import Sources
+
+TESTBED_PYTHON = os.environ.get("DISCO_TESTBED_PYTHON")
+needs_testbed = pytest.mark.skipif(
+    not TESTBED_PYTHON, reason=".ci/run builds the testbed environment"
+)
+
+
+def carried(text):
+    """The files in a bundle, read without running it."""
+    entries = [node for node in ast.parse(text).body if ast.unparse(node).startswith("SOURCES[")]
+    return {node.targets[0].slice.value: node.value.value for node in entries}
+
+
+def bundle(cli, *arguments):
+    result = cli("bundle", *arguments, "-o", "upload/main.py", "--no-check")
+    assert result.status == 0, result.err
+    return carried(Path("upload/main.py").read_text(encoding="utf-8"))
+
+
+def run_alone(executable=sys.executable):
+    return python("main.py", executable=executable, cwd="upload")
+
+
+@needs_testbed
+@pytest.mark.parametrize("name", ["coverage", "navigation", "formation"])
+def test_bundles_run_to_the_end_with_the_testbeds_packages(cli, name):
+    bundle(cli, name)
+    result = run_alone(TESTBED_PYTHON)
+    assert result.returncode == 0 and "No errors" in result.stdout and "converged" in result.stdout
+    returned = disco.load_record("upload")
+    assert len(returned) == returned.info["steps"] >= 1400
+
+    np.save("start.npy", returned["poses"][0])
+    cli("run", name, "--start", "start.npy", "--steps", 100, "--out", "desk")
+    assert returned["commands"][:100] == pytest.approx(
+        np.load("desk/run.npy")["commands"], abs=1e-6
+    )
+
+
+@needs_testbed
+def test_the_qp_cases_with_the_testbeds_scipy(cli):
+    Path("qp.json").write_bytes((CASES / "qp.json").read_bytes())
+    Path("solve.py").write_text(
+        "import importlib.util, json, scipy, numpy as np\n"
+        "from disco_robotarium.control.least_distance import least_distance, quadprog\n"
+        "assert scipy.__version__ == '1.15.3' and quadprog is None\n"
+        "for case in json.load(open('qp.json')):\n"
+        "    norm = np.linalg.norm(case['G'], axis=1)\n"
+        "    print(least_distance(case['G'] / norm[:, None], case['h'] / norm).tolist())\n"
+    )
+    bundle(cli, "solve.py")
+    for line, case in zip(
+        run_alone(TESTBED_PYTHON).stdout.splitlines(), load_case("qp.json"), strict=True
+    ):
+        assert ast.literal_eval(line) == pytest.approx(case["z"], abs=1e-9)
+    assert python("-c", "import disco_robotarium", executable=TESTBED_PYTHON).returncode == 1
+
+
+def test_a_bundle_is_checked_and_says_what_to_type(cli):
+    result = cli("bundle", "formation", "--robots", 2, "--steps", 30, "-o", "up.py")
+    assert result.status == 0 and "ready to upload" in result.out
+    assert "number of robots    2" in result.out and "estimated duration  130 s" in result.out
+    assert [path.name for path in Path().iterdir()] == ["up.py"]
+
+
+def test_it_holds_the_very_source_and_only_what_it_needs(cli):
+    files = bundle(cli, ROOT / "experiments" / "run_navigation.py")
+    for name, text in files.items():
+        assert text == (ROOT / ("experiments" if "/" not in name else "") / name).read_text(
+            encoding="utf-8"
+        )
+    assert "disco_robotarium/tasks/formation.py" in files
+    for unwanted in ("coverage", "cells", "cli/", "upload/", "studies/", "figures", "files/"):
+        assert not any(unwanted in name for name in files)
+    assert files["disco_robotarium/control/qp.py"] in Path("upload/main.py").read_text(
+        encoding="utf-8"
+    )
+
+
+def test_files_given_by_option_travel_inside(cli):
+    odd = Path("a'''b\"\"\"\\n\nprint(1).csv")
+    odd.write_text("x,y,heading\n-0.5,0.8,0\n0.5,0.8,0")
+    np.save("grid.npy", grid := np.random.default_rng(0).random((40, 64)))
+    bundle(cli, "coverage", "--start", odd, "--density", "grid.npy", "--steps", 5)
+    assert run_alone().returncode == 0
+    returned = disco.load_record("upload")
+    expected = run_quietly(disco.coverage(start=returned["poses"][0], density=grid, steps=5))
+    assert returned["poses"][0, :, 0] == pytest.approx([-0.5, 0.5], abs=0.05)
+    assert returned["commands"] == pytest.approx(expected["commands"])
+
+
+def test_siblings_data_and_tracebacks(cli):
+    name = 'it\'s "odd"\\\nimport os.py'
+    Path("parts").mkdir()
+    Path("parts/__init__.py").write_text("from .deep import fail")
+    Path("parts/deep.py").write_bytes(
+        b"# coding: latin-1\r\ndef fail():\r\n    raise KeyError('\xe9')\r\n"
+    )
+    Path("unused.py").write_text("")
+    Path("gain.txt").write_text("7")
+    Path(name).write_text(
+        "import parts\nif __name__ == '__main__':\n    print(open('gain.txt').read())\n    parts.fail()"
+    )
+    assert set(bundle(cli, name)) == {name, "parts/__init__.py", "parts/deep.py"}
+    result = run_alone()
+    assert result.stdout == "7\n" and f'File "{name}", line 4' in result.stderr
+    assert "\"parts/deep.py\", line 3, in fail\n    raise KeyError('é')" in result.stderr
+
+
+def test_any_text_survives_quoting():
+    rng = np.random.default_rng(0)
+    pieces = ["'", "'''", '"""', "\\", "\n", "\r", "\x00", "\x0c", "é", "\u2028", "{x}", "\\N", "a"]
+    for _ in range(200):
+        name, text = ("".join(rng.choice(np.array(pieces, object), 6)) for _ in range(2))
+        assert carried(bundle_text(Sources(name, {name: text}))) == {name: text}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("icosahedron -o up.py", "`formation`"),
+        ("coverage -o up.txt", ".py"),
+        ("coverage -o mine.py", "--force"),
+        ("mine.py -o mine.py --force", "own sources"),
+        ("mine.py -o up.py --seed 1", "do not apply"),
+        ("coverage -o up.py --start tight.csv", "drive-in"),
+    ],
+)
+def test_refused(cli, arguments, cause):
+    Path("mine.py").write_text("# mine")
+    Path("tight.csv").write_text("0,0,0\n0,0.15,0")
+    result = cli("bundle", *arguments.split())
+    assert result.status == 2 and cause in result.err
+    assert Path("mine.py").read_text() == "# mine" and not Path("up.py").exists()
+
+
+@pytest.mark.parametrize("name", ["coverage", "navigation", "formation", "icosahedron"])
+def test_experiment_scripts_do_what_disco_run_does(monkeypatch, name):
+    build, open_robotarium = getattr(disco, name), disco.open_robotarium
+    monkeypatch.setattr(disco, name, lambda **options: build(steps=15, **options))
+    monkeypatch.setattr(
+        disco, "open_robotarium", lambda start: open_robotarium(start, drive_in=False)
+    )
+    runpy.run_path(str(ROOT / "experiments" / f"run_{name}.py"))
+    assert np.array_equal(np.load("run.npy")["u"], run_quietly(build(steps=15))["u"])

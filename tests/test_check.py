@@ -1,0 +1,130 @@
+"""Each thing that `disco check` reports, from a small script that has that fault."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import rps
+from helpers import HAS_CURRENT_RPS
+
+from disco_robotarium.upload.check import check_script
+
+SCRIPT = """\
+import time
+import matplotlib.pyplot as plt
+import numpy as np
+import rps.robotarium as robotarium
+start = np.array([[-0.2, 0.2], [0.7, 0.7], [0.0, np.pi]])
+{before}
+r = robotarium.Robotarium(number_of_robots=start.shape[1], show_figure={show}, initial_conditions=start)
+for k in range({steps}):
+    poses = r.get_poses()
+    u = np.zeros((2, start.shape[1]))
+    {each}
+    r.set_velocities(np.arange(start.shape[1]), u)
+    r.step()
+{end}
+"""
+END = "r.debug() if hasattr(r, 'debug') else r.call_at_scripts_end()"
+
+
+def script(before="", each="pass", end=END, steps=5, show=False):
+    path = Path("mine.py")
+    path.write_text(SCRIPT.format(before=before, each=each, end=end, steps=steps, show=show))
+    return path
+
+
+def test_a_good_script_passes_with_its_siblings_and_leaves_nothing(cli):
+    Path("helper.py").write_text("SPEED = 0.01")
+    np.save("data.npy", np.ones(2))
+    before = "import helper, importlib.util\nassert importlib.util.find_spec('tqdm') is None"
+    result = cli(
+        "check",
+        script(before, "u[0] = helper.SPEED * np.load('data.npy'); np.save('o', u)", show=True),
+    )
+    assert result.status == 0 and "ready to upload" in result.out and "error:" not in result.out
+    assert re.search(r"with rps \d.*2 robots, 5 steps", result.out)
+    assert sorted(path.name for path in Path().iterdir()) == ["data.npy", "helper.py", "mine.py"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "status", "expected"),
+    [
+        ({"each": "u[0] = 0.15", "steps": 60}, 1, r"collision at step [23]\d, robots 0, 1"),
+        (
+            {"before": "start[2, 1] = 1.57", "each": "u[0, 1] = 0.15", "steps": 90},
+            1,
+            r"outside the arena.* at step [67]\d, robot 1",
+        ),
+        ({"each": "u[0, 1] = 0.3 * (k == 2)"}, 0, "warning: saturated wheels at step 3, robot 1\n"),
+        ({"each": "u[:, 0] = 0.15, 1.5"}, 0, r"saturated wheels at step 1, robot 0 \(in 5 steps"),
+        ({"each": "u[1, 0] = np.nan if k == 3 else 0"}, 1, "non-finite.* at step 4, robot 0"),
+        ({"before": "start = np.zeros((3, 21))"}, 1, "21 robots"),
+        ({"before": "start = start[:, :1]", "steps": 10**9}, 1, "longer than 900 s"),
+        ({"end": ""}, 1, "end-of-script call is missing"),
+        ({"before": "import quadprog"}, 1, "blocked import.*`quadprog`"),
+        ({"each": "import disco_robotarium"}, 1, "blocked import.*disco bundle"),
+        ({"before": "try:\n import tqdm\nexcept ImportError:\n pass"}, 0, "warning.*`tqdm`"),
+        (
+            {"each": "1 / (2 - k)"},
+            1,
+            r'crash: ZeroDivisionError at step 3\s+File "mine.py", line 11',
+        ),
+        ({"each": "import os; os._exit(3)"}, 1, "crash: the process died with status 3"),
+        ({"before": "def broken(:"}, 1, "SyntaxError"),
+        ({"before": "open('table.csv')"}, 1, "Only .py, .npy"),
+        (
+            {"end": "input('Press enter')"},
+            1,
+            r"`input\(\)` waits for a person \(mine.py, line 14\)",
+        ),
+        ({"end": "plt.ioff(); plt.show()"}, 1, "waits for a person"),
+        ({"end": "plt.waitforbuttonpress()"}, 1, "waits for a person"),
+        ({"each": "time.sleep(0.04)"}, 0, "over 33 ms on this computer: 80.0%"),
+        ({}, 0, "show_figure is off"),
+    ],
+)
+def test_fault(cli, fault, status, expected):
+    result = cli("check", script(**fault))
+    assert re.search(expected, result.out), result.out
+    assert result.status == status
+
+
+def test_the_time_limit(cli):
+    result = cli("check", script(each="time.sleep(1000)"), "--time-limit", 2)
+    assert result.status == 1 and "time limit of 2 s" in result.out
+
+
+def test_a_script_without_a_robotarium(cli):
+    Path("idle.py").write_text("print('hello')")
+    result = cli("check", "idle.py")
+    assert result.status == 1 and "never builds" in result.out and "hello" in result.out
+    assert cli("check", "absent.py").status == 2
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        {"end": "r.debug()"},
+        {"before": "from rps.utilities.misc import generate_random_poses"},
+        {"before": "import rps.utilities.sensors"},
+    ],
+)
+def test_a_script_for_the_current_rps(cli, use):
+    result = cli("check", script(**use))
+    assert result.status == (0 if HAS_CURRENT_RPS else 2)
+    assert ("needs a newer rps" in result.out) != HAS_CURRENT_RPS
+
+
+@pytest.mark.skipif(not HAS_CURRENT_RPS, reason="the examples come with rps 2.1")
+@pytest.mark.parametrize(
+    ("name", "collides"), [("consensus", True), ("consensus_fewer_errors", False)]
+)
+def test_the_verdict_agrees_with_the_simulator(name, collides):
+    example = Path(rps.__file__).parent / "examples" / "consensus" / f"{name}.py"
+    if not example.exists():
+        pytest.skip("this copy of rps was installed without its examples")
+    report = check_script(example)
+    assert ("collision" in report.findings) == collides == ("will NOT run" in report.output)
+    assert report.exit_status == collides

@@ -1,0 +1,64 @@
+import re
+import runpy
+
+import numpy as np
+import pytest
+from helpers import ROOT
+
+import disco_robotarium as disco
+from disco_robotarium.results import metrics
+from disco_robotarium.running import experiment
+from disco_robotarium.testbed.simulator import open_robotarium
+
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+RECORDED = [path for path in EXAMPLES if ".run()" in path.read_text(encoding="utf-8")]
+
+
+@pytest.fixture(autouse=True)
+def without_drawing(monkeypatch):
+    def bare(start, **_):
+        return open_robotarium(start, show=False, drive_in=False)
+
+    monkeypatch.setattr(experiment, "open_robotarium", bare)
+    monkeypatch.setattr(disco, "open_robotarium", bare)
+
+
+def run(name):
+    return runpy.run_path(str(ROOT / "examples" / name))
+
+
+def test_examples_are_short():
+    assert max(len(path.read_text(encoding="utf-8").splitlines()) for path in EXAMPLES) < 40
+
+
+@pytest.mark.parametrize("path", RECORDED, ids=lambda path: path.stem)
+def test_example_converges_safely_and_plots(cli, path):
+    run(path.name)
+    record = disco.load_record("run.npy")
+    assert metrics.convergence(record) == "converged"
+    assert "poses" not in record or metrics.safety(record).violations == 0
+    assert cli("plot", "run.npy").status == 0
+
+
+def test_the_safety_filter_lets_robots_swap_places(capsys):
+    assert np.linalg.norm(run("safety_filter.py")["wanted"], axis=0).max() < 0.05
+    assert "No errors" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("name", "law"), [("santos", "santos"), ("directed", "notomista")])
+def test_appendix(name, law):
+    result = run(f"appendix_{name}.py")
+    assert all(result["all_rows_held"].values())
+    assert result["decay"][law] > 1.1 * result["promised"]
+    assert result["decay"]["paper"] <= 1.01 * result["promised"]  # Euler steps cost the 1%
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md"])
+def test_the_snippets_in_the_docs_run(page):
+    snippets = re.findall(
+        r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL
+    )
+    names = {}
+    for snippet in snippets:
+        exec(snippet, names)
+    assert names["disco"] is disco

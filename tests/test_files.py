@@ -1,0 +1,140 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import CASES
+from PIL import Image
+
+import disco_robotarium as disco
+
+SAMPLES = {kind: (CASES / f"{kind}.csv").read_text() for kind in ("start", "obstacles")}
+
+
+def read(content, kind="start"):
+    Path("table.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return disco.read_table("table.csv", kind)
+
+
+def by_line(text, change):
+    return "\n".join(change(line.split(",")) for line in text.splitlines())
+
+
+def headless(text):
+    return text.split("\n", 1)[1]
+
+
+FORMS = {
+    "semicolons": lambda text: text.replace(",", ";"),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "spaces": lambda text: by_line(text, lambda cells: "  " + "   ".join(cells)),
+    "comma and space": lambda text: text.replace(",", ", "),
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "decimal commas and spaces": lambda text: headless(text).replace(",", " ").replace(".", ","),
+    "quoted decimal commas": lambda text: by_line(
+        text, lambda c: '"' + '","'.join(c).replace(".", ",") + '"'
+    ),
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "code page": lambda text: ("Départ, essai n° 2\n" + text).encode("cp1252"),
+    "old mac": lambda text: text.replace("\n", "\r"),
+    "no header": headless,
+    "title and no header": lambda text: "Trial 3\n" + headless(text),
+    "upper case, reordered": lambda text: by_line(text.upper(), lambda c: ",".join(c[::-1])),
+    "savetxt header": lambda text: "# " + by_line(text, lambda c: " ".join(c[::-1])),
+    "units": lambda text: text.replace("x,y", "X (m),y_m"),
+    "index column": lambda text: "\n".join(
+        f"{i or ''},{line}" for i, line in enumerate(text.splitlines())
+    ),
+    "title, comments, blanks": lambda text: (
+        "Trial 3,,\n\n# note\n" + text.replace("\n", " # ok\n,,\n")
+    ),
+    "excel hint": lambda text: "sep=;\n" + text.replace(",", ";").replace("\n", ";\n"),
+    "minus sign": lambda text: text.replace("-", "\u2212"),
+}
+
+
+@pytest.mark.parametrize("kind", SAMPLES)
+@pytest.mark.parametrize("form", FORMS)
+def test_saved_forms(kind, form):
+    clean = np.loadtxt(CASES / f"{kind}.csv", delimiter=",", skiprows=1)
+    assert np.array_equal(read(FORMS[form](SAMPLES[kind]), kind), clean)
+
+
+def test_npy_in_rows_in_columns_and_with_names():
+    clean = read(SAMPLES["start"])
+    named = np.rec.fromarrays(clean.T[::-1], names="theta,y,x")
+    for array in (clean, clean.T, named):
+        np.save("start.npy", array)
+        assert np.array_equal(disco.read_table("start.npy", "start"), clean)
+
+
+def test_stated_units_and_optional_columns():
+    assert read("x (cm),y [mm],heading (deg)\n50,200,90")[0] == pytest.approx([0.5, 0.2, np.pi / 2])
+    assert read("t,x,y\n3,1,2", "waypoints").tolist() == [[1, 2, 3]]
+    assert read("vy,vx,r,x,y\n5,4,3,1,2", "obstacles").tolist() == [[1, 2, 3, 4, 5]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "no rows"),
+        ("x,y,heading\n", "no rows"),
+        ("0,abc,0\n1,1,1", "line 1: 'abc' is not a number"),
+        ("x,y,heading\n0,0,0\n1,,1", "line 3: a value is missing"),
+        ("x,y,heading\n0,nan,0", "line 2: .*NaN"),
+        ("x,y,heading\n0,5,0,2,1,5", "line 2: found 6.*decimal commas"),
+        ("0,0,0\n1,1", "line 2: found 2"),
+        ("x,y,radius\n0,0,1", "line 1: .*no column heading"),
+        ("north,east,turn\n0,0,1", "line 1: .*no column x"),
+        ("x,x,y,heading\n0,0,0,0", "twice"),
+        ("x (ft),y,heading\n0,0,0", "no column x"),
+        ("1,234;0.5;0", "line 1: .*ambiguous"),
+        (b"PK\x03\x04" + bytes(range(200)), "not text"),
+        ("0,0,0\n" * 200_000, "limit .* 1 MB"),
+    ],
+    ids=range(14),
+)
+def test_unclear_tables_name_the_file_the_line_and_the_cause(content, message):
+    with pytest.raises(disco.InputError, match=f"table.csv.*{message}"):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("array", "message"),
+    [
+        (np.arange(9.0).reshape(3, 3), "ambiguous"),
+        (np.zeros((4, 5)), "shape"),
+        (np.array([{}]), "pickled"),
+    ],
+)
+def test_unclear_arrays(array, message):
+    np.save("start.npy", array)
+    with pytest.raises(disco.InputError, match=message):
+        disco.read_table("start.npy", "start")
+
+
+def test_images_saved_in_several_ways_give_one_density():
+    grey = np.zeros((20, 32), np.uint8)
+    grey[2:6, 20:30], grey[10:, :5] = 255, 102
+    image, turned = Image.fromarray(grey), Image.Exif()
+    turned[0x0112] = 6
+    image.save("grey.png")
+    image.convert("RGB").save("colour.bmp")
+    image.convert("P").save("palette.gif")
+    Image.fromarray(grey.astype(np.uint16) * 257).save("deep.png")
+    Image.merge("LA", [Image.new("L", image.size, 255), image]).save("transparent.png")
+    image.rotate(90, expand=True).save("photo.png", exif=turned)
+    np.save("grid.npy", grey)
+    for path in Path().iterdir():
+        values = disco.read_density(path)
+        assert values / values.max() == pytest.approx(grey / 255), path
+    dark = disco.read_density("grey.png", invert=True)
+    assert dark / dark.max() == pytest.approx(1 - grey / 255)
+
+
+def test_an_animation_is_a_stack():
+    first, second = (Image.new("L", (8, 5), level) for level in (50, 200))
+    first.save("moving.gif", save_all=True, append_images=[second])
+    values = disco.read_density("moving.gif")
+    assert values.shape == (2, 5, 8) and values[1] == pytest.approx(4 * values[0])

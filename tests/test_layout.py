@@ -1,0 +1,73 @@
+"""Imports point one way, and the docs agree with the code."""
+
+import ast
+import importlib.util
+import re
+
+from helpers import ROOT
+
+import disco_robotarium as disco
+from disco_robotarium.upload.imports import STANDARD_LIBRARY, TESTBED_PACKAGES
+from disco_robotarium.upload.sources import collect
+
+PACKAGE = ROOT / "disco_robotarium"
+BASE = {"arrays", "checks", "errors"}
+MAY_IMPORT = {
+    "control": set(),
+    "files": set(),
+    "tasks": {"control"},
+    "testbed": {"control", "tasks"},
+    "results": {"control", "tasks", "testbed"},
+    "running": {"control", "testbed", "results"},
+    "scenarios": {"control", "tasks", "testbed", "running"},
+    "studies": {"control", "files", "tasks", "testbed", "results", "running", "scenarios"},
+    "upload": {"files", "testbed", "running", "scenarios"},
+    "cli": {"control", "files", "testbed", "results", "running", "scenarios", "studies", "upload"},
+}
+
+
+def imports(path):
+    package = ".".join(path.relative_to(ROOT).parent.parts)
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield importlib.util.resolve_name(
+                "." * node.level + (node.module or ""), package
+            ).split(".")
+
+
+def test_imports_point_one_way():
+    for path in PACKAGE.glob("*/*.py"):
+        layer = path.parent.name
+        used = {name[1] for name in imports(path) if name[0] == PACKAGE.name and name[1:]}
+        assert used <= MAY_IMPORT[layer] | BASE | {layer}, path
+
+
+def test_control_knows_only_numbers_and_one_module_knows_rps():
+    outside = {name[0] for path in PACKAGE.glob("control/*.py") for name in imports(path)}
+    assert outside - STANDARD_LIBRARY == {PACKAGE.name, "numpy", "scipy", "quadprog"}
+    users = [
+        path.name for path in PACKAGE.rglob("*.py") if any(n[0] == "rps" for n in imports(path))
+    ]
+    assert users == ["simulator.py"]
+
+
+def test_the_whole_api_runs_on_the_testbeds_packages():
+    files = collect("main.py", "from disco_robotarium import *", None).modules
+    used = {name[0] for file in files if file != "main.py" for name in imports(ROOT / file)}
+    assert used - STANDARD_LIBRARY - TESTBED_PACKAGES == {PACKAGE.name, "quadprog"}
+
+
+def test_every_export_loads_is_typed_and_is_documented():
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    typed = re.findall(r"import (\w+) as \1", (PACKAGE / "__init__.py").read_text())
+    assert sorted(typed) == disco.__all__
+    for name in disco.__all__:
+        assert getattr(disco, name) is not None and f"`{name}" in reference, name
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page, target)

@@ -1,0 +1,56 @@
+"""The targets of `benchmarks/tracking.py` on their first seeds, and a slice of the campaign."""
+
+import numpy as np
+import pytest
+import safety
+import tracking
+
+import disco_robotarium as disco
+from disco_robotarium.results import metrics
+from disco_robotarium.studies.batch import run_quietly
+
+
+@pytest.mark.parametrize(("name", "arguments", "_", "limits"), tracking.TARGETS)
+def test_tracking_target(name, arguments, _, limits):
+    seeds = 3 if name in ("coverage", "navigation") and arguments[0] == "smooth" else 1
+    runs = [tracking.measure(name, seed, *arguments) for seed in range(seeds)]
+    assert [run["violations"] for run in runs] == [0] * seeds
+    for figure, limit in limits.items():
+        assert np.median([run[figure] for run in runs]) <= limit, figure
+
+
+@pytest.mark.parametrize(
+    "case", list(safety.campaign_cases())[2::23], ids=lambda case: f"seed{case.seed}"
+)
+def test_campaign_slice(case):
+    _, outcome, _ = safety.run(safety.replace(case, steps=300))
+    assert safety.is_safe(outcome), outcome
+
+
+def test_a_disc_dead_ahead_is_passed():
+    record = run_quietly(
+        disco.navigation(obstacles=[[-0.7, 0.2, 0.07], [-0.7, -0.2, 0.07]], steps=800)
+    )
+    assert metrics.safety(record).violations == 0 and record.total_cost[-1] < 1e-4
+
+
+def test_a_moving_disc_is_dodged():
+    disc = disco.Discs(lambda t: [[-0.5 + 0.06 * t, 0.01]], 0.1)
+    record = run_quietly(disco.Experiment(disco.Pilot(1, barriers=disc), [[0, 0, 0]], steps=400))
+    assert 0 < metrics.safety(record).closest_disc < 0.1
+
+
+def test_a_local_minimum_is_reported_as_stalled():
+    record = run_quietly(disco.icosahedron(law="paper", seed=1, steps=1000))
+    assert metrics.convergence(record) == "stalled"
+
+
+def test_the_metrics_see_violations():
+    record = run_quietly(disco.navigation(steps=5))
+    record["poses"][1, 0] = record["poses"][1, 1] + (0.13, 0, 0)
+    record["poses"][2:4, 2, 0] = -1.61
+    record["poses"][4, 3, :2] = record["discs"][0, :2] + (record["discs"][0, 2] + 0.05, 0)
+    record["commands"][0, 0] = 0.15, 1.0
+    found = metrics.safety(record)
+    assert (found.collisions, found.outside, found.disc_contacts, found.saturated) == (1, 2, 1, 1)
+    assert not found.accepted

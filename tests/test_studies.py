@@ -1,0 +1,80 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import disco_robotarium as disco
+from disco_robotarium.studies import compare, reproduce, scoreboard
+from disco_robotarium.studies.dependency_graph import EDGES, entangled_parts
+
+
+def read_csv(path):
+    with open(path, encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_entangled_parts():
+    assert [part.tolist() for part in entangled_parts(EDGES, 9)] == [[0, 1, 2, 3, 4, 5]]
+    assert entangled_parts(np.array([(0, 1), (1, 2), (0, 2)]), 3) == []
+
+
+def test_reproduce_and_redraw(cli, monkeypatch):
+    result = cli("reproduce", "--out", "paper")
+    assert result.status == 0 and "scenarios and the thresholds are ours" in result.out
+    for number in range(1, 9):
+        assert Path(f"paper/fig{number}.pdf").read_bytes().startswith(b"%PDF")
+        assert Image.open(f"paper/fig{number}.png").width == 1050
+    claims = {row["claim"]: row for row in read_csv("paper/claims.csv")}
+    cost = np.load("paper/records/coverage-paper.npy")["V"].sum(axis=1)
+    measured = float(claims["V is zero from step 140"]["measured"])
+    assert measured == pytest.approx(cost[139:].max() / cost[0], rel=0.01)
+    failing = [claim for claim, row in claims.items() if row["holds"] == "no"]
+    assert failing == ["V then stays zero to numerical precision"]
+
+    assert cli("reproduce", "--out", "paper").status == 2
+    monkeypatch.setattr(reproduce, "in_parallel", None)  # a redraw must not run anything
+    before = Path("paper/fig6.png").read_bytes()
+    assert cli("reproduce", "--out", "paper", "--redraw", "--law", "smooth").status == 0
+    assert Path("paper/fig6.png").read_bytes() != before
+
+
+def test_compare_tunes_on_other_seeds_than_it_scores(cli):
+    options = "--laws smooth,lloyd --seeds 2 --steps 30 --robots 3 --out c --jobs 1"
+    result = cli("compare", "coverage", *options.split())
+    assert (
+        result.status == 0 and "locational cost" in result.out and Path("c/comparison.png").exists()
+    )
+    runs = read_csv("c/runs.csv")
+    for summary in read_csv("c/comparison.csv"):
+        tuning, scoring = (
+            [run for run in runs if (run["law"], run["stage"]) == (summary["law"], stage)]
+            for stage in ("tuning", "scoring")
+        )
+        assert {float(run["gain"]) for run in tuning} == set(compare.GAINS)
+        assert not {run["seed"] for run in tuning} & {run["seed"] for run in scoring}
+        totals = {run["gain"]: 0.0 for run in tuning}
+        for run in tuning:
+            totals[run["gain"]] += float(run["tracking"])
+        assert summary["gain"] == min(totals, key=totals.get)
+        median = np.median([float(run["tracking"]) for run in scoring])
+        assert float(summary["tracking_median"]) == pytest.approx(median)
+
+
+def test_a_failed_run_costs_no_other(monkeypatch):
+    run_quietly = compare.run_quietly
+
+    def flaky(plan, rehearsal):
+        if plan.seed == 1 or plan.controller.law.name == "gradient":
+            raise RuntimeError("broken")
+        return run_quietly(plan, rehearsal)
+
+    monkeypatch.setattr(compare, "run_quietly", flaky)
+    result = compare.compare(
+        "icosahedron", ["smooth", "gradient"], 3, disco.Rehearsal(), {"steps": 5}, 1
+    )
+    assert [bool(trial.scores) for trial in result.by_law()["smooth"]] == [True, False, True]
+    assert "seed 1: RuntimeError: broken" in scoreboard.table(result)
+    scoreboard.write_comparison(result, Path("c"))
+    assert [row["failed"] for row in read_csv("c/comparison.csv")] == ["1", "3"]

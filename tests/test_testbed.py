@@ -1,0 +1,116 @@
+import sys
+
+import numpy as np
+import pytest
+from helpers import HAS_CURRENT_RPS, rate
+
+import disco_robotarium as disco
+from disco_robotarium.testbed import arena, simulator
+from disco_robotarium.testbed.rehearsal import Imperfections
+from disco_robotarium.testbed.starts import random_start
+from disco_robotarium.testbed.unicycle import Unicycles
+
+
+def test_the_point_ahead_moves_as_commanded():
+    rng = np.random.default_rng(0)
+    poses, u = rng.normal(size=(8, 3)), rng.uniform(-0.05, 0.05, (8, 2))
+    v, w = Unicycles(poses).commands(u).T
+    motion = np.column_stack([v * np.cos(poses[:, 2]), v * np.sin(poses[:, 2]), w])
+    assert rate(lambda s: Unicycles(poses + s * motion).points, 0.0) == pytest.approx(u, abs=1e-8)
+
+
+def test_wheel_rows_are_the_wheel_limit():
+    rng = np.random.default_rng(1)
+    unicycles, commands = (
+        Unicycles(rng.normal(size=(200, 3))),
+        rng.uniform(-1, 1, (200, 2)) * (0.2, 3.6),
+    )
+    rows = unicycles.wheel_rows()
+    worst = (np.sum(rows.a * unicycles.inputs(commands)[rows.owner], axis=1) + rows.b).reshape(
+        -1, 4
+    )
+    assert worst.max(axis=1) == pytest.approx(np.abs(commands) @ (1, 0.055) - 0.2, abs=1e-6)
+
+
+def test_the_filter_keeps_safe_commands_and_changes_unsafe_ones():
+    pilot, commands = disco.Pilot(2), np.array([[0.1, 0.15], [0.5, -0.2]])
+    apart, head_on = (
+        np.array([[-1, 1], [0, 0], [0, np.pi]]),
+        np.array([[-0.12, 0.12], [0, 0], [0, np.pi]]),
+    )
+    assert pilot(apart, commands=commands) == pytest.approx(commands)
+    assert pilot(head_on, commands=commands)[0].max() < 0.02
+    with pytest.raises(disco.InputError, match="3×2"):
+        pilot(apart.T)
+
+
+def test_random_starts_are_spaced_and_seeded():
+    for seed in range(10):
+        start = random_start(20, seed)
+        assert arena.pair_distances(start, 0.0)[1].min() >= 0.3
+        assert np.array_equal(start, random_start(20, seed))
+
+
+def test_imperfections():
+    def driven(commands, **settings):
+        imperfect = Imperfections(disco.Rehearsal(**settings), 1, seed=0)
+        return np.array([imperfect.driven(np.array([command]))[0] for command in commands])
+
+    assert driven([(0.1, 0), (0.2, 0), (0, 0), (0, 0)], delay=2)[:, 0] == pytest.approx(
+        [0, 0, 0.1, 0.2]
+    )
+    assert driven([(0.02, 0), (0.04, 0)], dead_band=0.03)[:, 0] == pytest.approx([0, 0.04])
+    rims = arena.rim_speeds(driven([(0.1, 0)] * 2, wheel_gain=0.05))
+    assert (
+        rims[0, 0] != rims[0, 1]
+        and (rims[0] == rims[1]).all()
+        and np.abs(rims - 0.1).max() <= 0.005
+    )
+    noisy = Imperfections(disco.Rehearsal(noise=0.001, heading_noise=0.02), 1, seed=0)
+    assert noisy.measured_poses(np.zeros((4000, 3))).std(axis=0) == pytest.approx(
+        [0.001, 0.001, 0.02], rel=0.05
+    )
+
+
+@pytest.mark.parametrize("name", ["coverage", "navigation"])
+def test_the_task_is_projected_and_the_robots_are_drawn(name):
+    experiment = getattr(disco, name)(steps=2)
+    robotarium = disco.open_robotarium(experiment.start, drive_in=False)
+    axes = simulator.floor_axes(robotarium)
+
+    def picture():
+        axes.figure.canvas.draw()
+        return np.array(axes.figure.canvas.buffer_rgba())
+
+    bare, limits = picture(), axes.axis()
+    with disco.Session(experiment, robotarium, out=None) as session:
+        poses = robotarium.get_poses()
+        step = experiment.pilot.solve(poses, 0.0)
+        session.log(poses, step, experiment.pilot.commands(step.u, poses))
+    assert (picture() != bare).any(axis=2).mean() > 0.01 and axes.axis() == limits
+    assert len(axes.patches) > experiment.pilot.robots
+    simulator.close_figure(robotarium)
+
+
+def test_one_run_does_not_inherit_the_errors_of_another(capsys):
+    for start in ([[0, 0, 0], [0.05, 0, 0]], [[0, 0, 0], [1, 0, 0]]):
+        capsys.readouterr()
+        robotarium = disco.open_robotarium(start, show=False, drive_in=False)
+        simulator.stop_robots(robotarium, 2)
+        simulator.end_script(robotarium)
+        simulator.close_figure(robotarium)
+        assert ("No errors" in capsys.readouterr().out) == (start[1][0] == 1)
+
+
+def test_a_missing_simulator_is_explained(monkeypatch):
+    monkeypatch.setitem(sys.modules, "rps.robotarium", None)
+    with pytest.raises(disco.InputError, match="robotarium-python-simulator"):
+        disco.open_robotarium([[0, 0, 0]])
+
+
+@pytest.mark.skipif(not HAS_CURRENT_RPS, reason="only rps 2.1 drives in")
+def test_a_seeded_drive_in_repeats_and_the_run_copes_with_it():
+    first, second = (disco.formation(robots=3, steps=500).run(None, show=False) for _ in range(2))
+    assert np.array_equal(first["poses"], second["poses"])
+    assert np.abs(first["poses"][0] - disco.formation(robots=3).start).max() > 1e-3
+    assert first.total_cost[-1] < 1e-4
