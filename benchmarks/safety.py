@@ -55,7 +55,7 @@ def layout(kind, robots, rng):
         radius, angles = max(0.2, (gap + 0.03) * robots / (2 * np.pi)), 2 * np.pi * index / robots
         centre = rng.uniform(-1, 1, 2) * (arena.HALF_SIZE - radius - 0.05)
         points = centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
-        headings = angles + np.pi  # facing each other
+        headings = angles - np.pi  # facing each other
     else:  # noses over a wall, ten to each long side
         wall = side[1] * np.where(index < 10, 1, -1)
         points = np.column_stack([side[0] * (1.5 - 1.4 * gap * (index % 10)), wall * 0.98])

@@ -1,4 +1,4 @@
-"""The paper's appendix: the pairwise condition of Notomista and Egerstedt fails on a directed graph.
+"""The paper's appendix: Notomista and Egerstedt's pairwise condition fails on a directed graph.
 
 Agent 0 keeps a distance from a beacon, and agent 1 from agent 0. Agent 0's own cost does not
 tell it that its motion raises the cost of agent 1.
@@ -21,7 +21,7 @@ cost = disco.PrivateCost(keep_distance, neighbours={0: [], 1: [0]}, alpha=ALPHA)
 decay, all_rows_held = {}, {}
 for law in ("notomista", "paper"):
     controller = disco.Controller([disco.Agent()] * 2, cost, law=disco.find_law(law))
-    x = np.array([[0.0, 0.0], [-0.5, 1.0]])
+    x = np.array([[0.0, 0.0], [-0.3, 0.9]])
     steps = []
     for t in DT * np.arange(STEPS + 1):
         steps.append(controller.step(x, t))

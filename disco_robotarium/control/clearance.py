@@ -17,6 +17,7 @@ from ..errors import InputError
 from .agents import Team
 from .barriers import Barrier
 from .rows import Priority, Rows
+from .sidestep import ALWAYS_RIGHT, RIGHT_IF_EVEN
 from .trajectory import as_trajectory
 
 SMALL_TEAM = 32  # up to here, looking at every pair is quicker than a tree
@@ -61,7 +62,7 @@ class Separation(Barrier):
             apart = parting_directions(other[near][same], dim) - parting_directions(degenerate, dim)
             offset[same] = apart * self.distance / 2
         b = -0.5 * self.allowance(squared - self.distance**2)
-        return Rows(owner, 2 * offset, b, "pair", Priority.SAFETY, None, True, degenerate)
+        return Rows(owner, 2 * offset, b, "pair", Priority.SAFETY, None, ALWAYS_RIGHT, degenerate)
 
 
 @lru_cache(maxsize=4)
@@ -120,7 +121,7 @@ class Discs(Barrier):
             degenerate = owner[same]
             offset[same] = -parting_directions(degenerate + 1, self._dim)
             offset[same] *= self._guarded[disc[same], None]
-        return Rows(owner, 2 * offset, b[near], "disc", Priority.SAFETY, None, True, degenerate)
+        return Rows(owner, 2 * offset, b[near], "disc", Priority.SAFETY, None, RIGHT_IF_EVEN, degenerate)
 
 
 @dataclass(eq=False)

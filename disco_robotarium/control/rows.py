@@ -35,6 +35,6 @@ class Rows:
     label: str
     priority: Priority
     penalty: float | None = None  # with κ, each row gets a slack δ at the price κδ²
-    passable: bool = False  # the rows guard something round, which an agent can go around
+    keep_right: float | None = None  # for things to go around: how firmly to do so on the right
     degenerate: Array = field(default_factory=lambda: NO_AGENTS)
     cap: float = math.inf  # the largest multiplier that a row without a penalty may have

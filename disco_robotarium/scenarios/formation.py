@@ -18,7 +18,7 @@ from ..testbed.starts import checked_start, random_start
 from .parts import discs_from, gains_for, nearest_slots, team_size
 
 BREATH = 0.1
-BY_NOMINAL = {"alpha": 1.0, "gain": 1.0, "cap": 0.5}
+BY_NOMINAL = {"alpha": 1.0, "gain": 1.0}
 BY_ROW = {"alpha": 10.0, "slack_penalty": 100.0}
 
 

@@ -22,7 +22,7 @@ TRAVEL_TIME = 1500 * TIME_STEP
 LEADER = Drift(np.array([-1.2, 0.0]), np.array([2.4 / TRAVEL_TIME, 0.0]), until=TRAVEL_TIME)
 ORIENTED_ROBOT = 1  # the paper's robot 2
 
-BY_NOMINAL = {"alpha": 3.0, "gain": 0.8, "cap": 1.0, "slack_penalty": 1000.0}
+BY_NOMINAL = {"alpha": 3.0, "gain": 1.5, "slack_penalty": 1000.0}
 BY_ROW = {"alpha": 10.0, "slack_penalty": 3000.0}
 
 

@@ -54,6 +54,9 @@ class Formation(Cost):
     scale: Any = 1.0
     edge_weight: float = 1.0
     leader_weight: float = 1.0
+    # The way to the slots can lead uphill in V, out of a mirrored or folded shape. A stronger
+    # correction cancels the pull of a robot at top speed, and the team stays folded.
+    cap: float = 0.2
 
     label: ClassVar[str] = "formation"
 
@@ -146,6 +149,8 @@ class Orientation(Cost):
 
     formation: Formation
     agent: int
+    _: KW_ONLY
+    cap: float = 1.0
 
     label: ClassVar[str] = "orientation"
     is_goal: ClassVar[bool] = False
