@@ -113,7 +113,8 @@ def test_siblings_data_and_tracebacks(cli):
     Path("unused.py").write_text("")
     Path("gain.txt").write_text("7")
     Path(name).write_text(
-        "import parts\nif __name__ == '__main__':\n    print(open('gain.txt').read())\n    parts.fail()"
+        "import parts\nif __name__ == '__main__':\n"
+        "    print(open('gain.txt').read())\n    parts.fail()"
     )
     assert set(bundle(cli, name)) == {name, "parts/__init__.py", "parts/deep.py"}
     result = run_alone()

@@ -14,10 +14,10 @@ SCRIPT = """\
 import time
 import matplotlib.pyplot as plt
 import numpy as np
-import rps.robotarium as robotarium
+from rps.robotarium import Robotarium
 start = np.array([[-0.2, 0.2], [0.7, 0.7], [0.0, np.pi]])
 {before}
-r = robotarium.Robotarium(number_of_robots=start.shape[1], show_figure={show}, initial_conditions=start)
+r = Robotarium(number_of_robots=start.shape[1], show_figure={show}, initial_conditions=start)
 for k in range({steps}):
     poses = r.get_poses()
     u = np.zeros((2, start.shape[1]))

@@ -55,9 +55,11 @@ def test_lee_makes_the_error_decay_exponentially():
 
 def test_neumann_approaches_lee():
     matrix = jacobian(lambda x: COST.centroids(x, T).points, X).reshape(8, 8)
-    assert np.abs(np.linalg.eigvals(matrix)).max() < 1
-    gaps = [np.abs(inputs(f"neumann-{hops}") - inputs("lee")).max() for hops in (1, 4, 16, 100)]
-    assert gaps == sorted(gaps, reverse=True) and gaps[-1] < 1e-3 * gaps[0]
+    radius = np.abs(np.linalg.eigvals(matrix)).max()
+    assert radius < 1
+    gaps = [np.abs(inputs(f"neumann-{hops}") - inputs("lee")).max() for hops in (1, 4, 16, 50, 100)]
+    assert gaps == sorted(gaps, reverse=True)
+    assert gaps[-1] / gaps[-2] == pytest.approx(radius**50, rel=0.01)
 
 
 @pytest.mark.parametrize("law", ["notomista", "santos"])

@@ -121,7 +121,9 @@ class Discs(Barrier):
             degenerate = owner[same]
             offset[same] = -parting_directions(degenerate + 1, self._dim)
             offset[same] *= self._guarded[disc[same], None]
-        return Rows(owner, 2 * offset, b[near], "disc", Priority.SAFETY, None, RIGHT_IF_EVEN, degenerate)
+        return Rows(
+            owner, 2 * offset, b[near], "disc", Priority.SAFETY, None, RIGHT_IF_EVEN, degenerate
+        )
 
 
 @dataclass(eq=False)

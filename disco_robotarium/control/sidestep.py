@@ -34,10 +34,16 @@ def sidestep(nominal: Array, blocks: list[Rows]) -> Array:
     size = np.abs(bearing)
     share = blocked[rows] / size
     total = np.bincount(owner, share, len(wanted))
-    bias = np.repeat([block.keep_right or 0.0 for block in passable], [len(block.b) for block in passable])
-    to_the_right = np.bincount(owner, share * (bearing.imag / size + bias[rows]), len(wanted)) / (total + 1e-300)
+    bias = np.repeat(
+        [block.keep_right or 0.0 for block in passable], [len(block.b) for block in passable]
+    )
+    to_the_right = np.bincount(owner, share * (bearing.imag / size + bias[rows]), len(wanted)) / (
+        total + 1e-300
+    )
     # In a wedge each side takes little away, and yet the two together stop the agent.
-    sides = np.bincount(2 * owner + (bearing.imag > 0), blocked[rows] / bearing.real, 2 * len(wanted))
+    sides = np.bincount(
+        2 * owner + (bearing.imag > 0), blocked[rows] / bearing.real, 2 * len(wanted)
+    )
     urge = np.minimum(total + np.minimum(sides[::2], sides[1::2]), 1)
     angle = FULL_TURN * urge * np.tanh(COMMITMENT * to_the_right)
     return (wanted * np.exp(-1j * angle))[:, None].view(float)

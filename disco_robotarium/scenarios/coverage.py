@@ -14,9 +14,6 @@ from ..testbed.arena import ARENA
 from ..testbed.pilot import Pilot
 from .parts import discs_from, gains_for, team_size
 
-BY_NOMINAL = {"alpha": 2.0, "gain": 4.0, "cap": 3.0}
-BY_ROW = {"alpha": 2.0}
-
 
 def bump_centres(t: float) -> Array:
     x, y = 0.8 * math.cos(0.08 * t), 0.4 * math.sin(0.08 * t)
@@ -42,7 +39,7 @@ def coverage(
     frame_time: float = 10.0,
 ) -> Experiment:
     """The standard coverage experiment. An array as `density` becomes a `GridDensity`."""
-    gains = gains_for(law, gain, BY_NOMINAL, BY_ROW)
+    gains = gains_for(law, gain, {}, {})  # the defaults of `Coverage` suit both kinds of law
     if density is None:
         density = standard_density()
     elif isinstance(density, np.ndarray):

@@ -18,6 +18,9 @@ from .densities import BaseDensity, Density
 from .density_survey import Survey
 from .domain import Domain
 
+# Searched under delay and noise, on seeds 2000 to 2009. With both 1, it is the Neumann law.
+PULL_HOP, RATE_HOP = 6.0, 2.0
+
 
 @dataclass(kw_only=True)
 class CoverageTerms(Terms):
@@ -25,8 +28,12 @@ class CoverageTerms(Terms):
     to_centroid: Array
 
     def nominal_velocity(self, gain: float) -> Array:
-        wanted = gain * self.to_centroid + self.centroids.rate
-        return wanted + self.centroids.jacobian_times(wanted)
+        """The exact velocity is `(I - ∂G/∂x)⁻¹ (k (G - x) + ∂G/∂t)`, which needs the whole team.
+
+        This keeps one hop of the inverse's series, and weights that hop up to stand for the rest.
+        """
+        pull, rate = gain * self.to_centroid, self.centroids.rate
+        return pull + rate + self.centroids.jacobian_times(PULL_HOP * pull + RATE_HOP * rate)
 
     def landmarks(self) -> dict[str, Array]:
         return {"centroids": self.centroids.points, "borders": self.centroids.borders.segments()}
@@ -52,7 +59,8 @@ class Coverage(Cost):
     _: KW_ONLY
     order: int = 7
     alpha: ClassK | float = 2.0
-    gain: float = 4.0
+    gain: float = 2.0
+    cap: float = 1.0
 
     label: ClassVar[str] = "coverage"
 
