@@ -7,7 +7,6 @@ DISCO_VENV names another folder for the environment.
 """
 
 import os
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -42,9 +41,12 @@ def main(arguments: list[str]) -> int:
             "The set-up failed; the messages above say why. Run this again once that is fixed."
         )
     module = ["pytest", *arguments[1:]] if testing else ["disco_robotarium", *arguments]
-    child = subprocess.Popen([str(PYTHON), "-m", *module], cwd=ROOT if testing else None)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C, wait while the child saves its record
-    return child.wait()
+    command = [str(PYTHON), "-m", *module]
+    if testing:
+        os.chdir(ROOT)
+    if os.name != "nt":
+        os.execv(PYTHON, command)  # so that Ctrl-C reaches it directly
+    return subprocess.call(command)
 
 
 if __name__ == "__main__":

@@ -83,6 +83,7 @@ def test_a_good_script_passes_with_its_siblings_and_leaves_nothing(cli):
         ({"end": "plt.waitforbuttonpress()"}, 1, "waits for a person"),
         ({"each": "time.sleep(0.04)"}, 0, "over 33 ms on this computer: 80.0%"),
         ({}, 0, "show_figure is off"),
+        ({"before": "start[0] = -0.19, 0.19"}, 0, "0.28 m apart, but .* drive-in"),
     ],
 )
 def test_fault(cli, fault, status, expected):

@@ -1,4 +1,6 @@
 import csv
+import shutil
+import sys
 from pathlib import Path
 
 import imageio_ffmpeg
@@ -112,6 +114,15 @@ def test_bad_input_gets_one_message_before_any_work(cli, arguments, content, cau
     result = cli("run", *arguments.split())
     assert result.status == 2 and cause in result.err and result.err.count("\n") == 1
     assert not result.out and [path.name for path in Path().iterdir()] == ["f"]
+
+
+@pytest.mark.skipif(not shutil.which("xvfb-run"), reason="needs a virtual display")
+@pytest.mark.parametrize("name", ["coverage", "icosahedron"])
+def test_show_opens_a_window(name):
+    pytest.importorskip("tkinter")
+    window = ["-a", "env", "MPLBACKEND=TkAgg", sys.executable, "-m", "disco_robotarium"]
+    result = python(*window, "run", name, "--show", "--steps", 5, executable="xvfb-run")
+    assert result.returncode == 0 and "5 of 5 steps" in result.stdout
 
 
 def test_headings_in_degrees_get_a_warning(cli):

@@ -147,6 +147,13 @@ def test_a_jump_that_appears_in_mid_run_is_reported():
         disco.Coverage(sliding, disco.ARENA).centroids(SCATTERED, 3.0)
 
 
+def test_a_wrong_time_partial_of_a_density_is_found():
+    density = disco.Density(ripple, time_partial=ripple, scale=0.3)
+    controller = disco.Controller([disco.Agent()] * 10, disco.Coverage(density, disco.ARENA))
+    with pytest.raises(disco.InputError, match="time partial `ripple` gives"):
+        controller.check_derivatives(SCATTERED)
+
+
 def test_a_grid_has_its_first_row_at_the_top():
     values = np.zeros((20, 32))
     values[2:4, 24:26] = 1

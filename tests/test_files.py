@@ -82,6 +82,8 @@ def test_stated_units_and_optional_columns():
         ("x,y,heading\n", "no rows"),
         ("0,abc,0\n1,1,1", "line 1: 'abc' is not a number"),
         ("x,y,heading\n0,0,0\n1,,1", "line 3: a value is missing"),
+        ("x,y,heading\n#N/A,0,0\n1,1,1", "line 2: '#N/A' is not a number"),
+        ("0,0,0\n#DIV/0!,1,1", "line 2: .*not a number"),
         ("x,y,heading\n0,nan,0", "line 2: .*NaN"),
         ("x,y,heading\n0,5,0,2,1,5", "line 2: found 6.*decimal commas"),
         ("0,0,0\n1,1", "line 2: found 2"),
@@ -93,7 +95,7 @@ def test_stated_units_and_optional_columns():
         (b"PK\x03\x04" + bytes(range(200)), "not text"),
         ("0,0,0\n" * 200_000, "limit .* 1 MB"),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_unclear_tables_name_the_file_the_line_and_the_cause(content, message):
     with pytest.raises(disco.InputError, match=f"table.csv.*{message}"):

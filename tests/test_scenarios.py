@@ -34,6 +34,24 @@ def test_a_disc_dead_ahead_is_passed():
     assert metrics.safety(record).violations == 0 and record.total_cost[-1] < 1e-4
 
 
+def test_a_mirrored_square_unfolds():
+    """With a correction as strong as the pull to the slots, this stalls at V = 0.02."""
+    square = 0.2 * np.array([(1, 1), (1, -1), (-1, -1), (-1, 1)])
+    cost = disco.Formation(square, [0, 0], edges=[(0, 1), (1, 2), (2, 3), (3, 0)], gain=1.5)
+    start = np.column_stack([square[[0, 3, 2, 1]], np.zeros(4)])
+    record = run_quietly(disco.Experiment(disco.Pilot(4, cost), start, steps=500))
+    assert record["x"][-1] == pytest.approx(square, abs=1e-3)
+
+
+def test_a_ring_that_meets_in_the_middle_does_not_lock():
+    angles = 2 * np.pi * np.arange(10) / 10
+    ring = 0.5 * np.column_stack([np.cos(angles), np.sin(angles)])
+    pilot = disco.Pilot(10, nominal=lambda x, t: -ring - x)
+    record = run_quietly(disco.Experiment(pilot, np.column_stack([ring, angles - np.pi]), 700))
+    assert record["x"][-1] == pytest.approx(-ring, abs=0.02)
+    assert metrics.safety(record).violations == 0
+
+
 def test_a_moving_disc_is_dodged():
     disc = disco.Discs(lambda t: [[-0.5 + 0.06 * t, 0.01]], 0.1)
     record = run_quietly(disco.Experiment(disco.Pilot(1, barriers=disc), [[0, 0, 0]], steps=400))

@@ -92,6 +92,37 @@ def test_the_task_is_projected_and_the_robots_are_drawn(name):
     simulator.close_figure(robotarium)
 
 
+def test_a_projection_that_fails_does_not_end_the_run(monkeypatch, capsys):
+    monkeypatch.setattr(simulator, "floor_axes", lambda robotarium: object())
+    assert len(disco.formation(steps=3).run(None, show=False, drive_in=False)) == 3
+    assert "projection is off" in capsys.readouterr().out
+
+
+def test_a_task_needs_the_time():
+    experiment = disco.formation(steps=1)
+    with pytest.raises(disco.InputError, match="give the time"):
+        experiment.pilot(experiment.start.T)
+
+
+@pytest.mark.parametrize(
+    ("cause", "options"),
+    [
+        ("faster than the robots", {"waypoints": [(-0.5, 0, 0), (0.5, 0, 3)]}),
+        ("into a wall", {"waypoints": [(0, 0), (0, 0.9)]}),
+        ("ends before", {"waypoints": [(0, 0), (1, 0)], "steps": 100}),
+        ("closer than", {"shape": [(0.3, 0), (0.3, 0.1), (-0.2, 0.1)]}),
+        ("disc moves", {"obstacles": [(0, 0, 0.05, 0.3, 0)]}),
+    ],
+)
+def test_a_task_beyond_the_robots_gets_a_warning(cause, options):
+    with pytest.warns(disco.DiscoWarning, match=cause):
+        disco.formation(**options)
+
+
+def test_the_standard_formation_fits_every_team_without_a_warning():
+    assert [disco.formation(robots=n).pilot.robots for n in range(1, 21)] == list(range(1, 21))
+
+
 def test_one_run_does_not_inherit_the_errors_of_another(capsys):
     for start in ([[0, 0, 0], [0.05, 0, 0]], [[0, 0, 0], [1, 0, 0]]):
         capsys.readouterr()

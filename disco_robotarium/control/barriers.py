@@ -55,7 +55,7 @@ class SharedBarrier(Barrier):
         self._shared = SharedFunction(
             "the barrier", self.agents, self.weights, self.function, *derivatives
         )
-        self.group_functions = [self._shared]
+        self.user_functions = [self._shared]
 
     def check(self, team: Team) -> None:
         self._shared.check(team)
@@ -88,17 +88,17 @@ class PrivateBarrier(Barrier):
         self._guarded = agent_indices(self.agents, "agents")
         if not len(self._guarded):
             raise InputError("a barrier needs at least one agent")
-        self.group_functions = [
+        self.user_functions = [
             _OneAgentFunction("the barrier", agent, self.function, self.gradient, self.time_partial)
             for agent in self._guarded[:, None]
         ]
 
     def check(self, team: Team) -> None:
-        for function in self.group_functions:
+        for function in self.user_functions:
             function.check(team)
 
     def rows(self, x: Array, t: float, team: Team) -> Rows:
-        results = [function.evaluate(x, t, team) for function in self.group_functions]
+        results = [function.evaluate(x, t, team) for function in self.user_functions]
         h, gradient, time_partial = (np.array(column) for column in zip(*results, strict=True))
         b = -time_partial - self.allowance(h)
         return Rows(self._guarded, -gradient[:, 0], b, "private barrier", Priority.SAFETY)

@@ -124,7 +124,7 @@ class Controller:
         x = finite_array(self.team.states(x), "x")
         with as_input_error():
             for part in self.costs + self.barriers:
-                for function in getattr(part, "group_functions", []):
+                for function in getattr(part, "user_functions", []):
                     function.check_derivatives(x, t, self.team)
 
     def _build(

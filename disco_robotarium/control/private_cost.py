@@ -47,25 +47,25 @@ class PrivateCost(Cost):
         graph = graph if isinstance(graph, Mapping) else dict(enumerate(graph))
         if not graph:
             raise InputError("neighbours is empty; give an agent with no neighbours an empty list")
-        self.group_functions = []
+        self.user_functions = []
         for agent in agent_indices(graph, "the keys of neighbours").tolist():
             others = agent_indices(graph[agent], f"the neighbours of agent {agent}")
             members = np.concatenate([[agent], others[others != agent]])
-            self.group_functions.append(
+            self.user_functions.append(
                 _OwnFunction("the cost", members, self.function, self.gradient, self.time_partial)
             )
-        groups = [own.members for own in self.group_functions]
+        groups = [own.members for own in self.user_functions]
         self._agents = np.unique(np.concatenate(groups))
         self.edges = np.array([(g[0], j) for g in groups for j in g[1:]], np.intp).reshape(-1, 2)
 
     def check(self, team: Team) -> None:
-        for own in self.group_functions:
+        for own in self.user_functions:
             own.check(team)
 
     def evaluate(self, x: Array, t: float, team: Team) -> Terms:
         value, time_partial = np.zeros((2, len(x)))
         gradient, own_gradient = np.zeros((2, *x.shape))
-        for own in self.group_functions:
+        for own in self.user_functions:
             agent = own.members[0]
             value[agent], partials, time_partial[agent] = own.evaluate(x, t, team)
             gradient[own.members] += partials

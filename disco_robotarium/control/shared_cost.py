@@ -42,7 +42,7 @@ class SharedCost(Cost):
         self._shared = SharedFunction(
             "the cost", self.agents, self.weights, self.function, self.gradient, self.time_partial
         )
-        self.group_functions = [self._shared]
+        self.user_functions = [self._shared]
 
     def check(self, team: Team) -> None:
         self._shared.check(team)

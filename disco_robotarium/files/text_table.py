@@ -4,6 +4,7 @@ import codecs
 import csv
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,13 +16,12 @@ from .loading import FilePath
 
 NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
-COMMENT = re.compile(r"\s*\"?(#|%|//)+")
+# A spreadsheet's error, such as #N/A or #DIV/0!, is a bad value and no comment.
+COMMENT = re.compile(r"""\s*"?(?!#N/A|#NV|#[A-Z/0]+[!?]|#+"?[,;\t]"?[-\d.])(#|%|//|```)+""")
 SPACES = " "
 DELIMITERS = ("\t", ";", ",", "|", SPACES)
 LONGEST_LINE = 2000
-LOOKALIKES = str.maketrans(
-    {"\u2212": "-", "\xa0": " ", "\ufeff": None, "\u200b": None, "\x1a": None}
-)
+LOOKALIKES = str.maketrans({"\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
 
 
 @dataclass
@@ -67,7 +67,7 @@ class TextTable:
             text = data.decode("cp1252", errors="replace")  # every code page has the same digits
         if "\0" in text or data.startswith(b"PK\x03\x04"):
             raise InputError(f"{self._path} is not text; save it as CSV or as .npy")
-        return text.translate(LOOKALIKES)
+        return unicodedata.normalize("NFKC", text).translate(LOOKALIKES)
 
     def _split(self, text: str) -> list[Line]:
         lines = []
@@ -153,8 +153,9 @@ class TextTable:
     def _named_row(self, line: Line, places: list[tuple[int, float]], width: int) -> list[float]:
         cells = line.cells(self._delimiter)
         may_end_early = self._delimiter != SPACES  # a spreadsheet's last cells can be empty
-        if not (max(places)[0] + 1 if may_end_early else width) <= len(cells) <= width:
+        if len(cells) > width or (len(cells) < width and not may_end_early):
             raise self._wrong_count(line, len(cells), f"the header's {width}")
+        cells += [""] * (width - len(cells))
         return [self._number(line, cells[index]) * factor for index, factor in places]
 
     def _wrong_count(self, line: Line, count: int, expected: str) -> InputError:

@@ -21,11 +21,11 @@ class SpacePainter:
         axes.set_box_aspect(np.maximum(high - low, 0.2 * (high - low).max()), zoom=0.93)
         axes.view_init(elev=24, azim=-58)
         for axis, name in zip((axes.xaxis, axes.yaxis, axes.zaxis), "xyz", strict=True):
-            axis.set_label_text(f"${name}$ (m)")
+            axis.set_label_text(f"${name}$ (m)", size=8)
             axis.labelpad = -7
             axis.set_major_locator(MaxNLocator(4, integer=True))
             axis.set_pane_color((1, 1, 1, 0))
-        axes.tick_params(pad=-3)
+        axes.tick_params(pad=-3, labelsize=7)
 
         def line(style: str, colour: str, size: float = 0) -> Any:
             sizes = {"lw": 0.8 * line_width, "ms": size * line_width, "mew": 0}

@@ -4,6 +4,8 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import TracebackType
 from typing import TYPE_CHECKING, Any
 
@@ -57,10 +59,10 @@ class Session:
     def __enter__(self) -> "Session":
         experiment = self._experiment
         shapes = {"poses": experiment.start, "commands": np.zeros((self._robots, 2))}
-        try:
-            axes = simulator.floor_axes(self._robotarium)
-            if axes is not None:
+        if (axes := simulator.floor_axes(self._robotarium)) is not None:
+            with self._optional_projection():
                 self._projection = Projection(axes, experiment.scene, self._robots)
+        try:
             self._recorder = experiment.recorder(
                 self._out, self._rehearsal, simulator.generation(), shapes
             )
@@ -78,7 +80,17 @@ class Session:
         landmarks = landmarks_of(self._experiment.controller, step)
         self._recorder.add(step, compute_s, landmarks | {"poses": poses.T, "commands": commands.T})
         if self._projection is not None:
-            self._projection.update(step.t, step.x, landmarks)
+            with self._optional_projection():
+                self._projection.update(step.t, step.x, landmarks)
+
+    @contextmanager
+    def _optional_projection(self) -> Iterator[None]:
+        """The testbed's own figure is not public. If it is not as expected, the run goes on."""
+        try:
+            yield
+        except Exception as error:
+            self._projection = None
+            print(f"The projection is off: {type(error).__name__}: {error}", flush=True)
 
     def __exit__(
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None

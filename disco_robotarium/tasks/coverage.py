@@ -76,6 +76,7 @@ class Coverage(Cost):
             density if isinstance(density, BaseDensity) else Density(density)
             for density in distinct.values()
         ]
+        self.user_functions = [each for each in self.densities if isinstance(each, Density)]
         self._surveys = [Survey(density, self.region) for density in self.densities]
 
     def check(self, team: Team) -> None:

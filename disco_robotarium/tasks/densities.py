@@ -11,7 +11,7 @@ from scipy import ndimage
 from ..arrays import Array
 from ..checks import finite_array, number_between, positive
 from ..control.trajectory import as_trajectory
-from ..control.user_function import UserFunction, optional, time_derivative
+from ..control.user_function import UserFunction, compare_derivative, optional, time_derivative
 from ..errors import InputError, UserFunctionError
 from .domain import Domain
 
@@ -61,6 +61,11 @@ class Density(BaseDensity):
         if self._time_partial is None:
             return self(q, t), time_derivative(lambda time: self(q, time), t)
         return self(q, t), _per_point(self._time_partial, q, t)
+
+    def check_derivatives(self, q: Array, t: float, _: object = None) -> None:
+        if self._time_partial is not None:
+            numerical = time_derivative(lambda time: self(q, time), t)
+            compare_derivative(self._time_partial, self.sample(q, t)[1], numerical)
 
 
 def _per_point(function: UserFunction, q: Array, t: float) -> Array:

@@ -39,6 +39,8 @@ def checked_edges(edges: Any, count: int) -> Array:
 def flexes(points: Array, edges: Array) -> int:
     """The number of ways to move the points, other than rigidly, that stretch no edge at first."""
     count, dim = points.shape
+    if len(np.unique(np.sort(edges, axis=1), axis=0)) == count * (count - 1) // 2:
+        return 0  # with every distance fixed, even points on a line cannot flex
     matrix = np.zeros((len(edges), count, dim))
     offset = points[edges[:, 0]] - points[edges[:, 1]]
     matrix[np.arange(len(edges)), edges[:, 0]] = offset

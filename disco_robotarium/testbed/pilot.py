@@ -70,11 +70,13 @@ class Pilot:
             sidestep=sidestep,
         )
         self.controller.team.top_speed = arena.MAX_RIM_SPEED  # the wheel rows imply it
+        timeless = all(isinstance(barrier, Discs) and not barrier.moving for barrier in own)
+        self._needs_time = bool(self.controller.costs or nominal) or not timeless
 
     def __call__(
         self,
         poses: ArrayLike,
-        t: float = 0.0,
+        t: float | None = None,
         *,
         velocities: ArrayLike | None = None,
         commands: ArrayLike | None = None,
@@ -84,6 +86,8 @@ class Pilot:
         Give planar `velocities` or unicycle `commands` of your own to get the nearest safe ones.
         """
         unicycles = self._unicycles(poses)
+        if t is None and self._needs_time:
+            raise InputError("give the time too, as in pilot(poses, t): the task may depend on it")
         nominal = None
         if velocities is not None and commands is not None:
             raise InputError("give velocities or commands, not both")
@@ -92,7 +96,7 @@ class Pilot:
         if commands is not None:
             own = finite_array(commands, "commands", (2, self.robots)).T
             nominal = np.nan_to_num(unicycles.inputs(own))
-        return unicycles.commands(self._solve(unicycles, t, nominal).u).T
+        return unicycles.commands(self._solve(unicycles, t or 0.0, nominal).u).T
 
     def solve(self, poses: ArrayLike, t: float) -> Step:
         """Solve each robot's own QP."""

@@ -17,6 +17,10 @@ def warn_about_reach(controller: Controller, times: Sequence[float]) -> None:
         for cost in controller.costs:
             if hasattr(cost, "slots"):
                 _check_slots(np.array([cost.slots(t) for t in times]), times)
+            arrival = getattr(getattr(cost, "path", None), "arrival", 0.0)
+            if arrival > times[-1] + 1:
+                needed = arrival / arena.TIME_STEP
+                warn(f"the run ends before the leader's path does, which takes {needed:.0f} steps")
             if hasattr(cost, "region") and arena.wall_clearance(cost.region.corners).min() < -1e-9:
                 warn("the domain reaches outside the arena, where the robots cannot go")
         for discs in discs_of(controller):

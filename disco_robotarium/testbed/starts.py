@@ -82,16 +82,23 @@ def checked_start(start: ArrayLike, robots: int, discs: Sequence[Discs] = ()) ->
     return poses
 
 
-def require_reachable(start: Array) -> None:
-    """Refuse a start at which the testbed's drive-in may never arrive."""
+def drive_in_risk(start: Array, least: float = SPACING) -> str | None:
+    """Why the testbed's drive-in may never arrive at this start, if robots are within `least`."""
     pairs, distances = arena.pair_distances(start, DRIVE_IN_OFFSET)
-    if distances.min(initial=np.inf) < DRIVE_IN_DISTANCE - 0.05:
-        first, second = pairs[distances.argmin()]
-        raise InputError(
-            f"robots {first} and {second} start {distances.min():.2f} m apart, but the "
-            f"Robotarium's drive-in keeps robots {DRIVE_IN_DISTANCE} m apart and may never "
-            f"finish; space the start by {SPACING} m"
-        )
+    if distances.min(initial=np.inf) >= least:
+        return None
+    first, second = pairs[distances.argmin()]
+    return (
+        f"the noses of robots {first} and {second} start {distances.min():.2f} m apart, but the "
+        f"Robotarium's drive-in keeps them {DRIVE_IN_DISTANCE} m apart and may never finish; "
+        "space the start by 0.4 m"
+    )
+
+
+def require_reachable(start: Array) -> None:
+    """Refuse a start that is out of the drive-in's reach, even with its 0.05 m of tolerance."""
+    if risk := drive_in_risk(start, DRIVE_IN_DISTANCE - 0.05):
+        raise InputError(risk)
 
 
 def _disc_gap(poses: Array, discs: Sequence[Discs]) -> Array:

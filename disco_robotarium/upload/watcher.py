@@ -8,9 +8,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..errors import InputError
 from ..testbed import arena, simulator
-from ..testbed.starts import require_reachable
+from ..testbed.starts import drive_in_risk
 from .report import ERROR, WARNING, Report
 
 LONGEST_DRIVE_IN = int(300 / arena.TIME_STEP)  # steps
@@ -55,12 +54,9 @@ class Watcher:
                 self._fail("robots", f"{robots} robots; the testbed has no more than 20 robots")
         if not options.get("show_figure", simulator.generation() != simulator.CURRENT):
             report.add("figure", WARNING, "show_figure is off, which has crashed on the hardware")
-        start = options.get("initial_conditions")
-        if isinstance(start, np.ndarray) and start.shape == (3, robots):
-            try:
-                require_reachable(start.T)
-            except InputError as error:
-                report.add("start", WARNING, str(error))
+        start = np.asarray(options.get("initial_conditions", ()))
+        if start.shape == (3, robots) and (risk := drive_in_risk(start.T)):
+            report.add("start", WARNING, risk)
         options["sim_in_real_time"] = False
         if simulator.generation() == simulator.CURRENT:
             options["skip_initialization"] = False  # the Robotarium's verifier always drives in
@@ -79,7 +75,10 @@ class Watcher:
         if simulator.is_driving_in(robotarium):
             report.drive_in_steps += 1
             if report.drive_in_steps > LONGEST_DRIVE_IN:
-                self._fail("drive-in", "the drive-in had not reached the start poses after 300 s")
+                self._fail(
+                    "drive-in",
+                    "the drive-in had not arrived after 300 s; widen the start or change the seed",
+                )
             shown, robotarium.show_figure = robotarium.show_figure, False  # only for speed
             original(robotarium)
             robotarium.show_figure = shown
