@@ -92,13 +92,22 @@ def loop_table(out):
     return markdown(rows)
 
 
+def relative_loop_time(steps, out):
+    """The loop's time over that of a fixed step run in between, so that machine drift cancels."""
+    fixed, reference = disco.coverage(steps=1), []
+
+    def run_fixed_step(_):
+        reference.append(seconds(lambda _: fixed.pilot(fixed.start.T, 0.0), [0]))
+
+    experiment, started = disco.coverage(steps=steps), time.perf_counter()
+    with redirect_stdout(io.StringIO()):
+        experiment.run(out, show=False, drive_in=False, on_step=run_fixed_step)
+    return (time.perf_counter() - started) / sum(reference) - 1
+
+
 def length_line(out):
-    """Short runs before and after the long one, so that a drift of the machine cancels."""
-    before, long, after = (
-        loop_times(disco.coverage(steps=steps), False, out).mean() for steps in (1400, 14000, 1400)
-    )
-    short = (before + after) / 2
-    return f"ms per step: {short:.2f} in 1,400 steps, {long:.2f} in 14,000 ({long / short:.2f} ×)"
+    ratio = relative_loop_time(14000, out) / relative_loop_time(1400, out)
+    return f"Time per step in a run of 14,000 steps, over that in a run of 1,400: {ratio:.2f}"
 
 
 if __name__ == "__main__":

@@ -52,6 +52,25 @@ def test_a_ring_that_meets_in_the_middle_does_not_lock():
     assert metrics.safety(record).violations == 0
 
 
+def test_two_robots_that_contest_a_gap_do_not_lock():
+    """Far from their slots, the task rows are strong enough to undo a sidestep."""
+    discs = disco.Discs([[-0.654, -0.255], [-0.559, 0.113]], [0.066, 0.044])
+    cost = disco.Formation([(-0.2, 0.2), (0.2, -0.2)], [1.2, 0], slack_penalty=1000)
+    start = [(-0.72, 0.05, 0), (-0.77, -0.113, 0)]
+    record = run_quietly(disco.Experiment(disco.Pilot(2, cost, discs), start, steps=800))
+    assert record.total_cost[-1] < 1e-3
+
+
+@pytest.mark.parametrize("obstacle", ["wall", "disc"])
+def test_a_start_one_millimetre_from_a_violation_stays_safe(obstacle):
+    rng, disc = np.random.default_rng(0), disco.Discs([[0, 0]], 0.05)
+    for _ in range(40):
+        start = [(0, 0.999 if obstacle == "wall" else 0.106, rng.uniform(-np.pi, np.pi))]
+        wanted = rng.normal(0, 0.3, (1, 2))
+        pilot = disco.Pilot(1, barriers=disc, nominal=lambda x, t, u=wanted: u)
+        assert metrics.safety(run_quietly(disco.Experiment(pilot, start, 25))).violations == 0
+
+
 def test_a_moving_disc_is_dodged():
     disc = disco.Discs(lambda t: [[-0.5 + 0.06 * t, 0.01]], 0.1)
     record = run_quietly(disco.Experiment(disco.Pilot(1, barriers=disc), [[0, 0, 0]], steps=400))

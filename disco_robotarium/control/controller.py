@@ -87,7 +87,7 @@ class Controller:
         return self.step_within(x, t, nominal, [])
 
     def step_within(self, x: Any, t: float, nominal: ArrayLike | None, limits: list[Rows]) -> Step:
-        """`step`, with further input limits that hold for this step alone."""
+        """`step`, with further rows on the inputs that hold for this step alone."""
         started, team = time.perf_counter(), self.team
         x, t = team.states(x), number_between(t, "t", -np.inf)
         V, slack = np.zeros(team.size), np.zeros(team.size)
@@ -156,10 +156,12 @@ class Controller:
             # Far outside the limits, the nearest allowed input is a corner, whatever the aim.
             speed = np.sqrt(row_dot(nominal, nominal))
             nominal = nominal * (team.top_speed / np.maximum(speed, team.top_speed))[:, None]
-        if self._sidestep:
-            nominal = sidestep(nominal, safety)
+        detour = sidestep(nominal, safety) if self._sidestep else None
+        nominal = detour.nominal if detour else nominal
 
         task = [law.rows(goal, motion, team, nominal) for goal in goals]
+        if detour:
+            task = [rows and detour.loosen(rows) for rows in task]
         blocks = [rows for rows in (*task, *safety, team.limits, *limits) if rows and len(rows.b)]
         return goals, TeamQP(nominal, blocks, team.roots)
 

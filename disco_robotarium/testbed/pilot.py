@@ -15,9 +15,11 @@ from ..control.clearance import Discs, Separation, Walls
 from ..control.controller import Controller, Step, list_of
 from ..control.cost import Cost
 from ..control.qp import AgentQP
+from ..control.rows import Rows
 from ..errors import InputError, UserFunctionError
 from ..tasks.earlier import find_law
 from . import arena
+from .last_gap import last_gap_rows
 from .unicycle import LOOK_AHEAD, Unicycles
 
 # The barriers guard the point ahead of the axle. Each margin covers the body from there, plus an
@@ -70,6 +72,7 @@ class Pilot:
             sidestep=sidestep,
         )
         self.controller.team.top_speed = arena.MAX_RIM_SPEED  # the wheel rows imply it
+        self._discs = discs_of(self.controller)
         timeless = all(isinstance(barrier, Discs) and not barrier.moving for barrier in own)
         self._needs_time = bool(self.controller.costs or nominal) or not timeless
 
@@ -109,7 +112,7 @@ class Pilot:
     def qp(self, robot: int, poses: ArrayLike, t: float = 0.0) -> AgentQP:
         """One robot's QP, to print, inspect or solve."""
         unicycles = self._unicycles(poses)
-        return self.controller.qp(robot, unicycles.points, t, [unicycles.wheel_rows()])
+        return self.controller.qp(robot, unicycles.points, t, self._body_rows(unicycles, t))
 
     def check_derivatives(self, poses: ArrayLike, t: float = 0.0) -> None:
         """Raise `InputError` if a derivative given with a cost or a barrier is wrong here."""
@@ -118,11 +121,15 @@ class Pilot:
     def _solve(self, unicycles: Unicycles, t: float, nominal: Array | None) -> Step:
         try:
             return self.controller.step_within(
-                unicycles.points, t, nominal, [unicycles.wheel_rows()]
+                unicycles.points, t, nominal, self._body_rows(unicycles, t)
             )
         except UserFunctionError as error:
             error.step = round(t / arena.TIME_STEP) + 1
             raise
+
+    def _body_rows(self, unicycles: Unicycles, t: float) -> list[Rows]:
+        """The rows that depend on the headings."""
+        return [unicycles.wheel_rows(), *last_gap_rows(unicycles.poses, self._discs, t)]
 
     def _unicycles(self, poses: Any) -> Unicycles:
         poses = np.asarray(poses, dtype=float)

@@ -33,6 +33,7 @@ class Unicycles:
     """The map for robots at these poses (N, 3)."""
 
     def __init__(self, poses: Array) -> None:
+        self.poses = poses
         self._facing = np.exp(1j * poses[:, 2:])
         self.points = poses[:, :2] + LOOK_AHEAD * self._facing.view(float)
 
