@@ -1,4 +1,4 @@
-"""Remake every picture in this folder: `python media/remake.py`."""
+"""Remake the figures and GIFs in this folder: `python media/remake.py`."""
 
 import shutil
 import tempfile

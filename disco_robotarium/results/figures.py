@@ -25,15 +25,15 @@ def snapshots(record: Record, steps: Sequence[int] | None = None, width: float =
         steps = np.rint(np.linspace(1, len(record), 4)).astype(int).tolist()
     spatial = is_spatial(record)
     if spatial:  # placed by hand, because the layout engine does not see the labels of 3-D axes
-        figure = Figure((width, 0.9 * width + 0.5), constrained_layout=False)
+        figure = Figure((width, 0.85 * width + 0.45), constrained_layout=False)
         grid = figure.add_gridspec(
             2,
             2,
             left=0.01,
-            right=1 - 0.27 / width,
-            bottom=0.2 / width,
+            right=1 - 0.36 / width,
+            bottom=0.3 / width,
             top=1 - 0.15 / width,
-            wspace=0.65 / width,
+            wspace=0.9 / width,
             hspace=0.9 / width,
         )
     else:

@@ -25,6 +25,8 @@ class SpacePainter:
             axis.labelpad = -7
             axis.set_major_locator(MaxNLocator(4, integer=True))
             axis.set_pane_color((1, 1, 1, 0))
+        clear_of_x = low[1] + 0.1 * (high - low)[1]  # a tick in the corner would run into x's last
+        axes.set_yticks([y for y in axes.get_yticks() if clear_of_x < y <= high[1]])
         axes.tick_params(pad=-3, labelsize=7)
 
         def line(style: str, colour: str, size: float = 0) -> Any:
