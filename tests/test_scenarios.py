@@ -71,6 +71,12 @@ def test_a_start_one_millimetre_from_a_violation_stays_safe(obstacle):
         assert metrics.safety(run_quietly(disco.Experiment(pilot, start, 25))).violations == 0
 
 
+def test_the_last_robot_presses_into_a_tight_ring():
+    case = safety.Case("formation", "huddle", 20, 145, disco.Rehearsal.plausible())
+    _, outcome, last_cost = safety.run(case)
+    assert safety.is_safe(outcome) and last_cost < 0.01
+
+
 def test_a_moving_disc_is_dodged():
     disc = disco.Discs(lambda t: [[-0.5 + 0.06 * t, 0.01]], 0.1)
     record = run_quietly(disco.Experiment(disco.Pilot(1, barriers=disc), [[0, 0, 0]], steps=400))

@@ -20,10 +20,13 @@ ALWAYS_RIGHT = 1.5  # agents must agree on the side, or a crowd locks
 @dataclass
 class Sidestep:
     nominal: Array  # (N, 2), turned
-    urge: Array  # (N,), from 0 for a free way to 1 for a blocked one
+    urge: Array  # (N,), from 0 to 1 as a disc blocks the way
 
     def loosen(self, rows: Rows) -> Rows:
-        """A detour raises the cost at first, so a task row would undo it."""
+        """A detour around a disc raises the cost at first, so a task row would undo it.
+
+        Among agents alone the row stays: they make room for one that presses into its place.
+        """
         nominal = self.nominal.take(rows.owner, 0)
         demand = np.maximum(row_dot(rows.a, nominal) + rows.b, 0)
         leeway = np.sqrt(row_dot(rows.a, rows.a) * row_dot(nominal, nominal))
@@ -48,7 +51,8 @@ def sidestep(nominal: Array, safety: list[Rows]) -> Sidestep | None:
     bearing = a.take(rows, 0).view(complex)[:, 0] * wanted[owner[rows]].conj()
     urge, rightward = _urge_and_side(len(wanted), owner[rows], bearing, blocked[rows], bias[rows])
     turned = wanted * np.exp(-1j * FULL_TURN * urge * np.tanh(COMMITMENT * rightward))
-    return Sidestep(turned[:, None].view(float), urge)
+    at_disc = np.bincount(owner[rows], bias[rows] == RIGHT_IF_EVEN, len(wanted)) > 0
+    return Sidestep(turned[:, None].view(float), urge * at_disc)
 
 
 def _urge_and_side(
