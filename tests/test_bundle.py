@@ -73,7 +73,7 @@ def test_the_qp_cases_with_the_testbeds_scipy(cli):
 def test_a_bundle_is_checked_and_says_what_to_type(cli):
     result = cli("bundle", "formation", "--robots", 2, "--steps", 30, "-o", "up.py")
     assert result.status == 0 and "ready to upload" in result.out
-    assert "number of robots    2" in result.out and "estimated duration  190 s" in result.out
+    assert "number of robots    2" in result.out and "estimated duration  250 s" in result.out
     assert [path.name for path in Path().iterdir()] == ["up.py"]
 
 

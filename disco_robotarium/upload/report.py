@@ -11,7 +11,7 @@ from ..testbed import arena
 ERROR, UNKNOWN, WARNING = "error", "cannot tell", "warning"
 
 # For the form: the drive-in's allowance, and room for a loop that runs a little slow.
-DRIVE_IN_SECONDS = 180
+DRIVE_IN_SECONDS = 240
 STRETCH = 1.15
 
 
