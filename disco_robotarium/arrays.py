@@ -1,6 +1,7 @@
 """Array types and the few array operations that several modules share."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 NO_AGENTS: Array = np.zeros(0, dtype=np.intp)
+COINCIDENT = 1e-9  # points this close have no direction between them
 
 # The dot product of each row of one array with the same row of another.
 row_dot: Callable[[Array, Array], Array] = np.vecdot
@@ -20,6 +22,20 @@ def sum_by(index: Array, values: Array, count: int) -> Array:
     slots = (index[:, None] * columns + np.arange(columns)).ravel()
     sums = np.bincount(slots, values.ravel(), count * columns)
     return sums.astype(float, copy=False).reshape(count, columns)
+
+
+def as_complex(points: Array) -> Array:
+    return np.ascontiguousarray(points, dtype=float).view(complex)[..., 0]
+
+
+def as_points(numbers: Array) -> Array:
+    return numbers.view(float).reshape(-1, 2)
+
+
+@lru_cache(maxsize=4)
+def ordered_pairs(count: int) -> tuple[Array, ...]:
+    """Every `i` and `j != i`, as two arrays sorted by `i`."""
+    return np.nonzero(~np.eye(count, dtype=bool))
 
 
 def parting_directions(agents: Array, dim: int) -> Array:

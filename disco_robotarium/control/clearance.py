@@ -4,14 +4,13 @@ A pair or a disc gets no row while it is so far off that the row would hold at t
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from ..arrays import NO_AGENTS, Array, parting_directions, row_dot
+from ..arrays import COINCIDENT, NO_AGENTS, Array, ordered_pairs, parting_directions, row_dot
 from ..checks import finite_array, number_between, positive
 from ..errors import InputError
 from .agents import Team
@@ -21,7 +20,6 @@ from .sidestep import ALWAYS_RIGHT, RIGHT_IF_EVEN
 from .trajectory import as_trajectory
 
 SMALL_TEAM = 32  # up to here, looking at every pair is quicker than a tree
-COINCIDENT = 1e-9
 
 
 @dataclass(eq=False)
@@ -47,7 +45,7 @@ class Separation(Barrier):
     def rows(self, x: Array, t: float, team: Team) -> Rows:
         reach = self.reach(team.top_speed)
         if len(x) <= SMALL_TEAM or np.isinf(reach):
-            owner, other = _ordered_pairs(len(x))
+            owner, other = ordered_pairs(len(x))
         else:
             pairs = KDTree(x).query_pairs(reach, output_type="ndarray")
             owner, other = np.concatenate([pairs, pairs[:, ::-1]]).T
@@ -63,11 +61,6 @@ class Separation(Barrier):
             offset[same] = apart * self.distance / 2
         b = -0.5 * self.allowance(squared - self.distance**2)
         return Rows(owner, 2 * offset, b, "pair", Priority.SAFETY, None, ALWAYS_RIGHT, degenerate)
-
-
-@lru_cache(maxsize=4)
-def _ordered_pairs(count: int) -> tuple[Array, ...]:
-    return np.nonzero(~np.eye(count, dtype=bool))
 
 
 @dataclass(eq=False)

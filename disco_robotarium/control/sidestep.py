@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, row_dot
+from ..arrays import Array, as_complex, as_points, row_dot
 from .rows import Rows
 
 FULL_TURN = 0.6 * np.pi  # past a right angle, so that an agent can back out of a wedge
@@ -47,12 +47,12 @@ def sidestep(nominal: Array, safety: list[Rows]) -> Sidestep | None:
     if not len(rows):
         return None
     bias = np.array([block.keep_right for block in blocks]).repeat([len(k.b) for k in blocks])
-    wanted = np.ascontiguousarray(nominal).view(complex)[:, 0]
-    bearing = a.take(rows, 0).view(complex)[:, 0] * wanted[owner[rows]].conj()
+    wanted = as_complex(nominal)
+    bearing = as_complex(a.take(rows, 0)) * wanted[owner[rows]].conj()
     urge, rightward = _urge_and_side(len(wanted), owner[rows], bearing, blocked[rows], bias[rows])
     turned = wanted * np.exp(-1j * FULL_TURN * urge * np.tanh(COMMITMENT * rightward))
     at_disc = np.bincount(owner[rows], bias[rows] == RIGHT_IF_EVEN, len(wanted)) > 0
-    return Sidestep(turned[:, None].view(float), urge * at_disc)
+    return Sidestep(as_points(turned), urge * at_disc)
 
 
 def _urge_and_side(

@@ -83,7 +83,7 @@ def shapes_only() -> Iterator[None]:
 
 
 def _is_domain_error(error: BaseException | None) -> bool:
-    if isinstance(error, DiscoError) or error is None:
+    if isinstance(error, DiscoError):
         return False
     from_math = isinstance(error, ValueError) and str(error).startswith(("math ", "expected a "))
     return from_math or isinstance(error, ArithmeticError)

@@ -60,11 +60,12 @@ def _brightness(frame: Image.Image, invert: bool) -> Array:
     frame = ImageOps.exif_transpose(frame)
     if frame.mode.startswith(("I", "F")):  # more than 8 bits, which `convert` would clip
         grey, opacity = np.asarray(frame, np.float32), np.ones((), np.float32)
+        white = grey.max()
     else:
         grey, opacity = np.moveaxis(
             np.asarray(frame.convert("RGBA").convert("LA"), np.float32), 2, 0
         )
-    white = grey.max() if frame.mode.startswith(("I", "F")) else 255
+        white = 255
     picture = Image.fromarray((white - grey if invert else grey) * opacity)
     picture.thumbnail((LONGEST_SIDE, LONGEST_SIDE), Image.Resampling.BOX)
     return np.asarray(picture, float)

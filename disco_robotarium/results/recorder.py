@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..control.controller import Step
-from ..errors import InputError
+from ..errors import InputError, UserFunctionError
 from ..testbed.scene import Scene
 from .record import CUT_OFF, FINISHED, FORMAT, INTERRUPTED, OPTIONAL, VERSION, Record
 from .record_file import RecordFile
@@ -80,7 +80,9 @@ class Recorder:
                 continue  # a full disk must not stop the robots; `close` tries again, and reports
 
     def close(self, error: BaseException | None) -> Record:
-        """End the run, because of `error` if there is one."""
+        """End the run, because of `error` if there is one; a user's error learns its step."""
+        if isinstance(error, UserFunctionError):
+            error.step = self.steps + 1
         if error is None:
             outcome = FINISHED
         elif isinstance(error, KeyboardInterrupt):

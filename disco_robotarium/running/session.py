@@ -13,7 +13,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..control.controller import Step
-from ..errors import UserFunctionError
 from ..results.record import Record
 from ..results.summary import summary
 from ..testbed import simulator
@@ -97,8 +96,6 @@ class Session:
     ) -> None:
         if self._old_handler is not None:
             signal.signal(signal.SIGTERM, self._old_handler)
-        if isinstance(error, UserFunctionError):
-            error.step = self._recorder.steps + 1
         try:
             simulator.stop_robots(self._robotarium, self._robots)
         finally:

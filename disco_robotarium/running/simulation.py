@@ -5,7 +5,7 @@ from typing import Any
 
 from ..checks import finite_array, whole_number
 from ..control.controller import Controller
-from ..errors import InputError, UserFunctionError
+from ..errors import InputError
 from ..results.record import Record
 from ..results.summary import summary
 from ..testbed.rehearsal import Imperfections, Rehearsal
@@ -64,8 +64,6 @@ class Simulation(Plan):
                 if on_step is not None:
                     on_step(step)
         except BaseException as error:
-            if isinstance(error, UserFunctionError):
-                error.step = recorder.steps + 1
             failure = error
             raise
         finally:

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.spatial import Delaunay
 
-from ..arrays import NO_AGENTS, Array, parting_directions
+from ..arrays import NO_AGENTS, Array, as_complex, as_points, ordered_pairs, parting_directions
 from .domain import Domain
 
 SMALL_TEAM = 24  # up to here, clipping by every other agent is quicker than a triangulation
@@ -39,14 +39,6 @@ class Borders:
         return ends.view(float).reshape(-1, 2, 2)
 
 
-def as_complex(points: Array) -> Array:
-    return np.ascontiguousarray(points, dtype=float).view(complex)[..., 0]
-
-
-def as_points(numbers: Array) -> Array:
-    return numbers.view(float).reshape(-1, 2)
-
-
 def voronoi_borders(x: Array, domain: Domain) -> Borders:
     sites, coincident = _distinct(as_complex(x), domain.size)
     blocks = [_clip(sites, *block, domain) for block in _candidates(sites, domain)]
@@ -67,16 +59,11 @@ def _distinct(sites: Array, size: float) -> tuple[Array, Array]:
     return sites, agents
 
 
-@lru_cache(maxsize=SMALL_TEAM)
-def _all_others(count: int) -> tuple[Array, Array]:
-    return np.arange(count), np.nonzero(~np.eye(count, dtype=bool))[1].reshape(count, count - 1)
-
-
 def _candidates(sites: Array, domain: Domain) -> Iterator[tuple[Array, Array]]:
     """Blocks of agents (B,), with the agents (B, K) that can bound their cells."""
     count = len(sites)
     if count <= SMALL_TEAM:
-        yield _all_others(count)
+        yield np.arange(count), ordered_pairs(count)[1].reshape(count, count - 1)
         return
     # Four far corners keep the triangulation defined for agents on a line.
     centred = sites - complex(*domain.centre)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import NO_AGENTS, Array, sum_by
-from .cells import WALL, Borders, as_points, voronoi_borders
+from ..arrays import NO_AGENTS, Array, as_points, sum_by
+from .cells import WALL, Borders, voronoi_borders
 from .density_survey import Survey
 from .domain import Domain
 from .quadrature import BORDER, MASS, RATE, SECOND, Fan, integrate

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import NO_AGENTS, Array, row_dot, sum_by
+from ..arrays import COINCIDENT, NO_AGENTS, Array, row_dot, sum_by
 from ..checks import finite_array, positive, whole_number
 from ..control.agents import Team
 from ..control.cost import Cost, Terms
@@ -15,7 +15,6 @@ from ..errors import InputError, warn
 from .graphs import checked_edges, flexes, nearby_edges
 
 LARGEST_RIGIDITY_TEST = 200  # agents; the test takes the rank of a dense matrix
-COINCIDENT = 1e-9
 
 
 @dataclass(kw_only=True)
