@@ -12,10 +12,12 @@ from unittest.mock import patch
 
 import matplotlib
 import numpy as np
+import shapely
 from rps.utilities import barrier_certificates
 
 import disco_robotarium as disco
 from disco_robotarium.control.qp import least_distance
+from disco_robotarium.scenarios.rooms import WALLS
 from disco_robotarium.studies.batch import run_quietly
 from disco_robotarium.studies.tables import markdown
 from disco_robotarium.testbed import simulator
@@ -57,14 +59,23 @@ def mean_step_times(experiment):
     return 1000 * totals / len(record)
 
 
+def among_pillars(robots, seed):
+    """`rooms` with a map of 200 edges: its own six walls, and eleven pillars of 16 each."""
+    xs = [-1.3, -1.0, -1.3, -0.05, -0.05, -0.05, 1.0, 1.3, 1.25, 0.8, -1.0]
+    ys = [-0.6, 0.0, 0.6, -0.6, 0.0, 0.6, -0.45, -0.8, 0.65, 0.65, -0.95]
+    pillars = shapely.buffer(shapely.points(xs, ys), 0.04, quad_segs=4)
+    return disco.rooms(robots=robots, seed=seed, map=[*shapely.box(*WALLS.T), *pillars], steps=1000)
+
+
 def step_table():
     rows = [["step", "ours", "certificate", "ratio", "target", "without quadprog (target 1.5)"]]
     for name, robots, target in [
         ("coverage", 10, 0.75),
         ("coverage", 20, 0.75),
         ("navigation", 4, 0.5),
+        ("map of 200 edges", 20, 1),
     ]:
-        build = getattr(disco, name)
+        build = getattr(disco, name, among_pillars)
         times = [mean_step_times(build(robots=robots, seed=seed)) for seed in SEEDS]
         ours, without, peer = np.mean(times, axis=0)
         cells = f"{ours:.2f} ms", f"{peer:.2f} ms", f"{ours / peer:.2f}", str(target)

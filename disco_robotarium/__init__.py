@@ -38,6 +38,8 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .scenarios.formation import formation as formation
     from .scenarios.icosahedron import icosahedron as icosahedron
     from .scenarios.navigation import navigation as navigation
+    from .scenarios.rooms import rooms as rooms
+    from .scenarios.swap import swap as swap
     from .tasks.coverage.cost import Coverage as Coverage
     from .tasks.coverage.densities import Density as Density
     from .tasks.coverage.densities import Gaussians as Gaussians
@@ -80,6 +82,8 @@ _MODULES = {
     "scenarios.formation": ["formation"],
     "scenarios.icosahedron": ["icosahedron"],
     "scenarios.navigation": ["navigation"],
+    "scenarios.rooms": ["rooms"],
+    "scenarios.swap": ["swap"],
     "tasks.coverage.cost": ["Coverage"],
     "tasks.coverage.densities": ["Density", "Gaussians", "GridDensity"],
     "tasks.formation.cost": ["Formation"],

@@ -10,10 +10,16 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 NO_AGENTS: Array = np.zeros(0, dtype=np.intp)
+TINY = 1e-300  # added to a divisor that may be zero
 COINCIDENT = 1e-9  # points this close have no direction between them
 
 # The dot product of each row of one array with the same row of another.
 row_dot: Callable[[Array, Array], Array] = np.vecdot
+
+
+def lengths(vectors: Array) -> Array:
+    """Of each row; quicker than `np.linalg.norm`."""
+    return np.sqrt(row_dot(vectors, vectors))
 
 
 def sum_by(index: Array, values: Array, count: int) -> Array:

@@ -208,7 +208,7 @@ def test_any_text_survives_quoting():
         ("mine.py -o up.py --add absent.npy", "absent.npy"),
         ("coverage -o up.py --add tight.csv", "for a script"),
         ("mine.py -o up.py --seed 1", "do not apply"),
-        ("coverage -o up.py --start tight.csv", "drive-in"),
+        ("coverage -o up.py --start tight.csv --no-park", "drive-in"),
     ],
 )
 def test_refused(cli, arguments, cause):

@@ -103,7 +103,7 @@ def test_own_files(cli):
         ("coverage --start f --robots 2", "0,0,0", "robots is 2, but the start has 1"),
         ("navigation --obstacles f", "-1,0.2,0.05", "inside a disc"),
         ("navigation --obstacles f", "0,0,-0.05", "negative"),
-        ("coverage --domain f", "0,0\n1,0\n0.2,0.2\n0,1", "concave"),
+        ("coverage --domain f", "0,0\n1,1\n1,0\n0,1", "crosses itself"),
         ("coverage --density f", "0,0", "neither a .npy grid nor an image"),
         ("coverage --waypoints f", "0,0\n1,0", "does not apply"),
         ("coverage --out f/inside", "", "is a file"),

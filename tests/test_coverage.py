@@ -165,7 +165,7 @@ def test_a_grid_has_its_first_row_at_the_top():
 @pytest.mark.parametrize(
     ("cause", "density", "domain"),
     [
-        ("concave", ripple, [(0, 0), (1, 0), (0.3, 0.3), (0, 1)]),
+        ("crosses itself", ripple, [(0, 0), (1, 1), (1, 0), (0, 1)]),
         ("crosses itself", ripple, np.array(PENTAGON)[[0, 2, 4, 1, 3]]),
         ("one line", ripple, [(0, 0), (1, 1), (2, 2)]),
         ("negative", lambda q, t: q[:, 0], disco.ARENA),

@@ -3,6 +3,7 @@
 import csv
 import json
 import runpy
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,9 +11,11 @@ import release_snapshot
 from helpers import CASES, RELEASED
 
 import disco_robotarium as disco
+from disco_robotarium.scenarios import navigation
 
 PROGRAMS = sorted((RELEASED / "programs").glob("*.py"))
 RECORDS = sorted(RELEASED.glob("record-v1-*.npy"))
+STEERED = {"navigation smooth": [2]}  # one robot blocks another, and steering may improve
 HEADER = {"format", "version", "info", "outcome"}
 
 
@@ -72,7 +75,25 @@ def test_every_law_is_found():
 def test_the_laws_give_the_released_inputs(case):
     expected = np.array(released("inputs")[case])
     assert np.abs(expected).max() > 0.1
-    assert np.abs(release_snapshot.inputs(*case.split()) - expected).max() <= 1e-9
+    same = np.abs(release_snapshot.inputs(*case.split()) - expected).max(axis=(1, 2)) <= 1e-9
+    assert np.delete(same, STEERED.get(case, [])).all()
+
+
+def test_a_steered_state_gives_the_released_inputs_without_steering(monkeypatch):
+    monkeypatch.setattr(navigation, "Pilot", partial(disco.Pilot, sidestep=False))
+    expected = released("inputs-unsteered")["navigation smooth"]
+    assert (
+        np.abs(np.subtract(release_snapshot.inputs("navigation", "smooth"), expected)).max() <= 1e-9
+    )
+
+
+def avoidable_cost(record):
+    """Without what a centroid costs that lies in a disc's margin, where no robot may be."""
+    if "centroids" not in record or "disc_centres" not in record:
+        return record.total_cost
+    gaps = np.linalg.norm(record["centroids"][:, :, None] - record["disc_centres"][:, None], axis=3)
+    depth = np.maximum(record["discs"][:, 2] + 0.1 - gaps, 0).max(axis=2)
+    return record.total_cost - 0.5 * (depth**2).sum(axis=1)
 
 
 @pytest.mark.parametrize("path", PROGRAMS, ids=lambda path: path.stem)
@@ -86,7 +107,7 @@ def test_a_released_program_runs(path, without_drawing, capsys):
     else:
         record = disco.load_record("run.npy")
         assert (record.outcome, record.info["law"]) == ("finished", "smooth")
-        assert np.median(record.total_cost[-50:]) < 0.01 * record.total_cost.max()
+        assert np.median(avoidable_cost(record)[-50:]) < 0.01 * record.total_cost.max()
         assert "poses" not in record or "No errors" in printed
 
 

@@ -144,7 +144,7 @@ def test_a_missing_simulator_is_explained(monkeypatch):
 def test_a_seeded_drive_in_repeats_and_the_run_copes_with_it():
     first, second = (disco.formation(robots=3, steps=500).run(None, show=False) for _ in range(2))
     assert np.array_equal(first["poses"], second["poses"])
-    assert np.abs(first["poses"][0] - disco.formation(robots=3).start).max() > 1e-3
+    assert 1e-4 < np.abs(first["poses"][0] - disco.formation(robots=3).start)[:, :2].max() < 0.01
     assert first.total_cost[-1] < 1e-4
 
 

@@ -234,7 +234,7 @@ def test_a_plain_filter_lets_a_convoy_travel():
     assert poses == pytest.approx(np.array([[-0.26, -0.01, 0.24], [0] * 3, [0] * 3]), abs=0.005)
     assert v == pytest.approx([0.1] * 3) and w == pytest.approx([0] * 3, abs=1e-6)
     as_printed, *_ = drive(disco.Pilot(3, law="paper"), IN_LINE, np.tile([[0.1], [0]], 3), 300)
-    assert np.abs(as_printed[1]).max() > 0.05
+    assert poses[0, 0] - as_printed[0, 0] > 0.05  # the last falls behind
 
 
 @pytest.mark.parametrize("speed", [0.02, 0.1, 0.19])

@@ -22,7 +22,7 @@ def execute(arguments: Namespace) -> int:
     positive(arguments.time_limit, "the time limit")
     options, rehearsal = scenario_options(arguments), rehearsal_from(arguments)
     if arguments.name.endswith(".py"):
-        if options or rehearsal != Rehearsal():
+        if options or rehearsal != Rehearsal() or arguments.no_park:
             raise InputError("scenario options do not apply to a script; set them in its source")
         script = Path(arguments.name)
         _require_not_among(out, script, collect(script.name, read_source(script), script.parent))
@@ -32,7 +32,7 @@ def execute(arguments: Namespace) -> int:
     elif arguments.add:
         raise InputError("--add is for a script; a scenario's files travel by their own options")
     else:
-        sources = scenario_sources(arguments.name, options, rehearsal)
+        sources = scenario_sources(arguments.name, options, rehearsal, not arguments.no_park)
     require_writable([out], arguments.force)
 
     out.parent.mkdir(parents=True, exist_ok=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..files.grids import read_density
-from ..files.maps import read_map
+from ..files.maps import read_domain, read_map
 from ..files.tables import read_table
 from ..testbed.arena import ARENA
 from ..testbed.rehearsal import Rehearsal
@@ -17,7 +17,6 @@ TABLES = {
     "obstacles": "obstacles",
     "waypoints": "waypoints",
     "shape": "points",
-    "domain": "points",
 }
 
 
@@ -31,6 +30,8 @@ def scenario_options(arguments: Namespace) -> dict[str, Any]:
     options = _given(arguments, PLAIN)
     for name, path in _given(arguments, TABLES).items():
         options[name] = read_table(path, TABLES[name])
+    if arguments.domain is not None:
+        options["domain"] = read_domain(arguments.domain)
     if arguments.map is not None:
         options["map"] = read_map(arguments.map, ARENA)
     if arguments.density is not None:

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from ..errors import InputError
 
-SCENARIOS = "coverage, navigation, formation or icosahedron"
+SCENARIOS = "coverage, navigation, formation, icosahedron, swap or rooms"
 LAWS = (
     "tracking, smooth (default), paper, nominal, gradient, notomista, santos or centralized; for "
     "coverage also lloyd, cortes, lee, neumann-K or perturbation-K"
@@ -48,6 +48,7 @@ def _run(parser: Parser) -> None:
     parser.add_argument(
         "--drive-in", action="store_true", help="drive in from the chargers (rps 2.1)"
     )
+    _no_park(parser)
     _output(parser, "a new folder in runs/")
 
 
@@ -62,7 +63,7 @@ def _plot(parser: Parser) -> None:
 
 def _bundle(parser: Parser) -> None:
     parser.add_argument(
-        "name", metavar="NAME|SCRIPT.py", help="coverage, navigation, formation or a script"
+        "name", metavar="NAME|SCRIPT.py", help="a scenario with robots, or a script"
     )
     parser.add_argument(
         "-o", "--out", metavar="FILE.py", type=Path, required=True, help="the upload"
@@ -72,6 +73,7 @@ def _bundle(parser: Parser) -> None:
     parser.add_argument(
         "--add", metavar="FILE", type=Path, action="append", help="carry this file too; repeatable"
     )
+    _no_park(parser)
     _time_limit(parser)
     _single_run(_scenario(parser))
     _rehearsal(parser)
@@ -106,6 +108,10 @@ def _output(parser: Parser, default: str) -> None:
     parser.add_argument("--force", action="store_true", help="replace existing results")
 
 
+def _no_park(parser: Parser) -> None:
+    parser.add_argument("--no-park", action="store_true", help="begin where the drive-in stops")
+
+
 def _time_limit(parser: Parser) -> None:
     parser.add_argument(
         "--time-limit",
@@ -132,7 +138,7 @@ def _scenario(parser: Parser) -> Any:
         ("--map", "obstacles: an image of the arena in which dark is wall, WKT or GeoJSON"),
         ("--waypoints", "the leader's path: columns x, y; and t"),
         ("--shape", "the formation's points about the leader: columns x, y"),
-        ("--domain", "the corners of a convex polygon to cover: columns x, y"),
+        ("--domain", "the polygon to cover: columns x, y of its corners, WKT or GeoJSON"),
         ("--density", "an image or .npy grid, or an animation or stack; bright is dense"),
     ):
         group.add_argument(flag, metavar="FILE", type=Path, help=text)

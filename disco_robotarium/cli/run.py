@@ -36,8 +36,12 @@ def execute(arguments: Namespace) -> int:
             extent = np.concatenate([setup.start, *(each for each in goals if each is not None)])
             window = LiveWindow(setup.scene, len(setup.start), extent)
     else:
-        settings = {"show": arguments.show, "drive_in": arguments.drive_in}
-        if arguments.drive_in:
+        settings = {
+            "show": arguments.show,
+            "drive_in": arguments.drive_in,
+            "park": not arguments.no_park,
+        }
+        if arguments.drive_in and (arguments.no_park or not setup.has_time_to_park):
             require_reachable(setup.start)
     for replaced in (record_path, picture):
         replaced.unlink(missing_ok=True)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..arguments import finite_array, list_of, number_between, unknown_name, whole_number
 from ..arrays import Array, row_dot
 from ..errors import InputError
-from ..steering.sidestep import sidestep
+from ..steering.steering import Destinations, Steering, Traffic
 from .agents import Agent, made_up_states
 from .barriers.barrier import Barrier, SafetyRows, in_the_way
 from .costs.cost import Cost
@@ -38,11 +38,12 @@ class Controller:
         law: "tracking", "smooth", "paper", or any law from `find_law`.
         nominal: a function `(x, t)` that returns the inputs (N, m) to stay near, in place of
             the law's own.
-        sidestep: steer the nominal input around discs and other agents; planar teams only.
+        sidestep: steer the nominal input round obstacles and other agents; planar teams only.
     """
 
     # Barriers that come with the kind of vehicle. A run does not report them as the user's.
     built_in_barriers: ClassVar[tuple[Barrier, ...]] = ()
+    edge_margin: ClassVar[float] = 0.0  # that an agent keeps from the edge of a task's domain
 
     def __init__(
         self,
@@ -63,11 +64,21 @@ class Controller:
         self.law.check(self.costs)
         self._history = History((self.team.size, self.team.dim))
         self._nominal = optional(nominal, "the nominal input")
-        self._sidestep = sidestep
         if sidestep and not (self.team.are_integrators and self.team.dim == 2):
             raise InputError("sidestep needs planar single integrators")
         for requirement in self.requirements:
             requirement.check(self.team)
+        confines = [
+            each.for_bodies(self.edge_margin) for cost in self.costs for each in cost.confines()
+        ]
+        self._own_barriers = (*self.built_in_barriers, *confines)
+        areas = {
+            each: each.kept_out() for each in (*self._own_barriers, *self.barriers) if sidestep
+        }
+        self._mapped = {barrier: area for barrier, area in areas.items() if area is not None}
+        self.steering = (
+            Steering([*self._mapped.values()], self.team.top_speed) if sidestep else None
+        )
         if self._nominal is not None:
             with shapes_only():
                 states = made_up_states(self.team.size, self.team.dim)
@@ -180,8 +191,8 @@ class Controller:
         self, x: Array, t: float, memory: Memory, given: ArrayLike | None, vehicles: Vehicles
     ) -> tuple[Situation, list[SafetyRows], TeamQP]:
         team, now = self.team, self._situation(x, t, memory)
-        barriers = (*self.built_in_barriers, *vehicles.barriers, *self.barriers)
-        if memory.age:
+        barriers = (*self._own_barriers, *vehicles.barriers, *self.barriers)
+        if memory.age and self.remembers:
             v = memory.dependable_velocity()
             safety = [barrier.moving_rows(x, t, team, v) for barrier in barriers]
         else:
@@ -189,15 +200,34 @@ class Controller:
         safety = [now.motion.on_inputs(rows) for rows in safety]
 
         nominal = self._nominal_input(now, given)
-        detour = sidestep(nominal, in_the_way(safety)) if self._sidestep else None
-        nominal = detour.nominal if detour else nominal
+        detour = None
+        if self.steering:
+            traffic = Traffic(
+                x,
+                memory.velocity if memory.age else None,
+                memory.period,
+                self._destinations(now) if given is None else None,
+                *in_the_way(safety, [barrier in self._mapped for barrier in barriers]),
+            )
+            detour = self.steering.steer(nominal, traffic, memory.manoeuvres)
+            nominal, now.manoeuvres = detour.nominal, detour.manoeuvres
         task = [rows for goal in now.goals if (rows := self.law.rows(goal, now, nominal))]
-        if detour:
+        if detour and np.count_nonzero(detour.urge):
             task = [rows.with_bound(detour.loosened(rows.owner, rows.a, rows.b)) for rows in task]
 
         limits = vehicles.rows(self._the_users(safety))
         blocks = [rows for rows in (*task, *safety, team.limits, *limits) if len(rows.b)]
         return now, safety, TeamQP(nominal, blocks, team.roots)
+
+    def _destinations(self, now: Situation) -> Destinations | None:
+        """Known if the nominal input is a law's, and exactly one cost says where it leads."""
+        known = [
+            Destinations(places, goal.cost.gain)
+            for goal in now.goals
+            if (places := goal.terms.destinations()) is not None
+        ]
+        is_the_laws = self._nominal is None and self.law.tuned_by == "gain"
+        return known[0] if is_the_laws and len(known) == 1 else None
 
     def _the_users(self, safety: list[SafetyRows]) -> list[SafetyRows]:
         return safety[len(safety) - len(self.barriers) :]
@@ -218,9 +248,9 @@ class Controller:
 
     def _remember(self, history: History, now: Situation, u: Array) -> None:
         """The input that was applied: with the nominal one, a blocked agent would wind up."""
-        if self.remembers:
+        if self.remembers or self.steering:
             velocity = now.motion.velocity(u).copy()
-            history.add(Call(now.t, now.x.copy(), now.memory, velocity, now.notes))
+            history.add(Call(now.t, now.x.copy(), now.memory, velocity, now.notes, now.manoeuvres))
 
     def _replayed(self, record: Steps, until: float) -> History:
         if record["u"].shape[1:] != self.team.resting_input.shape:
@@ -228,10 +258,10 @@ class Controller:
                 f"the record is of another team: its inputs are {record['u'].shape[1:]}"
             )
         history = History((self.team.size, self.team.dim))
-        steps = np.searchsorted(record["t"], until) if self.remembers else 0
+        steps = np.searchsorted(record["t"], until) if self.remembers or self.steering else 0
         for t, x, u in zip(record["t"][:steps].tolist(), record["x"], record["u"], strict=False):
             if np.isfinite(x).all():
-                self._remember(history, self._situation(x, t, history.recall(x, t)), u)
+                self._remember(history, self._build(x, t, history.recall(x, t), None, POINTS)[0], u)
             else:
                 history.last = None
         return history

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Array, row_dot
+from ..arrays import TINY, Array, lengths, row_dot
+from ..steering.steering import NO_MANOEUVRES, Manoeuvres
 
 LONGEST_GAP = 0.5  # s; after that long without a command, the testbed's robots have stopped
 LARGEST_JUMP = 0.1  # of a state, beyond twice what its last velocity explains
@@ -31,6 +32,7 @@ class Memory(NamedTuple):
     period: float = FIRST_PERIOD  # s since the last step
     age: int = 0  # steps since the start from rest
     notes: Any = None  # the law's own, from the last step
+    manoeuvres: Manoeuvres = NO_MANOEUVRES
 
     @property
     def change(self) -> Array:
@@ -41,7 +43,7 @@ class Memory(NamedTuple):
         v = self.velocity * math.exp(-FRAME_FADING * self.period)
         if np.vdot(self.shortfall, self.shortfall) <= TRUSTED_SHORTFALL**2:  # as at most steps
             return v
-        behind = row_dot(self.shortfall, v) / (np.sqrt(row_dot(v, v)) + 1e-300)
+        behind = row_dot(self.shortfall, v) / (lengths(v) + TINY)
         trust = (STALLED_SHORTFALL - behind) / (STALLED_SHORTFALL - TRUSTED_SHORTFALL)
         return v * np.minimum(np.maximum(trust, 0.0), 1.0)[:, None]
 
@@ -52,6 +54,7 @@ class Call(NamedTuple):
     memory: Memory  # what it knew
     velocity: Array  # what it gave
     notes: Any
+    manoeuvres: Manoeuvres
 
 
 class History:
@@ -89,6 +92,7 @@ class History:
             period=period,
             age=before.age + 1,
             notes=last.notes,
+            manoeuvres=last.manoeuvres,
         )
 
     def look_back(self, x: Array, t: float) -> Memory:

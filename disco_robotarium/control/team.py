@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..arrays import Array, row_dot
+from ..arrays import TINY, Array, row_dot
 from ..errors import InputError
 from .agents import Agent
 from .qp.agent_qp import inverse_root
@@ -43,7 +43,7 @@ class Motion:
             return np.ones(len(agents))
         g = self.g[agents]
         along = np.einsum("knj,kj->kn", g @ np.linalg.pinv(g), directions)
-        return row_dot(along, along) / (row_dot(directions, directions) + 1e-300)
+        return row_dot(along, along) / (row_dot(directions, directions) + TINY)
 
     def input_for(self, velocity: Array, roots: Array | None = None) -> Array:
         """The input that comes closest to each velocity; with `roots`, the least such under H."""

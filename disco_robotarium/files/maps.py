@@ -1,4 +1,4 @@
-"""Obstacles from a floor plan: an image, WKT or GeoJSON."""
+"""Obstacles or a domain from a floor plan: an image, WKT or GeoJSON."""
 
 import io
 import json
@@ -18,6 +18,7 @@ from ..arrays import Array
 from ..errors import InputError
 from .grids import FORMATS, LONGEST_SIDE, MAX_MEGABYTES, MAX_PIXELS
 from .loading import FilePath, read_bytes
+from .tables import read_table
 
 WKT_START = re.compile(
     r"\b((MULTI)?(POINT|LINESTRING|POLYGON)|LINEARRING|GEOMETRYCOLLECTION)\s*(ZM?|M)?\s*\(", re.I
@@ -39,6 +40,21 @@ def read_map(path: FilePath, domain: ArrayLike) -> list[Any]:
     if (edges := shapely.get_num_coordinates(shapes).sum()) > MOST_EDGES:
         raise InputError(f"{path} has {edges} corners, and the limit is {MOST_EDGES}; simplify it")
     return shapes
+
+
+def read_domain(path: FilePath) -> Any:
+    """A table's corners, or the polygon in WKT or GeoJSON, which may have holes."""
+    data = read_bytes(path, MAX_MEGABYTES)
+    text = _decoded(data)
+    if text.startswith("{") or WKT_START.search(re.sub(r"#.*", "", text)):
+        shapes = _from_text(data, path)
+        invalid = [shape for shape in shapes if not shape.is_valid]  # for `Coverage` to explain
+        return invalid[0] if invalid else shapely.union_all(shapes)
+    return read_table(path, "points")
+
+
+def _decoded(data: bytes) -> str:
+    return data.decode(json.detect_encoding(data), errors="replace").strip()
 
 
 def _dark_pixels(data: bytes, path: FilePath) -> Array | None:
@@ -85,7 +101,7 @@ def _traced(dark: Array, corners: Array, path: FilePath) -> list[Any]:
 
 
 def _from_text(data: bytes, path: FilePath) -> list[Any]:
-    text = data.decode(json.detect_encoding(data), errors="replace").strip()
+    text = _decoded(data)
     try:
         if text.startswith("{"):
             return [shapely.from_geojson(text)]

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.path import Path as Outline
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Array, pixel_centres
+from ..arrays import TINY, Array, pixel_centres
 from ..errors import UserFunctionError
 from ..shapes import Field, ZeroLine
 
@@ -33,7 +33,7 @@ def heat_map_keyframes(field: Field, duration: float) -> tuple[Array, Array]:
         except UserFunctionError:
             frames[index] = frames[index - 1]  # the run reports it, at the step where it happens
             continue
-        frames[index, inside] = values / max(values.max(), 1e-300)
+        frames[index, inside] = values / max(values.max(), TINY)
     pictures = np.rint(255 * frames).astype(np.uint8).reshape(count, *grid.shape[:2])
     return (pictures[:1], times[:1]) if (pictures == pictures[0]).all() else (pictures, times)
 

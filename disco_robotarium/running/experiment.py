@@ -13,7 +13,7 @@ from ..control.laws.law import Law
 from ..errors import InputError
 from ..results.record import Record
 from ..tasks.domain import Domain
-from ..testbed import arena
+from ..testbed import arena, parking
 from ..testbed.feasibility import warn_if_infeasible
 from ..testbed.pilot import ArenaController, Pilot
 from ..testbed.rehearsal import Imperfections, Rehearsal
@@ -81,6 +81,10 @@ class Experiment(RunSetup):
         domain = next((Domain(each) for each in workspaces if each is not None), None)
         return random_start(self.pilot.robots, seed, self.pilot.surroundings, domain)
 
+    @property
+    def has_time_to_park(self) -> bool:
+        return self.steps * self.dt + parking.LONGEST <= arena.MAX_SECONDS
+
     def variant(self, law: Law, gain: float, seed: int) -> "Experiment":
         other = super().variant(law, gain, seed)
         other.pilot = copy.copy(self.pilot)
@@ -98,12 +102,14 @@ class Experiment(RunSetup):
         rehearsal: Rehearsal | None = None,
         on_step: OnStep = None,
         quiet: bool = False,
+        park: bool = True,
     ) -> Record:
         """Run in rps, print a summary, and return the record. The defaults suit an upload.
 
         Args:
             out: the folder for `run.npy`, or `None` to save nothing.
-            show, drive_in: as in `open_robotarium`.
+            show, drive_in, park: as in `open_robotarium`. A run that leaves under 60 s of the
+                testbed's 900 s is not parked.
             on_step: called with each `Step`.
             quiet: print neither the summary nor rps's own messages.
         """
@@ -111,8 +117,9 @@ class Experiment(RunSetup):
         imperfect = Imperfections(rehearsal, self.pilot.robots, self.seed)
         self.pilot.reset(rehearsal)
         ids = np.arange(self.pilot.robots)
+        options = {"show": show, "drive_in": drive_in, "park": park and self.has_time_to_park}
         with silence(quiet):
-            robotarium = open_robotarium(self.start, show=show, drive_in=drive_in, seed=self.seed)
+            robotarium = open_robotarium(self.start, seed=self.seed, **options)
         try:
             with Session(self, robotarium, out, rehearsal=rehearsal, quiet=quiet) as session:
                 for t in self.times():

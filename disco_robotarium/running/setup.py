@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..arguments import positive, whole_number
-from ..arrays import Array
+from ..arrays import Array, as_complex
 from ..control.agents import made_up_states
 from ..control.controller import Controller
 from ..control.laws.law import Law
@@ -64,6 +64,7 @@ class RunSetup:
         self.scene.fixed |= self.sample_zero_lines(box)
         require_room([*RESERVED.union(self.scene.fixed, self.scene.moving(first), self.readings)])
         self._warn_about_barriers(box)
+        self._warn_about_closed_ways()
 
     def variant(self: Setup, law: Law, gain: float, seed: int) -> Setup:
         """The same run under another law, gain and seed, for a comparison."""
@@ -111,6 +112,21 @@ class RunSetup:
             frames = zero_line_keyframes(line, box, duration, ZERO_LINE_SECONDS / len(lines))
             fields[field] = frames.clip(-1e38, 1e38).astype(np.float32)
         return fields
+
+    def _warn_about_closed_ways(self) -> None:
+        if (steering := self.controller.steering) is None:
+            return
+        for cost in self.controller.costs:
+            with suppress(UserFunctionError):  # the run reports that, at the step where it happens
+                if (goals := cost.goals(self.times()[-1])) is None:
+                    continue
+                cut_off = steering.routes.cut_off(as_complex(self.first.x), as_complex(goals))
+                if cut_off.any():
+                    agents = ", ".join(map(str, cut_off.nonzero()[0]))
+                    warn(
+                        f"there is no way to the goal for robot {agents}: every gap on the way is "
+                        "closed, or too narrow with the margins. It will wait as near as it can get"
+                    )
 
     def _warn_about_barriers(self, box: Array) -> None:
         for barrier, h in zip(self.controller.barriers, self.first.h, strict=False):

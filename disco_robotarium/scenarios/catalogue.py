@@ -10,9 +10,12 @@ from .coverage import coverage
 from .formation import formation
 from .icosahedron import icosahedron
 from .navigation import navigation
+from .rooms import rooms
+from .swap import swap
 
 BUILDERS: dict[str, Callable[..., Any]] = {
-    builder.__name__: builder for builder in (coverage, navigation, formation, icosahedron)
+    builder.__name__: builder
+    for builder in (coverage, navigation, formation, icosahedron, swap, rooms)
 }
 
 

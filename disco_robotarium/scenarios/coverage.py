@@ -33,7 +33,7 @@ def coverage(
     robots: int | None = None,
     start: ArrayLike | None = None,
     obstacles: ArrayLike | None = None,
-    domain: ArrayLike = ARENA,
+    domain: Any = ARENA,
     density: Any = None,
     smoothing: float = 0.08,
     frame_time: float = 10.0,
@@ -47,8 +47,7 @@ def coverage(
         density = GridDensity(density, domain, smoothing=smoothing, frame_time=frame_time)
     barriers = barriers_from(obstacles, map)
     cost = Coverage(density, domain, **gains)
-    # Cells already keep robots out of each other's way, so only obstacles call for a sidestep.
-    pilot = Pilot(
-        team_size(10, robots, start=start), cost, barriers, law=law, sidestep=bool(barriers)
-    )
+    # Cells already keep robots out of each other's way, so only obstacles call for steering.
+    steers = bool(barriers or cost.confines())
+    pilot = Pilot(team_size(10, robots, start=start), cost, barriers, law=law, sidestep=steers)
     return Experiment(pilot, start, steps, name="coverage", seed=seed, tolerance=1e-3)

@@ -1,40 +1,87 @@
-"""A convex polygon to cover."""
+"""A polygon to cover: convex, concave, or with holes."""
+
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+import shapely
 
 from ..arguments import finite_array
 from ..arrays import Array
 from ..errors import InputError
+from .convex_pieces import ConvexPieces, convex_pieces
 
 
 class Domain:
-    """The polygon with these corners (K, 2), given in order, either way round."""
+    """From corners (K, 2) in order, either way round, or from a Shapely polygon.
 
-    def __init__(self, corners: ArrayLike) -> None:
-        corners = finite_array(corners, "the domain's corners", (None, 2))
-        corners = corners[(corners != np.roll(corners, -1, axis=0)).any(axis=1)]
-        if len(corners) < 3:
-            raise InputError("the domain needs at least three different corners")
-        self.low, self.high = corners.min(axis=0), corners.max(axis=0)
+    Attributes:
+        corners: anticlockwise. With holes, they go on round each hole clockwise, and come back.
+        normals, offsets: the convex hull is where `normals · x <= offsets`.
+    """
+
+    def __init__(self, given: Any) -> None:
+        shell, *holes = _rings(given)
+        self.low, self.high = shell.min(axis=0), shell.max(axis=0)
         self.size = float(np.linalg.norm(self.high - self.low))
-        self.centre = corners.mean(axis=0)
-        x, y = (corners - self.centre).T
-        signed_area = 0.5 * float(x @ np.roll(y, -1) - y @ np.roll(x, -1))
-        self.area = abs(signed_area)
-        self.corners = corners if signed_area > 0 else corners[::-1].copy()
-
-        sides = np.roll(self.corners, -1, axis=0) - self.corners
-        self.normals = sides[:, ::-1] * (1, -1) / np.linalg.norm(sides, axis=1, keepdims=True)
-        self.offsets = (self.normals * self.corners).sum(axis=1)
-        if self.depth(self.corners).min() < -1e-9 * self.size:
-            raise InputError(
-                "the domain is concave or crosses itself; it must be a convex polygon with its "
-                "corners in order"
-            )
-        if self.area < 1e-9 * self.size**2:
+        self.polygon = shapely.geometry.polygon.orient(shapely.Polygon(shell, holes))
+        hull = self.polygon.convex_hull
+        if hull.area < 1e-9 * self.size**2:
             raise InputError("the domain has no area: its corners are on one line")
+        if not self.polygon.is_valid:
+            raise InputError(
+                f"the domain crosses itself: {shapely.is_valid_reason(self.polygon)}. Are its "
+                "corners in order?"
+            )
+        shapely.prepare(self.polygon)
+        self.is_convex = hull.area - self.polygon.area < 1e-9 * hull.area
+
+        self.corners = _anticlockwise(shell)
+        outline = self.corners if self.is_convex else _anticlockwise(_corners_of(hull.exterior))
+        sides = np.roll(outline, -1, axis=0) - outline
+        self.normals = sides[:, ::-1] * (1, -1) / np.linalg.norm(sides, axis=1, keepdims=True)
+        self.offsets = (self.normals * outline).sum(axis=1)
+        inner_point = shapely.get_coordinates(self.polygon.point_on_surface())[0]
+        self.centre = outline.mean(axis=0) if self.is_convex else inner_point
+        for hole in self.polygon.interiors:
+            self.corners = np.vstack([self.corners, self.corners[0], hole.coords])
+
+    @cached_property
+    def pieces(self) -> ConvexPieces:
+        return convex_pieces(self.polygon)
+
+    def contains(self, points: Array) -> Array:
+        return shapely.contains_xy(self.polygon, points[..., 0], points[..., 1])
 
     def depth(self, points: Array) -> Array:
         """How far inside each point (M, 2) is; negative outside."""
-        return (self.offsets[:, None] - self.normals @ points.T).min(axis=0)
+        distance = shapely.distance(self.polygon.boundary, shapely.points(points))
+        return np.where(self.contains(points), distance, -distance)
+
+
+def _rings(given: Any) -> list[Array]:
+    """The shell's corners, and then each hole's."""
+    if not isinstance(given, shapely.Geometry):
+        return [_distinct(given)]
+    parts = shapely.get_parts(given)
+    if len(parts) != 1 or parts[0].geom_type != "Polygon" or given.is_empty:
+        raise InputError(
+            f"the domain must be one polygon, not a {given.geom_type} of {len(parts)} part(s)"
+        )
+    return [_distinct(_corners_of(ring)) for ring in shapely.get_rings(parts[0])]
+
+
+def _corners_of(ring: Any) -> Array:
+    return shapely.get_coordinates(ring)[:-1]
+
+
+def _distinct(corners: Any) -> Array:
+    corners = finite_array(corners, "the domain's corners", (None, 2))
+    corners = corners[(corners != np.roll(corners, -1, axis=0)).any(axis=1)]
+    if len(corners) < 3:
+        raise InputError("the domain needs at least three different corners")
+    return corners
+
+
+def _anticlockwise(corners: Array) -> Array:
+    return corners if shapely.LinearRing(corners).is_ccw else corners[::-1].copy()

@@ -16,7 +16,11 @@ from ..shapes import Points, Shape
 
 @dataclass(kw_only=True)
 class GoToTerms(Terms):
+    goals: Array
     goal_velocity: Array
+
+    def destinations(self) -> Array:
+        return self.goals
 
     def nominal_velocity(self, gain: float) -> Array:
         return self.goal_velocity - gain * self.gradient
@@ -67,6 +71,7 @@ class GoTo(Cost):
             time_partial=-row_dot(error, velocity),
             decay=self.decay(value),
             curvature=np.ones(len(x)),
+            goals=goals,
             goal_velocity=velocity,
         )
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
+import shapely
 
 from ..arrays import Array
 from ..errors import UserFunctionError, warn
@@ -22,8 +23,10 @@ def warn_if_infeasible(pilot: Pilot, times: Sequence[float]) -> None:
             if cost.duration() > times[-1] + 1:
                 needed = cost.duration() / arena.TIME_STEP
                 warn(f"the run ends before the leader's path does, which takes {needed:.0f} steps")
-            corners = cost.workspace()
-            if corners is not None and arena.wall_clearance(corners).min() < -1e-9:
+            if (
+                arena.wall_clearance(shapely.get_coordinates(cost.workspace())).min(initial=0)
+                < -1e-9
+            ):
                 warn("the domain reaches outside the arena, where the robots cannot go")
         for discs in pilot.surroundings.discs:
             speed = _top_speed(np.array([discs.at(t) for t in times]), times)

@@ -44,6 +44,7 @@ class ArenaController(Controller):
         Separation(PAIR_DISTANCE),
         Walls(np.kron([[1], [-1]], np.eye(2)), np.tile(arena.HALF_SIZE, 2) - WALL_MARGIN),
     )
+    edge_margin = WALL_MARGIN
 
     @property
     def remembers(self) -> bool:
@@ -71,7 +72,7 @@ class Pilot:
         barriers: further barriers. `Discs` and `Obstacles` get room for the robot's body.
         law: "tracking", "smooth", "paper" or an earlier method.
         nominal: a function `(x, t)` that returns the velocities (N, 2) to stay near.
-        sidestep: steer around discs and robots that block the way.
+        sidestep: steer round obstacles and robots, and make way for a robot that is held up.
     """
 
     def __init__(

@@ -24,12 +24,14 @@ from ..arguments import finite_array, unknown_name
 from ..errors import InputError
 from .display import has_display
 from .old_patches import put_parts_in_place, with_old_patches
-from .starts import require_reachable
+from .parking import Parking, roomy_layout, warn_if_within_margins
+from .starts import checked_start, require_reachable
 
 PYPI, LEGACY, CURRENT = "0.0.0 (PyPI)", "1.x", "2.1"
 END_CALL, OLD_END_CALL = "debug", "call_at_scripts_end"
 UPSTREAM = "https://github.com/robotarium/robotarium_python_simulator"
 
+PARKING_MARK = "disco_is_parking"
 NEEDS_CURRENT = "needs the current simulator"
 
 # The keywords of the current `Robotarium`, but for those that `open_robotarium` has names for.
@@ -75,7 +77,13 @@ def end_call_name() -> str:
 
 
 def open_robotarium(
-    start: ArrayLike, *, show: bool = True, drive_in: bool = True, seed: int = 0, **keywords: Any
+    start: ArrayLike,
+    *,
+    show: bool = True,
+    drive_in: bool = True,
+    seed: int = 0,
+    park: bool = True,
+    **keywords: Any,
 ) -> Any:
     """Build rps's own `Robotarium` object, whichever generation is installed.
 
@@ -86,6 +94,8 @@ def open_robotarium(
         drive_in: with rps 2.1, drive from the chargers as the testbed does; otherwise place the
             robots exactly, as the older generations always do.
         seed: for the drive-in, which draws from the global random generators.
+        park: let the drive-in go to a roomy layout, and then park the robots at the start.
+            Without this it goes to the start itself, stops up to 0.05 m off, and may hang.
         keywords: rps's others, such as `use_distance_sensors`. One that only draws is left out
             where an older generation lacks it.
     """
@@ -106,17 +116,51 @@ def open_robotarium(
         "sim_in_real_time": bool(show) and has_display(),
         "initial_conditions": poses.T.copy(),
     }
-    if generation() == CURRENT:
-        if drive_in:
-            require_reachable(poses)
-        else:
-            options["skip_initialization"] = True
+    drives = drive_in and generation() == CURRENT
+    if drives and park:
+        parking = Parking(checked_start(poses, len(poses)))
+        warn_if_within_margins(poses)
+        options["initial_conditions"] = roomy_layout(poses).T.copy()
+    elif drives:
+        require_reachable(poses)
+    elif generation() == CURRENT:
+        options["skip_initialization"] = True
     _forget_shared_errors()
-    with _seeded(seed), figure_repairs(), nullcontext() if has_display() else unseen_drive_in():
-        robotarium = robotarium_class()(**options | keywords)
+    with (
+        _marked_as_parking(drive_in and park),
+        nullcontext() if has_display() else unseen_drive_in(),
+    ):
+        with _seeded(seed), figure_repairs():
+            robotarium = robotarium_class()(**options | keywords)
+        if drives and park:
+            _park(robotarium, parking)
     if show:
         _redraw_robots(robotarium)
     return robotarium
+
+
+def _park(robotarium: Any, parking: Parking) -> None:
+    while not parking.is_over:
+        commands = parking(np.array(robotarium.get_poses()))
+        robotarium.set_velocities(np.arange(commands.shape[1]), commands)
+        robotarium.step()
+    stop_robots(robotarium, commands.shape[1])
+    print(parking.outcome(), flush=True)
+
+
+@contextmanager
+def _marked_as_parking(parks: bool) -> Iterator[None]:
+    """The mark is on rps's class, where `disco check` sees that of a bundle's own copy of this."""
+    setattr(robotarium_class(), PARKING_MARK, parks)
+    try:
+        yield
+    finally:
+        delattr(robotarium_class(), PARKING_MARK)
+
+
+def is_parking(robotarium: Any) -> bool:
+    """Whether parking is under way or, while the object is built, would follow on the testbed."""
+    return getattr(robotarium, PARKING_MARK, False)
 
 
 def needs_a_newer_simulator(keywords: Mapping[str, Any], known: Container[str]) -> str | None:

@@ -102,4 +102,4 @@ def drive_in_risk(start: Array, least: float = SPACING) -> str | None:
 def require_reachable(start: Array) -> None:
     """Refuse a start that is out of the drive-in's reach, even with its 0.05 m of tolerance."""
     if risk := drive_in_risk(start, DRIVE_IN_DISTANCE - 0.05):
-        raise InputError(risk)
+        raise InputError(f"{risk}, or leave parking on")

@@ -17,6 +17,7 @@ from ..arrays import Array
 from ..errors import InputError, warn
 from ..running.experiment import Experiment
 from ..scenarios.catalogue import build
+from ..testbed.parking import warn_if_within_margins
 from ..testbed.rehearsal import Rehearsal
 from ..testbed.starts import require_reachable
 from .sources import Sources, collect, read_source
@@ -31,7 +32,9 @@ experiment first. To change anything, edit the originals and bundle again.
 '''
 
 
-def scenario_sources(name: str, options: Mapping[str, Any], rehearsal: Rehearsal) -> Sources:
+def scenario_sources(
+    name: str, options: Mapping[str, Any], rehearsal: Rehearsal, park: bool = True
+) -> Sources:
     """A main script that makes the same call as `disco run`, with its files' values written in."""
     experiment = build(name, **options)
     if not isinstance(experiment, Experiment):
@@ -39,14 +42,18 @@ def scenario_sources(name: str, options: Mapping[str, Any], rehearsal: Rehearsal
             f"{name} is in 3-D and cannot run on the testbed; `formation` is the same cost in the "
             "plane"
         )
-    require_reachable(experiment.start)
+    if park and experiment.has_time_to_park:
+        warn_if_within_margins(experiment.start)
+    else:
+        require_reachable(experiment.start)
     if rehearsal != Rehearsal():
         warn("the rehearsal is part of this bundle, and would add to the real robots' own faults")
     arguments = "".join(f"    {key}={_literal(value)},\n" for key, value in options.items())
     rehearsed = {key: value for key, value in asdict(rehearsal).items() if value}
-    run = f"rehearsal=disco.Rehearsal(**{rehearsed!r})" if rehearsed else ""
+    settings = [f"rehearsal=disco.Rehearsal(**{rehearsed!r})"] if rehearsed else []
+    run = ", ".join(settings if park else [*settings, "park=False"])
     imports = "import base64\nimport io\nimport zlib\n\n" if "zlib." in arguments else ""
-    imports += "import numpy as np\n" + ("import shapely\n" if "map" in options else "")
+    imports += "import numpy as np\n" + ("import shapely\n" if "shapely." in arguments else "")
     source = (
         f"{imports}\nimport disco_robotarium as disco\n\n"
         f"experiment = disco.{name}(\n{arguments})\nexperiment.run({run})\n"
@@ -58,6 +65,8 @@ def _literal(value: Any) -> str:
     if isinstance(value, list):  # a map's geometries, to the last digit
         shapes = "".join(f"        {shapely.to_wkb(each, hex=True)!r},\n" for each in value)
         return f"list(shapely.from_wkb([\n{shapes}    ]))"
+    if isinstance(value, shapely.Geometry):
+        return f"shapely.from_wkb({shapely.to_wkb(value, hex=True)!r})"
     if not isinstance(value, np.ndarray):
         return repr(value)
     if value.size <= LONGEST_LITERAL:

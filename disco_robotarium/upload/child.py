@@ -96,7 +96,9 @@ def _wait(
             return None
         report, now = journal.latest(), time.monotonic()
         on_progress(report)
-        if news != (news := (report.steps, report.drive_in_steps, report.seconds)):
+        if news != (
+            news := (report.steps, report.drive_in_steps + report.parking_steps, report.seconds)
+        ):
             last_news = now
         if now - last_news > silence and report.ended:
             return ERROR, f"the script does not exit: it still ran {silence:g} s after its end call"

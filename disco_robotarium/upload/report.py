@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ..testbed import arena
+from ..testbed import arena, parking
 from ..testbed.simulator import CURRENT
 
 ERROR, UNKNOWN, WARNING = "error", "cannot tell", "warning"
@@ -42,6 +42,8 @@ class Report:
     robots: int = 0
     steps: int = 0
     drive_in_steps: int = 0
+    parks: bool = False  # on the testbed; only rps 2.1 simulates it
+    parking_steps: int = 0
     slow_steps: int = 0
     seconds: float = 0.0  # by the script's clock, from the end of the drive-in
     setup_seconds: float = 0.0  # before the drive-in
@@ -70,21 +72,27 @@ class Report:
         return 1 if ERROR in levels else 2 if UNKNOWN in levels else 0
 
     @property
+    def experiment_seconds(self) -> float:
+        return self.seconds - self.parking_steps * arena.TIME_STEP
+
+    @property
     def needed_seconds(self) -> int:
         drive_in = max(DRIVE_IN_SECONDS, 1.5 * self.drive_in_steps * arena.TIME_STEP)
-        return 10 * math.ceil((STRETCH * self.seconds + self.setup_seconds + drive_in) / 10)
+        before = self.setup_seconds + drive_in + self.parks * parking.LONGEST
+        return 10 * math.ceil((STRETCH * self.experiment_seconds + before) / 10)
 
     def form(self) -> str:
         """What to type into the Robotarium's submission form."""
         duration = min(self.needed_seconds, arena.MAX_SECONDS)
         return (
             f"For the form:\n  number of robots    {self.robots}\n"
-            f"  estimated duration  {duration} s ({self.seconds:.0f} s of "
-            "experiment, and room for the drive-in)"
+            f"  estimated duration  {duration} s ({self.experiment_seconds:.0f} s of "
+            f"experiment, and room for the drive-in{' and parking' * self.parks})"
         )
 
     def __str__(self) -> str:
         drive_in = f" after a drive-in of {self.drive_in_steps}" if self.drive_in_steps else ""
+        drive_in += f" and {self.parking_steps} of parking" if self.parking_steps else ""
         lines = ["The script's output ends:"] if self.output else []
         lines += [f"  | {line}" for line in self.output.splitlines()]
         lines += [

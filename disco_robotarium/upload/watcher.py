@@ -92,7 +92,8 @@ class Watcher:
         if not options.get("show_figure"):
             report.add("figure", WARNING, "show_figure is off, which has crashed on the hardware")
         start = np.asarray(options.get("initial_conditions", ()))
-        if start.shape == (3, robots) and (risk := drive_in_risk(start.T)):
+        report.parks |= simulator.is_parking(robotarium)
+        if not report.parks and start.shape == (3, robots) and (risk := drive_in_risk(start.T)):
             report.add("start", WARNING, risk)
         options["sim_in_real_time"] = False
         if simulator.generation() == simulator.CURRENT:
@@ -153,6 +154,12 @@ class Watcher:
                     "the drive-in had not arrived after 300 s; widen the start or change the seed"
                 )
                 self._fail("drive-in", text)
+            original(robotarium)
+            self._clock.end_step()
+        elif simulator.is_parking(robotarium):
+            report.parking_steps += 1
+            if self._judges:
+                self._judge(simulator.true_poses(robotarium))
             original(robotarium)
             self._clock.end_step()
         else:

@@ -3,9 +3,12 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
-from ...arrays import NO_AGENTS, Array
-from ...steering.obstruction import Blocks, Obstruction
+import numpy as np
+
+from ...arrays import NO_AGENTS, TINY, Array, as_complex
+from ...steering.obstruction import NO_SIDES, Neighbours, Obstruction, Sides
 from ..class_k import ClassK, as_class_k
 from ..requirement import Requirement
 from ..rows import Priority, Rows
@@ -20,7 +23,7 @@ class SafetyRows(Rows):
     priority: Priority = Priority.SAFETY
     flat: bool = False  # some `h <= 0` has no gradient, so nothing leads back
     obstruction: Obstruction | None = None  # what steering should take these rows for
-    free_speed: Array | None = None  # the `a·ẋ` up to which steering sees no block; `-b` by default
+    neighbours: Neighbours | None = None  # for rows between agents
     degenerate: Array = field(default_factory=lambda: NO_AGENTS)
     recorded: Mapping[str, Array] = field(default_factory=dict)  # kept by a run, by name
 
@@ -55,16 +58,25 @@ class Barrier(Requirement):
         """This barrier for agents whose bodies reach this far from their points."""
         return self
 
+    def kept_out(self) -> Any:
+        """The Shapely geometry that the rows keep planar agents out of for good, if any."""
+        return None
 
-def in_the_way(safety: list[SafetyRows]) -> list[Blocks]:
-    """What steering is told of these rows."""
-    return [
-        Blocks(
-            rows.obstruction,
-            rows.owner,
-            rows.a,
-            -rows.b if rows.free_speed is None else rows.free_speed,
-        )
-        for rows in safety
-        if rows.obstruction and len(rows.b)
-    ]
+
+def in_the_way(safety: list[SafetyRows], mapped: list[bool]) -> tuple[Neighbours | None, Sides]:
+    """What steering is told of these rows; its routes know those that are `mapped`."""
+    pairs = [rows.neighbours for rows in safety if rows.neighbours]
+    # Of several spacings, the widest is what blocks.
+    near = max(pairs, key=lambda each: each.spacing, default=None)
+    chosen = [index for index, rows in enumerate(safety) if rows.obstruction and len(rows.b)]
+    solid = [safety[index] for index in chosen]
+    if not solid:
+        return near, NO_SIDES
+    toward = as_complex(np.concatenate([rows.a for rows in solid]))
+    size = np.abs(toward) + TINY
+    # Inside a margin the room is negative: backing out is the row's job, not a reason to swerve.
+    room = np.maximum(-np.concatenate([rows.b for rows in solid]), 0) / size
+    kinds = [(safety[each].obstruction is Obstruction.BOUNDARY, mapped[each]) for each in chosen]
+    is_boundary, is_mapped = np.array(kinds).repeat([len(rows.b) for rows in solid], axis=0).T
+    owner = np.concatenate([rows.owner for rows in solid])
+    return near, Sides(owner, toward / size, room, is_boundary, is_mapped)

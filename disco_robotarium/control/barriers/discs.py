@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 
 from ...arguments import finite_array, number_between
 from ...arrays import COINCIDENT, NO_AGENTS, Array, parting_directions, row_dot
 from ...errors import InputError
 from ...shapes import Circles, Shape
+from ...steering.free_space import grown
 from ...steering.obstruction import Obstruction
 from ..functions.trajectory import as_trajectory
 from ..team import Team
@@ -61,6 +63,11 @@ class Discs(Barrier):
         padded = copy.copy(self)
         padded._guarded_squared = (self._rim + radius) ** 2
         return padded
+
+    def kept_out(self) -> Any:
+        if self.moving:
+            return None
+        return grown(shapely.points(self.path(0.0)), np.sqrt(self._guarded_squared))
 
     def shapes(self, team: Team) -> list[Shape]:
         centres = self.path if self.moving else self.path(0.0)

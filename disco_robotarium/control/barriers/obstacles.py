@@ -8,11 +8,12 @@ import numpy as np
 from ...arguments import number_between
 from ...arrays import COINCIDENT, Array, as_points
 from ...shapes import Shape, Solid
+from ...steering.free_space import grown
 from ...steering.obstruction import Obstruction
 from ..class_k import ClassK
 from ..team import Team
 from .barrier import Barrier, SafetyRows
-from .outlines import edges_from
+from .outlines import edges_of, parts_of
 
 
 class Obstacles(Barrier):
@@ -31,7 +32,8 @@ class Obstacles(Barrier):
         super().__init__(gamma=gamma)
         self.margin = margin
         self._guarded = number_between(self.margin, "margin", 0)
-        self.edges = edges_from(shapes)
+        self._parts = parts_of(shapes)
+        self.edges = edges_of(self._parts)
         # Each edge's neighbours along its outline; itself where a wall ends.
         before, first = [], 0
         for corners, _ in self.edges.outlines():
@@ -49,6 +51,9 @@ class Obstacles(Barrier):
         padded = copy.copy(self)
         padded._guarded = self.margin + radius
         return padded
+
+    def kept_out(self) -> Any:
+        return grown(self._parts, self._guarded)
 
     def check(self, team: Team) -> None:
         team.require_dim(2, "Obstacles")

@@ -12,13 +12,8 @@ from ...edges import Edges
 from ...errors import InputError
 
 
-def edges_from(given: Any) -> Edges:
-    """Raises `InputError` for a shape that is not valid."""
-    return _edges_of(_parts_of(given))
-
-
-def _parts_of(given: Any) -> list[Any]:
-    """Valid polygons and lines."""
+def parts_of(given: Any) -> list[Any]:
+    """Polygons and lines. Raises `InputError` for a shape that is not valid."""
     is_one = isinstance(given, shapely.Geometry) or _is_one_list_of_corners(given)
     if not is_one and (isinstance(given, str) or not isinstance(given, Iterable)):
         raise InputError(
@@ -61,7 +56,7 @@ def _single_parts(shape: Any) -> Iterator[Any]:
         yield shape
 
 
-def _edges_of(parts: list[Any]) -> Edges:
+def edges_of(parts: list[Any]) -> Edges:
     """Polygons that overlap or touch become one, so that no edge lies inside another."""
     areas = shapely.union_all([part for part in parts if part.geom_type == "Polygon"])
     polygons = [shapely.geometry.polygon.orient(area) for area in _single_parts(areas)]

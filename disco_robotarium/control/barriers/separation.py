@@ -6,8 +6,17 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...arguments import positive
-from ...arrays import COINCIDENT, NO_AGENTS, Array, ordered_pairs, parting_directions, row_dot
-from ...steering.obstruction import Obstruction
+from ...arrays import (
+    COINCIDENT,
+    NO_AGENTS,
+    Array,
+    as_complex,
+    lengths,
+    ordered_pairs,
+    parting_directions,
+    row_dot,
+)
+from ...steering.obstruction import Neighbours
 from ..team import Team
 from .barrier import Barrier, SafetyRows
 
@@ -52,12 +61,11 @@ class Separation(Barrier):
         room = -rows.b
         own, others = row_dot(rows.a, v.take(rows.owner, 0)), row_dot(rows.a, v.take(other, 0))
         # More than the follower can use at top speed would only bind the leader.
-        usable = np.maximum(team.top_speed * np.sqrt(row_dot(rows.a, rows.a)) - room, 0)
+        usable = np.maximum(team.top_speed * lengths(rows.a) - room, 0)
         away, towards = np.maximum(others, 0), np.minimum(others, 0)
         rows.b -= np.minimum(
             np.maximum(own, np.maximum(towards, -usable)), np.minimum(away, usable)
         )
-        rows.free_speed = np.maximum(room, 0) + away
         return rows
 
     def _pair_rows(self, x: Array, team: Team) -> tuple[SafetyRows, Array]:
@@ -90,9 +98,13 @@ class Separation(Barrier):
             b=-0.5 * self.allowance(h[near]),
             label="pair",
             h=h,
-            obstruction=Obstruction.AGENT,
             degenerate=degenerate,
         )
+        if len(owner) and x.shape[1] == 2:
+            way = as_complex(offset)
+            distance = np.abs(way)
+            room = np.maximum(-rows.b, 0) / (2 * distance)
+            rows.neighbours = Neighbours(owner, other, way, way / distance, room, self.distance)
         return rows, other
 
 

@@ -3,11 +3,12 @@
 import copy
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ...arguments import number_between, positive
 from ...arrays import NO_AGENTS, Array
 from ...errors import InputError
+from ..barriers.barrier import Barrier
 from ..class_k import ClassK, as_class_k
 from ..functions.derivatives import time_derivative
 from ..memory import Memory
@@ -38,6 +39,10 @@ class Terms(Slopes):
 
     def nominal_velocity(self, gain: float) -> Array | None:
         """What each agent would do by the task's own lights, (k, n); `None` if it has no idea."""
+        return None
+
+    def destinations(self) -> Array | None:
+        """Where each agent of the team is to go, (N, n), if the task knows. Routes lead there."""
         return None
 
     def recorded(self) -> dict[str, Array]:
@@ -133,9 +138,13 @@ class Cost(Requirement):
         """The seconds that the task needs to play out; 0 if it has no end."""
         return 0.0
 
-    def workspace(self) -> Array | None:
-        """The corners of the polygon that the agents work in, if there is one."""
+    def workspace(self) -> Any:
+        """The Shapely polygon that the agents work in, if there is one."""
         return None
+
+    def confines(self) -> list[Barrier]:
+        """Barriers that keep the agents in that polygon, where the task alone would not."""
+        return []
 
     def scores(self, x: Array, t: float) -> dict[str, float]:
         """Measures of the task other than `V`, by which laws are compared."""

@@ -11,7 +11,7 @@ lags a goal that turns, but it truly descends `V`, so it takes over where the fi
 
 import numpy as np
 
-from ...arrays import Array, row_dot
+from ...arrays import TINY, Array, lengths, row_dot
 from ...errors import UserFunctionError
 from .curvature import Curvature, least_curvature
 from .law import Goal, Situation
@@ -24,7 +24,6 @@ DRAG = 0.02  # μ, per second; it stops a drift that costs nothing
 # Horizons after a start from rest. Far from its goal, the first order folds a shape through itself.
 OPENING = 3.0
 COASTING = 2.0  # 1/s, the rate at which an agent slows down where its cost is flat
-TINY = 1e-300
 
 
 def iterate(goal: Goal, curvature: Curvature, now: Situation) -> tuple[Array, Array]:
@@ -65,14 +64,10 @@ def _cautious(goal: Goal, curvature: Curvature, now: Situation, gain: float) -> 
     sharpness = 2 * row_dot(slope, slope) / (np.abs(moving.value) + TINY)
     size = np.maximum(curvature.measured, sharpness) + TINY
     change = -gain * moving.gradient * (np.sign(moving.value) / size)[:, None]
-    way_left = _length(terms.gradient) / (curvature.present[:, None] + TINY)
-    longest = 0.5 * _length(v) + gain * way_left
-    change *= np.minimum(longest / (_length(change) + TINY), 1.0)
+    way_left = lengths(terms.gradient) / (curvature.present + TINY)
+    longest = 0.5 * lengths(v) + gain * way_left
+    change *= np.minimum(longest / (lengths(change) + TINY), 1.0)[:, None]
     # Past a well, the slope is too weak to bring an agent back.
-    is_lost = np.abs(moving.value) > (_length(moving.gradient) * _length(v))[:, 0] / gain
+    is_lost = np.abs(moving.value) > lengths(moving.gradient) * lengths(v) / gain
     overshoots = is_lost & (np.abs(moving.value) > np.abs(standing.value))
     return np.where(overshoots[:, None], -0.5 * v, change)
-
-
-def _length(vectors: Array) -> Array:
-    return np.sqrt(row_dot(vectors, vectors))[:, None]

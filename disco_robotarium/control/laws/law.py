@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ...arrays import Array
+from ...steering.steering import NO_MANOEUVRES, Manoeuvres
 from ..costs.cost import Cost, Terms
 from ..memory import Memory
 from ..qp.team_qp import TeamQP
@@ -49,6 +50,7 @@ class Situation:
     goals: list[Goal]
     memory: Memory
     notes: Any = None  # what the law's `take_notes` returned
+    manoeuvres: Manoeuvres = NO_MANOEUVRES  # of steering, after this step
 
     def summed(self, part: Callable[[Goal], Array]) -> Array:
         """Inputs (N, m), from each goal's `part` with one row for each of its agents."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, row_dot
+from ...arrays import TINY, Array, lengths, row_dot
 from ..rows import Rows
 from .curvature import Curvature, measure_curvature
 from .iteration import COASTING, iterate
@@ -61,7 +61,7 @@ class Tracking(Law):
         curvature = now.notes.curvatures[now.goals.index(goal)]
         floors = 0.5 * cost.precision**2 * curvature.measured
         if np.count_nonzero(curvature.is_blunt):  # at a kink, the slope sets the cost of an error
-            slopes = np.sqrt(row_dot(terms.gradient, terms.gradient))
+            slopes = lengths(terms.gradient)
             floors = np.where(curvature.is_blunt, cost.precision * slopes, floors)
         if terms.shares is None:
             allowance = cost.decay(floors)
@@ -79,14 +79,14 @@ class Tracking(Law):
         agents = team.index(rows.owner)
         at_nominal = row_dot(rows.a, nominal[agents])
         slope = row_dot(goal.terms.gradient, goal.terms.gradient)
-        most = slope * goal.cost.tracking_cap(goal.terms, now.notes.total[agents] + 1e-300)
+        most = slope * goal.cost.tracking_cap(goal.terms, now.notes.total[agents] + TINY)
         if team.top_speed < np.inf:
             # Asked for more than top speed, a robot stays in a corner of its wheel limits, and
             # drives straight on when it should turn.
             most = np.minimum(most, np.maximum(at_nominal + team.top_speed * np.sqrt(slope), 0))
         if not team.are_integrators:
             most = most * now.motion.reachable_share(rows.owner, goal.terms.gradient)
-        cap = most / (row_dot(rows.a, team.steepest(rows)) + 1e-300)
+        cap = most / (row_dot(rows.a, team.steepest(rows)) + TINY)
         b = np.minimum(rows.b, most - at_nominal)
         return rows.with_bound(b, cap=cap if rows.penalty is None else np.inf)
 

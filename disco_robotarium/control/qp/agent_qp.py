@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array, row_dot
+from ...arrays import Array, lengths, row_dot
 from ..rows import Mark, Priority
 from .least_distance import least_distance
 
@@ -133,6 +133,6 @@ def _solve(a: Array, excess: Array, compliance: Array, cap: Array | None = None)
         h[rows + slack] = cap[row] * root
     for slack, row in enumerate(soft, start=len(capped)):
         G[row, inputs + slack] = compliance[row] ** 0.5
-    norm = np.maximum(np.sqrt(row_dot(G, G)), 1e-150)
+    norm = np.maximum(lengths(G), 1e-150)
     z = least_distance(G / norm[:, None], h / norm)
     return None if z is None else z[:inputs]

@@ -6,7 +6,7 @@ those are solved in closed form for the whole team at once. The rest go to the s
 
 import numpy as np
 
-from ...arrays import Array, row_dot
+from ...arrays import TINY, Array, row_dot
 from ..rows import Mark, Priority, Rows
 from .agent_qp import NEGLIGIBLE, AgentQP, solve_rows, vanished
 
@@ -86,7 +86,7 @@ class TeamQP:
         violated = (excess > 0).nonzero()[0]
         if not len(violated):
             return z, violated
-        stiffness = np.maximum(squared_norm + self.compliance, 1e-300)
+        stiffness = np.maximum(squared_norm + self.compliance, TINY)
         by_distance = violated[(excess[violated] ** 2 / stiffness[violated]).argsort()]
         worst = np.full(len(z), -1)
         worst[self.owner[by_distance]] = by_distance  # the last, and farthest, remains

@@ -1,14 +1,16 @@
-"""Voronoi cells inside a convex domain, as a flat list of their borders.
+"""Voronoi cells cut to a domain, as a flat list of their borders.
 
 Each bisector and wall is clipped by the cell's other half-planes. That needs no mirrored points,
 so it holds for agents on or outside a wall, and it is not upset by agents on a line or a circle
-(where `shapely.voronoi_polygons` returns overlapping cells).
+(where `shapely.voronoi_polygons` returns overlapping cells). A concave domain comes as convex
+pieces, and a cell then has one convex part in each piece that it meets.
 
 Points are complex numbers here. `a * b.conj()` then gives the dot product (its real part) and the
 cross product (its imaginary part) in one array operation, and `1j * a` turns left. At this size a
 step's time goes by the number of such operations.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,6 +19,7 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from ...arrays import NO_AGENTS, Array, as_complex, as_points, ordered_pairs, parting_directions
+from ..convex_pieces import ConvexPieces
 from ..domain import Domain
 
 SMALL_TEAM = 24  # up to here, clipping by every other agent is quicker than a triangulation
@@ -35,14 +38,13 @@ class Borders:
     along: Array  # (E,) complex, from the start to the end
     sites: Array  # (N,) complex: the agents, with those at one point moved slightly apart
     coincident: Array  # the agents that were moved
+    part: Array  # (E,) the convex part of the cell that it bounds; `cell` in a convex domain
+    most: int  # the room for borders in a record
 
     def segments(self) -> Array:
-        """The borders between cells, once each, as (3 N, 2, 2) for drawing.
-
-        A planar graph has fewer edges than that; the rest is NaN.
-        """
-        once = (self.neighbour > self.cell).nonzero()[0][: 3 * len(self.sites)]
-        ends = np.full((3 * len(self.sites), 2), complex(np.nan, np.nan), np.complex64)
+        """The borders between cells, once each, as (most, 2, 2) for drawing; the rest is NaN."""
+        once = (self.neighbour > self.cell).nonzero()[0][: self.most]
+        ends = np.full((self.most, 2), complex(np.nan, np.nan), np.complex64)
         ends[: len(once), 0] = start = self.start[once]
         ends[: len(once), 1] = start + self.along[once]
         return ends.view(np.float32).reshape(-1, 2, 2)
@@ -50,10 +52,43 @@ class Borders:
 
 def voronoi_borders(x: Array, domain: Domain) -> Borders:
     sites, coincident = _distinct(as_complex(x), domain.size)
-    blocks = [_clip(sites, *block, domain) for block in _candidates(sites, domain)]
+    walls = as_complex(domain.normals), domain.offsets
+    blocks: list[tuple[Array, ...]] = []
+    parts = 0
+    for agents, others in _candidates(sites, domain):
+        row, neighbour, start, along = _clip(sites, agents, others, *walls, domain.size)
+        if domain.is_convex:
+            blocks.append((cell := agents[row], cell, neighbour, start, along))
+            continue
+        agents, others, piece = _meetings(sites, agents, row, neighbour, domain.pieces)
+        normals, offsets = domain.pieces.normals[piece], domain.pieces.offsets[piece]
+        row, *borders = _clip(sites, agents, others, normals, offsets, domain.size)
+        blocks.append((agents[row], parts + row, *borders))
+        parts += len(agents)
     columns = blocks[0] if len(blocks) == 1 else map(np.concatenate, zip(*blocks, strict=True))
-    cell, neighbour, start, along = columns
-    return Borders(cell, neighbour, start, along, sites, coincident)
+    cell, part, neighbour, start, along = columns
+    # A planar graph has fewer than 3 N edges, and a cut between two pieces splits about √N of them.
+    cuts = 0 if domain.is_convex else len(domain.pieces.offsets)
+    most = 3 * len(sites) + cuts * math.ceil(math.sqrt(len(sites)))
+    return Borders(cell, neighbour, start, along, sites, coincident, part, most)
+
+
+def _meetings(
+    sites: Array, agents: Array, row: Array, neighbour: Array, pieces: ConvexPieces
+) -> tuple[Array, Array, Array]:
+    """Each agent and piece that may meet, with the agent's neighbours (B, K) in the convex hull."""
+    has_a_cell, is_shared = np.bincount(row, minlength=len(agents)) > 0, neighbour != WALL
+    degree = np.bincount(row[is_shared], minlength=len(agents))
+    agents, degree = agents[has_a_cell], degree[has_a_cell]
+    # A short list repeats its last neighbour.
+    place = np.minimum(np.arange(degree.max(initial=0)), degree[:, None] - 1)
+    others = neighbour[is_shared][(degree.cumsum() - degree)[:, None] + place]
+    own, offset = sites[agents, None], sites[others] - sites[agents, None]
+    # A piece is out of reach if all its corners are beyond one bisector.
+    corners = pieces.corners.T[:, None, None]
+    beyond = ((corners - (own + offset / 2)[..., None]) * offset.conj()[..., None]).real > 0
+    index, piece = (~beyond.all(axis=0).any(axis=1)).nonzero()
+    return agents[index], others[index], piece
 
 
 def _distinct(sites: Array, size: float) -> tuple[Array, Array]:
@@ -97,32 +132,38 @@ def _tie_break(lines: int) -> Array:
     return np.where(index[:, None] >= index, 1.0, -1.0)[:, None, :]
 
 
-def _clip(sites: Array, agents: Array, others: Array, domain: Domain) -> tuple[Array, ...]:
+def _clip(
+    sites: Array, agents: Array, others: Array, walls: Array, offsets: Array, size: float
+) -> tuple[Array, ...]:
+    """Each border's row in `agents`, its neighbour, start and way. `walls` may differ by row."""
     own = sites[agents, None]
     offset = sites[others] - own
     distance = np.abs(offset)
     width = others.shape[1]
-    lines = width + len(domain.offsets)
+    lines = width + offsets.shape[-1]
 
     # Line p of a cell is `own + normal_p · (height_p + i s)`, for real s.
     normal = np.empty((len(agents), lines), complex)
     height = np.empty(normal.shape)
     neighbour = np.full(normal.shape, WALL)
     normal[:, :width], height[:, :width] = offset / distance, 0.5 * distance
-    normal[:, width:] = walls = as_complex(domain.normals)
-    height[:, width:] = domain.offsets - (own * walls.conj()).real
+    normal[:, width:] = walls
+    height[:, width:] = offsets - (own * walls.conj()).real
     neighbour[:, :width] = others
 
     # Half-plane q, on the first axis, allows `s · slope <= room`.
     turn = normal.T[:, :, None] * normal.conj()
-    room = height.T[:, :, None] - height * turn.real + 1e-12 * domain.size * _tie_break(lines)
+    ties = _tie_break(lines)
+    if walls.ndim == 2:  # where a bisector lies on a cut between pieces, it counts on one side only
+        ties = np.where(turn.real > 0, ties, -1.0)
+    room = height.T[:, :, None] - height * turn.real + 1e-12 * size * ties
     slope = np.where(np.abs(turn.imag) < PARALLEL, PARALLEL, turn.imag)
     bound, rising = room / slope, slope > 0
     upper = np.where(rising, bound, np.inf).min(axis=0)
     lower = np.where(rising, -np.inf, bound).max(axis=0)
 
-    kept = upper - lower > 1e-10 * domain.size
-    cell = agents[kept.nonzero()[0]]
+    kept = upper - lower > 1e-10 * size
+    row = kept.nonzero()[0]
     normal, lower = normal[kept], lower[kept]
-    start = sites[cell] + normal * (height[kept] + 1j * lower)
-    return cell, neighbour[kept], start, 1j * normal * (upper[kept] - lower)
+    start = sites[agents[row]] + normal * (height[kept] + 1j * lower)
+    return row, neighbour[kept], start, 1j * normal * (upper[kept] - lower)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import NO_AGENTS, Array, as_points, row_dot, sum_by
+from ...arrays import NO_AGENTS, TINY, Array, as_points, row_dot, sum_by
 from ..domain import Domain
 from .cells import WALL, Borders, voronoi_borders
 from .quadrature import BORDER, COLUMNS, MASS, RATE, SECOND, Fan, integrate
@@ -68,18 +68,19 @@ class Partition:
                 self._sums[chosen] = integrate(fan[chosen], survey, t, order)
 
     def _middles(self) -> Array:
-        """The mean of each cell's outline, which is inside it even when the agent is not."""
+        """The mean of each convex part's outline, which is inside even when the agent is not."""
         borders = self._borders
         weighted = np.empty((len(self._length), 3))  # each border's middle, and 1, times its length
         weighted[:, :2] = as_points((borders.start + 0.5 * borders.along) * self._length)
         weighted[:, 2] = self._length
-        x, y, perimeter = sum_by(borders.cell, weighted, len(borders.sites)).T
-        return (x + 1j * y) / np.maximum(perimeter, 1e-300)
+        parts = len(borders.sites) if self._domain.is_convex else borders.part.max() + 1
+        x, y, perimeter = sum_by(borders.part, weighted, parts).T
+        return (x + 1j * y) / np.maximum(perimeter, TINY)
 
     def _triangles(self) -> Fan:
         borders = self._borders
         vectors = np.empty((len(borders.cell), 3), complex)
-        vectors[:, 0] = apex = self._apex[borders.cell]
+        vectors[:, 0] = apex = self._apex[borders.part]
         vectors[:, 1] = spoke = borders.start - apex
         vectors[:, 2] = borders.along
         area = 0.5 * (spoke.conj() * borders.along).imag
@@ -95,6 +96,10 @@ class Partition:
             plain, outward, sideways = self._sums[:, integrals].T
             moments[:, column] = plain
             moments[:, column + 1] = outward * spoke + sideways * borders.along
+        origin = self._apex
+        if not self._domain.is_convex:  # the parts' moments must be about one point
+            origin = borders.sites
+            moments[:, 1::2] += moments[:, ::2] * (fan.vectors[:, :1] - origin[fan.cell, None])
         totals = sum_by(fan.cell, moments.view(float) * fan.area[:, None], count).view(complex)
         mass, moment, mass_rate, moment_rate = totals.T
         mass, mass_rate = mass.real, mass_rate.real
@@ -103,7 +108,7 @@ class Partition:
         divisor = np.where(mass > 0, mass, np.inf)
         shift = moment / divisor
         rate = (moment_rate - shift * mass_rate) / divisor
-        centroid = self._apex + shift
+        centroid = origin + shift
         centroid[empty] = complex(*self._domain.centre)  # leads an agent with no cell back in
 
         inner = (borders.neighbour != WALL).nonzero()[0]

@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arguments import finite_array, whole_number
-from ...arrays import Array, row_dot, sum_by
+from ...arrays import Array, lengths, row_dot, sum_by
+from ...control.barriers.barrier import Barrier
+from ...control.barriers.obstacles import Obstacles
 from ...control.class_k import ClassK
 from ...control.costs.cost import Cost, Terms
 from ...control.memory import Memory
 from ...control.team import Team
 from ...errors import InputError
 from ...shapes import Field, Points, Segments, Shape
+from ...steering.free_space import outside
 from ..domain import Domain
 from .centroids import Centroids, Partition
 from .densities import BaseDensity, Density
@@ -45,6 +48,9 @@ class CoverageTerms(Terms):
         """`D_v (G - x)`."""
         return self.centroids.jacobian_times(v) + self.centroids.rate - v
 
+    def destinations(self) -> Array:
+        return self.centroids.points
+
     def recorded(self) -> dict[str, Array]:
         return {"centroids": self.centroids.points, "borders": self.centroids.borders.segments()}
 
@@ -59,13 +65,14 @@ class Coverage(Cost):
     Args:
         density: a function `φ(q, t)`, a `Density`, `Gaussians` or a `GridDensity`; or a list
             with one for each agent.
-        domain: the corners (K, 2) of a convex polygon, such as `ARENA`.
+        domain: the corners (K, 2) of a polygon, such as `ARENA`, or a Shapely polygon. If it is
+            concave or has holes, further rows keep the agents inside.
         order: Gauss points along each side of a triangle that spans up to three widths of the
             density's narrowest feature. Larger triangles get proportionally more.
     """
 
     density: Any
-    domain: ArrayLike
+    domain: Any
     _: KW_ONLY
     order: int = 7
     alpha: ClassK | float = 2.0
@@ -109,8 +116,11 @@ class Coverage(Cost):
             Points("centroids", look="centroid"),
         ]
 
-    def workspace(self) -> Array:
-        return self.region.corners
+    def workspace(self) -> Any:
+        return self.region.polygon
+
+    def confines(self) -> list[Barrier]:
+        return [] if self.region.is_convex else [Obstacles(outside(self.region.polygon))]
 
     def scores(self, x: Array, t: float) -> dict[str, float]:
         return {"locational": self.locational_cost(x, t)}
@@ -156,7 +166,7 @@ class Coverage(Cost):
         This way it leaves a saddle of the locational cost, as Lloyd's law does.
         """
         terms, v = cast(CoverageTerms, terms), memory.velocity
-        drag = DRAG[0] + DRAG[1] * np.sqrt(row_dot(v, v))
+        drag = DRAG[0] + DRAG[1] * lengths(v)
         change = terms.residual_rate(v) + self.gain * terms.to_centroid - drag[:, None] * v
         return STEP_SIZE * change + MOMENTUM * memory.change
 

@@ -119,7 +119,7 @@ class GridDensity(BaseDensity):
     Args:
         values: (rows, columns) with the first row at the top, as in an image; or a stack
             (frames, rows, columns), which fades from frame to frame and then holds the last.
-        domain: corners; the grid is stretched over their bounding box.
+        domain: corners or a Shapely polygon; the grid is stretched over the bounding box.
         smoothing: the σ of the blur, in metres.
         frame_time: seconds from one frame to the next.
     """
@@ -127,7 +127,7 @@ class GridDensity(BaseDensity):
     def __init__(
         self,
         values: ArrayLike,
-        domain: ArrayLike,
+        domain: Any,
         *,
         smoothing: float = 0.08,
         frame_time: float = 10.0,

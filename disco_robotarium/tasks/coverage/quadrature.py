@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import roots_legendre
 
-from ...arrays import Array
+from ...arrays import TINY, Array
 from ...errors import UserFunctionError
 from .survey import Survey
 
@@ -57,7 +57,7 @@ def _refine(fan: Fan, nodes: Array, sums: Array, survey: Survey, t: float) -> Ar
         sums[pending] = finer
         mass = np.bincount(fan.cell, fan.area * sums[:, 0])[fan.cell[pending]]
         worst = np.maximum(difference[:, MASS], difference[:, RATE]).max(axis=1)
-        change[pending] = worst * fan.area[pending] / np.maximum(mass, 1e-300)
+        change[pending] = worst * fan.area[pending] / np.maximum(mass, TINY)
         pending = pending[(change[pending] > SETTLED) & (2 * nodes[pending] <= MOST_NODES)]
         if not len(pending):
             break

@@ -22,7 +22,7 @@ class Survey:
         self.density = density
         self.refine = density.scale is None
         self._grid = pixel_centres(domain.low, domain.high, COLUMNS)
-        self._inside = (domain.depth(self._grid.reshape(-1, 2)) > 0).reshape(self._grid.shape[:2])
+        self._inside = domain.contains(self._grid)
         with as_input_error():
             values = self._values(0.0)
             density.sample(self._grid[self._inside][:7], 0.0)

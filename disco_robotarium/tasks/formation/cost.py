@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arguments import finite_array, positive
-from ...arrays import COINCIDENT, NO_AGENTS, Array, row_dot, summing_by
+from ...arrays import COINCIDENT, NO_AGENTS, Array, lengths, row_dot, summing_by
 from ...control.costs.cost import Cost, Terms
 from ...control.functions.trajectory import as_trajectory
 from ...control.memory import Memory
@@ -29,6 +29,9 @@ class FormationTerms(Terms):
 
     def nominal_velocity(self, gain: float) -> Array:
         return self.slot_velocity + gain * self.to_slot
+
+    def destinations(self) -> Array:
+        return self.slots
 
     def recorded(self) -> dict[str, Array]:
         return {"leader": self.leader}
@@ -127,7 +130,7 @@ class Formation(Cost):
         scale, scale_rate = map(float, self._scale.at(t))
         dim = x.shape[1]
         offset = x.take(self._owner, 0) - np.concatenate([x, leader[None]]).take(self._other, 0)
-        distance = np.sqrt(row_dot(offset, offset))
+        distance = lengths(offset)
         direction = offset / np.maximum(distance, COINCIDENT)[:, None]
         stretch = distance - scale * self._length
         force = self._weight * stretch

@@ -1,0 +1,60 @@
+"""A team crosses a floor plan, through doors that take one robot at a time."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment
+
+from ..errors import InputError
+from ..running.experiment import Experiment
+from ..steering.free_space import free_space
+from ..tasks.domain import Domain
+from ..tasks.go_to import GoTo
+from ..testbed.arena import ARENA
+from ..testbed.pilot import DISC_MARGIN, Pilot
+from ..testbed.starts import checked_start, random_start
+from ..testbed.surroundings import surroundings_of
+from .options import barriers_from, gains_for, team_size
+
+# Four rooms, with doors of 0.34 m. Each row is a wall: left, bottom, right and top.
+WALLS = np.array(
+    [
+        (-0.58, -1.0, -0.52, 0.28),
+        (-0.58, 0.62, -0.52, 1.0),
+        (0.42, -1.0, 0.48, -0.68),
+        (0.42, -0.34, 0.48, 1.0),
+        (0.48, 0.07, 0.9, 0.13),
+        (1.24, 0.07, 1.6, 0.13),
+    ]
+)
+
+
+def rooms(
+    *,
+    law: str = "smooth",
+    seed: int = 0,
+    steps: int = 2000,
+    gain: float | None = None,
+    robots: int | None = None,
+    start: ArrayLike | None = None,
+    obstacles: ArrayLike | None = None,
+    map: Any = None,
+) -> Experiment:
+    """`seed` draws the start and the goals, which are given out so that the ways are longest."""
+    size = team_size(8, robots, start=start)
+    barriers = barriers_from(obstacles, shapely.box(*WALLS.T) if map is None else map)
+    solids = surroundings_of(barriers)
+    kept_out = [barrier.for_bodies(DISC_MARGIN).kept_out() for barrier in barriers]
+    floor = shapely.Polygon(ARENA).intersection(free_space(kept_out))
+    if not floor.area:
+        raise InputError("the map leaves no floor for a robot; dark is wall")
+    hall = Domain(max(shapely.get_parts(floor), key=shapely.area))
+    start = random_start(size, seed, solids, hall) if start is None else start
+    start = checked_start(start, size, solids)
+    places = random_start(size, seed + 2**32, solids, hall)[:, :2]
+    ways = ((start[:, None, :2] - places) ** 2).sum(axis=2)
+    goals = places[linear_sum_assignment(ways, maximize=True)[1]]
+    pilot = Pilot(size, GoTo(goals, **gains_for(law, gain, {}, {})), barriers, law=law)
+    return Experiment(pilot, start, steps, name="rooms", seed=seed, tolerance=1e-3)

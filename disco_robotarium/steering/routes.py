@@ -1,0 +1,189 @@
+"""Shortest ways through the free part of the plane.
+
+Such a way is straight but for the corners that it touches. So the corners that see each other make
+a graph, once, and a route is the best first corner in sight plus that corner's way on.
+"""
+
+import itertools
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from ..arrays import TINY, Array, as_complex, as_points
+
+GRAZE = 1e-4  # by how much a line of sight may cut into an outline
+GOAL_GRID = 0.03  # distant goals within one such cell share their ways from the corners
+LOOK_AHEAD = 0.08  # along a route; aiming that far on rounds its corners
+AT_ONCE = 4  # first corners that are tried for each agent before all others
+BLOCK = 500_000  # pairs of corners that are compared at once
+
+
+class Ways(NamedTuple):
+    """From every corner to one goal."""
+
+    length: Array
+    following: list[int]  # the next corner; at the last one, a number that is no corner's
+
+
+class Routes:
+    """`free` is the Shapely geometry of where an agent may be. Points are complex numbers."""
+
+    def __init__(self, free: Any) -> None:
+        self._free = free
+        self._parts = shapely.get_parts([] if free.is_empty else free)
+        self._sight = shapely.buffer(free, GRAZE, join_style="mitre")
+        shapely.prepare([self._free, self._sight, *self._parts])
+        self._corner, self._arriving, self._leaving = _jutting_corners(self._parts)
+        self.can_bend = len(self._corner) > 0
+        self._listed = self._corner.tolist()
+        self._graph = self._links()
+        self._ways_to = lru_cache(maxsize=256)(self._find_ways)
+
+    def headings(self, points: Array, goals: Array) -> tuple[Array, Array]:
+        """Each route's heading at the route's length, and the straight way to the route's end.
+
+        For a goal that cannot be reached, the route ends as near to it as possible.
+        """
+        straight = goals - points
+        hidden = (~self._in_sight(points, goals)).nonzero()[0]
+        if not len(hidden):
+            return straight, straight
+        starts, ends = self._reachable(points[hidden], goals[hidden])
+        straight[hidden] = ends - starts
+        routed, still = straight.copy(), ~self._in_sight(starts, ends)
+        hidden, starts, ends = hidden[still], starts[still], ends[still]
+        if not len(hidden):
+            return routed, straight
+        is_far = np.abs(ends - starts) > 10 * GOAL_GRID
+        cells = np.where(is_far, np.rint(ends / GOAL_GRID) * GOAL_GRID, ends)
+        ways = list(map(self._ways_to, cells.tolist(), self._part_of(starts).tolist()))
+        offset = self._corner - starts[:, None]
+        distances = np.abs(offset) + [each.length for each in ways]
+        distances[~self._touches(offset)] = np.inf
+        for index, corner in self._first_corners(starts, distances):
+            route = [complex(starts[index])]
+            while corner < len(self._corner):
+                route.append(self._listed[corner])
+                corner = ways[index].following[corner]
+            routed[hidden[index]] = _heading([*route, complex(ends[index])])
+        return routed, straight
+
+    def cut_off(self, points: Array, goals: Array) -> Array:
+        """Whether each goal is in the free space, and yet no way leads there from the point."""
+        if self._free.is_empty:
+            return np.zeros(len(points), bool)
+        is_free = shapely.intersects_xy(self._free, goals.real, goals.imag)
+        return is_free & (self._reachable(points, goals)[1] != goals)
+
+    def _reachable(self, points: Array, goals: Array) -> tuple[Array, Array]:
+        """The nearest free point to each point, and the nearest to its goal that it can reach."""
+        starts = _nearest(self._free, points)
+        return starts, _nearest(self._parts[self._part_of(starts)], goals)
+
+    def _part_of(self, points: Array) -> Array:
+        if len(self._parts) == 1:
+            return np.zeros(len(points), int)
+        near = shapely.dwithin(self._parts[:, None], shapely.points(as_points(points)), GRAZE)
+        return near.argmax(axis=0)
+
+    def _in_sight(self, starts: Any, ends: Array) -> Array:
+        lines = np.empty((len(ends), 2), complex)
+        lines[:, 0], lines[:, 1] = starts, ends
+        return shapely.covers(self._sight, shapely.linestrings(lines.view(float).reshape(-1, 2, 2)))
+
+    def _touches(self, offset: Array, corners: slice = slice(None)) -> Array:
+        """Whether a line that meets each corner in this direction has the outline on one side."""
+        before = (offset * self._arriving[corners].conj()).imag
+        after = (offset * self._leaving[corners].conj()).imag
+        grazes = np.minimum(np.abs(before), np.abs(after)) < GRAZE
+        return grazes | (before * after < 0)
+
+    def _links(self) -> csr_array:
+        count, firsts, seconds = len(self._corner), [np.zeros(0, int)], [np.zeros(0, int)]
+        per_block = 1 + BLOCK // (count + 1)
+        for low in range(0, count, per_block):
+            block = slice(low, low + per_block)
+            offset = self._corner - self._corner[block, None]
+            first, second = (self._touches(offset) & self._touches(offset.T, block).T).nonzero()
+            first += low
+            first, second = first[first < second], second[first < second]
+            seen = self._in_sight(self._corner[first], self._corner[second])
+            firsts += [first[seen], second[seen]]
+            seconds += [second[seen], first[seen]]
+        first, second = np.concatenate(firsts), np.concatenate(seconds)
+        distances = np.abs(self._corner[first] - self._corner[second]) + GRAZE**2
+        return csr_array((distances, (first, second)), shape=(count, count))
+
+    def _find_ways(self, goal: complex, part: int) -> Ways:
+        """The goal joins the graph as one more row."""
+        end, count, graph = (
+            _nearest(self._parts[part], np.array([goal]))[0],
+            len(self._corner),
+            self._graph,
+        )
+        last = self._touches(self._corner - end).nonzero()[0]
+        last = last[self._in_sight(end, self._corner[last])]
+        distances = np.concatenate([graph.data, np.abs(self._corner[last] - end) + GRAZE**2])
+        columns = np.concatenate([graph.indices, last]).astype(np.int32)
+        rows = np.append(graph.indptr, len(columns)).astype(np.int32)
+        with_goal = csr_array((distances, columns, rows), shape=(count + 1, count + 1))
+        length, following = dijkstra(with_goal, indices=count, return_predecessors=True)
+        return Ways(length[:count], following.tolist())
+
+    def _first_corners(self, starts: Array, distances: Array) -> list[tuple[int, int]]:
+        """For each start that has a route, its index and the best corner in its sight."""
+        start, corner = np.isfinite(distances).nonzero()
+        order = np.lexsort([distances[start, corner], start])
+        start, corner = start[order], corner[order]
+        place = np.arange(len(start)) - start.searchsorted(start)
+        found: dict[int, int] = {}
+        is_open, tried = np.ones(len(starts), bool), 0
+        while len(
+            batch := (is_open[start] & (place >= tried) & (place < 3 * tried + AT_ONCE)).nonzero()[
+                0
+            ]
+        ):
+            seen = batch[self._in_sight(starts[start[batch]], self._corner[corner[batch]])][::-1]
+            found |= zip(start[seen].tolist(), corner[seen].tolist(), strict=True)
+            is_open[start[seen]], tried = False, 3 * tried + AT_ONCE
+        return list(found.items())
+
+
+def _heading(route: list[complex]) -> complex:
+    """Towards the point a little along the route, at the whole route's length."""
+    aim, length = 0j, 0.0
+    for start, end in itertools.pairwise(route):
+        leg = abs(end - start)
+        if length < LOOK_AHEAD and leg:
+            aim += (end - start) * min((LOOK_AHEAD - length) / leg, 1)
+        length += leg
+    return aim / (abs(aim) + TINY) * length
+
+
+def _jutting_corners(parts: Array) -> tuple[Array, Array, Array]:
+    """The corners that jut into the free space, with the outline's directions before and after."""
+    found = [np.zeros((3, 0), complex)]
+    for part in parts:
+        for ring in shapely.get_rings(shapely.geometry.polygon.orient(part)):
+            corners = as_complex(shapely.get_coordinates(shapely.remove_repeated_points(ring)))
+            leaving = np.diff(corners) / np.abs(np.diff(corners))
+            arriving = np.roll(leaving, 1)
+            turns_right = (leaving * arriving.conj()).imag < 0  # the free side is on the left
+            found.append(np.array([corners[:-1], arriving, leaving])[:, turns_right])
+    corners, arriving, leaving = np.hstack(found)
+    return corners, arriving, leaving
+
+
+def _nearest(areas: Any, points: Array) -> Array:
+    outside = ~shapely.intersects_xy(areas, points.real, points.imag)
+    if not np.count_nonzero(outside):
+        return points
+    areas = areas[outside] if isinstance(areas, np.ndarray) else areas
+    ways = shapely.shortest_line(areas, shapely.points(as_points(points[outside])))
+    nearest = points.copy()
+    nearest[outside] = as_complex(shapely.get_coordinates(ways)[::2])
+    return nearest

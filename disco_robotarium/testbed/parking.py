@@ -1,0 +1,120 @@
+"""From wherever the testbed's drive-in stops to the exact start.
+
+That routine is only sure to arrive at a roomy layout, and stops up to 0.05 m and 0.2 rad off. So it
+is asked for such a layout, and a pilot takes over from there.
+"""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..arrays import TINY, Array, as_complex, as_points, lengths
+from ..errors import warn
+from ..tasks.go_to import GoTo
+from . import arena
+from .pilot import PAIR_DISTANCE, WALL_MARGIN, Pilot
+from .unicycle import LOOK_AHEAD
+
+LONGEST = 60.0  # s; then the experiment begins from where the robots are
+GATHERING = 35.0  # s of that, at most, to get near the start
+NEAR = 0.02  # m
+# An axle is placed within the first pair, ahead and sideways, until it is off by the second.
+PLACED, DISPLACED = (0.0015, 0.004), 0.008  # m
+ALIGNED, MISALIGNED = 0.012, 0.035  # rad, likewise
+SETTLING = 10  # steps for which all must stay so, since commands may still be on their way
+SMOOTHING = 0.25  # the weight of a new pose in judging a robot that stands still
+# In m/s at the faster wheel. A speed below the second may lie in a dead band, so it is sent as
+# single steps at that speed.
+SLOWEST, PULSE, FASTEST = 0.008, 0.036, 0.1
+SPARE = 0.008  # m beyond the margins, so that the barriers let a robot get there
+
+
+def roomy_layout(start: Array) -> Array:
+    """Poses on a wide grid, each as near to its robot's start as the others allow."""
+    columns, rows = (4, 2) if len(start) <= 6 else (5, 3) if len(start) <= 12 else (6, 4)
+    xs, ys = np.linspace(-1, 1, columns), np.linspace(-1, 1, rows)
+    spots = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+    spots *= {2: (1.2, 0.4), 3: (1.3, 0.7), 4: (1.4, 0.84)}[rows]
+    # With the least squared travel, no two ways cross.
+    chosen = linear_sum_assignment(((start[:, None, :2] - spots) ** 2).sum(axis=2))[1]
+    return np.column_stack([spots[chosen], start[:, 2]])
+
+
+def within_margins(start: Array) -> Array:
+    """The start, with robots moved apart and off the walls as far as the pilot's margins need."""
+    wanted = as_complex(arena.points_ahead(start, LOOK_AHEAD))
+    points, limit = wanted, arena.HALF_SIZE - WALL_MARGIN - SPARE
+    for _ in range(200):
+        apart = points[:, None] - points
+        lacking = np.maximum(PAIR_DISTANCE + SPARE - np.abs(apart), 0)
+        points = points + 0.4 * (lacking * apart / (np.abs(apart) + TINY)).sum(axis=1)
+        points = as_complex(as_points(points).clip(-limit, limit))
+    return start + np.pad(as_points(points - wanted), [(0, 0), (0, 1)])
+
+
+def warn_if_within_margins(start: Array) -> None:
+    moved = lengths(within_margins(start) - start)
+    if moved.max() > 0.005:
+        warn(
+            f"robot {moved.argmax()} starts within the pilot's margin of a robot or a wall, so it "
+            f"will be parked {moved.max():.3f} m from its start"
+        )
+
+
+class Parking:
+    """Call it with each step's poses (3×N) for the commands (2×N), until it `is_over`."""
+
+    def __init__(self, start: Array) -> None:
+        self._start, self._goal = start, within_margins(start)
+        self._points = arena.points_ahead(self._goal, LOOK_AHEAD)
+        self._gatherer = Pilot(len(start), GoTo(self._points, gain=2.0))
+        self._guard = Pilot(len(start), sidestep=False)
+        self._is_placed, self._is_aligned = np.zeros((2, len(start)), bool)
+        self._off = self._mean_off = np.zeros(start.shape)
+        self._owed = np.zeros(len(start))  # the share of a pulse
+        self._time, self._is_gathered, self._settled = 0.0, False, 0
+
+    @property
+    def is_over(self) -> bool:
+        return self._settled >= SETTLING or self._time >= LONGEST
+
+    def outcome(self) -> str:
+        off = np.abs(self._mean_off + self._start - self._goal)
+        return (
+            f"{'Parked in' if self._settled >= SETTLING else 'Parking gave up after'} "
+            f"{self._time:.0f} s, within {lengths(off[:, :2]).max():.3f} m and "
+            f"{off[:, 2].max():.2f} rad of the start."
+        )
+
+    def __call__(self, poses: Array) -> Array:
+        self._time += arena.TIME_STEP
+        self._off = np.nan_to_num(self._goal - poses.T, nan=1.0)
+        self._off[:, 2] = np.angle(np.exp(1j * self._off[:, 2]))
+        weight = np.where(self._is_aligned, SMOOTHING, 1.0)[:, None]
+        self._mean_off = self._mean_off + weight * (self._off - self._mean_off)
+        away = lengths(arena.points_ahead(poses.T, LOOK_AHEAD) - self._points)
+        self._is_gathered |= away.max() < NEAR or self._time > GATHERING
+        if not self._is_gathered:
+            return self._gatherer(poses, self._time)
+        commands = self._pulsed(self._shunting(np.nan_to_num(poses[2])))
+        self._settled = (self._settled + 1) * bool(self._is_aligned.all())
+        return self._guard(poses, self._time, commands=commands)
+
+    def _shunting(self, headings: Array) -> Array:
+        """Turn towards the place, drive there forwards or backwards, and turn to the heading."""
+        way, turn = as_complex(self._mean_off[:, :2]) * np.exp(-1j * headings), self._mean_off[:, 2]
+        distance, ahead, aside = np.abs(way), way.real, np.abs(way.imag)
+        self._is_placed |= (np.abs(ahead) < PLACED[0]) & (aside < PLACED[1])
+        self._is_placed &= distance < DISPLACED
+        self._is_aligned |= np.abs(turn) < ALIGNED
+        self._is_aligned &= self._is_placed & (np.abs(turn) < MISALIGNED)
+
+        bearing = np.arctan2(np.copysign(1, ahead) * way.imag, np.abs(ahead))
+        drives = ~self._is_placed & (aside < np.maximum(0.8 * PLACED[1], 0.3 * distance))
+        wanted_turn = np.where(self._is_placed, turn, bearing) * ~(drives | self._is_aligned)
+        return np.array([1.5 * ahead * drives, 2.0 * wanted_turn])
+
+    def _pulsed(self, commands: Array) -> Array:
+        wheel = np.abs(commands[0]) + arena.HALF_BASE * np.abs(commands[1])
+        speed = np.clip(wheel, SLOWEST, FASTEST)
+        is_due, self._owed = np.divmod(self._owed + np.minimum(speed / PULSE, 1), 1)
+        return commands * is_due * np.maximum(speed, PULSE) / (wheel + TINY)
