@@ -16,5 +16,5 @@ if __name__ == "__main__":
         print(reproduce(Path(folder)))
         for figure in Path(folder).glob("fig*.png"):
             shutil.copy(figure, MEDIA)
-    for name in ("coverage", "navigation", "formation", "icosahedron"):
+    for name in ("coverage", "navigation", "formation", "icosahedron", "swap", "rooms"):
         write_gif(run_quietly(getattr(disco, name)()), MEDIA / f"{name}.gif", size=(440, 308))

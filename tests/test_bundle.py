@@ -88,7 +88,7 @@ def test_the_qp_cases_with_the_testbeds_scipy(cli):
 def test_a_bundle_is_checked_and_says_what_to_type(cli):
     result = cli("bundle", "formation", "--robots", 2, "--steps", 30, "-o", "up.py")
     assert result.status == 0 and "ready to upload" in result.out
-    assert "number of robots    2" in result.out and "estimated duration  250 s" in result.out
+    assert "number of robots    2" in result.out and "estimated duration  310 s" in result.out
     assert [path.name for path in Path().iterdir()] == ["up.py"]
 
 
@@ -219,7 +219,9 @@ def test_refused(cli, arguments, cause):
     assert Path("mine.py").read_text() == "# mine" and not Path("up.py").exists()
 
 
-@pytest.mark.parametrize("name", ["coverage", "navigation", "formation", "icosahedron"])
+@pytest.mark.parametrize(
+    "name", ["coverage", "navigation", "formation", "icosahedron", "swap", "rooms"]
+)
 def test_experiment_scripts_do_what_disco_run_does(monkeypatch, name):
     build, open_robotarium = getattr(disco, name), disco.open_robotarium
     monkeypatch.setattr(disco, name, lambda **options: build(steps=15, **options))

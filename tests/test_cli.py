@@ -19,7 +19,9 @@ def test_help_loads_nothing_heavy():
     assert not any(name in result.stderr for name in ("matplotlib", "scipy", "numpy"))
 
 
-@pytest.mark.parametrize("name", ["coverage", "navigation", "formation", "icosahedron"])
+@pytest.mark.parametrize(
+    "name", ["coverage", "navigation", "formation", "icosahedron", "swap", "rooms"]
+)
 def test_run_writes_a_record_and_a_picture(cli, name):
     result = cli("run", name, "--steps", 25, "--out", "a b")
     assert result.status == 0 and "cost V" in result.out and "relaxed" in result.out

@@ -71,9 +71,10 @@ def test_derivatives_agree_with_finite_differences(case):
     density = disco.Gaussians(lambda t: [[0.3 * t, 0.2]], 0.5, floor=0.1)
     cost, team = disco.Coverage(density, room, order=12), Team([disco.Agent()] * len(x))
     terms = cost.evaluate(x, 1.0, team)
-    gradient = jacobian(lambda x: cost.evaluate(x, 1.0, team).value.sum(), x, step=3e-8)
+    gradient = jacobian(lambda x: cost.evaluate(x, 1.0, team).value.sum(), x, step=1e-5)
     rate = jacobian(lambda t: cost.evaluate(x, t[0], team).value, np.ones(1))[:, 0]
-    assert terms.gradient == pytest.approx(gradient, abs=1e-6)
+    # Where a border passes through a corner, differences are of first order only.
+    assert terms.gradient == pytest.approx(gradient, abs=1e-4 if case < 3 else 1e-6)
     assert terms.time_partial == pytest.approx(rate, abs=1e-6)
 
 

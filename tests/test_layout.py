@@ -19,11 +19,11 @@ MAY_IMPORT = {
     "drawing": set(),
     "files": set(),
     "control": {"steering"},
-    "tasks": {"control"},
+    "tasks": {"control", "steering"},
     "testbed": {"control", "tasks"},
     "results": {"control", "drawing", "tasks", "testbed"},
     "running": {"control", "drawing", "tasks", "testbed", "results"},
-    "scenarios": {"control", "tasks", "testbed", "running"},
+    "scenarios": {"steering", "control", "tasks", "testbed", "running"},
     "studies": {
         "control",
         "drawing",

@@ -1,3 +1,5 @@
+import itertools
+
 import arrival
 import numpy as np
 import pytest
@@ -36,9 +38,12 @@ def park(start, rehearsal):
 
 
 @pytest.mark.parametrize(
-    "rehearsal", [disco.Rehearsal(), disco.Rehearsal(3, 0.001, 0.01, 0.03, 0.03)]
+    ("name", "rehearsal"),
+    [
+        *itertools.product(STARTS, [disco.Rehearsal(), disco.Rehearsal.plausible()]),
+        ("twenty", disco.Rehearsal(3, 0.001, 0.01, 0.03, dead_band=0.03)),
+    ],
 )
-@pytest.mark.parametrize("name", STARTS)
 def test_robots_park_at_their_start(name, rehearsal):
     poses, outcome = park(STARTS[name], rehearsal)
     off = poses - STARTS[name]

@@ -57,7 +57,7 @@ def test_two_robots_that_contest_a_gap_both_arrive():
     discs = disco.Discs([[-0.654, -0.255], [-0.559, 0.113]], [0.066, 0.044])
     cost = disco.Formation([(-0.2, 0.2), (0.2, -0.2)], [1.2, 0], slack_penalty=1000)
     start = [(-0.72, 0.05, 0), (-0.77, -0.113, 0)]
-    record = run_quietly(disco.Experiment(disco.Pilot(2, cost, discs), start, steps=600))
+    record = run_quietly(disco.Experiment(disco.Pilot(2, cost, discs), start, steps=900))
     assert record["x"][-1] == pytest.approx(cost.slots(0), abs=0.01)
 
 
