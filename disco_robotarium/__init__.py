@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .control.controller import Controller as Controller
     from .control.costs.private import PrivateCost as PrivateCost
     from .control.costs.shared import SharedCost as SharedCost
+    from .control.phases import Phases as Phases
     from .control.rows import Mark as Mark
     from .control.step import Step as Step
     from .errors import DiscoError as DiscoError
@@ -45,6 +46,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .tasks.coverage.densities import Gaussians as Gaussians
     from .tasks.coverage.densities import GridDensity as GridDensity
     from .tasks.formation.cost import Formation as Formation
+    from .tasks.formation.figures import points_along as points_along
     from .tasks.go_to import GoTo as GoTo
     from .tasks.laws import find_law as find_law
     from .tasks.paths import Waypoints as Waypoints
@@ -66,6 +68,7 @@ _MODULES = {
     "control.controller": ["Controller"],
     "control.costs.private": ["PrivateCost"],
     "control.costs.shared": ["SharedCost"],
+    "control.phases": ["Phases"],
     "control.rows": ["Mark"],
     "control.step": ["Step"],
     "errors": ["DiscoError", "DiscoWarning", "InputError", "UserFunctionError"],
@@ -87,6 +90,7 @@ _MODULES = {
     "tasks.coverage.cost": ["Coverage"],
     "tasks.coverage.densities": ["Density", "Gaussians", "GridDensity"],
     "tasks.formation.cost": ["Formation"],
+    "tasks.formation.figures": ["points_along"],
     "tasks.go_to": ["GoTo"],
     "tasks.laws": ["find_law"],
     "tasks.paths": ["Waypoints"],

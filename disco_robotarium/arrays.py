@@ -1,6 +1,6 @@
 """Array types and the few array operations that several modules share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
@@ -74,3 +74,11 @@ def pixel_centres(low: Array, high: Array, columns: int) -> Array:
     rows = int(np.clip(round(columns * height / width), 4, columns))
     xs, ys = (np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows
     return low + np.stack(np.meshgrid(xs * width, ys * height), axis=-1)
+
+
+def positions_of(x: Array, entries: Sequence[Sequence[int]]) -> Array:
+    """Each agent's own `entries` of the states (..., N, n). Shorter positions end in zeros."""
+    positions = np.zeros((*x.shape[:-1], max(map(len, entries))))
+    for agent, own in enumerate(entries):
+        positions[..., agent, : len(own)] = x[..., agent, own]
+    return positions

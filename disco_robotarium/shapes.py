@@ -67,9 +67,10 @@ class Circles(Placed):
 
 @dataclass(frozen=True)
 class Links:
-    """Lines between the agents of each pair (E, 2)."""
+    """Lines between the agents of each pair (E, 2), or of those that are recorded under `name`."""
 
     pairs: Array
+    name: str = ""
 
 
 @dataclass(frozen=True)

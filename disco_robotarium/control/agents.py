@@ -1,16 +1,20 @@
 """Control-affine agents `ẋ = f(x) + g(x) u`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import finite_array, whole_number
-from ..arrays import Array
+from ..arrays import TINY, Array, lengths
 from ..errors import InputError
 from .functions.user_function import UserFunction, as_input_error, optional, shapes_only
 from .qp.agent_qp import AgentQP
 from .rows import Priority
+
+NUDGE = 1e-7  # for a forward difference
+BRAKING = 3.0  # 1/s
 
 
 class Agent:
@@ -23,6 +27,8 @@ class Agent:
         H: the (m, m) weight of the input in the QP; symmetric and positive definite.
         max_input: a bound on the size of each entry of `u`; one number, or (m,).
         limits: `(A, b)`, for the input limits `A u <= b`.
+        position: the entries of the state that are its position; all by default. `Separation`,
+            `Discs` and `Obstacles` guard those, also if the input only accelerates them.
     """
 
     def __init__(
@@ -34,8 +40,10 @@ class Agent:
         H: ArrayLike | None = None,
         max_input: ArrayLike | None = None,
         limits: tuple[ArrayLike, ArrayLike] | None = None,
+        position: Iterable[int] | None = None,
     ) -> None:
         self.dim = whole_number(dim, "dim", 1)
+        self.position = list(range(dim)) if position is None else _entries(position, dim)
         self.is_integrator = f is None and g is None
         self._f = optional(f, "the drift")
         self._g: UserFunction | Array
@@ -58,13 +66,36 @@ class Agent:
         if max_input is not None:
             self._add_box(max_input)
         self.resting_input = self._least_allowed_input()
+        # The length of input that the limits allow in every direction.
+        reaches = self.limit_b / (lengths(self.limit_a) + TINY)
+        self.authority = max(float(reaches.min(initial=np.inf)), 0.0)
 
     def dynamics(self, x: Array) -> tuple[Array, Array]:
         """`f(x)` and `g(x)`."""
-        f = np.zeros(self.dim) if self._f is None else self._f((self.dim,), x.copy())
+        f = self._drift(x)
         if isinstance(self._g, UserFunction):
             return f, self._g((self.dim, self.inputs), x.copy())
         return f, self._g
+
+    def drift_rates(self, x: Array, f: Array, g: Array) -> tuple[Array, Array]:
+        """How `f` changes as the agent moves: `ḟ = first + second u`."""
+        directions = np.vstack([f, g.T])
+        steps = NUDGE * (1 + np.abs(x).max()) / (lengths(directions)[:, None] + NUDGE)
+        rates = (np.array([self._drift(x + way) for way in steps * directions]) - f) / steps
+        return rates[0], rates[1:].T
+
+    def stopping_input(self, x: Array) -> Array:
+        """Holds still what the input moves directly, and brakes what it moves through the drift."""
+        f, g = self.dynamics(x)
+        inverse = np.linalg.pinv(g)
+        hold, coasting = -inverse @ f, np.eye(self.dim) - g @ inverse
+        by_drift, by_input = self.drift_rates(x, f, g)
+        lacking = coasting @ (-BRAKING * f - by_drift - by_input @ hold)
+        lever = coasting @ by_input
+        return hold + np.linalg.pinv(lever * (np.abs(lever) > 1e-5)) @ lacking
+
+    def _drift(self, x: Array) -> Array:
+        return np.zeros(self.dim) if self._f is None else self._f((self.dim,), x.copy())
 
     def _add_limits(self, A: ArrayLike, b: ArrayLike) -> None:
         A = finite_array(A, "A of the limits", (None, self.inputs))
@@ -88,6 +119,17 @@ class Agent:
         if not (self.limit_a @ u <= self.limit_b + rounding).all():
             raise InputError("the input limits contradict each other: no u has A u <= b")
         return u
+
+
+def _entries(position: Any, dim: int) -> list[int]:
+    if not isinstance(position, Iterable):
+        raise InputError(
+            f"position must list entries of the state, such as [0, 1], not {position!r}"
+        )
+    entries = [whole_number(entry, "each entry of position", 0, dim - 1) for entry in position]
+    if not entries or len(set(entries)) < len(entries):
+        raise InputError(f"position must list one or more different entries, not {entries}")
+    return entries
 
 
 def _positive_definite(H: ArrayLike, inputs: int) -> Array:

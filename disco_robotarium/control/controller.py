@@ -1,28 +1,34 @@
 """The controller: from the states to every agent's rows, its own QP, and its input."""
 
 import copy
+import math
 import time
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import finite_array, list_of, number_between, unknown_name, whole_number
-from ..arrays import Array, row_dot
-from ..errors import InputError
-from ..steering.steering import Destinations, Steering, Traffic
+from ..arrays import Array
+from ..errors import InputError, warn
+from .agenda import Stage, begin, stages_until
 from .agents import Agent, made_up_states
-from .barriers.barrier import Barrier, SafetyRows, in_the_way
+from .barriers.barrier import Barrier
 from .costs.cost import Cost
+from .course import Course
 from .functions.user_function import as_input_error, optional, shapes_only
 from .laws.catalogue import GENERAL_LAWS
-from .laws.law import Goal, Law, Situation
-from .memory import Call, History, Memory, Steps
+from .laws.law import Law
+from .memory import History, Memory, Steps
+from .phases import Phases, Task, phases_of
+from .problem import Problem, Rules, standstill
 from .qp.agent_qp import AgentQP
-from .qp.team_qp import TeamQP
 from .requirement import Requirement
-from .rows import Mark, Rows
+from .roster import Roster
+from .rows import DROPPED_OUT, Rows
 from .step import Step
 from .team import Team
 from .vehicles import POINTS, Vehicles
@@ -33,12 +39,13 @@ class Controller:
 
     Args:
         agents: one `Agent` each; `[Agent()] * 5` is five planar single integrators.
-        costs: a cost or a list of them.
+        costs: a cost, a list of them, or `Phases`.
         barriers: a barrier or a list of them.
         law: "tracking", "smooth", "paper", or any law from `find_law`.
         nominal: a function `(x, t)` that returns the inputs (N, m) to stay near, in place of
             the law's own.
-        sidestep: steer the nominal input round obstacles and other agents; planar teams only.
+        sidestep: steer the nominal input round obstacles and other agents. For planar single
+            integrators, and for agents with a `position`.
     """
 
     # Barriers that come with the kind of vehicle. A run does not report them as the user's.
@@ -48,45 +55,63 @@ class Controller:
     def __init__(
         self,
         agents: Sequence[Agent],
-        costs: Cost | Iterable[Cost] = (),
+        costs: Task | Phases = (),
         barriers: Barrier | Iterable[Barrier] = (),
         *,
         law: str | Law = "smooth",
         nominal: Callable[[Array, float], ArrayLike] | None = None,
         sidestep: bool = False,
     ) -> None:
-        self.team = Team(agents)
-        self.costs: list[Cost] = list_of(Cost, costs, "costs")
+        self.team = team = Team(agents)
+        self.phases = phases_of(costs)
         self.barriers: list[Barrier] = list_of(Barrier, barriers, "barriers")
         if not isinstance(law, Law) and law not in GENERAL_LAWS:
             raise unknown_name("law", law, GENERAL_LAWS)
         self.law = law if isinstance(law, Law) else GENERAL_LAWS[law]
         self.law.check(self.costs)
-        self._history = History((self.team.size, self.team.dim))
         self._nominal = optional(nominal, "the nominal input")
-        if sidestep and not (self.team.are_integrators and self.team.dim == 2):
-            raise InputError("sidestep needs planar single integrators")
+        if sidestep and not (team.has_positions or (team.are_integrators and team.dim == 2)):
+            raise InputError(
+                "sidestep needs planar single integrators, or agents with a `position`"
+            )
         for requirement in self.requirements:
-            requirement.check(self.team)
-        confines = [
-            each.for_bodies(self.edge_margin) for cost in self.costs for each in cost.confines()
-        ]
-        self._own_barriers = (*self.built_in_barriers, *confines)
-        areas = {
-            each: each.kept_out() for each in (*self._own_barriers, *self.barriers) if sidestep
-        }
-        self._mapped = {barrier: area for barrier, area in areas.items() if area is not None}
-        self.steering = (
-            Steering([*self._mapped.values()], self.team.top_speed) if sidestep else None
-        )
+            requirement.check(team)
+        for cost in self.costs:
+            if self.law.tuned_by != "gain" and (free := cost.beyond_rows()):
+                warn(f"`{self.law.name}` has no nominal input, so it does not hold {free}")
         if self._nominal is not None:
             with shapes_only():
-                states = made_up_states(self.team.size, self.team.dim)
-                self._nominal(self.team.resting_input.shape, states, 0.0)
+                self._nominal(team.resting_input.shape, made_up_states(team.size, team.dim), 0.0)
+        self.courses = self._courses(sidestep)
+        self._keeps_history = sidestep or len(self.phases) > 1
+        self._history, self._roster = History((team.size, team.dim)), Roster()
+        self._stages: list[Stage] = []
+
+    def _courses(self, steers: bool) -> list[Course]:
+        """One for each phase. Those without a concave domain share theirs, and its routes."""
+
+        @cache
+        def course(*confines: Barrier) -> Course:
+            own = [barrier.for_bodies(self.edge_margin) for barrier in confines]
+            return Course([*self.built_in_barriers, *own, *self.barriers], self.team, steers)
+
+        return [
+            course(*(b for cost in phase.costs for b in cost.confines())) for phase in self.phases
+        ]
+
+    @property
+    def costs(self) -> list[Cost]:
+        """Those of every phase, in order."""
+        return [cost for phase in self.phases for cost in phase.costs]
 
     @property
     def requirements(self) -> list[Requirement]:
         return [*self.costs, *self.barriers]
+
+    @property
+    def remembers(self) -> bool:
+        """Whether the rows use the velocities of the last step."""
+        return self.law.remembers
 
     def step(self, x: Any, t: float, nominal: ArrayLike | None = None) -> Step:
         """Solve every agent's QP at the states `x` (N, n) and the time `t`.
@@ -101,58 +126,26 @@ class Controller:
         """
         return self.step_within(x, t, nominal, POINTS)
 
-    def step_within(self, x: Any, t: float, nominal: ArrayLike | None, vehicles: Vehicles) -> Step:
-        """`step`, for vehicles whose bodies add rows of their own."""
-        started, team = time.perf_counter(), self.team
-        x, t = team.states(x), number_between(t, "t", -np.inf)
-        if not np.vdot(x, x) < 1e200:
-            # Without one agent's position, its neighbours cannot know that moving is safe.
-            self._history.last = None
-            marks, zeros = np.full(team.size, Mark.BAD_STATE, np.uint8), np.zeros(team.size)
-            return Step(t, x, team.resting_input.copy(), zeros + np.nan, zeros, marks, [], started)
+    def retire(self, agent: int, at: float | None = None) -> None:
+        """Take an agent out: it stops, the others avoid it, and the task goes on without it.
 
-        with np.errstate(all="ignore"):  # what overflows is caught below
-            now, safety, problem = self._build(x, t, self._history.recall(x, t), nominal, vehicles)
-            u, marks = self.law.solve(problem)
-            terms = [goal.terms for goal in now.goals]
-            for odd in [each.degenerate for each in terms] + [rows.degenerate for rows in safety]:
-                if len(odd):
-                    marks[odd] |= int(Mark.DEGENERATE)
-            is_sound = np.count_nonzero(np.isfinite(u)) == u.size
-            if not is_sound:
-                failed = ~np.isfinite(u).all(axis=1)
-                u[failed] = team.resting_input[failed]
-                marks[failed] |= int(Mark.BAD_STATE)
-            if len(vehicles.lost):
-                u[vehicles.lost], marks[vehicles.lost], is_sound = 0.0, Mark.LOST, False
-            self._remember(self._history, now, u)
-            V, slack, certified, floor = self._account(now, u)
-        guards, certified = self._the_users(safety), bool(is_sound and certified)
-        return Step(t, x, u, V, slack, marks, terms, started, guards, now.motion, certified, floor)
+        That holds from the next step on, or in every run from the time `at`.
+        """
+        self._change_roster(agent, True, at)
 
-    def _account(self, now: Situation, u: Array) -> tuple[Array, Array, bool, float]:
-        """Each agent's cost and slack, whether the step is certified, and the floor on `V`."""
-        V, slack, certified, floor = np.zeros(len(u)), np.zeros(len(u)), True, 0.0
-        for goal in now.goals:
-            if goal.cost.is_goal:
-                agents, missed = self.team.index(goal.rows.owner), goal.rows.shortfall(u)
-                V[agents] += goal.terms.value
-                slack[agents] += missed
-                certified = certified and self.law.certifies(goal, u, missed)
-                floor += goal.floor
-        return V, slack, certified, floor
+    def restore(self, agent: int, at: float | None = None) -> None:
+        """Bring a retired agent back, from the next step on, or in every run from the time `at`."""
+        self._change_roster(agent, False, at)
 
-    def under(self, law: Law, gain: float) -> "Controller":
-        """A new controller for the same task, under another law and with that law's gain."""
-        law.check(self.costs)
-        other = copy.copy(self)
-        other.law, other._history = law, History((self.team.size, self.team.dim))
-        other.costs = [cost.tuned(law.tuned_by, gain) for cost in self.costs]
-        return other
+    def _change_roster(self, agent: int, is_out: bool, at: float | None) -> None:
+        agent = whole_number(agent, "the agent's number", 0, self.team.size - 1)
+        self._roster.change(agent, is_out, None if at is None else number_between(at, "at", 0))
 
     def reset(self) -> None:
-        """Forget every step so far; the next starts from rest."""
+        """Forget every step so far; the next starts from rest, and in the first phase."""
         self._history.forget()
+        self._roster.reset()
+        self._stages = []
 
     def qp(
         self,
@@ -170,16 +163,6 @@ class Controller:
         """
         return self.qp_within(agent, x, t, Vehicles(lambda _: list(limits)), record)
 
-    def qp_within(
-        self, agent: int, x: Any, t: float, vehicles: Vehicles, record: Steps | None
-    ) -> AgentQP:
-        agent = whole_number(agent, "agent", 0, self.team.size - 1)
-        x, t = finite_array(self.team.states(x), "x"), number_between(t, "t", -np.inf)
-        with np.errstate(all="ignore"):
-            history = self._history if record is None else self._replayed(record, t)
-            *_, problem = self._build(x, t, history.look_back(x, t), None, vehicles)
-        return problem.of_agent(agent, self.team.agents[agent].H)
-
     def check_derivatives(self, x: Any, t: float = 0.0) -> None:
         """Raise `InputError` if a derivative given with a cost or a barrier is wrong at `x, t`."""
         x = finite_array(self.team.states(x), "x")
@@ -187,98 +170,107 @@ class Controller:
             for requirement in self.requirements:
                 requirement.check_derivatives(x, t, self.team)
 
-    def _build(
-        self, x: Array, t: float, memory: Memory, given: ArrayLike | None, vehicles: Vehicles
-    ) -> tuple[Situation, list[SafetyRows], TeamQP]:
-        team, now = self.team, self._situation(x, t, memory)
-        barriers = (*self._own_barriers, *vehicles.barriers, *self.barriers)
-        if memory.age and self.remembers:
-            v = memory.dependable_velocity()
-            safety = [barrier.moving_rows(x, t, team, v) for barrier in barriers]
-        else:
-            safety = [barrier.rows(x, t, team) for barrier in barriers]
-        safety = [now.motion.on_inputs(rows) for rows in safety]
-
-        nominal = self._nominal_input(now, given)
-        detour = None
-        if self.steering:
-            traffic = Traffic(
-                x,
-                memory.velocity if memory.age else None,
-                memory.period,
-                self._destinations(now) if given is None else None,
-                *in_the_way(safety, [barrier in self._mapped for barrier in barriers]),
-            )
-            detour = self.steering.steer(nominal, traffic, memory.manoeuvres)
-            nominal, now.manoeuvres = detour.nominal, detour.manoeuvres
-        task = [rows for goal in now.goals if (rows := self.law.rows(goal, now, nominal))]
-        if detour and np.count_nonzero(detour.urge):
-            task = [rows.with_bound(detour.loosened(rows.owner, rows.a, rows.b)) for rows in task]
-
-        limits = vehicles.rows(self._the_users(safety))
-        blocks = [rows for rows in (*task, *safety, team.limits, *limits) if len(rows.b)]
-        return now, safety, TeamQP(nominal, blocks, team.roots)
-
-    def _destinations(self, now: Situation) -> Destinations | None:
-        """Known if the nominal input is a law's, and exactly one cost says where it leads."""
-        known = [
-            Destinations(places, goal.cost.gain)
-            for goal in now.goals
-            if (places := goal.terms.destinations()) is not None
+    def under(self, law: Law, gain: float) -> "Controller":
+        """A new controller for the same task, under another law and with that law's gain."""
+        law.check(self.costs)
+        other = copy.copy(self)
+        other.law, other._history = law, History((self.team.size, self.team.dim))
+        other.phases = [
+            replace(phase, costs=[cost.tuned(law.tuned_by, gain) for cost in phase.costs])
+            for phase in self.phases
         ]
-        is_the_laws = self._nominal is None and self.law.tuned_by == "gain"
-        return known[0] if is_the_laws and len(known) == 1 else None
+        other._roster = copy.deepcopy(self._roster)
+        other.reset()
+        return other
 
-    def _the_users(self, safety: list[SafetyRows]) -> list[SafetyRows]:
-        return safety[len(safety) - len(self.barriers) :]
+    def step_within(self, x: Any, t: float, nominal: ArrayLike | None, vehicles: Vehicles) -> Step:
+        """`step`, for vehicles whose bodies add rows of their own."""
+        started = time.perf_counter()
+        x, t = self.team.states(x), number_between(t, "t", -np.inf)
+        self._roster.step(t)
+        if not np.vdot(x, x) < 1e200:
+            # Without one agent's position, its neighbours cannot know that moving is safe.
+            self._history.last = None
+            stage = self._stages[-1] if self._stages else Stage(0, 0.0, t, [])
+            return standstill(t, x, self.team, started, stage.phase, stage.own_time(t))
 
-    def _situation(self, x: Array, t: float, memory: Memory) -> Situation:
-        motion = self.team.motion(x)
-        goals = [Goal.of(cost, cost.evaluate(x, t, self.team), motion) for cost in self.costs]
-        now = Situation(x, t, self.team, motion, goals, memory)
-        now.notes = self.law.take_notes(now)
-        for goal in goals:
-            goal.promised, goal.floor = self.law.promise(goal, now)
-        return now
+        team = self._team_at(t, vehicles)
+        self._stages = stages_until(self._stages, self.phases, x, t, team)
+        stage = self._stages[-1]
+        with np.errstate(all="ignore"):  # what overflows is marked
+            problem = self._problem(
+                x, t, self._history.recall(x, t), stage, team, nominal, vehicles
+            )
+            step = problem.solved(started)
+            self._remember(self._history, problem, step.u)
+        if (phase := self.phases[stage.phase]).condition:
+            self._stages[-1] = stage._replace(met=t if phase.ends_with(step) else math.inf)
+        return step
 
-    @property
-    def remembers(self) -> bool:
-        """Whether a step uses the velocities of the last."""
-        return self.law.remembers
+    def try_phase(self, index: int, x: Array) -> Step:
+        """A first step of this phase, so that its faults show early. This changes no memory."""
+        stage = begin(self.phases, index, 0.0, x, 0.0, self.team)
+        with np.errstate(all="ignore"):
+            step = self._problem(x, 0.0, self._history.rest, stage, self.team).solved(0.0)
+        self.phases[index].ends_with(step)
+        return step
 
-    def _remember(self, history: History, now: Situation, u: Array) -> None:
-        """The input that was applied: with the nominal one, a blocked agent would wind up."""
-        if self.remembers or self.steering:
-            velocity = now.motion.velocity(u).copy()
-            history.add(Call(now.t, now.x.copy(), now.memory, velocity, now.notes, now.manoeuvres))
+    def qp_within(
+        self, agent: int, x: Any, t: float, vehicles: Vehicles, record: Steps | None
+    ) -> AgentQP:
+        agent = whole_number(agent, "agent", 0, self.team.size - 1)
+        x, t = finite_array(self.team.states(x), "x"), number_between(t, "t", -np.inf)
+        with np.errstate(all="ignore"):
+            history, stages, team = self._history, self._stages, self._team_at(t, vehicles)
+            if record is not None:
+                history, stages, team = self._replayed(record, t)
+            stage = stages_until(stages, self.phases, x, t, team)[-1]
+            problem = self._problem(x, t, history.look_back(x, t), stage, team, None, vehicles)
+        return problem.qp.of_agent(agent, self.team.agents[agent].H)
 
-    def _replayed(self, record: Steps, until: float) -> History:
+    def _team_at(self, t: float, vehicles: Vehicles) -> Team:
+        out = self._roster.out_at(t)
+        return self.team.without(np.union1d(out, vehicles.lost) if len(vehicles.lost) else out)
+
+    def _problem(
+        self,
+        x: Array,
+        t: float,
+        memory: Memory,
+        stage: Stage,
+        team: Team,
+        given: ArrayLike | None = None,
+        vehicles: Vehicles = POINTS,
+    ) -> Problem:
+        if given is not None:
+            given = finite_array(given, "the nominal input", team.resting_input.shape)
+        elif self._nominal is not None:
+            given = self._nominal(team.resting_input.shape, x.copy(), t)
+        rules = Rules(self.law, self.courses[stage.phase], len(self.barriers), self.remembers)
+        return Problem(rules, stage, team, vehicles, x, t, memory, given)
+
+    def _remember(self, history: History, problem: Problem, u: Array) -> None:
+        if self.remembers or self._keeps_history:
+            history.add(problem.call(u))
+
+    def _replayed(self, record: Steps, until: float) -> tuple[History, list[Stage], Team]:
+        """The memory, the stages and the team of a recorded run, at its step at that time."""
         if record["u"].shape[1:] != self.team.resting_input.shape:
             raise InputError(
                 f"the record is of another team: its inputs are {record['u'].shape[1:]}"
             )
-        history = History((self.team.size, self.team.dim))
-        steps = np.searchsorted(record["t"], until) if self.remembers or self.steering else 0
-        for t, x, u in zip(record["t"][:steps].tolist(), record["x"], record["u"], strict=False):
-            if np.isfinite(x).all():
-                self._remember(history, self._build(x, t, history.recall(x, t), None, POINTS)[0], u)
-            else:
+        history, team = History((self.team.size, self.team.dim)), self.team
+        stages: list[Stage] = []
+        for k, t in enumerate(record["t"][: np.searchsorted(record["t"], until, "right")].tolist()):
+            if not np.isfinite(x := record["x"][k]).all():
                 history.last = None
-        return history
-
-    def _nominal_input(self, now: Situation, given: ArrayLike | None) -> Array:
-        shape, top_speed = self.team.resting_input.shape, self.team.top_speed
-        if given is not None:
-            nominal = finite_array(given, "the nominal input", shape)
-        elif self._nominal is not None:
-            nominal = self._nominal(shape, now.x.copy(), now.t)
-        else:
-            nominal = self.law.nominal(now)
-        if top_speed == np.inf:
-            return nominal
-        # Far outside the limits, the nearest allowed input is a corner, whatever the aim.
-        squared = row_dot(nominal, nominal)
-        if not np.count_nonzero(squared > top_speed**2):
-            return nominal
-        speed = np.sqrt(squared)
-        return nominal * (top_speed / np.maximum(speed, top_speed))[:, None]
+                continue
+            team = self.team.without((record["marks"][k] & int(DROPPED_OUT)).nonzero()[0])
+            index = int(record["phase"][k]) if len(self.phases) > 1 else 0
+            if not stages or index != stages[-1].phase:
+                start = t - float(record["phase_t"][k]) if index else 0.0
+                stages = [begin(self.phases, index, start, x, t, team)]
+            if t < until and (self.remembers or self._keeps_history):
+                problem = self._problem(x, t, history.recall(x, t), stages[-1], team)
+                history.add(problem.call(record["u"][k]))
+        return history, stages, team

@@ -33,6 +33,13 @@ class Memory(NamedTuple):
     age: int = 0  # steps since the start from rest
     notes: Any = None  # the law's own, from the last step
     manoeuvres: Manoeuvres = NO_MANOEUVRES
+    phase: int = 0  # of the last step
+
+    def for_phase(self, phase: int) -> "Memory":
+        """A new task knows how the agents move, and nothing of the last task."""
+        if phase == self.phase or not self.age:
+            return self
+        return Memory(self.velocity, self.velocity, self.shortfall, self.period, 1, phase=phase)
 
     @property
     def change(self) -> Array:
@@ -55,13 +62,14 @@ class Call(NamedTuple):
     velocity: Array  # what it gave
     notes: Any
     manoeuvres: Manoeuvres
+    phase: int
 
 
 class History:
     """The calls of one controller, for states of this shape."""
 
     def __init__(self, shape: tuple[int, int]) -> None:
-        self._rest = Memory(*np.zeros((3, *shape)))
+        self.rest = Memory(*np.zeros((3, *shape)))
         self._room = min(KEPT_STEPS, KEPT_NUMBERS // math.prod(shape) + 1)
         self._by_time: OrderedDict[float, Call] = OrderedDict()
         self.last: Call | None = None
@@ -74,25 +82,26 @@ class History:
         """A call that continues the last one knows it. One that repeats it knows the same."""
         last = self.last
         if last is None:
-            return self._rest
+            return self.rest
         period = t - last.t
         if period == 0 and np.array_equal(x, last.x):
             return last.memory
         if not 0 < period <= LONGEST_GAP + 1e-9:
-            return self._rest
+            return self.rest
         moved, sent = x - last.x, period * last.velocity
         is_far = np.vdot(moved, moved) > LARGEST_JUMP**2  # a quick test that spares the next
         if is_far and np.count_nonzero(np.abs(moved) > LARGEST_JUMP + 2 * np.abs(sent)):
-            return self._rest
+            return self.rest
         before = last.memory
         return Memory(
             velocity=last.velocity,
             earlier=before.velocity if before.age else last.velocity,
             shortfall=before.shortfall * math.exp(-period / SHORTFALL_SECONDS) + (sent - moved),
             period=period,
-            age=before.age + 1,
+            age=before.for_phase(last.phase).age + 1,
             notes=last.notes,
             manoeuvres=last.manoeuvres,
+            phase=last.phase,
         )
 
     def look_back(self, x: Array, t: float) -> Memory:

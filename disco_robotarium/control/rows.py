@@ -26,6 +26,10 @@ class Mark(IntFlag):
     SAFETY_CONFLICT = 8  # the safety rows could not all hold; they were missed least
     BAD_STATE = 16  # some state or result was not finite, so the agent got its resting input
     LOST = 32  # its pose stayed the same while it was told to move, so it was stopped
+    RETIRED = 64  # it was taken out of the task, and stopped
+
+
+DROPPED_OUT = Mark.LOST | Mark.RETIRED
 
 
 @dataclass
@@ -53,6 +57,14 @@ class Rows:
             penalty=self.penalty,
             cap=cap,
         )
+
+    def only_of(self, is_active: Array) -> "Rows":
+        """The rows of the agents in this mask."""
+        kept = is_active[self.owner]
+        cap = self.cap[kept] if isinstance(self.cap, np.ndarray) else self.cap
+        rows = self.with_bound(self.b[kept], cap)
+        rows.owner, rows.a = self.owner[kept], self.a[kept]
+        return rows
 
     def shortfall(self, u: Array) -> Array:
         """By how much each row is missed under the inputs `u` (N, m)."""

@@ -27,6 +27,8 @@ class Step:
     motion: Motion | None = field(default=None, repr=False)
     certified: bool = False  # every agent met the rows that the theorem needs
     V_floor: float = 0.0  # while that is so, `V` falls towards this
+    phase: int = 0  # of `Phases`, counted from 0
+    phase_t: float = 0.0  # the time within that phase
 
     def recorded(self) -> list[Mapping[str, Array]]:
         """What each cost, and then each of the user's barriers, has for the record."""

@@ -1,12 +1,13 @@
 """A team of agents as arrays, and its dynamics at one state."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..arrays import TINY, Array, row_dot
+from ..arrays import NO_AGENTS, TINY, Array, positions_of, row_dot
 from ..errors import InputError
 from .agents import Agent
 from .qp.agent_qp import inverse_root
@@ -81,6 +82,31 @@ class Team:
             priority=Priority.LIMIT,
         )
         self.roots = self._roots()
+        self.has_positions = any(a.position != list(range(a.dim)) for a in agents)
+        self.space = max(len(agent.position) for agent in agents)
+        if self.has_positions:
+            self.top_speed = np.inf
+        self.retired, self.is_active = NO_AGENTS, np.ones(self.size, bool)
+
+    def without(self, retired: Array) -> "Team":
+        """The same agents, of which these have dropped out."""
+        if not len(retired):
+            return self
+        team = copy.copy(self)
+        team.retired, team.is_active = retired, ~np.isin(self.everyone, retired)
+        return team
+
+    def duties(self, members: Array, weights: Array) -> Array:
+        """A group's weights, with those of retired members shared out among the others."""
+        if not len(self.retired) or not (active := self.is_active[members]).any():
+            return weights
+        kept = weights * active if (weights * active).any() else active
+        return kept / kept.sum()
+
+    def positions(self, x: Array) -> Array:
+        return (
+            positions_of(x, [agent.position for agent in self.agents]) if self.has_positions else x
+        )
 
     def _padded(self, blocks: list[Array]) -> Array:
         return np.concatenate(
@@ -139,6 +165,12 @@ class Team:
             raise InputError(
                 f"{what} names agent {agents.max()}, but the team is agents 0 to {self.size - 1}"
             )
+
+    def require_space(self, space: int, what: str) -> None:
+        if not self.has_positions:
+            self.require_dim(space, what)
+        elif any(len(agent.position) != space for agent in self.agents):
+            raise InputError(f"{what} needs every agent's position to be a point in {space}-D")
 
     def require_dim(self, dim: int, what: str) -> None:
         if (self.dims != dim).any():

@@ -11,6 +11,7 @@ from .layer import Layer
 
 LINK, OBSTACLE, LEADER = "#d81b9c", "#2b6fd6", "#1746b5"
 TRAIL, FOLLOWER = "#1e9e4a", "#f0509b"  # the paper's, where agents are not told apart
+CROSS = "#e00000"
 BARRIERS = ["#b2182b", "#7b3294", "#8c510a", "#01665e", "#c51b7d", "#4d4d4d"]
 TARGETS = ["#000000", "#6b6b6b", "#08306b", "#543005", "#00441b"]  # darker than any trail
 
@@ -22,9 +23,10 @@ def agent_colours(count: int) -> Array:
 
 
 def layer_colours(layers: Sequence[Layer]) -> list[str]:
-    """Each layer with a name in the legend gets the next colour of its kind."""
+    """Each name in the legend gets the next colour of its kind."""
     barriers, targets = itertools.cycle(BARRIERS), itertools.cycle(TARGETS)
-    return [
-        next(barriers if layer.kind == "zero line" else targets) if layer.label else "black"
-        for layer in layers
-    ]
+    named = {"": "black"}
+    for layer in layers:
+        if layer.label not in named:
+            named[layer.label] = next(barriers if layer.kind == "zero line" else targets)
+    return [named[layer.label] for layer in layers]

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from .agents import Badges, Trails
 from .colours import agent_colours
-from .layer import Layer
+from .layer import Layer, Moment
 from .plane import PlanePainter
 
 TRAIL_STRIDE = 15  # steps between the points of a trail
@@ -30,13 +30,16 @@ class Projection:
         self._trails = Trails(axes, agent_colours(robots), 0.7 * LINE_WIDTH)
         self._badges = Badges(axes, robots, size=16, zorder=0.95, within=half_size)
         self._so_far: deque[Array] = deque(maxlen=TRAIL_POINTS // robots)
-        self._steps = 0
+        self._steps = self._phase = 0
 
-    def update(self, t: float, x: Array, moving: Mapping[str, Array]) -> None:
+    def update(self, moment: Moment, x: Array, moving: Mapping[str, Array]) -> None:
         """Move the artists. rps draws them in its next `step`."""
+        if moment.phase != self._phase:  # earlier trails would hide the new task
+            self._so_far.clear()
+            self._phase = moment.phase
         if self._steps % TRAIL_STRIDE == 0:
             self._so_far.append(x)
         self._steps += 1
-        self._painter.show(t, x, moving)
+        self._painter.show(moment, x, moving)
         self._trails.show(np.array([*self._so_far, x]))
         self._badges.show(x)

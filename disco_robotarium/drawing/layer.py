@@ -1,6 +1,7 @@
 """One thing to paint, by the names of the record's fields that hold it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,25 @@ class Layer:
     moving: bool = False
     look: str = ""
     label: str = ""  # for a legend; it may be a user's text
+    phase: int | None = None  # it is seen in this phase alone, and has that phase's time
+
+
+class Moment(NamedTuple):
+    """One step, as far as it decides what is seen."""
+
+    t: float
+    phase: int
+    phase_t: float
+    is_out: Array  # (N,) whether each agent has dropped out
+
+    def shows(self, layer: Layer) -> bool:
+        return layer.phase in (None, self.phase)
+
+    def time_of(self, layer: Layer) -> float:
+        return self.t if layer.phase is None else self.phase_t
+
+    def intact(self, pairs: Array) -> Array:
+        return pairs[~self.is_out[pairs].any(axis=1)]
 
 
 def in_dimensions(points: Array, dim: int) -> Array:

@@ -1,5 +1,6 @@
 """Paints layers in the plane: on the testbed's floor, and in figures and videos."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from ..arrays import Array
 from ..edges import grouped_edges
 from . import colours
 from .keyframes import Boundary, HeatMap
-from .layer import Layer, in_dimensions
+from .layer import Layer, Moment, in_dimensions
 
 # Moves a layer's artist to a time, the agents' points, and the value of the layer's first field.
 Update = Callable[[float, Array, Array], object]
@@ -49,19 +50,28 @@ class PlanePainter:
             "field": self._field,
             "zero line": self._zero_line,
         }
-        self._updates: list[tuple[Layer, Update]] = []
+        self._updates: list[tuple[Layer, Update, list[Any]]] = []
         for layer, colour in zip(layers, colours.layer_colours(layers), strict=True):
-            artist, update = add[layer.kind](layer, colour)
-            self._updates.append((layer, update))
-            if layer.label:
-                self.legend.append((artist, layer.label))
+            before = set(axes.get_children())
+            key, update = add[layer.kind](layer, colour)
+            self._updates.append((layer, update, [*set(axes.get_children()) - before]))
+            if layer.label and layer.label not in [label for _, label in self.legend]:
+                self.legend.append((copy.copy(key), layer.label))  # which is never hidden
+        size, zorder = (16, 0.92) if on_floor else (8, 3)  # on the floor, larger than a robot
+        style = {"color": colours.CROSS, "ms": size * line_width, "mew": 1.3 * line_width}
+        [self._crosses] = axes.plot([], [], "x", scalex=False, scaley=False, zorder=zorder, **style)
 
-    def show(self, t: float, x: Array, moving: Mapping[str, Array]) -> None:
+    def show(self, moment: Moment, x: Array, moving: Mapping[str, Array]) -> None:
         """`x` (N, 2) holds the agents' points, and `moving` this step's row of the other fields."""
-        for layer, update in self._updates:
+        for layer, update, artists in self._updates:
+            for artist in artists if layer.phase is not None else ():
+                artist.set_visible(moment.shows(layer))
             value = (moving if layer.moving else self._arrays).get(layer.fields[0])
-            if value is not None:
-                update(t, x, value)
+            if value is not None and moment.shows(layer):
+                value = moment.intact(value) if layer.kind == "links" else value
+                update(moment.time_of(layer), x, value)
+        self._crosses.set_data(*x[moment.is_out].T)
+        self._crosses.set_visible(moment.is_out.any())
 
     def _added(self, collection: Any) -> Any:
         return self._axes.add_collection(collection, autolim=False)

@@ -1,5 +1,6 @@
 """Paints a team and its layers in 3-D."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from ..arrays import Array
 from . import colours
 from .agents import MOST_NUMBERS
-from .layer import Layer, in_dimensions
+from .layer import Layer, Moment, in_dimensions
 
 
 class SpacePainter:
@@ -55,8 +56,8 @@ class SpacePainter:
         else:
             return
         self._artists.append((layer, artist))
-        if layer.label:
-            self.legend.append((artist, layer.label))
+        if layer.label and layer.label not in [label for _, label in self.legend]:
+            self.legend.append((copy.copy(artist), layer.label))  # which is never hidden
 
     def frame(self, extent: Array) -> None:
         """Label the axes, and keep the points (M, 3) in view."""
@@ -74,7 +75,7 @@ class SpacePainter:
         axes.set_yticks([y for y in axes.get_yticks() if clear_of_x < y <= high[1]])
         axes.tick_params(pad=-3, labelsize=7)
 
-    def show(self, so_far: Mapping[str, Array]) -> None:
+    def show(self, moment: Moment, so_far: Mapping[str, Array]) -> None:
         """`so_far` has some rows of `x` and of each moving field, with the present one last."""
         x = so_far["x"]
         self._dots.set_data_3d(*x[-1].T)
@@ -83,8 +84,11 @@ class SpacePainter:
             number.set_position_3d(x[-1, agent])
         for layer, artist in self._artists:
             name = layer.fields[0]
+            artist.set_visible(moment.shows(layer))
             points = so_far[name][-1] if layer.moving else self._arrays[name]
-            points = in_dimensions(x[-1][points] if layer.kind == "links" else points, 3)
+            points = in_dimensions(
+                x[-1][moment.intact(points)] if layer.kind == "links" else points, 3
+            )
             if points.ndim == 3:  # separate pieces, as one line with gaps
                 points = np.concatenate([points, np.full((len(points), 1, 3), np.nan)], axis=1)
             artist.set_data_3d(*points.reshape(-1, 3).T)

@@ -51,6 +51,12 @@ def draw_totals(axes: Any, records: Mapping[str, Record], log: bool) -> None:
         _over_steps(axes, record.total_cost, ylabel, color=colour, gid=label, lw=0.7 if log else 1)
     if log:
         _log_scale(axes)
+    for _, name, span in next(iter(records.values())).phase_spans():
+        axes.vlines(span.start + 1, 0, 1, "grey", lw=0.5, transform=axes.get_xaxis_transform())
+        style = {"size": 6, "color": "dimgrey", "rotation": 90, "va": "bottom", "parse_math": False}
+        axes.annotate(
+            name, (span.start + 1, 0), (2, 3), axes.get_xaxis_transform(), "offset points", **style
+        )
     if len(records) > 1:
         _legend(axes, ncols=2 if sum(map(len, records)) < 30 else 1)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from .record import Record
+from .record_format import PHASE_FIELDS
 
 
 def write_csv(record: Record, path: Path) -> None:
@@ -30,6 +31,8 @@ def write_csv(record: Record, path: Path) -> None:
         columns |= {f"h{index}": h[:, None] for index, h in enumerate(record["h"].T)}
     if "certified" in record:
         columns |= {name: record[name][:, None] for name in ("certified", "V_floor")}
+    if record.info.get("phases"):
+        columns |= {name: record[name][:, None] for name in PHASE_FIELDS}
     for name in record.info["logged"]:
         for label, values in _users_columns(name, record[name], robots):
             while label in columns:

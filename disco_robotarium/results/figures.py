@@ -20,7 +20,7 @@ from .curves import (
     draw_wheels,
 )
 from .record import Record
-from .replay import frame_plane, is_spatial, moving_fields, replay
+from .replay import caption, frame_plane, is_spatial, moment_at, moving_fields, replay
 
 MOST_BARRIER_PANELS = 6
 
@@ -30,7 +30,7 @@ def snapshots(
 ) -> Figure:
     """Four moments of the run, by their step numbers from 1."""
     if steps is None:
-        steps = np.rint(np.linspace(1, len(record), 4)).astype(int).tolist()
+        steps = _telling_steps(record)
     spatial = is_spatial(record)
     if spatial:  # placed by hand, because the layout engine does not see the labels of 3-D axes
         figure = HouseFigure((width, 0.85 * width + 0.45), constrained_layout=False)
@@ -53,7 +53,7 @@ def snapshots(
             record, figure, grid[panel], 0.2 + 0.145 * width, until=step, identify=identify
         )
         view.show(step - 1)
-        label = f"({'abcd'[panel]}) step {step}, {record['t'][step - 1]:.1f} s"
+        label = f"({'abcd'[panel]}) step {step}, {caption(record, step - 1)}"
         view.axes.set_title(label, pad=0 if spatial else 3)
         if not spatial:
             view.axes.label_outer()
@@ -62,6 +62,15 @@ def snapshots(
         bar.set_label("density / its peak", labelpad=1)
     view.add_legend(figure, loc="upper center" if spatial else "outside upper center", ncols=4)
     return figure
+
+
+def _telling_steps(record: Record) -> list[int]:
+    """The ends of up to four phases, and otherwise steps that are evenly spread."""
+    even = np.rint(np.linspace(1, len(record), 4)).astype(int).tolist()
+    ends = [span.stop for *_, span in record.phase_spans()]
+    if len(ends) >= 4:
+        return [ends[index] for index in np.rint(np.linspace(0, len(ends) - 1, 4)).astype(int)]
+    return sorted(ends + even[: 4 - len(ends)])
 
 
 def total_cost(records: Mapping[str, Record], log: bool = False) -> Figure:
@@ -119,7 +128,7 @@ def overlay(records: Mapping[str, Record]) -> Figure:
     figure = HouseFigure((PAGE, 2.9))
     paths, costs = figure.subplots(1, 2)
     for colour, style, record in zip(COLOURS, ("-", "--"), records.values(), strict=False):
-        points = in_dimensions(record["x"], 2)
+        points = in_dimensions(record.positions, 2)
         paths.plot(points[..., 0], points[..., 1], style, color=colour, lw=0.8)
         paths.plot(*points[-1].T, "o", color=colour, ms=3)
     first = next(iter(records.values()))
@@ -127,7 +136,9 @@ def overlay(records: Mapping[str, Record]) -> Figure:
         layer for layer in first.layers if layer.label or layer.kind in ("circles", "solid")
     ]
     painter = PlanePainter(paths, surroundings, dict(first), line_width=0.8)
-    painter.show(first["t"][-1], in_dimensions(first["x"][-1], 2), moving_fields(first, -1))
+    painter.show(
+        moment_at(first, -1), in_dimensions(first.positions[-1], 2), moving_fields(first, -1)
+    )
     plain_legend(paths, painter.legend[:6], loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
     frame_plane(paths, max(records.values(), key=len))
     draw_totals(costs, records, log=True)

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..control.step import Step
 from ..drawing.three_d import SpacePainter
-from .scene import Scene
+from .scene import Scene, moment_of
 
 STRIDE = 10  # steps per picture
 TRAIL_POINTS = 1000
@@ -27,10 +27,15 @@ class LiveWindow:
         plt.show(block=False)
 
     def __call__(self, step: Step) -> None:
-        if self._steps % STRIDE == 0 and step.terms and plt.fignum_exists(self._figure.number):
-            self._rows.append(self._scene.moving(step) | {"x": step.x})
+        if self._steps % STRIDE == 0 and step.motion and plt.fignum_exists(self._figure.number):
+            self._rows.append(
+                self._scene.blank
+                | self._scene.moving(step)
+                | {"x": self._scene.team.positions(step.x)}
+            )
             self._painter.show(
-                {name: np.array([row[name] for row in self._rows]) for name in self._rows[0]}
+                moment_of(step),
+                {name: np.array([row[name] for row in self._rows]) for name in self._rows[0]},
             )
             self._figure.canvas.draw_idle()
             self._figure.canvas.flush_events()

@@ -137,12 +137,14 @@ class Trend:
 
 
 def cost_trend(record: Record) -> Trend | None:
-    """`None` for a run that is too short to tell.
+    """Of the last phase; `None` if that is too short to tell.
 
     With a tolerance, the word is "converged", "still descending" or "stalled". Without one nobody
     knows what is close enough, and it is "falling", "rising" or "holding".
     """
-    cost = record.total_cost[np.isfinite(record.total_cost)]
+    spans = record.phase_spans()
+    cost = record.total_cost[spans[-1][2]] if spans else record.total_cost
+    cost = cost[np.isfinite(cost)]
     if len(cost) < 20:
         return None
     *earlier, level = np.median(cost[-5 * (len(cost) // 10) :].reshape(5, -1), axis=1).tolist()

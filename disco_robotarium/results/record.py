@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, positions_of
 from ..drawing.layer import Layer
 from ..errors import InputError
 from .record_format import (
@@ -31,7 +31,7 @@ class Record:
 
     Attributes:
         info: the scenario's name, law, seed, planned steps, `dt` and rehearsal; and the names of
-            the user's `barriers` and `logged` values.
+            the user's `barriers`, `logged` values and `phases`.
         outcome: "finished", "interrupted", "cut off", or "failed: " and the error.
         layers: what there is to paint.
     """
@@ -75,6 +75,23 @@ class Record:
         count = self["x"].shape[1]
         team = f"{count} {'robot' if 'poses' in self else 'agent'}{'s' * (count > 1)}"
         return f"{self.title}: {team}, {len(self)} of {self.info['steps']} steps, {self.outcome}"
+
+    @property
+    def positions(self) -> Array:
+        """(T, N, d): the states, or those of their entries that the agents call their position."""
+        entries = self.info.get("position")
+        return positions_of(self["x"], entries) if entries else self["x"]
+
+    def phase_spans(self) -> list[tuple[int, str, slice]]:
+        """The number, name and steps of each phase that ran; none for a run without phases."""
+        if not self.info.get("phases"):
+            return []
+        numbers, firsts = np.unique(self["phase"], return_index=True)
+        spans = map(slice, firsts.tolist(), [*firsts[1:].tolist(), len(self)])
+        return [
+            (n, printable(self.info["phases"][n]), span)
+            for n, span in zip(numbers.tolist(), spans, strict=False)
+        ]
 
     @property
     def total_cost(self) -> Array:

@@ -38,6 +38,7 @@ OPTIONAL = {
     "commands": "TN2",
     "disc_centres": "TK2",
 }
+PHASE_FIELDS = ("phase", "phase_t")  # of a run with phases; in any other the names are free
 RESERVED = frozenset([*HEADER, *REQUIRED, *SINCE_2, *OPTIONAL, ZERO_LINE_SPAN])
 
 INFO_TYPES: dict[str, Any] = {
@@ -61,6 +62,11 @@ def empty_scene() -> dict[str, Array]:
         "density": np.zeros((0, 0, 0), np.uint8),
         "density_times": np.zeros(0),
     }
+
+
+def blank_for(field: Array) -> float:
+    """What stands for no value."""
+    return np.nan if field.dtype.kind == "f" else 0
 
 
 def format_1_info(arrays: Mapping[str, Array]) -> dict[str, Any]:
@@ -91,15 +97,19 @@ def require_sound_fields(arrays: Mapping[str, Array], info: dict[str, Any], vers
     sizes = {"2": 2, "3": 3}
     if version >= 2:
         wanted, sizes["B"] = wanted | SINCE_2, len(info["barriers"])
+    if info.get("phases"):
+        wanted |= dict.fromkeys(PHASE_FIELDS, "T")
     for name, letters in wanted.items():
         if not _fits(arrays[name], letters, sizes):
             raise ValueError(f"its field {name!r} has the wrong shape or type")
     for name in info.get("logged", []):
         if arrays[name].shape[:1] != (sizes["T"],) or arrays[name].dtype.kind != "f":
             raise ValueError(f"its field {name!r} has the wrong shape or type")
-    edges = arrays["edges"]
-    if edges.dtype.kind == "f" or ((edges < 0) | (edges >= sizes["N"])).any():
-        raise ValueError("its edges name agents that it does not have")
+    _require_among(arrays["edges"], sizes["N"], "its edges name agents")
+    if info.get("phases"):
+        _require_among(arrays["phase"], len(info["phases"]), "its steps name phases")
+    if entries := info.get("position"):
+        _require_among(np.concatenate(entries), sizes["n"], "its positions name entries")
     if not (np.isfinite(arrays["t"]).all() and (np.diff(arrays["t"]) > 0).all()):
         raise ValueError("its times do not increase")
     if ("poses" in arrays) != ("commands" in arrays):
@@ -114,6 +124,13 @@ def require_sound_layers(layers: Sequence[Layer], arrays: Mapping[str, Array]) -
             if not any(_fits(arrays[name], steps + letters, dict(sizes)) for letters in shapes):
                 raise ValueError(f"its field {name!r} has the wrong shape or type")
             steps = ""
+        if layer.kind == "links":
+            _require_among(arrays[layer.fields[0]], arrays["x"].shape[1], "its edges name agents")
+
+
+def _require_among(indices: Array, count: int, what: str) -> None:
+    if indices.dtype.kind == "f" or ((indices < 0) | (indices >= count)).any():
+        raise ValueError(f"{what} that it does not have")
 
 
 def _fits(array: Array, letters: str, sizes: dict[str, int]) -> bool:

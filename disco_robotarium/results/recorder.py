@@ -15,7 +15,7 @@ from ..drawing.layer import Layer
 from ..errors import InputError, UserFunctionError
 from .record import CUT_OFF, FINISHED, INTERRUPTED, Record
 from .record_file import LARGEST_HEADER, RecordFile, header_bytes
-from .record_format import FORMAT, HEADER, VERSION
+from .record_format import FORMAT, HEADER, VERSION, blank_for
 
 SAVE_SECONDS = 1.0
 MAX_BYTES = 2_000_000_000  # NumPy's limit for one structured value is just above
@@ -54,7 +54,7 @@ class Recorder:
             raise InputError(f"the record would take {size / 1e9:.1f} GB; the limit is 2 GB")
         added = {name: np.zeros((steps, *row.shape), row.dtype) for name, row in rows.items()}
         for column in added.values():
-            column[: self.steps] = _blank(column)
+            column[: self.steps] = blank_for(column)
         self._columns = self._columns | added
 
     def _info_for(self, columns: Mapping[str, Array]) -> dict[str, Any]:
@@ -88,7 +88,7 @@ class Recorder:
         if row.keys() - self._columns.keys():
             self._extend({name: value for name, value in row.items() if name not in self._columns})
         for name, column in self._columns.items():
-            column[self.steps] = row[name] if name in row else _blank(column)
+            column[self.steps] = row[name] if name in row else blank_for(column)
         self.steps += 1
 
     def so_far(self) -> dict[str, Array]:
@@ -129,7 +129,3 @@ def require_room(names: Sequence[str]) -> None:
         raise InputError(
             f"a record cannot hold {len(names)} fields; log one array in place of many numbers"
         )
-
-
-def _blank(column: Array) -> float:
-    return np.nan if column.dtype.kind == "f" else 0

@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 
 from ..arrays import Array
+from ..control.rows import DROPPED_OUT
 from ..drawing import colours
 from ..drawing.agents import Badges, Trails
 from ..drawing.colours import agent_colours
-from ..drawing.layer import Layer, in_dimensions
+from ..drawing.layer import Layer, Moment, in_dimensions
 from ..drawing.plane import PlanePainter
 from ..drawing.style import plain_legend
 from ..drawing.three_d import SpacePainter
@@ -30,7 +31,7 @@ MOST_IN_LEGEND = 8
 
 
 def is_spatial(record: Record) -> bool:
-    return record["x"].shape[2] == 3
+    return record.positions.shape[2] == 3
 
 
 def frame_plane(axes: Any, record: Record) -> None:
@@ -39,9 +40,27 @@ def frame_plane(axes: Any, record: Record) -> None:
         low, high = -HALF_SIZE, HALF_SIZE
         axes.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
     else:
-        low, high = view_of(record.layers, dict(record))
+        low, high = view_of(record.layers, in_space(record))
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set(xlabel="$x$ (m)", ylabel="$y$ (m)")
+
+
+def in_space(record: Record) -> dict[str, Array]:
+    """The record's fields, with the positions as `x`."""
+    return dict(record) | {"x": record.positions}
+
+
+def moment_at(record: Record, index: int) -> Moment:
+    t, is_out = record["t"][index], record["marks"][index] & int(DROPPED_OUT) > 0
+    if not record.info.get("phases"):
+        return Moment(t, 0, t, is_out)
+    return Moment(t, int(record["phase"][index]), record["phase_t"][index], is_out)
+
+
+def caption(record: Record, index: int) -> str:
+    """The time of a step, and its phase."""
+    names = [name for _, name, span in record.phase_spans() if span.start <= index < span.stop]
+    return ", ".join([f"{record['t'][index]:.1f} s", *names]).replace("$", r"\$")
 
 
 def moving_fields(record: Record, steps: int | Array) -> dict[str, Array]:
@@ -96,7 +115,8 @@ class SpaceReplay(Replay):
     def __init__(
         self, record: Record, axes: Any, line_width: float, until: int | None, identify: bool
     ) -> None:
-        self._record, self.axes, arrays = record, axes, dict(record)
+        self._record, self.axes, arrays = record, axes, in_space(record)
+        self._points = arrays["x"]
         agents = record["x"].shape[1]
         self._painter = SpacePainter(
             axes, record.layers, arrays, agents, line_width, identify=identify
@@ -106,13 +126,14 @@ class SpaceReplay(Replay):
 
     def show(self, index: int) -> None:
         steps = _steps_until(index)
-        self._painter.show(moving_fields(self._record, steps) | {"x": self._record["x"][steps]})
+        so_far = moving_fields(self._record, steps) | {"x": self._points[steps]}
+        self._painter.show(moment_at(self._record, index), so_far)
 
 
 class PlaneReplay(Replay):
     def __init__(self, record: Record, axes: Any, line_width: float, identify: bool) -> None:
         self._record, self.axes = record, axes
-        self._points = in_dimensions(record["x"], 2)
+        self._points = in_dimensions(record.positions, 2)
         agents, has_bodies = self._points.shape[1], "poses" in record
         # Format 1 did not keep the cells' borders.
         self._lacks_borders = "clock" not in record and len(record["domain"]) > 0
@@ -146,9 +167,11 @@ class PlaneReplay(Replay):
         moving = moving_fields(record, index)
         if self._lacks_borders and np.isfinite(x).all():
             moving["borders"] = voronoi_borders(x, Domain(record["domain"])).segments()
-        self._painter.show(record["t"][index], x, moving)
+        self._painter.show(moment_at(record, index), x, moving)
         if self._trails is not None:
-            self._trails.show(self._points[_steps_until(index)])
+            spans = [span for *_, span in record.phase_spans() if span.start <= index]
+            first = spans[-1].start if spans else 0  # earlier phases' trails would hide this one
+            self._trails.show(self._points[first + _steps_until(index - first)])
         if self._badges is not None:
             self._badges.show(x)
         if self._dots is not None:

@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 from matplotlib.path import Path as Outline
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 from ..arrays import TINY, Array, pixel_centres
 from ..errors import UserFunctionError
@@ -34,6 +35,10 @@ def heat_map_keyframes(field: Field, duration: float) -> tuple[Array, Array]:
             frames[index] = frames[index - 1]  # the run reports it, at the step where it happens
             continue
         frames[index, inside] = values / max(values.max(), TINY)
+    if inside.any() and not inside.all():  # or the zeros outside would bleed in as it is enlarged
+        shape = grid.shape[:2]
+        nearest = ndimage.distance_transform_edt(~inside.reshape(shape), None, False, True)
+        frames = frames[:, np.ravel_multi_index(nearest, shape).ravel()]
     pictures = np.rint(255 * frames).astype(np.uint8).reshape(count, *grid.shape[:2])
     return (pictures[:1], times[:1]) if (pictures == pictures[0]).all() else (pictures, times)
 

@@ -1,14 +1,16 @@
 """The shapes of a run, as fields of its record and layers to paint from them."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..control.controller import Controller
+from ..control.rows import DROPPED_OUT
 from ..control.step import Step
-from ..drawing.layer import Layer
+from ..drawing.layer import Layer, Moment
 from ..edges import Edges
 from ..shapes import (
     Circles,
@@ -24,7 +26,7 @@ from ..shapes import (
     solid_circles,
 )
 from .record import barrier_names
-from .record_format import RESERVED, ZERO_LINE_SPAN, empty_scene
+from .record_format import PHASE_FIELDS, RESERVED, ZERO_LINE_SPAN, blank_for, empty_scene
 from .sampling import heat_map_keyframes
 
 MOST_ZERO_LINES = 40
@@ -32,61 +34,82 @@ KINDS = {Points: "points", Line: "line", Segments: "segments", Polygon: "polygon
 
 
 class Scene:
-    """What the costs and barriers of a controller show and record, going by its first step.
+    """What the costs and barriers of a controller show and record.
+
+    It goes by `firsts`, a first step of each phase.
 
     Attributes:
         layers: what to paint.
         fixed: the record's fields that do not change, but for the zero lines.
+        blank: a row of each field that does, for a step at which it has no value.
         zero_lines: by their fields. They are sampled once it is known where the run takes place.
     """
 
-    def __init__(self, controller: Controller, first: Step, duration: float) -> None:
+    def __init__(self, controller: Controller, firsts: Sequence[Step], duration: float) -> None:
+        self.team = controller.team
         self.layers: list[Layer] = []
         self.fixed = empty_scene()
         self.zero_lines: dict[str, ZeroLine] = {}
-        self._duration, self._taken = duration, set(RESERVED)
-        self._formulas: dict[str, Placed] = {}
+        self._phases, self._has_phases = controller.phases, len(controller.phases) > 1
+        self._duration, self._taken = duration, set(RESERVED) | set(PHASE_FIELDS * self._has_phases)
+        self._formulas: dict[tuple[int, str], Placed] = {}
+        self._shared: dict[tuple[str, tuple[int, ...]], list[tuple[str, set[int | None]]]] = {}
 
         # An owner is a cost or a barrier, by its place in the controller's requirements.
-        shapes = [requirement.shapes(controller.team) for requirement in controller.requirements]
-        self._owners = len(shapes)
-        recorded = self._recorded(first)
+        phase_of = [index for index, phase in enumerate(self._phases) for _ in phase.costs]
+        self._phase_of = [index if self._has_phases else None for index in phase_of]
+        self._phase_of += [None] * len(controller.barriers)
+        shapes = [requirement.shapes(self.team) for requirement in controller.requirements]
+        recorded = {owner: own for step in firsts for owner, own in self._recorded(step).items()}
         solids = [(owner, each) for owner, own in enumerate(shapes) for each in solid_circles(own)]
         self._moving_solids = self._add_solids(solids, recorded)
         merged = {(owner, circles.name) for owner, circles in solids}
         self._field_of = {
-            (owner, name): self._claim(name)
-            for owner in reversed(range(self._owners))  # the last to use a name has it unnumbered
-            for name in recorded[owner]
+            (owner, name): self._moving_field(name, value, owner)
+            for owner in sorted(recorded, reverse=True)  # the last to use a name has it unnumbered
+            for name, value in recorded[owner].items()
             if (owner, name) not in merged
         }
         names = barrier_names([barrier.name for barrier in controller.barriers])
         labels = dict(enumerate(names, start=len(controller.costs)))
         for owner, own in enumerate(shapes):
+            first_layer = len(self.layers)
             for shape in own:
                 if isinstance(shape, Links):
-                    self._add_links(shape)
+                    self._add_links(shape, owner)
                 elif isinstance(shape, Solid):
                     self._add_solid(shape.edges)
                 elif isinstance(shape, Field):
-                    self._add_field(shape)
+                    self._add_field(shape, self._phase_of[owner])
                 elif isinstance(shape, ZeroLine):
                     self._add_zero_line(shape, labels.get(owner, shape.name))
                 elif (owner, shape.name) not in merged:
                     self._add_placed(shape, owner, recorded[owner])
+            added = self.layers[first_layer:]
+            self.layers[first_layer:] = [
+                replace(each, phase=self._phase_of[owner]) for each in added
+            ]
+        examples = {
+            name: np.asarray(row) for step in firsts for name, row in self.moving(step).items()
+        }
+        self.blank = {name: np.full_like(row, blank_for(row)) for name, row in examples.items()}
 
     def moving(self, step: Step) -> dict[str, Array]:
-        """This step's row of each field that changes. At a bad state, some are missing."""
+        """This step's row of each field that changes. Those of other phases are missing."""
         recorded = self._recorded(step)
         row = {
             field: recorded[owner][name]
             for (owner, name), field in self._field_of.items()
-            if name in recorded[owner]
+            if name in recorded.get(owner, ())
         }
-        row |= {field: shape.at(step.t) for field, shape in self._formulas.items()}
+        for (owner, field), shape in self._formulas.items():
+            if owner in recorded:
+                row[field] = shape.at(step.t if self._phase_of[owner] is None else step.phase_t)
         if self._moving_solids:
-            centres = [each.at(step.t, recorded[owner]) for owner, each in self._moving_solids]
+            centres = [each.at(step.t, recorded.get(owner)) for owner, each in self._moving_solids]
             row["disc_centres"] = np.concatenate(centres)
+        if self._has_phases:
+            row |= {name: np.array(getattr(step, name)) for name in PHASE_FIELDS}
         return row
 
     def has_field(self, name: str) -> bool:
@@ -101,8 +124,22 @@ class Scene:
         look = "target" if isinstance(shape, Points) else ""
         self.layers.append(Layer(KINDS[type(shape)], [shape.name], moves, look, shape.name))
 
-    def _recorded(self, step: Step) -> list[Mapping[str, Array]]:
-        return step.recorded() or [{}] * self._owners
+    def _recorded(self, step: Step) -> dict[int, Mapping[str, Array]]:
+        """By each owner that is in this step's phase. At a bad state, they have nothing."""
+        owners = [
+            owner for owner, phase in enumerate(self._phase_of) if phase in (None, step.phase)
+        ]
+        return dict(zip(owners, step.recorded() or [{}] * len(owners), strict=True))
+
+    def _moving_field(self, name: str, example: Array, owner: int) -> str:
+        """Different phases share a field, where its name and shape agree."""
+        phase, known = self._phase_of[owner], self._shared.setdefault((name, np.shape(example)), [])
+        for field, users in known:
+            if phase is not None and not users & {phase, None}:
+                users.add(phase)
+                return field
+        known.append((self._claim(name), {phase}))
+        return known[-1][0]
 
     def _claim(self, name: str) -> str:
         numbered = (f"{name}_{number}" for number in itertools.count(2))
@@ -111,7 +148,7 @@ class Scene:
         return field
 
     def _add_solids(
-        self, solids: list[tuple[int, Circles]], recorded: list[Mapping[str, Array]]
+        self, solids: list[tuple[int, Circles]], recorded: dict[int, Mapping[str, Array]]
     ) -> list[tuple[int, Circles]]:
         """All obstacles share the field `discs`. If one moves, all have a row at each step."""
         tables = [np.column_stack([each.at(0.0, recorded[i]), each.radii]) for i, each in solids]
@@ -136,18 +173,30 @@ class Scene:
             groups, edges.encloses * (groups.max(initial=0) + 1)
         )
 
-    def _add_links(self, links: Links) -> None:
-        if len(links.pairs) and not len(self.fixed["edges"]):
-            self.layers.append(Layer("links", ["edges"]))
+    def _add_links(self, links: Links, owner: int) -> None:
         pairs = np.asarray(links.pairs, np.int64).reshape(-1, 2)
-        self.fixed["edges"] = np.concatenate([self.fixed["edges"], pairs])
+        if not len(pairs):
+            return
+        if field := self._field_of.get((owner, links.name)):
+            self.layers.append(Layer("links", [field], moving=True))
+        elif self._has_phases:
+            self.fixed[field := self._claim("edges")] = pairs
+            self.layers.append(Layer("links", [field]))
+        else:
+            if not len(self.fixed["edges"]):
+                self.layers.append(Layer("links", ["edges"]))
+            self.fixed["edges"] = np.concatenate([self.fixed["edges"], pairs])
 
-    def _add_field(self, field: Field) -> None:
-        """One heat map would hide another, so the last is kept."""
-        if not len(self.fixed["density"]):
-            self.layers.append(Layer("field", ["density", "density_times", "domain"]))
-        frames, times = heat_map_keyframes(field, self._duration)
-        self.fixed |= {"density": frames, "density_times": times, "domain": field.corners}
+    def _add_field(self, field: Field, phase: int | None) -> None:
+        """One heat map would hide another, so a run without phases keeps the last."""
+        names = ["density", "density_times", "domain"]
+        is_the_first = not len(self.fixed["density"])
+        if not is_the_first and phase is not None:
+            names = [self._claim(name) for name in names]
+        if is_the_first or phase is not None:
+            self.layers.append(Layer("field", names))
+        seconds = min(self._duration, self._phases[phase or 0].seconds)
+        self.fixed |= zip(names, (*heat_map_keyframes(field, seconds), field.corners), strict=True)
 
     def _add_zero_line(self, line: ZeroLine, label: str) -> None:
         if len(self.zero_lines) < MOST_ZERO_LINES:
@@ -161,11 +210,11 @@ class Scene:
         if field is None:
             if shape.where is None:
                 return  # nothing was recorded under its name
-            field = self._claim(shape.name)
             if moves:
-                self._formulas[field] = shape
+                field = self._moving_field(shape.name, shape.at(0.0), owner)
+                self._formulas[owner, field] = shape
             else:
-                self.fixed[field] = shape.at(0.0)
+                self.fixed[field := self._claim(shape.name)] = shape.at(0.0)
         if isinstance(shape, Circles):
             table = self._claim(f"{field}_circles")
             self.fixed[table] = np.column_stack([shape.at(0.0, recorded), shape.radii])
@@ -174,3 +223,7 @@ class Scene:
         look = shape.look if isinstance(shape, Points | Segments) else ""
         label = "" if look in ("leader", "centroid", "border") else shape.name
         self.layers.append(Layer(KINDS[type(shape)], [field], moves, look, label))
+
+
+def moment_of(step: Step) -> Moment:
+    return Moment(step.t, step.phase, step.phase_t, step.marks & int(DROPPED_OUT) > 0)

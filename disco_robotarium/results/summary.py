@@ -27,6 +27,19 @@ def summarize(record: Record) -> dict[str, Any]:
     figures |= {"first_V": float(cost[0]), "last_V": float(cost[-1])}
     if trend := metrics.cost_trend(record):
         figures |= {"V_level": trend.level, "V_level_before": trend.before, "V_trend": trend.word}
+    if spans := record.phase_spans():
+        figures["phases"] = [
+            {
+                "phase": number,
+                "name": name,
+                "first_step": span.start + 1,
+                "steps": span.stop - span.start,
+                "first_V": float(cost[span][0]),
+                "last_V": float(cost[span][-1]),
+            }
+            for number, name, span in spans
+        ]
+    figures["retired"] = _absences(record, Mark.RETIRED)
     counts = {
         name: (record["marks"] & int(mark) > 0).sum() for name, mark in Mark.__members__.items()
     }
@@ -48,17 +61,21 @@ def summarize(record: Record) -> dict[str, Any]:
     return figures | (_robot_figures(record) if "poses" in record else {})
 
 
+def _absences(record: Record, mark: Mark) -> list[dict[str, int]]:
+    return [
+        {"robot": robot, "first_step": int(steps.argmax()) + 1, "steps": int(steps.sum())}
+        for robot, steps in enumerate((record["marks"] & int(mark) > 0).T)
+        if steps.any()
+    ]
+
+
 def _robot_figures(record: Record) -> dict[str, Any]:
     safety = metrics.safety(record)
     use = np.abs(arena.rim_speeds(record["commands"])) / arena.MAX_RIM_SPEED
     late_jitter = metrics.wheel_jitter(record, slice(len(record) // 2, None))
     return asdict(safety) | {
         "accepted": safety.accepted,
-        "lost": [
-            {"robot": robot, "first_step": int(steps.argmax()) + 1, "steps": int(steps.sum())}
-            for robot, steps in enumerate((record["marks"] & int(Mark.LOST) > 0).T)
-            if steps.any()
-        ],
+        "lost": _absences(record, Mark.LOST),
         "peak_wheel_use": float(use.max()),
         "mean_wheel_use": float(use.mean()),
         "jitter": metrics.wheel_jitter(record),

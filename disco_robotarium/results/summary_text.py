@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..testbed import arena
-from .record import Record, barrier_names
+from .record import Record, barrier_names, printable
 from .summary import summarize
 
 Figures = dict[str, Any]
 
 SLOW = 1.1  # times the period that the run counts with
 MOST_NAMED = 6  # barriers that held
+ABSENCE = "{robot} for {steps} steps, from step {first_step}"
 FLAT_ADVICE = (
     "With no gradient there, nothing leads an agent back out. Use a signed distance, which keeps "
     "falling inside"
@@ -25,8 +26,11 @@ def summary_text(record: Record, path: Path | None = None) -> str:
     figures, info = summarize(record), record.info
     marks = [f"{name.lower().replace('_', ' ')} {n}" for name, n in figures["marks"].items()]
     rehearsed = [f"{key} {value:g}" for key, value in info["rehearsal"].items() if value]
-    lines = _cost_lines(figures, info) if record.total_cost.any() or info["tolerance"] else []
+    lines = _phase_lines(figures, info)
+    lines += _cost_lines(figures, info) if record.total_cost.any() or info["tolerance"] else []
     lines += _barrier_lines(figures, record)
+    kind = "robot" if "poses" in record else "agent"
+    lines += [("retired", f"{kind} {ABSENCE.format(**each)}") for each in figures["retired"]]
     lines += [
         ("marks", ", ".join(marks) + " (robot-steps)" if marks else ""),
         ("rehearsal", ", ".join(rehearsed)),
@@ -42,6 +46,16 @@ def summary_text(record: Record, path: Path | None = None) -> str:
 
 def _times(mean: float, longest: float) -> str:
     return f"mean {1000 * mean:.2f} ms, longest {1000 * longest:.1f} ms"
+
+
+def _phase_lines(figures: Figures, info: dict[str, Any]) -> list[tuple[str, str]]:
+    text = "{name}: {steps} steps from step {first_step}, V from {first_V:.3g} to {last_V:.3g}"
+    ran = {each["phase"]: text.format(**each) for each in figures.get("phases", [])}
+    return [
+        (f"phase {number}", ran.get(number, f"{printable(name)}: never ran"))
+        for number, name in enumerate(info.get("phases", []))
+        if number in ran or name != "rest"
+    ]
 
 
 def _cost_lines(figures: Figures, info: dict[str, Any]) -> list[tuple[str, str]]:
@@ -125,7 +139,7 @@ def _robot_lines(figures: Figures, has_cost: bool) -> list[tuple[str, str]]:
     if figures["chatter"]:
         lines.append(("", f"They chatter. {_chatter_advice(figures['law'], has_cost)}"))
     for lost in figures["lost"]:
-        text = "robot {robot} for {steps} steps, from step {first_step}".format(**lost)
+        text = f"robot {ABSENCE.format(**lost)}"
         lines.append(("LOST", f"{text}: its pose froze, so it was stopped and avoided"))
     return [*lines, ("verdict", _verdict(figures))]
 

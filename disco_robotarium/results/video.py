@@ -13,7 +13,7 @@ from PIL import Image
 from ..drawing.style import house_style
 from ..errors import InputError
 from .record import Record
-from .replay import is_spatial, replay
+from .replay import caption, is_spatial, replay
 
 TALK_SIZE = (1280, 720)  # pixels
 
@@ -49,9 +49,7 @@ def _frames(record: Record, count: int, size: tuple[int, int]) -> Iterator[Image
         )
         for index in np.unique(np.rint(np.linspace(0, len(record) - 1, count)).astype(int)):
             view.show(index)
-            view.axes.set_title(
-                f"t = {record['t'][index]:.1f} s", pad=0 if is_spatial(record) else 4
-            )
+            view.axes.set_title(f"t = {caption(record, index)}", pad=0 if is_spatial(record) else 4)
             canvas.draw()
             figure.set_layout_engine("none")  # the first frame fixes the layout
             yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
@@ -59,7 +57,14 @@ def _frames(record: Record, count: int, size: tuple[int, int]) -> Iterator[Image
 
 def write_gif(record: Record, path: Path, size: tuple[int, int] = TALK_SIZE) -> None:
     """The whole run in about eight seconds."""
-    samples = Image.fromarray(np.vstack([np.asarray(frame) for frame in _frames(record, 3, size)]))
+    samples = Image.fromarray(
+        np.vstack(
+            [
+                np.asarray(frame)
+                for frame in _frames(record, 3 + 2 * len(record.phase_spans()), size)
+            ]
+        )
+    )
     palette = samples.quantize(255, Image.Quantize.MAXCOVERAGE)
     frames = (
         frame.quantize(palette=palette, dither=Image.Dither.NONE)

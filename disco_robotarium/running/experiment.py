@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..results.record import Record
 from ..tasks.domain import Domain
 from ..testbed import arena, parking
-from ..testbed.feasibility import warn_if_infeasible
+from ..testbed.feasibility import warn_if_discs_are_fast, warn_if_infeasible
 from ..testbed.pilot import ArenaController, Pilot
 from ..testbed.rehearsal import Imperfections, Rehearsal
 from ..testbed.simulator import close_figure, open_robotarium
@@ -74,10 +74,12 @@ class Experiment(RunSetup):
             points=points,
             lines=lines,
         )
-        warn_if_infeasible(pilot, self.times()[::5])
+        warn_if_discs_are_fast(pilot, self.times()[::5])
+        for index, times in self.phase_times():
+            warn_if_infeasible(pilot, index, times[::5])
 
     def _drawn_start(self, seed: int) -> Array:
-        workspaces = [cost.workspace() for cost in self.pilot.controller.costs]
+        workspaces = [cost.workspace() for cost in self.pilot.controller.phases[0].costs]
         domain = next((Domain(each) for each in workspaces if each is not None), None)
         return random_start(self.pilot.robots, seed, self.pilot.surroundings, domain)
 

@@ -38,7 +38,9 @@ class Logbook:
             "rehearsal": {key: float(value) for key, value in asdict(rehearsal).items()},
             "simulator": simulator,
         }
-        example = self._row(setup.first, 0.0, 0.0) | dict(extras) | self._examples
+        example = (
+            self._row(setup.first, 0.0, 0.0) | self._scene.blank | dict(extras) | self._examples
+        )
         self.recorder = Recorder(out, info, self._scene.layers, self._scene.fixed, example)
 
     def add(

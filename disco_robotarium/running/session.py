@@ -18,6 +18,7 @@ from ..arrays import Array
 from ..control.step import Step
 from ..drawing.floor import Projection
 from ..results.record import Record
+from ..results.scene import moment_of
 from ..testbed import arena, simulator
 from ..testbed.rehearsal import Rehearsal
 from .logbook import Logbook
@@ -93,7 +94,7 @@ class Session:
         row = self._logbook.add(step, {"poses": poses.T, "commands": commands.T}, values)
         if self._projection is not None:
             with self._optional_projection():
-                self._projection.update(step.t, step.x, row)
+                self._projection.update(moment_of(step), step.x, row)
 
     @contextmanager
     def _optional_projection(self) -> Iterator[None]:

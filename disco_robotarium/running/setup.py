@@ -1,8 +1,9 @@
 """What runs with robots and runs with point agents have in common."""
 
+import bisect
 import copy
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -12,6 +13,7 @@ from ..arguments import positive, whole_number
 from ..arrays import Array, as_complex
 from ..control.agents import made_up_states
 from ..control.controller import Controller
+from ..control.functions.user_function import as_input_error
 from ..control.laws.law import Law
 from ..control.step import Step
 from ..errors import UserFunctionError, warn
@@ -29,6 +31,7 @@ OnStep = Callable[[Step], object] | None
 Setup = TypeVar("Setup", bound="RunSetup")
 
 ZERO_LINE_SECONDS = 3.0  # to sample all of a run's barriers
+UNTIL_A_CONDITION = 10.0  # s that are checked of a phase whose length is not known
 
 
 class RunSetup:
@@ -56,15 +59,21 @@ class RunSetup:
         self.controller, self.name, self.steps, self.first = controller, str(name), steps, first
         self.dt, self.seed = positive(dt, "dt"), whole_number(seed, "seed", 0)
         self.tolerance = None if tolerance is None else positive(tolerance, "tolerance")
-        self.scene = Scene(controller, first, steps * self.dt)
-        self.readings = drawn_readings(points, lines, self.scene, controller.team.dim)
+        with as_input_error():
+            later = [
+                controller.try_phase(index, first.x) for index in range(1, len(controller.phases))
+            ]
+        self._firsts = [first, *later]
+        self.scene = Scene(controller, self._firsts, steps * self.dt)
+        self.readings = drawn_readings(points, lines, self.scene, controller.team.space)
         logged = logged_readings(log, self.scene, first)
         self.readings |= logged
         self.logged = list(logged)
         self.scene.fixed |= self.sample_zero_lines(box)
-        require_room([*RESERVED.union(self.scene.fixed, self.scene.moving(first), self.readings)])
+        require_room([*RESERVED.union(self.scene.fixed, self.scene.blank, self.readings)])
         self._warn_about_barriers(box)
         self._warn_about_closed_ways()
+        self._warn_if_too_short()
 
     def variant(self: Setup, law: Law, gain: float, seed: int) -> Setup:
         """The same run under another law, gain and seed, for a comparison."""
@@ -76,9 +85,22 @@ class RunSetup:
         """The scenario time of each step. It counts steps, so a slow loop does not skip ahead."""
         return [step * self.dt for step in range(self.steps)]
 
+    def phase_times(self) -> Iterator[tuple[int, list[float]]]:
+        """Each phase's number, with the times of its own that it is expected to see."""
+        times = self.times()
+        for index, phase in enumerate(self.controller.phases):
+            seconds = UNTIL_A_CONDITION if phase.condition else phase.seconds
+            own = times[: bisect.bisect_left(times, seconds - 1e-9)]
+            if own:
+                yield index, own
+            times = times if phase.condition else times[: len(times) - len(own)]
+
     def info(self) -> dict[str, Any]:
         units = {cost.unit for cost in self.controller.costs if cost.is_goal}
+        phases, team = self.controller.phases, self.controller.team
         return {
+            "phases": [phase.name for phase in phases] if len(phases) > 1 else [],
+            "position": [agent.position for agent in team.agents] if team.has_positions else [],
             "name": self.name,
             "law": self.controller.law.name,
             "seed": self.seed,
@@ -95,7 +117,8 @@ class RunSetup:
         """A cost that changes with time, and that brings no nominal input to follow it with."""
         team = self.controller.team
         x = self.first.x + 0.01 * made_up_states(team.size, team.dim)  # off any symmetry
-        for cost, terms in zip(self.controller.costs, self.first.terms, strict=False):
+        first_terms = [terms for step in self._firsts for terms in step.terms]
+        for cost, terms in zip(self.controller.costs, first_terms, strict=False):
             if cost.is_goal and terms.nominal_velocity(cost.gain) is None:
                 late = [share * (self.steps - 1) * self.dt for share in (0.83, 1.0)]
                 with suppress(UserFunctionError), np.errstate(all="ignore"):
@@ -113,20 +136,25 @@ class RunSetup:
             fields[field] = frames.clip(-1e38, 1e38).astype(np.float32)
         return fields
 
+    def _warn_if_too_short(self) -> None:
+        reached = len(list(self.phase_times()))
+        if any(phase.costs for phase in self.controller.phases[reached:]):
+            warn(f"the run ends before phase {reached} begins; give it more steps")
+
     def _warn_about_closed_ways(self) -> None:
-        if (steering := self.controller.steering) is None:
-            return
-        for cost in self.controller.costs:
-            with suppress(UserFunctionError):  # the run reports that, at the step where it happens
-                if (goals := cost.goals(self.times()[-1])) is None:
-                    continue
-                cut_off = steering.routes.cut_off(as_complex(self.first.x), as_complex(goals))
-                if cut_off.any():
-                    agents = ", ".join(map(str, cut_off.nonzero()[0]))
-                    warn(
-                        f"there is no way to the goal for robot {agents}: every gap on the way is "
-                        "closed, or too narrow with the margins. It will wait as near as it can get"
-                    )
+        for index, times in self.phase_times():
+            steering = self.controller.courses[index].steering
+            for cost in self.controller.phases[index].costs:
+                with suppress(UserFunctionError):  # the run reports that, where it happens
+                    if steering is None or (goals := cost.goals(times[-1])) is None:
+                        continue
+                    cut_off = steering.routes.cut_off(as_complex(self.first.x), as_complex(goals))
+                    if cut_off.any():
+                        agents = ", ".join(map(str, cut_off.nonzero()[0]))
+                        warn(
+                            f"there is no way to the goal for robot {agents}: every gap is closed, "
+                            "or too narrow with the margins. It will wait as near as it can get"
+                        )
 
     def _warn_about_barriers(self, box: Array) -> None:
         for barrier, h in zip(self.controller.barriers, self.first.h, strict=False):

@@ -48,7 +48,7 @@ class Simulation(RunSetup):
         super().__init__(
             controller,
             first,
-            box_around(in_dimensions(self.start, 2), least_height=2.0),
+            box_around(in_dimensions(controller.team.positions(self.start), 2), least_height=2.0),
             name=name,
             steps=whole_number(steps, "steps", 1, MAX_STEPS),
             dt=dt,
@@ -90,7 +90,8 @@ class Simulation(RunSetup):
                 if on_step is not None:
                     on_step(step)
             if self.scene.zero_lines:  # only now is it known where the agents went
-                view = view_of(self.scene.layers, logbook.recorder.so_far())
+                so_far = logbook.recorder.so_far()
+                view = view_of(self.scene.layers, so_far | {"x": team.positions(so_far["x"])})
                 zero_lines = self.sample_zero_lines(view)
         except BaseException as error:
             failure = error

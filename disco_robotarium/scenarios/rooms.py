@@ -35,7 +35,7 @@ def rooms(
     *,
     law: str = "smooth",
     seed: int = 0,
-    steps: int = 2000,
+    steps: int = 1500,
     gain: float | None = None,
     robots: int | None = None,
     start: ArrayLike | None = None,

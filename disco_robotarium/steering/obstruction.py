@@ -35,6 +35,14 @@ class Neighbours(NamedTuple):
         """How fast each other would head for the owner."""
         return -(velocities[self.other] * self.toward.conj()).real
 
+    def among(self, is_active: Array) -> tuple["Neighbours | None", "Sides"]:
+        """The pairs of these agents. The others cannot make way, so they are obstacles."""
+        both, one = (is_active[self.owner] & (is_active[self.other] == it) for it in (True, False))
+        pairs = Neighbours._make([*(column[both] for column in self[:5]), self.spacing])
+        never = np.zeros(np.count_nonzero(one), bool)
+        standing = Sides(self.owner[one], self.toward[one], self.room[one], never, never)
+        return pairs if both.any() else None, standing
+
 
 class Sides(NamedTuple):
     """Agent `owner[k]` may move in the direction `toward[k]` at up to the speed `room[k]`."""

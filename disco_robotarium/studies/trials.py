@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..control.controller import Controller
+from ..control.rows import DROPPED_OUT
 from ..results import metrics
 from ..results.record import Record
 from ..running.experiment import Experiment
@@ -53,7 +54,8 @@ def _scores(controller: Controller, record: Record) -> dict[str, float]:
     broken = sum(outcome.broken for outcome in metrics.barrier_outcomes(record))
     if record.info["barriers"]:
         scores["violations"] = broken
-    if "poses" in record:
+    has_one_task = not record.info["phases"] and not (record["marks"] & int(DROPPED_OUT)).any()
+    if "poses" in record and has_one_task:
         # The recorded V is what the robots measured. Score where they really were.
         sampled = slice(first, None, SAMPLE_STRIDE)
         points = points_ahead(record["poses"][sampled], LOOK_AHEAD)
@@ -65,6 +67,7 @@ def _scores(controller: Controller, record: Record) -> dict[str, float]:
         for cost in costs:
             own = [cost.scores(x, t) for x, t in truth]
             scores |= {name: float(np.mean([each[name] for each in own])) for name in own[0]}
+    if "poses" in record:
         scores["jitter"] = metrics.wheel_jitter(record, slice(first, None))
         scores["violations"] = metrics.safety(record).violations + broken
     return {"tracking": float(values.mean()), "median": float(np.median(values))} | scores

@@ -1,57 +1,65 @@
 """Warnings about a task that asks for more than the robots or the arena can give."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
 import shapely
 
 from ..arrays import Array
+from ..control.costs.cost import Cost
 from ..errors import UserFunctionError, warn
 from . import arena
 from .pilot import PAIR_DISTANCE, WALL_MARGIN, Pilot
 
 
-def warn_if_infeasible(pilot: Pilot, times: Sequence[float]) -> None:
+def warn_if_infeasible(pilot: Pilot, phase: int, times: Sequence[float]) -> None:
+    """`times` are the phase's own."""
+    phases = pilot.controller.phases
+    where = f"in phase {phase}, " if len(phases) > 1 else ""
     with suppress(UserFunctionError):  # the run reports that, at the step where it happens
-        for cost in pilot.controller.costs:
-            if cost.goals(0.0) is not None:
-                goals = np.array([cost.goals(t) for t in times])
-                _check_goals(goals, times, cost.label)
-                if (goals == goals[0]).all():
-                    _check_standing_goals(goals[0], pilot)
-            if cost.duration() > times[-1] + 1:
-                needed = cost.duration() / arena.TIME_STEP
-                warn(f"the run ends before the leader's path does, which takes {needed:.0f} steps")
-            if (
-                arena.wall_clearance(shapely.get_coordinates(cost.workspace())).min(initial=0)
-                < -1e-9
-            ):
-                warn("the domain reaches outside the arena, where the robots cannot go")
+        for cost in phases[phase].costs:
+            for fault in _faults(cost, pilot, times, ends_by_itself=bool(phases[phase].condition)):
+                warn(where + fault)
+
+
+def warn_if_discs_are_fast(pilot: Pilot, times: Sequence[float]) -> None:
+    with suppress(UserFunctionError):
         for discs in pilot.surroundings.discs:
             speed = _top_speed(np.array([discs.at(t) for t in times]), times)
             if speed > arena.MAX_RIM_SPEED / 2:
                 warn(f"a disc moves at up to {speed:.2f} m/s; a robot may not get out of its way")
 
 
-def _check_goals(goals: Array, times: Sequence[float], task: str) -> None:
+def _faults(
+    cost: Cost, pilot: Pilot, times: Sequence[float], ends_by_itself: bool
+) -> Iterator[str]:
+    if cost.goals(0.0) is not None:
+        goals = np.array([cost.goals(t) for t in times])
+        yield from _faults_of_goals(goals, times, cost.label)
+        # A goal that moves may well pass through an obstacle, as in navigation.
+        if (goals == goals[0]).all():
+            for kind, gap in pilot.surroundings.gaps(np.pad(goals[0], [(0, 0), (0, 1)])).items():
+                if gap.min() < 0:
+                    yield f"the goal of robot {gap.argmin()} is in {kind}, or too close for a body"
+    if cost.duration() > times[-1] + 1 and not ends_by_itself:
+        needed = cost.duration() / arena.TIME_STEP
+        yield f"the run ends before the leader's path does, which takes {needed:.0f} steps"
+    if arena.wall_clearance(shapely.get_coordinates(cost.workspace())).min(initial=0) < -1e-9:
+        yield "the domain reaches outside the arena, where the robots cannot go"
+
+
+def _faults_of_goals(goals: Array, times: Sequence[float], task: str) -> Iterator[str]:
     if (speed := _top_speed(goals, times)) > arena.MAX_RIM_SPEED:
-        warn(
-            f"the {task}'s path reaches {speed:.2f} m/s, faster than the robots' "
-            f"{arena.MAX_RIM_SPEED} m/s; they will fall behind"
+        yield (
+            f"the {task}'s path reaches {speed:.2f} m/s, with any turn or change of shape, which "
+            f"is faster than the robots' {arena.MAX_RIM_SPEED} m/s; they will fall behind"
         )
     if arena.wall_clearance(goals).min() < WALL_MARGIN:
-        warn(f"the {task}'s path takes it into a wall, where the robots cannot follow")
+        yield f"the {task}'s path takes it into a wall: it does not fit in the arena"
     poses = np.pad(goals, [(0, 0), (0, 0), (0, 1)])
     if arena.pair_distances(poses, 0.0)[1].min(initial=np.inf) < PAIR_DISTANCE:
-        warn(f"the {task} has points closer than the {PAIR_DISTANCE:.2f} m that robots keep")
-
-
-def _check_standing_goals(goals: Array, pilot: Pilot) -> None:
-    """A goal that moves may well pass through an obstacle, as in navigation."""
-    for kind, gap in pilot.surroundings.gaps(np.pad(goals, [(0, 0), (0, 1)])).items():
-        if gap.min() < 0:
-            warn(f"the goal of robot {gap.argmin()} is in {kind}, or too close to it for a body")
+        yield f"the {task} has points closer than the {PAIR_DISTANCE:.2f} m that robots keep"
 
 
 def _top_speed(points: Array, times: Sequence[float]) -> float:

@@ -14,6 +14,7 @@ FROZEN_STEPS = 3  # a pose may well repeat once or twice
 FROZEN_WAY = 0.01  # m that the wheels were sent meanwhile
 # A wheel is sure to turn from this speed on, in m/s. The guide's least speed may be 0.03.
 SURE_SPEED, LEAST_SURE_SPEED = 0.04, 0.002
+ROUNDING = 1e-12  # rps wraps the heading of a robot at rest, which can change its last digit
 IN_FLIGHT = 0.02  # m that commands from before the freeze may still move a robot
 
 
@@ -63,7 +64,7 @@ class LostWatch:
             self._recent.append(commands)
 
     def _compare(self, poses: Array) -> None:
-        same = np.logical_and.reduce(poses == self._poses, axis=1)
+        same = np.logical_and.reduce(np.abs(poses - self._poses) < ROUNDING, axis=1)
         self._poses, self._steps = poses, self._steps + 1
         if self._steps % self._patience == 0 and len(self._recent) == self._patience:
             # A pose that changes under slow commands, if only by noise, shows no dead band.

@@ -15,9 +15,9 @@ from ..control.barriers.discs import Discs
 from ..control.barriers.separation import Separation
 from ..control.barriers.walls import Walls
 from ..control.controller import Controller
-from ..control.costs.cost import Cost
 from ..control.laws.law import Law
 from ..control.memory import Steps
+from ..control.phases import Phases, Task
 from ..control.qp.agent_qp import AgentQP
 from ..control.rows import Rows
 from ..control.step import Step
@@ -68,7 +68,7 @@ class Pilot:
         commands = pilot(r.get_poses(), t)
 
     Args:
-        costs: a cost or a list of them. With none, the pilot is a safety filter.
+        costs: a cost, a list of them, or `Phases`. With none, the pilot is a safety filter.
         barriers: further barriers. `Discs` and `Obstacles` get room for the robot's body.
         law: "tracking", "smooth", "paper" or an earlier method.
         nominal: a function `(x, t)` that returns the velocities (N, 2) to stay near.
@@ -78,7 +78,7 @@ class Pilot:
     def __init__(
         self,
         robots: int,
-        costs: Cost | Iterable[Cost] = (),
+        costs: Task | Phases = (),
         barriers: Barrier | Iterable[Barrier] = (),
         *,
         law: str | Law = "smooth",
@@ -140,6 +140,17 @@ class Pilot:
         unicycles, u = self._unicycles(poses), finite_array(u, "u", (self.robots, 2))
         asked, commands = self._last_commands
         return (commands.copy() if asked == (unicycles, u.tobytes()) else unicycles.commands(u)).T
+
+    def retire(self, robot: int, at: float | None = None) -> None:
+        """Take a robot out: it stops, the others avoid it, and the task goes on without it.
+
+        That holds from the next step on, or in every run from the time `at`.
+        """
+        self.controller.retire(robot, at)
+
+    def restore(self, robot: int, at: float | None = None) -> None:
+        """Bring a retired robot back, from the next step on, or in every run from the time `at`."""
+        self.controller.restore(robot, at)
 
     def reset(self, rehearsal: Rehearsal | None = None) -> None:
         """Forget every step so far; the next starts from rest.

@@ -21,6 +21,7 @@ class SafetyRows(Rows):
 
     h: Array  # the barrier's values, in any shape; a run records the least
     priority: Priority = Priority.SAFETY
+    is_on_inputs: bool = False  # they are on `u` already, and not on `ẋ`
     flat: bool = False  # some `h <= 0` has no gradient, so nothing leads back
     obstruction: Obstruction | None = None  # what steering should take these rows for
     neighbours: Neighbours | None = None  # for rows between agents
@@ -63,20 +64,30 @@ class Barrier(Requirement):
         return None
 
 
-def in_the_way(safety: list[SafetyRows], mapped: list[bool]) -> tuple[Neighbours | None, Sides]:
+def in_the_way(
+    safety: list[SafetyRows], mapped: list[bool], team: Team
+) -> tuple[Neighbours | None, Sides]:
     """What steering is told of these rows; its routes know those that are `mapped`."""
     pairs = [rows.neighbours for rows in safety if rows.neighbours]
     # Of several spacings, the widest is what blocks.
     near = max(pairs, key=lambda each: each.spacing, default=None)
-    chosen = [index for index, rows in enumerate(safety) if rows.obstruction and len(rows.b)]
-    solid = [safety[index] for index in chosen]
-    if not solid:
-        return near, NO_SIDES
-    toward = as_complex(np.concatenate([rows.a for rows in solid]))
+    sides = [
+        _sides(*each)
+        for each in zip(safety, mapped, strict=True)
+        if each[0].obstruction and len(each[0].b)
+    ]
+    if near and len(team.retired):
+        near, standing = near.among(team.is_active)
+        sides.append(standing)
+    if len(sides) < 2:
+        return near, sides[0] if sides else NO_SIDES
+    return near, Sides(*map(np.concatenate, zip(*sides, strict=True)))
+
+
+def _sides(rows: SafetyRows, is_mapped: bool) -> Sides:
+    toward, count = as_complex(rows.a), len(rows.b)
     size = np.abs(toward) + TINY
     # Inside a margin the room is negative: backing out is the row's job, not a reason to swerve.
-    room = np.maximum(-np.concatenate([rows.b for rows in solid]), 0) / size
-    kinds = [(safety[each].obstruction is Obstruction.BOUNDARY, mapped[each]) for each in chosen]
-    is_boundary, is_mapped = np.array(kinds).repeat([len(rows.b) for rows in solid], axis=0).T
-    owner = np.concatenate([rows.owner for rows in solid])
-    return near, Sides(owner, toward / size, room, is_boundary, is_mapped)
+    room = np.maximum(-rows.b, 0) / size
+    is_boundary = np.full(count, rows.obstruction is Obstruction.BOUNDARY)
+    return Sides(rows.owner, toward / size, room, is_boundary, np.full(count, is_mapped))

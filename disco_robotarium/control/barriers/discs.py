@@ -1,7 +1,7 @@
 """A barrier that keeps the agents clear of discs."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,16 @@ import shapely
 from numpy.typing import ArrayLike
 
 from ...arguments import finite_array, number_between
-from ...arrays import COINCIDENT, NO_AGENTS, Array, parting_directions, row_dot
+from ...arrays import COINCIDENT, NO_AGENTS, Array, lengths, parting_directions, row_dot
 from ...errors import InputError
 from ...shapes import Circles, Shape
 from ...steering.free_space import grown
 from ...steering.obstruction import Obstruction
+from ..functions.derivatives import time_derivative
 from ..functions.trajectory import as_trajectory
 from ..team import Team
 from .barrier import Barrier, SafetyRows
+from .contacts import Contacts, check_positions, contact_rows
 
 
 @dataclass(eq=False)
@@ -72,15 +74,22 @@ class Discs(Barrier):
     def shapes(self, team: Team) -> list[Shape]:
         centres = self.path if self.moving else self.path(0.0)
         circles = Circles("disc_centres", centres, radii=self.radius, solid=True)
-        return [circles] if team.dim == 2 else []
+        return [circles] if team.space == 2 else []
 
     def check(self, team: Team) -> None:
-        team.require_dim(self._dim, "Discs")
+        team.require_space(self._dim, "Discs")
+        check_positions(team, "Discs")
 
     def rows(self, x: Array, t: float, team: Team) -> SafetyRows:
         centres, velocities = self.path.at(t)
-        offset = centres - x[:, None]
+        offset = centres - team.positions(x)[:, None]
         squared = row_dot(offset, offset)
+        recorded = {"disc_centres": centres} if self.moving and self._dim == 2 else {}
+        if team.has_positions:
+            contacts, h = self._contacts(offset, velocities, t), squared - self._rim_squared
+            return replace(
+                contact_rows(contacts, h, "disc", self.allowance, x, team), recorded=recorded
+            )
         b = self.allowance(self._guarded_squared - squared)
         if self.moving:
             b -= 2 * row_dot(offset, velocities)  # ∂h/∂t
@@ -101,5 +110,18 @@ class Discs(Barrier):
             h=squared - self._rim_squared,
             obstruction=Obstruction.OBSTACLE,
             degenerate=degenerate,
-            recorded={"disc_centres": centres} if self.moving and self._dim == 2 else {},
+            recorded=recorded,
         )
+
+    def _contacts(self, offset: Array, velocities: Array, t: float) -> Contacts:
+        """Of every agent with every disc."""
+        owner, disc = np.indices(offset.shape[:2]).reshape(2, -1)
+        offset = offset[owner, disc]
+        distance = lengths(offset)
+        offset[distance < COINCIDENT, 0] = 1.0
+        accelerations = time_derivative(lambda time: self.path.at(time)[1], t)
+        gap, toward = (
+            distance - np.sqrt(self._guarded_squared[disc]),
+            offset / lengths(offset)[:, None],
+        )
+        return Contacts(owner, toward, gap, None, velocities[disc], accelerations[disc])

@@ -13,6 +13,7 @@ from ...steering.obstruction import Obstruction
 from ..class_k import ClassK
 from ..team import Team
 from .barrier import Barrier, SafetyRows
+from .contacts import Contacts, check_positions, contact_rows
 from .outlines import edges_of, parts_of
 
 
@@ -56,15 +57,17 @@ class Obstacles(Barrier):
         return grown(self._parts, self._guarded)
 
     def check(self, team: Team) -> None:
-        team.require_dim(2, "Obstacles")
+        team.require_space(2, "Obstacles")
+        check_positions(team, "Obstacles")
 
     def shapes(self, team: Team) -> list[Shape]:
         return [Solid(self.edges)]
 
     def rows(self, x: Array, t: float, team: Team) -> SafetyRows:
-        way, along = self.edges.nearest(x)
+        positions = team.positions(x)
+        way, along = self.edges.nearest(positions)
         distance = np.abs(way)
-        closest, is_inside = distance.argmin(axis=1), self.edges.covers(x)
+        closest, is_inside = distance.argmin(axis=1), self.edges.covers(positions)
         # A corner lies on two edges, and needs one row: that of the nearer, or else of the later.
         is_covered = (along == 1) & self._has_next
         is_covered |= (along == 0) & self._has_before & (along[:, self._before] < 1)
@@ -80,12 +83,20 @@ class Obstacles(Barrier):
             1j * self.edges.direction[edge],
             sign[owner] * way[near] / np.maximum(gap, COINCIDENT),
         )
+        room, h = (
+            sign[owner] * gap - self._guarded,
+            sign * distance[team.everyone, closest] - self.margin,
+        )
+        if team.has_positions:
+            return contact_rows(
+                Contacts(owner, as_points(toward), room), h, "obstacle", self.allowance, x, team
+            )
         return SafetyRows(
             owner=owner,
             a=as_points(toward),
-            b=-self.allowance(sign[owner] * gap - self._guarded),
+            b=-self.allowance(room),
             label="obstacle",
-            h=sign * distance[team.everyone, closest] - self.margin,
+            h=h,
             obstruction=Obstruction.OBSTACLE,
             degenerate=owner[is_on_it],
         )

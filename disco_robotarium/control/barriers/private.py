@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ...arguments import agent_indices
+from ...arguments import agent_indices, whole_number
 from ...arrays import Array
 from ...errors import InputError
 from ...shapes import Shape, ZeroLine
 from ..functions.group_function import GroupFunction
 from ..team import Team
 from .barrier import Barrier, SafetyRows
+from .degree import check_degree
+from .second_order import bends
 
 
 @dataclass(eq=False)
@@ -24,6 +26,8 @@ class PrivateBarrier(Barrier):
         agents: the agents that it guards.
         gradient: `(x, t)` to `∇h`. Numerical by default.
         time_partial: `(x, t)` to `∂h/∂t`. Numerical by default.
+        degree: 2 if the input reaches `h` only through `ḧ`, as it does a double integrator's
+            position. All derivatives are then numerical.
     """
 
     function: Callable[[Array, float], Any]
@@ -31,9 +35,11 @@ class PrivateBarrier(Barrier):
     _: KW_ONLY
     gradient: Callable[[Array, float], Any] | None = None
     time_partial: Callable[[Array, float], Any] | None = None
+    degree: int = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        whole_number(self.degree, "degree", 1, 2)
         self._guarded = agent_indices(self.agents, "agents")
         if not len(self._guarded):
             raise InputError("a barrier needs at least one agent")
@@ -49,16 +55,29 @@ class PrivateBarrier(Barrier):
     def check(self, team: Team) -> None:
         for function in self._functions:
             function.check(team)
+        for function in self._functions:
+            if not check_degree(function, self.degree, team):
+                break  # one warning is enough
 
     def check_derivatives(self, x: Array, t: float, team: Team) -> None:
         for function in self._functions:
             function.check_derivatives(x, t, team)
 
     def shapes(self, team: Team) -> list[Shape]:
-        planar = (team.dims[self._guarded] == 2).all()
+        planar = (team.dims[self._guarded] == 2).all() and not team.has_positions
         return [ZeroLine(self.name, self.function)] if planar else []
 
     def rows(self, x: Array, t: float, team: Team) -> SafetyRows:
+        if self.degree == 2:
+            own = [bends(function, x, t, team) for function in self._functions]
+            a, b = (
+                -np.concatenate([each.lever for each in own]),
+                [each.bound(self.allowance) for each in own],
+            )
+            h = np.array([each.h for each in own])
+            return SafetyRows(
+                self._guarded, a, np.array(b), label="private barrier", h=h, is_on_inputs=True
+            )
         results = [function.evaluate(x, t, team) for function in self._functions]
         h, gradient, time_partial = (np.array(column) for column in zip(*results, strict=True))
         return SafetyRows(

@@ -19,6 +19,7 @@ from ...arrays import (
 from ...steering.obstruction import Neighbours
 from ..team import Team
 from .barrier import Barrier, SafetyRows
+from .contacts import Contacts, check_positions, contact_rows
 
 SMALL_TEAM = 32  # up to here, looking at every pair is quicker than a tree
 
@@ -27,7 +28,8 @@ SMALL_TEAM = 32  # up to here, looking at every pair is quicker than a tree
 class Separation(Barrier):
     """Keeps agents `distance` apart: `h = ‖x_i - x_j‖² - distance²`, shared half and half.
 
-    A pair gets no row while it is so far apart that the row would hold at top speed.
+    A pair gets no row while it is so far apart that the row would hold at top speed. Beside an
+    agent that has dropped out, the other has the whole duty.
     """
 
     distance: float
@@ -37,7 +39,8 @@ class Separation(Barrier):
         positive(self.distance, "distance")
 
     def check(self, team: Team) -> None:
-        team.require_dim(team.dim, "Separation")
+        team.require_space(team.space, "Separation")
+        check_positions(team, "Separation")
 
     def reach(self, top_speed: float) -> float:
         """The distance `d` beyond which `γ(h) / 2 >= 2 d · top_speed`, so that a row is idle."""
@@ -47,7 +50,19 @@ class Separation(Barrier):
         return lead + float(np.hypot(lead, self.distance))
 
     def rows(self, x: Array, t: float, team: Team) -> SafetyRows:
-        return self._pair_rows(x, team)[0]
+        if not team.has_positions:
+            return self._pair_rows(x, team)[0]
+        (owner, other), positions = ordered_pairs(team.size), team.positions(x)
+        offset = positions[other] - positions[owner]
+        distance = lengths(offset)
+        apart = parting_directions(other, team.space) - parting_directions(owner, team.space)
+        offset = np.where(distance[:, None] < COINCIDENT, apart, offset)
+        contacts = Contacts(
+            owner, offset / lengths(offset)[:, None], distance - self.distance, other
+        )
+        return contact_rows(
+            contacts, distance**2 - self.distance**2, "pair", self.allowance, x, team
+        )
 
     def moving_rows(self, x: Array, t: float, team: Team, v: Array) -> SafetyRows:
         """Each pair's rows, in the frame of the motion along their line that both share.
@@ -55,6 +70,8 @@ class Separation(Barrier):
         That is the slower of the two if they go the same way, and zero otherwise. With their mean
         as the frame, robots collide at six steps of delay.
         """
+        if team.has_positions:
+            return self.rows(x, t, team)
         rows, other = self._pair_rows(x, team)
         if not len(other):
             return rows
@@ -92,10 +109,13 @@ class Separation(Barrier):
             degenerate, dim = owner[same], x.shape[1]
             apart = parting_directions(other[same], dim) - parting_directions(degenerate, dim)
             offset[same] = apart * self.distance / 2
+        share: Array | float = 0.5
+        if len(team.retired):
+            share = team.is_active[owner] * (1 - 0.5 * team.is_active[other])
         rows = SafetyRows(
             owner=owner,
             a=2 * offset,
-            b=-0.5 * self.allowance(h[near]),
+            b=-share * self.allowance(h[near]),
             label="pair",
             h=h,
             degenerate=degenerate,

@@ -91,7 +91,14 @@ class Cost(Requirement):
 
     @abstractmethod
     def evaluate(self, x: Array, t: float, team: Team) -> Terms:
-        """The cost and its derivatives at the states `x` (N, n)."""
+        """The cost and its derivatives at the states `x` (N, n).
+
+        The entries of `team.retired` are ignored. Those agents stand still.
+        """
+
+    def begun(self, x: Array, t: float, team: Team) -> "Cost":
+        """This cost for a task that begins at these states."""
+        return self
 
     # `tracking` needs the next six. They work for any cost; override them to do better.
 
@@ -133,6 +140,10 @@ class Cost(Requirement):
     def goals(self, t: float) -> Array | None:
         """Where the agents should be at time `t`, (N, n), if that is known ahead of the run."""
         return None
+
+    def beyond_rows(self) -> str:
+        """The part of the task that `V` leaves free, so that it takes a nominal input."""
+        return ""
 
     def duration(self) -> float:
         """The seconds that the task needs to play out; 0 if it has no end."""

@@ -140,6 +140,21 @@ class _Neighbourhood(dict[int, Array]):
 class _OwnFunction(GroupFunction):
     """One agent's cost. The agent is the first member."""
 
+    # The cost of an agent that has dropped out is nobody's concern.
+
+    def evaluate(self, x: Array, t: float, team: Team) -> tuple[float, Array, float]:
+        if team.is_active[self.members[0]]:
+            return super().evaluate(x, t, team)
+        return 0.0, np.zeros((len(self.members), team.dim)), 0.0
+
+    def value(self, x: Array, t: float, team: Team) -> float:
+        return super().value(x, t, team) if team.is_active[self.members[0]] else 0.0
+
+    def gradient(self, x: Array, t: float, team: Team) -> Array:
+        if team.is_active[self.members[0]]:
+            return super().gradient(x, t, team)
+        return np.zeros((len(self.members), team.dim))
+
     def arguments(self, x: Array, dims: list[int]) -> tuple[Any, ...]:
         members = self.members.tolist()
         if dims.count(x.shape[1]) == len(dims):  # no state is padded

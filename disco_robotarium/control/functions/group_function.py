@@ -62,6 +62,11 @@ class GroupFunction:
         dims = team.dims[self.members].tolist()
         return self._state_derivative(x[self.members], t, dims, self._gradient)
 
+    def of_members(self, team: Team) -> Callable[[Array, float], float]:
+        """The value, as a function of the members' states alone."""
+        dims = team.dims[self.members].tolist()
+        return lambda states, t: self._value(states, t, dims)
+
     def check(self, team: Team) -> None:
         team.require_members(self.members, self.function.name)
         with shapes_only():
@@ -125,12 +130,12 @@ class SharedFunction(GroupFunction):
 
     def weights(self, x: Array, t: float, team: Team) -> Array:
         if not isinstance(self._weights, UserFunction):
-            return self._weights
+            return team.duties(self.members, self._weights)
         states = self.arguments(x[self.members], team.dims[self.members].tolist())
         weights = self._weights(self.members.shape, *states, t)
         if fault := _weight_fault(weights):
             raise UserFunctionError(f"the results of {self._weights.name} {fault}")
-        return weights
+        return team.duties(self.members, weights)
 
     def check(self, team: Team) -> None:
         super().check(team)

@@ -38,13 +38,19 @@ class Goal:
         )
         return cls(cost, terms, motion.on_inputs(rows))
 
+    def only_of(self, is_active: Array) -> "Goal":
+        """With the rows of the agents in this mask."""
+        goal = Goal(self.cost, self.terms, self.rows.only_of(is_active))
+        goal.promised, goal.floor = self.promised.only_of(is_active), self.floor
+        return goal
+
 
 @dataclass
 class Situation:
     """Everything that a law may look at, at one step."""
 
     x: Array  # (N, n)
-    t: float
+    t: float  # the task's own time
     team: Team
     motion: Motion
     goals: list[Goal]

@@ -67,10 +67,14 @@ def voronoi_borders(x: Array, domain: Domain) -> Borders:
         parts += len(agents)
     columns = blocks[0] if len(blocks) == 1 else map(np.concatenate, zip(*blocks, strict=True))
     cell, part, neighbour, start, along = columns
-    # A planar graph has fewer than 3 N edges, and a cut between two pieces splits about √N of them.
-    cuts = 0 if domain.is_convex else len(domain.pieces.offsets)
-    most = 3 * len(sites) + cuts * math.ceil(math.sqrt(len(sites)))
+    most = room_for_borders(len(sites), domain)
     return Borders(cell, neighbour, start, along, sites, coincident, part, most)
+
+
+def room_for_borders(agents: int, domain: Domain) -> int:
+    """A planar graph has under 3 N edges, and a cut between two pieces splits about √N of them."""
+    cuts = 0 if domain.is_convex else len(domain.pieces.offsets)
+    return 3 * agents + cuts * math.ceil(math.sqrt(agents))
 
 
 def _meetings(

@@ -4,7 +4,7 @@ Points are complex numbers, as in `cells`. Sums over a cell's triangles are pack
 one array, since one `sum_by` over several columns takes little longer than over one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,26 @@ class Centroids:
     across: Array  # (E, 2, 2) ∂G_i/∂x_j
     borders: Borders
     degenerate: Array  # agents at one point, or outside the domain with no cell
+
+    def among(self, agents: Array, x: Array) -> "Centroids":
+        """As those of these agents in a larger team at `x`. The others are their own centroids."""
+
+        def spread(values: Array, others: Array | float = 0.0) -> Array:
+            whole = np.zeros((len(x), *values.shape[1:])) + others
+            whole[agents] = values
+            return whole
+
+        return replace(
+            self,
+            mass=spread(self.mass),
+            mass_rate=spread(self.mass_rate),
+            points=spread(self.points, x),
+            rate=spread(self.rate),
+            own=spread(self.own),
+            cell=agents[self.cell],
+            neighbour=agents[self.neighbour],
+            degenerate=agents[self.degenerate],
+        )
 
     def from_neighbours(self, v: Array) -> Array:
         """`Σ_j ∂G_i/∂x_j · v_j` over `j != i`, for velocities `v` (N, 2)."""

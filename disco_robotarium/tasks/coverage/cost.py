@@ -19,6 +19,7 @@ from ...errors import InputError
 from ...shapes import Field, Points, Segments, Shape
 from ...steering.free_space import outside
 from ..domain import Domain
+from .cells import room_for_borders
 from .centroids import Centroids, Partition
 from .densities import BaseDensity, Density
 from .survey import Survey
@@ -136,8 +137,19 @@ class Coverage(Cost):
     def _partition(self, x: Array, t: float) -> Partition:
         return Partition(x, t, self.region, self._surveys, self._choice, self.order)
 
+    def _shared_out(self, x: Array, t: float, team: Team) -> Centroids:
+        """An agent that has dropped out has no cell."""
+        if not 0 < len(team.retired) < team.size:
+            return self._partition(x, t).centroids()
+        active = team.is_active.nonzero()[0]
+        choice = self._choice[active] if self._one_each else self._choice
+        partition = Partition(x[active], t, self.region, self._surveys, choice, self.order)
+        centroids = partition.centroids().among(active, x)
+        centroids.borders.most = room_for_borders(len(x), self.region)
+        return centroids
+
     def evaluate(self, x: Array, t: float, team: Team) -> CoverageTerms:
-        centroids = self._partition(x, t).centroids()
+        centroids = self._shared_out(x, t, team)
         error = x - centroids.points
         value = 0.5 * row_dot(error, error)
         own_gradient = error - np.einsum("ia,iab->ib", error, centroids.own)

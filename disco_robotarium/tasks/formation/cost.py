@@ -1,13 +1,14 @@
 """Leader-follower formation, in the plane or in space."""
 
+import copy
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment
 
-from ...arguments import finite_array, positive
-from ...arrays import COINCIDENT, NO_AGENTS, Array, lengths, row_dot, summing_by
+from ...arguments import positive
+from ...arrays import COINCIDENT, NO_AGENTS, TINY, Array, lengths, row_dot, summing_by
 from ...control.costs.cost import Cost, Terms
 from ...control.functions.trajectory import as_trajectory
 from ...control.memory import Memory
@@ -15,6 +16,7 @@ from ...control.team import Team
 from ...errors import InputError, UserFunctionError, warn
 from ...shapes import Links, Points, Shape
 from .graphs import checked_edges, flexes, nearby_edges
+from .layout import Layout
 
 LARGEST_RIGIDITY_TEST = 200  # agents; the test takes the rank of a dense matrix
 
@@ -26,6 +28,7 @@ class FormationTerms(Terms):
     to_slot: Array
     slot_velocity: Array
     pull: Array  # on each link's owner: the gradient of that link's term
+    pairs: Array | None  # the agents of each edge, if the slots were given out
 
     def nominal_velocity(self, gain: float) -> Array:
         return self.slot_velocity + gain * self.to_slot
@@ -34,7 +37,8 @@ class FormationTerms(Terms):
         return self.slots
 
     def recorded(self) -> dict[str, Array]:
-        return {"leader": self.leader}
+        given_out = {} if self.pairs is None else {"links": self.pairs, "slots": self.slots}
+        return {"leader": self.leader} | given_out
 
 
 @dataclass(eq=False)
@@ -44,20 +48,27 @@ class Formation(Cost):
         V_i = edge_weight/2 · Σ_j (‖x_i - x_j‖ - d_ij(t))²
             + leader_weight/2 · (‖x_i - x_l(t)‖ - d_i(t))²
 
-    The nominal input follows the agent's slot, `leader(t) + scale(t) · shape[i]`.
+    The nominal input follows the agent's slot, `leader(t) + scale(t) · R(angle(t)) · shape(t)[i]`.
+    Distances do not fix the angle, so the nominal input alone holds that.
 
     Args:
-        shape: (N, n), each follower's place relative to the leader; it sets the distances `d`.
+        shape: (N, n), each follower's place relative to the leader; it sets the distances `d`. It
+            may be a function of time.
         leader: a point, a function of time, or `Waypoints`.
-        edges: the pairs that hold their distance. The Delaunay edges by default.
+        edges: the pairs that hold their distance. By default the Delaunay edges at time 0.
         scale: the shape's size, as a number or a function of time.
+        angle: likewise, by how many radians it is turned anticlockwise; in space, about the z axis.
+        assign: give the slots out by the least total distance when the task begins. `edges` then
+            joins rows of the shape.
     """
 
-    shape: ArrayLike
+    shape: Any
     leader: Any
     _: KW_ONLY
     edges: Any = None
     scale: Any = 1.0
+    angle: Any = 0.0
+    assign: bool = False
     edge_weight: float = 1.0
     leader_weight: float = 1.0
     # The way to the slots can lead uphill in V, out of a mirrored or folded shape. A stronger
@@ -69,72 +80,104 @@ class Formation(Cost):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.offsets = finite_array(self.shape, "the formation's shape", (None, None))
-        count, dim = self.offsets.shape
-        if count == 0 or len(np.unique(self.offsets, axis=0)) < count:
-            raise InputError("the formation's shape needs one point per agent, all different")
+        self._layout = Layout(self.shape, self.scale, self.angle)
+        self.offsets = first = self._layout.shape(0.0)
+        count, dim = first.shape
         self.path = as_trajectory(self.leader, "the leader's position", (dim,))
-        self._scale = as_trajectory(self.scale, "the formation's scale", ())
-        positive(float(self._scale(0.0)), "the formation's scale")
-        given = nearby_edges(self.offsets) if self.edges is None else self.edges
-        self.edges = checked_edges(given, count)
+        self.edges = checked_edges(nearby_edges(first) if self.edges is None else self.edges, count)
+        self._order: Array | slice = slice(None)  # each agent's row of the shape
 
         # One link per term of a V_i: each edge from both ends, then the leader as agent `count`.
         spokes = np.column_stack([np.arange(count), np.full(count, count)])
-        links = np.concatenate([self.edges, self.edges[:, ::-1], spokes])
-        self._owner, self._other = links.T.copy()
-        points = np.concatenate([self.offsets, np.zeros((1, dim))])
-        self._length = np.linalg.norm(points[self._owner] - points[self._other], axis=1)
-        self._to_leader = (self._other == count).astype(float)
+        self._links = np.concatenate([self.edges, self.edges[:, ::-1], spokes]).T.copy()
+        points = np.concatenate([first, np.zeros((1, dim))])
+        self._length = np.linalg.norm(points[self._links[0]] - points[self._links[1]], axis=1)
+        self._to_leader = (self._links[1] == count).astype(float)
         self._in_total = (2 - self._to_leader)[:, None]  # an edge is in V_j as well
-        self._sum_by_owner = summing_by(self._owner, 2 + 2 * dim, count)
         self._weight = np.where(
             self._to_leader,
             positive(self.leader_weight, "leader_weight"),
             positive(self.edge_weight, "edge_weight"),
         )
-        # A link's term has the curvature `weight` at either end, and an edge is in two costs.
-        self._curvature = np.bincount(self._owner, self._weight * (4 - 3 * self._to_leader))
-        if count <= LARGEST_RIGIDITY_TEST and (ways := flexes(points, links)):
+        self._join(*self._links)
+        if count <= LARGEST_RIGIDITY_TEST and (ways := flexes(points, self._links.T)):
             warn(
                 f"the formation's graph is not rigid: it can flex in {ways} way(s), so V near 0 "
                 "does not fix the shape. Add edges, or move points off a common line"
             )
 
+    def _join(self, owner: Array, other: Array) -> None:
+        """Set the agents at the ends of each link."""
+        count, dim = self.offsets.shape
+        self._owner, self._other = owner, other
+        self._sum_by_owner = summing_by(owner, 2 + 2 * dim, count)
+        # A link's term has the curvature `weight` at either end, and an edge is in two costs.
+        self._curvature = np.bincount(owner, self._weight * (4 - 3 * self._to_leader))
+        self._pairs = np.column_stack([owner, other])[: len(self.edges)] if self.assign else None
+
+    def begun(self, x: Array, t: float, team: Team) -> "Formation":
+        if not self.assign:
+            return self
+        distances = np.linalg.norm(x[:, None] - self.path(t) - self._layout(t), axis=2)
+        # One that has dropped out has first pick, so that nobody is sent to where it stands.
+        distances[team.retired] *= 1e3
+        self._order = order = linear_sum_assignment(distances)[1]
+        agent_at = np.append(order.argsort(), len(x))
+        self._join(*agent_at[self._links])
+        return copy.copy(self)  # a later phase may give the slots out anew
+
     def check(self, team: Team) -> None:
-        team.require_dim(self.offsets.shape[1], "this formation")
-        if team.size != len(self.offsets):
-            raise InputError(f"the shape has {len(self.offsets)} points for {team.size} agents")
+        count, dim = self.offsets.shape
+        team.require_dim(dim, "this formation")
+        if team.size != count:
+            raise InputError(f"the shape has {count} points for {team.size} agents")
 
     def shapes(self, team: Team) -> list[Shape]:
-        return [Links(self.edges), Points("leader", look="leader")]
+        return [Links(self.edges, "links"), Points("leader", look="leader")]
 
     def goals(self, t: float) -> Array:
         return self.slots(t)
+
+    def beyond_rows(self) -> str:
+        return "the formation's angle" if self._layout.turns else ""
 
     def duration(self) -> float:
         return self.path.arrival
 
     def slots(self, t: float) -> Array:
-        """Where the followers are in perfect formation, (N, n)."""
-        return self.path(t) + self._scale(t) * self.offsets
+        """Where the followers are in perfect formation, (N, n), by the last assignment."""
+        return self.path(t) + self._layout(t)[self._order]
 
     def slot_motion(self, agent: int, t: float) -> tuple[Array, Array]:
         """One agent's slot and its velocity."""
-        (leader, leader_velocity), (scale, scale_rate) = self.path.at(t), self._scale.at(t)
-        offset = self.offsets[agent]
-        return leader + scale * offset, leader_velocity + scale_rate * offset
+        (leader, leader_velocity), (offsets, rates) = self.path.at(t), self._layout.at(t)
+        return leader + offsets[self._order][agent], leader_velocity + rates[self._order][agent]
+
+    def _wanted_lengths(self, t: float, offsets: Array, rates: Array) -> tuple[Array, Array]:
+        """Each link's `d`, and its rate of change."""
+        if not self._layout.morphs:
+            scale, growth = self._layout.scale.at(t)
+            return scale * self._length, growth * self._length
+        wanted, changing = (np.vstack([each, 0 * each[:1]]) for each in (offsets, rates))
+        spans = wanted[self._links[0]] - wanted[self._links[1]]
+        length = lengths(spans)
+        return length, row_dot(spans, changing[self._links[0]] - changing[self._links[1]]) / (
+            length + TINY
+        )
 
     def evaluate(self, x: Array, t: float, team: Team) -> FormationTerms:
         leader, leader_velocity = self.path.at(t)
-        scale, scale_rate = map(float, self._scale.at(t))
+        offsets, rates = self._layout.at(t)
+        length, lengthening = self._wanted_lengths(t, offsets, rates)
         dim = x.shape[1]
         offset = x.take(self._owner, 0) - np.concatenate([x, leader[None]]).take(self._other, 0)
         distance = lengths(offset)
         direction = offset / np.maximum(distance, COINCIDENT)[:, None]
-        stretch = distance - scale * self._length
+        stretch = distance - length
         force = self._weight * stretch
-        stretch_rate = -scale_rate * self._length - self._to_leader * (direction @ leader_velocity)
+        if len(team.retired):  # their links are dropped
+            force *= team.is_active[self._owner] & np.append(team.is_active, True)[self._other]
+        stretch_rate = -lengthening - self._to_leader * (direction @ leader_velocity)
 
         # Four sums over each agent's links. Side by side in one array, they take one pass.
         VALUE, RATE, OWN, TOTAL = 0, 1, slice(2, 2 + dim), slice(2 + dim, None)
@@ -147,8 +190,8 @@ class Formation(Cost):
 
         degenerate = NO_AGENTS
         if np.count_nonzero(distance < COINCIDENT):
-            degenerate = self._owner[(distance < COINCIDENT) & (self._length > 0)]
-        value, slots = sums[:, VALUE], leader + scale * self.offsets
+            degenerate = self._owner[(distance < COINCIDENT) & (length > 0)]
+        value, slots = sums[:, VALUE], leader + offsets[self._order]
         return FormationTerms(
             agents=team.everyone,
             value=value,
@@ -162,7 +205,8 @@ class Formation(Cost):
             leader=leader,
             slots=slots,
             to_slot=slots - x,
-            slot_velocity=leader_velocity + scale_rate * self.offsets,
+            slot_velocity=leader_velocity + rates[self._order],
+            pairs=self._pairs,
         )
 
     def value_rate(self, terms: Terms, x: Array, t: float, team: Team, v: Array) -> Array:
