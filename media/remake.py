@@ -1,5 +1,6 @@
 """Remake the figures and GIFs in this folder: `python media/remake.py`."""
 
+import runpy
 import shutil
 import tempfile
 from pathlib import Path
@@ -18,3 +19,5 @@ if __name__ == "__main__":
             shutil.copy(figure, MEDIA)
     for name in ("coverage", "navigation", "formation", "icosahedron", "swap", "rooms"):
         write_gif(run_quietly(getattr(disco, name)()), MEDIA / f"{name}.gif", size=(440, 308))
+    mission = runpy.run_path(str(MEDIA.parent / "experiments" / "run_mission.py"))["mission"]()
+    write_gif(run_quietly(mission), MEDIA / "mission.gif", size=(440, 308))

@@ -1,6 +1,7 @@
 import re
 import runpy
 
+import missions
 import numpy as np
 import pytest
 from helpers import ROOT
@@ -10,6 +11,7 @@ from disco_robotarium.results import metrics
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 RECORDED = [path for path in EXAMPLES if ".run()" in path.read_text(encoding="utf-8")]
+RECORDED.remove(ROOT / "examples" / "momentum.py")  # it has no cost
 pytestmark = pytest.mark.usefixtures("without_drawing")
 
 
@@ -22,12 +24,22 @@ def test_examples_are_short():
 
 
 @pytest.mark.parametrize("path", RECORDED, ids=lambda path: path.stem)
-def test_example_converges_safely_and_plots(cli, path):
+def test_example_converges_safely_and_plots(path):
     run(path.name)
     record = disco.load_record("run.npy")
     assert metrics.cost_trend(record).level <= 0.01 * record.total_cost.max()
     assert "poses" not in record or metrics.safety(record).violations == 0
-    assert cli("plot", "run.npy").status == 0
+    disco.plot(record)["summary"].savefig("summary.png", dpi=40)
+
+
+def test_the_agents_with_momentum_swap_under_their_ceiling():
+    corners, record = run("momentum.py")["corners"], disco.load_record("run.npy")
+    assert record["h"].min() > -1e-3 and record.positions[-1] == pytest.approx(-corners, abs=0.02)
+
+
+def test_the_mission_is_short_and_is_carried_out():
+    assert len(missions.SCRIPT.read_text(encoding="utf-8").splitlines()) < 40
+    assert (np.array(missions.mission_run(0)) <= (0.02, 0.02, 0.01, 0.02, 0)).all()
 
 
 def test_the_safety_filter_lets_robots_swap_places(capsys):

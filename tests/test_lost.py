@@ -77,3 +77,10 @@ def test_a_plain_filter_stops_a_lost_robot_and_a_slow_one_too():
             commands = pilot(poses, velocities=[[speed * (step > 25)], [0]])
             assert commands.any() or not 25 < step < 40
         assert not commands.any()
+
+
+def test_rounding_in_a_heading_does_not_hide_a_dead_band():
+    pilot, poses = disco.Pilot(1), np.array([[0.0], [0.0], [0.3]])
+    for step in range(150):
+        poses[2] = np.nextafter(poses[2], 1) if step < 30 else poses[2]
+        assert pilot(poses, step * 0.033, commands=[[0.008], [0]])[0] == pytest.approx(0.008)

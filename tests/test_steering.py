@@ -77,6 +77,18 @@ def test_a_robot_that_is_parked_in_a_corridor_makes_way_and_comes_back(kind):
     assert_arrives(travel(control, start, goals, 1, shapely.union_all(walls)), 40)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_robot_in_a_dead_end_is_let_out(order):
+    walls = shapely.LineString([(0, 0.15), (0.8, 0.15), (0.8, -0.15), (0, -0.15)])
+    start, goals = (
+        np.array([(0.65, 0, 3), (0.3, 0, 0)])[::order],
+        np.array([(-0.8, 0), (0.65, 0)])[::order],
+    )
+    assert_arrives(
+        travel(control_for("GoTo", goals, disco.Obstacles(walls)), start, goals, 1, walls), 50
+    )
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_route_is_as_short_as_brute_force_finds(seed):
     solids, start, goals = journeys.house_move(16 * seed + 6)
@@ -137,7 +149,7 @@ def test_an_agent_steers_by_its_neighbours_alone():
 
 
 def test_discs_that_touch_are_passed_in_formation():
-    cost, violations = arrival.field_run(1)
+    cost, violations = arrival.field_run(16)  # one robot is pushed into a pocket
     assert cost < 1e-4 and not violations
 
 

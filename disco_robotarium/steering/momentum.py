@@ -24,4 +24,6 @@ def deflect(nominal: Array, owner: Array, a: Array, b: Array) -> Array:
     else:
         right[:, :3] = np.cross(a[:, :3], UP)
     aside = sum_by(owner, right * (taken / (lengths(right) + TINY))[:, None], len(nominal))
-    return nominal + aside * np.minimum(MOST * lengths(nominal) / (lengths(aside) + TINY), 1)[:, None]
+    return (
+        nominal + aside * np.minimum(MOST * lengths(nominal) / (lengths(aside) + TINY), 1)[:, None]
+    )

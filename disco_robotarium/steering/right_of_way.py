@@ -17,6 +17,7 @@ CONTENT = 0.1  # of the pace; an agent that wishes for less claims nothing
 HELD_UP = 0.25  # of its wish; an agent that gets less than this is held up
 PATIENCE = 2.5  # s for which it is held up before it gets a rank
 FORGIVEN = 1.2  # s with nobody in its way, after which its rank lapses
+IN_VAIN = 6.0  # s of going first without getting on; then those in its way must be cornered
 HOP = 1e-7  # what a rank loses as it is handed on, so that nobody pushes its own pusher
 
 LANE = 1.3  # spacings to either side of an intent
@@ -37,6 +38,7 @@ class Claims(NamedTuple):
     rank: Array  # its own or an inherited one; 0 for none
     waited: Array  # s since it was held up
     unhindered: Array  # s since somebody was in its way
+    in_vain: Array  # s for which it has been held up, less those for which it was not, while first
 
 
 def make_way(
@@ -55,10 +57,11 @@ def make_way(
     if last is None:
         if not np.count_nonzero(is_held):
             return None
-        last = Claims(wishes, *np.zeros((3, count)))
+        last = Claims(wishes, *np.zeros((4, count)))
     unhindered = np.where(is_hindered, 0.0, last.unhindered + period)
     goes_on = (last.waited > PATIENCE) & (unhindered < FORGIVEN)
-    waited = (last.waited + period) * ((is_held | goes_on) & (speeds > CONTENT * pace))
+    has_a_claim = (is_held | goes_on) & (speeds > CONTENT * pace) & (last.in_vain < IN_VAIN)
+    waited = (last.waited + period) * has_a_claim
     # Of two that have waited equally long, the lower number goes first.
     rank = (waited > PATIENCE) * (waited + 0.01 * period * np.arange(count, 0, -1) / count)
 
@@ -66,6 +69,8 @@ def make_way(
     pressure = coming + near.closing(wishes) - near.room
     outranked = last.rank[near.other] > last.rank[near.owner]
     rows = (outranked & (coming > 0) & (pressure > 0)).nonzero()[0]
+    goes_first = (rank > 0) & (np.bincount(near.owner[rows], minlength=count) == 0)
+    in_vain = np.maximum(last.in_vain + np.where(is_held, period, -period), 0) * goes_first
     intent = wishes
     if len(rows):
         owner, theirs, share = near.owner[rows], last.rank[near.other[rows]], np.zeros(count)
@@ -75,7 +80,11 @@ def make_way(
         intent = wishes + share * (
             _step_aside(wishes, near, rows, outranked, last.intent, sides, pace) - wishes
         )
-    return Claims(intent, rank, waited, unhindered) if np.count_nonzero(waited + rank) else None
+    return (
+        Claims(intent, rank, waited, unhindered, in_vain)
+        if np.count_nonzero(waited + rank)
+        else None
+    )
 
 
 def _step_aside(

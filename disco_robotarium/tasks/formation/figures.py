@@ -34,10 +34,10 @@ def points_along(shape: Any, robots: int, *, height: float = 1.6, spacing: float
         layouts = _on_outline(_line_of(shape), robots)
     most = 0.0
     for points in layouts:
-        if (most := max(most, pdist(points).min(initial=np.inf))) >= spacing - 1e-9:
+        if (most := max(most, pdist(points).min(initial=np.inf))) >= spacing:
             return points
     raise InputError(
-        f"{robots} robots would be {most:.2f} m apart on this shape, and need {spacing:g} m; make "
+        f"{robots} robots would be {most:.3f} m apart on this shape, and need {spacing:g} m; make "
         "it larger, or take fewer robots"
     )
 
@@ -57,7 +57,7 @@ def _line_of(shape: Any) -> Any:
 
 
 def _on_outline(line: Any, robots: int) -> Iterator[Array]:
-    """First with a robot on every corner, and then evenly from one starting point after another."""
+    """First with a robot on every corner, and then without, which suits sharp corners and curves."""
     sides = np.diff(shapely.get_coordinates(line) @ (1, 1j))
     along = np.append(0, np.abs(sides).cumsum())
     is_corner = np.abs(np.angle(sides / np.roll(sides, 1))) > CORNER
@@ -72,8 +72,25 @@ def _on_outline(line: Any, robots: int) -> Iterator[Array]:
             c + leg * np.arange(n) / n for c, leg, n in zip(corners, legs, counts, strict=True)
         ]
         yield _at(line, np.append(np.concatenate(places) % line.length, line.length)[:robots])
-    for shift in np.arange(20 if line.is_closed else 1) / 20:
-        yield _at(line, (np.arange(robots) + shift) * line.length / max(gaps, 1))
+    yield _as_far_apart_as_fit(
+        _at(line, np.linspace(0, line.length, 100 * robots)), robots, line.length
+    )
+
+
+def _as_far_apart_as_fit(spots: Array, robots: int, longest: float) -> Array:
+    """Take each next spot that keeps a distance from all so far, and search for that distance."""
+    low, high, best = 0.0, longest, spots[:robots]
+    for _ in range(16):
+        distance, left = (low + high) / 2, spots
+        taken: list[Array] = []
+        while len(left) and len(taken) < robots:
+            taken.append(left[0])
+            left = left[lengths(left - left[0]) >= distance]
+        if len(taken) == robots:
+            low, best = distance, np.array(taken)
+        else:
+            high = distance
+    return best
 
 
 def _at(line: Any, distances: Array) -> Array:
