@@ -1,29 +1,58 @@
-"""The control step against rps's own barrier certificate, and the whole loop against 33 ms.
+"""The control step against rps's barrier certificate and CBFpy, and the loop against 33 ms.
 
-Everything in one row of a table is timed in turns, on the same poses, from the standard runs.
+    python benchmarks/speed.py [steps] [filters] [loops] [length]
+
+Everything in one row of a table is timed in turns, on the same poses. The targets are for rps 2.1.
+`filters` needs `pip install cbfpy`. The exit status is 1 if a target is missed.
 """
 
-import io
 import itertools
+import os
+import runpy
 import tempfile
 import time
-from contextlib import redirect_stdout
-from unittest.mock import patch
+from functools import partial
 
+import journeys
+import loads
 import matplotlib
+import missions
 import numpy as np
-import shapely
+from parts import run_parts
 from rps.utilities import barrier_certificates
 
 import disco_robotarium as disco
 from disco_robotarium.control.qp import least_distance
-from disco_robotarium.scenarios.rooms import WALLS
 from disco_robotarium.studies.batch import run_quietly
 from disco_robotarium.studies.tables import markdown
-from disco_robotarium.testbed import simulator
+from disco_robotarium.testbed import arena
+from disco_robotarium.testbed.pilot import PAIR_DISTANCE, WALL_MARGIN
+from disco_robotarium.testbed.unicycle import LOOK_AHEAD
 
-SEEDS = range(3)
-CHUNK = 100  # steps timed before the next contender's turn
+SEEDS = range(2)
+CHUNK = 50  # steps timed before the next contender's turn
+PEER_STRIDE = 5  # the certificate has no memory, so it is timed on every fifth step
+
+STEP_TARGETS = [
+    ("coverage, `smooth`", partial(disco.coverage, robots=20), 0.2),
+    ("coverage, `tracking`", partial(disco.coverage, robots=20, law="tracking"), 0.25),
+    ("coverage of an image, smoothing 0.08", partial(loads.image, 0.08), 0.5),
+    ("coverage of an image, smoothing 0.04", partial(loads.image, 0.04), 0.5),
+    ("coverage of a bare function", loads.bare_function, 0.4),
+    ("a shared cost, `smooth`", partial(loads.own_cost, "shared", "smooth", False), 0.5),
+    ("a private cost, `smooth`", partial(loads.own_cost, "private", "smooth", False), 0.8),
+    ("a shared cost, `tracking`", partial(loads.own_cost, "shared", "tracking", False), 1.0),
+    ("a private cost, `tracking`", partial(loads.own_cost, "private", "tracking", False), 1.5),
+    ("a shared cost, `tracking`, batch", partial(loads.own_cost, "shared", "tracking", True), 0.3),
+    (
+        "a private cost, `tracking`, batch",
+        partial(loads.own_cost, "private", "tracking", True),
+        0.3,
+    ),
+    ("`GoTo` on a map of 200 edges", loads.among_pillars, 1.0),
+    ("coverage, 10 robots", partial(disco.coverage, robots=10), 0.75),
+    ("navigation, 4 robots", disco.navigation, 0.5),
+]
 
 
 def certificate():
@@ -39,74 +68,148 @@ def seconds(function, steps):
     return time.perf_counter() - started
 
 
-def mean_step_times(experiment):
+def in_turns(contenders, count):
+    """Each one's mean milliseconds. A contender is a function of the step, and its stride."""
+    totals, calls = np.zeros((2, len(contenders)))
+    for first, (index, (function, stride)) in itertools.product(
+        range(0, count, CHUNK), enumerate(contenders)
+    ):
+        steps = range(first, min(first + CHUNK, count), stride)
+        totals[index] += seconds(function, steps)
+        calls[index] += len(steps)
+    return 1000 * totals / calls
+
+
+def mean_step_times(build):
     """Ours, ours without quadprog, and the certificate, over a whole run."""
-    record, peer = run_quietly(experiment), certificate()
+    record, peer = run_quietly(build()), certificate()
+    first, second = build().pilot, build().pilot  # each remembers its own last step
+    poses, times = list(record["poses"].swapaxes(1, 2)), record["t"].tolist()
 
-    def ours(step):
-        experiment.pilot(record["poses"][step].T, record["t"][step])
+    def without_quadprog(step):
+        solver, least_distance.quadprog = least_distance.quadprog, None
+        second(poses[step], times[step])
+        least_distance.quadprog = solver
 
-    def theirs(step):
-        peer(record["u"][step].T.copy(), record["x"][step].T.copy())
-
-    totals = np.zeros(3)
-    for first in range(0, len(record), CHUNK):
-        steps = range(first, min(first + CHUNK, len(record)))
-        totals[0] += seconds(ours, steps)
-        with patch.object(least_distance, "quadprog", None):
-            totals[1] += seconds(ours, steps)
-        totals[2] += seconds(theirs, steps)
-    return 1000 * totals / len(record)
-
-
-def among_pillars(robots, seed):
-    """`rooms` with a map of 200 edges: its own six walls, and eleven pillars of 16 each."""
-    xs = [-1.3, -1.0, -1.3, -0.05, -0.05, -0.05, 1.0, 1.3, 1.25, 0.8, -1.0]
-    ys = [-0.6, 0.0, 0.6, -0.6, 0.0, 0.6, -0.45, -0.8, 0.65, 0.65, -0.95]
-    pillars = shapely.buffer(shapely.points(xs, ys), 0.04, quad_segs=4)
-    return disco.rooms(robots=robots, seed=seed, map=[*shapely.box(*WALLS.T), *pillars], steps=1000)
+    contenders = [
+        (lambda step: first(poses[step], times[step]), 1),
+        (without_quadprog, 1),
+        (lambda step: peer(record["u"][step].T.copy(), record["x"][step].T.copy()), PEER_STRIDE),
+    ]
+    return in_turns(contenders, len(record))
 
 
-def step_table():
-    rows = [["step", "ours", "certificate", "ratio", "target", "without quadprog (target 1.5)"]]
-    for name, robots, target in [
-        ("coverage", 10, 0.75),
-        ("coverage", 20, 0.75),
-        ("navigation", 4, 0.5),
-        ("map of 200 edges", 20, 1),
-    ]:
-        build = getattr(disco, name, among_pillars)
-        times = [mean_step_times(build(robots=robots, seed=seed)) for seed in SEEDS]
-        ours, without, peer = np.mean(times, axis=0)
+def steps():
+    rows, is_met = (
+        [["step", "ours", "certificate", "ratio", "target", "without quadprog (1.5)"]],
+        True,
+    )
+    for name, build, target in STEP_TARGETS:
+        ours, without, peer = np.mean(
+            [mean_step_times(partial(build, seed=s)) for s in SEEDS], axis=0
+        )
         cells = f"{ours:.2f} ms", f"{peer:.2f} ms", f"{ours / peer:.2f}", str(target)
-        rows.append([f"{name}, {robots} robots", *cells, f"{without / ours:.2f} × ours"])
-    return markdown(rows)
+        rows.append([name, *cells, f"{without / ours:.2f} × ours"])
+        is_met &= ours / peer <= target and without / ours <= 1.5
+    print(markdown(rows))
+    return is_met
 
 
-def loop_times(experiment, show, out):
-    """Milliseconds from each step's end to the next, with the simulator and the record."""
+def compiled_filter(robots):
+    """CBFpy's, with our pairs and walls, its default solver, and the settings that it advises."""
+    os.environ |= {"JAX_ENABLE_X64": "1", "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false"}
+    import jax.numpy as jnp
+    from cbfpy import CBF, CBFConfig
+
+    first, second = np.triu_indices(robots, 1)
+    limit, top = arena.HALF_SIZE - WALL_MARGIN, np.full(2 * robots, arena.MAX_RIM_SPEED)
+
+    class Arena(CBFConfig):
+        def f(self, z):
+            return jnp.zeros(2 * robots)
+
+        def g(self, z):
+            return jnp.eye(2 * robots)
+
+        def h_1(self, z):
+            x = z.reshape(robots, 2)
+            pairs = ((x[first] - x[second]) ** 2).sum(axis=1) - PAIR_DISTANCE**2
+            return jnp.concatenate([pairs, (limit - x).ravel(), (limit + x).ravel()])
+
+        def alpha(self, h):
+            return 2 * h
+
+    return CBF.from_config(Arena(2 * robots, 2 * robots, -top, top)).safety_filter
+
+
+def filter_times(robots, peer, seed):
+    """Ours, ours without steering, and CBFpy's, on the way to random goals."""
+    (start, goals), seen = journeys.random_goals(seed, robots), []
+    control = journeys.control_for("filter", goals)
+    journeys.travel(lambda poses, t: (seen.append(poses), control(poses, t))[1], start, goals, seed)
+    wishes = [journeys.straight_to(goals, poses) for poses in seen]
+    flat = [
+        (arena.points_ahead(p.T, LOOK_AHEAD).ravel(), w.T.ravel())
+        for p, w in zip(seen, wishes, strict=True)
+    ]
+    peer(*flat[0])  # which compiles it
+    pilots = [disco.Pilot(robots, sidestep=steers) for steers in (True, False)]
+    contenders = [
+        (lambda k, pilot=pilot: pilot(seen[k], velocities=wishes[k]), 1) for pilot in pilots
+    ]
+    return in_turns([*contenders, (lambda k: np.asarray(peer(*flat[k])), 1)], len(seen))
+
+
+def filters():
+    rows, is_met = (
+        [["plain filter", "ours", "CBFpy", "ratio", "target", "with `sidestep=False`"]],
+        True,
+    )
+    for robots, target in ((4, 0.5), (10, 0.4), (20, 0.25)):
+        peer = compiled_filter(robots)
+        ours, bare, theirs = np.mean(
+            [filter_times(robots, peer, seed) for seed in range(6)], axis=0
+        )
+        cells = f"{ours:.2f} ms", f"{theirs:.2f} ms", f"{ours / theirs:.2f}", str(target)
+        rows.append([f"{robots} robots", *cells, f"{bare / theirs:.2f}"])
+        is_met &= ours / theirs <= target
+    print(markdown(rows))
+    return is_met
+
+
+def loop_times(experiment):
+    """Milliseconds from each step's end to the next, with rps, the projection and the record."""
     stamps = []
-    with redirect_stdout(io.StringIO()):
+    with tempfile.TemporaryDirectory() as out:
         experiment.run(
-            out, show=show, drive_in=False, on_step=lambda _: stamps.append(time.perf_counter())
+            out, drive_in=False, quiet=True, on_step=lambda _: stamps.append(time.perf_counter())
         )
     return 1000 * np.diff(stamps)
 
 
-def loop_table(out):
-    rows = [
-        ["loop with projection, 20 robots", "median", "99th percentile", "under 33 ms (target 99%)"]
-    ]
-    for name, law in itertools.product(("coverage", "formation"), ("smooth", "tracking")):
-        times = loop_times(getattr(disco, name)(robots=20, law=law), True, out)
-        median, high = np.percentile(times, [50, 99])
-        rows.append(
-            [f"{name}, {law}", f"{median:.1f} ms", f"{high:.1f} ms", f"{(times < 33).mean():.1%}"]
+def loops():
+    rows, is_met = (
+        [["loop, with 20 robots", "median", "99th percentile", "under 33 ms (99%)"]],
+        True,
+    )
+    experiments = {
+        f"{name}, `{law}`": getattr(disco, name)(robots=20, law=law, steps=900)
+        for name, law in itertools.product(
+            ("coverage", "formation", "swap", "rooms"), missions.LAWS
         )
-    return markdown(rows)
+    }
+    experiments["navigation, which has 4"] = disco.navigation()
+    experiments["the mission"] = runpy.run_path(str(missions.SCRIPT))["mission"]()
+    for name, experiment in experiments.items():
+        times = loop_times(experiment)
+        median, high = np.percentile(times, [50, 99])
+        rows.append([name, f"{median:.1f} ms", f"{high:.1f} ms", f"{(times < 33).mean():.1%}"])
+        is_met &= (times < 33).mean() >= 0.99
+    print(markdown(rows))
+    return is_met
 
 
-def relative_loop_time(steps, out):
+def relative_loop_time(steps):
     """The loop's time over that of a fixed step run in between, so that machine drift cancels."""
     fixed, reference = disco.coverage(steps=1), []
 
@@ -114,20 +217,17 @@ def relative_loop_time(steps, out):
         reference.append(seconds(lambda _: fixed.pilot(fixed.start.T, 0.0), [0]))
 
     experiment, started = disco.coverage(steps=steps), time.perf_counter()
-    with redirect_stdout(io.StringIO()):
-        experiment.run(out, show=False, drive_in=False, on_step=run_fixed_step)
+    with tempfile.TemporaryDirectory() as out:
+        experiment.run(out, show=False, drive_in=False, quiet=True, on_step=run_fixed_step)
     return (time.perf_counter() - started) / sum(reference) - 1
 
 
-def length_line(out):
-    ratio = relative_loop_time(14000, out) / relative_loop_time(1400, out)
-    return f"Time per step in a run of 14,000 steps, over that in a run of 1,400: {ratio:.2f}"
+def length():
+    ratio = relative_loop_time(14000) / relative_loop_time(1400)
+    print(f"Time per step in a run of 14,000 steps, over that in a run of 1,400: {ratio:.2f}")
+    return ratio < 1.2
 
 
 if __name__ == "__main__":
     matplotlib.use("Agg")
-    print(f"rps {simulator.generation()}; the targets are for 2.1\n")
-    print(step_table(), end="\n\n", flush=True)
-    with tempfile.TemporaryDirectory() as folder:
-        print(loop_table(folder), end="\n\n", flush=True)
-        print(length_line(folder))
+    run_parts([steps, filters, loops, length], __doc__)

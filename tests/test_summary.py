@@ -95,7 +95,8 @@ def test_an_unsigned_distance_is_found_before_the_run_and_counts_as_broken():
 
 def test_a_barrier_that_the_input_cannot_reach_is_not_blamed_on_the_step():
     cart = disco.Agent(2, f=lambda x: np.array([x[1], 0.0]), g=[[0], [1]])
-    controller = disco.Controller([cart], barriers=disco.PrivateBarrier(left_of_the_line, [0]))
+    with pytest.warns(disco.DiscoWarning, match="degree=2"):
+        controller = disco.Controller([cart], barriers=disco.PrivateBarrier(left_of_the_line, [0]))
     text = summary_text(run_quietly(disco.Simulation(controller, [[-0.1, 1]], 30)))
     assert "BROKEN" in text and "no input could meet" in text
 

@@ -19,7 +19,7 @@ def check_degree(function: GroupFunction, degree: int, team: Team) -> bool:
     matters, direct, indirect = np.zeros((3, len(function.members)), bool)
     for x in made_up_states(3 * team.size, team.dim).reshape(3, team.size, team.dim):
         with shapes_only():
-            gradient, g = function.gradient(x, 0.0, team), team.motion(x).g
+            gradient, g = function.slope(x, 0.0, team)[1], team.motion(x).g
             size = np.abs(gradient).max(axis=1)
             effect = (
                 gradient if g is None else np.einsum("kn,knm->km", gradient, g[function.members])

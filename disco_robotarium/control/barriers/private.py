@@ -28,6 +28,7 @@ class PrivateBarrier(Barrier):
         time_partial: `(x, t)` to `∂h/∂t`. Numerical by default.
         degree: 2 if the input reaches `h` only through `ḧ`, as it does a double integrator's
             position. All derivatives are then numerical.
+        batch: as for a `SharedCost`.
     """
 
     function: Callable[[Array, float], Any]
@@ -36,6 +37,7 @@ class PrivateBarrier(Barrier):
     gradient: Callable[[Array, float], Any] | None = None
     time_partial: Callable[[Array, float], Any] | None = None
     degree: int = 1
+    batch: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -44,8 +46,7 @@ class PrivateBarrier(Barrier):
         if not len(self._guarded):
             raise InputError("a barrier needs at least one agent")
         self._functions = [
-            _OneAgentFunction("the barrier", agent, self.function, self.gradient, self.time_partial)
-            for agent in self._guarded[:, None]
+            _OneAgentFunction("the barrier", agent, self) for agent in self._guarded[:, None]
         ]
 
     @property
@@ -65,7 +66,7 @@ class PrivateBarrier(Barrier):
 
     def shapes(self, team: Team) -> list[Shape]:
         planar = (team.dims[self._guarded] == 2).all() and not team.has_positions
-        return [ZeroLine(self.name, self.function)] if planar else []
+        return [ZeroLine(self.name, self._functions[0].at_a_point(team))] if planar else []
 
     def rows(self, x: Array, t: float, team: Team) -> SafetyRows:
         if self.degree == 2:
@@ -92,7 +93,10 @@ class PrivateBarrier(Barrier):
 
 class _OneAgentFunction(GroupFunction):
     def arguments(self, x: Array, dims: list[int]) -> tuple[Any, ...]:
-        return (x[0, : dims[0]].copy(),)
+        return (x[..., 0, : dims[0]].copy(),)
+
+    def one_by_one(self, batch: Array, dims: list[int]) -> Iterable[tuple[Any, ...]]:
+        return zip(batch[:, 0, : dims[0]])
 
     def gradient_rows(self, result: Any, name: str, dims: list[int]) -> Any:
         return [result]

@@ -31,14 +31,12 @@ class SharedBarrier(Barrier):
     gradient: Callable[[Any, float], Any] | None = None
     time_partial: Callable[[Any, float], Any] | None = None
     degree: int = 1
+    batch: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         whole_number(self.degree, "degree", 1, 2)
-        derivatives = self.gradient, self.time_partial
-        self._shared = SharedFunction(
-            "the barrier", self.agents, self.weights, self.function, *derivatives
-        )
+        self._shared = SharedFunction("the barrier", self.agents, self.weights, self)
 
     @property
     def name(self) -> str:
@@ -54,7 +52,7 @@ class SharedBarrier(Barrier):
     def shapes(self, team: Team) -> list[Shape]:
         if team.dims[self._shared.members].tolist() != [2] or team.has_positions:
             return []  # a function of several agents has no one line in the plane
-        return [ZeroLine(self.name, lambda point, t: self.function(point[None], t))]
+        return [ZeroLine(self.name, self._shared.at_a_point(team))]
 
     def rows(self, x: Array, t: float, team: Team) -> SafetyRows:
         if self.degree == 2:

@@ -35,6 +35,7 @@ class PrivateCost(Cost):
             agent that appears only as a neighbour has `V_i = 0`, and still gets its row.
         gradient: `(i, x, t)` to a dict `{j: ∂V_i/∂x_j}`, with `i` itself. Numerical by default.
         time_partial: `(i, x, t)` to `∂V_i/∂t`. Numerical by default.
+        batch: as for a `SharedCost`; each `x[j]` is then (B, n).
     """
 
     function: Callable[[int, Any, float], Any]
@@ -42,6 +43,7 @@ class PrivateCost(Cost):
     _: KW_ONLY
     gradient: Callable[[int, Any, float], Any] | None = None
     time_partial: Callable[[int, Any, float], Any] | None = None
+    batch: bool = False
 
     label: ClassVar[str] = "private cost"
 
@@ -57,9 +59,7 @@ class PrivateCost(Cost):
         for agent in agent_indices(graph, "the keys of neighbours").tolist():
             others = agent_indices(graph[agent], f"the neighbours of agent {agent}")
             members = np.concatenate([[agent], others[others != agent]])
-            self._functions.append(
-                _OwnFunction("the cost", members, self.function, self.gradient, self.time_partial)
-            )
+            self._functions.append(_OwnFunction("the cost", members, self))
         groups = [own.members for own in self._functions]
         self._agents = np.unique(np.concatenate(groups))
         # Places among `_agents`: of each function's owner, and of every member of every function.
@@ -98,8 +98,8 @@ class PrivateCost(Cost):
         )
 
     def slopes(self, terms: Terms, x: Array, t: float, team: Team) -> Slopes:
-        values = [own.value(x, t, team) for own in self._functions]
-        return self._added_up(values, [own.gradient(x, t, team) for own in self._functions])
+        values, partials = zip(*(own.slope(x, t, team) for own in self._functions), strict=True)
+        return self._added_up(values, partials)
 
     def _added_up(self, values: Sequence[float], partials: Sequence[Array]) -> Slopes:
         return Slopes(
@@ -123,7 +123,7 @@ class PrivateCost(Cost):
         self, terms: Terms, agent: int, moved: Array, t: float, team: Team
     ) -> tuple[Array, Array]:
         before, involved = cast(PrivateTerms, terms).partials, self._involving[agent]
-        changes = [self._functions[k].gradient(moved, t, team) - before[k] for k in involved]
+        changes = [self._functions[k].slope(moved, t, team)[1] - before[k] for k in involved]
         members = np.concatenate([self._functions[k].members for k in involved])
         agents, place = np.unique(members, return_inverse=True)
         return agents, sum_by(place, np.concatenate(changes), len(agents))
@@ -147,20 +147,23 @@ class _OwnFunction(GroupFunction):
             return super().evaluate(x, t, team)
         return 0.0, np.zeros((len(self.members), team.dim)), 0.0
 
-    def value(self, x: Array, t: float, team: Team) -> float:
-        return super().value(x, t, team) if team.is_active[self.members[0]] else 0.0
-
-    def gradient(self, x: Array, t: float, team: Team) -> Array:
+    def slope(self, x: Array, t: float, team: Team) -> tuple[float, Array]:
         if team.is_active[self.members[0]]:
-            return super().gradient(x, t, team)
-        return np.zeros((len(self.members), team.dim))
+            return super().slope(x, t, team)
+        return 0.0, np.zeros((len(self.members), team.dim))
 
     def arguments(self, x: Array, dims: list[int]) -> tuple[Any, ...]:
+        members, states = self.members.tolist(), x.swapaxes(0, -2).copy()
+        if min(dims) == x.shape[-1]:  # no state is padded
+            return members[0], _Neighbourhood(zip(members, states, strict=True))
+        padded = zip(members, states, dims, strict=True)
+        return members[0], _Neighbourhood({j: state[..., :dim] for j, state, dim in padded})
+
+    def one_by_one(self, batch: Array, dims: list[int]) -> Iterable[tuple[Any, ...]]:
+        if min(dims) < batch.shape[2]:
+            return super().one_by_one(batch, dims)
         members = self.members.tolist()
-        if dims.count(x.shape[1]) == len(dims):  # no state is padded
-            return members[0], _Neighbourhood(zip(members, x.copy(), strict=True))
-        states = zip(members, x.copy(), dims, strict=True)
-        return members[0], _Neighbourhood({j: state[:dim] for j, state, dim in states})
+        return ((members[0], _Neighbourhood(zip(members, x))) for x in batch)  # noqa: B905
 
     def gradient_rows(self, result: Any, name: str, dims: list[int]) -> Any:
         members = self.members.tolist()

@@ -27,6 +27,8 @@ class SharedCost(Cost):
             to one. Equal by default.
         gradient: `(x, t)` to one row `∇_i V` per member. Numerical by default.
         time_partial: `(x, t)` to `∂V/∂t`. Numerical by default.
+        batch: `function` takes many states at once, along a further first axis, and returns one
+            value for each. Numerical derivatives are then several times quicker.
     """
 
     function: Callable[[Any, float], Any]
@@ -35,15 +37,14 @@ class SharedCost(Cost):
     weights: Weights = None
     gradient: Callable[[Any, float], Any] | None = None
     time_partial: Callable[[Any, float], Any] | None = None
+    batch: bool = False
 
     label: ClassVar[str] = "shared cost"
     is_private: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._shared = SharedFunction(
-            "the cost", self.agents, self.weights, self.function, self.gradient, self.time_partial
-        )
+        self._shared = SharedFunction("the cost", self.agents, self.weights, self)
 
     def check(self, team: Team) -> None:
         self._shared.check(team)
@@ -66,7 +67,7 @@ class SharedCost(Cost):
 
     def slopes(self, terms: Terms, x: Array, t: float, team: Team) -> Slopes:
         assert terms.shares is not None
-        value, gradient = self._shared.value(x, t, team), self._shared.gradient(x, t, team)
+        value, gradient = self._shared.slope(x, t, team)
         own_gradient = terms.shares[:, None] * gradient
         return Slopes(value=terms.shares * value, gradient=gradient, own_gradient=own_gradient)
 

@@ -1,6 +1,7 @@
 """Numerical derivatives, and the check of those that a user supplies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from ...errors import InputError
 from .user_function import UserFunction
 
 STEP = 1e-5  # balances truncation against rounding in a central difference
+SHORT_STEP = 2.0**-23  # likewise in a forward one. A power of two adds to a time exactly
+BATCH_NUMBERS = 100_000
 
 
 def time_derivative(function: Callable[[float], Any], t: float) -> Any:
@@ -19,18 +22,42 @@ def time_derivative(function: Callable[[float], Any], t: float) -> Any:
     return (function(t + STEP) - function(t - STEP)) / (2 * STEP)
 
 
-def state_gradient(function: Callable[[Array], Any], x: Array, dims: list[int]) -> Array:
-    """Central differences over the first `dims[i]` entries of each row of `x`."""
+def central_differences(
+    function: Callable[[Array], Array], x: Array, dims: tuple[int, ...]
+) -> tuple[float, Array]:
+    """The value at `x` (k, n), and the gradient over the first `dims[i]` entries of each row.
+
+    `function` takes a batch (B, k, n). A large group's comes in several parts, to bound the memory.
+    """
+    values = np.concatenate([function(x + nudges) for nudges in _nudges(dims, x.shape[1])])
+    slopes = (values[1::2] - values[2::2]) / (2 * STEP)
+    if len(slopes) == x.size:
+        return float(values[0]), slopes.reshape(x.shape)
     gradient = np.zeros(x.shape)
-    moved = x.copy()
-    for row, (state, dim) in enumerate(zip(x.tolist(), dims, strict=True)):
-        for column, entry in enumerate(state[:dim]):
-            moved[row, column] = entry + STEP
-            ahead = function(moved)
-            moved[row, column] = entry - STEP
-            gradient[row, column] = (ahead - function(moved)) / (2 * STEP)
-            moved[row, column] = entry
-    return gradient
+    gradient[np.arange(x.shape[1]) < np.array(dims)[:, None]] = slopes
+    return float(values[0]), gradient
+
+
+def _nudges(dims: tuple[int, ...], dim: int) -> Iterable[Array]:
+    is_small = 2 * (len(dims) * dim) ** 2 < BATCH_NUMBERS
+    return _kept_nudges(dims, dim) if is_small else _new_nudges(dims, dim)
+
+
+@lru_cache(maxsize=64)
+def _kept_nudges(dims: tuple[int, ...], dim: int) -> list[Array]:
+    return list(_new_nudges(dims, dim))
+
+
+def _new_nudges(dims: tuple[int, ...], dim: int) -> Iterator[Array]:
+    """None at all, and then each entry up and down."""
+    entries = np.append(0, np.flatnonzero(np.arange(dim) < np.array(dims)[:, None]).repeat(2))
+    steps = np.append(0, np.tile([STEP, -STEP], sum(dims)))
+    size = 1 + BATCH_NUMBERS // (len(dims) * dim)
+    for first in range(0, len(entries), size):
+        part = slice(first, first + size)
+        nudges = np.zeros((len(steps[part]), len(dims) * dim))
+        nudges[np.arange(len(nudges)), entries[part]] = steps[part]
+        yield nudges.reshape(-1, len(dims), dim)
 
 
 def compare_derivative(supplied: UserFunction, analytic: Any, numerical: Any) -> None:

@@ -1,7 +1,7 @@
 """A user's scalar function of a group's states and of time, with its derivatives."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +11,19 @@ from ...arrays import Array
 from ...errors import InputError, UserFunctionError
 from ..agents import made_up_states
 from ..team import Team
-from .derivatives import compare_derivative, state_gradient, time_derivative
+from .derivatives import SHORT_STEP, central_differences, compare_derivative, time_derivative
 from .user_function import UserFunction, optional, shapes_only
 
 Weights = ArrayLike | Callable[[Any, float], ArrayLike] | None
+
+
+class Formulas(Protocol):
+    """What a user gives with a cost or a barrier."""
+
+    function: Any
+    gradient: Any
+    time_partial: Any
+    batch: bool
 
 
 class GroupFunction:
@@ -23,23 +32,17 @@ class GroupFunction:
     Subclasses change how the states reach the user, and how a gradient comes back.
     """
 
-    def __init__(
-        self,
-        role: str,
-        members: Array,
-        function: Callable[..., Any],
-        gradient: Callable[..., Any] | None,
-        time_partial: Callable[..., Any] | None,
-    ) -> None:
-        self.members = members
-        self.function = UserFunction(function, role)
-        self._gradient = optional(gradient, "the gradient")
-        self._time_partial = optional(time_partial, "the time partial")
+    def __init__(self, role: str, members: Array, given: Formulas) -> None:
+        self.members, self._is_batched = members, bool(given.batch)
+        self.function = UserFunction(given.function, role)
+        self._gradient = optional(given.gradient, "the gradient")
+        self._time_partial = optional(given.time_partial, "the time partial")
 
     def arguments(self, x: Array, dims: list[int]) -> tuple[Any, ...]:
+        """From the members' states (k, n), or a batch of them (B, k, n). The user may keep them."""
         if dims.count(dims[0]) == len(dims):
-            return (x[:, : dims[0]].copy(),)
-        return ([state[:dim].copy() for state, dim in zip(x, dims, strict=True)],)
+            return (x[..., : dims[0]].copy(),)
+        return ([x[..., row, :dim].copy() for row, dim in enumerate(dims)],)
 
     def gradient_rows(self, result: Any, name: str, dims: list[int]) -> Any:
         if not hasattr(result, "__len__") or len(result) != len(dims):
@@ -48,74 +51,93 @@ class GroupFunction:
 
     def evaluate(self, x: Array, t: float, team: Team) -> tuple[float, Array, float]:
         """The value, the gradient with one row per member, and the partial derivative in time."""
-        x, dims = x[self.members], team.dims[self.members].tolist()
-        return (
-            self._value(x, t, dims),
-            self._state_derivative(x, t, dims, self._gradient),
-            self._time_derivative(x, t, dims, self._time_partial),
-        )
+        x, dims = x.take(self.members, 0), team.dims.take(self.members).tolist()
+        value, gradient = self._slope(x, t, dims)
+        if self._time_partial is not None:
+            return value, gradient, self._given_time_partial(x, t, dims)
+        if self._is_batched:  # a call costs as much as a whole gradient, so spare one
+            return value, gradient, (self._value(x, t + SHORT_STEP, dims) - value) / SHORT_STEP
+        return value, gradient, time_derivative(lambda time: self._value(x, time, dims), t)
 
-    def value(self, x: Array, t: float, team: Team) -> float:
-        return self._value(x[self.members], t, team.dims[self.members].tolist())
-
-    def gradient(self, x: Array, t: float, team: Team) -> Array:
-        dims = team.dims[self.members].tolist()
-        return self._state_derivative(x[self.members], t, dims, self._gradient)
+    def slope(self, x: Array, t: float, team: Team) -> tuple[float, Array]:
+        """The value and the gradient."""
+        return self._slope(x.take(self.members, 0), t, team.dims.take(self.members).tolist())
 
     def of_members(self, team: Team) -> Callable[[Array, float], float]:
         """The value, as a function of the members' states alone."""
         dims = team.dims[self.members].tolist()
         return lambda states, t: self._value(states, t, dims)
 
+    def at_a_point(self, team: Team) -> Callable[[Array, float], float]:
+        """The value for a group of one, as a function of its state."""
+        value = self.of_members(team)
+        return lambda point, t: value(point[None], t)
+
     def check(self, team: Team) -> None:
         team.require_members(self.members, self.function.name)
         with shapes_only():
+            if self._is_batched:
+                self._check_batches(team.dims[self.members].tolist(), team.dim)
             self.evaluate(made_up_states(team.size, team.dim), 0.0, team)
+
+    def _check_batches(self, dims: list[int], dim: int) -> None:
+        """The size is none of the other axes', so that a sum over the wrong one shows."""
+        size = len(dims) + dim + 1
+        batch = made_up_states(size * len(dims), dim).reshape(size, len(dims), dim)
+        together, alone = self._values(batch, 0.0, dims), [self._value(x, 0.0, dims) for x in batch]
+        if not np.allclose(together, alone, rtol=1e-6, atol=1e-12):
+            raise InputError(
+                f"{self.function.name} has batch=True, but mixes the states of a batch; the batch "
+                "is the first axis, so count the others from the end, as in axis=-1"
+            )
 
     def check_derivatives(self, x: Array, t: float, team: Team) -> None:
         x, dims = x[self.members], team.dims[self.members].tolist()
-        for supplied, derive in (
-            (self._gradient, self._state_derivative),
-            (self._time_partial, self._time_derivative),
-        ):
-            if supplied is not None:
-                compare_derivative(supplied, derive(x, t, dims, supplied), derive(x, t, dims, None))
+        if self._gradient is not None:
+            numerical = self._numerical_slope(x, t, dims)[1]
+            compare_derivative(self._gradient, self._slope(x, t, dims)[1], numerical)
+        if self._time_partial is not None:
+            numerical = time_derivative(lambda time: self._value(x, time, dims), t)
+            compare_derivative(self._time_partial, self._given_time_partial(x, t, dims), numerical)
 
     def _value(self, x: Array, t: float, dims: list[int]) -> float:
+        if self._is_batched:
+            return float(self._values(x[None], t, dims)[0])
         return self.function.number(*self.arguments(x, dims), t)
 
-    def _state_derivative(
-        self, x: Array, t: float, dims: list[int], supplied: UserFunction | None
-    ) -> Array:
-        if supplied is None:
-            return state_gradient(lambda moved: self._value(moved, t, dims), x, dims)
-        rows = self.gradient_rows(supplied.raw(*self.arguments(x, dims), t), supplied.name, dims)
-        gradient = np.zeros_like(x)
-        for padded, row, dim in zip(gradient, rows, dims, strict=True):
-            padded[:dim] = supplied.checked(row, (dim,))
-        return gradient
+    def _values(self, batch: Array, t: float, dims: list[int]) -> Array:
+        if self._is_batched:
+            return self.function((len(batch),), *self.arguments(batch, dims), t)
+        return np.array([self.function.number(*each, t) for each in self.one_by_one(batch, dims)])
 
-    def _time_derivative(
-        self, x: Array, t: float, dims: list[int], supplied: UserFunction | None
-    ) -> float:
-        if supplied is None:
-            return float(time_derivative(lambda time: self._value(x, time, dims), t))
-        return float(supplied((), *self.arguments(x, dims), t))
+    def one_by_one(self, batch: Array, dims: list[int]) -> Iterable[tuple[Any, ...]]:
+        """The arguments for each state of a batch that nobody else uses."""
+        if min(dims) == batch.shape[2]:
+            return zip(batch)
+        return (self.arguments(x, dims) for x in batch)
+
+    def _numerical_slope(self, x: Array, t: float, dims: list[int]) -> tuple[float, Array]:
+        return central_differences(lambda batch: self._values(batch, t, dims), x, tuple(dims))
+
+    def _slope(self, x: Array, t: float, dims: list[int]) -> tuple[float, Array]:
+        if (given := self._gradient) is None:
+            return self._numerical_slope(x, t, dims)
+        value, gradient = self._value(x, t, dims), np.zeros_like(x)
+        rows = self.gradient_rows(given.raw(*self.arguments(x, dims), t), given.name, dims)
+        for padded, row, dim in zip(gradient, rows, dims, strict=True):
+            padded[:dim] = given.checked(row, (dim,))
+        return value, gradient
+
+    def _given_time_partial(self, x: Array, t: float, dims: list[int]) -> float:
+        assert self._time_partial is not None
+        return float(self._time_partial((), *self.arguments(x, dims), t))
 
 
 class SharedFunction(GroupFunction):
     """A group's function, with the weights by which the members split the duty for it."""
 
-    def __init__(
-        self,
-        role: str,
-        agents: Any,
-        weights: Weights,
-        function: Callable[..., Any],
-        gradient: Callable[..., Any] | None,
-        time_partial: Callable[..., Any] | None,
-    ) -> None:
-        super().__init__(role, agent_indices(agents, "agents"), function, gradient, time_partial)
+    def __init__(self, role: str, agents: Any, weights: Weights, given: Formulas) -> None:
+        super().__init__(role, agent_indices(agents, "agents"), given)
         size = len(self.members)
         if size == 0:
             raise InputError(f"{self.function.name} needs at least one agent")

@@ -4,6 +4,7 @@ Points are complex numbers, as in `cells`. Sums over a cell's triangles are pack
 one array, since one `sum_by` over several columns takes little longer than over one.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,8 @@ import numpy as np
 from ...arrays import NO_AGENTS, TINY, Array, as_points, row_dot, sum_by
 from ..domain import Domain
 from .cells import WALL, Borders, voronoi_borders
-from .quadrature import BORDER, COLUMNS, MASS, RATE, SECOND, Fan, integrate
+from .moments import moments
+from .quadrature import COLUMNS, MASS, SECOND, Fan, integrate
 from .survey import Survey
 
 
@@ -77,15 +79,24 @@ class Partition:
         self._borders = voronoi_borders(x, domain)
         self._length = np.abs(self._borders.along)
         self._apex = self._middles()
-        self._fan = fan = self._triangles()
-        if len(surveys) == 1:
-            self._sums = integrate(fan, surveys[0], t, order)
-            return
-        self._sums = np.empty((len(fan.cell), COLUMNS))
-        for index, survey in enumerate(surveys):
-            chosen = choice[fan.cell] == index
-            if chosen.any():
-                self._sums[chosen] = integrate(fan[chosen], survey, t, order)
+        self._fan, self._t, self._order = self._triangles(), t, order
+        self._surveys, self._choice = surveys, choice
+
+    def _by_density(self) -> Iterator[tuple[Array, Survey]]:
+        """Each density, with the borders of the cells that it is for."""
+        for index, survey in enumerate(self._surveys):
+            choice = self._choice[self._fan.cell] if len(self._surveys) > 1 else 0 * self._fan.cell
+            if (chosen := choice == index).any():
+                yield chosen, survey
+
+    def _moments(self) -> tuple[Array, Array]:
+        fan = self._fan
+        if len(self._surveys) == 1:
+            return moments(fan, self._surveys[0], self._t, self._order)
+        shares, along = np.empty((len(fan.cell), 4), complex), np.empty((len(fan.cell), 3))
+        for chosen, survey in self._by_density():
+            shares[chosen], along[chosen] = moments(fan[chosen], survey, self._t, self._order)
+        return shares, along
 
     def _middles(self) -> Array:
         """The mean of each convex part's outline, which is inside even when the agent is not."""
@@ -110,17 +121,12 @@ class Partition:
     def centroids(self) -> Centroids:
         fan, borders = self._fan, self._borders
         count = len(borders.sites)
-        # Per triangle: the mass and its first moment about the apex, then the rates of both.
-        moments, spoke = np.empty((len(fan.cell), 4), complex), fan.vectors[:, 1]
-        for column, integrals in ((0, MASS), (2, RATE)):
-            plain, outward, sideways = self._sums[:, integrals].T
-            moments[:, column] = plain
-            moments[:, column + 1] = outward * spoke + sideways * borders.along
+        shares, on_borders = self._moments()
         origin = self._apex
         if not self._domain.is_convex:  # the parts' moments must be about one point
             origin = borders.sites
-            moments[:, 1::2] += moments[:, ::2] * (fan.vectors[:, :1] - origin[fan.cell, None])
-        totals = sum_by(fan.cell, moments.view(float) * fan.area[:, None], count).view(complex)
+            shares[:, 1::2] += shares[:, ::2] * (fan.vectors[:, :1] - origin[fan.cell, None])
+        totals = sum_by(fan.cell, shares.view(float), count).view(complex)
         mass, moment, mass_rate, moment_rate = totals.T
         mass, mass_rate = mass.real, mass_rate.real
 
@@ -132,7 +138,7 @@ class Partition:
         centroid[empty] = complex(*self._domain.centre)  # leads an agent with no cell back in
 
         inner = (borders.neighbour != WALL).nonzero()[0]
-        own, across = self._border_blocks(inner, centroid, divisor)
+        own, across = self._border_blocks(inner, on_borders, centroid, divisor)
         cell = borders.cell[inner]
         return Centroids(
             mass=mass,
@@ -147,14 +153,16 @@ class Partition:
             degenerate=np.concatenate([borders.coincident, empty]),
         )
 
-    def _border_blocks(self, inner: Array, centroid: Array, mass: Array) -> tuple[Array, Array]:
+    def _border_blocks(
+        self, inner: Array, on_borders: Array, centroid: Array, mass: Array
+    ) -> tuple[Array, Array]:
         """Per border, `∫ (q - G_i)(q - x_i)ᵀ φ` and `∫ (q - G_i)(x_j - q)ᵀ φ` over `M_i d_ij`."""
         borders = self._borders
         cell, start, along = borders.cell[inner], borders.start[inner], borders.along[inner]
         site = borders.sites[cell]
         apart = borders.sites[borders.neighbour[inner]] - site
         factor = self._length[inner] / (mass[cell] * np.abs(apart))
-        plain, first, second = self._sums[inner, BORDER].T * factor
+        plain, first, second = on_borders[inner].T * factor
         lever = start - centroid[cell]
         mean = plain * lever + first * along
         own = _outer(mean, start - site) + _outer(first * lever + second * along, along)
@@ -167,8 +175,11 @@ class Partition:
         pairs = [(base, base), (2 * base, spoke), (2 * base, along)]
         pairs += [(spoke, spoke), (2 * spoke, along), (along, along)]
         factors = np.column_stack([(left.conj() * right).real for left, right in pairs])
-        moments = np.hstack([self._sums[:, MASS], self._sums[:, SECOND]])
-        return float(self._fan.area @ (factors * moments).sum(axis=1))
+        sums = np.empty((len(factors), COLUMNS))
+        for chosen, survey in self._by_density():
+            sums[chosen] = integrate(self._fan[chosen], survey, self._t, self._order)
+        integrals = np.hstack([sums[:, MASS], sums[:, SECOND]])
+        return float(self._fan.area @ (factors * integrals).sum(axis=1))
 
 
 def _outer(left: Array, right: Array) -> Array:

@@ -15,6 +15,7 @@ from ...control.functions.trajectory import as_trajectory
 from ...control.functions.user_function import UserFunction, optional
 from ...errors import InputError, UserFunctionError
 from ..domain import Domain
+from .running_sums import RunningSums
 
 
 class BaseDensity(ABC):
@@ -27,6 +28,14 @@ class BaseDensity(ABC):
 
     def __call__(self, q: Array, t: float) -> Array:
         return self.sample(q, t)[0]
+
+    def has_integrals_over(self, domain: Domain) -> bool:
+        """Whether `integrals` may be asked there. A cell then needs only its outline."""
+        return False
+
+    def integrals(self, x: Array, y: Array, t: float) -> Array:
+        """`φ`, `∫φ dx` and `∬φ dx dx` at points (M,), as (1, 3, M); with their rates, (2, 3, M)."""
+        raise NotImplementedError
 
     def check_derivatives(self, q: Array, t: float) -> None:
         """Raise `InputError` if a time partial that the user supplied is wrong."""
@@ -154,20 +163,33 @@ class GridDensity(BaseDensity):
         frames = frames @ _overlaps(shape[1], frames.shape[2]).T
         blur = (0, *(smoothing / self._pixel[:, 0]))
         self._frames = ndimage.gaussian_filter(frames, blur, mode="nearest", truncate=7)
+        self._box, self._sums = box, RunningSums(self._frames, box.low, self._pixel[::-1, 0])
 
     def sample(self, q: Array, t: float) -> tuple[Array, Array]:
         pixels = (q.T[::-1] - self._low) / self._pixel - 0.5
 
-        def look_up(frame: Array) -> Array:
+        def look_up(frame: int) -> Array:
             # Unfiltered, the cubic B-spline cannot ring below zero.
-            return ndimage.map_coordinates(frame, pixels, order=3, mode="nearest", prefilter=False)
+            values = self._frames[frame]
+            return ndimage.map_coordinates(values, pixels, order=3, mode="nearest", prefilter=False)
 
+        value, *rate = self._faded(look_up, t)
+        return value, rate[0] if rate else np.zeros(len(q))
+
+    def has_integrals_over(self, domain: Domain) -> bool:
+        return bool((domain.low >= self._box.low).all() and (domain.high <= self._box.high).all())
+
+    def integrals(self, x: Array, y: Array, t: float) -> Array:
+        return np.array(self._faded(lambda frame: np.array(self._sums.at(frame, x, y)), t))
+
+    def _faded(self, look_up: Callable[[int], Array], t: float) -> list[Array]:
+        """What the frames give at this time; and its rate of change, unless the last one holds."""
         index, phase = divmod(max(t, 0.0) / self._frame_time, 1)
         if index >= len(self._frames) - 1:
-            return look_up(self._frames[-1]), np.zeros(len(q))
-        before, after = look_up(self._frames[int(index)]), look_up(self._frames[int(index) + 1])
+            return [look_up(len(self._frames) - 1)]
+        before, after = look_up(int(index)), look_up(int(index) + 1)
         fade, fade_rate = phase**2 * (3 - 2 * phase), 6 * phase * (1 - phase) / self._frame_time
-        return (1 - fade) * before + fade * after, fade_rate * (after - before)
+        return [(1 - fade) * before + fade * after, fade_rate * (after - before)]
 
 
 def _overlaps(new: int, old: int) -> Array:

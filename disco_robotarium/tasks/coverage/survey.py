@@ -20,7 +20,7 @@ class Survey:
 
     def __init__(self, density: BaseDensity, domain: Domain) -> None:
         self.density = density
-        self.refine = density.scale is None
+        self.refine, self.by_outline = density.scale is None, density.has_integrals_over(domain)
         self._grid = pixel_centres(domain.low, domain.high, COLUMNS)
         self._inside = domain.contains(self._grid)
         with as_input_error():

@@ -57,7 +57,7 @@ def _line_of(shape: Any) -> Any:
 
 
 def _on_outline(line: Any, robots: int) -> Iterator[Array]:
-    """First with a robot on every corner, and then without, which suits sharp corners and curves."""
+    """First with a robot on every corner, then without, which suits sharp corners and curves."""
     sides = np.diff(shapely.get_coordinates(line) @ (1, 1j))
     along = np.append(0, np.abs(sides).cumsum())
     is_corner = np.abs(np.angle(sides / np.roll(sides, 1))) > CORNER

@@ -1,0 +1,72 @@
+"""What `speed.py` times: tasks for twenty robots, as we ship them and as users bring them."""
+
+import numpy as np
+import shapely
+from costs import centre, ring
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+import disco_robotarium as disco
+from disco_robotarium.scenarios.rooms import WALLS
+
+ROBOTS, STEPS = 20, 700
+SLOTS = ring(ROBOTS, 0.75)
+
+
+def logo():
+    """Two letters on an empty ground, 640 by 400 pixels."""
+    canvas = FigureCanvasAgg(figure := Figure((6.4, 4), dpi=100))
+    figure.text(0.5, 0.45, "GT", size=270, weight="bold", ha="center", va="center")
+    canvas.draw()
+    return 255.0 - np.asarray(canvas.buffer_rgba())[..., 0]
+
+
+def image(smoothing, seed):
+    return disco.coverage(
+        robots=ROBOTS, density=logo(), smoothing=smoothing, seed=seed, steps=STEPS
+    )
+
+
+def bumps(q, t):
+    """The standard density, as a user would write it."""
+    peak = np.array([0.8 * np.cos(0.08 * t), 0.4 * np.sin(0.08 * t)])
+    squares = [(q[:, 0] - x) ** 2 + (q[:, 1] - y) ** 2 for x, y in (peak, -peak)]
+    return 0.05 + np.exp(-squares[0] / 0.405) + np.exp(-squares[1] / 0.405)
+
+
+def bare_function(seed):
+    return disco.coverage(robots=ROBOTS, density=bumps, seed=seed, steps=STEPS)
+
+
+# Both count their axes from the end, so they take one state or a batch.
+
+
+def surround(x, t):
+    target = 0.3 * centre(t)
+    off_centre, off_ring = x.mean(axis=-2) - target, np.linalg.norm(x - target, axis=-1) - 0.75
+    return 2 * (off_centre**2).sum(axis=-1) + 0.5 * (off_ring**2).sum(axis=-1)
+
+
+def follow(i, x, t):
+    wanted = x[i - 1] + SLOTS[i] - SLOTS[i - 1] if i else SLOTS[0] + 0.3 * centre(t)
+    return 0.5 * ((x[i] - wanted) ** 2).sum(axis=-1)
+
+
+def own_cost(kind, law, batch, seed):
+    if kind == "shared":
+        cost = disco.SharedCost(surround, range(ROBOTS), batch=batch)
+    else:
+        cost = disco.PrivateCost(follow, [[i - 1] if i else [] for i in range(ROBOTS)], batch=batch)
+    headings = np.random.default_rng(seed).uniform(-3, 3, ROBOTS)
+    start = np.column_stack([1.15 * SLOTS, headings])
+    return disco.Experiment(disco.Pilot(ROBOTS, cost, law=law), start, STEPS)
+
+
+def among_pillars(seed):
+    """`rooms` with a map of 200 edges: its own six walls, and eleven pillars of 16 each."""
+    xs = [-1.3, -1.0, -1.3, -0.05, -0.05, -0.05, 1.0, 1.3, 1.25, 0.8, -1.0]
+    ys = [-0.6, 0.0, 0.6, -0.6, 0.0, 0.6, -0.45, -0.8, 0.65, 0.65, -0.9]
+    pillars = shapely.buffer(shapely.points(xs, ys), 0.04, quad_segs=4)
+    return disco.rooms(
+        robots=ROBOTS, seed=seed, map=[*shapely.box(*WALLS.T), *pillars], steps=STEPS
+    )
