@@ -9,18 +9,20 @@ import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
+import shapely
 from parts import run_parts
 
 import disco_robotarium as disco
 from disco_robotarium.results import metrics
 from disco_robotarium.scenarios.navigation import random_field
+from disco_robotarium.scenarios.rooms import WALLS
 from disco_robotarium.studies.batch import in_parallel, run_quietly
 from disco_robotarium.studies.tables import markdown
 from disco_robotarium.testbed import arena
 from disco_robotarium.testbed.starts import checked_start, random_start
 from disco_robotarium.testbed.surroundings import surroundings_of
 
-SCENARIOS = ("coverage", "formation", "navigation")
+SCENARIOS = ("coverage", "formation", "navigation", "swap", "rooms")
 STARTS = ("random", "huddle", "line", "ring", "wall")
 BACK_IN_FORMATION = 1e-4
 PERFECT = disco.Rehearsal()
@@ -67,7 +69,8 @@ def layout(kind, robots, rng):
 def start_for(case):
     """The first draw that is a legal start. Nothing is dropped for how its run turns out."""
     field = random_field(case.seed) if case.name == "navigation" else np.zeros((0, 3))
-    discs = surroundings_of([disco.Discs(field[:, :2], field[:, 2])])
+    walls = [disco.Obstacles(shapely.box(*WALLS.T))] if case.name == "rooms" else []
+    discs = surroundings_of([disco.Discs(field[:, :2], field[:, 2]), *walls])
     if case.start == "random":
         return random_start(case.robots, case.seed, discs)
     rng = np.random.default_rng(case.seed)
@@ -98,11 +101,13 @@ def is_safe(outcome):
 
 
 def campaign_cases():
-    """360 runs, a quarter under `paper`; coverage and formation get every team size."""
+    """600 runs, a quarter under `paper`; all but navigation get every team size."""
     sizes = [1, 2, 3, 5, 7, 9, 10, 12, 14, 16, 18, 20], [20, 19, 17, 15, 13, 11, 10, 8, 6, 4, 2, 1]
     grid = itertools.product(SCENARIOS, STARTS, range(12), (0, 1))
     for seed, (name, start, size, rehearsed) in enumerate(grid):
         robots = 4 if name == "navigation" else sizes[rehearsed][size]
+        if (name, start) == ("rooms", "line"):
+            robots = min(robots, 18)  # a longer line always has a robot in a wall
         rehearsal = disco.Rehearsal.plausible() if rehearsed else PERFECT
         law = "paper" if (size + STARTS.index(start)) % 4 == 0 else "smooth"
         yield Case(name, start, robots, seed, rehearsal, law)
@@ -188,7 +193,7 @@ def long():
 
 def limits():
     """Raise one imperfection at a time, on 32 cases, until a run is unsafe."""
-    cases = [replace(case, steps=700) for case in list(campaign_cases())[10::22]]
+    cases = [replace(case, steps=700) for case in list(campaign_cases())[10::37]]
     cases += [replace(case, law="tracking") for case in cases]
     sweeps = {
         "delay": (6, 7, 8, 10, 12, 15, 20),

@@ -3,6 +3,7 @@
 The area grows with the team. Every agent has its task row, pair barriers and a speed limit.
 """
 
+import itertools
 import time
 import tracemalloc
 
@@ -13,7 +14,7 @@ from disco_robotarium.studies.tables import markdown
 
 SIZES = (100, 1000, 10000)
 SPACING = 0.5  # m
-ROUNDS = 9
+ROUNDS = 5
 
 
 def lattice(count):
@@ -35,12 +36,14 @@ def formation(points):
     return disco.Formation(points, lambda t: [0.05 * t, 0.0])
 
 
-def stepper(task, count):
+def stepper(task, law, count):
     points = lattice(count)
     agents = [disco.Agent(max_input=0.2)] * count
-    controller = disco.Controller(agents, task(points), disco.Separation(0.17))
+    controller = disco.Controller(agents, task(points), disco.Separation(0.17), law=law)
     x = points + np.random.default_rng(0).uniform(-0.15, 0.15, points.shape)
-    return lambda: controller.step(x, 1.0)
+    times = itertools.count(1.0, 0.033)
+    controller.step(x, next(times))  # so that each later step continues the last
+    return lambda: controller.step(x, next(times))
 
 
 def peak_bytes(step):
@@ -60,14 +63,14 @@ def seconds(step, repeats):
 
 def main():
     rows = [["task", "agents", "time", "× previous", "memory", "× previous"]]
-    for task in (coverage, formation):
-        steps = {count: stepper(task, count) for count in SIZES}
+    for task, law in itertools.product((coverage, formation), ("smooth", "tracking")):
+        steps = {count: stepper(task, law, count) for count in SIZES}
         rounds = [[seconds(steps[n], SIZES[-1] // n) for n in SIZES] for _ in range(ROUNDS)]
         times, memory = np.median(rounds, axis=0), [peak_bytes(step) for step in steps.values()]
         for i, count in enumerate(SIZES):
             slower, larger = (f"{v[i] / v[i - 1]:.1f}" if i else "" for v in (times, memory))
             cells = f"{1000 * times[i]:.1f} ms", slower, f"{memory[i] / 1e6:.2f} MB", larger
-            rows.append([task.__name__, f"{count:,}", *cells])
+            rows.append([f"{task.__name__}, `{law}`", f"{count:,}", *cells])
     print(markdown(rows))
     print("\nThe target is at most 13 times the previous row, in time and in memory.")
 

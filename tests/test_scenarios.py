@@ -20,7 +20,7 @@ def test_tracking_target(name, arguments, _, limits):
 
 
 @pytest.mark.parametrize(
-    "case", list(safety.campaign_cases())[2::23], ids=lambda case: f"seed{case.seed}"
+    "case", list(safety.campaign_cases())[2::37], ids=lambda case: f"seed{case.seed}"
 )
 def test_campaign_slice(case):
     _, outcome, _ = safety.run(safety.replace(case, steps=300))

@@ -93,7 +93,8 @@ class Controller:
         @cache
         def course(*confines: Barrier) -> Course:
             own = [barrier.for_bodies(self.edge_margin) for barrier in confines]
-            return Course([*self.built_in_barriers, *own, *self.barriers], self.team, steers)
+            barriers = [*self.built_in_barriers, *own, *self.barriers]
+            return Course(barriers, self.edge_margin, self.team, steers)
 
         return [
             course(*(b for cost in phase.costs for b in cost.confines())) for phase in self.phases

@@ -13,13 +13,18 @@ from .team import Team
 
 
 class Course:
-    def __init__(self, barriers: Sequence[Barrier], team: Team, steers: bool) -> None:
+    """Every barrier keeps the agents at least `margin` from what it guards."""
+
+    def __init__(
+        self, barriers: Sequence[Barrier], margin: float, team: Team, steers: bool
+    ) -> None:
         self.barriers, self._steers = barriers, steers
         self.steering: Steering | None = None
         if steers and not team.has_positions:
             areas = [barrier.kept_out() for barrier in barriers]
             self._is_mapped = [area is not None for area in areas]
-            self.steering = Steering([area for area in areas if area is not None], team.top_speed)
+            kept_out = [area for area in areas if area is not None]
+            self.steering = Steering(kept_out, 2 * margin, team.top_speed)
 
     def steer(
         self, nominal: Array, now: Situation, safety: list[SafetyRows], is_routed: bool

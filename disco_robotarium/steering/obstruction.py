@@ -56,6 +56,11 @@ class Sides(NamedTuple):
     def closing(self, velocities: Array) -> Array:
         return (velocities[self.owner] * self.toward.conj()).real
 
+    def any_blocks(self, wishes: Array) -> bool:
+        if not len(self.owner):
+            return False
+        return bool(np.count_nonzero((self.closing(wishes) > self.room) & ~self.is_boundary))
+
     def share_taken(self, wishes: Array) -> Array:
         """How much of each agent's wish the obstacles would take away."""
         taken = np.maximum(self.closing(wishes) - self.room, 0) * ~self.is_boundary

@@ -12,7 +12,7 @@ SOONEST = 0.6  # s; the least time in which to gain the berth
 EAGERNESS = 1.25  # each takes this share of the swerve that the pair needs
 KEEP_RIGHT = 0.35  # spacings; within this of head-on, both go right
 REGAINED = 1.5  # the most by which a swerve that brakes is sped up again
-BRISK = 0.5  # of the pace. A pair that closes more slowly is settling, and swerves less
+SETTLED, BRISK = 0.05, 0.5  # of the pace; between these relative speeds, the swerve sets in
 
 
 def swerve(wishes: Array, near: Neighbours, pace: float, looks_ahead: bool) -> Array:
@@ -22,6 +22,8 @@ def swerve(wishes: Array, near: Neighbours, pace: float, looks_ahead: bool) -> A
     """
     relative = wishes[near.owner] - wishes[near.other]
     speed, berth = np.abs(relative) + 1e-9, BERTH * near.spacing
+    if not np.count_nonzero(speed > SETTLED * pace):
+        return wishes
     course = relative / speed
     seen = near.offset * course.conj()  # real: ahead on that course; imaginary: to its left
     meets = (seen.real > 0) & (np.abs(seen.imag) < berth)
@@ -32,7 +34,9 @@ def swerve(wishes: Array, near: Neighbours, pace: float, looks_ahead: bool) -> A
         return wishes
     ahead, left, speed = seen.real[rows], seen.imag[rows], speed[rows]
     until_close = (ahead - np.sqrt(berth**2 - left**2)) / speed
-    weight = np.clip(FORESIGHT - until_close, 0, 1) * np.minimum(speed / (BRISK * pace), 1)
+    weight = np.clip(FORESIGHT - until_close, 0, 1) * np.clip(
+        (speed / pace - SETTLED) / (BRISK - SETTLED), 0, 1
+    )
     needed = (berth - np.abs(left)) / np.maximum(ahead / speed, SOONEST)
     side = np.where(left > -KEEP_RIGHT * near.spacing, -1j, 1j) * course[rows]
     swerves = as_points(EAGERNESS * weight * needed * side)

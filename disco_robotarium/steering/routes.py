@@ -54,10 +54,11 @@ class Routes:
             return straight, straight
         starts, ends = self._reachable(points[hidden], goals[hidden])
         straight[hidden] = ends - starts
-        routed, still = straight.copy(), ~self._in_sight(starts, ends)
+        still = ~self._in_sight(starts, ends)
         hidden, starts, ends = hidden[still], starts[still], ends[still]
         if not len(hidden):
-            return routed, straight
+            return straight, straight
+        routed = straight.copy()
         is_far = np.abs(ends - starts) > 10 * GOAL_GRID
         cells = np.where(is_far, np.rint(ends / GOAL_GRID) * GOAL_GRID, ends)
         ways = list(map(self._ways_to, cells.tolist(), self._part_of(starts).tolist()))

@@ -63,11 +63,12 @@ class Detour:
 class Steering:
     """First each agent's own way past what is solid, and then their ways past each other.
 
-    `kept_out` holds the Shapely geometries that standing barriers close to the agents.
+    `kept_out` holds the Shapely geometries that standing barriers close to the agents. None is
+    thinner than `thinnest`, so a goal within that distance needs no route.
     """
 
-    def __init__(self, kept_out: Sequence[Any], top_speed: float) -> None:
-        self._kept_out, self._top_speed = kept_out, top_speed
+    def __init__(self, kept_out: Sequence[Any], thinnest: float, top_speed: float) -> None:
+        self._kept_out, self._thinnest, self._top_speed = kept_out, thinnest, top_speed
 
     @cached_property
     def routes(self) -> Routes:
@@ -80,13 +81,14 @@ class Steering:
         pace = self._top_speed if self._top_speed < np.inf else np.abs(wishes).max() + TINY
 
         rounds: dict[int, Round] = {}
-        if last.rounds or np.count_nonzero(~sides.is_boundary):
+        if last.rounds or sides.any_blocks(wishes):
             urge = np.maximum(urge, 2 * sides.share_taken(wishes))
             if traffic.destinations:  # the routes see to all that they know of
                 sides = sides._replace(is_boundary=sides.is_boundary | sides.is_mapped)
-            wishes, rounds = follow_outlines(
-                wishes, IDLE * pace, sides, last.rounds, traffic.period
-            )
+            if last.rounds or not sides.is_boundary.all():
+                wishes, rounds = follow_outlines(
+                    wishes, IDLE * pace, sides, last.rounds, traffic.period
+                )
             for agent, each in rounds.items():
                 urge[agent] += 2 * abs(each.turn)
 
@@ -103,8 +105,16 @@ class Steering:
         return Detour(as_points(wishes), np.minimum(urge, 1), Manoeuvres(rounds, claims))
 
     def _on_routes(self, wishes: Array, x: Array, to: Destinations) -> tuple[Array, Array]:
-        routed, straight = self.routes.headings(as_complex(x), as_complex(to.places))
+        points, goals, urge = as_complex(x), as_complex(to.places), np.zeros(len(x))
+        far = (np.abs(goals - points) > self._thinnest).nonzero()[0]
+        if not len(far):
+            return wishes, urge
+        routed, straight = self.routes.headings(points[far], goals[far])
+        if routed is straight:
+            return wishes, urge
         bend = np.abs(routed - straight) / (FULL_BEND[0] * np.abs(straight) + FULL_BEND[1])
-        urge, routed = np.minimum(bend, 1), to.gain * routed
+        urge[far], routed = np.minimum(bend, 1), to.gain * routed
         routed /= np.maximum(np.abs(routed) / self._top_speed, 1)
-        return wishes + urge * (routed - wishes), urge
+        wishes = wishes.copy()
+        wishes[far] += urge[far] * (routed - wishes[far])
+        return wishes, urge

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,12 @@ from ..rows import Priority, Rows
 from ..team import Team
 
 
+class Pairs(NamedTuple):
+    other: Array  # the other agent of each row
+    at_rest: Array  # its `b` outside the moving frame
+    spacing: float
+
+
 @dataclass(kw_only=True)
 class SafetyRows(Rows):
     """A barrier at one state and time, as rows on the velocities `ẋ`."""
@@ -24,7 +30,7 @@ class SafetyRows(Rows):
     is_on_inputs: bool = False  # they are on `u` already, and not on `ẋ`
     flat: bool = False  # some `h <= 0` has no gradient, so nothing leads back
     obstruction: Obstruction | None = None  # what steering should take these rows for
-    neighbours: Neighbours | None = None  # for rows between agents
+    pairs: Pairs | None = None  # for rows between agents, whose `a` is twice their offset
     degenerate: Array = field(default_factory=lambda: NO_AGENTS)
     recorded: Mapping[str, Array] = field(default_factory=dict)  # kept by a run, by name
 
@@ -68,14 +74,14 @@ def in_the_way(
     safety: list[SafetyRows], mapped: list[bool], team: Team
 ) -> tuple[Neighbours | None, Sides]:
     """What steering is told of these rows; its routes know those that are `mapped`."""
-    pairs = [rows.neighbours for rows in safety if rows.neighbours]
-    # Of several spacings, the widest is what blocks.
-    near = max(pairs, key=lambda each: each.spacing, default=None)
-    sides = [
-        _sides(*each)
-        for each in zip(safety, mapped, strict=True)
-        if each[0].obstruction and len(each[0].b)
-    ]
+    near, sides = None, []
+    for rows, is_mapped in zip(safety, mapped, strict=True):
+        if not len(rows.b):
+            continue
+        if rows.obstruction:
+            sides.append(_sides(rows, is_mapped))
+        elif rows.pairs and not (near and near.spacing > rows.pairs.spacing):  # the widest blocks
+            near = _neighbours(rows, rows.pairs)
     if near and len(team.retired):
         near, standing = near.among(team.is_active)
         sides.append(standing)
@@ -84,10 +90,17 @@ def in_the_way(
     return near, Sides(*map(np.concatenate, zip(*sides, strict=True)))
 
 
+def _neighbours(rows: SafetyRows, pairs: Pairs) -> Neighbours:
+    twice = as_complex(rows.a)
+    size = np.abs(twice)
+    room = np.maximum(-pairs.at_rest, 0) / size
+    return Neighbours(rows.owner, pairs.other, twice / 2, twice / size, room, pairs.spacing)
+
+
 def _sides(rows: SafetyRows, is_mapped: bool) -> Sides:
     toward, count = as_complex(rows.a), len(rows.b)
     size = np.abs(toward) + TINY
     # Inside a margin the room is negative: backing out is the row's job, not a reason to swerve.
     room = np.maximum(-rows.b, 0) / size
-    is_boundary = np.full(count, rows.obstruction is Obstruction.BOUNDARY)
-    return Sides(rows.owner, toward / size, room, is_boundary, np.full(count, is_mapped))
+    is_boundary = np.zeros(count, bool) | (rows.obstruction is Obstruction.BOUNDARY)
+    return Sides(rows.owner, toward / size, room, is_boundary, np.zeros(count, bool) | is_mapped)

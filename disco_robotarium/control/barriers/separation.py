@@ -10,15 +10,13 @@ from ...arrays import (
     COINCIDENT,
     NO_AGENTS,
     Array,
-    as_complex,
     lengths,
     ordered_pairs,
     parting_directions,
     row_dot,
 )
-from ...steering.obstruction import Neighbours
 from ..team import Team
-from .barrier import Barrier, SafetyRows
+from .barrier import Barrier, Pairs, SafetyRows
 from .contacts import Contacts, check_positions, contact_rows
 
 SMALL_TEAM = 32  # up to here, looking at every pair is quicker than a tree
@@ -51,7 +49,7 @@ class Separation(Barrier):
 
     def rows(self, x: Array, t: float, team: Team) -> SafetyRows:
         if not team.has_positions:
-            return self._pair_rows(x, team)[0]
+            return self._pair_rows(x, team)
         (owner, other), positions = ordered_pairs(team.size), team.positions(x)
         offset = positions[other] - positions[owner]
         distance = lengths(offset)
@@ -72,21 +70,21 @@ class Separation(Barrier):
         """
         if team.has_positions:
             return self.rows(x, t, team)
-        rows, other = self._pair_rows(x, team)
-        if not len(other):
+        rows = self._pair_rows(x, team)
+        if not (rows.pairs and len(rows.b)):
             return rows
-        room = -rows.b
+        other, room = rows.pairs.other, -rows.b
         own, others = row_dot(rows.a, v.take(rows.owner, 0)), row_dot(rows.a, v.take(other, 0))
         # More than the follower can use at top speed would only bind the leader.
         usable = np.maximum(team.top_speed * lengths(rows.a) - room, 0)
         away, towards = np.maximum(others, 0), np.minimum(others, 0)
-        rows.b -= np.minimum(
+        rows.b = rows.b - np.minimum(
             np.maximum(own, np.maximum(towards, -usable)), np.minimum(away, usable)
         )
         return rows
 
-    def _pair_rows(self, x: Array, team: Team) -> tuple[SafetyRows, Array]:
-        """The rows for agents at rest, and the other agent of each."""
+    def _pair_rows(self, x: Array, team: Team) -> SafetyRows:
+        """The rows for agents at rest."""
         idle = self.reach(team.top_speed)
         if len(x) <= SMALL_TEAM or np.isinf(idle):
             owner, other = ordered_pairs(len(x))
@@ -112,20 +110,16 @@ class Separation(Barrier):
         share: Array | float = 0.5
         if len(team.retired):
             share = team.is_active[owner] * (1 - 0.5 * team.is_active[other])
-        rows = SafetyRows(
+        b = -share * self.allowance(h[near])
+        return SafetyRows(
             owner=owner,
             a=2 * offset,
-            b=-share * self.allowance(h[near]),
+            b=b,
             label="pair",
             h=h,
             degenerate=degenerate,
+            pairs=Pairs(other, b, self.distance),
         )
-        if len(owner) and x.shape[1] == 2:
-            way = as_complex(offset)
-            distance = np.abs(way)
-            room = np.maximum(-rows.b, 0) / (2 * distance)
-            rows.neighbours = Neighbours(owner, other, way, way / distance, room, self.distance)
-        return rows, other
 
 
 def _pairs_within(x: Array, distance: float) -> Array:

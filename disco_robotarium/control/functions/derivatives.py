@@ -29,7 +29,8 @@ def central_differences(
 
     `function` takes a batch (B, k, n). A large group's comes in several parts, to bound the memory.
     """
-    values = np.concatenate([function(x + nudges) for nudges in _nudges(dims, x.shape[1])])
+    parts = [function(x + nudges) for nudges in _nudges(dims, x.shape[1])]
+    values = parts[0] if len(parts) == 1 else np.concatenate(parts)
     slopes = (values[1::2] - values[2::2]) / (2 * STEP)
     if len(slopes) == x.size:
         return float(values[0]), slopes.reshape(x.shape)

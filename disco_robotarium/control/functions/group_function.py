@@ -20,10 +20,14 @@ Weights = ArrayLike | Callable[[Any, float], ArrayLike] | None
 class Formulas(Protocol):
     """What a user gives with a cost or a barrier."""
 
-    function: Any
-    gradient: Any
-    time_partial: Any
-    batch: bool
+    @property
+    def function(self) -> Any: ...
+    @property
+    def gradient(self) -> Any: ...
+    @property
+    def time_partial(self) -> Any: ...
+    @property
+    def batch(self) -> bool: ...
 
 
 class GroupFunction:

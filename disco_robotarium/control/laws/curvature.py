@@ -4,6 +4,7 @@ The Hessian is symmetric, so an agent learns its whole row by nudging its own st
 turns at that, which costs the team about one more gradient a step at most.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from .law import Goal, Situation
 NUDGE = 1e-4
 RESOLUTION = 1e-6  # of V; finite differences cannot tell a smaller curvature from none
 SHORTEST_TURN = 10  # steps between an agent's measurements
+SMALL_GROUP = 8  # a larger one's gradient is dear, so its members measure less often
 BLUNT = 0.25  # of the least curvature that a quadratic cost could have along its slope
 FADING = 0.5  # the least share of the last measurement that the next keeps
 
@@ -38,8 +40,8 @@ def measure_curvature(goal: Goal, now: Situation, last: Curvature | None) -> Cur
         last = Curvature(np.zeros(count), np.zeros(count), np.zeros(count, bool), squared_slope)
         due = np.ones(count, bool)
     else:
-        dim = now.team.dim
-        turn = max(SHORTEST_TURN, dim * goal.cost.largest_group(now.team))
+        dim, group = now.team.dim, goal.cost.largest_group(now.team)
+        turn = max(SHORTEST_TURN, dim * group * math.ceil(group / SMALL_GROUP))
         due = (dim * terms.agents + now.memory.age) % turn == 0
         due |= last.is_blunt & (squared_slope > 4 * last.squared_slope)  # a hill has got steeper
     size, is_blunt = last.measured.copy(), last.is_blunt.copy()
