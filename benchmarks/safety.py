@@ -6,6 +6,7 @@ With no arguments it runs all parts. The exit status is 1 if a target is missed.
 """
 
 import itertools
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -87,9 +88,11 @@ def run(case):
     options = {"law": case.law, "seed": case.seed, "robots": case.robots, "steps": case.steps}
     options["start"] = start_for(case) if case.start else None
     try:
-        experiment = getattr(disco, case.name)(
-            **{k: v for k, v in options.items() if v is not None}
-        )
+        with warnings.catch_warnings():  # a swap from a wall has its goals in the other wall
+            warnings.filterwarnings("ignore", "the goal", disco.DiscoWarning)
+            experiment = getattr(disco, case.name)(
+                **{k: v for k, v in options.items() if v is not None}
+            )
         record = run_quietly(experiment, case.rehearsal)
     except Exception as error:
         return case, f"{type(error).__name__}: {error}", np.nan

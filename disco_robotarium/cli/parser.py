@@ -139,7 +139,7 @@ def _scenario(parser: Parser) -> Any:
         ("--waypoints", "the leader's path: columns x, y; and t"),
         ("--shape", "the formation's points about the leader: columns x, y"),
         ("--domain", "the polygon to cover: columns x, y of its corners, WKT or GeoJSON"),
-        ("--density", "an image or .npy grid, or an animation or stack; bright is dense"),
+        ("--density", "an image or animation, where bright is dense; or CSV, .npy, .npz or .mat"),
     ):
         group.add_argument(flag, metavar="FILE", type=Path, help=text)
     group.add_argument("--invert", action="store_true", help="dark is dense")

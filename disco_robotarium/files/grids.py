@@ -1,71 +1,109 @@
-"""A density grid from an image, an animation or a `.npy` file."""
+"""A density grid from an image, an animation, a table or an array file."""
 
 import io
-import warnings
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from PIL import Image, ImageOps, ImageSequence
+import scipy.io
+import scipy.sparse
 
 from ..arguments import finite_array
 from ..arrays import Array
 from ..errors import InputError
+from .images import MAX_PIXELS, image_frames
 from .loading import NPY_MAGIC, FilePath, parse_npy, read_bytes, real_numbers
+from .text_grid import text_grid
 
 MAX_MEGABYTES = 50
-MAX_PIXELS = 100_000_000  # over all frames
-LONGEST_SIDE = 640  # pixels; 5 mm across the arena, which is finer than any allowed blur
-FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP", "PPM")
+USUAL_NAMES = ("density", "phi", "values", "z")
 
 
 def read_density(path: FilePath, *, invert: bool = False) -> Array:
     """Values for a `GridDensity`: (rows, columns), or (frames, rows, columns), top row first.
 
-    Bright is dense, or dark with `invert`. Transparent pixels are empty either way.
+    In an image bright is dense, or dark with `invert`. Transparent pixels are empty either way.
     """
     data = read_bytes(path, MAX_MEGABYTES)
-    if data.startswith(NPY_MAGIC):
-        values = finite_array(real_numbers(parse_npy(data, path), path), str(path))
-        if values.ndim == 3 and values.shape[2] in (3, 4) and values.shape[0] > 4:
-            raise InputError(
-                f"{path} has shape {values.shape}, which looks like a colour image; a stack is "
-                "(frames, rows, columns). Save one channel, or save it as PNG"
-            )
+    values = image_frames(data, path, invert)
+    if values is None:
+        values = finite_array(_numbers(data, path), str(path))
         values = values.max(initial=0) - values if invert else values
-    else:
-        values = _image_frames(data, path, invert)
     if not values.any():
         raise InputError(f"{path} gives a density that is zero everywhere; should it be inverted?")
     return values
 
 
-def _image_frames(data: bytes, path: FilePath, invert: bool) -> Array:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # the limit is below
-            image = Image.open(io.BytesIO(data), formats=FORMATS)
-        count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)  # MPO: a photo
-        if image.width * image.height * count > MAX_PIXELS:
-            raise Image.DecompressionBombError
-        frames = [_brightness(ImageSequence.Iterator(image)[i], invert) for i in range(count)]
-        return frames[0] if count == 1 else np.array(frames)
-    except Image.DecompressionBombError:
-        raise InputError(f"{path} is too large: the limit is {MAX_PIXELS:,} pixels") from None
-    except (OSError, ValueError, SyntaxError, EOFError):
-        raise InputError(
-            f"{path} is damaged, or is neither a .npy grid nor an image ({', '.join(FORMATS)})"
-        ) from None
-
-
-def _brightness(frame: Image.Image, invert: bool) -> Array:
-    frame = ImageOps.exif_transpose(frame)
-    if frame.mode.startswith(("I", "F")):  # more than 8 bits, which `convert` would clip
-        grey, opacity = np.asarray(frame, np.float32), np.ones((), np.float32)
-        white = grey.max()
+def _numbers(data: bytes, path: FilePath) -> Array:
+    is_matlab = data.startswith(b"MATLAB") or Path(path).suffix.lower() == ".mat"
+    if data.startswith(NPY_MAGIC):
+        values = parse_npy(data, path)
+    elif data.startswith(b"PK\x03\x04"):
+        values = _the_grid(_npz_arrays(data, path), path)
+    elif is_matlab:
+        values = _the_grid(_matlab_arrays(data, path), path)
     else:
-        grey, opacity = np.moveaxis(
-            np.asarray(frame.convert("RGBA").convert("LA"), np.float32), 2, 0
+        return text_grid(data, path)
+    if (
+        values.ndim == 3
+        and values.shape[2] in (3, 4)
+        and values.shape[0] > 4
+        and (values.dtype.kind == "u" or not is_matlab)
+    ):
+        raise InputError(
+            f"{path} has shape {values.shape}, which looks like a colour image; a stack is "
+            "(frames, rows, columns). Save one channel, or save it as PNG"
         )
-        white = 255
-    picture = Image.fromarray((white - grey if invert else grey) * opacity)
-    picture.thumbnail((LONGEST_SIDE, LONGEST_SIDE), Image.Resampling.BOX)
-    return np.asarray(picture, float)
+    # MATLAB stacks its pages along the last axis.
+    return real_numbers(
+        np.moveaxis(values, 2, 0) if is_matlab and values.ndim == 3 else values, path
+    )
+
+
+def _npz_arrays(data: bytes, path: FilePath) -> dict[str, Array]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = [each for each in archive.infolist() if each.filename.endswith(".npy")]
+            if not members:
+                raise InputError(f"{path} is no .npz file; save a spreadsheet as CSV")
+            if sum(each.file_size for each in members) > 8 * MAX_PIXELS:
+                raise InputError(f"{path} is too large: the limit is {MAX_PIXELS:,} values")
+            return {each.filename[:-4]: parse_npy(archive.read(each), path) for each in members}
+    except InputError:
+        raise
+    except Exception:  # the archive and its decompressors raise many kinds
+        raise InputError(f"{path} is a damaged .npz file") from None
+
+
+def _matlab_arrays(data: bytes, path: FilePath) -> dict[str, Any]:
+    if data.startswith(b"MATLAB 7.3"):
+        raise InputError(f"{path} is in MATLAB's HDF5 format; save it with the option '-v7'")
+    try:
+        sizes = [np.prod(shape, dtype=float) for _, shape, _ in scipy.io.whosmat(io.BytesIO(data))]
+        found = scipy.io.loadmat(io.BytesIO(data)) if sum(sizes) <= MAX_PIXELS else None
+    except Exception:  # SciPy's parser raises many kinds
+        raise InputError(f"{path} is damaged, or is not in MATLAB's binary format") from None
+    if found is None:
+        raise InputError(f"{path} is too large: the limit is {MAX_PIXELS:,} values")
+    return {
+        name: each.toarray() if scipy.sparse.issparse(each) else each
+        for name, each in found.items()
+    }
+
+
+def _the_grid(arrays: Mapping[str, Any], path: FilePath) -> Array:
+    """Beside it there may be its axes, as vectors or from `meshgrid`."""
+    grids = {
+        name: each
+        for name, each in arrays.items()
+        if isinstance(each, np.ndarray)
+        and each.dtype.kind in "fiubc"
+        and sum(n > 1 for n in each.shape) >= 2
+    }
+    usual = [name for name in grids if name.lower() in USUAL_NAMES]
+    if len(grids) == 1 or len(usual) == 1:
+        return grids[(usual or [*grids])[0]]
+    found = f"the grids {', '.join(map(repr, grids)):.100}" if grids else "no grid of numbers"
+    raise InputError(f"{path} holds {found}; save just one, or call it `density`")

@@ -1,9 +1,7 @@
 """Obstacles or a domain from a floor plan: an image, WKT or GeoJSON."""
 
-import io
 import json
 import re
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,12 +9,12 @@ import numpy as np
 import shapely
 from contourpy import contour_generator
 from numpy.typing import ArrayLike
-from PIL import Image, ImageOps
 
 from ..arguments import finite_array
 from ..arrays import Array
 from ..errors import InputError
-from .grids import FORMATS, LONGEST_SIDE, MAX_MEGABYTES, MAX_PIXELS
+from .grids import MAX_MEGABYTES
+from .images import FORMATS, LONGEST_SIDE, grey_and_opacity, opened_image
 from .loading import FilePath, read_bytes
 from .tables import read_table
 
@@ -59,24 +57,12 @@ def _decoded(data: bytes) -> str:
 
 def _dark_pixels(data: bytes, path: FilePath) -> Array | None:
     """Rows from the bottom up; `None` if this is no image."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # the limit is below
-            image: Any = Image.open(io.BytesIO(data), formats=FORMATS)
-        if image.width * image.height > MAX_PIXELS:
-            raise Image.DecompressionBombError
-        image = ImageOps.exif_transpose(image)
-        if image.mode.startswith(("I", "F")):  # more than 8 bits, which `convert` would clip
-            dark = np.asarray(image) < np.asarray(image).max() / 2
-        else:
-            grey, opacity = np.moveaxis(np.asarray(image.convert("RGBA").convert("LA")), 2, 0)
-            dark = (grey < 128) & (opacity >= 128)
-    except Image.UnidentifiedImageError:
-        return None
-    except Image.DecompressionBombError:
-        raise InputError(f"{path} is too large: the limit is {MAX_PIXELS:,} pixels") from None
-    except (OSError, ValueError, SyntaxError, EOFError):
-        raise InputError(f"{path} is a damaged image") from None
+    with opened_image(data, path) as image:
+        if image is None:
+            return None
+        grey, opacity, white = grey_and_opacity(image)
+    middle = 128 if white == 255 else grey.max() / 2  # 16 bits need not be used to the full
+    dark = (grey < middle) & (opacity >= white / 2)
     # A pixel of the smaller picture is dark if any part of it is, so that no thin wall is lost.
     for axis, length in enumerate(dark.shape):
         starts = np.arange(min(length, LONGEST_SIDE)) * length // min(length, LONGEST_SIDE)

@@ -44,30 +44,13 @@ class Line:
 class TextTable:
     def __init__(self, data: bytes, path: FilePath, columns: Columns) -> None:
         self._path, self._columns = path, columns
-        self._lines = self._split(self._decode(data))
+        self._lines = self._split(decoded(data, path))
         sample = [line for line in self._lines if not line.is_comment][:200]
-        self._delimiter = max(DELIMITERS, key=lambda d: sum(_fit(line.cells(d)) for line in sample))
+        self._delimiter = max(DELIMITERS, key=lambda d: sum(fit(line.cells(d)) for line in sample))
         self._decimal_mark: str | None = None
 
     def _error(self, line: Line, cause: str) -> InputError:
         return InputError(f"{self._path}, line {line.number}: {cause}")
-
-    def _decode(self, data: bytes) -> str:
-        if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-            encoding = "utf-32"
-        elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            encoding = "utf-16"
-        elif data.count(0) > len(data) / 4:
-            encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
-        else:
-            encoding = "utf-8"
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")  # every code page has the same digits
-        if "\0" in text or data.startswith(b"PK\x03\x04"):
-            raise InputError(f"{self._path} is not text; save it as CSV or as .npy")
-        return unicodedata.normalize("NFKC", text).translate(LOOKALIKES)
 
     def _split(self, text: str) -> list[Line]:
         lines = []
@@ -102,10 +85,10 @@ class TextTable:
         if line.is_comment:
             return False
         cells = line.cells(self._delimiter)
-        numbers = sum(map(_is_numeric, cells))
+        numbers = sum(map(is_numeric, cells))
         words = re.split(r"[\s,;|]+", line.text.strip())
         full_width = len(cells) == len(self._columns.required) and self._delimiter != SPACES
-        return numbers >= (1 if full_width else 2) or all(map(_is_numeric, words))
+        return numbers >= (1 if full_width else 2) or all(map(is_numeric, words))
 
     def _find_header(self, above: list[Line], first_row: Line) -> tuple[Line | None, list[str]]:
         width = len(first_row.cells(self._delimiter))
@@ -165,7 +148,7 @@ class TextTable:
         return self._error(line, f"found {count} value(s), expected {expected}{hint}")
 
     def _number(self, line: Line, cell: str) -> float:
-        value = float(cell.replace(",", ".")) if _is_numeric(cell) else None
+        value = float(cell.replace(",", ".")) if is_numeric(cell) else None
         if value is None:
             raise self._error(
                 line, f"{cell!r:.40} is not a number" if cell else "a value is missing"
@@ -181,11 +164,29 @@ class TextTable:
         return value
 
 
-def _is_numeric(cell: str) -> bool:
+def decoded(data: bytes, path: FilePath) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif data.count(0) > len(data) / 4:
+        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    else:
+        encoding = "utf-8"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")  # every code page has the same digits
+    if "\0" in text or data.startswith(b"PK\x03\x04"):
+        raise InputError(f"{path} is not text; save it as CSV or as .npy")
+    return unicodedata.normalize("NFKC", text).translate(LOOKALIKES)
+
+
+def is_numeric(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell) or NOT_FINITE.fullmatch(cell))
 
 
-def _fit(cells: list[str]) -> int:
+def fit(cells: list[str]) -> int:
     """How well a separator splits a line into numbers."""
-    numbers = sum(map(_is_numeric, cells))
+    numbers = sum(map(is_numeric, cells))
     return max(0, 3 * numbers - sum(map(bool, cells))) if numbers >= 2 else 0

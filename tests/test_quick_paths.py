@@ -1,0 +1,92 @@
+"""The quick ways give what the plain ones do."""
+
+import loads
+import numpy as np
+import pytest
+from helpers import jacobian, rate
+
+import disco_robotarium as disco
+from disco_robotarium.control.team import Team
+
+X = np.random.default_rng(0).uniform(-0.9, 0.9, (20, 2))
+ELL = [(-1.6, -1), (1.6, -1), (1.6, 0), (0, 0), (0, 1), (-1.6, 1)]
+
+
+@pytest.mark.parametrize("law", ["paper", "tracking"])
+@pytest.mark.parametrize("kind", ["shared", "private"])
+def test_a_batch_gives_the_same_inputs(kind, law):
+    plain, batched = (loads.own_cost(kind, law, batch, 0) for batch in (False, True))
+    for t in (1.0, 1.033, 1.066):
+        assert batched.pilot(plain.start.T, t) == pytest.approx(
+            plain.pilot(plain.start.T, t), abs=1e-4
+        )
+
+
+def test_barriers_take_a_batch_too():
+    def rows(batch):
+        barriers = [
+            disco.PrivateBarrier(lambda x, t: 1 + t - (x**2).sum(axis=-1), [0], batch=batch),
+            disco.SharedBarrier(lambda x, t: x[0][..., 0] * x[1][..., 2] + t, [0, 1], batch=batch),
+        ]
+        qp = disco.Controller([disco.Agent(2), disco.Agent(3)], (), barriers).qp(
+            0, [[0.1, 0.2], [1, 2, 3]], 1
+        )
+        return np.column_stack([qp.A, qp.b])
+
+    for batch in (False, True):
+        assert rows(batch) == pytest.approx(np.array([[0.2, 0.4, -4.9], [-3, 0, -1.8]]))
+
+
+@pytest.mark.parametrize(
+    ("function", "cause"),
+    [
+        (lambda x, t: np.sum(x**2), "expected shape"),
+        (lambda x, t: ((x - x.mean(axis=0)) ** 2).sum(axis=(1, 2)), "mixes the states"),
+    ],
+)
+def test_a_function_that_cannot_take_a_batch_is_refused(function, cause):
+    with pytest.raises(disco.InputError, match=cause):
+        disco.Pilot(3, disco.SharedCost(function, range(3), batch=True))
+
+
+def test_a_large_groups_gradient_comes_in_parts():
+    x = np.random.default_rng(1).normal(size=(300, 2))
+    cost = disco.SharedCost(lambda x, t: (x**3).sum(axis=(1, 2)), range(300), batch=True)
+    assert cost.evaluate(x, 0, Team([disco.Agent()] * 300)).gradient == pytest.approx(
+        3 * x**2, abs=1e-6
+    )
+
+
+@pytest.mark.parametrize("domain", [disco.ARENA, ELL], ids=["arena", "ell"])
+@pytest.mark.parametrize("smoothing", [0.08, 0.04])
+@pytest.mark.parametrize("picture", ["logo", "dot", "noise"])
+def test_integrals_along_outlines_are_those_over_areas(picture, smoothing, domain):
+    """Beside the dot most cells are empty, and their centroids are those of the floor."""
+    values = {
+        "logo": loads.logo,
+        "dot": lambda: np.pad([[1.0]], [(20, 9), (8, 40)]),
+        "noise": lambda: np.random.default_rng(0).uniform(size=(2, 10, 16)),
+    }[picture]()
+    grid = disco.GridDensity(values, disco.ARENA, smoothing=smoothing)
+    found = disco.Coverage(grid, domain).centroids(X * (1.6, 1), 3.0)
+    expected = disco.Coverage(disco.Density(grid, scale=smoothing), domain, order=14).centroids(
+        X * (1.6, 1), 3.0
+    )
+    assert found.mass == pytest.approx(expected.mass, rel=2e-3, abs=1e-9)
+    assert found.points == pytest.approx(expected.points, abs=3e-4)
+    assert found.rate == pytest.approx(expected.rate, abs=1e-5)
+
+
+def test_an_images_derivatives_agree_with_finite_differences():
+    frames = np.random.default_rng(0).uniform(size=(2, 10, 16))
+    cost, team = (
+        disco.Coverage(disco.GridDensity(frames, disco.ARENA), disco.ARENA, order=12),
+        Team([disco.Agent()] * 5),
+    )
+    terms = cost.evaluate(X[:5], 3.0, team)
+    assert terms.gradient == pytest.approx(
+        jacobian(lambda x: cost.evaluate(x, 3.0, team).value.sum(), X[:5]), abs=1e-5
+    )
+    assert terms.time_partial == pytest.approx(
+        rate(lambda t: cost.evaluate(X[:5], t, team).value, 3.0), abs=1e-6
+    )
