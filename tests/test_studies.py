@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
+from scipy.spatial.distance import pdist
 
 import disco_robotarium as disco
 from disco_robotarium.scenarios.catalogue import scenario_variant
@@ -25,7 +26,7 @@ def test_entangled_parts():
 def test_reproduce_and_redraw(cli, monkeypatch):
     result = cli("reproduce", "--out", "paper")
     assert result.status == 0 and "scenarios and the thresholds are ours" in result.out
-    for number in range(1, 9):
+    for number in range(1, 10):
         assert Path(f"paper/fig{number}.pdf").read_bytes().startswith(b"%PDF")
         assert Image.open(f"paper/fig{number}.png").width == 1050
     claims = {row["claim"]: row for row in read_csv("paper/claims.csv")}
@@ -33,10 +34,26 @@ def test_reproduce_and_redraw(cli, monkeypatch):
     measured = float(claims["V is zero from step 140"]["measured"])
     assert measured == pytest.approx(cost[139:].max() / cost[0], rel=0.01)
     failing = [claim for claim, row in claims.items() if row["holds"] == "no"]
-    assert failing == ["V then stays zero to numerical precision"]
+    assert failing == [
+        "the leader stays near the centre",
+        "V then stays zero to numerical precision",
+    ]
+    assert claims["the leader stays near the centre"]["tracking"].endswith("yes")
+
+    cost = np.load("paper/records/icosahedron-paper.npy")["V"].sum(axis=1)
+    assert 250 < (cost < 0.01 * cost[0]).argmax() < 350  # as in the paper's Figure 3
+    for x in np.load("paper/records/navigation-paper.npy")["x"][[499, 999]]:
+        assert np.abs(np.sort(pdist(x)) / (0.4 * np.sqrt([1, 1, 1, 1, 2, 2])) - 1).max() > 0.15
 
     assert cli("reproduce", "--out", "paper").status == 2
     monkeypatch.setattr(reproduce, "in_parallel", None)  # a redraw must not run anything
+    every = reproduce._drawings
+    monkeypatch.setattr(
+        reproduce, "_drawings", lambda law: {name: every(law)[name] for name in ("fig6", "fig9")}
+    )
+    for path in Path("paper/records").glob("*.npy"):  # down to what release 0.1.0 kept
+        if "surround" in path.name or "tracking" in path.name:
+            path.unlink()
     before = Path("paper/fig6.png").read_bytes()
     assert cli("reproduce", "--out", "paper", "--redraw", "--law", "smooth").status == 0
     assert Path("paper/fig6.png").read_bytes() != before

@@ -86,7 +86,7 @@ def _check(parser: Parser) -> None:
 
 
 def _reproduce(parser: Parser) -> None:
-    parser.add_argument("--law", default="paper", help="paper (default) or smooth")
+    parser.add_argument("--law", default="paper", help="paper (default), smooth or tracking")
     parser.add_argument("--redraw", action="store_true", help="redraw from the records in --out")
     _output(parser, "a new folder in runs/")
 

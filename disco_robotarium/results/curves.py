@@ -58,7 +58,7 @@ def draw_totals(axes: Any, records: Mapping[str, Record], log: bool) -> None:
             name, (span.start + 1, 0), (2, 3), axes.get_xaxis_transform(), "offset points", **style
         )
     if len(records) > 1:
-        _legend(axes, ncols=2 if sum(map(len, records)) < 30 else 1)
+        _legend(axes, ncols=3 if sum(map(len, records)) < 30 else 1)
 
 
 def draw_guarantee(axes: Any, record: Record) -> None:

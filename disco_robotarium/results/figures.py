@@ -38,7 +38,7 @@ def snapshots(
             2,
             2,
             left=0.01,
-            right=1 - 0.36 / width,
+            right=1 - 0.46 / width,
             bottom=0.3 / width,
             top=1 - 0.15 / width,
             wspace=0.9 / width,

@@ -27,8 +27,8 @@ class Claim:
     threshold: float
 
     @property
-    def holds(self) -> bool:
-        return bool(_RELATIONS[self.relation](self.value, self.threshold))
+    def verdict(self) -> str:
+        return "yes" if _RELATIONS[self.relation](self.value, self.threshold) else "no"
 
 
 def claims(records: Mapping[str, Record]) -> list[Claim]:
@@ -40,18 +40,14 @@ def claims(records: Mapping[str, Record]) -> list[Claim]:
     )
 
 
-def claim_rows(found: list[Claim]) -> list[list[str]]:
-    return [["figure", "claim", "measure", "measured", "threshold", "holds"]] + [
-        [
-            str(claim.figure),
-            claim.statement,
-            claim.measure,
-            f"{claim.value:.3g}",
-            f"{claim.relation} {claim.threshold:g}",
-            "yes" if claim.holds else "no",
-        ]
-        for claim in found
-    ]
+def claim_rows(found: list[Claim], others: Mapping[str, list[Claim]]) -> list[list[str]]:
+    """With one more column for each other law."""
+    rows = [["figure", "claim", "measure", "measured", "threshold", "holds", *others]]
+    for claim, *same in zip(found, *others.values(), strict=True):
+        threshold = f"{claim.relation} {claim.threshold:g}"
+        own = [str(claim.figure), claim.statement, claim.measure, f"{claim.value:.3g}", threshold]
+        rows.append([*own, claim.verdict, *(f"{each.value:.3g}: {each.verdict}" for each in same)])
+    return rows
 
 
 def _icosahedron(record: Record) -> list[Claim]:

@@ -7,20 +7,23 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ..arguments import unknown_name
-from ..drawing.style import COLUMN, house_style, save
+from ..drawing.style import COLOURS, COLUMN, house_style, save
 from ..errors import InputError
 from ..files.outputs import require_writable
 from ..results import figures
-from ..results.metrics import settling_step
+from ..results.curves import draw_guarantee
 from ..results.record import FINISHED, Record, load_record
-from ..scenarios.catalogue import build
 from .batch import in_parallel, run_quietly
 from .claims import NOTE, claim_rows, claims
 from .dependency_graph import dependency_figure
+from .paper_runs import RUNS
 from .tables import markdown, write_rows
 
-LAWS = ("smooth", "paper")
-STEPS = {"icosahedron": 7000, "coverage": 1400, "navigation": 2000}
+LAWS = ("paper", "smooth", "tracking")
+PAPERS = ("icosahedron", "coverage", "navigation")
+STEPS = {"icosahedron": 7000, "coverage": 1400, "navigation": 2000, "surround": 900}
+LAWS_OF = dict.fromkeys(PAPERS, LAWS) | {"surround": ("gradient", "paper", "tracking")}
+DESCENT = 400  # steps that show the icosahedron's fall
 
 Records = Mapping[str, Mapping[str, Record]]  # by scenario, then law
 
@@ -39,20 +42,29 @@ def reproduce(out: Path, law: str = "paper", *, redraw: bool = False, force: boo
     drawings = _drawings(law)
     names = [f"{name}.{kind}" for name in drawings for kind in ("pdf", "png")]
     require_writable([out / name for name in [*names, "claims.md", "claims.csv"]], force or redraw)
-    runs = [(record_path(out, name, each), name, each) for name in STEPS for each in LAWS]
+    runs = [(record_path(out, name, each), name, each) for name in STEPS for each in LAWS_OF[name]]
     if not redraw:
         require_writable([path for path, _, _ in runs], force)
         in_parallel(_run, runs, "experiments")
-    records = {
-        name: {each: _load(out, name, each) for each in ("paper", "smooth")} for name in STEPS
-    }
+    records: dict[str, dict[str, Record]] = {name: {} for name in STEPS}
+    for path, name, each in runs:
+        # A folder from release 0.1.0 has only these runs.
+        if path.exists() or (name in PAPERS and each in ("paper", "smooth", law)):
+            records[name][each] = _load(out, name, each)
+    if not records["surround"]:
+        del drawings["fig9"]
 
     with house_style():
         for name, draw in drawings.items():
             figure = draw(records)
             for kind in ("pdf", "png"):
                 save(figure, out / f"{name}.{kind}")
-    rows = claim_rows(claims({name: records[name][law] for name in STEPS}))
+    by_law = {
+        each: claims({name: records[name][each] for name in PAPERS})
+        for each in (law, "tracking")
+        if all(each in records[name] for name in PAPERS)
+    }
+    rows = claim_rows(by_law.pop(law), by_law)
     text = f"The paper's claims under the `{law}` law, with seed 0.\n\n{markdown(rows)}\n\n{NOTE}\n"
     (out / "claims.md").write_text(text, encoding="utf-8")
     write_rows(out / "claims.csv", rows)
@@ -62,7 +74,7 @@ def reproduce(out: Path, law: str = "paper", *, redraw: bool = False, force: boo
 def _run(path: Path, name: str, law: str) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        run_quietly(build(name, law=law), out=folder)
+        run_quietly(RUNS[name](law), out=folder)
         Path(folder, "run.npy").replace(path)
 
 
@@ -81,37 +93,50 @@ def _drawings(law: str) -> dict[str, Callable[[Records], Figure]]:
     def total(name: str) -> Callable[[Records], Figure]:
         return lambda records: figures.total_cost({law: records[name][law]})
 
-    def both_laws(name: str) -> Callable[[Records], Figure]:
+    def all_laws(name: str) -> Callable[[Records], Figure]:
         return lambda records: figures.total_cost(records[name], log=True)
 
     return {
         "fig1": lambda _: dependency_figure(),
         "fig2": snapshots("icosahedron", 1, 300, 6000, 7000),
-        "fig3": total("icosahedron"),
-        "fig3_log": both_laws("icosahedron"),
+        "fig3": lambda records: _total_with_descent(records["icosahedron"][law]),
+        "fig3_log": all_laws("icosahedron"),
         "fig4": lambda records: _followers(records["icosahedron"][law]),
         "fig4_log": lambda records: _followers_by_law(records["icosahedron"]),
         "fig5": snapshots("coverage", 1, 300, 800, 1400),
         "fig6": total("coverage"),
-        "fig6_log": both_laws("coverage"),
+        "fig6_log": all_laws("coverage"),
         "fig7": snapshots("navigation", 1, 500, 1000, 2000),
         "fig8": total("navigation"),
-        "fig8_log": both_laws("navigation"),
+        "fig8_log": all_laws("navigation"),
+        "fig9": lambda records: _certified_by_law(records["surround"]),
     }
 
 
+def _total_with_descent(record: Record) -> Figure:
+    """The whole run, and in an inset its first steps."""
+    figure = figures.total_cost({"": record})
+    [whole] = figure.axes
+    inset = whole.inset_axes((0.3, 0.3, 0.65, 0.63))
+    inset.plot(range(1, DESCENT + 1), record.total_cost[:DESCENT], color=COLOURS[0], lw=1)
+    inset.set_xlim(0, DESCENT)
+    inset.tick_params(labelsize=7)
+    inset.grid(True)
+    return figure
+
+
 def _followers(record: Record) -> Figure:
-    """The whole run, and below it the descent, on a scale where the rising costs show."""
-    figure = Figure((COLUMN, 3.6))
-    whole, early = figure.subplots(2, height_ratios=[1, 2])
-    figures.draw_each_cost(whole, record)
-    steps = int(min(300, 1.5 * settling_step(record)))
-    figures.draw_each_cost(early, record, steps)
-    [total] = early.plot(range(1, steps + 1), record.total_cost[:steps], "k--")
-    early.set_yscale("log")
-    labels = [str(agent + 1) for agent in range(len(whole.lines))]
+    """The descent, and below it the same on a scale where the rising costs show."""
+    figure = Figure((COLUMN, 3.8))
+    linear, log = figure.subplots(2, sharex=True)
+    figures.draw_each_cost(linear, record, DESCENT)
+    figures.draw_each_cost(log, record, DESCENT)
+    [total] = log.plot(range(1, DESCENT + 1), record.total_cost[:DESCENT], "k--")
+    log.set_yscale("log")
+    linear.label_outer()
+    labels = [str(agent + 1) for agent in range(len(linear.lines))]
     figure.legend(
-        [*whole.lines, total],
+        [*linear.lines, total],
         [*labels, "total"],
         title="follower",
         loc="outside right center",
@@ -121,9 +146,28 @@ def _followers(record: Record) -> Figure:
 
 
 def _followers_by_law(records: Mapping[str, Record]) -> Figure:
-    figure = Figure((COLUMN, 3.4))
-    for axes, (law, record) in zip(figure.subplots(2, sharex=True), records.items(), strict=True):
+    figure = Figure((COLUMN, 1.5 * len(records) + 0.4))
+    for axes, (law, record) in zip(
+        figure.subplots(len(records), sharex=True), records.items(), strict=True
+    ):
         figures.draw_each_cost(axes, record)
         axes.set(title=law, yscale="log", ylim=(1e-12, 10))
+        axes.label_outer()
+    return figure
+
+
+def _certified_by_law(records: Mapping[str, Record]) -> Figure:
+    """What is ours: a user's cost under gradient flow, the printed law and `tracking`."""
+    titles = {"gradient": "gradient flow", "paper": "the law as printed"}
+    figure = Figure((COLUMN, 1.3 * len(records) + 0.6))
+    panels = figure.subplots(len(records), sharex=True, squeeze=False)[:, 0]
+    for axes, (law, record) in zip(panels, records.items(), strict=True):
+        draw_guarantee(axes, record)
+        axes.get_legend().remove()
+        share = record["certified"].mean()
+        axes.set(
+            title=f"{titles.get(law, law)}: {share:.0%} of steps certified (green)",
+            ylim=(1e-11, 10),
+        )
         axes.label_outer()
     return figure

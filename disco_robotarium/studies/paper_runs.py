@@ -1,0 +1,58 @@
+"""The runs behind the paper's figures: the scenarios, with settings that match the paper's text."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from ..control.costs.shared import SharedCost
+from ..running.experiment import Experiment
+from ..running.simulation import Simulation
+from ..scenarios.coverage import coverage
+from ..scenarios.icosahedron import BY_ROW, icosahedron
+from ..scenarios.navigation import navigation
+from ..testbed.pilot import Pilot
+
+# The first of `dense_field`'s on which `paper` has a side or a diagonal off by 20% at both steps
+# 500 and 1,000, and gets back into formation.
+FIELD_SEED = 2
+PITCH = 0.52  # m between the discs' centres
+
+
+def slow_icosahedron(law: str) -> Simulation:
+    """With a tenth of the scenario's time step, `V` takes the paper's 300 steps to fall.
+
+    The other laws get the gain at which they ask for the same rate of fall as `paper`.
+    """
+    run = icosahedron(law=law, gain=None if law == "paper" else BY_ROW["alpha"] / 2)
+    return Simulation(
+        run.controller, run.start, run.steps, dt=0.001, name=run.name, tolerance=run.tolerance
+    )
+
+
+def dense_field(seed: int) -> Array:
+    """Four staggered columns of large discs, whose rims are 0.22 m apart or a little more."""
+    rng = np.random.default_rng(seed)
+    column, row = np.mgrid[:4, -2:3].reshape(2, -1)
+    x, y = PITCH * 0.866 * (column - 1.5), PITCH * (row + column % 2 / 2 + rng.uniform(-0.5, 0))
+    discs = np.column_stack([x, y, rng.uniform(0.8, 1, len(x)) * (PITCH - 0.22) / 2])
+    return discs[np.abs(y) < 0.85]
+
+
+def surround(x: Array, t: float) -> float:
+    """The tutorial's cost."""
+    target = np.array([0.6 * np.sin(0.08 * t), 0.0])
+    off_centre, off_ring = x.mean(axis=0) - target, np.linalg.norm(x - target, axis=1) - 0.5
+    return 2 * off_centre @ off_centre + 0.5 * off_ring @ off_ring
+
+
+def own_cost(law: str) -> Experiment:
+    return Experiment(Pilot(5, SharedCost(surround, range(5)), law=law), steps=900, name="surround")
+
+
+RUNS: dict[str, Callable[[str], Experiment | Simulation]] = {
+    "icosahedron": slow_icosahedron,
+    "coverage": lambda law: coverage(law=law),
+    "navigation": lambda law: navigation(law=law, obstacles=dense_field(FIELD_SEED)),
+    "surround": own_cost,
+}
