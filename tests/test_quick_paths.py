@@ -22,6 +22,25 @@ def test_a_batch_gives_the_same_inputs(kind, law):
         )
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_private_batches_on_any_graph_agree_with_finite_differences(seed):
+    rng = np.random.default_rng(seed)
+    dim, owners = 1 + seed % 3, rng.permutation(7)[:5].tolist()
+    graph = {i: rng.permutation(7)[: rng.integers(4)].tolist() for i in owners}
+
+    def own(i, x, t):
+        return sum((j + 1) * np.sin(x[i] * x[j] + i * t).sum(axis=-1) for j in x) ** 2
+
+    def total(x, t=0.3):
+        return sum(own(i, {j: x[j] for j in [i, *graph[i]]}, t) for i in graph)
+
+    x, team = rng.normal(size=(7, dim)), Team([disco.Agent(dim)] * 7)
+    terms = disco.PrivateCost(own, graph, batch=True).evaluate(x, 0.3, team)
+    assert terms.value.sum() == pytest.approx(total(x))
+    assert terms.gradient == pytest.approx(jacobian(total, x)[terms.agents], rel=1e-5, abs=1e-5)
+    assert terms.time_partial.sum() == pytest.approx(rate(lambda t: total(x, t), 0.3), rel=1e-4)
+
+
 def test_barriers_take_a_batch_too():
     def rows(batch):
         barriers = [

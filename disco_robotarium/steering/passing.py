@@ -34,9 +34,7 @@ def swerve(wishes: Array, near: Neighbours, pace: float, looks_ahead: bool) -> A
         return wishes
     ahead, left, speed = seen.real[rows], seen.imag[rows], speed[rows]
     until_close = (ahead - np.sqrt(berth**2 - left**2)) / speed
-    weight = np.clip(FORESIGHT - until_close, 0, 1) * np.clip(
-        (speed / pace - SETTLED) / (BRISK - SETTLED), 0, 1
-    )
+    weight = _ramp(FORESIGHT - until_close) * _ramp((speed / pace - SETTLED) / (BRISK - SETTLED))
     needed = (berth - np.abs(left)) / np.maximum(ahead / speed, SOONEST)
     side = np.where(left > -KEEP_RIGHT * near.spacing, -1j, 1j) * course[rows]
     swerves = as_points(EAGERNESS * weight * needed * side)
@@ -44,3 +42,8 @@ def swerve(wishes: Array, near: Neighbours, pace: float, looks_ahead: bool) -> A
     turned = wishes + aside
     limit = np.maximum(np.abs(wishes), np.minimum(np.abs(aside), pace))
     return turned * np.minimum(limit / (np.abs(turned) + TINY), REGAINED)
+
+
+def _ramp(values: Array) -> Array:
+    """As `np.clip` from 0 to 1 would, in half its time."""
+    return np.minimum(np.maximum(values, 0.0), 1.0)

@@ -1,6 +1,6 @@
 """Costs that each belong to one agent, and depend on its neighbours: the paper's PE-TVCF."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, cast
 
@@ -10,14 +10,16 @@ from ...arguments import agent_indices
 from ...arrays import Array, row_dot, sum_by
 from ...errors import InputError, UserFunctionError
 from ...shapes import Links, Shape
+from ..functions.derivatives import SHORT_STEP
 from ..functions.group_function import GroupFunction
+from ..functions.private_batches import LARGEST_GROUP, Neighbourhood, PrivateBatches
 from ..team import Team
 from .cost import Cost, Slopes, Terms
 
 
 @dataclass(kw_only=True)
 class PrivateTerms(Terms):
-    partials: Sequence[Array]  # for each V_i, its gradient with one row per member
+    partials: Array  # the gradient of one V_i after the other, each with one row per member
 
 
 @dataclass(eq=False)
@@ -71,6 +73,9 @@ class PrivateCost(Cost):
             for agent in group.tolist():
                 self._involving[agent].append(index)
         self._largest_group = max(map(len, groups))
+        is_numerical = self.gradient is None and self.time_partial is None
+        self._is_all_batches = self.batch and is_numerical and self._largest_group <= LARGEST_GROUP
+        self._batches: dict[int, PrivateBatches] = {}  # by the size of a state
         self.edges = np.array([(g[0], j) for g in groups for j in g[1:]], np.intp).reshape(-1, 2)
 
     def check(self, team: Team) -> None:
@@ -85,27 +90,41 @@ class PrivateCost(Cost):
         return [Links(self.edges)]
 
     def evaluate(self, x: Array, t: float, team: Team) -> Terms:
-        values, partials, rates = zip(
-            *(own.evaluate(x, t, team) for own in self._functions), strict=True
-        )
+        if batches := self._batches_for(team):
+            values, partials = batches.slopes(x, t)
+            rates = (batches.values(x, t + SHORT_STEP) - values) / SHORT_STEP
+        else:
+            each = list(zip(*(own.evaluate(x, t, team) for own in self._functions), strict=True))
+            values, partials, rates = np.array(each[0]), np.concatenate(each[1]), np.array(each[2])
         slopes = self._added_up(values, partials)
         return PrivateTerms(
             **vars(slopes),
             agents=self._agents,
-            time_partial=self._by_agent(np.array(rates)),
+            time_partial=self._by_agent(rates),
             decay=self.decay(slopes.value),
             partials=partials,
         )
 
     def slopes(self, terms: Terms, x: Array, t: float, team: Team) -> Slopes:
+        if batches := self._batches_for(team):
+            return self._added_up(*batches.slopes(x, t))
         values, partials = zip(*(own.slope(x, t, team) for own in self._functions), strict=True)
-        return self._added_up(values, partials)
+        return self._added_up(np.array(values), np.concatenate(partials))
 
-    def _added_up(self, values: Sequence[float], partials: Sequence[Array]) -> Slopes:
+    def _batches_for(self, team: Team) -> PrivateBatches | None:
+        """The quick way, for a whole team of one kind with no derivative given."""
+        if not self._is_all_batches or len(team.retired) or team.dims.min() < team.dim:
+            return None
+        if team.dim not in self._batches:
+            groups = [own.members for own in self._functions]
+            self._batches[team.dim] = PrivateBatches(self._functions[0].function, groups, team.dim)
+        return self._batches[team.dim]
+
+    def _added_up(self, values: Array, partials: Array) -> Slopes:
         return Slopes(
-            value=self._by_agent(np.array(values)),
-            gradient=sum_by(self._places, np.concatenate(partials), len(self._agents)),
-            own_gradient=self._by_agent(np.array([each[0] for each in partials])),
+            value=self._by_agent(values),
+            gradient=sum_by(self._places, partials, len(self._agents)),
+            own_gradient=self._by_agent(partials.take(self._first_places, 0)),
         )
 
     def _by_agent(self, by_function: Array) -> Array:
@@ -115,7 +134,7 @@ class PrivateCost(Cost):
         return rows
 
     def value_rate(self, terms: Terms, x: Array, t: float, team: Team, v: Array) -> Array:
-        partials = np.concatenate(cast(PrivateTerms, terms).partials)
+        partials = cast(PrivateTerms, terms).partials
         by_member = row_dot(partials, v[self._agents[self._places]])
         return terms.time_partial + self._by_agent(np.add.reduceat(by_member, self._first_places))
 
@@ -123,18 +142,16 @@ class PrivateCost(Cost):
         self, terms: Terms, agent: int, moved: Array, t: float, team: Team
     ) -> tuple[Array, Array]:
         before, involved = cast(PrivateTerms, terms).partials, self._involving[agent]
-        changes = [self._functions[k].slope(moved, t, team)[1] - before[k] for k in involved]
-        members = np.concatenate([self._functions[k].members for k in involved])
-        agents, place = np.unique(members, return_inverse=True)
-        return agents, sum_by(place, np.concatenate(changes), len(agents))
+        after = [self._functions[k].slope(moved, t, team)[1] for k in involved]
+        first = self._first_places
+        rows = [first[k] + row for k in involved for row in range(len(self._functions[k].members))]
+        places = self._places[rows]
+        touched = np.array(sorted(set(places.tolist())))
+        changes = np.concatenate(after) - before[rows]
+        return self._agents[touched], sum_by(touched.searchsorted(places), changes, len(touched))
 
     def largest_group(self, team: Team) -> int:
         return self._largest_group
-
-
-class _Neighbourhood(dict[int, Array]):
-    def __missing__(self, key: object) -> Array:
-        raise InputError(f"x[{key!r}] is not known here; x holds the agents {list(self)}")
 
 
 class _OwnFunction(GroupFunction):
@@ -155,15 +172,15 @@ class _OwnFunction(GroupFunction):
     def arguments(self, x: Array, dims: list[int]) -> tuple[Any, ...]:
         members, states = self.members.tolist(), x.swapaxes(0, -2).copy()
         if min(dims) == x.shape[-1]:  # no state is padded
-            return members[0], _Neighbourhood(zip(members, states, strict=True))
+            return members[0], Neighbourhood(zip(members, states, strict=True))
         padded = zip(members, states, dims, strict=True)
-        return members[0], _Neighbourhood({j: state[..., :dim] for j, state, dim in padded})
+        return members[0], Neighbourhood({j: state[..., :dim] for j, state, dim in padded})
 
     def one_by_one(self, batch: Array, dims: list[int]) -> Iterable[tuple[Any, ...]]:
         if min(dims) < batch.shape[2]:
             return super().one_by_one(batch, dims)
         members = self.members.tolist()
-        return ((members[0], _Neighbourhood(zip(members, x))) for x in batch)  # noqa: B905
+        return ((members[0], Neighbourhood(zip(members, x))) for x in batch)  # noqa: B905
 
     def gradient_rows(self, result: Any, name: str, dims: list[int]) -> Any:
         members = self.members.tolist()

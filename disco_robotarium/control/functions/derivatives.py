@@ -29,7 +29,7 @@ def central_differences(
 
     `function` takes a batch (B, k, n). A large group's comes in several parts, to bound the memory.
     """
-    parts = [function(x + nudges) for nudges in _nudges(dims, x.shape[1])]
+    parts = [function(x + nudges) for nudges in nudges_for(dims, x.shape[1])]
     values = parts[0] if len(parts) == 1 else np.concatenate(parts)
     slopes = (values[1::2] - values[2::2]) / (2 * STEP)
     if len(slopes) == x.size:
@@ -39,7 +39,7 @@ def central_differences(
     return float(values[0]), gradient
 
 
-def _nudges(dims: tuple[int, ...], dim: int) -> Iterable[Array]:
+def nudges_for(dims: tuple[int, ...], dim: int) -> Iterable[Array]:
     is_small = 2 * (len(dims) * dim) ** 2 < BATCH_NUMBERS
     return _kept_nudges(dims, dim) if is_small else _new_nudges(dims, dim)
 

@@ -51,7 +51,7 @@ def measure_curvature(goal: Goal, now: Situation, last: Curvature | None) -> Cur
             blocks, own = _hessian_row(goal, int(terms.agents[index]), now)
         except UserFunctionError:
             continue  # at the edge of the cost's domain; `least` stands in
-        found = np.linalg.norm(blocks, 2, axis=(1, 2)).sum()
+        found = np.linalg.svd(blocks, compute_uv=False)[:, 0].sum()  # of their norms
         rounding, slope = RESOLUTION * abs(terms.value[index]), terms.own_gradient[index]
         size[index] = max(found, rounding, FADING * size[index])
         bends_little = slope @ own @ slope < BLUNT * least[index] * (slope @ slope)
