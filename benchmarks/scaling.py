@@ -41,9 +41,8 @@ def stepper(task, law, count):
     agents = [disco.Agent(max_input=0.2)] * count
     controller = disco.Controller(agents, task(points), disco.Separation(0.17), law=law)
     x = points + np.random.default_rng(0).uniform(-0.15, 0.15, points.shape)
-    times = itertools.count(1.0, 0.033)
-    controller.step(x, next(times))  # so that each later step continues the last
-    return lambda: controller.step(x, next(times))
+    controller.step(x, 1.0)
+    return lambda: controller.step(x, 1.033)  # each repeat continues that first step anew
 
 
 def peak_bytes(step):

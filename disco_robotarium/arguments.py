@@ -18,16 +18,19 @@ def finite_array(value: Any, what: str, shape: tuple[int | None, ...] | None = N
         array = np.array(value, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must be an array of numbers: {error}") from None
-    if shape is not None and (
-        array.ndim != len(shape)
-        or any(wanted not in (None, got) for wanted, got in zip(shape, array.shape, strict=True))
-    ):
+    if shape is not None and shape != array.shape and not _fits(array.shape, shape):
         expected = ", ".join("any" if length is None else str(length) for length in shape)
         raise InputError(f"{what} must have shape ({expected}), not {array.shape}")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         where = f" at index {np.argwhere(~np.isfinite(array))[0].tolist()}" if array.ndim else ""
         raise InputError(f"{what} holds a NaN or an infinity{where}")
     return array
+
+
+def _fits(shape: tuple[int, ...], wanted: tuple[int | None, ...]) -> bool:
+    return len(shape) == len(wanted) and all(
+        length in (None, got) for length, got in zip(wanted, shape, strict=True)
+    )
 
 
 def positive(value: Any, what: str) -> float:

@@ -36,9 +36,8 @@ class PrivateBatches:
         self._agents = self._members.repeat(np.repeat(self._sizes, list(map(len, groups))))
         self._nudges = np.concatenate([batch.swapaxes(0, 1).reshape(-1, dim) for batch in batches])
         self._unmoved = np.cumsum([0, *self._sizes[:-1]])
-        self._up, self._down = (
-            np.delete(np.arange(sum(self._sizes)), self._unmoved).reshape(-1, 2).T
-        )
+        moved = np.delete(np.arange(sum(self._sizes)), self._unmoved)
+        self._up, self._down = moved[0::2], moved[1::2]
 
     def values(self, x: Array, t: float) -> Array:
         return self._call_each(x.take(self._members, 0), [1] * len(self._groups), t)

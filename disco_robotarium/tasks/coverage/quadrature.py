@@ -15,8 +15,8 @@ from ...errors import UserFunctionError
 from .survey import Survey
 
 SPAN = 3.0  # feature widths that one rule of the basic order is trusted with
-BLOCK = 20_000  # points sampled at once, so that the work stays in the cache
-REFINEMENTS = 4
+BLOCK = 12_000  # points sampled at once, so that the work stays in the cache
+REFINEMENTS = 7
 MOST_NODES = 1200  # along one side of a triangle
 SETTLED, ACCEPTABLE = 1e-4, 3e-3  # changes, relative to the cell's mass
 
@@ -47,18 +47,18 @@ def integrate(fan: Fan, survey: Survey, t: float, order: int) -> Array:
 
 
 def _refine(fan: Fan, nodes: Array, sums: Array, survey: Survey, t: float) -> Array:
-    """Double the rule on each triangle until its integrals stop changing."""
+    """Give the rule on each triangle half as many nodes again, until its integrals stop changing."""
     pending = np.arange(len(nodes))
     change = np.zeros(len(nodes))
     for _ in range(REFINEMENTS):
-        nodes[pending] *= 2
+        nodes[pending] += nodes[pending] // 2
         finer = _apply_rules(fan[pending], nodes[pending], survey, t)
         difference = np.abs(finer - sums[pending])
         sums[pending] = finer
         mass = np.bincount(fan.cell, fan.area * sums[:, 0])[fan.cell[pending]]
         worst = np.maximum(difference[:, MASS], difference[:, RATE]).max(axis=1)
         change[pending] = worst * fan.area[pending] / np.maximum(mass, TINY)
-        pending = pending[(change[pending] > SETTLED) & (2 * nodes[pending] <= MOST_NODES)]
+        pending = pending[(change[pending] > SETTLED) & (1.5 * nodes[pending] <= MOST_NODES)]
         if not len(pending):
             break
     # A cell that holds next to nothing has a centroid of no consequence.
