@@ -15,7 +15,14 @@ from disco_robotarium.upload.bundle import bundle_text, scenario_sources
 from disco_robotarium.upload.check import check_script
 
 SEEDS = range(5)
-TEAMS = [("coverage", 10), ("coverage", 20), ("navigation", 4), ("formation", 6)]
+TEAMS = [
+    ("coverage", 10),
+    ("coverage", 20),
+    ("navigation", 4),
+    ("formation", 6),
+    ("swap", 12),
+    ("rooms", 8),
+]
 
 
 def check(name, robots, seed):

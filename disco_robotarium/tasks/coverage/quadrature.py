@@ -47,7 +47,7 @@ def integrate(fan: Fan, survey: Survey, t: float, order: int) -> Array:
 
 
 def _refine(fan: Fan, nodes: Array, sums: Array, survey: Survey, t: float) -> Array:
-    """Give the rule on each triangle half as many nodes again, until its integrals stop changing."""
+    """Give each triangle half as many nodes again, until its integrals stop changing."""
     pending = np.arange(len(nodes))
     change = np.zeros(len(nodes))
     for _ in range(REFINEMENTS):
