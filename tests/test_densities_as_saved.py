@@ -37,6 +37,12 @@ def test_a_grid_as_text(way):
     assert np.array_equal(disco.read_density("grid.csv"), GRID)
 
 
+def test_an_empty_first_cell_is_not_taken_for_a_headers_corner():
+    Path("grid.csv").write_text(",3,1,2\n4,5,6,7\n1,1,1,1\n2,2,2,2\n")
+    with pytest.raises(disco.InputError, match="line 1: a value is missing"):
+        disco.read_density("grid.csv")
+
+
 def test_a_grid_among_its_axes_in_npz_and_mat():
     np.savez_compressed("a.npz", x=np.arange(7), heat=GRID)
     np.savez("b.npz", X=0 * GRID, Y=0 * GRID, Z=GRID)

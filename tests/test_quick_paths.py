@@ -59,7 +59,7 @@ def test_barriers_take_a_batch_too():
 @pytest.mark.parametrize(
     ("function", "cause"),
     [
-        (lambda x, t: np.sum(x**2), "expected shape"),
+        (lambda x, t: np.sum(x**2), "one value for each state"),
         (lambda x, t: ((x - x.mean(axis=0)) ** 2).sum(axis=(1, 2)), "mixes the states"),
     ],
 )

@@ -36,8 +36,8 @@ def text_grid(data: bytes, path: FilePath) -> Array:
         raise InputError(f"{path} lists points; a density is a grid, with one line for each row")
 
     top = rows[first]
-    if len(rows) > 2 and (not top[0] or top == [str(k) for k in range(len(top))]):
-        titles.append(rows.pop(first))  # pandas numbers the columns
+    if len(rows) > 2 and _is_header(top):
+        titles.append(rows.pop(first))
     skip = int(
         bool(titles and not titles[-1][0]) or not any(is_numeric(each[0]) for each in rows.values())
     )
@@ -45,6 +45,14 @@ def text_grid(data: bytes, path: FilePath) -> Array:
     return np.array(
         [_row(cells, width, skip, f"{path}, line {number}") for number, cells in rows.items()]
     )
+
+
+def _is_header(cells: list[str]) -> bool:
+    """pandas' column numbers; or after an empty corner, names or coordinates that run one way."""
+    if cells[0]:
+        return cells == [str(k) for k in range(len(cells))]
+    steps = np.diff([float(cell.replace(",", ".")) for cell in cells if is_numeric(cell)])
+    return bool((steps > 0).all() or (steps < 0).all())
 
 
 def _row(cells: list[str], width: int, skip: int, where: str) -> list[float]:

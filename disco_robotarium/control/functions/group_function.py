@@ -88,7 +88,13 @@ class GroupFunction:
         """The size is none of the other axes', so that a sum over the wrong one shows."""
         size = len(dims) + dim + 1
         batch = made_up_states(size * len(dims), dim).reshape(size, len(dims), dim)
-        together, alone = self._values(batch, 0.0, dims), [self._value(x, 0.0, dims) for x in batch]
+        together = self.function(None, *self.arguments(batch, dims), 0.0)
+        if together.shape != (size,):
+            raise InputError(
+                f"{self.function.name} has batch=True, so it must return one value for each state; "
+                f"for a batch of {size} it returned shape {together.shape}"
+            )
+        alone = [self._value(x, 0.0, dims) for x in batch]
         if not np.allclose(together, alone, rtol=1e-6, atol=1e-12):
             raise InputError(
                 f"{self.function.name} has batch=True, but mixes the states of a batch; the batch "
