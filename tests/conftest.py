@@ -3,6 +3,7 @@ import os
 os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run in parallel
 
+import compileall
 from types import SimpleNamespace
 
 import pytest
@@ -12,6 +13,11 @@ from disco_robotarium.cli.main import main
 from disco_robotarium.control.qp import least_distance
 from disco_robotarium.running import experiment
 from disco_robotarium.testbed.simulator import open_robotarium
+
+
+def pytest_sessionstart():
+    # Where writing bytecode is turned off, each of many child processes would compile it anew.
+    compileall.compile_dir(disco.__path__[0], quiet=2)
 
 
 @pytest.fixture(autouse=True)

@@ -51,6 +51,16 @@ def test_robots_park_at_their_start(name, rehearsal):
     assert np.abs(np.angle(np.exp(1j * off[:, 2]))).max() < 0.05
 
 
+@pytest.mark.parametrize("heading", [0, 2, 4])
+@pytest.mark.parametrize("columns", [1, 3])
+def test_robots_that_arrive_facing_the_wrong_way_park_in_a_tight_start(columns, heading):
+    start = np.array([(0.21 * x, 0.19 * y, heading) for x in range(columns) for y in range(2)])
+    poses, outcome = park(start, disco.Rehearsal.plausible())
+    off = poses - start
+    assert np.linalg.norm(off[:, :2], axis=1).max() < 0.01 and outcome.startswith("Parked")
+    assert np.abs(np.angle(np.exp(1j * off[:, 2]))).max() < 0.05
+
+
 def test_a_start_inside_the_margins_is_approached_safely_and_reported():
     start = np.array([(0, 0, 0), (0, 0.14, 0), (1.59, 0, 0)])
     with pytest.warns(disco.DiscoWarning, match="robot 2 .* parked 0.078 m from"):

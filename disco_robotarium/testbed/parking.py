@@ -1,7 +1,8 @@
 """From wherever the testbed's drive-in stops to the exact start.
 
 That routine is only sure to arrive at a roomy layout, and stops up to 0.05 m and 0.2 rad off. So it
-is asked for such a layout, and a pilot takes over from there.
+is asked for such a layout, and a pilot takes over from there: the robots gather where each has room
+to turn, turn to their headings, and then shunt into place.
 """
 
 import numpy as np
@@ -17,9 +18,14 @@ from .unicycle import LOOK_AHEAD
 LONGEST = 60.0  # s; then the experiment begins from where the robots are
 GATHERING = 35.0  # s of that, at most, to get near the start
 NEAR = 0.02  # m
+SWING = 2 * LOOK_AHEAD  # how far the guarded point moves as a robot turns round
+TURNING, TURNED = 5.0, 0.3  # s at most for that, and rad that may be left
 # An axle is placed within the first pair, ahead and sideways, until it is off by the second.
 PLACED, DISPLACED = (0.0015, 0.004), 0.008  # m
 ALIGNED, MISALIGNED = 0.012, 0.035  # rad, likewise
+# A place is backed into if the cosine of its bearing is below the first. After each `RETRY` seconds
+# in vain, the other counts.
+BACKING, RETRY = (0.35, 0.9), 6.0
 SETTLING = 10  # steps for which all must stay so, since commands may still be on their way
 SMOOTHING = 0.25  # the weight of a new pose in judging a robot that stands still
 # In m/s at the faster wheel. A speed below the second may lie in a dead band, so it is sent as
@@ -41,14 +47,20 @@ def roomy_layout(start: Array) -> Array:
 
 def within_margins(start: Array) -> Array:
     """The start, with robots moved apart and off the walls as far as the pilot's margins need."""
-    wanted = as_complex(arena.points_ahead(start, LOOK_AHEAD))
-    points, limit = wanted, arena.HALF_SIZE - WALL_MARGIN - SPARE
+    wanted = arena.points_ahead(start, LOOK_AHEAD)
+    moved = _spread(wanted, PAIR_DISTANCE + SPARE, WALL_MARGIN + SPARE)
+    return start + np.pad(moved - wanted, [(0, 0), (0, 1)])
+
+
+def _spread(wanted: Array, spacing: float, from_walls: float) -> Array:
+    """Points (N, 2) near those wanted, with that much room."""
+    points, limit = as_complex(wanted), arena.HALF_SIZE - from_walls
     for _ in range(200):
         apart = points[:, None] - points
-        lacking = np.maximum(PAIR_DISTANCE + SPARE - np.abs(apart), 0)
+        lacking = np.maximum(spacing - np.abs(apart), 0)
         points = points + 0.4 * (lacking * apart / (np.abs(apart) + TINY)).sum(axis=1)
         points = as_complex(as_points(points).clip(-limit, limit))
-    return start + np.pad(as_points(points - wanted), [(0, 0), (0, 1)])
+    return as_points(points)
 
 
 def warn_if_within_margins(start: Array) -> None:
@@ -65,13 +77,16 @@ class Parking:
 
     def __init__(self, start: Array) -> None:
         self._start, self._goal = start, within_margins(start)
-        self._points = arena.points_ahead(self._goal, LOOK_AHEAD)
+        # In a tight start, a robot that arrived facing the wrong way could not turn round.
+        self._points = _spread(self._goal[:, :2], PAIR_DISTANCE + 2 * SWING, WALL_MARGIN + SWING)
         self._gatherer = Pilot(len(start), GoTo(self._points, gain=2.0))
         self._guard = Pilot(len(start), sidestep=False)
         self._is_placed, self._is_aligned = np.zeros((2, len(start)), bool)
         self._off = self._mean_off = np.zeros(start.shape)
         self._owed = np.zeros(len(start))  # the share of a pulse
-        self._time, self._is_gathered, self._settled = 0.0, False, 0
+        self._trying = np.zeros(len(start))  # s near its place, without getting there
+        self._time, self._settled = 0.0, 0
+        self._is_gathered = self._is_turned = False
 
     @property
     def is_over(self) -> bool:
@@ -95,6 +110,11 @@ class Parking:
         self._is_gathered |= away.max() < NEAR or self._time > GATHERING
         if not self._is_gathered:
             return self._gatherer(poses, self._time)
+        turn = self._off[:, 2]
+        self._is_turned |= np.abs(turn).max() < TURNED or self._time > GATHERING + TURNING
+        if not self._is_turned:
+            on_the_spot = np.array([0 * turn, 2.0 * turn * (np.abs(turn) > TURNED / 2)])
+            return self._guard(poses, self._time, commands=self._pulsed(on_the_spot))
         commands = self._pulsed(self._shunting(np.nan_to_num(poses[2])))
         self._settled = (self._settled + 1) * bool(self._is_aligned.all())
         return self._guard(poses, self._time, commands=commands)
@@ -108,7 +128,12 @@ class Parking:
         self._is_aligned |= np.abs(turn) < ALIGNED
         self._is_aligned &= self._is_placed & (np.abs(turn) < MISALIGNED)
 
-        bearing = np.arctan2(np.copysign(1, ahead) * way.imag, np.abs(ahead))
+        # Nose or tail first, whichever leaves the smaller turn. A place to the side is backed
+        # into, since a neighbour may stand just beyond it.
+        self._trying = (self._trying + arena.TIME_STEP) * (distance < SWING) * ~self._is_placed
+        backing = np.where(self._trying // RETRY % 2, BACKING[1], BACKING[0])
+        sense = np.copysign(1, (way * np.exp(-0.8j * turn)).real - backing * distance)
+        bearing = np.angle(sense * way)
         drives = ~self._is_placed & (aside < np.maximum(0.8 * PLACED[1], 0.3 * distance))
         wanted_turn = np.where(self._is_placed, turn, bearing) * ~(drives | self._is_aligned)
         return np.array([1.5 * ahead * drives, 2.0 * wanted_turn])
