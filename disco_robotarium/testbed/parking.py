@@ -128,15 +128,20 @@ class Parking:
         self._is_aligned |= np.abs(turn) < ALIGNED
         self._is_aligned &= self._is_placed & (np.abs(turn) < MISALIGNED)
 
-        # Nose or tail first, whichever leaves the smaller turn. A place to the side is backed
-        # into, since a neighbour may stand just beyond it.
         self._trying = (self._trying + arena.TIME_STEP) * (distance < SWING) * ~self._is_placed
-        backing = np.where(self._trying // RETRY % 2, BACKING[1], BACKING[0])
-        sense = np.copysign(1, (way * np.exp(-0.8j * turn)).real - backing * distance)
-        bearing = np.angle(sense * way)
+        bearing = np.angle(self._sense(way, turn) * way)
         drives = ~self._is_placed & (aside < np.maximum(0.8 * PLACED[1], 0.3 * distance))
         wanted_turn = np.where(self._is_placed, turn, bearing) * ~(drives | self._is_aligned)
         return np.array([1.5 * ahead * drives, 2.0 * wanted_turn])
+
+    def _sense(self, way: Array, turn: Array) -> Array:
+        """1 to go nose first and -1 to go tail first, whichever leaves the smaller turn.
+
+        A place to the side is backed into, since a neighbour may stand just beyond it.
+        """
+        backing = np.where(self._trying // RETRY % 2, BACKING[1], BACKING[0])
+        seen = way * np.exp(-0.8j * turn)  # not quite from the last heading, so that a choice lasts
+        return np.copysign(1, seen.real - backing * np.abs(way))
 
     def _pulsed(self, commands: Array) -> Array:
         wheel = np.abs(commands[0]) + arena.HALF_BASE * np.abs(commands[1])
