@@ -38,10 +38,10 @@ def snapshots(
             2,
             2,
             left=0.01,
-            right=1 - 0.46 / width,
+            right=1 - 0.56 / width,
             bottom=0.3 / width,
             top=1 - 0.15 / width,
-            wspace=0.9 / width,
+            wspace=1.3 / width,
             hspace=0.9 / width,
         )
     else:

@@ -151,7 +151,7 @@ def _followers_by_law(records: Mapping[str, Record]) -> Figure:
         figure.subplots(len(records), sharex=True), records.items(), strict=True
     ):
         figures.draw_each_cost(axes, record)
-        axes.set(title=law, yscale="log", ylim=(1e-12, 10))
+        axes.set(title=law, yscale="log", ylim=(1e-14, 10))
         axes.label_outer()
     return figure
 
