@@ -33,15 +33,16 @@ def snapshots(
         steps = _telling_steps(record)
     spatial = is_spatial(record)
     if spatial:  # placed by hand, because the layout engine does not see the labels of 3-D axes
-        figure = HouseFigure((width, 0.85 * width + 0.45), constrained_layout=False)
+        figure = HouseFigure((width, 0.85 * width + 0.45))
+        figure.set_layout_engine("none")  # unlike having no engine, this outlasts a `savefig`
         grid = figure.add_gridspec(
             2,
             2,
             left=0.01,
-            right=1 - 0.56 / width,
+            right=1 - 0.36 / width,
             bottom=0.3 / width,
             top=1 - 0.15 / width,
-            wspace=1.3 / width,
+            wspace=0.9 / width,
             hspace=0.9 / width,
         )
     else:
