@@ -33,9 +33,8 @@ class ColourMap:
 
 
 def colour_map_of(image: Any) -> ColourMap | None:
-    sample = np.asarray(image.convert("RGBA").resize(SAMPLE, Image.Resampling.NEAREST)).reshape(
-        -1, 4
-    )
+    small = image.convert("RGBA").resize(SAMPLE, Image.Resampling.NEAREST)
+    sample = np.asarray(small).reshape(-1, 4)
     pixels = sample[sample[:, 3] > 127, :3].astype(float)
     colourful = pixels[np.ptp(pixels, axis=1) > COLOURFUL]
     if len(np.unique(colourful, axis=0)) < FEWEST_LEVELS:

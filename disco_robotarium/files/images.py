@@ -56,14 +56,10 @@ def image_frames(data: bytes, path: FilePath, invert: bool) -> Array | None:
             return None
         size, colours = image.size, None if _is_deep(image) else colour_map_of(image)
         if colours:
-            frame = (
-                ""
-                if colours.fills_the_picture
-                else ". Crop off its frame, or save it with `imsave`"
-            )
+            advice = ". Crop off its frame, or save it with `imsave`"
             warn(
                 f"{path} is read as a heat map in Matplotlib's colours `{colours.name}`; invert it "
-                f"if it was `{colours.name}_r`{frame}"
+                f"if it was `{colours.name}_r`{'' if colours.fills_the_picture else advice}"
             )
         pages = [image] if image.format == "MPO" else ImageSequence.Iterator(image)  # MPO: a photo
         # A page of another size is a preview.

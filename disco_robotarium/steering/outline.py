@@ -36,7 +36,7 @@ class Round(NamedTuple):
 def follow_outlines(
     wishes: Array, idle: float, sides: Sides, rounds: dict[int, Round], period: float
 ) -> tuple[Array, dict[int, Round]]:
-    """XX"""
+    """The wishes, turned along what blocks them, and the rounds that go on to the next step."""
     pressing = FEELING * sides.closing(wishes) > sides.room
     blocked = set(sides.owner[pressing & ~sides.is_boundary].tolist())
     turned, onward = wishes.copy(), {}

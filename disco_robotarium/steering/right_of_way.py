@@ -21,10 +21,7 @@ IN_VAIN = 6.0  # s of going first without getting on; then those in its way must
 HOP = 1e-7  # what a rank loses as it is handed on, so that nobody pushes its own pusher
 
 LANE = 1.3  # spacings to either side of an intent
-FIRST_PUSH, INSISTENCE = (
-    0.4,
-    0.06,
-)  # how hard a rank pushes at first, and how much harder per second
+FIRST_PUSH, INSISTENCE = 0.4, 0.06  # how hard a rank pushes at first, and harder per second
 SLIDING = 0.1  # of the pace; the QP turns a direction that grazes an obstacle into a slide
 AWAY = 0.35  # the worth of getting away from the pusher, against that of leaving its lane
 OWN = 0.4  # likewise of the agent's own wish
@@ -80,11 +77,9 @@ def make_way(
         intent = wishes + share * (
             _step_aside(wishes, near, rows, outranked, last.intent, sides, pace) - wishes
         )
-    return (
-        Claims(intent, rank, waited, unhindered, in_vain)
-        if np.count_nonzero(waited + rank)
-        else None
-    )
+    if not np.count_nonzero(waited + rank):
+        return None
+    return Claims(intent, rank, waited, unhindered, in_vain)
 
 
 def _step_aside(

@@ -121,11 +121,8 @@ class Routes:
 
     def _find_ways(self, goal: complex, part: int) -> Ways:
         """The goal joins the graph as one more row."""
-        end, count, graph = (
-            _nearest(self._parts[part], np.array([goal]))[0],
-            len(self._corner),
-            self._graph,
-        )
+        end = _nearest(self._parts[part], np.array([goal]))[0]
+        count, graph = len(self._corner), self._graph
         last = self._touches(self._corner - end).nonzero()[0]
         last = last[self._in_sight(end, self._corner[last])]
         distances = np.concatenate([graph.data, np.abs(self._corner[last] - end) + GRAZE**2])
@@ -143,11 +140,8 @@ class Routes:
         place = np.arange(len(start)) - start.searchsorted(start)
         found: dict[int, int] = {}
         is_open, tried = np.ones(len(starts), bool), 0
-        while len(
-            batch := (is_open[start] & (place >= tried) & (place < 3 * tried + AT_ONCE)).nonzero()[
-                0
-            ]
-        ):
+        while (is_left := is_open[start] & (place >= tried)).any():
+            batch = (is_left & (place < 3 * tried + AT_ONCE)).nonzero()[0]
             seen = batch[self._in_sight(starts[start[batch]], self._corner[corner[batch]])][::-1]
             found |= zip(start[seen].tolist(), corner[seen].tolist(), strict=True)
             is_open[start[seen]], tried = False, 3 * tried + AT_ONCE
