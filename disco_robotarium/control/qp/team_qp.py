@@ -100,7 +100,10 @@ class TeamQP:
     def _solve_in_full(
         self, agents: Array, a: Array, excess: Array, b: Array, z: Array, marks: Array
     ) -> None:
-        order = self.owner.argsort(kind="stable")
+        is_unsolved = np.zeros(len(z), bool)
+        is_unsolved[agents] = True
+        rows = is_unsolved[self.owner].nonzero()[0]  # in a large team, a small share of them all
+        order = rows[self.owner[rows].argsort(kind="stable")]
         bounds = self.owner[order].searchsorted([agents, agents + 1]).T.tolist()
         columns = [
             column.take(order, 0)
