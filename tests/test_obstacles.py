@@ -72,6 +72,26 @@ def test_a_start_one_millimetre_from_a_corner_or_an_edge_stays_safe():
         assert not metrics.safety(run_quietly(disco.Experiment(pilot, start, 25))).violations
 
 
+@pytest.mark.parametrize(
+    ("barriers", "touching"),
+    [
+        (disco.Obstacles(shapely.box(0, -0.6, 0.1, 0.6)), -0.055),
+        (disco.Discs([(0.3, 0)], [0.3]), -0.055),
+        ((), 1.6),
+    ],
+    ids=["obstacle", "disc", "wall"],
+)
+def test_a_robot_that_turns_round_beside_something_solid_keeps_a_gap(barriers, touching):
+    for seed, gap in enumerate(np.linspace(0.004, 0.012, 8)):
+        start = [(touching - gap, 0, np.pi / 2)]
+        pilot = disco.Pilot(1, disco.GoTo([(touching - 0.1, -0.5)]), barriers)
+        record = run_quietly(
+            disco.Experiment(pilot, start, 70, seed=seed), disco.Rehearsal.plausible()
+        )
+        gaps = np.min(list(metrics.clearances(record).values()), axis=0)
+        assert gaps.min() > 0.001 and gaps[-1] > 0.012
+
+
 def test_an_agent_inside_or_on_an_edge_is_led_out():
     controller = disco.Controller([disco.Agent()] * 2, barriers=disco.Obstacles(ELL, 0.05))
     x = np.array([(-0.3, 0.0), (0.0, -0.5)])

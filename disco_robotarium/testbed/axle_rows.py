@@ -13,6 +13,7 @@ from . import arena
 
 NEAR = 0.012  # m; less than the barriers' allowances, so that these rows are rare
 NEAR_A_WALL = arena.HALF_SIZE - NEAR
+ALLOWANCE = 0.004  # m; a robot that turns under delay, or on uneven wheels, creeps past its row
 RATE = 2.0  # 1/s
 
 
@@ -52,4 +53,5 @@ def _rows(poses: Array, robot: Array, toward: Array, gap: Array) -> Rows:
     """The axle moves along the heading at `v = facing · u`. Standing still always meets these."""
     facing = np.column_stack([np.cos(poses[robot, 2]), np.sin(poses[robot, 2])])
     a = facing * row_dot(facing, toward)[:, None]
-    return Rows(robot, a, -RATE * np.maximum(gap, 0), label="axle", priority=Priority.SAFETY)
+    room = np.maximum(gap - ALLOWANCE, 0)
+    return Rows(robot, a, -RATE * room, label="axle", priority=Priority.SAFETY)
