@@ -4,6 +4,7 @@ os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run in parallel
 
 import compileall
+import gc
 from types import SimpleNamespace
 
 import pytest
@@ -18,6 +19,10 @@ from disco_robotarium.testbed.simulator import open_robotarium
 def pytest_sessionstart():
     # Where writing bytecode is turned off, each of many child processes would compile it anew.
     compileall.compile_dir(disco.__path__[0], quiet=2)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # spares each later collection the libraries' objects
 
 
 @pytest.fixture(autouse=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rps
-from helpers import CASES, HAS_CURRENT_RPS
+from helpers import CASES, HAS_CURRENT_RPS, python
 
 from disco_robotarium.upload.check import check_script
 from disco_robotarium.upload.journal import Journal
@@ -247,3 +247,8 @@ def test_the_verdict_agrees_with_the_simulator(name, collides):
     report = check_script(example)
     assert ("collision" in report.findings) == collides == ("will NOT run" in report.output)
     assert report.exit_status == collides
+
+
+def test_the_check_starts_without_loading_the_solver():
+    result = python("-X", "importtime", "-c", "import disco_robotarium.upload.probe")
+    assert "upload.watcher" in result.stderr and "scipy" not in result.stderr

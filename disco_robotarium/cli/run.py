@@ -15,7 +15,7 @@ from ..results.record import load_record
 from ..running.simulation import Simulation
 from ..scenarios.catalogue import build
 from ..testbed.display import require_display
-from ..testbed.starts import require_reachable
+from ..testbed.drive_in import require_reachable
 from .options import rehearsal_from, scenario_options
 
 

@@ -13,7 +13,7 @@ from ..control.laws.law import Law
 from ..errors import InputError
 from ..results.record import Record
 from ..tasks.domain import Domain
-from ..testbed import arena, parking
+from ..testbed import arena
 from ..testbed.feasibility import warn_if_discs_are_fast, warn_if_infeasible
 from ..testbed.pilot import ArenaController, Pilot
 from ..testbed.rehearsal import Imperfections, Rehearsal
@@ -85,7 +85,7 @@ class Experiment(RunSetup):
 
     @property
     def has_time_to_park(self) -> bool:
-        return self.steps * self.dt + parking.LONGEST <= arena.MAX_SECONDS
+        return self.steps * self.dt + arena.LONGEST_PARKING <= arena.MAX_SECONDS
 
     def variant(self, law: Law, gain: float, seed: int) -> "Experiment":
         other = super().variant(law, gain, seed)

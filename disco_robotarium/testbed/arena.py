@@ -13,6 +13,7 @@ COMMAND_TIMEOUT = 0.5  # s without a command, after which the robots stop
 MAX_ROBOTS = 20
 MAX_SECONDS = 900
 MAX_STEPS = int(MAX_SECONDS / TIME_STEP)
+LONGEST_PARKING = 60.0  # s, our own limit; then the experiment begins from where the robots are
 
 BODY_RADIUS = 0.055  # m, about the middle of the axle
 HALF_BASE = 0.055  # m, from the middle of the axle to a wheel

@@ -15,8 +15,7 @@ from . import arena
 from .pilot import PAIR_DISTANCE, WALL_MARGIN, Pilot
 from .unicycle import LOOK_AHEAD
 
-LONGEST = 60.0  # s; then the experiment begins from where the robots are
-GATHERING = 35.0  # s of that, at most, to get near the start
+GATHERING = 35.0  # s of the parking, at most, to get near the start
 NEAR = 0.02  # m
 SWING = 2 * LOOK_AHEAD  # how far the guarded point moves as a robot turns round
 TURNING, TURNED = 5.0, 0.3  # s at most for that, and rad that may be left
@@ -90,7 +89,7 @@ class Parking:
 
     @property
     def is_over(self) -> bool:
-        return self._settled >= SETTLING or self._time >= LONGEST
+        return self._settled >= SETTLING or self._time >= arena.LONGEST_PARKING
 
     def outcome(self) -> str:
         off = np.abs(self._mean_off + self._start - self._goal)

@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.patches
 import matplotlib.pyplot as plt
@@ -23,9 +23,11 @@ from numpy.typing import ArrayLike
 from ..arguments import finite_array, unknown_name
 from ..errors import InputError
 from .display import has_display
+from .drive_in import require_reachable
 from .old_patches import put_parts_in_place, with_old_patches
-from .parking import Parking, roomy_layout, warn_if_within_margins
-from .starts import checked_start, require_reachable
+
+if TYPE_CHECKING:
+    from .parking import Parking
 
 PYPI, LEGACY, CURRENT = "0.0.0 (PyPI)", "1.x", "2.1"
 END_CALL, OLD_END_CALL = "debug", "call_at_scripts_end"
@@ -99,6 +101,10 @@ def open_robotarium(
         keywords: rps's others, such as `use_distance_sensors`. One that only draws is left out
             where an older generation lacks it.
     """
+    # These load the pilot and SciPy, which `disco check` can start much sooner without.
+    from .parking import Parking, roomy_layout, warn_if_within_margins
+    from .starts import checked_start
+
     poses = finite_array(start, "the start", (None, 3))
     for name in keywords:
         if name in OUR_NAMES:
@@ -139,7 +145,7 @@ def open_robotarium(
     return robotarium
 
 
-def _park(robotarium: Any, parking: Parking) -> None:
+def _park(robotarium: Any, parking: "Parking") -> None:
     while not parking.is_over:
         commands = parking(np.array(robotarium.get_poses()))
         robotarium.set_velocities(np.arange(commands.shape[1]), commands)

@@ -8,15 +8,11 @@ from ..arrays import Array
 from ..errors import InputError, warn
 from ..tasks.domain import Domain
 from . import arena
+from .drive_in import DRIVE_IN_OFFSET, SPACING
 from .surroundings import Surroundings
 
-SPACING = 0.3  # m
 OPEN_FLOOR = Surroundings()
 WALL_GAP = 0.15  # m
-
-# The testbed's drive-in keeps the points this far ahead of the axles this far apart, and it
-# waits without a time limit for every robot to arrive.
-DRIVE_IN_OFFSET, DRIVE_IN_DISTANCE = 0.05, 0.25
 
 
 def random_start(
@@ -84,22 +80,3 @@ def checked_start(start: ArrayLike, robots: int, surroundings: Surroundings = OP
     turns = np.where(np.abs(poses[:, 2]) > np.pi, np.round(poses[:, 2] / (2 * np.pi)), 0)
     poses[:, 2] -= 2 * np.pi * turns
     return poses
-
-
-def drive_in_risk(start: Array, least: float = SPACING) -> str | None:
-    """Why the testbed's drive-in may never arrive at this start, if robots are within `least`."""
-    pairs, distances = arena.pair_distances(start, DRIVE_IN_OFFSET)
-    if distances.min(initial=np.inf) >= least:
-        return None
-    first, second = pairs[distances.argmin()]
-    return (
-        f"the noses of robots {first} and {second} start {distances.min():.2f} m apart, but the "
-        f"Robotarium's drive-in keeps them {DRIVE_IN_DISTANCE} m apart and may never finish; "
-        "space the start by 0.4 m"
-    )
-
-
-def require_reachable(start: Array) -> None:
-    """Refuse a start that is out of the drive-in's reach, even with its 0.05 m of tolerance."""
-    if risk := drive_in_risk(start, DRIVE_IN_DISTANCE - 0.05):
-        raise InputError(f"{risk}, or leave parking on")

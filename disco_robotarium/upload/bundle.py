@@ -17,9 +17,9 @@ from ..arrays import Array
 from ..errors import InputError, warn
 from ..running.experiment import Experiment
 from ..scenarios.catalogue import build
+from ..testbed.drive_in import require_reachable
 from ..testbed.parking import warn_if_within_margins
 from ..testbed.rehearsal import Rehearsal
-from ..testbed.starts import require_reachable
 from .sources import Sources, collect, read_source
 
 LONGEST_LITERAL = 2000  # numbers; a larger array is packed

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ..testbed import arena, parking
+from ..testbed import arena
 from ..testbed.simulator import CURRENT
 
 ERROR, UNKNOWN, WARNING = "error", "cannot tell", "warning"
@@ -78,7 +78,7 @@ class Report:
     @property
     def needed_seconds(self) -> int:
         drive_in = max(DRIVE_IN_SECONDS, 1.5 * self.drive_in_steps * arena.TIME_STEP)
-        before = self.setup_seconds + drive_in + self.parks * parking.LONGEST
+        before = self.setup_seconds + drive_in + self.parks * arena.LONGEST_PARKING
         return 10 * math.ceil((STRETCH * self.experiment_seconds + before) / 10)
 
     def form(self) -> str:

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..testbed import arena, simulator
-from ..testbed.starts import drive_in_risk
+from ..testbed.drive_in import drive_in_risk
 from .clock import Clock
 from .places import Places
 from .reading.rps_renamed import OLD_ATTRIBUTES

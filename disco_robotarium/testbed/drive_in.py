@@ -1,0 +1,31 @@
+"""Which starts the testbed's drive-in can reach."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from . import arena
+
+# The testbed's drive-in keeps the points this far ahead of the axles this far apart, and it
+# waits without a time limit for every robot to arrive.
+DRIVE_IN_OFFSET, DRIVE_IN_DISTANCE = 0.05, 0.25
+SPACING = 0.3  # m, at which it has room
+
+
+def drive_in_risk(start: Array, least: float = SPACING) -> str | None:
+    """Why the testbed's drive-in may never arrive at this start, if robots are within `least`."""
+    pairs, distances = arena.pair_distances(start, DRIVE_IN_OFFSET)
+    if distances.min(initial=np.inf) >= least:
+        return None
+    first, second = pairs[distances.argmin()]
+    return (
+        f"the noses of robots {first} and {second} start {distances.min():.2f} m apart, but the "
+        f"Robotarium's drive-in keeps them {DRIVE_IN_DISTANCE} m apart and may never finish; "
+        "space the start by 0.4 m"
+    )
+
+
+def require_reachable(start: Array) -> None:
+    """Refuse a start that is out of the drive-in's reach, even with its 0.05 m of tolerance."""
+    if risk := drive_in_risk(start, DRIVE_IN_DISTANCE - 0.05):
+        raise InputError(f"{risk}, or leave parking on")
