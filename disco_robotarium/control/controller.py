@@ -83,7 +83,6 @@ class Controller:
             with shapes_only():
                 self._nominal(team.resting_input.shape, made_up_states(team.size, team.dim), 0.0)
         self.courses = self._courses(sidestep)
-        self._keeps_history = sidestep or len(self.phases) > 1
         self._history, self._roster = History((team.size, team.dim)), Roster()
         self._stages: list[Stage] = []
 
@@ -203,7 +202,7 @@ class Controller:
                 x, t, self._history.recall(x, t), stage, team, nominal, vehicles
             )
             step = problem.solved(started)
-            self._remember(self._history, problem, step.u)
+            self._history.add(problem.call(step.u))
         if (phase := self.phases[stage.phase]).condition:
             self._stages[-1] = stage._replace(met=t if phase.ends_with(step) else math.inf)
         return step
@@ -226,7 +225,11 @@ class Controller:
             if record is not None:
                 history, stages, team = self._replayed(record, t)
             stage = stages_until(stages, self.phases, x, t, team)[-1]
-            problem = self._problem(x, t, history.look_back(x, t), stage, team, None, vehicles)
+            memory, given = history.recall(x, t), None
+            if call := history.look_back(x, t):
+                memory, (stage, team, given, then) = call.memory, call.arguments
+                vehicles = replace(then, rows=vehicles.rows)
+            problem = self._problem(x, t, memory, stage, team, given, vehicles)
         return problem.qp.of_agent(agent, self.team.agents[agent].H)
 
     def _team_at(self, t: float, vehicles: Vehicles) -> Team:
@@ -250,10 +253,6 @@ class Controller:
         rules = Rules(self.law, self.courses[stage.phase], len(self.barriers), self.remembers)
         return Problem(rules, stage, team, vehicles, x, t, memory, given)
 
-    def _remember(self, history: History, problem: Problem, u: Array) -> None:
-        if self.remembers or self._keeps_history:
-            history.add(problem.call(u))
-
     def _replayed(self, record: Steps, until: float) -> tuple[History, list[Stage], Team]:
         """The memory, the stages and the team of a recorded run, at its step at that time."""
         if record["u"].shape[1:] != self.team.resting_input.shape:
@@ -271,7 +270,7 @@ class Controller:
             if not stages or index != stages[-1].phase:
                 start = t - float(record["phase_t"][k]) if index else 0.0
                 stages = [begin(self.phases, index, start, x, t, team)]
-            if t < until and (self.remembers or self._keeps_history):
+            if t < until:
                 problem = self._problem(x, t, history.recall(x, t), stages[-1], team)
                 history.add(problem.call(record["u"][k]))
         return history, stages, team

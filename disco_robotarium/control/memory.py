@@ -63,6 +63,7 @@ class Call(NamedTuple):
     notes: Any
     manoeuvres: Manoeuvres
     phase: int
+    arguments: Any = None  # what else its QPs were built from
 
 
 class History:
@@ -104,12 +105,10 @@ class History:
             phase=last.phase,
         )
 
-    def look_back(self, x: Array, t: float) -> Memory:
-        """As `recall`, but a step that was taken earlier knows what it knew then."""
+    def look_back(self, x: Array, t: float) -> Call | None:
+        """The step that was taken at this time and state, if any."""
         call = self._by_time.get(t)
-        if call is not None and np.abs(x - call.x).max() <= SAME_STATE:
-            return call.memory
-        return self.recall(x, t)
+        return call if call is not None and np.abs(x - call.x).max() <= SAME_STATE else None
 
     def add(self, call: Call) -> None:
         self._by_time.pop(call.t, None)  # so that the oldest is always the first

@@ -45,7 +45,7 @@ class Problem:
         given: Array | None,
     ) -> None:
         self._rules, self._stage, self._vehicles, self._t = rules, stage, vehicles, t
-        self._memory = memory
+        self._memory, self._given = memory, given
         self._now = now = self._situation(x, memory.for_phase(stage.phase), team)
         self._safety = self._safety_rows()
         self._guards = self._safety[len(self._safety) - rules.guards :]
@@ -160,6 +160,7 @@ class Problem:
             now.notes,
             now.manoeuvres,
             self._stage.phase,
+            (self._stage, now.team, self._given, self._vehicles),
         )
 
 

@@ -1,0 +1,26 @@
+"""`.qp` shows the QP that a step solved, and looking at it changes nothing."""
+
+import numpy as np
+import pytest
+
+import disco_robotarium as disco
+
+PAIR = np.array([[0, 0], [0.5, 0]])
+
+
+@pytest.mark.parametrize("law", ["tracking", "smooth", "paper"])
+def test_the_qp_of_a_step_has_the_nominal_input_that_was_given(law):
+    controller = disco.Controller([disco.Agent()] * 2, (), disco.Separation(0.2), law=law)
+    step = controller.step(PAIR, 0.0, nominal=[[1, 0], [0, 0]])
+    assert step.u[0] == pytest.approx([0.21, 0])  # γ h / 2 = 2 (x_1 - x_0) · u
+    assert controller.qp(0, PAIR, 0.0).solve() == pytest.approx(step.u[0])
+
+
+def test_the_qp_of_a_step_knows_who_was_lost():
+    pilot, poses = disco.Pilot(2, disco.GoTo([(1, 0), (-1, 0)])), np.zeros((3, 2))
+    for k in range(30):
+        poses[0] = -0.3 + 1e-4 * k, 0  # robot 1 is frozen
+        step = pilot.solve(poses, 0.033 * k)
+    assert step.marks[1] == disco.Mark.LOST
+    for robot in (0, 1):
+        assert pilot.qp(robot, poses, step.t).solve() == pytest.approx(step.u[robot], abs=1e-9)
