@@ -24,3 +24,14 @@ def test_the_qp_of_a_step_knows_who_was_lost():
     assert step.marks[1] == disco.Mark.LOST
     for robot in (0, 1):
         assert pilot.qp(robot, poses, step.t).solve() == pytest.approx(step.u[robot], abs=1e-9)
+
+
+def test_looking_at_a_qp_gives_no_slots_out():
+    shape = np.array([[0.3, 0], [-0.3, 0], [0, 0.4]])
+    formation = disco.Formation(shape, leader=(0, 0), assign=True)
+    first, second = (disco.Controller([disco.Agent()] * 3, formation) for _ in range(2))
+    first.step(shape[[1, 2, 0]], 0.0)
+    second.qp(0, shape[::-1], 0.0)
+    assert np.array_equal(formation.slots(0), shape[[1, 2, 0]])
+    second.step(shape[::-1], 0.0)
+    assert not first.step(shape[[1, 2, 0]], 0.1).u.any()

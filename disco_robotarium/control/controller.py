@@ -203,6 +203,8 @@ class Controller:
             )
             step = problem.solved(started)
             self._history.add(problem.call(step.u))
+        for cost, begun in zip(self.phases[stage.phase].costs, stage.costs, strict=True):
+            cost.show(begun)
         if (phase := self.phases[stage.phase]).condition:
             self._stages[-1] = stage._replace(met=t if phase.ends_with(step) else math.inf)
         return step

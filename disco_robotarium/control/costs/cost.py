@@ -100,6 +100,9 @@ class Cost(Requirement):
         """This cost for a task that begins at these states."""
         return self
 
+    def show(self, begun: "Cost") -> None:
+        """A step was taken with this result of `begun`."""
+
     # `tracking` needs the next six. They work for any cost; override them to do better.
 
     def slopes(self, terms: Terms, x: Array, t: float, team: Team) -> Slopes:

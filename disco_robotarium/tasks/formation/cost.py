@@ -86,6 +86,7 @@ class Formation(Cost):
         self.path = as_trajectory(self.leader, "the leader's position", (dim,))
         self.edges = checked_edges(nearby_edges(first) if self.edges is None else self.edges, count)
         self._order: Array | slice = slice(None)  # each agent's row of the shape
+        self._shown_order = self._order
 
         # One link per term of a V_i: each edge from both ends, then the leader as agent `count`.
         spokes = np.column_stack([np.arange(count), np.full(count, count)])
@@ -121,10 +122,13 @@ class Formation(Cost):
         distances = np.linalg.norm(x[:, None] - self.path(t) - self._layout(t), axis=2)
         # One that has dropped out has first pick, so that nobody is sent to where it stands.
         distances[team.retired] *= 1e3
-        self._order = order = linear_sum_assignment(distances)[1]
-        agent_at = np.append(order.argsort(), len(x))
-        self._join(*agent_at[self._links])
-        return copy.copy(self)  # a later phase may give the slots out anew
+        assigned = copy.copy(self)
+        assigned._order = assigned._shown_order = order = linear_sum_assignment(distances)[1]
+        assigned._join(*np.append(order.argsort(), len(x))[self._links])
+        return assigned
+
+    def show(self, begun: Cost) -> None:
+        self._shown_order = cast(Formation, begun)._order
 
     def check(self, team: Team) -> None:
         count, dim = self.offsets.shape
@@ -146,7 +150,7 @@ class Formation(Cost):
 
     def slots(self, t: float) -> Array:
         """Where the followers are in perfect formation, (N, n), by the last assignment."""
-        return self.path(t) + self._layout(t)[self._order]
+        return self.path(t) + self._layout(t)[self._shown_order]
 
     def slot_motion(self, agent: int, t: float) -> tuple[Array, Array]:
         """One agent's slot and its velocity."""
