@@ -35,3 +35,18 @@ def test_looking_at_a_qp_gives_no_slots_out():
     assert np.array_equal(formation.slots(0), shape[[1, 2, 0]])
     second.step(shape[::-1], 0.0)
     assert not first.step(shape[[1, 2, 0]], 0.1).u.any()
+
+
+@pytest.mark.parametrize("name", ["paper", "smooth", "tracking"])
+def test_a_law_does_the_same_under_another_name(name):
+    renamed = type("Renamed", (type(disco.find_law(name)),), {"name": "renamed"})()
+
+    def speeds(law):
+        pilot = disco.Pilot(2, disco.GoTo([[1, 0], [1.2, 0]]), law=law, sidestep=False)
+        poses = np.array([[-0.5, 0, 0], [-0.3, 0, 0]]).T
+        for k in range(10):
+            v = pilot(poses, k * 0.033)[0]
+            poses[0] += 0.033 * v
+        return v
+
+    assert np.array_equal(speeds(renamed), speeds(name))

@@ -110,7 +110,7 @@ class RunSetup:
             "barriers": [barrier.name for barrier in self.controller.barriers],
             "logged": self.logged,
             "cost_unit": units.pop() if len(units) == 1 else "",
-            "lags": self.controller.law.name == "smooth" and self._has_a_moving_goal_of_the_users(),
+            "lags": self.controller.law.lags and self._has_a_moving_goal_of_the_users(),
         }
 
     def _has_a_moving_goal_of_the_users(self) -> bool:

@@ -49,7 +49,7 @@ class ArenaController(Controller):
     @property
     def remembers(self) -> bool:
         """Shared barriers are in the moving frame, except under the law as printed."""
-        return self.law.name != "paper"
+        return not self.law.as_printed
 
     def next_time(self, x: Array) -> float:
         """For a call without a time: one period after the last, unless no robot has moved."""

@@ -17,6 +17,7 @@ class Centralized(Paper):
 
     name = "centralized"
     rounds = math.inf
+    as_printed = False
 
     def certifies(self, goal: Goal, u: Array, slack: Array) -> bool:
         """The lemma needs the sum alone."""

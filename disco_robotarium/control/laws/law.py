@@ -73,6 +73,8 @@ class Law(ABC):
     name: str
     tuned_by: Literal["gain", "alpha"] = "gain"  # the setting of a cost that is this law's gain
     remembers = False  # whether it uses the last step's velocities
+    as_printed = False  # its barriers stay out of the moving frame, in a `Pilot` too
+    lags = False  # behind a moving cost that brings no nominal input
     rounds: float = (
         2  # of messages between neighbours in a step of coverage; the first is positions
     )

@@ -15,6 +15,7 @@ class OwnCostRow(Paper):
     """
 
     rounds = 1
+    as_printed = False
 
     def __init__(self, name: str, with_time: bool) -> None:
         self.name, self._with_time = name, with_time

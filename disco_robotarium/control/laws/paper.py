@@ -12,6 +12,7 @@ class Paper(Law):
 
     name = "paper"
     tuned_by = "alpha"
+    as_printed = True
 
     def nominal(self, now: Situation) -> Array:
         return np.zeros(now.team.resting_input.shape)

@@ -17,6 +17,7 @@ class Smooth(NominalOnly):
     """
 
     name = "smooth"
+    lags = True
 
     def rows(self, goal: Goal, now: Situation, nominal: Array) -> Rows:
         rows, cap = goal.rows, goal.cost.cap
