@@ -12,7 +12,8 @@ from disco_robotarium.testbed import simulator
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
-RELEASED = ROOT / "tests" / "released"
+RELEASES = ROOT / "tests" / "released"
+FIRST_RELEASE = RELEASES / "0.1.0"
 TESTBED_PYTHON = os.environ.get("DISCO_TESTBED_PYTHON")
 HAS_CURRENT_RPS = simulator.generation() == simulator.CURRENT
 

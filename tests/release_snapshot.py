@@ -1,7 +1,7 @@
 """What a release promises, as plain data: its interface, its flags and its inputs.
 
-`python tests/release_snapshot.py FOLDER` writes the snapshot of the installed package. The one in
-`released/` is of 0.1.0, and is never written again.
+`python tests/release_snapshot.py FOLDER` writes the signatures and flags of the installed package.
+Those in `released/` are never written again.
 """
 
 import argparse
@@ -18,15 +18,15 @@ from disco_robotarium.cli.parser import build_parser
 
 METHODS = {
     "ClassK": ["__call__"],
-    "Controller": ["step", "qp", "check_derivatives"],
+    "Controller": ["step", "qp", "check_derivatives", "retire", "restore", "reset"],
     "Coverage": ["centroids", "locational_cost"],
     "Density": ["__call__"],
     "Experiment": ["run", "times"],
     "Formation": ["slots"],
     "Gaussians": ["__call__"],
     "GridDensity": ["__call__"],
-    "Pilot": ["__call__", "solve", "commands", "qp", "check_derivatives"],
-    "Record": ["__getitem__", "__contains__", "__len__"],
+    "Pilot": "__call__ solve commands qp check_derivatives retire restore reset".split(),
+    "Record": ["__getitem__", "__contains__", "__len__", "keys"],
     "Rehearsal": ["plausible"],
     "Session": ["log"],
     "Simulation": ["run", "times"],
@@ -137,6 +137,20 @@ def inputs(task, law):
     return [TASKS[task](law, np.random.default_rng(seed)).tolist() for seed in range(4)]
 
 
+def mission():
+    """Twelve steps that fill every kind of field of a record."""
+    cover = disco.Coverage(disco.Gaussians([[0.2, 0]], 0.5), disco.ARENA)
+    line = disco.Formation([(-0.5, 0), (0.5, 0), (0, 0.4)], (0, -0.4), assign=True)
+    barriers = [
+        disco.Discs(lambda t: [[1, 0.5 - 0.05 * t]], 0.1),
+        disco.Obstacles([(-1.2, 0.4), (-0.9, 0.4), (-0.9, 0.7)]),
+    ]
+    pilot = disco.Pilot(3, disco.Phases([(cover, 0.2), (line, None)]), barriers, law="tracking")
+    pilot.retire(1, at=0.3)
+    start = [(0.4, 0.1, 1), (-0.6, -0.2, 0), (0, 0.6, 2)]
+    return disco.Experiment(pilot, start, 12, log={"top": lambda step: step.x[:, 1].max()})
+
+
 def write(path, table):
     lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in table.items()]
     with path.open("x") as file:
@@ -147,5 +161,3 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     write(folder / "signatures.json", signatures())
     write(folder / "flags.json", flags())
-    laws = ("paper", "smooth")
-    write(folder / "inputs.json", {f"{t} {law}": inputs(t, law) for t in TASKS for law in laws})

@@ -9,7 +9,7 @@ import imageio_ffmpeg
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import RELEASED, floor_picture, pixel_at
+from helpers import FIRST_RELEASE, floor_picture, pixel_at
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
@@ -209,13 +209,13 @@ def test_the_size_of_a_video(cli, size, pixels):
 
 def test_format_1_is_drawn_with_its_cells_and_leader():
     def drawn(name):
-        return disco.plot(RELEASED / f"record-v1-{name}.npy")["summary"].axes[0]
+        return disco.plot(FIRST_RELEASE / f"record-v1-{name}.npy")["summary"].axes[0]
 
-    record = disco.load_record(RELEASED / "record-v1-coverage.npy")
+    record = disco.load_record(FIRST_RELEASE / "record-v1-coverage.npy")
     x = record["x"][-1]
     distances = np.linalg.norm(x[:, None] - x, axis=2) + 9 * np.eye(len(x))
     first, second = np.unravel_index(distances.argmin(), distances.shape)
     assert is_coloured(drawn("coverage"), [(x[first] + x[second]) / 2], "white").all()
-    record = disco.load_record(RELEASED / "record-v1-navigation.npy")
+    record = disco.load_record(FIRST_RELEASE / "record-v1-navigation.npy")
     assert is_coloured(drawn("navigation"), record["leader"][-1:], colours.LEADER).all()
     assert is_coloured(drawn("navigation"), record["disc_centres"][-1], colours.OBSTACLE).all()

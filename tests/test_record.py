@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import CASES, RELEASED
+from helpers import CASES, FIRST_RELEASE
 
 import disco_robotarium as disco
 from disco_robotarium.results import recorder
@@ -30,11 +30,11 @@ def test_plain_numpy_opens_it():
 
 
 def test_format_1_opens_whole(cli):
-    record = disco.load_record(RELEASED / "record-v1-coverage.npy")
+    record = disco.load_record(FIRST_RELEASE / "record-v1-coverage.npy")
     assert (record.info["name"], len(record), record.outcome) == ("coverage", 5, "finished")
     assert record["poses"][0] == pytest.approx(disco.read_table(CASES / "start.csv", "start"))
     assert record["density"].any() and record["centroids"].shape == (5, 10, 2)
-    assert cli("plot", RELEASED / "record-v1-coverage.npy", "--out", "plots").status == 0
+    assert cli("plot", FIRST_RELEASE / "record-v1-coverage.npy", "--out", "plots").status == 0
 
 
 def test_an_earlier_record_is_kept(capsys):
@@ -138,7 +138,7 @@ def edited(path, old, new):
 )
 def test_bad_files_get_a_message(cli, message, spoil):
     path = Path("run.npy")
-    path.write_bytes((RELEASED / "record-v1-coverage.npy").read_bytes())
+    path.write_bytes((FIRST_RELEASE / "record-v1-coverage.npy").read_bytes())
     spoil(path)
     result = cli("plot", path)
     assert result.status == 2 and message in result.err and not Path("plots").exists()

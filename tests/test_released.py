@@ -1,4 +1,4 @@
-"""What release 0.1.0 promised still holds. The files in `released/` are never edited."""
+"""What each release promised still holds. The files in `released/` are never edited."""
 
 import csv
 import json
@@ -8,25 +8,33 @@ from functools import partial
 import numpy as np
 import pytest
 import release_snapshot
-from helpers import CASES, RELEASED
+from helpers import FIRST_RELEASE, RELEASES, ROOT
 
 import disco_robotarium as disco
 from disco_robotarium.scenarios import navigation
 
-PROGRAMS = sorted((RELEASED / "programs").glob("*.py"))
-RECORDS = sorted(RELEASED.glob("record-v1-*.npy"))
-STEERED = {"navigation smooth": [2]}  # one robot blocks another, and steering may improve
-HEADER = {"format", "version", "info", "outcome"}
+VERSIONS = ["0.1.0", "0.2.0"]
+# A program that is still an example, or the mission, word for word, is run by `test_examples.py`.
+CURRENT = [*ROOT.glob("examples/*.py"), ROOT / "experiments" / "run_mission.py"]
+PROGRAMS = [
+    path
+    for path in sorted(RELEASES.glob("*/programs/*.py"))
+    if path.read_bytes() not in [each.read_bytes() for each in CURRENT]
+]
+RECORDS = sorted(RELEASES.glob("*/record-*.npy"))
+STEERED = {"navigation smooth": [2]}  # one robot blocks another, and the planner may improve
+HEADER = {"format", "version", "info", "outcome", "layers"}
 
 
-def released(name):
-    return json.loads((RELEASED / f"{name}.json").read_text())
+def released(name, version="0.1.0"):
+    return json.loads((RELEASES / version / f"{name}.json").read_text())
 
 
-def test_every_call_that_worked_still_binds_with_the_same_defaults():
+@pytest.mark.parametrize("version", VERSIONS)
+def test_every_call_that_worked_still_binds_with_the_same_defaults(version):
     now = release_snapshot.signatures()
-    for name, old in released("signatures").items():
-        positional = [parameter for parameter in old if parameter[1] != "KEYWORD_ONLY"]
+    for name, old in released("signatures", version).items():
+        positional = [parameter for parameter in old if "POSITIONAL" in parameter[1]]
         assert now[name][: len(positional)] == positional, name
         assert all(parameter in now[name] for parameter in old), name
         for parameter in now[name]:
@@ -34,16 +42,17 @@ def test_every_call_that_worked_still_binds_with_the_same_defaults():
             assert parameter in old or default is not None or kind.startswith("VAR"), name
 
 
-def test_every_flag_is_as_it_was_and_no_new_one_is_required():
-    old, now = released("flags"), release_snapshot.flags()
+@pytest.mark.parametrize("version", VERSIONS)
+def test_every_flag_is_as_it_was_and_no_new_one_is_required(version):
+    old, now = released("flags", version), release_snapshot.flags()
     assert {flag: now.get(flag) for flag in old} == old
     commands = {flag.split()[0] for flag in old}
     assert not [f for f in now.keys() - old.keys() if f.split()[0] in commands and now[f][-1]]
 
 
 def test_constants_errors_and_attributes():
-    names = "VANISHED_GRADIENT DEGENERATE TASK_GAVE_WAY SAFETY_CONFLICT BAD_STATE".split()
-    assert [disco.Mark[name] for name in names] == [1, 2, 4, 8, 16]
+    names = "VANISHED_GRADIENT DEGENERATE TASK_GAVE_WAY SAFETY_CONFLICT BAD_STATE LOST RETIRED"
+    assert [disco.Mark[name] for name in names.split()] == [1, 2, 4, 8, 16, 32, 64]
     assert disco.ARENA.tolist() == [[-1.6, -1], [1.6, -1], [1.6, 1], [-1.6, 1]]
     assert disco.Rehearsal.plausible() == disco.Rehearsal(3, 0.001, 0.01, 0.03, 0.01)
     assert {disco.DiscoError, ValueError} <= set(disco.InputError.__mro__)
@@ -56,7 +65,7 @@ def test_constants_errors_and_attributes():
         (experiment, "pilot controller start steps dt name seed tolerance"),
         (pilot, "robots controller"),
         (pilot.controller, "costs barriers law"),
-        (pilot.solve(poses, 0), "t x u V slack marks"),
+        (pilot.solve(poses, 0), "t x u V slack marks certified V_floor h phase phase_t"),
         (pilot.qp(0, poses), "H nominal A b penalty cap labels solve"),
         (pilot.controller.costs[0].centroids(poses[:2].T, 0), "mass points"),
         (disco.UserFunctionError(""), "step"),
@@ -87,28 +96,23 @@ def test_a_steered_state_gives_the_released_inputs_without_steering(monkeypatch)
     )
 
 
-@pytest.mark.parametrize("path", PROGRAMS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", PROGRAMS, ids=lambda path: f"{path.parts[-3]}-{path.stem}")
 def test_a_released_program_runs(path, without_drawing, capsys):
     runpy.run_path(str(path), run_name="__main__")
-    printed = capsys.readouterr().out
-    if "appendix" in path.stem:
-        assert "paper: V(1 s) / V(0) = 0.368; every row held: True" in printed
-    elif path.stem == "safety_filter":
-        assert "No errors" in printed and float(printed.split("robot is ")[1].split()[0]) < 0.05
-    else:
-        record = disco.load_record("run.npy")
-        assert (record.outcome, record.info["law"]) == ("finished", "smooth")
-        # In that run a centroid ends in a disc, where its robot cannot follow.
-        end = 500 if path.stem == "coverage_with_obstacles" else len(record)
-        assert np.median(record.total_cost[end - 50 : end]) < 0.01 * record.total_cost.max()
-        assert "poses" not in record or "No errors" in printed
+    record = disco.load_record("run.npy")
+    law = "tracking" if 'law="tracking"' in path.read_text(encoding="utf-8") else "smooth"
+    assert (record.outcome, record.info["law"]) == ("finished", law)
+    # In that run a centroid ends in a disc, where its robot cannot follow.
+    end = 500 if path.stem == "coverage_with_obstacles" else len(record)
+    assert np.median(record.total_cost[end - 50 : end]) < 0.01 * record.total_cost.max()
+    assert "poses" not in record or "No errors" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("path", RECORDS, ids=lambda path: path.stem)
 def test_a_released_record_opens_whole_and_plots(path, cli):
     saved, record = np.load(path), disco.load_record(path)
     for name in set(saved.dtype.names) - HEADER:
-        assert np.array_equal(record[name], saved[name]), name
+        assert np.array_equal(record[name], saved[name], equal_nan=True), name
     assert json.loads(saved["info"].item()).items() <= record.info.items()
     assert record.outcome == saved["outcome"].item().decode()
 
@@ -118,13 +122,21 @@ def test_a_released_record_opens_whole_and_plots(path, cli):
     assert float(last["V"]) == saved["V"][-1, -1]
 
 
-def test_format_2_opens_whole_and_plots(cli):
-    path = CASES / "record-v2.npy"
-    saved, record = np.load(path), disco.load_record(path)
-    assert set(record.keys()) == set(saved.dtype.names) - HEADER - {"layers"}
-    assert all(np.array_equal(record[name], saved[name], equal_nan=True) for name in dict(record))
+def test_format_2_gains_no_field_and_keeps_the_users_names():
+    path = RELEASES / "0.2.0" / "record-v2-own.npy"
+    record = disco.load_record(path)
+    assert set(record.keys()) == set(np.load(path).dtype.names) - HEADER
     assert (record.info["barriers"], record.info["logged"]) == (["wall"], ["gap"])
-    assert cli("plot", path, "--csv", "--out", "plots").status == 0
+
+
+def test_a_new_mission_is_recorded_as_the_released_one():
+    old = np.load(RELEASES / "0.2.0" / "record-v2-mission.npy")
+    release_snapshot.mission().run(show=False, drive_in=False)
+    new = np.load("run.npy")
+    assert json.loads(old["layers"].item()) == json.loads(new["layers"].item())
+    for field in set(old.dtype.names) - HEADER - {"compute_s", "clock"}:
+        assert (new[field].shape, new[field].dtype) == (old[field].shape, old[field].dtype), field
+        assert np.allclose(new[field], old[field], atol=1e-6, equal_nan=True), field
 
 
 @pytest.mark.parametrize(
@@ -132,11 +144,11 @@ def test_format_2_opens_whole_and_plots(cli):
     [
         ("navigation", {"obstacles": [(0, 0.5, 0.1, 0, -0.05), (0.5, -0.4, 0.06, 0, 0)]}),
         ("icosahedron", {}),
-        ("coverage", {"start": np.load(RELEASED / "record-v1-coverage.npy")["poses"][0]}),
+        ("coverage", {"start": np.load(FIRST_RELEASE / "record-v1-coverage.npy")["poses"][0]}),
     ],
 )
 def test_a_new_record_has_the_released_fields(name, options, without_drawing):
-    old = np.load(RELEASED / f"record-v1-{name}.npy")
+    old = np.load(FIRST_RELEASE / f"record-v1-{name}.npy")
     getattr(disco, name)(steps=5, **options).run()
     new = np.load("run.npy")
     for field in set(old.dtype.names) - HEADER:
