@@ -54,7 +54,7 @@ def certified(kind, goals):
     def control(poses, t):
         robots = Unicycles(poses.T)
         safe = peer(journeys.straight_to(goals, poses, speed), robots.points.T)
-        return robots.commands(safe.T).T
+        return robots.commands(safe.T)
 
     return control
 
@@ -144,7 +144,8 @@ def field_run(seed):
 def last_cost_and_violations(experiment, seed):
     record, controller = run_quietly(experiment, rehearsal_for(seed)), experiment.controller
     x, t = arena.points_ahead(record["poses"][-1], LOOK_AHEAD), record["t"][-1]
-    value = controller.costs[0].evaluate(x, t, controller.team).value.sum()
+    controller.reset()  # or it would find the measured states of that step
+    value = controller.step(x, t).V.sum()
     return value, metrics.safety(record).violations
 
 

@@ -143,7 +143,7 @@ def compiled_filter(robots):
 
 
 def filter_times(robots, peer, seed):
-    """Ours, ours without steering, and CBFpy's, on the way to random goals."""
+    """Ours, ours without the planner, and CBFpy's, on the way to random goals."""
     (start, goals), seen = journeys.random_goals(seed, robots), []
     control = journeys.control_for("filter", goals)
     journeys.travel(lambda poses, t: (seen.append(poses), control(poses, t))[1], start, goals, seed)

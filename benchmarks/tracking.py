@@ -68,10 +68,11 @@ def scenario_run(name, law, seed):
     figures = {"certified": record["certified"][first:].mean(), "violations": 0}
     values = record.total_cost[first:]
     if "poses" in record:
-        cost, team = setup.controller.costs[0], setup.controller.team
+        cost, controller = setup.controller.costs[0], setup.controller
         points, times = points_ahead(record["poses"][first::5], 0.03), record["t"][first::5]
+        controller.reset()  # or it would find the measured states of these steps
         truth = list(zip(points, times, strict=True))
-        values = [cost.evaluate(x, t, team).value.sum() for x, t in truth]
+        values = [cost.evaluate(controller.state(x, t)).value.sum() for x, t in truth]
         figures["jitter"] = metrics.wheel_jitter(record, slice(first, None))
         figures["violations"] = metrics.safety(record).violations
         if name == "coverage":

@@ -9,18 +9,21 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # for editors and type checkers
     from .control.agents import Agent as Agent
+    from .control.barriers.barrier import Barrier as Barrier
     from .control.barriers.discs import Discs as Discs
     from .control.barriers.obstacles import Obstacles as Obstacles
     from .control.barriers.private import PrivateBarrier as PrivateBarrier
     from .control.barriers.separation import Separation as Separation
     from .control.barriers.shared import SharedBarrier as SharedBarrier
     from .control.class_k import ClassK as ClassK
-    from .control.controller import Controller as Controller
+    from .control.constraints import Mark as Mark
+    from .control.costs.cost import Cost as Cost
     from .control.costs.private import PrivateCost as PrivateCost
     from .control.costs.shared import SharedCost as SharedCost
-    from .control.phases import Phases as Phases
-    from .control.rows import Mark as Mark
+    from .control.evaluation import Evaluation as Evaluation
+    from .control.laws.law import Law as Law
     from .control.step import Step as Step
+    from .controller import Controller as Controller
     from .errors import DiscoError as DiscoError
     from .errors import DiscoWarning as DiscoWarning
     from .errors import InputError as InputError
@@ -41,6 +44,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .scenarios.navigation import navigation as navigation
     from .scenarios.rooms import rooms as rooms
     from .scenarios.swap import swap as swap
+    from .stages.phases import Phases as Phases
     from .tasks.coverage.cost import Coverage as Coverage
     from .tasks.coverage.densities import Density as Density
     from .tasks.coverage.densities import Gaussians as Gaussians
@@ -59,18 +63,21 @@ __version__ = "0.2.0"
 
 _MODULES = {
     "control.agents": ["Agent"],
+    "control.barriers.barrier": ["Barrier"],
     "control.barriers.discs": ["Discs"],
     "control.barriers.obstacles": ["Obstacles"],
     "control.barriers.private": ["PrivateBarrier"],
     "control.barriers.separation": ["Separation"],
     "control.barriers.shared": ["SharedBarrier"],
     "control.class_k": ["ClassK"],
-    "control.controller": ["Controller"],
+    "control.constraints": ["Mark"],
+    "control.costs.cost": ["Cost"],
     "control.costs.private": ["PrivateCost"],
     "control.costs.shared": ["SharedCost"],
-    "control.phases": ["Phases"],
-    "control.rows": ["Mark"],
+    "control.evaluation": ["Evaluation"],
+    "control.laws.law": ["Law"],
     "control.step": ["Step"],
+    "controller": ["Controller"],
     "errors": ["DiscoError", "DiscoWarning", "InputError", "UserFunctionError"],
     "files.grids": ["read_density"],
     "files.maps": ["read_map"],
@@ -87,6 +94,7 @@ _MODULES = {
     "scenarios.navigation": ["navigation"],
     "scenarios.rooms": ["rooms"],
     "scenarios.swap": ["swap"],
+    "stages.phases": ["Phases"],
     "tasks.coverage.cost": ["Coverage"],
     "tasks.coverage.densities": ["Density", "Gaussians", "GridDensity"],
     "tasks.formation.cost": ["Formation"],

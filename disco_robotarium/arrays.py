@@ -17,6 +17,14 @@ COINCIDENT = 1e-9  # points this close have no direction between them
 row_dot: Callable[[Array, Array], Array] = np.vecdot
 
 
+@lru_cache(maxsize=64)
+def indices(count: int) -> Array:
+    """`np.arange(count)`, as one read-only array for all callers."""
+    numbers = np.arange(count)
+    numbers.flags.writeable = False
+    return numbers
+
+
 def lengths(vectors: Array) -> Array:
     """Of each row; quicker than `np.linalg.norm`."""
     return np.sqrt(row_dot(vectors, vectors))
@@ -40,6 +48,11 @@ def _slots(count: int, columns: int) -> Array:
 def _sum_into(slots: Array, count: int, values: Array) -> Array:
     sums = np.bincount(slots, values.ravel(), count * values.shape[1])
     return sums.astype(float, copy=False).reshape(count, -1)
+
+
+def is_finite(values: Array) -> bool:
+    """Also false for numbers whose squares would overflow."""
+    return bool(np.vdot(values, values) < 1e200)
 
 
 def as_complex(points: Array) -> Array:

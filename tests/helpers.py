@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import disco_robotarium as disco
@@ -34,6 +35,41 @@ def jacobian(function, x, step=1e-6):
 
 def rate(function, t, step=1e-6):
     return (np.asarray(function(t + step)) - function(t - step)) / (2 * step)
+
+
+def run_quietly(setup, rehearsal=None, out=None):
+    placed = {"show": False, "drive_in": False} if isinstance(setup, disco.Experiment) else {}
+    return setup.run(out, rehearsal=rehearsal, quiet=True, **placed)
+
+
+def violations(record):
+    figures = disco.summarize(record)
+    return sum(
+        figures[kind]
+        for kind in ("collisions", "outside", "disc_contacts", "obstacle_contacts", "saturated")
+    )
+
+
+def state_of(x, t=0.0):
+    return disco.Controller([disco.Agent(x.shape[1])] * len(x)).state(x, t)
+
+
+def dense_gradient(evaluation, agents):
+    """`∂F_k/∂x_j` as (K, N, n)."""
+    dense = np.zeros((len(evaluation.value), agents, evaluation.gradient.shape[1]))
+    rows = range(len(evaluation.agents)) if evaluation.functions is None else evaluation.functions
+    np.add.at(dense, (list(rows), evaluation.agents), evaluation.gradient)
+    return dense
+
+
+def assert_derivatives_are_right(cost, state, within=1e-6, step=1e-6, rel=0):
+    """Those of each `V_k` by each state and by the time, against finite differences."""
+    found = cost.evaluate(state)
+    by_x = jacobian(lambda x: cost.evaluate(state.replace(x=x)).value, np.array(state.x), step)
+    by_t = rate(lambda t: cost.evaluate(state.replace(t=t)).value, state.t)
+    assert dense_gradient(found, len(state.x)) == pytest.approx(by_x, abs=within, rel=rel)
+    assert found.time_partial == pytest.approx(by_t, abs=1e-6, rel=10 * rel)
+    return found
 
 
 def python(*arguments, executable=sys.executable, **options):

@@ -96,7 +96,8 @@ def dropout(task, law):
         "own": [disco.SharedCost(surround, range(4)), disco.PrivateCost(follow, CHAIN)],
     }[task]
     tether = disco.SharedBarrier(lambda x, t: 0.75 - np.linalg.norm(x[0] - x[1]), [0, 1])
-    pilot = disco.Pilot(4, cost, tether, law=law)
+    # With the planner, the two costs' conflict would amplify rounding to 1e-4.
+    pilot = disco.Pilot(4, cost, tether, law=law, sidestep=task != "own")
     pilot.retire(1, at=1.5)
     pilot.restore(1, at=5)
     return Case(pilot, ring(4, 0.45))

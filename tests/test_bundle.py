@@ -6,10 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import CASES, ROOT, TESTBED_PYTHON, load_case, python
+from helpers import CASES, ROOT, TESTBED_PYTHON, load_case, python, run_quietly
 
 import disco_robotarium as disco
-from disco_robotarium.studies.batch import run_quietly
 from disco_robotarium.upload.bundle import bundle_text
 from disco_robotarium.upload.sources import Sources
 

@@ -4,12 +4,11 @@ import missions
 import numpy as np
 import pytest
 import shapely
-from helpers import jacobian, rate
+from helpers import assert_derivatives_are_right, rate
 from matplotlib.textpath import TextPath
 from scipy.spatial.distance import pdist
 
 import disco_robotarium as disco
-from disco_robotarium.control.team import Team
 
 
 def changing(rng, dim, **options):
@@ -27,18 +26,17 @@ def changing(rng, dim, **options):
 @pytest.mark.parametrize("assign", [False, True])
 @pytest.mark.parametrize("dim", [2, 3])
 def test_derivatives_agree_with_finite_differences(dim, assign, retired):
-    rng, team = np.random.default_rng(dim), Team([disco.Agent(dim)] * 5).without(np.array(retired))
-    x = rng.normal(size=(5, dim))
-    cost = changing(rng, dim, assign=assign).begun(x, 0.0, team)
-    terms = cost.evaluate(x, 0.8, team)
-    assert terms.time_partial == pytest.approx(
-        rate(lambda t: cost.evaluate(x, t, team).value, 0.8), abs=1e-6
-    )
-    assert terms.gradient == pytest.approx(
-        jacobian(lambda x: cost.evaluate(x, 0.8, team).value.sum(), x), abs=1e-6
-    )
-    assert terms.slot_velocity == pytest.approx(rate(cost.slots, 0.8), abs=1e-6)
-    assert cost.evaluate(cost.slots(0.8), 0.8, team).value.max() < 1e-20
+    rng = np.random.default_rng(dim)
+    x, formation = rng.normal(size=(5, dim)), changing(rng, dim, assign=assign)
+    controller = disco.Controller([disco.Agent(dim)] * 5, formation, law="nominal")
+    for agent in retired:
+        controller.retire(agent)
+    controller.step(x, 0.0)
+    state = controller.state(x, 0.8)
+    assert_derivatives_are_right(state.costs[0], state)
+    in_place = controller.step(formation.slots(0.8), 0.8)
+    moving = rate(formation.slots, 0.8) * state.active[:, None]
+    assert in_place.V.max() < 1e-20 and in_place.u == pytest.approx(moving, abs=1e-6)
 
 
 def test_an_angle_turns_anticlockwise():

@@ -6,11 +6,10 @@ from pathlib import Path
 import imageio_ffmpeg
 import numpy as np
 import pytest
-from helpers import CASES, python
+from helpers import CASES, python, run_quietly
 from PIL import Image
 
 import disco_robotarium as disco
-from disco_robotarium.studies.batch import run_quietly
 
 
 def test_help_loads_nothing_heavy():

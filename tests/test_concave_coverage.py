@@ -1,12 +1,16 @@
 import numpy as np
 import pytest
 import shapely
-from helpers import floor_picture, jacobian, pixel_at
+from helpers import (
+    assert_derivatives_are_right,
+    floor_picture,
+    pixel_at,
+    run_quietly,
+    state_of,
+    violations,
+)
 
 import disco_robotarium as disco
-from disco_robotarium.control.team import Team
-from disco_robotarium.results import metrics
-from disco_robotarium.studies.batch import run_quietly
 
 ELL = [(-1.5, -0.9), (1.5, -0.9), (1.5, 0), (0, 0), (0, 0.9), (-1.5, 0.9)]
 COURT = shapely.box(-1.5, -0.9, 1.5, 0.9).difference(shapely.box(-0.6, -0.3, 0.6, 0.3))
@@ -69,13 +73,9 @@ def test_derivatives_agree_with_finite_differences(case):
         else (random_room(rng), rng.uniform(-0.7, 0.7, (5, 2)))
     )
     density = disco.Gaussians(lambda t: [[0.3 * t, 0.2]], 0.5, floor=0.1)
-    cost, team = disco.Coverage(density, room, order=12), Team([disco.Agent()] * len(x))
-    terms = cost.evaluate(x, 1.0, team)
-    gradient = jacobian(lambda x: cost.evaluate(x, 1.0, team).value.sum(), x, step=1e-5)
-    rate = jacobian(lambda t: cost.evaluate(x, t[0], team).value, np.ones(1))[:, 0]
-    # Where a border passes through a corner, differences are of first order only.
-    assert terms.gradient == pytest.approx(gradient, abs=1e-4 if case < 3 else 1e-6)
-    assert terms.time_partial == pytest.approx(rate, abs=1e-6)
+    # The first three have a border through a corner, where V has no second derivative.
+    cost, within = disco.Coverage(density, room, order=12), 1e-4 if case < 3 else 1e-6
+    assert_derivatives_are_right(cost, state_of(x, 1.0), within, step=1e-5)
 
 
 def test_the_density_is_never_asked_outside_the_room():
@@ -91,7 +91,7 @@ def test_robots_stay_inside_wherever_their_centroids_are(robots, law):
     experiment = disco.coverage(robots=robots, law=law, domain=COURT, density=uniform, steps=400)
     record = run_quietly(experiment, disco.Rehearsal.plausible())
     assert shapely.contains_xy(COURT, *record["poses"][..., :2].T).all()
-    assert not metrics.safety(record).violations
+    assert not violations(record)
     if robots == 1:  # its centroid is in the middle of the hole
         assert np.linalg.norm(record["x"][-1]) < 0.66
     if robots == 6:

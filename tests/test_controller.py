@@ -3,7 +3,7 @@ import pytest
 
 import disco_robotarium as disco
 from disco_robotarium import Agent, Controller, InputError, Mark
-from disco_robotarium.tasks.laws import ALL_LAWS
+from disco_robotarium.tasks.laws import LAWS
 
 
 def spread(x, t):
@@ -104,7 +104,7 @@ def test_an_agent_squeezed_between_two_goes_no_deeper(solver):
     assert step.u[1, 0] == pytest.approx(0, abs=1e-8) and step.u[0, 0] < 0 < step.u[2, 0]
 
 
-@pytest.mark.parametrize("law", ALL_LAWS)
+@pytest.mark.parametrize("law", LAWS)
 def test_no_state_raises_or_breaks_the_wheel_limit(solver, law):
     rng = np.random.default_rng(0)
     names = ["coverage"] + ["navigation"] * (law in ("tracking", "smooth", "paper", "centralized"))

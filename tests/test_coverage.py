@@ -1,12 +1,18 @@
 import numpy as np
 import pytest
 import shapely
-from helpers import jacobian, load_case, rate
+from helpers import (
+    assert_derivatives_are_right,
+    dense_gradient,
+    jacobian,
+    load_case,
+    rate,
+    state_of,
+)
 from scipy.spatial import Delaunay, KDTree
 
 import disco_robotarium as disco
 from disco_robotarium.arrays import pixel_centres
-from disco_robotarium.control.team import Team
 from disco_robotarium.scenarios.coverage import standard_density
 from disco_robotarium.tasks.coverage.cells import voronoi_borders
 from disco_robotarium.tasks.domain import Domain
@@ -14,10 +20,6 @@ from disco_robotarium.tasks.domain import Domain
 CASES = load_case("coverage.json")
 SCATTERED = np.array(CASES["scattered_10"]["x"])
 PENTAGON = [(1.5, 0), (0.5, 1), (-1.2, 0.7), (-1.4, -0.6), (0.4, -1)]
-
-
-def terms(cost, x, t):
-    return cost.evaluate(x, t, Team([disco.Agent()] * len(x)))
 
 
 def by_pixels(density, x, t, columns=1600):
@@ -34,14 +36,13 @@ def by_pixels(density, x, t, columns=1600):
 @pytest.mark.parametrize(("options", "tolerance"), [({}, 1e-4), ({"order": 16}, 1e-6)])
 def test_reference_cases(name, options, tolerance):
     case = CASES[name]
-    got = terms(
-        disco.Coverage(standard_density(), disco.ARENA, **options), np.array(case["x"]), case["t"]
-    )
+    cost, x = disco.Coverage(standard_density(), disco.ARENA, **options), np.array(case["x"])
+    got, cells = cost.evaluate(state_of(x, case["t"])), cost.centroids(x, case["t"])
     for key, value in {
-        "mass": got.centroids.mass,
-        "centroid": got.centroids.points,
+        "mass": cells.mass,
+        "centroid": cells.points,
         "V": got.value,
-        "grad_total_V": got.gradient,
+        "grad_total_V": dense_gradient(got, len(x)).sum(axis=0),
         "partial_t_V": got.time_partial,
     }.items():
         assert value == pytest.approx(np.array(case[key]), abs=tolerance), key
@@ -68,14 +69,11 @@ def stack():
 )
 def test_derivatives_match_finite_differences(density):
     cost, x, t = disco.Coverage(density(), PENTAGON, order=16), 0.8 * SCATTERED[:6], 2.7
-    got, cells = terms(cost, x, t), cost.centroids(x, t)
+    cells = cost.centroids(x, t)
     expected = jacobian(lambda y: cost.centroids(y, t).points, x)
     v = np.random.default_rng(1).normal(size=x.shape)
     assert cells.jacobian_times(v) == pytest.approx(np.einsum("iajb,jb->ia", expected, v), abs=1e-4)
-    each = jacobian(lambda y: terms(cost, y, t).value, x)
-    assert got.gradient == pytest.approx(each.sum(axis=0), abs=1e-5)
-    assert got.own_gradient == pytest.approx(each[range(6), range(6)], abs=1e-5)
-    assert got.time_partial == pytest.approx(rate(lambda s: terms(cost, x, s).value, t), abs=1e-6)
+    assert_derivatives_are_right(cost, state_of(x, t), within=1e-5)
     assert cells.mass_rate == pytest.approx(rate(lambda s: cost.centroids(x, s).mass, t), abs=1e-6)
 
 
@@ -202,6 +200,6 @@ def test_an_input_needs_only_two_delaunay_hops_and_the_barrier_range(law):
 
 
 def test_borders_for_drawing_appear_once():
-    segments = voronoi_borders(np.array([[-0.5, 0.0], [0.5, 0.0]]), Domain(disco.ARENA)).segments()
+    segments = np.asarray(voronoi_borders(np.array([[-0.5, 0.0], [0.5, 0.0]]), Domain(disco.ARENA)))
     assert segments[:1] == pytest.approx(np.array([[[0, -1], [0, 1]]]), abs=1e-9)
     assert np.isnan(segments[1:]).all()

@@ -1,12 +1,11 @@
 import missions
 import numpy as np
 import pytest
+from helpers import run_quietly, violations
 
 import disco_robotarium as disco
-from disco_robotarium.results import metrics
 from disco_robotarium.results.summary_text import summary_text
-from disco_robotarium.studies.batch import run_quietly
-from disco_robotarium.tasks.laws import ALL_LAWS
+from disco_robotarium.tasks.laws import LAWS
 
 X = np.random.default_rng(0).uniform(-0.9, 0.9, (6, 2))
 OTHERS = [0, 1, 3, 4, 5]
@@ -14,7 +13,7 @@ OTHERS = [0, 1, 3, 4, 5]
 
 def steps_with_and_without(cost, smaller_cost, law):
     whole, fresh = (
-        disco.Controller([disco.Agent()] * size, each, law=disco.find_law(law))
+        disco.Controller([disco.Agent()] * size, each, law=law)
         for size, each in ((6, cost), (5, smaller_cost))
     )
     whole.retire(2)
@@ -27,7 +26,7 @@ def assert_the_same(step, fresh):
     assert step.certified == fresh.certified and not step.marks[OTHERS].any()
 
 
-@pytest.mark.parametrize("law", ALL_LAWS)
+@pytest.mark.parametrize("law", LAWS)
 def test_coverage_goes_on_as_a_smaller_team_would(law):
     cost = disco.Coverage(disco.Gaussians(lambda t: [[0.1 * t, 0]], 0.5), disco.ARENA)
     assert_the_same(*steps_with_and_without(cost, cost, law))
@@ -73,7 +72,7 @@ def test_by_a_call_and_on_a_schedule():
     record = experiment.run(None, show=False, drive_in=False, quiet=True, on_step=by_call)
     out = record["marks"] == disco.Mark.RETIRED
     assert out[:, 1].tolist() == [1 <= t < 12 for t in record["t"]] and out[2:, 2].all()
-    assert not record["commands"][out].any() and not metrics.safety(record).violations
+    assert not record["commands"][out].any() and not violations(record)
     assert record["x"][-1, :2] == pytest.approx(goals[:2], abs=0.01)  # 0 went round 1
     assert "robot 1 for 333 steps, from step 32" in summary_text(record)
     again = run_quietly(experiment)["marks"] == disco.Mark.RETIRED
@@ -96,7 +95,7 @@ def test_a_lost_robot_loses_its_cell():
         poses[0, 1:] += 1e-6  # only robot 0 freezes
         step = experiment.pilot.solve(poses, t)
     assert step.marks[0] == disco.Mark.LOST
-    assert step.terms[0].centroids.points[1:] == pytest.approx(cost.centroids(step.x[1:], t).points)
+    assert step.terms[0].goals[1:] == pytest.approx(cost.centroids(step.x[1:], t).points)
 
 
 def test_an_agent_with_momentum_brakes():

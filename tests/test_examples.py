@@ -4,10 +4,9 @@ import runpy
 import missions
 import numpy as np
 import pytest
-from helpers import ROOT
+from helpers import ROOT, violations
 
 import disco_robotarium as disco
-from disco_robotarium.results import metrics
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 RECORDED = [path for path in EXAMPLES if ".run()" in path.read_text(encoding="utf-8")]
@@ -27,8 +26,8 @@ def test_examples_are_short():
 def test_example_converges_safely_and_plots(path):
     run(path.name)
     record = disco.load_record("run.npy")
-    assert metrics.cost_trend(record).level <= 0.01 * record.total_cost.max()
-    assert "poses" not in record or metrics.safety(record).violations == 0
+    assert disco.summarize(record)["V_level"] <= 0.01 * record.total_cost.max()
+    assert "poses" not in record or violations(record) == 0
     disco.plot(record)["summary"].savefig("summary.png", dpi=40)
 
 

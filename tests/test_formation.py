@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from helpers import jacobian, rate
+from helpers import assert_derivatives_are_right, rate, state_of
 
 import disco_robotarium as disco
 from disco_robotarium.control.barriers.walls import Walls
-from disco_robotarium.control.team import Team
 from disco_robotarium.scenarios.formation import regular_polygon
 from disco_robotarium.scenarios.icosahedron import EDGES, VERTICES
 from disco_robotarium.scenarios.navigation import LEADER, random_field
@@ -22,7 +21,6 @@ def test_cost_and_derivatives(dim):
     cost = disco.Formation(
         shape, leader, scale=lambda t: 1 + 0.2 * t, edge_weight=2, leader_weight=3
     )
-    team = Team([disco.Agent(dim)] * 6)
 
     def printed(x, t):
         size = 1 + 0.2 * t
@@ -36,27 +34,19 @@ def test_cost_and_derivatives(dim):
             ) ** 2
         return V
 
-    terms, each = cost.evaluate(x, 0.8, team), jacobian(lambda y: printed(y, 0.8), x)
-    assert terms.value == pytest.approx(printed(x, 0.8))
-    assert terms.gradient == pytest.approx(each.sum(axis=0), abs=1e-6)
-    assert terms.own_gradient == pytest.approx(each[range(6), range(6)], abs=1e-6)
-    assert terms.time_partial == pytest.approx(rate(lambda t: printed(x, t), 0.8), abs=1e-6)
-    assert terms.nominal_velocity(0) == pytest.approx(rate(cost.slots, 0.8), abs=1e-6)
-
-    def bearing(x, t):
-        return Orientation(cost, 1).evaluate(x, t, team)
-
-    got = bearing(x, 0.8)
-    assert got.gradient == pytest.approx(
-        jacobian(lambda y: bearing(y, 0.8).value, x)[:, 1], abs=1e-6
+    assert assert_derivatives_are_right(cost, state_of(x, 0.8)).value == pytest.approx(
+        printed(x, 0.8)
     )
-    assert got.time_partial == pytest.approx(rate(lambda t: bearing(x, t).value, 0.8), abs=1e-6)
+    assert_derivatives_are_right(Orientation(cost, 1), state_of(x, 0.8))
+    in_place = disco.Controller([disco.Agent(dim)] * 6, cost, law="nominal").step(
+        cost.slots(0.8), 0.8
+    )
+    assert in_place.u == pytest.approx(rate(cost.slots, 0.8), abs=1e-6)
 
 
-def test_clearance_rows_are_the_barrier_conditions():
-    """The rows of a barrier add up to -(dh/dt + γ h), whatever the velocities."""
+def test_clearance_constraints_are_the_barrier_conditions():
+    """The constraints of a barrier add up to -(dh/dt + γ h), whatever the velocities."""
     x, v = np.random.default_rng(0).normal(size=(2, 2, 2))
-    team = Team([disco.Agent()] * 2)
 
     def centre(t):
         return np.array([[np.cos(t), t]])
@@ -69,11 +59,10 @@ def test_clearance_rows_are_the_barrier_conditions():
         ),
         (Walls(np.array([[0.6, 0.8]]), np.array([1.0])), lambda x, t: np.sum(1 - x @ [0.6, 0.8])),
     ):
-        rows = barrier.rows(x, 0.5, team)
+        qps = [disco.Controller([disco.Agent()] * 2, (), barrier).qp(i, x, 0.5) for i in (0, 1)]
         change = rate(lambda s, h=h: h(x + s * v, 0.5 + s), 0.0)
-        assert np.sum(rows.a * v[rows.owner]) + rows.b.sum() == pytest.approx(
-            -change - 2 * h(x, 0.5)
-        )
+        total = sum((qp.A @ own + qp.b).sum() for qp, own in zip(qps, v, strict=True))
+        assert total == pytest.approx(-change - 2 * h(x, 0.5))
 
 
 @pytest.mark.parametrize("law", ["smooth", "paper"])

@@ -13,27 +13,20 @@ from disco_robotarium.upload.reading.libraries import standard_library
 from disco_robotarium.upload.sources import collect
 
 PACKAGE = ROOT / "disco_robotarium"
-BASE = {"arrays", "arguments", "edges", "errors", "shapes"}
+BASE = {"arrays", "arguments", "edges", "errors", "free_space", "reprs", "shapes"}
+STEP = {"control", "planner", "stages", "tasks", "controller"}
 MAY_IMPORT = {
-    "steering": set(),
     "drawing": set(),
     "files": set(),
-    "control": {"steering"},
-    "tasks": {"control", "steering"},
-    "testbed": {"control", "tasks"},
-    "results": {"control", "drawing", "tasks", "testbed"},
-    "running": {"control", "drawing", "tasks", "testbed", "results"},
-    "scenarios": {"steering", "control", "tasks", "testbed", "running"},
-    "studies": {
-        "control",
-        "drawing",
-        "files",
-        "tasks",
-        "testbed",
-        "results",
-        "running",
-        "scenarios",
-    },
+    "control": set(),  # the core knows of no stage, task or vehicle
+    "planner": {"control"},
+    "stages": {"control"},
+    "tasks": {"control", "stages"},
+    "testbed": STEP,
+    "results": STEP | {"drawing", "testbed"},
+    "running": STEP | {"drawing", "testbed", "results"},
+    "scenarios": STEP | {"testbed", "running"},
+    "studies": STEP | {"drawing", "files", "testbed", "results", "running", "scenarios"},
     "upload": {"files", "testbed", "running", "scenarios"},
     "cli": {"control", "files", "testbed", "results", "running", "scenarios", "studies", "upload"},
 }

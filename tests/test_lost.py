@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from helpers import run_quietly
 
 import disco_robotarium as disco
 from disco_robotarium.results.summary_text import summary_text
-from disco_robotarium.studies.batch import run_quietly
 from disco_robotarium.testbed import arena, simulator
 
 RING = 0.6 * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import state_of
 from test_theorems import RandomTeam, restricted
 
 import disco_robotarium as disco
@@ -130,19 +131,24 @@ def test_the_two_rows_of_a_pair_add_up():
 
 
 @pytest.mark.parametrize("name", ["coverage", "formation", "orientation"])
-def test_the_rate_of_each_built_in_cost_along_any_velocities(name):
+def test_a_built_in_costs_constraint_has_its_rate_along_the_last_velocities(name):
     rng = np.random.default_rng(0)
     x, v = rng.uniform(-0.9, 0.9, (2, 6, 2))
-    shape = disco.Formation(rng.normal(size=(6, 2)), lambda t: (t, t * t), scale=lambda t: 1 + t)
+    exact = {"cap": 1e12, "precision": 0, "alpha": 1}
+    shape = disco.Formation(
+        rng.normal(size=(6, 2)), lambda t: (t, t * t), scale=lambda t: 1 + t, **exact
+    )
     cost = {
-        "coverage": disco.Coverage(standard_density(), disco.ARENA, order=14),
+        "coverage": disco.Coverage(standard_density(), disco.ARENA, order=14, **exact),
         "formation": shape,
-        "orientation": Orientation(shape, 2),
+        "orientation": Orientation(shape, 2, **exact),
     }[name]
-    team = disco.Controller([disco.Agent()] * 6).team
-    ahead, behind = (cost.evaluate(x + s * v, 1 + s, team).value for s in (1e-5, -1e-5))
-    rate = cost.value_rate(cost.evaluate(x, 1, team), x, 1, team, v)
-    assert rate == pytest.approx((ahead - behind) / 2e-5, abs=1e-6)
+    controller = disco.Controller([disco.Agent()] * 6, cost, law="tracking")
+    v = controller.step(x, 1 - DT, nominal=v).u
+    ahead, now, behind = (cost.evaluate(state_of(x + s * v, 1 + s)).value for s in (1e-5, 0, -1e-5))
+    qps = [(controller.qp(agent, x, 1), v[agent]) for agent in range(6)]
+    at_v = [qp.A[0] @ own + qp.b[0] for qp, own in qps if len(qp.b)]
+    assert at_v == pytest.approx((ahead - behind) / 2e-5 + now, abs=1e-6)
 
 
 def test_an_input_needs_only_the_neighbourhoods_states_and_last_velocities():

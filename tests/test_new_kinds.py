@@ -1,7 +1,6 @@
 """A cost, a barrier and a law from outside the package are run, drawn and recorded like its own."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -9,8 +8,6 @@ from helpers import ROOT, floor_picture, pixel_at
 
 import disco_robotarium as disco
 from disco_robotarium import shapes
-from disco_robotarium.control.barriers.barrier import Barrier, SafetyRows
-from disco_robotarium.control.costs.cost import Cost, Terms
 
 PEN = np.array([(0.6, -0.9), (1.4, -0.9), (1.4, -0.4), (0.6, -0.4)])
 
@@ -19,18 +16,7 @@ def hare(t):
     return np.array([0.1 * t, 0.5])
 
 
-@dataclass(kw_only=True)
-class ChaseTerms(Terms):
-    gaps: np.ndarray
-
-    def recorded(self):
-        return {"gaps": self.gaps}
-
-
-class Chase(Cost):
-    def check(self, team):
-        team.require_dim(2, "a chase")
-
+class Chase(disco.Cost):
     def shapes(self, team):
         return [
             shapes.Points("hare", hare),
@@ -39,37 +25,23 @@ class Chase(Cost):
             shapes.Segments("fence", [[(-1.4, -0.8), (-0.6, -0.8)]]),
         ]
 
-    def evaluate(self, x, t, team):
-        error = x - hare(t)
-        value = 0.5 * (error**2).sum(axis=1)
-        return ChaseTerms(
-            agents=team.everyone,
-            value=value,
-            gradient=error,
-            own_gradient=error,
-            time_partial=-0.1 * error[:, 0],
-            decay=self.decay(value),
-            gaps=np.linalg.norm(error, axis=1),
-        )
+    def evaluate(self, state):
+        error = state.x - hare(state.t)
+        gaps = np.linalg.norm(error, axis=1)
+        return disco.Evaluation(0.5 * gaps**2, error, -0.1 * error[:, 0], recorded={"gaps": gaps})
 
 
-class Tide(Barrier):
-    def check(self, team):
-        team.require_dim(2, "a tide")
-
+class Tide(disco.Barrier):
     def shapes(self, team):
         return [
             shapes.Line("shore"),
             shapes.Circles("rock", [(1.2, 0.6)], radii=np.array([0.1]), solid=True),
         ]
 
-    def rows(self, x, t, team):
-        level = 0.2 - 0.01 * t
-        h = level - x[:, 1]
-        up = np.tile([0.0, 1.0], (len(x), 1))
-        shore = np.array([(-1.5, level), (1.5, level)])
-        b = 0.01 - self.allowance(h)
-        return SafetyRows(team.everyone, up, b, label="tide", h=h, recorded={"shore": shore})
+    def evaluate(self, state):
+        level, down = 0.2 - 0.01 * state.t, np.tile([0.0, -1.0], (len(state.x), 1))
+        shore = [(-1.5, level), (1.5, level)]
+        return disco.Evaluation(level - state.x[:, 1], down, -0.01, recorded={"shore": shore})
 
 
 @pytest.fixture
@@ -113,12 +85,141 @@ def test_two_costs_that_use_one_name_keep_both():
     assert (record["leader"][0, 0], record["leader_2"][0, 0]) == (0.1, 0)
 
 
-def test_the_kinds_in_the_developers_guide_work():
+def test_the_kinds_in_the_developers_guide_work_and_are_short():
     names = {}
     page = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
     for snippet in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        assert len(snippet.splitlines()) < 20
         exec(snippet, names)
     record = names["record"]
-    assert record.info["law"] == "steady" and record.info["barriers"] == ["Ceiling"]
+    assert record.info["law"] == "Saturated" and record.info["barriers"] == ["Ceiling"]
     assert record["x"][-1, 0] == pytest.approx([1.0, 0.5], abs=0.02) and record["h"].min() >= 0
-    assert [layer.label for layer in record.layers] == ["beacon", "ceiling"]
+    assert [layer.label for layer in record.layers] == ["beacon"]
+
+
+class Ring(disco.Cost):
+    """Each agent keeps 0.5 from the next, and is given as a sparse private cost."""
+
+    def evaluate(self, state):
+        own = np.arange(len(state.x))
+        offset = state.x - state.x[own - 1]
+        stretch = (offset**2).sum(axis=1) - 0.25 - 0.1 * np.sin(state.t)
+        pull = 2 * stretch[:, None] * offset
+        return disco.Evaluation(
+            0.5 * stretch**2,
+            np.vstack([pull, -pull]),
+            -0.1 * np.cos(state.t) * stretch,
+            functions=np.tile(own, 2),
+            agents=np.append(own, (own - 1) % len(own)),
+        )
+
+
+class Middle(disco.Cost):
+    shared = True
+
+    def __init__(self, speed):  # and no call of `super().__init__`
+        self.speed = speed
+
+    def evaluate(self, state):
+        error = state.x.mean(axis=0) - (self.speed * state.t, 0)
+        gradient = np.tile(error / len(state.x), (len(state.x), 1))
+        return disco.Evaluation(0.5 * error @ error, gradient, -self.speed * error[0])
+
+
+class Tether(disco.Barrier):
+    def evaluate(self, state):
+        offset = state.x[0] - state.x[2]
+        return disco.Evaluation(1 - offset @ offset, [-2 * offset, 2 * offset], 0, agents=[0, 2])
+
+
+def ring(i, x, t):
+    return 0.5 * (np.sum((x[i] - x[(i - 1) % 4]) ** 2) - 0.25 - 0.1 * np.sin(t)) ** 2
+
+
+def middle(x, t):
+    return 0.5 * np.sum((x.mean(axis=0) - (0.1 * t, 0)) ** 2)
+
+
+@pytest.mark.parametrize("retired", [False, True])
+@pytest.mark.parametrize("law", ["paper", "smooth", "tracking", "santos"])
+def test_subclasses_give_the_inputs_of_the_same_functions(law, retired):
+    functions = (
+        [disco.PrivateCost(ring, [[3], [0], [1], [2]]), disco.SharedCost(middle, range(4))],
+        disco.SharedBarrier(lambda x, t: 1 - np.sum((x[0] - x[1]) ** 2), [0, 2]),
+    )
+    ours, theirs = (
+        disco.Controller([disco.Agent(max_input=1)] * 4, *task, law=law)
+        for task in (([Ring(), Middle(0.1)], Tether()), functions)
+    )
+    x = np.random.default_rng(0).uniform(-0.5, 0.5, (4, 2))
+    ours.check_derivatives(x, 1.0)
+    for controller in (ours, theirs) * retired:
+        controller.retire(2)
+    for k in range(15):
+        step = ours.step(x, 0.03 * k)
+        assert step.u == pytest.approx(theirs.step(x, 0.03 * k).u, abs=1e-5)
+        x = x + 0.03 * step.u
+
+
+def kind(base, evaluate, **attributes):
+    return type("Mine", (base,), {"evaluate": lambda _, state: evaluate(state.x), **attributes})()
+
+
+@pytest.mark.parametrize(
+    ("evaluate", "cause"),
+    [
+        (lambda x: (x[:, 0], x), "must return an Evaluation"),
+        (lambda x: disco.Evaluation(x[:, 0], x.T, 0), "2 rows for 3 agents"),
+        (lambda x: disco.Evaluation(x[:, 0], x[:, 0], 0), r"`gradient` the shape \(3,\)"),
+        (lambda x: disco.Evaluation(x, x, 0), r"`value` the shape \(3, 2\)"),
+        (lambda x: disco.Evaluation(x[:, 0], x, x), "`time_partial` the shape"),
+        (lambda x: disco.Evaluation(x[:, 0], x, 0, agents=[0, 1, 3]), "outside the team"),
+        (lambda x: disco.Evaluation(x[:, 0], x, 0, agents=[0, 1, 1]), "twice"),
+        (lambda x: disco.Evaluation(x[:2, 0], x, 0), "2 values and 3 rows"),
+        (lambda x: disco.Evaluation(1.0, x, 0), "shared = True"),
+        (lambda x: disco.Evaluation(1.0, x, 0, weights=[1, 1, 1]), "sum to one"),
+        (lambda x: disco.Evaluation(1.0, x, 0, owners=[0]), "all `agents` among them"),
+    ],
+)
+def test_a_wrong_evaluation_is_refused_before_the_run(evaluate, cause):
+    with pytest.raises(disco.InputError, match=f"`Mine.evaluate` .*{cause}"):
+        disco.Controller([disco.Agent()] * 3, kind(disco.Cost, evaluate))
+
+
+@pytest.mark.parametrize("base", [disco.Cost, disco.Barrier])
+@pytest.mark.parametrize(("factor", "rate", "cause"), [(1, 0, "gradient"), (2, 1, "time partial")])
+def test_a_wrong_derivative_of_a_subclass_is_named(base, factor, rate, cause):
+    mine = kind(base, lambda x: disco.Evaluation((x**2).sum(axis=1), factor * x, rate))
+    controller = disco.Controller([disco.Agent()], *([mine] if base is disco.Cost else [(), mine]))
+    with pytest.raises(disco.InputError, match=f"the {cause} of `Mine` gives"):
+        controller.check_derivatives([[1, 2]])
+
+
+class Integral(disco.Law):
+    def update(self, state, objectives, memory):
+        return objectives[0].gradient * state.period + (0 if memory is None else memory)
+
+    def nominal(self, state, objectives, memory):
+        return -4 * objectives[0].gradient - 4 * memory
+
+
+def test_a_law_with_a_memory_removes_the_lag_and_its_qps_can_be_looked_at():
+    controller = disco.Controller([disco.Agent()], Chase(), law=Integral())
+    record = disco.Simulation(controller, [[0, 0]], 400, dt=0.02).run(None, quiet=True)
+    assert record["x"][-1, 0] == pytest.approx(hare(record["t"][-1]), abs=1e-4)
+    assert controller.qp(0, record["x"][99], record["t"][99]).solve() == pytest.approx(
+        record["u"][99, 0]
+    )
+
+
+def test_a_law_that_returns_the_wrong_shape_is_refused():
+    wrong = type("Wrong", (disco.Law,), {"nominal": lambda *_: np.zeros(2)})
+    with pytest.raises(disco.InputError, match=r"`Wrong` must return an array of shape \(1, 2\)"):
+        disco.Simulation(disco.Controller([disco.Agent()], Chase(), law=wrong()), [[0, 0]])
+    with pytest.raises(disco.InputError, match=r"law=Wrong\(\)"):
+        disco.Pilot(1, law=wrong)
+
+
+@pytest.mark.parametrize("base", [disco.Cost, disco.Barrier, disco.Law])
+def test_each_interface_has_one_abstract_method(base):
+    assert len(base.__abstractmethods__) == 1

@@ -6,13 +6,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 import shapely
-from helpers import jacobian, pixel_at, python
+from helpers import (
+    assert_derivatives_are_right,
+    jacobian,
+    pixel_at,
+    python,
+    run_quietly,
+    state_of,
+    violations,
+)
 from PIL import Image, ImageDraw
 
 import disco_robotarium as disco
 from disco_robotarium.results import metrics
 from disco_robotarium.results.summary_text import summary_text
-from disco_robotarium.studies.batch import run_quietly
 
 ELL = [(-0.4, -0.5), (0.4, -0.5), (0.4, -0.2), (-0.1, -0.2), (-0.1, 0.4), (-0.4, 0.4)]
 FRAME = shapely.box(0.6, 0.1, 1.4, 0.9).difference(shapely.box(0.8, 0.3, 1.2, 0.7))
@@ -59,8 +66,10 @@ def test_no_body_touches_a_spike_or_a_wall_that_it_is_driven_at(seed):
     record = run_quietly(disco.Experiment(pilot, steps=400, seed=seed), rehearsal)
     axles = shapely.points(record["poses"][..., :2])
     closest = min(shapely.distance(shape, axles).min() for shape in shapes) - 0.055
-    assert 0 < closest < 0.08 and metrics.safety(record).closest_obstacle == pytest.approx(closest)
-    assert not metrics.safety(record).violations
+    assert 0 < closest < 0.08 and disco.summarize(record)["closest_obstacle"] == pytest.approx(
+        closest
+    )
+    assert not violations(record)
 
 
 def test_a_start_one_millimetre_from_a_corner_or_an_edge_stays_safe():
@@ -69,7 +78,7 @@ def test_a_start_one_millimetre_from_a_corner_or_an_edge_stays_safe():
         start = [(*[(0.056, -0.5), (0.0396, 0.0396)][k % 2], rng.uniform(-np.pi, np.pi))]
         wanted = rng.normal(0, 0.3, (1, 2))
         pilot = disco.Pilot(1, barriers=box, nominal=lambda x, t, u=wanted: u)
-        assert not metrics.safety(run_quietly(disco.Experiment(pilot, start, 25))).violations
+        assert not violations(run_quietly(disco.Experiment(pilot, start, 25)))
 
 
 @pytest.mark.parametrize(
@@ -194,25 +203,10 @@ def test_robots_go_to_goals_that_stand_or_move(law):
         record = run_quietly(disco.Experiment(pilot, np.column_stack([-corners, [0, 0, 0]]), 800))
         wanted = record["goals"][-1] if callable(goals) else record["goals"]
         assert record["x"][-1] == pytest.approx(wanted, abs=0.002)
-        assert not metrics.safety(record).violations
+        assert not violations(record)
         assert law == "smooth" or record["certified"][-50:].all()
 
 
 def test_the_derivatives_of_going_to_goals():
-    rng = np.random.default_rng(0)
-    (x, v, base), team = rng.normal(size=(3, 4, 3)), disco.Controller([disco.Agent(3)] * 4).team
-    cost = disco.GoTo(lambda t: base * np.sin(t))
-    terms = cost.evaluate(x, 1, team)
-    assert terms.gradient == pytest.approx(
-        jacobian(lambda y: cost.evaluate(y, 1, team).value.sum(), x), abs=1e-6
-    )
-    ahead, behind = (cost.evaluate(x + s * v, 1 + s, team).value for s in (1e-5, -1e-5))
-    assert cost.value_rate(terms, x, 1, team, v) == pytest.approx((ahead - behind) / 2e-5, abs=1e-6)
-
-
-def test_goals_that_do_not_fit():
-    for goals, cause in ((np.eye(2, 3), "transpose"), (np.eye(2), "2 goals for 3")):
-        with pytest.raises(disco.InputError, match=cause):
-            disco.Pilot(3, disco.GoTo(goals))
-    with pytest.warns(disco.DiscoWarning, match="the goal of robot 0 is in an obstacle"):
-        disco.Experiment(disco.Pilot(1, disco.GoTo([(-0.25, 0)]), disco.Obstacles(ELL)))
+    x, base = np.random.default_rng(0).normal(size=(2, 4, 3))
+    assert_derivatives_are_right(disco.GoTo(lambda t: base * np.sin(t)), state_of(x, 1))

@@ -9,7 +9,7 @@ import imageio_ffmpeg
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import FIRST_RELEASE, floor_picture, pixel_at
+from helpers import FIRST_RELEASE, floor_picture, pixel_at, run_quietly
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
@@ -17,7 +17,6 @@ from PIL import Image
 import disco_robotarium as disco
 from disco_robotarium.drawing import colours
 from disco_robotarium.results import recorder
-from disco_robotarium.studies.batch import run_quietly
 from disco_robotarium.testbed import simulator
 
 START = [(-1.0, -0.6, 0), (-1.0, 0.0, 0), (-1.0, 0.6, 0)]

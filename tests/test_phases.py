@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from helpers import pixel_at, python
+from helpers import pixel_at, python, run_quietly
 from matplotlib.figure import Figure
 
 import disco_robotarium as disco
 from disco_robotarium.results.replay import replay
 from disco_robotarium.results.summary_text import summary_text
-from disco_robotarium.studies.batch import run_quietly
 from disco_robotarium.testbed import arena
 
 TRIANGLE = 0.4 * np.array([(1, 0), (-0.5, 0.9), (-0.5, -0.9)])

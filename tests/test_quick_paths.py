@@ -3,10 +3,9 @@
 import loads
 import numpy as np
 import pytest
-from helpers import jacobian, rate
+from helpers import assert_derivatives_are_right, dense_gradient, jacobian, rate, state_of
 
 import disco_robotarium as disco
-from disco_robotarium.control.team import Team
 
 X = np.random.default_rng(0).uniform(-0.9, 0.9, (20, 2))
 ELL = [(-1.6, -1), (1.6, -1), (1.6, 0), (0, 0), (0, 1), (-1.6, 1)]
@@ -34,11 +33,12 @@ def test_private_batches_on_any_graph_agree_with_finite_differences(seed):
     def total(x, t=0.3):
         return sum(own(i, {j: x[j] for j in [i, *graph[i]]}, t) for i in graph)
 
-    x, team = rng.normal(size=(7, dim)), Team([disco.Agent(dim)] * 7)
-    terms = disco.PrivateCost(own, graph, batch=True).evaluate(x, 0.3, team)
-    assert terms.value.sum() == pytest.approx(total(x))
-    assert terms.gradient == pytest.approx(jacobian(total, x)[terms.agents], rel=1e-5, abs=1e-5)
-    assert terms.time_partial.sum() == pytest.approx(rate(lambda t: total(x, t), 0.3), rel=1e-4)
+    x = rng.normal(size=(7, dim))
+    found = disco.PrivateCost(own, graph, batch=True).evaluate(state_of(x, 0.3))
+    assert found.value.sum() == pytest.approx(total(x))
+    gradient = dense_gradient(found, 7).sum(axis=0)
+    assert gradient == pytest.approx(jacobian(total, x), rel=1e-5, abs=1e-5)
+    assert found.time_partial.sum() == pytest.approx(rate(lambda t: total(x, t), 0.3), rel=1e-4)
 
 
 def test_barriers_take_a_batch_too():
@@ -71,9 +71,7 @@ def test_a_function_that_cannot_take_a_batch_is_refused(function, cause):
 def test_a_large_groups_gradient_comes_in_parts():
     x = np.random.default_rng(1).normal(size=(300, 2))
     cost = disco.SharedCost(lambda x, t: (x**3).sum(axis=(1, 2)), range(300), batch=True)
-    assert cost.evaluate(x, 0, Team([disco.Agent()] * 300)).gradient == pytest.approx(
-        3 * x**2, abs=1e-6
-    )
+    assert cost.evaluate(state_of(x)).gradient == pytest.approx(3 * x**2, abs=1e-6)
 
 
 @pytest.mark.parametrize("domain", [disco.ARENA, ELL], ids=["arena", "ell"])
@@ -98,14 +96,5 @@ def test_integrals_along_outlines_are_those_over_areas(picture, smoothing, domai
 
 def test_an_images_derivatives_agree_with_finite_differences():
     frames = np.random.default_rng(0).uniform(size=(2, 10, 16))
-    cost, team = (
-        disco.Coverage(disco.GridDensity(frames, disco.ARENA), disco.ARENA, order=12),
-        Team([disco.Agent()] * 5),
-    )
-    terms = cost.evaluate(X[:5], 3.0, team)
-    assert terms.gradient == pytest.approx(
-        jacobian(lambda x: cost.evaluate(x, 3.0, team).value.sum(), X[:5]), abs=1e-5
-    )
-    assert terms.time_partial == pytest.approx(
-        rate(lambda t: cost.evaluate(X[:5], t, team).value, 3.0), abs=1e-6
-    )
+    cost = disco.Coverage(disco.GridDensity(frames, disco.ARENA), disco.ARENA, order=12)
+    assert_derivatives_are_right(cost, state_of(X[:5], 3.0), within=1e-5)

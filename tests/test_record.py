@@ -7,12 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import CASES, FIRST_RELEASE
+from helpers import CASES, FIRST_RELEASE, run_quietly
 
 import disco_robotarium as disco
 from disco_robotarium.results import recorder
 from disco_robotarium.results.record_file import RecordFile
-from disco_robotarium.studies.batch import run_quietly
 from disco_robotarium.testbed import simulator
 
 

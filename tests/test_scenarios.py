@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import safety
 import standard
+from helpers import run_quietly, violations
 
 import disco_robotarium as disco
 from disco_robotarium.results import metrics
-from disco_robotarium.studies.batch import run_quietly
 
 
 @pytest.mark.parametrize(("name", "arguments", "_", "limits"), standard.TARGETS)
@@ -31,7 +31,7 @@ def test_a_disc_dead_ahead_is_passed():
     record = run_quietly(
         disco.navigation(obstacles=[[-0.7, 0.2, 0.07], [-0.7, -0.2, 0.07]], steps=800)
     )
-    assert metrics.safety(record).violations == 0 and record.total_cost[-1] < 1e-4
+    assert violations(record) == 0 and record.total_cost[-1] < 1e-4
 
 
 def test_a_mirrored_square_unfolds():
@@ -49,7 +49,7 @@ def test_a_ring_that_meets_in_the_middle_does_not_lock():
     pilot = disco.Pilot(10, nominal=lambda x, t: -ring - x)
     record = run_quietly(disco.Experiment(pilot, np.column_stack([ring, angles - np.pi]), 700))
     assert record["x"][-1] == pytest.approx(-ring, abs=0.02)
-    assert metrics.safety(record).violations == 0
+    assert violations(record) == 0
 
 
 def test_two_robots_that_contest_a_gap_both_arrive():
@@ -68,7 +68,7 @@ def test_a_start_one_millimetre_from_a_violation_stays_safe(obstacle):
         start = [(0, 0.999 if obstacle == "wall" else 0.106, rng.uniform(-np.pi, np.pi))]
         wanted = rng.normal(0, 0.3, (1, 2))
         pilot = disco.Pilot(1, barriers=disc, nominal=lambda x, t, u=wanted: u)
-        assert metrics.safety(run_quietly(disco.Experiment(pilot, start, 25))).violations == 0
+        assert violations(run_quietly(disco.Experiment(pilot, start, 25))) == 0
 
 
 def test_the_last_robot_presses_into_a_tight_ring():
@@ -80,12 +80,12 @@ def test_the_last_robot_presses_into_a_tight_ring():
 def test_a_moving_disc_is_dodged():
     disc = disco.Discs(lambda t: [[-0.5 + 0.06 * t, 0.01]], 0.1)
     record = run_quietly(disco.Experiment(disco.Pilot(1, barriers=disc), [[0, 0, 0]], steps=400))
-    assert 0 < metrics.safety(record).closest_disc < 0.1
+    assert 0 < disco.summarize(record)["closest_disc"] < 0.1
 
 
 def test_a_local_minimum_is_reported_as_stalled():
     record = run_quietly(disco.icosahedron(law="paper", seed=1, steps=1000))
-    assert metrics.cost_trend(record).word == "stalled"
+    assert disco.summarize(record)["V_trend"] == "stalled"
 
 
 def test_the_metrics_see_violations():

@@ -1,10 +1,10 @@
 import missions
 import numpy as np
 import pytest
+from helpers import run_quietly
 from missions import double_integrator, spring_to
 
 import disco_robotarium as disco
-from disco_robotarium.studies.batch import run_quietly
 
 
 def cart(**options):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import run_quietly
 
 import disco_robotarium as disco
 
@@ -50,3 +51,34 @@ def test_a_law_does_the_same_under_another_name(name):
         return v
 
     assert np.array_equal(speeds(renamed), speeds(name))
+
+
+def test_the_qp_of_a_rehearsed_step_is_found_by_the_recorded_poses():
+    experiment = disco.swap(robots=6, law="tracking", steps=120)
+    record = run_quietly(experiment, disco.Rehearsal(delay=2, noise=0.002, heading_noise=0.02))
+    for robot in range(6):
+        qp = experiment.pilot.qp(robot, record["poses"][110].T, record["t"][110])
+        assert qp.solve() == pytest.approx(record["u"][110, robot], abs=1e-8)
+
+
+def test_a_record_of_another_process_gives_the_qp_with_its_lost_and_retired_robots():
+    def build():
+        shape = disco.Formation([(0.8, 0), (-0.8, 0), (0, 0.6)], (0, 0), assign=True)
+        return disco.Experiment(disco.Pilot(3, shape), [(-0.2, 0, 0), (0.1, 0, 3), (0, 0.3, 1)], 40)
+
+    experiment, other = build(), build()
+    robotarium = disco.open_robotarium(experiment.start, show=False, drive_in=False)
+    with disco.Session(experiment, robotarium, out=None, quiet=True) as session:
+        for k, t in enumerate(experiment.times()):
+            poses = experiment.start.T + 1e-4 * k * np.array([1, 0, 1])  # robot 1 is frozen
+            if k == 20:
+                experiment.pilot.retire(2)
+            step = experiment.pilot.step(poses, t)
+            session.log(poses, step, step.commands)
+    assert step.marks[1:].tolist() == [disco.Mark.LOST, disco.Mark.RETIRED]
+    for robot in range(3):
+        ours, theirs = (
+            experiment.pilot.qp(robot, poses, t),
+            other.pilot.qp(robot, poses, t, record=session.record),
+        )
+        assert str(ours) == str(theirs) and theirs.solve() == pytest.approx(step.u[robot], abs=1e-8)

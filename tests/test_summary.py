@@ -5,10 +5,10 @@ import time
 
 import numpy as np
 import pytest
+from helpers import run_quietly
 
 import disco_robotarium as disco
 from disco_robotarium.results.summary_text import summary_text
-from disco_robotarium.studies.batch import run_quietly
 
 START = [(-0.6, 0.0, 0.0)]
 

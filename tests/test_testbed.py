@@ -15,22 +15,18 @@ from disco_robotarium.testbed.unicycle import Unicycles
 def test_the_point_ahead_moves_as_commanded():
     rng = np.random.default_rng(0)
     poses, u = rng.normal(size=(8, 3)), rng.uniform(-0.05, 0.05, (8, 2))
-    v, w = Unicycles(poses).commands(u).T
+    v, w = Unicycles(poses).commands(u)
     motion = np.column_stack([v * np.cos(poses[:, 2]), v * np.sin(poses[:, 2]), w])
     assert rate(lambda s: Unicycles(poses + s * motion).points, 0.0) == pytest.approx(u, abs=1e-8)
 
 
-def test_wheel_rows_are_the_wheel_limit():
-    rng = np.random.default_rng(1)
-    unicycles, commands = (
-        Unicycles(rng.normal(size=(200, 3))),
-        rng.uniform(-1, 1, (200, 2)) * (0.2, 3.6),
-    )
-    rows = unicycles.wheel_rows()
-    worst = (np.sum(rows.a * unicycles.inputs(commands)[rows.owner], axis=1) + rows.b).reshape(
-        -1, 4
-    )
-    assert worst.max(axis=1) == pytest.approx(np.abs(commands) @ (1, 0.055) - 0.2, abs=1e-6)
+def test_the_wheel_constraints_are_the_wheel_limit():
+    rng, pilot = np.random.default_rng(1), disco.Pilot(1)
+    for heading, v, w in rng.uniform(-1, 1, (100, 3)) * (3, 0.2, 3.6):
+        qp, cos, sin = pilot.qp(0, [[0], [0], [heading]]), np.cos(heading), np.sin(heading)
+        u = v * np.array([cos, sin]) + 0.03 * w * np.array([-sin, cos])
+        assert qp.labels == ["wheel"] * 4
+        assert (qp.A @ u + qp.b).max() == pytest.approx(abs(v) + 0.055 * abs(w) - 0.2, abs=1e-6)
 
 
 def test_the_filter_keeps_safe_commands_and_changes_unsafe_ones():

@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 import safety
 import tracking
+from helpers import run_quietly
 
 import disco_robotarium as disco
-from disco_robotarium.results import metrics
 from disco_robotarium.results.summary_text import summary_text
-from disco_robotarium.studies.batch import run_quietly
 
 
 def circle(t):
@@ -275,7 +274,7 @@ def test_a_robot_far_from_its_goal_turns_towards_it():
     cost = disco.SharedCost(lambda x, t: np.sum((x[0] - (1.2, -0.6)) ** 2), [0])
     pilot = disco.Pilot(1, cost, law="tracking")
     record = run_quietly(disco.Experiment(pilot, [(-1.2, -0.6, 0.8)], 450))
-    assert record["x"][..., 1].max() < -0.45 and metrics.cost_trend(record).level < 1e-4
+    assert record["x"][..., 1].max() < -0.45 and disco.summarize(record)["V_level"] < 1e-4
 
 
 @pytest.mark.parametrize(("robots", "seed"), [(8, 63), (4, 67)])

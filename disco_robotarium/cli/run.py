@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
+from ..control.costs.cost import HasGoals
 from ..control.step import Step
 from ..files.outputs import require_writable, unused_folder
 from ..results.live import LiveWindow
@@ -32,8 +33,9 @@ def execute(arguments: Namespace) -> int:
     if isinstance(setup, Simulation):
         setup.check_rehearsal(rehearsal)
         if arguments.show:
-            goals = [cost.goals(t) for cost in setup.controller.costs for t in setup.times()[::100]]
-            extent = np.concatenate([setup.start, *(each for each in goals if each is not None)])
+            costs = [cost for cost in setup.controller.costs if isinstance(cost, HasGoals)]
+            goals = [cost.goals(t) for cost in costs for t in setup.times()[::100]]
+            extent = np.concatenate([setup.start, *goals])
             window = LiveWindow(setup.scene, len(setup.start), extent)
     else:
         settings = {

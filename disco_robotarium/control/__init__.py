@@ -1,1 +1,1 @@
-"""The framework: agents, costs, barriers, laws and one QP per agent."""
+"""The core of a step: from one state to each agent's QP. `problem.py` is the place to start."""

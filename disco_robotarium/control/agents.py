@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from ..arguments import finite_array, whole_number
 from ..arrays import TINY, Array, lengths
 from ..errors import InputError
+from ..reprs import call_repr
+from .constraints import Priority
 from .functions.user_function import UserFunction, as_input_error, optional, shapes_only
 from .qp.agent_qp import AgentQP
-from .rows import Priority
 
-NUDGE = 1e-7  # for a forward difference
-BRAKING = 3.0  # 1/s
+DIFFERENCE_STEP = 1e-7  # relative to the state; balances a forward difference's two errors
+BRAKING_RATE = 3.0  # 1/s at which a stopped agent's speed decays: to a twentieth in a second
+NO_EFFECT = 1e-5  # an entry of `LgLf` below this is the finite differences' noise
 
 
 class Agent:
@@ -70,6 +72,18 @@ class Agent:
         reaches = self.limit_b / (lengths(self.limit_a) + TINY)
         self.authority = max(float(reaches.min(initial=np.inf)), 0.0)
 
+    def __repr__(self) -> str:
+        shown: dict[str, Any] = {"dim": self.dim}
+        if self._f is not None:
+            shown["f"] = self._f.function
+        if not self.is_integrator:
+            shown["g"] = self._g.function if isinstance(self._g, UserFunction) else self._g
+        if len(self.limit_b):
+            shown["limits"] = len(self.limit_b)
+        if self.position != list(range(self.dim)):
+            shown["position"] = self.position
+        return call_repr(self, **shown)
+
     def dynamics(self, x: Array) -> tuple[Array, Array]:
         """`f(x)` and `g(x)`."""
         f = self._drift(x)
@@ -80,7 +94,8 @@ class Agent:
     def drift_rates(self, x: Array, f: Array, g: Array) -> tuple[Array, Array]:
         """How `f` changes as the agent moves: `ḟ = first + second u`."""
         directions = np.vstack([f, g.T])
-        steps = NUDGE * (1 + np.abs(x).max()) / (lengths(directions)[:, None] + NUDGE)
+        sizes = lengths(directions)[:, None] + DIFFERENCE_STEP
+        steps = DIFFERENCE_STEP * (1 + np.abs(x).max()) / sizes
         rates = (np.array([self._drift(x + way) for way in steps * directions]) - f) / steps
         return rates[0], rates[1:].T
 
@@ -90,9 +105,9 @@ class Agent:
         inverse = np.linalg.pinv(g)
         hold, coasting = -inverse @ f, np.eye(self.dim) - g @ inverse
         by_drift, by_input = self.drift_rates(x, f, g)
-        lacking = coasting @ (-BRAKING * f - by_drift - by_input @ hold)
-        lever = coasting @ by_input
-        return hold + np.linalg.pinv(lever * (np.abs(lever) > 1e-5)) @ lacking
+        wanted = coasting @ (-BRAKING_RATE * f - by_drift - by_input @ hold)
+        effect = coasting @ by_input
+        return hold + np.linalg.pinv(effect * (np.abs(effect) > NO_EFFECT)) @ wanted
 
     def _drift(self, x: Array) -> Array:
         return np.zeros(self.dim) if self._f is None else self._f((self.dim,), x.copy())
@@ -111,8 +126,8 @@ class Agent:
         self.top_input = float(np.linalg.norm(bound))
 
     def _least_allowed_input(self) -> Array:
-        rows = len(self.limit_b)
-        hard, priority = np.full(rows, np.inf), np.full(rows, Priority.LIMIT)
+        count = len(self.limit_b)
+        hard, priority = np.full(count, np.inf), np.full(count, Priority.LIMIT)
         rest = np.zeros(self.inputs)
         u = AgentQP(self.H, rest, self.limit_a, -self.limit_b, hard, hard, priority, []).solve()
         rounding = 1e-8 * (1 + np.linalg.norm(self.limit_a, axis=1) * np.linalg.norm(u))

@@ -1,17 +1,16 @@
 """The result of one step of a controller."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..arrays import Array
-from .barriers.barrier import SafetyRows
-from .costs.cost import Terms
-from .team import Motion
+from .constraints import Mark
+from .evaluation import Evaluation
+from .team import Dynamics
 
 
-@dataclass
+@dataclass(repr=False)
 class Step:
     """What the controller did at one instant. Arrays have one row per agent."""
 
@@ -19,22 +18,34 @@ class Step:
     x: Array  # (N, n) the states
     u: Array  # (N, m) the inputs
     V: Array  # (N,) each agent's private costs, plus its shares of shared ones
-    slack: Array  # (N,) how far it fell short of the paper's rows; 0 where they held
+    slack: Array  # (N,) how far it fell short of the paper's constraints; 0 where they held
     marks: Array  # (N,) `Mark` flags
-    terms: list[Terms] = field(default_factory=list, repr=False)
-    started: float = field(default=0.0, repr=False)  # by `time.perf_counter`
-    guards: list[SafetyRows] = field(default_factory=list, repr=False)  # the user's barriers
-    motion: Motion | None = field(default=None, repr=False)
-    certified: bool = False  # every agent met the rows that the theorem needs
+    terms: list[Evaluation] = field(default_factory=list)  # of each cost
+    started: float = 0.0  # by `time.perf_counter`
+    guards: list[Evaluation] = field(default_factory=list)  # of each of the user's barriers
+    motion: Dynamics | None = None  # at these states
+    certified: bool = False  # every agent met the constraints that the theorem needs
     V_floor: float = 0.0  # while that is so, `V` falls towards this
     phase: int = 0  # of `Phases`, counted from 0
     phase_t: float = 0.0  # the time within that phase
+    # What to send: from a `Pilot`, `v, w` in rps's 2×N layout, and from a `Controller`, `u`.
+    commands: Array = field(default_factory=lambda: np.zeros(0))
 
-    def recorded(self) -> list[Mapping[str, Array]]:
+    def __repr__(self) -> str:
+        marks = {i: Mark(mark).name for i, mark in enumerate(self.marks.tolist()) if mark}
+        return (
+            f"Step(t={self.t:g}, agents={len(self.u)}, V={self.V.sum():.3g}, "
+            f"certified={self.certified}{f', marks={marks}' if marks else ''})"
+        )
+
+    def recorded(self) -> list[dict[str, Array]]:
         """What each cost, and then each of the user's barriers, has for the record."""
-        return [terms.recorded() for terms in self.terms] + [rows.recorded for rows in self.guards]
+        return [
+            {name: np.asarray(value) for name, value in evaluation.recorded.items()}
+            for evaluation in (*self.terms, *self.guards)
+        ]
 
     @property
     def h(self) -> Array:
         """(B,) the least value of each barrier that the user gave; empty at a bad state."""
-        return np.array([rows.h.min(initial=np.inf) for rows in self.guards])
+        return np.array([evaluation.least for evaluation in self.guards])

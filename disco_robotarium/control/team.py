@@ -1,37 +1,45 @@
 """A team of agents as arrays, and its dynamics at one state."""
 
-import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from ..arrays import NO_AGENTS, TINY, Array, positions_of, row_dot
+from ..arrays import TINY, Array, indices, positions_of, row_dot
 from ..errors import InputError
 from .agents import Agent
+from .constraints import Constraints, Priority
 from .qp.agent_qp import inverse_root
-from .rows import Priority, Rows
-
-AnyRows = TypeVar("AnyRows", bound=Rows)
 
 
-@dataclass
-class Motion:
-    """The team's dynamics at one state. `None` stands for single integrators."""
+class Dynamics:
+    """`ẋ_i = f_i + g_i u_i` at one state, with `f` (N, n) and `g` (N, n, m).
 
-    f: Array | None = None  # (N, n)
-    g: Array | None = None  # (N, n, m)
+    Without `f` and `g`, the agents are single integrators. A vehicle that carries the controlled
+    point is a subclass, with input constraints and commands of its own.
+    """
 
-    def on_inputs(self, rows: AnyRows) -> AnyRows:
-        """Turn rows on the velocities `ẋ` into rows on the inputs."""
+    true_x: Array | None = None  # in a rehearsal, the states before noise was added
+
+    def __init__(self, f: Array | None = None, g: Array | None = None) -> None:
+        self.f, self.g = f, g
+
+    def input_constraints(self, t: float) -> list[Constraints]:
+        """Those that depend on the state. The team has the constant ones."""
+        return []
+
+    def commands(self, u: Array) -> Array:
+        """What is sent to the agents for the inputs `u` (N, m)."""
+        return u
+
+    def on_inputs(self, constraints: Constraints) -> Constraints:
+        """From `a·ẋ + b <= 0` to `(a g)·u + (a·f + b) <= 0`."""
         if self.f is None or self.g is None:
-            return rows
-        return replace(
-            rows,
-            a=np.einsum("kn,knm->km", rows.a, self.g[rows.owner]),
-            b=rows.b + row_dot(rows.a, self.f[rows.owner]),
-        )
+            return constraints
+        owner, a = constraints.owner, constraints.a
+        on_inputs = constraints.with_bound(constraints.b + row_dot(a, self.f[owner]))
+        on_inputs.a = np.einsum("kn,knm->km", a, self.g[owner])
+        return on_inputs
 
     def velocity(self, u: Array) -> Array:
         if self.f is None or self.g is None:
@@ -39,7 +47,7 @@ class Motion:
         return self.f + np.einsum("inm,im->in", self.g, u)
 
     def reachable_share(self, agents: Array, directions: Array) -> Array:
-        """The part of each direction's squared length that lies within that agent's `g`."""
+        """The part of each direction's squared length that is in the range of its agent's `g`."""
         if self.g is None:
             return np.ones(len(agents))
         g = self.g[agents]
@@ -56,6 +64,9 @@ class Motion:
         return np.einsum("imn,in->im", inverse, velocity - self.f)
 
 
+SINGLE_INTEGRATORS = Dynamics()
+
+
 class Team:
     """Agents as arrays with one row each. Shorter states and inputs are padded with zeros."""
 
@@ -66,15 +77,16 @@ class Team:
             raise InputError("agents must be a list of at least one Agent, such as [Agent()] * 3")
         self.agents = list(agents)
         self.size = len(agents)
-        self.everyone = np.arange(self.size)
+        self.everyone = indices(self.size)
         self.dims = np.array([agent.dim for agent in agents])
         self.dim = int(self.dims.max())
         self.inputs = max(agent.inputs for agent in agents)
         self.are_integrators = all(a.is_integrator and a.dim == self.dim for a in agents)
-        # No input is longer than this, which lets barriers skip rows that cannot become active.
+        # No input is longer than this, which lets barriers skip constraints that cannot become
+        # active.
         self.top_speed = max(a.top_input for a in agents) if self.are_integrators else np.inf
         self.resting_input = self._padded([agent.resting_input[None] for agent in agents])
-        self.limits = Rows(
+        self.limits = Constraints(
             owner=self.everyone.repeat([len(agent.limit_b) for agent in agents]),
             a=self._padded([agent.limit_a for agent in agents]),
             b=-np.concatenate([agent.limit_b for agent in agents]),
@@ -86,22 +98,6 @@ class Team:
         self.space = max(len(agent.position) for agent in agents)
         if self.has_positions:
             self.top_speed = np.inf
-        self.retired, self.is_active = NO_AGENTS, np.ones(self.size, bool)
-
-    def without(self, retired: Array) -> "Team":
-        """The same agents, of which these have dropped out."""
-        if not len(retired):
-            return self
-        team = copy.copy(self)
-        team.retired, team.is_active = retired, ~np.isin(self.everyone, retired)
-        return team
-
-    def duties(self, members: Array, weights: Array) -> Array:
-        """A group's weights, with those of retired members shared out among the others."""
-        if not len(self.retired) or not (active := self.is_active[members]).any():
-            return weights
-        kept = weights * active if (weights * active).any() else active
-        return kept / kept.sum()
 
     def positions(self, x: Array) -> Array:
         return (
@@ -126,16 +122,12 @@ class Team:
             weight[: agent.inputs, : agent.inputs] = agent.H
         return inverse_root(H)
 
-    def index(self, agents: Array) -> Array | slice:
-        """For `everyone`, a slice: indexing by it copies nothing, and is several times quicker."""
-        return slice(None) if agents is self.everyone else agents
-
-    def steepest(self, rows: Rows) -> Array:
-        """`H⁻¹a` for each row: the direction in which it moves its owner's input."""
-        if self.roots is None:
-            return rows.a
-        roots = self.roots[rows.owner]
-        return np.einsum("kaj,kbj,kb->ka", roots, roots, rows.a)
+    def weighted_norms(self, constraints: Constraints) -> Array:
+        """`aᵀH⁻¹a` of each: how far a unit multiplier moves the constraint's value."""
+        a = constraints.a
+        if self.roots is not None:
+            a = np.einsum("km,kmj->kj", a, self.roots[constraints.owner])
+        return row_dot(a, a)
 
     def states(self, x: Any) -> Array:
         """(N, n) from an array, or from a list of states of different lengths."""
@@ -151,14 +143,14 @@ class Team:
             )
         return states
 
-    def motion(self, x: Array) -> Motion:
+    def dynamics(self, x: Array) -> Dynamics:
         if self.are_integrators:
-            return Motion()
+            return SINGLE_INTEGRATORS
         f, g = np.zeros_like(x), np.zeros((self.size, self.dim, self.inputs))
         for i, agent in enumerate(self.agents):
             n, m = agent.dim, agent.inputs
             f[i, :n], g[i, :n, :m] = agent.dynamics(x[i, :n])
-        return Motion(f, g)
+        return Dynamics(f, g)
 
     def require_members(self, agents: Array, what: str) -> None:
         if agents.max(initial=0) >= self.size:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 
 from ..arrays import Array
-from ..control.rows import DROPPED_OUT
+from ..control.constraints import DROPPED_OUT
 from ..drawing import colours
 from ..drawing.agents import Badges, Trails
 from ..drawing.colours import agent_colours
@@ -166,7 +166,7 @@ class PlaneReplay(Replay):
         record, x = self._record, self._points[index]
         moving = moving_fields(record, index)
         if self._lacks_borders and np.isfinite(x).all():
-            moving["borders"] = voronoi_borders(x, Domain(record["domain"])).segments()
+            moving["borders"] = np.asarray(voronoi_borders(x, Domain(record["domain"])))
         self._painter.show(moment_at(record, index), x, moving)
         if self._trails is not None:
             spans = [span for *_, span in record.phase_spans() if span.start <= index]

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..control.controller import Controller
-from ..control.rows import DROPPED_OUT
+from ..control.barriers.barrier import name_of
+from ..control.constraints import DROPPED_OUT
 from ..control.step import Step
+from ..controller import Controller
 from ..drawing.layer import Layer, Moment
 from ..edges import Edges
 from ..shapes import (
@@ -70,7 +71,7 @@ class Scene:
             for name, value in recorded[owner].items()
             if (owner, name) not in merged
         }
-        names = barrier_names([barrier.name for barrier in controller.barriers])
+        names = barrier_names([name_of(barrier) for barrier in controller.barriers])
         labels = dict(enumerate(names, start=len(controller.costs)))
         for owner, own in enumerate(shapes):
             first_layer = len(self.layers)

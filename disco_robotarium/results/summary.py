@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..control.rows import Mark
+from ..control.constraints import Mark
 from ..errors import InputError
 from ..testbed import arena
 from . import metrics

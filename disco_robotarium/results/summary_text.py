@@ -72,8 +72,13 @@ def _cost_lines(figures: Figures, info: dict[str, Any]) -> list[tuple[str, str]]
         whole, late = figures["certified"], figures["late_certified"]
         shares = f"{whole:.1%} of steps, {late:.1%} of the second half"
         lines.append(("certified", f"{shares}; they promise V down to {figures['V_floor']:.2g}"))
-    if figures["law"] != "tracking":  # which does not try to meet the printed rows
-        lines.append(("paper's row", f"relaxed in {figures['relaxed']:.1%} of robot-steps"))
+    if figures["law"] != "tracking":  # which does not try to meet the printed constraints
+        lines.append(
+            (
+                "paper's QP",
+                f"its task constraint was relaxed in {figures['relaxed']:.1%} of robot-steps",
+            )
+        )
     return lines
 
 
@@ -101,8 +106,8 @@ def _why_broken(is_flat: bool, at_start: float, marks: dict[str, int]) -> str:
     if at_start < 0:
         return f"It was {at_start:.3g} at the start already"
     if marks.keys() & {"SAFETY_CONFLICT", "VANISHED_GRADIENT"}:
-        return "At the marked steps, no input could meet every row"
-    return "A row holds at each step, not in between: leave a margin in h, or slow down"
+        return "At the marked steps, no input could meet every constraint"
+    return "A constraint holds at each step, not in between: leave a margin in h, or slow down"
 
 
 def _period_lines(figures: Figures, dt: float, has_robots: bool) -> list[tuple[str, str]]:

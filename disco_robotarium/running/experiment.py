@@ -1,15 +1,17 @@
 """An experiment on Robotarium robots, and the loop that runs it."""
 
 import copy
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import whole_number
 from ..arrays import Array
+from ..control.costs.cost import HasWorkspace
 from ..control.functions.user_function import as_input_error
 from ..control.laws.law import Law
+from ..control.step import Step
 from ..errors import InputError
 from ..results.record import Record
 from ..tasks.domain import Domain
@@ -59,7 +61,7 @@ class Experiment(RunSetup):
         self.start = checked_start(start, pilot.robots, pilot.surroundings)
         pilot.reset()
         with as_input_error():
-            first = pilot.solve(self.start.T, 0.0)
+            first = pilot.step(self.start.T, 0.0)
         pilot.reset()
         super().__init__(
             pilot.controller,
@@ -79,8 +81,8 @@ class Experiment(RunSetup):
             warn_if_infeasible(pilot, index, times[::5])
 
     def _drawn_start(self, seed: int) -> Array:
-        workspaces = [cost.workspace() for cost in self.pilot.controller.phases[0].costs]
-        domain = next((Domain(each) for each in workspaces if each is not None), None)
+        costs = self.pilot.controller.phases[0].costs
+        domain = next((Domain(c.workspace()) for c in costs if isinstance(c, HasWorkspace)), None)
         return random_start(self.pilot.robots, seed, self.pilot.surroundings, domain)
 
     @property
@@ -118,23 +120,30 @@ class Experiment(RunSetup):
         rehearsal = rehearsal or Rehearsal()
         imperfect = Imperfections(rehearsal, self.pilot.robots, self.seed)
         self.pilot.reset(rehearsal)
-        ids = np.arange(self.pilot.robots)
         options = {"show": show, "drive_in": drive_in, "park": park and self.has_time_to_park}
         with silence(quiet):
             robotarium = open_robotarium(self.start, seed=self.seed, **options)
         try:
             with Session(self, robotarium, out, rehearsal=rehearsal, quiet=quiet) as session:
-                for t in self.times():
-                    poses = robotarium.get_poses()
-                    measured = imperfect.measured_poses(poses.T).T
-                    self.pilot.watch.expect(poses.T)
-                    step = self.pilot.solve(measured, t)
-                    commands = self.pilot.commands(step.u, measured)
-                    session.log(poses, step, commands)
-                    robotarium.set_velocities(ids, imperfect.driven(commands.T).T.copy())
-                    robotarium.step()
-                    if on_step is not None:
-                        on_step(step)
+                self._loop(RobotariumPlant(self.pilot, robotarium, imperfect, session), on_step)
         finally:
             close_figure(robotarium)
         return session.record
+
+
+class RobotariumPlant:
+    def __init__(
+        self, pilot: Pilot, robotarium: Any, imperfect: Imperfections, session: Session
+    ) -> None:
+        self._pilot, self._robotarium = pilot, robotarium
+        self._imperfect, self._session = imperfect, session
+        self._ids, self._poses = np.arange(pilot.robots), np.zeros((3, pilot.robots))
+
+    def control(self, t: float) -> Step:
+        self._poses = self._robotarium.get_poses()
+        return self._pilot.rehearse(self._imperfect.measured_poses(self._poses.T).T, self._poses, t)
+
+    def apply(self, step: Step) -> None:
+        self._session.log(self._poses, step, step.commands)
+        self._robotarium.set_velocities(self._ids, self._imperfect.driven(step.commands.T).T.copy())
+        self._robotarium.step()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..control.barriers.barrier import name_of
 from ..control.step import Step
 from ..errors import DiscoError, InputError, warn
 from ..results.record import Record
@@ -61,7 +62,7 @@ class Logbook:
                 self._examples[name] = as_numbers(name, value)
             row |= self._value(name, partial(values.get, name))
         self.recorder.add(row)
-        self._warn_if_flat(step)
+        self._warn_if_flat(row["h_flat"])
         return row
 
     def close(
@@ -80,7 +81,7 @@ class Logbook:
         row |= {"compute_s": compute_s, "clock": clock}
         barriers = len(self._setup.controller.barriers)
         row["h"] = step.h if step.guards else np.full(barriers, np.nan)
-        row["h_flat"] = np.array([rows.flat for rows in step.guards] or [False] * barriers, bool)
+        row["h_flat"] = np.array([h.is_flat for h in step.guards] or [False] * barriers, bool)
         return row | self._scene.moving(step)
 
     def _value(self, name: str, read: Callable[[], Any]) -> dict[str, Array]:
@@ -100,9 +101,9 @@ class Logbook:
                 )
             return {}
 
-    def _warn_if_flat(self, step: Step) -> None:
-        for index, rows in enumerate(step.guards):
-            if rows.flat and index not in self._reported:
+    def _warn_if_flat(self, is_flat: Array) -> None:
+        for index in is_flat.nonzero()[0].tolist():
+            if index not in self._reported:
                 self._reported.add(index)
-                name, number = self._setup.controller.barriers[index].name, self.recorder.steps
+                name, number = name_of(self._setup.controller.barriers[index]), self.recorder.steps
                 warn(f"at step {number} the barrier `{name}` is broken and flat. {FLAT_ADVICE}")

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..control.step import Step
 from ..drawing.floor import Projection
+from ..reprs import call_repr
 from ..results.record import Record
 from ..results.scene import moment_of
 from ..testbed import arena, simulator
@@ -56,6 +57,9 @@ class Session:
         self._robots, self._quiet = experiment.controller.team.size, quiet
         self._projection: Projection | None = None
         self._old_handler: Any = None
+
+    def __repr__(self) -> str:
+        return call_repr(self, self._experiment, out=self._out)
 
     @cached_property
     def axes(self) -> Any:

@@ -5,18 +5,24 @@ import copy
 import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from ..arguments import positive, whole_number
 from ..arrays import Array, as_complex
 from ..control.agents import made_up_states
-from ..control.controller import Controller
+from ..control.barriers.barrier import name_of
+from ..control.costs.cost import HasGoals
 from ..control.functions.user_function import as_input_error
 from ..control.laws.law import Law
+from ..control.laws.smooth import HasNominalVelocity
+from ..control.state import TeamState
 from ..control.step import Step
+from ..controller import Controller
 from ..errors import UserFunctionError, warn
+from ..planner.local_planner import LocalPlanner
+from ..reprs import call_repr
 from ..results.metrics import ROUNDING
 from ..results.record_format import RESERVED, ZERO_LINE_SPAN
 from ..results.recorder import require_room
@@ -32,6 +38,16 @@ Setup = TypeVar("Setup", bound="RunSetup")
 
 ZERO_LINE_SECONDS = 3.0  # to sample all of a run's barriers
 UNTIL_A_CONDITION = 10.0  # s that are checked of a phase whose length is not known
+
+
+class Plant(Protocol):
+    """Where a run's measurements come from, and where its commands go."""
+
+    def control(self, t: float) -> Step:
+        """Measure, and take the controller's step."""
+
+    def apply(self, step: Step) -> None:
+        """Log that step, and move on under its commands."""
 
 
 class RunSetup:
@@ -75,6 +91,19 @@ class RunSetup:
         self._warn_about_closed_ways()
         self._warn_if_too_short()
 
+    def __repr__(self) -> str:
+        law, agents = self.controller.law.name, self.controller.team.size
+        return call_repr(
+            self, self.name, agents=agents, law=law, steps=self.steps, dt=self.dt, seed=self.seed
+        )
+
+    def _loop(self, plant: Plant, on_step: OnStep) -> None:
+        for t in self.times():
+            step = plant.control(t)
+            plant.apply(step)
+            if on_step is not None:
+                on_step(step)
+
     def variant(self: Setup, law: Law, gain: float, seed: int) -> Setup:
         """The same run under another law, gain and seed, for a comparison."""
         other = copy.copy(self)
@@ -107,7 +136,7 @@ class RunSetup:
             "steps": self.steps,
             "dt": self.dt,
             "tolerance": self.tolerance,
-            "barriers": [barrier.name for barrier in self.controller.barriers],
+            "barriers": [name_of(barrier) for barrier in self.controller.barriers],
             "logged": self.logged,
             "cost_unit": units.pop() if len(units) == 1 else "",
             "lags": self.controller.law.lags and self._has_a_moving_goal_of_the_users(),
@@ -117,12 +146,13 @@ class RunSetup:
         """A cost that changes with time, and that brings no nominal input to follow it with."""
         team = self.controller.team
         x = self.first.x + 0.01 * made_up_states(team.size, team.dim)  # off any symmetry
-        first_terms = [terms for step in self._firsts for terms in step.terms]
-        for cost, terms in zip(self.controller.costs, first_terms, strict=False):
-            if cost.is_goal and terms.nominal_velocity(cost.gain) is None:
-                late = [share * (self.steps - 1) * self.dt for share in (0.83, 1.0)]
+        late = [share * (self.steps - 1) * self.dt for share in (0.83, 1.0)]
+        for cost in self.controller.costs:
+            if cost.is_goal and not isinstance(cost, HasNominalVelocity):
                 with suppress(UserFunctionError), np.errstate(all="ignore"):
-                    before, last = (cost.evaluate(x, t, team).value for t in late)
+                    before, last = (
+                        cost.evaluate(TeamState.at_rest(team, x, t)).value for t in late
+                    )
                     if not np.array_equal(before, last):
                         return True
         return False
@@ -142,13 +172,15 @@ class RunSetup:
             warn(f"the run ends before phase {reached} begins; give it more steps")
 
     def _warn_about_closed_ways(self) -> None:
+        if not isinstance(planner := self.controller.planner, LocalPlanner):
+            return
         for index, times in self.phase_times():
-            steering = self.controller.courses[index].steering
             for cost in self.controller.phases[index].costs:
+                if not isinstance(cost, HasGoals):
+                    continue
                 with suppress(UserFunctionError):  # the run reports that, where it happens
-                    if steering is None or (goals := cost.goals(times[-1])) is None:
-                        continue
-                    cut_off = steering.routes.cut_off(as_complex(self.first.x), as_complex(goals))
+                    routes, goals = planner.maps[index].routes, cost.goals(times[-1])
+                    cut_off = routes.cut_off(as_complex(self.first.x), as_complex(goals))
                     if cut_off.any():
                         agents = ", ".join(map(str, cut_off.nonzero()[0]))
                         warn(
@@ -160,8 +192,8 @@ class RunSetup:
         for barrier, h in zip(self.controller.barriers, self.first.h, strict=False):
             if h < -ROUNDING:
                 warn(
-                    f"the barrier `{barrier.name}` is {h:.3g} at the start, so the run begins with "
-                    "it broken. Safe means h >= 0: check its sign, or move the start"
+                    f"the barrier `{name_of(barrier)}` is {h:.3g} at the start, so the run begins "
+                    "with it broken. Safe means h >= 0: check its sign, or move the start"
                 )
         for field, line in self.scene.zero_lines.items():
             if (spot := flat_spot(self.scene.fixed[field], box)) is not None:

@@ -3,9 +3,11 @@
 from typing import Any
 
 from ..arguments import finite_array, whole_number
-from ..control.controller import Controller
+from ..arrays import Array
 from ..control.functions.user_function import as_input_error
-from ..control.memory import LONGEST_GAP
+from ..control.history import LONGEST_GAP
+from ..control.step import Step
+from ..controller import Controller
 from ..drawing.layer import in_dimensions
 from ..drawing.view import box_around, view_of
 from ..errors import InputError, warn
@@ -79,16 +81,9 @@ class Simulation(RunSetup):
         imperfect = Imperfections(rehearsal, team.size, self.seed)
         self.controller.reset()
         logbook = Logbook(self, out, rehearsal, None, {})
-        x, failure, zero_lines = self.start, None, {}
+        failure, zero_lines = None, {}
         try:
-            for t in self.times():
-                measured = imperfect.measured_points(x)
-                step = self.controller.step(measured, t)
-                logbook.add(step, {}, {})
-                motion = step.motion if measured is x and step.motion else team.motion(x)
-                x = x + self.dt * motion.velocity(imperfect.delayed(step.u))
-                if on_step is not None:
-                    on_step(step)
+            self._loop(EulerPlant(self, imperfect, logbook), on_step)
             if self.scene.zero_lines:  # only now is it known where the agents went
                 so_far = logbook.recorder.so_far()
                 view = view_of(self.scene.layers, so_far | {"x": team.positions(so_far["x"])})
@@ -105,3 +100,21 @@ class Simulation(RunSetup):
             raise InputError(
                 f"{self.name} has no headings or wheels; only delay and noise apply to it"
             )
+
+
+class EulerPlant:
+    def __init__(self, simulation: Simulation, imperfect: Imperfections, logbook: Logbook) -> None:
+        self._controller, self._dt = simulation.controller, simulation.dt
+        self._imperfect, self._logbook = imperfect, logbook
+        self._x: Array = simulation.start
+
+    def control(self, t: float) -> Step:
+        return self._controller.step(self._imperfect.measured_points(self._x), t)
+
+    def apply(self, step: Step) -> None:
+        self._logbook.add(step, {}, {})
+        is_exact = step.motion is not None and step.x.tobytes() == self._x.tobytes()
+        dynamics = (
+            step.motion if step.motion and is_exact else self._controller.team.dynamics(self._x)
+        )
+        self._x = self._x + self._dt * dynamics.velocity(self._imperfect.delayed(step.commands))

@@ -21,7 +21,7 @@ from .options import barriers_from, gains_for, nearest_slots, team_size
 
 BREATH = 0.1
 BY_NOMINAL = {"alpha": 1.0, "gain": 1.0}
-BY_ROW = {"alpha": 10.0, "slack_penalty": 100.0}
+BY_CONSTRAINT = {"alpha": 10.0, "slack_penalty": 100.0}
 
 
 def breathing(t: float) -> float:
@@ -60,7 +60,7 @@ def formation(
     map: Any = None,
 ) -> Experiment:
     """The planar formation experiment. A `shape` of one's own keeps its size."""
-    gains = gains_for(law, gain, BY_NOMINAL, BY_ROW)
+    gains = gains_for(law, gain, BY_NOMINAL, BY_CONSTRAINT)
     size = team_size(6, robots, start=start, shape=shape)
     barriers = barriers_from(obstacles, map)
     offsets = (

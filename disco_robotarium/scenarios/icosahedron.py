@@ -7,11 +7,10 @@ import numpy as np
 from ..arguments import whole_number
 from ..arrays import Array
 from ..control.agents import Agent
-from ..control.controller import Controller
+from ..controller import Controller
 from ..errors import InputError
 from ..running.simulation import Simulation
 from ..tasks.formation.cost import Formation
-from ..tasks.laws import find_law
 from .options import gains_for
 
 GOLDEN = (1 + math.sqrt(5)) / 2
@@ -22,8 +21,8 @@ EDGES = np.argwhere(np.triu(np.isclose(np.linalg.norm(VERTICES[:, None] - VERTIC
 SPEED_LIMIT = 2.0  # m/s along each axis; without one the printed law asks for over 100
 
 BY_NOMINAL = {"alpha": 3.0, "gain": 2.0, "cap": 5.0, "leader_weight": 5.0}
-TRACKING = BY_NOMINAL | {"gain": 3.0}  # below its floor, the row no longer helps
-BY_ROW = {"alpha": 30.0, "leader_weight": 5.0}
+TRACKING = BY_NOMINAL | {"gain": 3.0}  # below its floor, the constraint no longer helps
+BY_CONSTRAINT = {"alpha": 30.0, "leader_weight": 5.0}
 
 
 def helix(t: float) -> Array:
@@ -43,11 +42,11 @@ def icosahedron(
     robots: int = 12,
 ) -> Simulation:
     """The standard 3-D formation, which runs without rps."""
-    gains = gains_for(law, gain, TRACKING if law == "tracking" else BY_NOMINAL, BY_ROW)
+    gains = gains_for(law, gain, TRACKING if law == "tracking" else BY_NOMINAL, BY_CONSTRAINT)
     if robots != 12:
         raise InputError(f"an icosahedron has 12 followers, not {robots}")
     cost = Formation(VERTICES, helix, edges=EDGES, scale=edge_length, **gains)
-    controller = Controller([Agent(3, max_input=SPEED_LIMIT)] * 12, cost, law=find_law(law))
+    controller = Controller([Agent(3, max_input=SPEED_LIMIT)] * 12, cost, law=law)
     rng = np.random.default_rng(whole_number(seed, "seed", 0))
     start = VERTICES + rng.normal(0, 0.3, VERTICES.shape)
     return Simulation(controller, start, steps, name="icosahedron", seed=seed, tolerance=0.05)

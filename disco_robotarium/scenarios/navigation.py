@@ -28,7 +28,7 @@ ORIENTED_ROBOT = 1  # the paper's robot 2
 
 BY_NOMINAL = {"alpha": 3.0, "gain": 1.5, "slack_penalty": 1000.0}
 TRACKING = BY_NOMINAL | {"gain": 1.2, "cap": 0.35}  # searched on seeds 2000 to 2011
-BY_ROW = {"alpha": 10.0, "slack_penalty": 3000.0}
+BY_CONSTRAINT = {"alpha": 10.0, "slack_penalty": 3000.0}
 
 
 def random_field(seed: int) -> Array:
@@ -59,7 +59,7 @@ def navigation(
     map: Any = None,
 ) -> Experiment:
     """The standard navigation experiment. `seed` draws the field, unless you give one."""
-    gains = gains_for(law, gain, TRACKING if law == "tracking" else BY_NOMINAL, BY_ROW)
+    gains = gains_for(law, gain, TRACKING if law == "tracking" else BY_NOMINAL, BY_CONSTRAINT)
     if (size := team_size(4, robots, start=start)) != 4:
         raise InputError(
             f"navigation is a square of 4 robots, not {size}; for other teams, give `formation` "

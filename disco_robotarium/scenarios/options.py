@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..arguments import finite_array, positive, whole_number
 from ..arrays import Array
-from ..control.barriers.barrier import Barrier
+from ..control.barriers.clearance import Clearance
 from ..control.barriers.discs import Discs
 from ..control.barriers.obstacles import Obstacles
 from ..control.functions.trajectory import Drift
@@ -18,13 +18,13 @@ from ..testbed import arena
 Gains = dict[str, Any]
 
 
-def gains_for(law: str, gain: float | None, by_nominal: Gains, by_row: Gains) -> Gains:
-    """A cost's settings under a law that follows a nominal input, or one that has only rows.
+def gains_for(law: str, gain: float | None, by_nominal: Gains, by_constraint: Gains) -> Gains:
+    """A cost's settings under a law that follows a nominal input, or one with constraints alone.
 
     `gain` overrides the one setting that acts as that law's gain.
     """
     setting = find_law(law).tuned_by
-    gains = by_nominal if setting == "gain" else by_row
+    gains = by_nominal if setting == "gain" else by_constraint
     return gains if gain is None else gains | {setting: positive(gain, "gain")}
 
 
@@ -41,9 +41,9 @@ def team_size(default: int, robots: int | None, **tables: ArrayLike | None) -> i
     return whole_number(size, "the number of robots", 1, arena.MAX_ROBOTS)
 
 
-def barriers_from(obstacles: ArrayLike | None, floor_plan: Any) -> list[Barrier]:
+def barriers_from(obstacles: ArrayLike | None, floor_plan: Any) -> list[Clearance]:
     """Discs from rows `x, y, radius`, with `vx, vy` if they move; and a map's `Obstacles`."""
-    barriers: list[Barrier] = []
+    barriers: list[Clearance] = []
     if obstacles is not None:
         rows = finite_array(obstacles, "the obstacles", (None, None))
         if rows.shape[1] not in (3, 5):

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
 from ..errors import InputError
+from ..free_space import free_space
 from ..running.experiment import Experiment
-from ..steering.free_space import free_space
 from ..tasks.domain import Domain
 from ..tasks.go_to import GoTo
 from ..testbed.arena import ARENA

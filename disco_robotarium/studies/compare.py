@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from ..arguments import whole_number
-from ..control.laws.catalogue import GENERAL_LAWS
 from ..errors import InputError
 from ..running.simulation import Simulation
-from ..tasks.laws import ALL_LAWS, find_law
+from ..tasks.coverage.laws import CoverageLaw
+from ..tasks.laws import LAWS, find_law
 from ..testbed.rehearsal import Rehearsal
 from .batch import in_parallel
 from .comparison import Comparison, median_tracking
@@ -38,7 +38,9 @@ def compare(
         example.check_rehearsal(rehearsal)
     is_coverage = all(cost.label == "coverage" for cost in costs)
     if laws is None:
-        laws = list(ALL_LAWS if is_coverage else GENERAL_LAWS)
+        laws = [
+            name for name, law in LAWS.items() if is_coverage or not isinstance(law, CoverageLaw)
+        ]
     if not (laws := list(dict.fromkeys(laws))):
         raise InputError("there are no laws to compare")
     for law in laws:  # refuse bad input now, rather than as a hundred failed runs

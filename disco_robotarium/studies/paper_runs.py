@@ -9,7 +9,7 @@ from ..control.costs.shared import SharedCost
 from ..running.experiment import Experiment
 from ..running.simulation import Simulation
 from ..scenarios.coverage import coverage
-from ..scenarios.icosahedron import BY_ROW, icosahedron
+from ..scenarios.icosahedron import BY_CONSTRAINT, icosahedron
 from ..scenarios.navigation import navigation
 from ..testbed.pilot import Pilot
 
@@ -24,7 +24,7 @@ def slow_icosahedron(law: str) -> Simulation:
 
     The other laws get the gain at which they ask for the same rate of fall as `paper`.
     """
-    run = icosahedron(law=law, gain=None if law == "paper" else BY_ROW["alpha"] / 2)
+    run = icosahedron(law=law, gain=None if law == "paper" else BY_CONSTRAINT["alpha"] / 2)
     return Simulation(
         run.controller, run.start, run.steps, dt=0.001, name=run.name, tolerance=run.tolerance
     )

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..control.controller import Controller
-from ..control.rows import DROPPED_OUT
+from ..control.constraints import DROPPED_OUT
+from ..control.state import TeamState
+from ..controller import Controller
 from ..results import metrics
 from ..results.record import Record
 from ..running.experiment import Experiment
 from ..running.simulation import Simulation
+from ..tasks.coverage.cost import Coverage
 from ..testbed.arena import points_ahead
 from ..testbed.rehearsal import Rehearsal
 from ..testbed.unicycle import LOOK_AHEAD
@@ -61,12 +63,11 @@ def _scores(controller: Controller, record: Record) -> dict[str, float]:
         points = points_ahead(record["poses"][sampled], LOOK_AHEAD)
         truth = list(zip(points, record["t"][sampled].tolist(), strict=True))
         costs, team = [cost for cost in controller.costs if cost.is_goal], controller.team
-        values = np.sum(
-            [[cost.evaluate(x, t, team).value.sum() for x, t in truth] for cost in costs], axis=0
-        )
+        states = [TeamState.at_rest(team, x, t) for x, t in truth]
+        values = np.array([sum(c.evaluate(each).value.sum() for c in costs) for each in states])
         for cost in costs:
-            own = [cost.scores(x, t) for x, t in truth]
-            scores |= {name: float(np.mean([each[name] for each in own])) for name in own[0]}
+            if isinstance(cost, Coverage):
+                scores["locational"] = float(np.mean([cost.locational_cost(*at) for at in truth]))
     if "poses" in record:
         scores["jitter"] = metrics.wheel_jitter(record, slice(first, None))
         scores["violations"] = metrics.safety(record).violations + broken

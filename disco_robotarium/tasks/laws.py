@@ -1,19 +1,28 @@
-"""Every law by name: those for any cost, and those of the tasks."""
+"""The catalogue of laws."""
 
 import re
 
 from ..arguments import unknown_name, whole_number
-from ..control.laws.catalogue import GENERAL_LAWS
+from ..control.laws.centralized import Centralized
 from ..control.laws.law import Law
-from .coverage.laws.cortes import Cortes
-from .coverage.laws.lee import Lee
-from .coverage.laws.lloyd import Lloyd
-from .coverage.laws.neumann import Neumann
-from .coverage.laws.perturbation import SingularPerturbation
+from ..control.laws.own_cost import OwnCost
+from ..control.laws.paper import Paper
+from ..control.laws.smooth import GradientFlow, NominalOnly, Smooth
+from ..control.laws.tracking import Tracking
+from ..errors import InputError
+from .coverage.laws import Cortes, Lee, Lloyd, Neumann, SingularPerturbation
 
-ALL_LAWS: dict[str, Law] = GENERAL_LAWS | {
+LAWS: dict[str, Law] = {
     law.name: law
     for law in (
+        Smooth(),
+        Tracking(),
+        Paper(),
+        NominalOnly(),
+        GradientFlow(),
+        OwnCost("notomista", with_time=False),
+        OwnCost("santos", with_time=True),
+        Centralized(),
         Lloyd(),
         Cortes(),
         Lee(),
@@ -25,14 +34,18 @@ ALL_LAWS: dict[str, Law] = GENERAL_LAWS | {
 }
 
 
-def find_law(name: str) -> Law:
+def find_law(name: str | Law) -> Law:
     """Any law by its name. `neumann-K` and `perturbation-K` take any `K` up to 100."""
+    if isinstance(name, Law):
+        return name
+    if isinstance(name, type) and issubclass(name, Law):
+        raise InputError(f"a law must be an instance, as in law={name.__name__}()")
     if hops := re.fullmatch(r"neumann(?:-([0-9]{1,9}))?", str(name)):
         return Neumann(whole_number(int(hops[1] or 1), "the number of hops", 0, 100))
     if steps := re.fullmatch(r"perturbation(?:-([0-9]{1,9}))?", str(name)):
         return SingularPerturbation(
             whole_number(int(steps[1] or 1), "the number of iterations", 1, 100)
         )
-    if name not in ALL_LAWS:
-        raise unknown_name("law", name, ALL_LAWS)
-    return ALL_LAWS[name]
+    if name not in LAWS:
+        raise unknown_name("law", name, LAWS)
+    return LAWS[name]

@@ -8,6 +8,7 @@ from ..arguments import finite_array, positive
 from ..arrays import Array
 from ..control.functions.trajectory import Trajectory
 from ..errors import InputError
+from ..reprs import call_repr
 
 
 class Waypoints(Trajectory):
@@ -42,6 +43,9 @@ class Waypoints(Trajectory):
         slopes[[0, -1]] = 0.0
         self._spline = CubicHermiteSpline(times, points, slopes)
         self._first_time, self.arrival = float(times[0]), float(times[-1])
+
+    def __repr__(self) -> str:
+        return call_repr(self, points=self._spline(self._spline.x), times=self._spline.x)
 
     def at(self, t: float) -> tuple[Array, Array]:
         t = min(max(t, self._first_time), self.arrival)

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from ..arrays import Array
-from ..control.costs.cost import Cost
+from ..control.costs.cost import Cost, HasGoals, HasWorkspace
 from ..errors import UserFunctionError, warn
 from . import arena
 from .pilot import PAIR_DISTANCE, WALL_MARGIN, Pilot
@@ -34,7 +34,7 @@ def warn_if_discs_are_fast(pilot: Pilot, times: Sequence[float]) -> None:
 def _faults(
     cost: Cost, pilot: Pilot, times: Sequence[float], ends_by_itself: bool
 ) -> Iterator[str]:
-    if cost.goals(0.0) is not None:
+    if isinstance(cost, HasGoals):
         goals = np.array([cost.goals(t) for t in times])
         yield from _faults_of_goals(goals, times, cost.label)
         # A goal that moves may well pass through an obstacle, as in navigation.
@@ -42,11 +42,13 @@ def _faults(
             for kind, gap in pilot.surroundings.gaps(np.pad(goals[0], [(0, 0), (0, 1)])).items():
                 if gap.min() < 0:
                     yield f"the goal of robot {gap.argmin()} is in {kind}, or too close for a body"
-    if cost.duration() > times[-1] + 1 and not ends_by_itself:
-        needed = cost.duration() / arena.TIME_STEP
-        yield f"the run ends before the leader's path does, which takes {needed:.0f} steps"
-    if arena.wall_clearance(shapely.get_coordinates(cost.workspace())).min(initial=0) < -1e-9:
-        yield "the domain reaches outside the arena, where the robots cannot go"
+        if cost.duration() > times[-1] + 1 and not ends_by_itself:
+            needed = cost.duration() / arena.TIME_STEP
+            yield f"the run ends before the leader's path does, which takes {needed:.0f} steps"
+    if isinstance(cost, HasWorkspace):
+        corners = shapely.get_coordinates(cost.workspace())
+        if arena.wall_clearance(corners).min() < -1e-9:
+            yield "the domain reaches outside the arena, where the robots cannot go"
 
 
 def _faults_of_goals(goals: Array, times: Sequence[float], task: str) -> Iterator[str]:

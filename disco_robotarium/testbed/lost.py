@@ -1,13 +1,18 @@
 """Notices a robot that is told to move while its tracked pose stays exactly the same."""
 
-from collections import deque
+import copy
 
 import numpy as np
 
 from ..arrays import Array
+from ..control.barriers.discs import Discs
+from ..control.constraints import Mark
+from ..control.preprocessor import Preprocessor
+from ..control.state import TeamState
+from ..control.step import Step
 from . import arena
 from .rehearsal import Rehearsal
-from .unicycle import LOOK_AHEAD
+from .unicycle import LOOK_AHEAD, Unicycles
 
 LONGEST_DELAY = 8  # steps; the robots are not safe beyond that anyway
 FROZEN_STEPS = 3  # a pose may well repeat once or twice
@@ -18,52 +23,52 @@ ROUNDING = 1e-12  # rps wraps the heading of a robot at rest, which can change i
 IN_FLIGHT = 0.02  # m that commands from before the freeze may still move a robot
 
 
-class LostWatch:
-    """Call `observe` with each step's poses, and then `sent` with its commands.
+class LostRobots(Preprocessor):
+    """Stops a lost robot, and keeps the others `distance` from wherever it may be."""
 
-    Attributes:
-        lost: (N,) whether each robot is lost. It is found again as soon as its pose changes.
-    """
+    def __init__(self, distance: float) -> None:
+        self._distance, self.rehearsal = distance, Rehearsal()
+
+    def __call__(
+        self, memory: "Watch | None", state: TeamState
+    ) -> tuple["Watch | None", TeamState]:
+        if not isinstance(state.dynamics, Unicycles):
+            return None, state
+        watch = (
+            copy.copy(memory) if memory and state.follows else Watch(len(state.x), self.rehearsal)
+        )
+        watch.compare(state.dynamics.true_poses)  # a rehearsal's noise would hide a frozen one
+        if not np.count_nonzero(watch.lost):
+            return watch, state
+        centres, radii = watch.whereabouts()
+        barriers = [Discs(centres, radii + self._distance), *state.built_in_barriers]
+        state = state.stopping(watch.lost.nonzero()[0], Mark.LOST)
+        return watch, state.replace(built_in_barriers=barriers)
+
+    def after(self, memory: "Watch | None", step: Step) -> "Watch | None":
+        if memory:
+            memory.sent(step.commands.T.copy())
+        return memory
+
+
+class Watch:
+    """A robot is `lost` until its pose changes. No array changes in place, so a copy is cheap."""
 
     def __init__(self, robots: int, rehearsal: Rehearsal) -> None:
-        self._robots, self._rehearsal = robots, rehearsal
         self._patience = max(rehearsal.delay, LONGEST_DELAY) + FROZEN_STEPS
-        self._time: float | None = None
-        self._raw_poses: Array | None = None
-        self._start_over()
-
-    def _start_over(self) -> None:
-        robots = self._robots
         self._poses = np.full((robots, 3), np.nan)
-        self._recent: deque[Array] = deque(maxlen=self._patience)  # commands, (N, 2) each
-        self._sure_speed = np.full(robots, max(SURE_SPEED, 1.1 * self._rehearsal.dead_band))
-        self._steps, self._any_frozen, self._is_a_repeat = 0, False, False
+        self._recent: tuple[Array, ...] = ()  # commands, (N, 2) each
+        self._sure_speed = np.full(robots, max(SURE_SPEED, 1.1 * rehearsal.dead_band))
+        self._steps, self._any_frozen = 0, False
         self._frozen, self._told = np.zeros((2, robots), int)  # steps since the pose last changed
         self._way = np.zeros(robots)
         self._reckoned = np.zeros((robots, 3))
         self.lost = np.zeros(robots, bool)
 
-    def expect(self, raw_poses: Array) -> None:
-        """The next poses (N, 3) before a rehearsal adds noise, which would hide a frozen one."""
-        self._raw_poses = raw_poses.copy()
-
-    def observe(self, poses: Array, t: float | None) -> None:
-        """Only steps that follow each other can show a lost robot. Without a time, all do."""
-        poses, self._raw_poses = poses if self._raw_poses is None else self._raw_poses, None
-        last, self._time = self._time, t
-        if t is not None and last is not None and not 0 < t - last <= arena.COMMAND_TIMEOUT:
-            self._is_a_repeat = t == last and np.array_equal(poses, self._poses)
-            if self._is_a_repeat:
-                return
-            self._start_over()
-        self._is_a_repeat = False
-        self._compare(poses)
-
     def sent(self, commands: Array) -> None:
-        if not self._is_a_repeat:
-            self._recent.append(commands)
+        self._recent = (*self._recent[1 - self._patience :], commands)
 
-    def _compare(self, poses: Array) -> None:
+    def compare(self, poses: Array) -> None:
         same = np.logical_and.reduce(np.abs(poses - self._poses) < ROUNDING, axis=1)
         self._poses, self._steps = poses, self._steps + 1
         if self._steps % self._patience == 0 and len(self._recent) == self._patience:

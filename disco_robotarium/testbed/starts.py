@@ -9,9 +9,8 @@ from ..errors import InputError, warn
 from ..tasks.domain import Domain
 from . import arena
 from .drive_in import DRIVE_IN_OFFSET, SPACING
-from .surroundings import Surroundings
+from .surroundings import OPEN_FLOOR, Surroundings
 
-OPEN_FLOOR = Surroundings()
 WALL_GAP = 0.15  # m
 
 

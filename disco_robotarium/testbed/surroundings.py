@@ -1,31 +1,30 @@
-"""The solid things among a task's barriers, which a robot's whole body must stay clear of."""
+"""The solid things round the robots, which their whole bodies must stay clear of."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, as_complex, as_points, row_dot
 from ..control.agents import Agent
-from ..control.barriers.barrier import Barrier, SafetyRows
-from ..control.rows import Rows
+from ..control.barriers.barrier import Barrier
+from ..control.constraints import Constraints, Priority
 from ..control.team import Team
 from ..errors import InputError
 from ..shapes import Shape, solid_circles, solid_edges
 from . import arena
-from .axle_rows import axle_rows
 
 FARTHEST_CORNER = 10.0  # m from the middle; beyond that, the numbers cannot be in metres
+NEAR = 0.012  # m; less than the barriers' allowances, so that an axle's constraints are rare
+NEAR_A_WALL = arena.HALF_SIZE - NEAR
+AXLE_ALLOWANCE = 0.004  # m by which an axle creeps as it turns under delay, or on uneven wheels
+AXLE_GAMMA = 2.0  # 1/s, as for the other barriers
 
 
 class Surroundings:
-    """`shapes` holds those of each barrier."""
+    """The arena's walls, and the solid ones among these shapes."""
 
-    def __init__(self, shapes: Sequence[Sequence[Shape]] = ()) -> None:
-        self._discs = [
-            (index, each) for index, own in enumerate(shapes) for each in solid_circles(own)
-        ]
-        self._edges = [each for own in shapes for each in solid_edges(own)]
-        self.discs = [circles for _, circles in self._discs]
+    def __init__(self, shapes: Sequence[Shape] = ()) -> None:
+        self.discs, self._edges = solid_circles(shapes), solid_edges(shapes)
         for edges in self._edges:
             if (farthest := np.abs(edges.ends).max()) > FARTHEST_CORNER:
                 raise InputError(
@@ -42,13 +41,50 @@ class Surroundings:
             for kind, gaps in (("a disc", to_discs), ("an obstacle", to_edges))
         }
 
-    def axle_rows(self, poses: Array, t: float, guards: Sequence[SafetyRows]) -> list[Rows]:
-        """`guards` holds the barriers' rows of this step, which know where a moving disc is."""
-        discs = [(each.at(t, guards[index].recorded), each.radii) for index, each in self._discs]
-        return axle_rows(poses, discs, self._edges)
+    def axle_constraints(self, poses: Array, t: float) -> list[Constraints]:
+        """For a body that is already within millimetres of something solid.
+
+        The barriers guard the point ahead of the axle. While that point backs out of a margin, the
+        axle can still swing the wrong way, so here it gets a barrier of its own.
+        """
+        blocks, axles = [], poses[:, :2]
+        robot, axis = (np.abs(axles) > NEAR_A_WALL).nonzero()
+        if len(robot):
+            gaps, toward = arena.HALF_SIZE - np.abs(axles), np.eye(2)[axis] * np.sign(axles[robot])
+            blocks.append(_axle_barrier(poses, robot, toward, gaps[robot, axis]))
+        for circles in self.discs:
+            offset = circles.at(t) - axles[:, None]
+            distance = np.abs(as_complex(offset))
+            near = distance < circles.radii + (arena.BODY_RADIUS + NEAR)
+            robot, disc = near.nonzero()
+            if len(robot):
+                toward = offset[near] / np.maximum(distance[near, None], 1e-9)
+                gap = distance[near] - circles.radii[disc] - arena.BODY_RADIUS
+                blocks.append(_axle_barrier(poses, robot, toward, gap))
+        for edges in self._edges:
+            way = edges.nearest(axles)[0]
+            distance = np.abs(way)
+            near = distance < arena.BODY_RADIUS + NEAR
+            robot, _ = near.nonzero()
+            if len(robot):
+                outside = ~edges.covers(axles)[robot]  # one that is inside must be free to leave
+                toward = as_points(way[near] / np.maximum(distance[near], 1e-9))[outside]
+                gap = distance[near][outside] - arena.BODY_RADIUS
+                blocks.append(_axle_barrier(poses, robot[outside], toward, gap))
+        return blocks
 
 
-def surroundings_of(barriers: Sequence[Barrier]) -> Surroundings:
-    """For barriers that are not in a pilot yet."""
-    team = Team([Agent(2)])
-    return Surroundings([barrier.shapes(team) for barrier in barriers])
+OPEN_FLOOR = Surroundings()
+
+
+def surroundings_of(barriers: Sequence[Barrier], team: Team | None = None) -> Surroundings:
+    team = team or Team([Agent(2)])
+    return Surroundings([shape for barrier in barriers for shape in barrier.shapes(team)])
+
+
+def _axle_barrier(poses: Array, robot: Array, toward: Array, gap: Array) -> Constraints:
+    """The axle moves along the heading at `v = facing · u`. Standing still always meets these."""
+    facing = np.column_stack([np.cos(poses[robot, 2]), np.sin(poses[robot, 2])])
+    a = facing * row_dot(facing, toward)[:, None]
+    h = np.maximum(gap - AXLE_ALLOWANCE, 0)
+    return Constraints(robot, a, -AXLE_GAMMA * h, "axle", Priority.SAFETY)

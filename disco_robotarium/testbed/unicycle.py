@@ -12,10 +12,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..control.agents import Agent
-from ..control.rows import Priority, Rows
+from ..control.constraints import Constraints, Priority
+from ..control.team import Dynamics
 from .arena import HALF_BASE, MAX_RIM_SPEED
+from .surroundings import OPEN_FLOOR, Surroundings
 
-# Near the collision rule's own point, so that little room is lost to margins. A shorter one
+# In m; near the collision rule's own point, so that little room is lost to margins. A shorter one
 # would make the heading oscillate under delay.
 LOOK_AHEAD = 0.03
 
@@ -25,7 +27,7 @@ RIM_LIMIT = MAX_RIM_SPEED * (1 - 1e-6)
 _TURN = HALF_BASE / LOOK_AHEAD
 _TO_COMMANDS = np.array([1.0, 1 / LOOK_AHEAD])
 _TO_WHEEL_USE = np.array([[1.0], [HALF_BASE]]) / RIM_LIMIT
-_WHEEL_ROWS = np.array([1 + 1j * _TURN, 1 - 1j * _TURN, -1 + 1j * _TURN, -1 - 1j * _TURN])
+_WHEEL_NORMALS = np.array([1 + 1j * _TURN, 1 - 1j * _TURN, -1 + 1j * _TURN, -1 - 1j * _TURN])
 
 
 @lru_cache
@@ -34,36 +36,44 @@ def _wheel_bounds(robots: int) -> tuple[Array, Array]:
 
 
 class PointAhead(Agent):
-    """The controlled point. Its limits are the wheel rows, which turn with the robot."""
+    """The controlled point. Its input limits are the wheels', which turn with the robot."""
 
     def __init__(self) -> None:
         super().__init__(2)
         self.top_input = MAX_RIM_SPEED
 
 
-class Unicycles:
-    """The map for robots at these poses (N, 3)."""
+class Unicycles(Dynamics):
+    """Robots at these poses (N, 3). In a rehearsal, `true_poses` are those before the noise."""
 
-    def __init__(self, poses: Array) -> None:
-        self.poses = poses
+    def __init__(
+        self, poses: Array, surroundings: Surroundings = OPEN_FLOOR, true_poses: Array | None = None
+    ) -> None:
+        self.f = self.g = None
+        self.poses, self._surroundings = poses, surroundings
         self._facing = np.exp(1j * poses[:, 2:])
         self.points = poses[:, :2] + LOOK_AHEAD * self._facing.view(float)
+        self.true_poses = poses if true_poses is None else true_poses
+        self.true_x = None if true_poses is None else Unicycles(true_poses).points
 
-    def wheel_rows(self) -> Rows:
-        """`|v| + 0.055 |w| <= 0.2`, as four rows on each robot's `u`."""
-        a = (self._facing * _WHEEL_ROWS).view(float).reshape(-1, 2)
+    def input_constraints(self, t: float) -> list[Constraints]:
+        """`|v| + 0.055 |w| <= 0.2`, as four on each robot's `u`; and those that guard the axles."""
+        a = (self._facing * _WHEEL_NORMALS).view(float).reshape(-1, 2)
         owner, b = _wheel_bounds(len(self._facing))
-        return Rows(owner, a, b, label="wheel", priority=Priority.LIMIT)
+        wheels = Constraints(owner, a, b, "wheel", Priority.LIMIT)
+        return [wheels, *self._surroundings.axle_constraints(self.poses, t)]
 
     def commands(self, u: Array) -> Array:
-        """`v, w` (N, 2) for the inputs `u` (N, 2)."""
+        """`v, w` in rps's layout (2×N), for the inputs `u` (N, 2)."""
         in_body = np.ascontiguousarray(u).view(complex) * self._facing.conj()
         commands = in_body.view(float) * _TO_COMMANDS
-        # The QP has met the wheel rows already; this removes the solver's rounding.
+        # The QP has met the wheel limits already; this removes the solver's rounding.
         commands /= np.maximum(np.abs(commands) @ _TO_WHEEL_USE, 1.0)
-        is_finite = math.isfinite(np.vdot(commands, commands))
-        return commands if is_finite else np.where(np.isfinite(commands), commands, 0.0)
+        if not math.isfinite(np.vdot(commands, commands)):
+            commands = np.where(np.isfinite(commands), commands, 0.0)
+        return commands.T.copy()
 
     def inputs(self, commands: Array) -> Array:
         """The inverse of `commands`."""
-        return ((commands[:, :1] + 1j * LOOK_AHEAD * commands[:, 1:]) * self._facing).view(float)
+        v, w = commands[:, :, None]
+        return ((v + 1j * LOOK_AHEAD * w) * self._facing).view(float)

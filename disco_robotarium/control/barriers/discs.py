@@ -1,35 +1,35 @@
 """A barrier that keeps the agents clear of discs."""
 
 import copy
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
 from ...arguments import finite_array, number_between
-from ...arrays import COINCIDENT, NO_AGENTS, Array, lengths, parting_directions, row_dot
+from ...arrays import COINCIDENT, NO_AGENTS, parting_directions, row_dot
 from ...errors import InputError
+from ...free_space import grown
 from ...shapes import Circles, Shape
-from ...steering.free_space import grown
-from ...steering.obstruction import Obstruction
-from ..functions.derivatives import time_derivative
+from ..evaluation import Evaluation
 from ..functions.trajectory import as_trajectory
+from ..functions.user_function import time_derivative
+from ..state import TeamState
 from ..team import Team
-from .barrier import Barrier, SafetyRows
-from .contacts import Contacts, check_positions, contact_rows
+from .clearance import Clearance, Keeps, as_distance, check_positions, through_dynamics
 
 
-@dataclass(eq=False)
-class Discs(Barrier):
+@dataclass(eq=False, repr=False)
+class Discs(Clearance):
     """Keeps agents out of discs, or balls: `h = ‖x - c(t)‖² - (radius + margin)²`.
 
-    A disc gets no row while it is so far off that the row would hold at top speed.
+    A disc gets no constraint while it is so far off that the constraint would hold at top speed.
 
     Args:
         centres: (K, n), or a function of time that returns them. Moving discs get the term
-            `∂h/∂t` in their rows.
+            `∂h/∂t` in their constraints.
         radii: one number, or (K,).
         margin: added to each radius. A `Pilot` adds room for the robot's body on top.
     """
@@ -37,6 +37,9 @@ class Discs(Barrier):
     centres: Any
     radii: ArrayLike
     margin: float = 0.0
+
+    label: ClassVar[str] = "disc"
+    keeps: ClassVar[Keeps] = Keeps.OUT
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -56,12 +59,11 @@ class Discs(Barrier):
         self._rim = self.radius + number_between(self.margin, "margin", 0)
         self._rim_squared = self._guarded_squared = self._rim**2
 
-    @property
-    def needs_time(self) -> bool:
+    def depends_on_time(self) -> bool:
         return self.moving
 
     def for_bodies(self, radius: float) -> "Discs":
-        """The rows get the room for the body. `h` stays the user's own."""
+        """The constraints get the room for the body. The recorded `h` stays the user's own."""
         padded = copy.copy(self)
         padded._guarded_squared = (self._rim + radius) ** 2
         return padded
@@ -80,48 +82,32 @@ class Discs(Barrier):
         team.require_space(self._dim, "Discs")
         check_positions(team, "Discs")
 
-    def rows(self, x: Array, t: float, team: Team) -> SafetyRows:
-        centres, velocities = self.path.at(t)
-        offset = centres - team.positions(x)[:, None]
+    def evaluate(self, state: TeamState) -> Evaluation:
+        centres, velocities = self.path.at(state.t)
+        offset = state.position[:, None] - centres
         squared = row_dot(offset, offset)
-        recorded = {"disc_centres": centres} if self.moving and self._dim == 2 else {}
-        if team.has_positions:
-            contacts, h = self._contacts(offset, velocities, t), squared - self._rim_squared
-            return replace(
-                contact_rows(contacts, h, "disc", self.allowance, x, team), recorded=recorded
-            )
-        b = self.allowance(self._guarded_squared - squared)
-        if self.moving:
-            b -= 2 * row_dot(offset, velocities)  # ∂h/∂t
-        near = b > -2 * team.top_speed * np.sqrt(squared + COINCIDENT**2)
-        owner, disc = near.nonzero()
-        offset = offset[near]
+        h = squared - self._guarded_squared
+        time_partial = -2 * row_dot(offset, velocities) if self.moving else 0.0
+        fastest_fall = 2 * state.team.top_speed * np.sqrt(squared + COINCIDENT**2)
+        near = self.class_k(h) + time_partial < fastest_fall
+        (agents, disc), offset = near.nonzero(), offset[near]
 
         degenerate = NO_AGENTS
         if np.count_nonzero(same := squared[near] < COINCIDENT**2):
-            degenerate = owner[same]
-            offset[same] = -parting_directions(degenerate + 1, self._dim)
+            degenerate = agents[same]
+            offset[same] = parting_directions(degenerate + 1, self._dim)
             offset[same] *= np.sqrt(self._guarded_squared[disc[same], None])
-        return SafetyRows(
-            owner=owner,
-            a=2 * offset,
-            b=b[near],
-            label="disc",
-            h=squared - self._rim_squared,
-            obstruction=Obstruction.OBSTACLE,
+        found = Evaluation(
+            h[near],
+            2 * offset,
+            time_partial[near] if isinstance(time_partial, np.ndarray) else 0.0,
+            agents=agents,
+            recorded={"disc_centres": centres} if self.moving and self._dim == 2 else {},
+            reported=squared - self._rim_squared,
             degenerate=degenerate,
-            recorded=recorded,
         )
-
-    def _contacts(self, offset: Array, velocities: Array, t: float) -> Contacts:
-        """Of every agent with every disc."""
-        owner, disc = np.indices(offset.shape[:2]).reshape(2, -1)
-        offset = offset[owner, disc]
-        distance = lengths(offset)
-        offset[distance < COINCIDENT, 0] = 1.0
-        accelerations = time_derivative(lambda time: self.path.at(time)[1], t)
-        gap, toward = (
-            distance - np.sqrt(self._guarded_squared[disc]),
-            offset / lengths(offset)[:, None],
-        )
-        return Contacts(owner, toward, gap, None, velocities[disc], accelerations[disc])
+        if not state.team.has_positions:
+            return found
+        gaps = as_distance(found, np.sqrt(squared[near]) - np.sqrt(self._guarded_squared[disc]))
+        accelerations = time_derivative(lambda t: self.path.at(t)[1], state.t)[disc]
+        return through_dynamics(gaps, self.class_k, state, -row_dot(gaps.gradient, accelerations))

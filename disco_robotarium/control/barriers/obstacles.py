@@ -1,33 +1,38 @@
 """A barrier that keeps the agents clear of polygons and walls."""
 
 import copy
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ...arguments import number_between
-from ...arrays import COINCIDENT, Array, as_points
+from ...arrays import COINCIDENT, as_points
+from ...free_space import grown
+from ...reprs import call_repr
 from ...shapes import Shape, Solid
-from ...steering.free_space import grown
-from ...steering.obstruction import Obstruction
 from ..class_k import ClassK
+from ..evaluation import Evaluation
+from ..state import TeamState
 from ..team import Team
-from .barrier import Barrier, SafetyRows
-from .contacts import Contacts, check_positions, contact_rows
+from .clearance import Clearance, Keeps, check_positions, through_dynamics
 from .outlines import edges_of, parts_of
 
 
-class Obstacles(Barrier):
+class Obstacles(Clearance):
     """Keeps planar agents out of polygons and on their side of walls: `h = distance - margin`.
 
-    Each edge within reach has a row for the distance to it. That is smooth at the edge's ends, so
-    corners need nothing special. Inside a polygon the distance is negative, and leads back out.
+    Each edge within reach has a constraint for the distance to it. That is smooth at the edge's
+    ends, so corners need nothing special. Inside a polygon the distance is negative, and its
+    gradient leads back out.
 
     Args:
         shapes: Shapely geometries or lists of corners; one, or a list. Polygons may be
             concave and have holes. A line, or a list of two points, is a wall.
         margin: the distance to keep. A `Pilot` adds room for the robot's body on top.
     """
+
+    label: ClassVar[str] = "obstacle"
+    keeps: ClassVar[Keeps] = Keeps.OUT
 
     def __init__(self, shapes: Any, margin: float = 0.0, *, gamma: ClassK | float = 2.0) -> None:
         super().__init__(gamma=gamma)
@@ -44,8 +49,10 @@ class Obstacles(Barrier):
         self._has_before = self._before != index
         self._has_next = np.isin(index, self._before[self._has_before])
 
-    @property
-    def needs_time(self) -> bool:
+    def __repr__(self) -> str:
+        return call_repr(self, shapes=len(self._parts), margin=self.margin, gamma=self.gamma)
+
+    def depends_on_time(self) -> bool:
         return False
 
     def for_bodies(self, radius: float) -> "Obstacles":
@@ -63,15 +70,15 @@ class Obstacles(Barrier):
     def shapes(self, team: Team) -> list[Shape]:
         return [Solid(self.edges)]
 
-    def rows(self, x: Array, t: float, team: Team) -> SafetyRows:
-        positions = team.positions(x)
+    def evaluate(self, state: TeamState) -> Evaluation:
+        positions, team = state.position, state.team
         way, along = self.edges.nearest(positions)
         distance = np.abs(way)
         closest, is_inside = distance.argmin(axis=1), self.edges.covers(positions)
-        # A corner lies on two edges, and needs one row: that of the nearer, or else of the later.
+        # A corner lies on two edges, and counts for one: the nearer, or else the later.
         is_covered = (along == 1) & self._has_next
         is_covered |= (along == 0) & self._has_before & (along[:, self._before] < 1)
-        near = ~is_covered & (self.allowance(distance - self._guarded) < team.top_speed)
+        near = ~is_covered & (self.class_k(distance - self._guarded) < team.top_speed)
         if np.count_nonzero(is_inside):  # the nearest way out is all that counts
             near[is_inside] = np.arange(near.shape[1]) == closest[is_inside, None]
 
@@ -83,20 +90,12 @@ class Obstacles(Barrier):
             1j * self.edges.direction[edge],
             sign[owner] * way[near] / np.maximum(gap, COINCIDENT),
         )
-        room, h = (
+        found = Evaluation(
             sign[owner] * gap - self._guarded,
-            sign * distance[team.everyone, closest] - self.margin,
-        )
-        if team.has_positions:
-            return contact_rows(
-                Contacts(owner, as_points(toward), room), h, "obstacle", self.allowance, x, team
-            )
-        return SafetyRows(
-            owner=owner,
-            a=as_points(toward),
-            b=-self.allowance(room),
-            label="obstacle",
-            h=h,
-            obstruction=Obstruction.OBSTACLE,
+            as_points(-toward),
+            0.0,
+            agents=owner,
+            reported=sign * distance[team.everyone, closest] - self.margin,
             degenerate=owner[is_on_it],
         )
+        return through_dynamics(found, self.class_k, state) if team.has_positions else found

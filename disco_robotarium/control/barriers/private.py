@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,14 +10,15 @@ from ...arguments import agent_indices, whole_number
 from ...arrays import Array
 from ...errors import InputError
 from ...shapes import Shape, ZeroLine
+from ..evaluation import Evaluation
 from ..functions.group_function import GroupFunction
+from ..state import TeamState
 from ..team import Team
-from .barrier import Barrier, SafetyRows
-from .degree import check_degree
-from .second_order import bends
+from .barrier import Barrier
+from .relative_degree import check_degree, evaluate_degree_two
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class PrivateBarrier(Barrier):
     """`h(x_i, t) >= 0` for each of some agents: `∇h · ẋ_i >= -∂h/∂t - γ(h)`.
 
@@ -26,8 +27,8 @@ class PrivateBarrier(Barrier):
         agents: the agents that it guards.
         gradient: `(x, t)` to `∇h`. Numerical by default.
         time_partial: `(x, t)` to `∂h/∂t`. Numerical by default.
-        degree: 2 if the input reaches `h` only through `ḧ`, as it does a double integrator's
-            position. All derivatives are then numerical.
+        degree: the relative degree; 2 if the input reaches `h` only through `ḧ`, as it does a
+            double integrator's position. All derivatives are then numerical.
         batch: as for a `SharedCost`.
     """
 
@@ -39,13 +40,15 @@ class PrivateBarrier(Barrier):
     degree: int = 1
     batch: bool = False
 
+    label: ClassVar[str] = "private barrier"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         whole_number(self.degree, "degree", 1, 2)
         self._guarded = agent_indices(self.agents, "agents")
         if not len(self._guarded):
             raise InputError("a barrier needs at least one agent")
-        self._functions = [
+        self._functions: list[GroupFunction] = [
             _OneAgentFunction("the barrier", agent, self) for agent in self._guarded[:, None]
         ]
 
@@ -60,35 +63,21 @@ class PrivateBarrier(Barrier):
             if not check_degree(function, self.degree, team):
                 break  # one warning is enough
 
-    def check_derivatives(self, x: Array, t: float, team: Team) -> None:
+    def check_derivatives(self, state: TeamState) -> None:
         for function in self._functions:
-            function.check_derivatives(x, t, team)
+            function.check_derivatives(state.x, state.t, state.team)
 
     def shapes(self, team: Team) -> list[Shape]:
         planar = (team.dims[self._guarded] == 2).all() and not team.has_positions
         return [ZeroLine(self.name, self._functions[0].at_a_point(team))] if planar else []
 
-    def rows(self, x: Array, t: float, team: Team) -> SafetyRows:
+    def evaluate(self, state: TeamState) -> Evaluation:
+        at = state.x, state.t, state.team
         if self.degree == 2:
-            own = [bends(function, x, t, team) for function in self._functions]
-            a, b = (
-                -np.concatenate([each.lever for each in own]),
-                [each.bound(self.allowance) for each in own],
-            )
-            h = np.array([each.h for each in own])
-            return SafetyRows(
-                self._guarded, a, np.array(b), label="private barrier", h=h, is_on_inputs=True
-            )
-        results = [function.evaluate(x, t, team) for function in self._functions]
+            return evaluate_degree_two(self._functions, self.class_k, *at)
+        results = [function.evaluate(*at) for function in self._functions]
         h, gradient, time_partial = (np.array(column) for column in zip(*results, strict=True))
-        return SafetyRows(
-            owner=self._guarded,
-            a=-gradient[:, 0],
-            b=-time_partial - self.allowance(h),
-            label="private barrier",
-            h=h,
-            flat=not gradient[h <= 0, 0].any(axis=1).all(),
-        )
+        return Evaluation(h, gradient[:, 0], time_partial, agents=self._guarded)
 
 
 class _OneAgentFunction(GroupFunction):

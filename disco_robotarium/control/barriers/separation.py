@@ -1,36 +1,36 @@
 """A barrier that keeps the agents clear of each other."""
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ...arguments import positive
-from ...arrays import (
-    COINCIDENT,
-    NO_AGENTS,
-    Array,
-    lengths,
-    ordered_pairs,
-    parting_directions,
-    row_dot,
-)
+from ...arrays import COINCIDENT, NO_AGENTS, Array, parting_directions, row_dot
+from ..evaluation import Evaluation
+from ..state import TeamState
 from ..team import Team
-from .barrier import Barrier, Pairs, SafetyRows
-from .contacts import Contacts, check_positions, contact_rows
+from .clearance import Clearance, Keeps, as_distance, check_positions, through_dynamics
 
-SMALL_TEAM = 32  # up to here, looking at every pair is quicker than a tree
+SMALL_TEAM = 32  # agents; up to here, looking at every pair is quicker than a tree
+_SIGNS = np.array([[-2.0], [2.0]])  # of `x_j - x_i`, in `∇_i h` and `∇_j h`
 
 
-@dataclass(eq=False)
-class Separation(Barrier):
+@dataclass(eq=False, repr=False)
+class Separation(Clearance):
     """Keeps agents `distance` apart: `h = ‖x_i - x_j‖² - distance²`, shared half and half.
 
-    A pair gets no row while it is so far apart that the row would hold at top speed. Beside an
-    agent that has dropped out, the other has the whole duty.
+    A pair gets no constraint while it is so far apart that the constraint would hold at top speed.
+    Beside an agent that has dropped out, the other has the whole duty.
     """
 
     distance: float
+
+    label: ClassVar[str] = "pair"
+    keeps: ClassVar[Keeps] = Keeps.APART
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -41,85 +41,45 @@ class Separation(Barrier):
         check_positions(team, "Separation")
 
     def reach(self, top_speed: float) -> float:
-        """The distance `d` beyond which `γ(h) / 2 >= 2 d · top_speed`, so that a row is idle."""
-        if self.allowance.exponent != 1:
-            return np.inf
-        lead = 2 * top_speed / self.allowance.gain
-        return lead + float(np.hypot(lead, self.distance))
+        """The distance `d` beyond which `γ(h) / 2 >= 2 d · top_speed`, so that no input matters."""
+        if self.class_k.exponent != 1:
+            return math.inf
+        lead = 2 * top_speed / self.class_k.gain
+        return lead + math.hypot(lead, self.distance)
 
-    def rows(self, x: Array, t: float, team: Team) -> SafetyRows:
-        if not team.has_positions:
-            return self._pair_rows(x, team)
-        (owner, other), positions = ordered_pairs(team.size), team.positions(x)
-        offset = positions[other] - positions[owner]
-        distance = lengths(offset)
-        apart = parting_directions(other, team.space) - parting_directions(owner, team.space)
-        offset = np.where(distance[:, None] < COINCIDENT, apart, offset)
-        contacts = Contacts(
-            owner, offset / lengths(offset)[:, None], distance - self.distance, other
-        )
-        return contact_rows(
-            contacts, distance**2 - self.distance**2, "pair", self.allowance, x, team
-        )
-
-    def moving_rows(self, x: Array, t: float, team: Team, v: Array) -> SafetyRows:
-        """Each pair's rows, in the frame of the motion along their line that both share.
-
-        That is the slower of the two if they go the same way, and zero otherwise. With their mean
-        as the frame, robots collide at six steps of delay.
-        """
-        if team.has_positions:
-            return self.rows(x, t, team)
-        rows = self._pair_rows(x, team)
-        if not (rows.pairs and len(rows.b)):
-            return rows
-        other, room = rows.pairs.other, -rows.b
-        own, others = row_dot(rows.a, v.take(rows.owner, 0)), row_dot(rows.a, v.take(other, 0))
-        # More than the follower can use at top speed would only bind the leader.
-        usable = np.maximum(team.top_speed * lengths(rows.a) - room, 0)
-        away, towards = np.maximum(others, 0), np.minimum(others, 0)
-        rows.b = rows.b - np.minimum(
-            np.maximum(own, np.maximum(towards, -usable)), np.minimum(away, usable)
-        )
-        return rows
-
-    def _pair_rows(self, x: Array, team: Team) -> SafetyRows:
-        """The rows for agents at rest."""
-        idle = self.reach(team.top_speed)
-        if len(x) <= SMALL_TEAM or np.isinf(idle):
-            owner, other = ordered_pairs(len(x))
-        else:
-            pairs = _pairs_within(x, idle)
-            owner, other = np.concatenate([pairs, pairs[:, ::-1]]).T
-        offset = x.take(other, 0) - x.take(owner, 0)
+    def evaluate(self, state: TeamState) -> Evaluation:
+        x, reach = state.position, self.reach(state.team.top_speed)
+        is_small = len(x) <= SMALL_TEAM or reach == math.inf
+        pairs = _all_pairs(len(x)) if is_small else _pairs_within(x, reach)
+        offset = x.take(pairs[:, 1], 0) - x.take(pairs[:, 0], 0)
         squared = row_dot(offset, offset)
-        h = squared - self.distance**2
-        near = (squared <= idle**2).nonzero()[0]
-        owner, other, offset, squared = (
-            owner[near],
-            other[near],
-            offset.take(near, 0),
-            squared[near],
-        )
+        h, near = squared - self.distance**2, (squared <= reach**2).nonzero()[0]
+        pairs, offset, squared = pairs.take(near, 0), offset.take(near, 0), squared.take(near)
 
         degenerate = NO_AGENTS
         if np.count_nonzero(same := squared < COINCIDENT**2):
-            degenerate, dim = owner[same], x.shape[1]
-            apart = parting_directions(other[same], dim) - parting_directions(degenerate, dim)
-            offset[same] = apart * self.distance / 2
-        share: Array | float = 0.5
-        if len(team.retired):
-            share = team.is_active[owner] * (1 - 0.5 * team.is_active[other])
-        b = -share * self.allowance(h[near])
-        return SafetyRows(
-            owner=owner,
-            a=2 * offset,
-            b=b,
-            label="pair",
-            h=h,
+            degenerate = pairs[same].ravel()
+            ways = parting_directions(degenerate, x.shape[1])
+            offset[same] = (ways[1::2] - ways[::2]) * self.distance / 2
+        found = Evaluation(
+            h.take(near),
+            (offset[:, None] * _SIGNS).reshape(-1, x.shape[1]),
+            0.0,
+            agents=pairs.ravel(),
+            functions=np.arange(len(near)).repeat(2),
+            weights=0.5,
+            reported=h,
             degenerate=degenerate,
-            pairs=Pairs(other, b, self.distance),
         )
+        if not state.team.has_positions:
+            return found
+        gaps = as_distance(found, np.sqrt(squared) - self.distance)
+        return through_dynamics(gaps, self.class_k, state)
+
+
+@lru_cache(maxsize=4)
+def _all_pairs(count: int) -> Array:
+    return np.column_stack(np.triu_indices(count, 1))
 
 
 def _pairs_within(x: Array, distance: float) -> Array:

@@ -1,27 +1,31 @@
 """A barrier that keeps the agents inside straight walls."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import shapely
 
 from ...arrays import Array
-from ...steering.free_space import FAR, outside
-from ...steering.obstruction import Obstruction
+from ...free_space import FAR, outside
+from ..evaluation import Evaluation
+from ..state import TeamState
 from ..team import Team
-from .barrier import Barrier, SafetyRows
+from .clearance import Clearance, Keeps, through_dynamics
 
 
-@dataclass(eq=False)
-class Walls(Barrier):
+@dataclass(eq=False, repr=False)
+class Walls(Clearance):
     """Keeps agents where `normals · x <= offsets`, with `h` the distance to each wall."""
+
+    label: ClassVar[str] = "wall"
+    keeps: ClassVar[Keeps] = Keeps.IN
 
     normals: Array  # (W, n), of unit length
     offsets: Array  # (W,)
 
     def check(self, team: Team) -> None:
-        team.require_dim(self.normals.shape[1], "Walls")
+        team.require_space(self.normals.shape[1], "Walls")
 
     def kept_out(self) -> Any:
         feet, along = self.normals * self.offsets[:, None], FAR * self.normals[:, ::-1] * (-1, 1)
@@ -29,16 +33,9 @@ class Walls(Barrier):
         corners = np.stack([-along, along, along + inward, inward - along], axis=1) + feet[:, None]
         return outside(shapely.intersection_all(shapely.polygons(corners)))
 
-    def rows(self, x: Array, t: float, team: Team) -> SafetyRows:
-        h = self.offsets - x @ self.normals.T
-        room = self.allowance(h)
-        near = room < team.top_speed  # the other rows would hold at top speed
-        owner, wall = near.nonzero()
-        return SafetyRows(
-            owner,
-            self.normals.take(wall, 0),
-            -room[near],
-            label="wall",
-            h=h,
-            obstruction=Obstruction.BOUNDARY,
-        )
+    def evaluate(self, state: TeamState) -> Evaluation:
+        h = self.offsets - state.position @ self.normals.T
+        near = self.class_k(h) < state.team.top_speed  # the others would hold at top speed
+        agents, wall = near.nonzero()
+        found = Evaluation(h[near], -self.normals.take(wall, 0), 0.0, agents=agents, reported=h)
+        return through_dynamics(found, self.class_k, state) if state.team.has_positions else found

@@ -4,20 +4,20 @@ from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-
-from ...arrays import Array
+from ..evaluation import Evaluation
 from ..functions.group_function import SharedFunction, Weights
+from ..laws.tracking import HasCheapGradients
+from ..state import TeamState
 from ..team import Team
-from .cost import Cost, Slopes, Terms
+from .cost import Cost
 
 
-@dataclass(eq=False)
-class SharedCost(Cost):
+@dataclass(eq=False, repr=False)
+class SharedCost(Cost, HasCheapGradients):
     """`V(x, t) >= 0`, which the group drives to zero.
 
-    Member `i` gets the row `∇_i V · ẋ_i + w_i (∂V/∂t + α(V)) <= 0`, and the rows add up to
-    `dV/dt <= -α(V)`. An agent may be in several groups, and then has a row for each.
+    Member `i` gets the constraint `∇_i V · ẋ_i + w_i (∂V/∂t + α(V)) <= 0`, and these add up to
+    `dV/dt <= -α(V)`. An agent may be in several groups, and then has a constraint for each.
 
     Args:
         function: `V(x, t)`, where `x[k]` is the state of `agents[k]`. `x` is a 2-D array, or a
@@ -40,41 +40,22 @@ class SharedCost(Cost):
     batch: bool = False
 
     label: ClassVar[str] = "shared cost"
-    is_private: ClassVar[bool] = False
+    shared: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._shared = SharedFunction("the cost", self.agents, self.weights, self)
+        self._function = SharedFunction("the cost", self.agents, self.weights, self)
 
     def check(self, team: Team) -> None:
-        self._shared.check(team)
+        self._function.check(team)
 
-    def check_derivatives(self, x: Array, t: float, team: Team) -> None:
-        self._shared.check_derivatives(x, t, team)
+    def check_derivatives(self, state: TeamState) -> None:
+        self._function.check_derivatives(state.x, state.t, state.team)
 
-    def evaluate(self, x: Array, t: float, team: Team) -> Terms:
-        value, gradient, time_partial = self._shared.evaluate(x, t, team)
-        weights = self._shared.weights(x, t, team)
-        return Terms(
-            shares=weights,
-            agents=self._shared.members,
-            value=weights * value,
-            gradient=gradient,
-            own_gradient=weights[:, None] * gradient,
-            time_partial=weights * time_partial,
-            decay=weights * self.decay(value),
-        )
+    def evaluate(self, state: TeamState) -> Evaluation:
+        V, at = self._function, (state.x, state.t, state.team)
+        return Evaluation(*V.evaluate(*at), agents=V.members, weights=V.weights(*at))
 
-    def slopes(self, terms: Terms, x: Array, t: float, team: Team) -> Slopes:
-        assert terms.shares is not None
-        value, gradient = self._shared.slope(x, t, team)
-        own_gradient = terms.shares[:, None] * gradient
-        return Slopes(value=terms.shares * value, gradient=gradient, own_gradient=own_gradient)
-
-    def value_rate(self, terms: Terms, x: Array, t: float, team: Team, v: Array) -> Array:
-        assert terms.shares is not None
-        by_motion = np.vdot(terms.gradient, v[terms.agents])
-        return terms.time_partial + terms.shares * by_motion
-
-    def largest_group(self, team: Team) -> int:
-        return len(self._shared.members)
+    def gradients(self, state: TeamState, near: Evaluation) -> Evaluation:
+        value, gradient = self._function.slope(state.x, state.t, state.team)
+        return Evaluation(value, gradient, 0.0, agents=near.agents, weights=near.weights)

@@ -1,6 +1,7 @@
 """A user's scalar function of a group's states and of time, with its derivatives."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,8 +12,17 @@ from ...arrays import Array
 from ...errors import InputError, UserFunctionError
 from ..agents import made_up_states
 from ..team import Team
-from .derivatives import SHORT_STEP, central_differences, compare_derivative, time_derivative
-from .user_function import UserFunction, optional, shapes_only
+from .user_function import (
+    STEP,
+    UserFunction,
+    compare_derivative,
+    optional,
+    shapes_only,
+    time_derivative,
+)
+
+SHORT_STEP = 2.0**-23  # s, for a forward difference in time; a power of two adds to a time exactly
+BATCH_NUMBERS = 100_000  # in one batch of perturbed states, which keeps it in the cache
 
 Weights = ArrayLike | Callable[[Any, float], ArrayLike] | None
 
@@ -105,10 +115,12 @@ class GroupFunction:
         x, dims = x[self.members], team.dims[self.members].tolist()
         if self._gradient is not None:
             numerical = self._numerical_slope(x, t, dims)[1]
-            compare_derivative(self._gradient, self._slope(x, t, dims)[1], numerical)
+            compare_derivative(self._gradient.name, self._slope(x, t, dims)[1], numerical)
         if self._time_partial is not None:
             numerical = time_derivative(lambda time: self._value(x, time, dims), t)
-            compare_derivative(self._time_partial, self._given_time_partial(x, t, dims), numerical)
+            compare_derivative(
+                self._time_partial.name, self._given_time_partial(x, t, dims), numerical
+            )
 
     def _value(self, x: Array, t: float, dims: list[int]) -> float:
         if self._is_batched:
@@ -162,12 +174,12 @@ class SharedFunction(GroupFunction):
 
     def weights(self, x: Array, t: float, team: Team) -> Array:
         if not isinstance(self._weights, UserFunction):
-            return team.duties(self.members, self._weights)
+            return self._weights
         states = self.arguments(x[self.members], team.dims[self.members].tolist())
         weights = self._weights(self.members.shape, *states, t)
         if fault := _weight_fault(weights):
             raise UserFunctionError(f"the results of {self._weights.name} {fault}")
-        return team.duties(self.members, weights)
+        return weights
 
     def check(self, team: Team) -> None:
         super().check(team)
@@ -181,3 +193,42 @@ def _weight_fault(weights: Array) -> str | None:
     if abs(weights.sum() - 1) > 1e-9:
         return f"must sum to one, but {weights.tolist()} sum to {weights.sum():.10g}"
     return None
+
+
+def central_differences(
+    function: Callable[[Array], Array], x: Array, dims: tuple[int, ...]
+) -> tuple[float, Array]:
+    """The value at `x` (k, n), and the gradient over the first `dims[i]` entries of each row.
+
+    `function` takes a batch (B, k, n). A large group's comes in several parts, to bound the memory.
+    """
+    parts = [function(x + moves) for moves in perturbations(dims, x.shape[1])]
+    values = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    slopes = (values[1::2] - values[2::2]) / (2 * STEP)
+    if len(slopes) == x.size:
+        return float(values[0]), slopes.reshape(x.shape)
+    gradient = np.zeros(x.shape)
+    gradient[np.arange(x.shape[1]) < np.array(dims)[:, None]] = slopes
+    return float(values[0]), gradient
+
+
+def perturbations(dims: tuple[int, ...], dim: int) -> Iterable[Array]:
+    is_small = 2 * (len(dims) * dim) ** 2 < BATCH_NUMBERS
+    return _kept_perturbations(dims, dim) if is_small else _new_perturbations(dims, dim)
+
+
+@lru_cache(maxsize=64)
+def _kept_perturbations(dims: tuple[int, ...], dim: int) -> list[Array]:
+    return list(_new_perturbations(dims, dim))
+
+
+def _new_perturbations(dims: tuple[int, ...], dim: int) -> Iterator[Array]:
+    """None at all, and then each entry up and down."""
+    entries = np.append(0, np.flatnonzero(np.arange(dim) < np.array(dims)[:, None]).repeat(2))
+    steps = np.append(0, np.tile([STEP, -STEP], sum(dims)))
+    size = 1 + BATCH_NUMBERS // (len(dims) * dim)
+    for first in range(0, len(entries), size):
+        part = slice(first, first + size)
+        moves = np.zeros((len(steps[part]), len(dims) * dim))
+        moves[np.arange(len(moves)), entries[part]] = steps[part]
+        yield moves.reshape(-1, len(dims), dim)

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from .derivatives import STEP, nudges_for
-from .user_function import UserFunction
+from .group_function import perturbations
+from .user_function import STEP, UserFunction
 
 LARGEST_GROUP = 24  # the table of states grows with the square of this
 
@@ -30,11 +30,13 @@ class PrivateBatches:
         self._function = function
         self._groups = [group.tolist() for group in groups]
         self._members = np.concatenate(groups)
-        batches = [np.concatenate(list(nudges_for((dim,) * len(group), dim))) for group in groups]
+        batches = [
+            np.concatenate(list(perturbations((dim,) * len(group), dim))) for group in groups
+        ]
         self._sizes = [len(batch) for batch in batches]
         # One row for each state of each member of each group.
         self._agents = self._members.repeat(np.repeat(self._sizes, list(map(len, groups))))
-        self._nudges = np.concatenate([batch.swapaxes(0, 1).reshape(-1, dim) for batch in batches])
+        self._moves = np.concatenate([batch.swapaxes(0, 1).reshape(-1, dim) for batch in batches])
         self._unmoved = np.cumsum([0, *self._sizes[:-1]])
         moved = np.delete(np.arange(sum(self._sizes)), self._unmoved)
         self._up, self._down = moved[0::2], moved[1::2]
@@ -44,7 +46,7 @@ class PrivateBatches:
 
     def slopes(self, x: Array, t: float) -> tuple[Array, Array]:
         """Each group's value, and its gradient with one row per member, group after group."""
-        values = self._call_each(x.take(self._agents, 0) + self._nudges, self._sizes, t)
+        values = self._call_each(x.take(self._agents, 0) + self._moves, self._sizes, t)
         partials = (values[self._up] - values[self._down]) / (2 * STEP)
         return values[self._unmoved], partials.reshape(-1, x.shape[1])
 

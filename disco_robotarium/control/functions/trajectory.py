@@ -8,8 +8,7 @@ import numpy as np
 
 from ...arguments import finite_array
 from ...arrays import Array
-from .derivatives import time_derivative
-from .user_function import UserFunction, as_input_error
+from .user_function import UserFunction, as_input_error, time_derivative
 
 
 class Trajectory(ABC):

@@ -1,15 +1,17 @@
-"""The earlier rows, in which an agent minds its own cost alone."""
+"""The earlier task constraints, in which an agent minds its own cost alone."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ...arrays import Array
-from ..rows import Rows
-from .law import Goal, Situation
+from ..constraints import Constraints
+from ..disentangle import Objective
+from ..state import TeamState
 from .paper import Paper
 
 
-class OwnCostRow(Paper):
-    """The least input with `∂V_i/∂x_i · ẋ_i <= -α(V_i)`: Notomista and Egerstedt 2019.
+class OwnCost(Paper):
+    """The least input with `∂V_i/∂x_i · ẋ_i + α(V_i) <= 0`: Notomista and Egerstedt 2019.
 
     Santos et al. 2019 add `∂V_i/∂t`. Neither counts what `x_i` does to the neighbours' costs.
     """
@@ -20,7 +22,14 @@ class OwnCostRow(Paper):
     def __init__(self, name: str, with_time: bool) -> None:
         self.name, self._with_time = name, with_time
 
-    def rows(self, goal: Goal, now: Situation, nominal: Array) -> Rows:
-        terms = goal.terms
-        b = terms.decay + terms.time_partial if self._with_time else terms.decay
-        return now.motion.on_inputs(replace(goal.rows, a=terms.own_gradient, b=b))
+    def constraints(
+        self, state: TeamState, objectives: Sequence[Objective], memory: None, nominal: Array
+    ) -> list[Constraints]:
+        return [state.dynamics.on_inputs(self._on_velocities(each)) for each in objectives]
+
+    def _on_velocities(self, objective: Objective) -> Constraints:
+        V = objective.evaluation
+        b = objective.cost.class_k(V.value) + self._with_time * V.time_partial
+        if objective.weights is not None:
+            b = objective.weights * b
+        return replace(objective.constraints, a=objective.own_gradient, b=b)

@@ -1,21 +1,27 @@
 """The law as it is printed."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...arrays import Array
-from ..rows import Rows
-from .law import Goal, Law, Situation
+from ..constraints import Constraints
+from ..disentangle import Objective
+from ..state import TeamState
+from .law import Law
 
 
 class Paper(Law):
-    """The least input that meets the rows."""
+    """The least input that meets the paper's constraints."""
 
     name = "paper"
     tuned_by = "alpha"
     as_printed = True
 
-    def nominal(self, now: Situation) -> Array:
-        return np.zeros(now.team.resting_input.shape)
+    def nominal(self, state: TeamState, objectives: Sequence[Objective], memory: None) -> Array:
+        return np.zeros(state.team.resting_input.shape)
 
-    def rows(self, goal: Goal, now: Situation, nominal: Array) -> Rows:
-        return goal.rows
+    def constraints(
+        self, state: TeamState, objectives: Sequence[Objective], memory: None, nominal: Array
+    ) -> list[Constraints]:
+        return [objective.constraints for objective in objectives]

@@ -1,26 +1,25 @@
-"""One agent's QP, and what happens when its rows conflict."""
+"""One agent's QP, and what happens when its constraints conflict."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Array, lengths, row_dot
-from ..rows import Mark, Priority
+from ..constraints import Mark, Priority, vanished
 from .least_distance import least_distance
 
-LARGEST_INPUT = 1e6  # a row that needs more than this has a vanished gradient
-NEGLIGIBLE = 1e-12
-GIVE_WAY_PENALTY = 100.0  # on the squared shortfall of a row of unit length
-CAPPED_PENALTY = 0.01  # likewise; just enough to keep a capped row's QP strictly convex
+NEGLIGIBLE = 1e-12  # of a constraint's value; less is rounding
+GIVE_WAY_PENALTY = 100.0  # on the squared shortfall of a constraint of unit length
+CAPPED_PENALTY = 0.01  # likewise; just enough to keep a capped constraint's QP strictly convex
 
 
 @dataclass
 class AgentQP:
     """`min (u - nominal)ᵀ H (u - nominal)` subject to `A u + b <= δ`, plus the slacks' prices.
 
-    A row with a `penalty` κ pays `κ δ²`. A row with a `cap` pays `2 cap δ` (and a trace of `δ²`),
-    so it holds exactly whenever a multiplier of at most `cap` is enough. Both are infinite for a
-    hard row, whose `δ` is 0.
+    A constraint with a `penalty` κ pays `κ δ²`. A constraint with a `cap` pays `2 cap δ` (and a
+    trace of `δ²`), so it holds exactly whenever a multiplier of at most `cap` is enough. Both are
+    infinite for a hard constraint, whose `δ` is 0.
     """
 
     H: Array  # (m, m)
@@ -45,7 +44,7 @@ class AgentQP:
             self.cap,
             self.priority,
         )
-        z, _ = solve_rows(*(column[live] for column in columns))
+        z, _ = solve_by_priority(*(column[live] for column in columns))
         return self.nominal + root @ z
 
     def __str__(self) -> str:
@@ -66,21 +65,18 @@ def inverse_root(H: Array) -> Array:
     return np.linalg.inv(np.linalg.cholesky(H)).swapaxes(-1, -2)
 
 
-def vanished(squared_norm: Array, b: Array) -> Array:
-    return b > LARGEST_INPUT * np.sqrt(squared_norm)
-
-
-def solve_rows(
+def solve_by_priority(
     a: Array, excess: Array, b: Array, compliance: Array, cap: Array, priority: Array
 ) -> tuple[Array, int]:
     """The least `z` with `a z + excess <= δ`, and marks. `compliance` is `1 / penalty`.
 
-    `b` is each row's value at zero input. On a conflict the task rows give way, then the safety
-    rows, and never the input limits.
+    `b` is each constraint's value at zero input. On a conflict the task constraints give way, then
+    the safety constraints, and never the input limits.
     """
     z = _solve(a, excess, compliance, cap)
     if z is None and excess.max() < 1e-3 * np.abs(b).max():
-        # Rows that are all but met, such as the two halves of an equality, may differ by rounding.
+        # Constraints that are all but met, such as the two halves of an equality, may differ by
+        # rounding.
         z = _solve(a, excess - NEGLIGIBLE * np.abs(b), compliance, cap)
     if z is not None:
         return z, 0
@@ -108,7 +104,7 @@ def solve_rows(
 
 
 def _yielding_compliance(a: Array, excess: Array, priority: Array) -> Array:
-    """A row that is far out of reach gets a softer slack, which keeps the QP well scaled."""
+    """A constraint that is far out of reach gets a softer slack, which keeps the QP well scaled."""
     squared_norm = row_dot(a, a) + NEGLIGIBLE**2
     distance = excess / np.sqrt(squared_norm)
     limits = np.abs(distance[priority == Priority.LIMIT])
@@ -117,7 +113,7 @@ def _yielding_compliance(a: Array, excess: Array, priority: Array) -> Array:
 
 
 def _solve(a: Array, excess: Array, compliance: Array, cap: Array | None = None) -> Array | None:
-    """Give each soft or capped row a slack variable, scale the rows, and solve."""
+    """Give each soft or capped constraint a slack variable, scale the constraints, and solve."""
     rows, inputs = a.shape
     soft = compliance.nonzero()[0].tolist()
     capped = [] if cap is None else (cap < np.inf).nonzero()[0].tolist()

@@ -22,18 +22,21 @@ except ImportError:
 TOLERANCE = 1e-10
 INFEASIBLE = 1e-13  # a squared residual below this proves that ‖z‖ > 3e6 · max(h)
 DOUBTFUL = 1e5  # weights this large prove a conflict by less than rounding may explain
-THIN = 1e-9  # by how much the rows of a set with no inside may be missed
+THIN = 1e-9  # by how much the constraints of a set with no inside may be missed
 
 
 def least_distance(G: Array, h: Array) -> Array | None:
-    """The solution, or `None` if the rows conflict. Rows must be finite and of unit length."""
+    """The solution, or `None` on a conflict. The rows of `G` must be finite and of unit length."""
     size = max(h.tolist(), default=0.0)
     if size <= 0:
         return np.zeros(G.shape[1])
-    h = np.maximum(h / size, -1e8)  # a row this far off is idle, and would only cost precision
+    h = np.maximum(
+        h / size, -1e8
+    )  # a constraint this far off is idle, and would only cost precision
     z = None if quadprog is None else _with_quadprog(G, h)
     if z is None:
-        # quadprog also gives up on rows that nearly repeat, so its "infeasible" is not final.
+        # quadprog also gives up on constraints that nearly repeat, so its "infeasible" is not
+        # final.
         z = _with_scipy(G, h)
     return None if z is None else z * size
 
@@ -75,7 +78,7 @@ def _with_scipy(G: Array, h: Array) -> Array | None:
 
 
 def _by_primal_steps(G: Array, h: Array) -> Array | None:
-    """For a thin set, where opposite rows nearly repeat and the multipliers are huge.
+    """For a thin set, where opposite constraints nearly repeat and the multipliers are huge.
 
     This is Goldfarb and Idnani's walk over active sets, but each point comes from a stable least
     squares solve, and not from the multipliers. It is slow, and rarely needed.
@@ -107,7 +110,7 @@ def _by_primal_steps(G: Array, h: Array) -> Array | None:
 
 
 def _from_active_rows(G: Array, h: Array, active: Array) -> Array | None:
-    """The reduction loses digits when ‖z‖ is large, but still tells which rows are active."""
+    """The reduction loses digits when ‖z‖ is large, but still tells the active set."""
     if not active.any():
         return None
     inverse = np.linalg.pinv(G[active])
@@ -117,8 +120,8 @@ def _from_active_rows(G: Array, h: Array, active: Array) -> Array | None:
 
 
 def _if_optimal(G: Array, h: Array, multipliers: Array) -> Array | None:
-    """`z = Gᵀλ` with `λ >= 0` is optimal if it is feasible and each row with `λ > 0` is tight."""
-    multipliers = multipliers * (multipliers > 1e-14)  # solvers leave dust on idle rows
+    """`z = Gᵀλ` with `λ >= 0` is optimal if it is feasible, and tight wherever `λ > 0`."""
+    multipliers = multipliers * (multipliers > 1e-14)  # solvers leave dust on idle constraints
     z = multipliers @ G
     margin = G @ z - h
     miss = np.where(multipliers, np.abs(margin), -margin)

@@ -1,22 +1,25 @@
 """Every agent's QP at one step, solved side by side.
 
-The QPs stay independent; only the arithmetic is shared. Most have at most one active row, and
-those are solved in closed form for the whole team at once. The rest go to the solver one by one.
+The QPs stay independent; only the arithmetic is shared. Most have at most one active constraint,
+and those are solved in closed form for the whole team at once. The rest go to the solver one by
+one.
 """
 
 import numpy as np
 
-from ...arrays import TINY, Array, row_dot
-from ..rows import Mark, Priority, Rows
-from .agent_qp import NEGLIGIBLE, AgentQP, solve_rows, vanished
+from ...arrays import NO_AGENTS, TINY, Array, row_dot
+from ..constraints import Constraints, Mark, Priority, vanished
+from .agent_qp import NEGLIGIBLE, AgentQP, solve_by_priority
 
 
 class TeamQP:
-    def __init__(self, nominal: Array, blocks: list[Rows], roots: Array | None = None) -> None:
+    def __init__(
+        self, nominal: Array, blocks: list[Constraints], roots: Array | None = None
+    ) -> None:
         """`nominal` is (N, m). `roots` holds each agent's `inverse_root(H)`; `None` means I."""
         self.nominal, self.roots = nominal, roots
-        self.blocks = blocks or [
-            Rows(np.zeros(0, np.intp), nominal[:0], np.zeros(0), label="", priority=Priority.LIMIT)
+        self.blocks = [block for block in blocks if len(block.b)] or [
+            Constraints(NO_AGENTS, nominal[:0], np.zeros(0), "", Priority.LIMIT)
         ]
         self.owner = np.concatenate([block.owner for block in self.blocks])
         self.a = np.concatenate([block.a for block in self.blocks])
@@ -52,7 +55,7 @@ class TeamQP:
         )
 
     def solve(self) -> tuple[Array, Array]:
-        """The inputs (N, m) and the marks (N,). An agent with a non-finite row gets NaN."""
+        """The inputs (N, m) and the marks (N,). An agent with a non-finite constraint gets NaN."""
         owner, a, b = self.owner, self.a, self.b
         marks = np.zeros(len(self.nominal), dtype=np.uint8)
         excess = row_dot(a, self.nominal.take(owner, 0)) + b
@@ -67,7 +70,7 @@ class TeamQP:
             a = np.where(dropped[:, None], 0.0, a)
             excess, b = np.where(dropped, 0.0, excess), np.where(dropped, 0.0, b)
 
-        z, unsolved = self._one_active_row(a, excess, squared_norm)
+        z, unsolved = self._one_active(a, excess, squared_norm)
         if len(unsolved):
             self._solve_in_full(unsolved, a, excess, b, z, marks)
         if any_dropped:
@@ -76,11 +79,11 @@ class TeamQP:
             z = np.einsum("nmj,nj->nm", self.roots, z)
         return self.nominal + z, marks
 
-    def _one_active_row(self, a: Array, excess: Array, squared_norm: Array) -> tuple[Array, Array]:
-        """Meet each agent's most violated row; also say whose other rows then fail.
+    def _one_active(self, a: Array, excess: Array, squared_norm: Array) -> tuple[Array, Array]:
+        """Meet each agent's most violated constraint; also say whose other constraints then fail.
 
-        Where the other rows hold, that point meets the optimality conditions of the full QP.
-        A capped row alone never needs more than its cap, because the law bounds its `b`.
+        Where the other constraints hold, that point meets the optimality conditions of the full QP.
+        A capped constraint alone never needs more than its cap, because the law bounds its `b`.
         """
         z = np.zeros(self.nominal.shape)
         violated = (excess > 0).nonzero()[0]
@@ -110,5 +113,5 @@ class TeamQP:
             for column in (a, excess, b, self.compliance, self.cap, self.priority)
         ]
         for agent, (first, last) in zip(agents.tolist(), bounds, strict=True):
-            z[agent], mark = solve_rows(*(column[first:last] for column in columns))
+            z[agent], mark = solve_by_priority(*(column[first:last] for column in columns))
             marks[agent] |= int(mark)

@@ -41,8 +41,8 @@ class Borders:
     part: Array  # (E,) the convex part of the cell that it bounds; `cell` in a convex domain
     most: int  # the room for borders in a record
 
-    def segments(self) -> Array:
-        """The borders between cells, once each, as (most, 2, 2) for drawing; the rest is NaN."""
+    def __array__(self, dtype: object = None, copy: object = None) -> Array:
+        """For the record: the borders between cells, once each, as (most, 2, 2), and then NaN."""
         once = (self.neighbour > self.cell).nonzero()[0][: self.most]
         ends = np.full((self.most, 2), complex(np.nan, np.nan), np.complex64)
         ends[: len(once), 0] = start = self.start[once]

@@ -8,56 +8,41 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arguments import finite_array, whole_number
-from ...arrays import Array, lengths, row_dot, sum_by
-from ...control.barriers.barrier import Barrier
+from ...arrays import Array, lengths, row_dot
+from ...control.barriers.clearance import Clearance
 from ...control.barriers.obstacles import Obstacles
 from ...control.class_k import ClassK
-from ...control.costs.cost import Cost, Terms
-from ...control.memory import Memory
+from ...control.costs.cost import HasWorkspace
+from ...control.evaluation import Evaluation
+from ...control.state import TeamState
 from ...control.team import Team
 from ...errors import InputError
+from ...free_space import outside
 from ...shapes import Field, Points, Segments, Shape
-from ...steering.free_space import outside
 from ..domain import Domain
+from ..goal_cost import GoalCost, GoalEvaluation
 from .cells import room_for_borders
 from .centroids import Centroids, Partition
 from .densities import BaseDensity, Density
 from .survey import Survey
 
-# Searched under delay and noise, on seeds 2000 to 2009. With both 1, it is the Neumann law.
+# All of these were tuned under delay and noise, on seeds 2000 to 2009.
+# For `smooth`, the weights of one hop of the Neumann series. With both 1, it is the Neumann law.
 PULL_HOP, RATE_HOP = 6.0, 2.0
-# For `tracking`, searched likewise. The drag, per step and per m/s, keeps the team within its wheel
-# limits as it leaves a saddle. The layouts' soft modes need a bolder row than `smooth` can bear.
-STEP_SIZE, MOMENTUM, DRAG, BOLDNESS = 0.7, 0.65, (0.003, 0.5), 6.0
-BOLD_WITHIN = 0.01  # metres from the centroid
+# For `tracking`. The drag keeps the team within its wheel limits as it leaves a saddle.
+STEP_SIZE, MOMENTUM = 0.7, 0.65  # of the iteration on `G - x`
+DRAG, SPEED_DRAG = 0.003, 0.5  # per step; and per step and m/s
+# Near its centroid an agent's correction is stronger, because the layout has very soft modes.
+NEAR_GAIN, NEAR = 6.0, 0.01  # times `cap`, within about this many metres
 
 
-@dataclass(kw_only=True)
-class CoverageTerms(Terms):
+@dataclass(kw_only=True, eq=False)
+class CoverageEvaluation(GoalEvaluation):
     centroids: Centroids
-    to_centroid: Array
-
-    def nominal_velocity(self, gain: float) -> Array:
-        """The exact velocity is `(I - ∂G/∂x)⁻¹ (k (G - x) + ∂G/∂t)`, which needs the whole team.
-
-        This keeps one hop of the inverse's series, and weights that hop up to stand for the rest.
-        """
-        pull, rate = gain * self.to_centroid, self.centroids.rate
-        return pull + rate + self.centroids.jacobian_times(PULL_HOP * pull + RATE_HOP * rate)
-
-    def residual_rate(self, v: Array) -> Array:
-        """`D_v (G - x)`."""
-        return self.centroids.jacobian_times(v) + self.centroids.rate - v
-
-    def destinations(self) -> Array:
-        return self.centroids.points
-
-    def recorded(self) -> dict[str, Array]:
-        return {"centroids": self.centroids.points, "borders": self.centroids.borders.segments()}
 
 
-@dataclass(eq=False)
-class Coverage(Cost):
+@dataclass(eq=False, repr=False)
+class Coverage(GoalCost, HasWorkspace):
     """Keep each agent at the centroid `G_i` of its Voronoi cell: `V_i = ½ ‖x_i - G_i(x, t)‖²`.
 
     The gradient uses the exact Jacobians `∂G_j/∂x_i` of the agent's own cell and its Delaunay
@@ -67,7 +52,7 @@ class Coverage(Cost):
         density: a function `φ(q, t)`, a `Density`, `Gaussians` or a `GridDensity`; or a list
             with one for each agent.
         domain: the corners (K, 2) of a polygon, such as `ARENA`, or a Shapely polygon. If it is
-            concave or has holes, further rows keep the agents inside.
+            concave or has holes, further barriers keep the agents inside.
         order: Gauss points along each side of a triangle that spans up to three widths of the
             density's narrowest feature. Larger triangles get proportionally more.
     """
@@ -81,7 +66,6 @@ class Coverage(Cost):
     cap: float = 1.0
 
     label: ClassVar[str] = "coverage"
-    unit: ClassVar[str] = "m²"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -102,9 +86,9 @@ class Coverage(Cost):
         if self._one_each and len(self._choice) != team.size:
             raise InputError(f"there are {len(self._choice)} densities for {team.size} agents")
 
-    def check_derivatives(self, x: Array, t: float, team: Team) -> None:
+    def check_derivatives(self, state: TeamState) -> None:
         for density in self.densities:
-            density.check_derivatives(x, t)
+            density.check_derivatives(state.position, state.t)
 
     def shapes(self, team: Team) -> list[Shape]:
         def total(q: Array, t: float) -> Array:
@@ -120,11 +104,8 @@ class Coverage(Cost):
     def workspace(self) -> Any:
         return self.region.polygon
 
-    def confines(self) -> list[Barrier]:
+    def confines(self) -> list[Clearance]:
         return [] if self.region.is_convex else [Obstacles(outside(self.region.polygon))]
-
-    def scores(self, x: Array, t: float) -> dict[str, float]:
-        return {"locational": self.locational_cost(x, t)}
 
     def centroids(self, x: ArrayLike, t: float) -> Centroids:
         """The cells' `mass` and centroid `points` for agents at `x` (N, 2), with derivatives."""
@@ -137,52 +118,58 @@ class Coverage(Cost):
     def _partition(self, x: Array, t: float) -> Partition:
         return Partition(x, t, self.region, self._surveys, self._choice, self.order)
 
-    def _shared_out(self, x: Array, t: float, team: Team) -> Centroids:
+    def _shared_out(self, state: TeamState) -> Centroids:
         """An agent that has dropped out has no cell."""
-        if not 0 < len(team.retired) < team.size:
+        x, t = state.position, state.t
+        if not 0 < len(state.stopped) < len(x):
             return self._partition(x, t).centroids()
-        active = team.is_active.nonzero()[0]
+        active = state.active.nonzero()[0]
         choice = self._choice[active] if self._one_each else self._choice
         partition = Partition(x[active], t, self.region, self._surveys, choice, self.order)
         centroids = partition.centroids().among(active, x)
         centroids.borders.most = room_for_borders(len(x), self.region)
         return centroids
 
-    def evaluate(self, x: Array, t: float, team: Team) -> CoverageTerms:
-        centroids = self._shared_out(x, t, team)
-        error = x - centroids.points
-        value = 0.5 * row_dot(error, error)
-        own_gradient = error - np.einsum("ia,iab->ib", error, centroids.own)
-        effect = np.einsum("ea,eab->eb", error.take(centroids.cell, 0), centroids.across)
-        return CoverageTerms(
-            agents=team.everyone,
-            value=value,
-            gradient=own_gradient - sum_by(centroids.neighbour, effect, len(x)),
-            own_gradient=own_gradient,
-            time_partial=-row_dot(error, centroids.rate),
-            decay=self.decay(value),
-            curvature=np.ones(len(x)),  # that of ½‖x - G‖² with G held
-            degenerate=centroids.degenerate,
-            centroids=centroids,
-            to_centroid=-error,
+    def evaluate(self, state: TeamState) -> Evaluation:
+        cells, everyone = self._shared_out(state), state.team.everyone
+        error = cells.points - state.position
+        by_own_state = np.einsum("ia,iab->ib", error, cells.own) - error
+        by_neighbours = np.einsum("ea,eab->eb", error.take(cells.cell, 0), cells.across)
+        return CoverageEvaluation(
+            0.5 * row_dot(error, error),
+            np.concatenate([by_own_state, by_neighbours]),
+            row_dot(error, cells.rate),
+            agents=np.concatenate([everyone, cells.neighbour]),
+            functions=np.concatenate([everyone, cells.cell]),
+            goals=cells.points,
+            recorded={"centroids": cells.points, "borders": cells.borders},
+            degenerate=cells.degenerate,
+            to_goal=error,
+            goal_velocity=cells.rate,
+            centroids=cells,
         )
 
-    def value_rate(self, terms: Terms, x: Array, t: float, team: Team, v: Array) -> Array:
-        terms = cast(CoverageTerms, terms)
-        return row_dot(terms.to_centroid, terms.residual_rate(v))
+    def nominal_velocity(self, state: TeamState, evaluation: Evaluation) -> Array:
+        """The exact velocity is `(I - ∂G/∂x)⁻¹ (k (G - x) + ∂G/∂t)`, which needs the whole team.
 
-    def tracking_step(self, terms: Terms, t: float, memory: Memory) -> Array:
+        This keeps one hop of the inverse's series, and weights that hop up to stand for the rest.
+        """
+        found = cast(CoverageEvaluation, evaluation)
+        pull, rate = self.gain * found.to_goal, found.goal_velocity
+        return pull + rate + found.centroids.jacobian_times(PULL_HOP * pull + RATE_HOP * rate)
+
+    def tracking_step(self, state: TeamState, evaluation: Evaluation, last_change: Array) -> Array:
         """One step towards `D_v e + k e = 0`, on the residual `e = G - x`.
 
         On the gradient of `V`, the team would stay at the first centroidal layout that it finds.
         This way it leaves a saddle of the locational cost, as Lloyd's law does.
         """
-        terms, v = cast(CoverageTerms, terms), memory.velocity
-        drag = DRAG[0] + DRAG[1] * lengths(v)
-        change = terms.residual_rate(v) + self.gain * terms.to_centroid - drag[:, None] * v
-        return STEP_SIZE * change + MOMENTUM * memory.change
+        found, v = cast(CoverageEvaluation, evaluation), state.velocity
+        rate = found.centroids.jacobian_times(v) + found.goal_velocity - v
+        drag = DRAG + SPEED_DRAG * lengths(v)
+        change = rate + self.gain * found.to_goal - drag[:, None] * v
+        return STEP_SIZE * change + MOMENTUM * last_change
 
-    def tracking_cap(self, terms: Terms, curvature: Array) -> Array | float:
-        """Far from its centroid, a bold row fights the nominal input, and the team may thrash."""
-        away = cast(CoverageTerms, terms).to_centroid
-        return BOLDNESS * self.cap / (1 + row_dot(away, away) / BOLD_WITHIN**2)
+    def correction_gain(self, evaluation: Evaluation, curvature: Array) -> Array:
+        """Far from the centroid, a strong correction would fight the nominal input."""
+        return NEAR_GAIN * self.cap / (1 + 2 * evaluation.value / NEAR**2)

@@ -10,10 +10,16 @@ from scipy import ndimage
 
 from ...arguments import finite_array, number_between, positive
 from ...arrays import Array
-from ...control.functions.derivatives import STEP, compare_derivative, time_derivative
 from ...control.functions.trajectory import as_trajectory
-from ...control.functions.user_function import UserFunction, optional
+from ...control.functions.user_function import (
+    STEP,
+    UserFunction,
+    compare_derivative,
+    optional,
+    time_derivative,
+)
 from ...errors import InputError, UserFunctionError
+from ...reprs import call_repr
 from ..domain import Domain
 from .running_sums import RunningSums
 
@@ -64,6 +70,9 @@ class Density(BaseDensity):
         self.name = self._function.name
         self.scale = None if scale is None else positive(scale, "scale")
 
+    def __repr__(self) -> str:
+        return call_repr(self, self._function.function, scale=self.scale)
+
     def __call__(self, q: Array, t: float) -> Array:
         values = _per_point(self._function, q, t)
         if values.min(initial=0.0) < 0:
@@ -83,7 +92,7 @@ class Density(BaseDensity):
     def check_derivatives(self, q: Array, t: float) -> None:
         if self._time_partial is not None:
             numerical = time_derivative(lambda time: self(q, time), t)
-            compare_derivative(self._time_partial, self.sample(q, t)[1], numerical)
+            compare_derivative(self._time_partial.name, self.sample(q, t)[1], numerical)
 
 
 def _per_point(function: UserFunction, q: Array, t: float) -> Array:
@@ -112,6 +121,10 @@ class Gaussians(BaseDensity):
         self._floor = number_between(floor, "the density's floor", 0)
         self._weights = weights * np.ones(count)
         self._precision = np.ones((count, 1)) / sigma.reshape(-1, 1) ** 2
+        self._given = centres, sigma
+
+    def __repr__(self) -> str:
+        return call_repr(self, self._given[0], sigma=self._given[1], floor=self._floor)
 
     def sample(self, q: Array, t: float) -> tuple[Array, Array]:
         centres, velocities = self._centres.at(t)
@@ -168,6 +181,9 @@ class GridDensity(BaseDensity):
         blur = (0, *(smoothing / self._pixel[:, 0]))
         self._frames = ndimage.gaussian_filter(frames, blur, mode="nearest", truncate=7)
         self._box, self._sums = box, RunningSums(self._frames, box.low, self._pixel[::-1, 0])
+
+    def __repr__(self) -> str:
+        return call_repr(self, frames=len(self._frames), smoothing=self.scale)
 
     def sample(self, q: Array, t: float) -> tuple[Array, Array]:
         pixels = (q.T[::-1] - self._low) / self._pixel - 0.5

@@ -9,40 +9,23 @@ from scipy.optimize import linear_sum_assignment
 
 from ...arguments import positive
 from ...arrays import COINCIDENT, NO_AGENTS, TINY, Array, lengths, row_dot, summing_by
-from ...control.costs.cost import Cost, Terms
+from ...control.costs.cost import Cost, HasGoals
+from ...control.evaluation import Evaluation
 from ...control.functions.trajectory import as_trajectory
-from ...control.memory import Memory
+from ...control.state import TeamState
 from ...control.team import Team
 from ...errors import InputError, UserFunctionError, warn
 from ...shapes import Links, Points, Shape
+from ...stages.schedule import DependsOnStart
+from ..goal_cost import GoalCost, GoalEvaluation
 from .graphs import checked_edges, flexes, nearby_edges
 from .layout import Layout
 
 LARGEST_RIGIDITY_TEST = 200  # agents; the test takes the rank of a dense matrix
 
 
-@dataclass(kw_only=True)
-class FormationTerms(Terms):
-    leader: Array
-    slots: Array
-    to_slot: Array
-    slot_velocity: Array
-    pull: Array  # on each link's owner: the gradient of that link's term
-    pairs: Array | None  # the agents of each edge, if the slots were given out
-
-    def nominal_velocity(self, gain: float) -> Array:
-        return self.slot_velocity + gain * self.to_slot
-
-    def destinations(self) -> Array:
-        return self.slots
-
-    def recorded(self) -> dict[str, Array]:
-        given_out = {} if self.pairs is None else {"links": self.pairs, "slots": self.slots}
-        return {"leader": self.leader} | given_out
-
-
-@dataclass(eq=False)
-class Formation(Cost):
+@dataclass(eq=False, repr=False)
+class Formation(GoalCost, HasGoals, DependsOnStart):
     """Hold a shape around a moving leader. Each follower has the private cost
 
         V_i = edge_weight/2 · Σ_j (‖x_i - x_j‖ - d_ij(t))²
@@ -76,7 +59,6 @@ class Formation(Cost):
     cap: float = 0.2
 
     label: ClassVar[str] = "formation"
-    unit: ClassVar[str] = "m²"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -86,7 +68,7 @@ class Formation(Cost):
         self.path = as_trajectory(self.leader, "the leader's position", (dim,))
         self.edges = checked_edges(nearby_edges(first) if self.edges is None else self.edges, count)
         self._order: Array | slice = slice(None)  # each agent's row of the shape
-        self._shown_order = self._order
+        self._shown_order: Array | slice = slice(None)  # the same, in the last run
 
         # One link per term of a V_i: each edge from both ends, then the leader as agent `count`.
         spokes = np.column_stack([np.arange(count), np.full(count, count)])
@@ -94,7 +76,6 @@ class Formation(Cost):
         points = np.concatenate([first, np.zeros((1, dim))])
         self._length = np.linalg.norm(points[self._links[0]] - points[self._links[1]], axis=1)
         self._to_leader = (self._links[1] == count).astype(float)
-        self._in_total = (2 - self._to_leader)[:, None]  # an edge is in V_j as well
         self._weight = np.where(
             self._to_leader,
             positive(self.leader_weight, "leader_weight"),
@@ -111,23 +92,28 @@ class Formation(Cost):
         """Set the agents at the ends of each link."""
         count, dim = self.offsets.shape
         self._owner, self._other = owner, other
-        self._sum_by_owner = summing_by(owner, 2 + 2 * dim, count)
+        self._sum_by_owner = summing_by(owner, 2 + dim, count)
+        # The gradient's rows: each V_i by its own state, and then by the other end of each edge.
+        ends = slice(2 * len(self.edges))
+        self._functions = np.concatenate([np.arange(count), owner[ends]])
+        self._agents = np.concatenate([np.arange(count), other[ends]])
         # A link's term has the curvature `weight` at either end, and an edge is in two costs.
         self._curvature = np.bincount(owner, self._weight * (4 - 3 * self._to_leader))
         self._pairs = np.column_stack([owner, other])[: len(self.edges)] if self.assign else None
 
-    def begun(self, x: Array, t: float, team: Team) -> "Formation":
+    def begun(self, state: TeamState) -> "Formation":
         if not self.assign:
             return self
+        x, t = state.position, state.t
         distances = np.linalg.norm(x[:, None] - self.path(t) - self._layout(t), axis=2)
         # One that has dropped out has first pick, so that nobody is sent to where it stands.
-        distances[team.retired] *= 1e3
+        distances[state.stopped] *= 1e3
         assigned = copy.copy(self)
         assigned._order = assigned._shown_order = order = linear_sum_assignment(distances)[1]
         assigned._join(*np.append(order.argsort(), len(x))[self._links])
         return assigned
 
-    def show(self, begun: Cost) -> None:
+    def note_run(self, begun: Cost) -> None:
         self._shown_order = cast(Formation, begun)._order
 
     def check(self, team: Team) -> None:
@@ -142,7 +128,7 @@ class Formation(Cost):
     def goals(self, t: float) -> Array:
         return self.slots(t)
 
-    def beyond_rows(self) -> str:
+    def left_free(self) -> str:
         return "the formation's angle" if self._layout.turns else ""
 
     def duration(self) -> float:
@@ -169,7 +155,8 @@ class Formation(Cost):
             length + TINY
         )
 
-    def evaluate(self, x: Array, t: float, team: Team) -> FormationTerms:
+    def evaluate(self, state: TeamState) -> Evaluation:
+        x, t = state.position, state.t
         leader, leader_velocity = self.path.at(t)
         offsets, rates = self._layout.at(t)
         length, lengthening = self._wanted_lengths(t, offsets, rates)
@@ -179,54 +166,44 @@ class Formation(Cost):
         direction = offset / np.maximum(distance, COINCIDENT)[:, None]
         stretch = distance - length
         force = self._weight * stretch
-        if len(team.retired):  # their links are dropped
-            force *= team.is_active[self._owner] & np.append(team.is_active, True)[self._other]
+        if len(state.stopped):  # their links are dropped
+            force *= state.active[self._owner] & np.append(state.active, True)[self._other]
         stretch_rate = -lengthening - self._to_leader * (direction @ leader_velocity)
 
-        # Four sums over each agent's links. Side by side in one array, they take one pass.
-        VALUE, RATE, OWN, TOTAL = 0, 1, slice(2, 2 + dim), slice(2 + dim, None)
-        per_link = np.empty((len(force), 2 + 2 * dim))
+        # Three sums over each agent's links. Side by side in one array, they take one pass.
+        VALUE, RATE, GRADIENT = 0, 1, slice(2, None)
+        per_link = np.empty((len(force), 2 + dim))
         per_link[:, VALUE] = 0.5 * force * stretch
         per_link[:, RATE] = force * stretch_rate
-        per_link[:, OWN] = own = force[:, None] * direction
-        per_link[:, TOTAL] = own * self._in_total
+        per_link[:, GRADIENT] = pull = force[:, None] * direction
         sums = self._sum_by_owner(per_link)
 
         degenerate = NO_AGENTS
         if np.count_nonzero(distance < COINCIDENT):
             degenerate = self._owner[(distance < COINCIDENT) & (length > 0)]
-        value, slots = sums[:, VALUE], leader + offsets[self._order]
-        return FormationTerms(
-            agents=team.everyone,
-            value=value,
-            time_partial=sums[:, RATE],
-            own_gradient=sums[:, OWN],
-            gradient=sums[:, TOTAL],
-            decay=self.decay(value),
+        slots = leader + offsets[self._order]
+        given_out = {} if self._pairs is None else {"links": self._pairs, "slots": slots}
+        return GoalEvaluation(
+            sums[:, VALUE],
+            np.concatenate([sums[:, GRADIENT], -pull[: 2 * len(self.edges)]]),
+            sums[:, RATE],
+            agents=self._agents,
+            functions=self._functions,
+            goals=slots,
+            recorded={"leader": leader} | given_out,
             degenerate=degenerate,
-            curvature=self._curvature,
-            pull=own,
-            leader=leader,
-            slots=slots,
-            to_slot=slots - x,
-            slot_velocity=leader_velocity + rates[self._order],
-            pairs=self._pairs,
+            to_goal=slots - x,
+            goal_velocity=leader_velocity + rates[self._order],
         )
 
-    def value_rate(self, terms: Terms, x: Array, t: float, team: Team, v: Array) -> Array:
-        others = np.concatenate([v, np.zeros((1, v.shape[1]))])  # the leader is in `time_partial`
-        apart = v.take(self._owner, 0) - others.take(self._other, 0)
-        by_motion = row_dot(cast(FormationTerms, terms).pull, apart)
-        return terms.time_partial + np.bincount(self._owner, by_motion)
+    def curvature(self, evaluation: Evaluation) -> Array:
+        return self._curvature
 
-    def tracking_step(self, terms: Terms, t: float, memory: Memory) -> Array:
+    def tracking_step(self, state: TeamState, evaluation: Evaluation, last_change: Array) -> Array:
         """The slots are known, so each agent heads for where its own will be at the next step."""
-        terms = cast(FormationTerms, terms)
+        found = cast(GoalEvaluation, evaluation)
         try:
-            onward = (self.slots(t + memory.period) - terms.slots) / memory.period
+            onward = (self.slots(state.t + state.period) - found.goals) / state.period
         except UserFunctionError:  # the path ends there; that is no error until the run does
-            onward = terms.slot_velocity
-        return onward + self.gain * terms.to_slot - memory.velocity
-
-    def tracking_cap(self, terms: Terms, curvature: Array) -> Array | float:
-        return self.cap  # this cost has a known scale
+            onward = found.goal_velocity
+        return onward + self.gain * found.to_goal - state.velocity

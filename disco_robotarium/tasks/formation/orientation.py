@@ -1,4 +1,4 @@
-"""A row that stops a formation from turning."""
+"""A task constraint that stops a formation from turning."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
@@ -6,17 +6,18 @@ from typing import ClassVar
 import numpy as np
 
 from ...arguments import whole_number
-from ...arrays import Array, row_dot
-from ...control.costs.cost import Cost, Terms
+from ...control.evaluation import Evaluation
+from ...control.state import TeamState
 from ...control.team import Team
+from ..goal_cost import GoalCost, squared_distance
 from .cost import Formation
 
 
-@dataclass(eq=False)
-class Orientation(Cost):
+@dataclass(eq=False, repr=False)
+class Orientation(GoalCost):
     """Stops a formation from turning: one agent holds its bearing from the leader.
 
-    Its row is that of `½ ‖x_i - slot_i(t)‖²`. It is no part of the recorded `V`.
+    Its constraint is that of `½ ‖x_i - slot_i(t)‖²`. It is no part of the recorded `V`.
     """
 
     formation: Formation
@@ -32,24 +33,10 @@ class Orientation(Cost):
         self._agents = np.array([whole_number(self.agent, "agent", 0)])
 
     def check(self, team: Team) -> None:
-        team.require_members(self._agents, "the orientation row")
+        team.require_members(self._agents, "the orientation constraint")
 
-    def evaluate(self, x: Array, t: float, team: Team) -> Terms:
-        slot, velocity = self.formation.slot_motion(self.agent, t)
-        error = x[self.agent, None] - slot
-        value = 0.5 * row_dot(error, error)
-        return Terms(
-            agents=self._agents,
-            value=value,
-            curvature=np.ones(1),
-            gradient=error,
-            own_gradient=error,
-            time_partial=-(error @ velocity),
-            decay=self.decay(value),
-        )
-
-    def value_rate(self, terms: Terms, x: Array, t: float, team: Team, v: Array) -> Array:
-        return terms.time_partial + terms.gradient @ v[self.agent]
-
-    def tracking_cap(self, terms: Terms, curvature: Array) -> Array | float:
-        return self.cap  # this cost has a known scale
+    def evaluate(self, state: TeamState) -> Evaluation:
+        slot, velocity = self.formation.slot_motion(self.agent, state.t)
+        found = squared_distance(state.position[self._agents], slot, velocity)
+        found.agents = self._agents
+        return found

@@ -1,0 +1,129 @@
+"""Barriers that keep the agents' positions clear of things, at any relative degree up to two.
+
+Each has one geometry, which gives `h` as a function of the positions. Where a position is only a
+part of the state, `through_dynamics` carries that over to the inputs.
+"""
+
+from dataclasses import replace
+from enum import Enum, auto
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...arrays import TINY, Array, lengths, row_dot
+from ...errors import warn
+from ..agents import NO_EFFECT, made_up_states
+from ..class_k import ClassK
+from ..evaluation import Evaluation
+from ..functions.user_function import shapes_only
+from ..state import TeamState
+from ..team import Team
+from .barrier import Barrier
+from .relative_degree import LieDerivatives, reduced
+
+
+class Keeps(Enum):
+    """What the local planner takes a barrier for."""
+
+    APART = auto()  # from other agents; the gradient has two rows for each pair
+    OUT = auto()  # of an obstacle, which there may be a way round
+    IN = auto()  # a boundary, which there is none round
+
+
+class Clearance(Barrier):
+    keeps: ClassVar[Keeps]
+
+    def for_bodies(self, radius: float) -> "Clearance":
+        """This barrier for agents whose bodies reach this far from their positions."""
+        return self
+
+    def kept_out(self) -> Any:
+        """The Shapely geometry that it closes to planar agents for good, if any."""
+        return None
+
+    def check_derivatives(self, state: TeamState) -> None:
+        return  # they are exact, and none of them is the user's
+
+
+def as_distance(squared: Evaluation, gaps: Array) -> Evaluation:
+    """From `h = d² - r²` to `h = d - r`, which is `gaps`. Braking distances need the latter."""
+    size = np.empty(len(gaps))
+    size[squared.function_of_row] = rows = lengths(squared.gradient)
+    gradient, time_partial = squared.gradient / rows[:, None], squared.time_partial / size
+    return replace(squared, value=gaps, gradient=gradient, time_partial=time_partial)
+
+
+def through_dynamics(
+    gap: Evaluation, gamma: ClassK, state: TeamState, second_time_partial: Array | float = 0.0
+) -> Evaluation:
+    """From distances to convex things, with gradients by the positions, to functions of the inputs.
+
+    Passing a convex thing only widens the gap, so that part of `ḧ` is left out. Agents of the same
+    relative degree share a function. Otherwise neither can count on the other, so function `k`
+    becomes two: `2k` for the agents without momentum, and `2k + 1` for those with it.
+    """
+    k, agents, count = gap.function_of_row, gap.agents, len(gap.value)
+    has_momentum, velocity, drift, effect = (
+        each[agents] for each in _position_dynamics(state.x, state.team)
+    )
+    Lf = gap.time_partial + np.bincount(k, row_dot(gap.gradient, velocity), count)
+    Lf2 = second_time_partial + np.bincount(k, row_dot(gap.gradient, drift) * has_momentum, count)
+    by_input = np.einsum("ed,edm->em", gap.gradient, effect)
+
+    brakes = has_momentum & state.active[agents]
+    brakes |= has_momentum & (np.bincount(k, brakes, count) == 0)[k]  # all have stopped
+    authority = np.array([agent.authority for agent in state.team.agents])
+    weakest = np.full(count, np.inf)
+    np.minimum.at(weakest, k[brakes], (authority[agents] * (lengths(by_input) + TINY))[brakes])
+    braking = weakest * np.maximum(np.bincount(k, brakes, count), 1)
+
+    psi, psi_drift = reduced(LieDerivatives(gap.value, Lf, Lf2, by_input, braking), gamma)
+    return replace(
+        gap,
+        value=np.column_stack([gap.value, psi]).ravel(),
+        gradient=by_input,
+        time_partial=np.column_stack([Lf, psi_drift]).ravel(),
+        functions=2 * k + has_momentum,
+        weights=None,
+        reported=gap.value if gap.reported is None else gap.reported,
+        by_inputs=True,
+    )
+
+
+def _position_dynamics(x: Array, team: Team) -> tuple[Array, Array, Array, Array]:
+    """Whether each position has momentum, its velocity with no input, and `drift` and `effect`.
+
+    `drift + effect u` is its acceleration if it has momentum, and otherwise its velocity.
+    """
+    velocity, drift = np.zeros((2, team.size, team.space))
+    has_momentum, effect = np.zeros(team.size, bool), np.zeros((team.size, team.space, team.inputs))
+    for i, agent in enumerate(team.agents):
+        f, g = agent.dynamics(x[i, : agent.dim])
+        velocity[i], has_momentum[i] = f[agent.position], not g[agent.position].any()
+        if has_momentum[i]:
+            f, g = agent.drift_rates(x[i, : agent.dim], f, g)
+        drift[i], effect[i, :, : agent.inputs] = f[agent.position], g[agent.position]
+    return has_momentum, velocity, drift, effect
+
+
+def check_positions(team: Team, what: str) -> None:
+    """Warn where the input cannot keep what is taken for an agent's position."""
+    if team.are_integrators:
+        return
+    with shapes_only():
+        effects = _position_dynamics(made_up_states(team.size, team.dim), team)[3]
+        for i, (agent, effect) in enumerate(zip(team.agents, effects, strict=True)):
+            is_driven = np.abs(effect).max(axis=1) > NO_EFFECT
+            if len(agent.position) == agent.dim and not is_driven.all():
+                warn(
+                    f"{what} takes the whole state of agent {i} for its position, although the "
+                    f"input cannot affect entry {is_driven.argmin()} directly; say which entries "
+                    "are the position, as in Agent(..., position=[0, 1])"
+                )
+                return
+            if not is_driven.any():
+                warn(
+                    f"the input of agent {i} affects neither its velocity nor its acceleration, so "
+                    f"{what} will not be kept; model the acceleration as the input"
+                )
+                return

@@ -1,0 +1,30 @@
+"""The interface of a stage that changes the state before the costs and barriers see it."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Protocol
+
+from ..arrays import Array
+from .state import TeamState
+from .step import Step
+
+
+class Steps(Protocol):
+    """A record, as far as a controller needs to know one."""
+
+    def __getitem__(self, name: str, /) -> Array: ...
+
+
+class Preprocessor(ABC):
+    """Its memory is `None` after a reset, and lasts through a start from rest."""
+
+    @abstractmethod
+    def __call__(self, memory: Any, state: TeamState) -> tuple[Any, TeamState]:
+        """It must change neither argument, because `.qp` calls it too."""
+
+    def after(self, memory: Any, step: Step) -> Any:
+        """The memory once the step has really been taken."""
+        return memory
+
+    def replaying(self, record: Steps) -> "Preprocessor":
+        """One that decides as in the recorded run, where the states alone do not tell how."""
+        return self

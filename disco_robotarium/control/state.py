@@ -1,0 +1,73 @@
+"""Everything that one control step depends on, apart from its stages' own memories."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import NO_AGENTS, Array
+from .constraints import Mark
+from .team import SINGLE_INTEGRATORS, Dynamics, Team
+
+FIRST_PERIOD = 0.01  # s; stands for the period at a start from rest, before one has been measured
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TeamState:
+    """The team at one instant, and what is asked of it. Arrays have one row per agent."""
+
+    team: Team
+    t: float  # s; for a cost and a law, the time within the phase
+    x: Array  # (N, n)
+    dynamics: Dynamics
+    velocity: Array  # (N, n) from the last step's inputs; zero at a start from rest
+    age: Array  # (N,) steps since each agent's start from rest
+    active: Array  # (N,) whether it takes part in the task, and shares the duty for a barrier
+    marks: Array  # (N,) why it does not
+    stopped: Array = field(default_factory=lambda: NO_AGENTS)  # the numbers of those that do not
+    period: float = FIRST_PERIOD  # s since the last step
+    follows: bool = False  # the last call in time, even if a state has jumped
+
+    costs: Sequence[Any] = ()
+    barriers: Sequence[Any] = ()  # the user's, which a run reports
+    built_in_barriers: Sequence[Any] = ()  # those of the vehicle, the arena and the task
+    nominal: Callable[["TeamState"], Array] | None = None  # in place of the law's own
+    phase: int = 0
+    phase_start: float = 0.0  # s
+
+    @classmethod
+    def at_rest(cls, team: Team, x: Array, t: float = 0.0) -> "TeamState":
+        """For evaluating costs and barriers, which need no `dynamics`."""
+        velocity, age = np.zeros(x.shape), np.zeros(team.size, int)
+        active, marks = np.ones(team.size, bool), np.zeros(team.size, np.uint8)
+        for shared in (velocity, age, active, marks):
+            shared.flags.writeable = False
+        return cls(team, t, x, SINGLE_INTEGRATORS, velocity, age, active, marks)
+
+    def __repr__(self) -> str:
+        return f"TeamState(t={self.t:g}, x=<array {self.x.shape}>, stopped={self.stopped.tolist()})"
+
+    def replace(self, **changes: Any) -> "TeamState":
+        """As `dataclasses.replace`, which is five times slower."""
+        state = object.__new__(TeamState)
+        vars(state).update(vars(self), **changes)
+        return state
+
+    @property
+    def position(self) -> Array:
+        """(N, d): the entries of `x` that the agents call their position."""
+        return self.team.positions(self.x)
+
+    @property
+    def phase_t(self) -> float:
+        return max(self.t - self.phase_start, 0.0) if self.phase else self.t
+
+    def on_task_clock(self) -> "TeamState":
+        """As a cost and a law see it: each phase's time starts at 0."""
+        return self.replace(t=self.phase_t, phase_start=0.0) if self.phase else self
+
+    def stopping(self, agents: Array, why: Mark) -> "TeamState":
+        marks = self.marks.copy()
+        marks[agents] = why
+        return self.replace(marks=marks, active=marks == 0, stopped=marks.nonzero()[0])

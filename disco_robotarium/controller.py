@@ -1,0 +1,319 @@
+"""The controller: it puts a task's stages together, and takes each step through them."""
+
+import copy
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arguments import finite_array, list_of, number_between, whole_number
+from .arrays import Array, is_finite
+from .control.agents import Agent, made_up_states
+from .control.barriers.barrier import Barrier
+from .control.constraints import Constraints
+from .control.costs.cost import Cost, HasWorkspace, with_gain
+from .control.evaluation import Requirement
+from .control.functions.user_function import UserFunction, as_input_error, optional, shapes_only
+from .control.history import History
+from .control.laws.law import Law
+from .control.laws.smooth import warn_of_what_is_left_free
+from .control.preprocessor import Preprocessor, Steps
+from .control.problem import Filter, Memory, Problem, build_qp, formulate, solve, standstill
+from .control.qp.agent_qp import AgentQP
+from .control.state import TeamState
+from .control.step import Step
+from .control.team import SINGLE_INTEGRATORS, Dynamics, Team
+from .errors import InputError
+from .planner.local_planner import planner_for
+from .reprs import call_repr
+from .stages.dropout import Retirements, hold_still
+from .stages.moving_frame import moving_frame
+from .stages.phases import Phases, Task, phases_of
+from .stages.schedule import Schedule, fade
+from .tasks.laws import find_law
+
+Nominal = Callable[[TeamState], Array]
+
+
+class Controller:
+    """Disentangled control: each agent solves one small QP, with no other agent's input.
+
+    Args:
+        agents: one `Agent` each; `[Agent()] * 5` is five planar single integrators.
+        costs: a cost, a list of them, or `Phases`.
+        barriers: a barrier or a list of them.
+        law: "tracking", "smooth", "paper", the name of an earlier method, or a `Law`.
+        nominal: a function `(x, t)` that returns the inputs (N, m) to stay near, in place of
+            the law's own.
+        sidestep: let the local planner lead the nominal input round obstacles and other agents.
+            For planar single integrators, and for agents with a `position`.
+    """
+
+    # Barriers that come with the kind of vehicle. A run does not report them as the user's.
+    built_in_barriers: ClassVar[tuple[Barrier, ...]] = ()
+    edge_margin: ClassVar[float] = 0.0  # that an agent keeps from the edge of a task's domain
+
+    def __init__(
+        self,
+        agents: Sequence[Agent],
+        costs: Task | Phases = (),
+        barriers: Barrier | Iterable[Barrier] = (),
+        *,
+        law: str | Law = "smooth",
+        nominal: Callable[[Array, float], ArrayLike] | None = None,
+        sidestep: bool = False,
+    ) -> None:
+        self.team = team = Team(agents)
+        self.phases = phases_of(costs)
+        self.barriers: list[Barrier] = list_of(Barrier, barriers, "barriers")
+        self.law = find_law(law)
+        self.law.check(self.costs)
+        warn_of_what_is_left_free(self.law, self.costs)
+        for requirement in self.requirements:
+            requirement.check(team)
+        self._nominal = None
+        if function := optional(nominal, "the nominal input"):
+            self._nominal = partial(_from_function, function)
+            with shapes_only():
+                self._nominal(TeamState.at_rest(team, made_up_states(team.size, team.dim)))
+
+        self._confines = [self._confines_of(phase.costs) for phase in self.phases]
+        by_phase = [[*self.built_in_barriers, *own, *self.barriers] for own in self._confines]
+        self.planner = planner_for(team, by_phase, self.edge_margin) if sidestep else None
+        self._retirements = Retirements()
+        self._assemble()
+
+    def _confines_of(self, costs: list[Cost]) -> list[Barrier]:
+        confined = [cost for cost in costs if isinstance(cost, HasWorkspace)]
+        return [each.for_bodies(self.edge_margin) for cost in confined for each in cost.confines()]
+
+    def _assemble(self) -> None:
+        """A step passes only through the stages that its task needs."""
+        self._history, self._schedule = History(), Schedule(self.phases, self._confines)
+        self.preprocessors: list[Preprocessor] = self._vehicle_preprocessors()
+        if self._retirements.is_needed:
+            self.preprocessors.insert(0, self._retirements)
+        if self._schedule.is_needed:
+            self.preprocessors.append(self._schedule)
+        self.filters: list[Filter] = [self.planner] if self.planner else []
+        if self.remembers:
+            self.filters.append(moving_frame)
+        if len(self.phases) > 1:
+            self.filters.append(fade)
+        at_rest = TeamState.at_rest(self.team, np.zeros((self.team.size, self.team.dim)))
+        self._at_rest = at_rest.replace(
+            costs=self.phases[0].costs,
+            barriers=self.barriers,
+            built_in_barriers=self.built_in_barriers,
+        )
+
+    def _vehicle_preprocessors(self) -> list[Preprocessor]:
+        return []
+
+    def __repr__(self) -> str:
+        return call_repr(self, agents=self.team.size, **self.task_description())
+
+    def task_description(self) -> dict[str, Any]:
+        """For a `repr`."""
+        task: dict[str, Any] = {"costs": self.costs, "barriers": self.barriers}
+        if len(self.phases) > 1:
+            task = {"phases": [phase.name for phase in self.phases], "barriers": self.barriers}
+        return {name: given for name, given in task.items() if given} | {"law": self.law.name}
+
+    @property
+    def costs(self) -> list[Cost]:
+        """Those of every phase, in order."""
+        return [cost for phase in self.phases for cost in phase.costs]
+
+    @property
+    def requirements(self) -> list[Requirement]:
+        return [*self.costs, *self.barriers]
+
+    @property
+    def remembers(self) -> bool:
+        """Whether the constraints use the velocities of the last step."""
+        return self.law.remembers
+
+    def step(self, x: Any, t: float, nominal: ArrayLike | None = None) -> Step:
+        """Solve every agent's QP at the states `x` (N, n) and the time `t`.
+
+        `nominal` (N, m) replaces the nominal input for this step, so that a controller with
+        barriers and no costs is a safety filter. No state makes this raise or return a
+        non-finite input; `Step.marks` says when something was off.
+
+        Under `tracking`, a call that continues the last one uses its velocities: `t` is later by up
+        to 0.5 s, and no state has jumped. One that repeats it gets the same answer, and any other
+        starts from rest.
+        """
+        x, t = self.team.states(x), number_between(t, "t", -np.inf)
+        given = None
+        if nominal is not None:
+            shape = self.team.resting_input.shape
+            given = partial(constant, finite_array(nominal, "the nominal input", shape))
+        return self.advance(self.measure(x, nominal=given), t)
+
+    def measure(
+        self, x: Array, dynamics: Dynamics | None = None, nominal: Nominal | None = None
+    ) -> TeamState:
+        """A state that knows no past. A vehicle gives its own `dynamics`."""
+        if dynamics is None:
+            with np.errstate(all="ignore"):
+                dynamics = self.team.dynamics(x) if is_finite(x) else SINGLE_INTEGRATORS
+        x = x.copy()
+        x.flags.writeable = False
+        return self._at_rest.replace(x=x, dynamics=dynamics, nominal=nominal or self._nominal)
+
+    def advance(
+        self, new: TeamState, t: float | None, period: float = 0.0, applied: Array | None = None
+    ) -> Step:
+        """One step. Without a time it is `period` later. A replay gives the `applied` inputs."""
+        started = time.perf_counter()
+        with np.errstate(all="ignore"):  # what overflows is marked
+            measured, memory = self._history.recall(new, t, period)
+            state, updated = self._preprocess(measured, memory)
+            if is_finite(state.x):
+                problem, of_the_problem = self._formulate(state, memory)
+                step, updated = solve(problem, started), {**updated, **of_the_problem}
+            else:
+                step = standstill(state, started)
+        if applied is not None:
+            step.u, step.commands = applied, state.dynamics.commands(applied)
+        for stage in self.preprocessors:
+            updated[stage] = stage.after(updated[stage], step)
+        self._history.add(measured, state, step.u, memory, updated)
+        return step
+
+    def _preprocess(self, state: TeamState, memory: Memory) -> tuple[TeamState, dict[Any, Any]]:
+        updated = {}
+        for stage in self.preprocessors:
+            updated[stage], state = stage(memory.get(stage), state)
+        return state, updated
+
+    def _formulate(self, state: TeamState, memory: Memory) -> tuple[Problem, Memory]:
+        filters = [*self.filters, hold_still] if len(state.stopped) else self.filters
+        return formulate(state, self.law, filters, memory)
+
+    def retire(self, agent: int, at: float | None = None) -> None:
+        """Take an agent out: it stops, the others avoid it, and the task goes on without it.
+
+        That holds from the next step on, or in every run from the time `at`.
+        """
+        self._retire_or_restore(agent, True, at)
+
+    def restore(self, agent: int, at: float | None = None) -> None:
+        """Bring a retired agent back, from the next step on, or in every run from the time `at`."""
+        self._retire_or_restore(agent, False, at)
+
+    def _retire_or_restore(self, agent: int, is_out: bool, at: float | None) -> None:
+        agent = whole_number(agent, "the agent's number", 0, self.team.size - 1)
+        self._retirements.change(agent, is_out, None if at is None else number_between(at, "at", 0))
+        if self._retirements not in self.preprocessors:
+            self._retirements.has_begun = self._history.last is not None
+            self.preprocessors.insert(0, self._retirements)
+
+    def reset(self) -> None:
+        """Forget every step so far; the next starts from rest, and in the first phase."""
+        self._history = History()
+        self._retirements.reset()
+
+    def state(self, x: Any, t: float = 0.0) -> TeamState:
+        """What the costs and barriers see in a step at `x, t`. This changes no memory."""
+        return self._arguments(self.measure(finite_array(self.team.states(x), "x")), t)[0]
+
+    def qp(
+        self,
+        agent: int,
+        x: Any,
+        t: float,
+        limits: Sequence[Constraints] = (),
+        *,
+        record: Steps | None = None,
+    ) -> AgentQP:
+        """One agent's QP, to print, inspect or solve. This changes no memory.
+
+        At a step that this controller has taken, it is the QP of that step. For a run of another
+        process, give its `record`, from which the memory is rebuilt.
+        """
+        new = self.measure(finite_array(self.team.states(x), "x"))
+        return self.qp_at(agent, new, t, record, limits)
+
+    def qp_at(
+        self,
+        agent: int,
+        new: TeamState,
+        t: float,
+        record: Steps | None,
+        limits: Sequence[Constraints] = (),
+    ) -> AgentQP:
+        agent, t = (
+            whole_number(agent, "agent", 0, self.team.size - 1),
+            number_between(t, "t", -np.inf),
+        )
+        source = self if record is None else self._replayed(record, t)
+        with np.errstate(all="ignore"):
+            state, memory = source._arguments(new, t)
+            problem = self._formulate(state, memory)[0]
+            qp = build_qp(problem._replace(limits=[*problem.limits, *limits]))
+        return qp.of_agent(agent, self.team.agents[agent].H)
+
+    def _arguments(self, new: TeamState, t: float) -> tuple[TeamState, Memory]:
+        """Those of the step that was taken at this time and state, or else of one taken now."""
+        if past := self._history.look_back(new, t):
+            return past
+        measured, memory = self._history.recall(new, t, 0.0)
+        return self._preprocess(measured, memory)[0], memory
+
+    def _replayed(self, record: Steps, until: float) -> "Controller":
+        """A copy that has taken the recorded steps, up to the one at this time."""
+        if (shape := record["u"].shape[1:]) != self.team.resting_input.shape:
+            raise InputError(f"the record is of another team: its inputs are {shape}")
+        other = copy.copy(self)
+        stages = [self._retirements, *(s for s in self.preprocessors if s is not self._retirements)]
+        other.preprocessors, other._history = [s.replaying(record) for s in stages], History()
+        for k in range(np.searchsorted(record["t"], until, "right")):
+            new = self.measure(record["x"][k], self._recorded_dynamics(record, k))
+            other.advance(new, float(record["t"][k]), applied=record["u"][k])
+        return other
+
+    def _recorded_dynamics(self, record: Steps, k: int) -> Dynamics | None:
+        return None
+
+    def check_derivatives(self, x: Any, t: float = 0.0) -> None:
+        """Raise `InputError` if a derivative given with a cost or a barrier is wrong at `x, t`."""
+        state = TeamState.at_rest(self.team, finite_array(self.team.states(x), "x"), t)
+        with as_input_error():
+            for requirement in self.requirements:
+                requirement.check_derivatives(state)
+
+    def try_phase(self, index: int, x: Array) -> Step:
+        """A first step of this phase, so that its faults show early. This changes no memory."""
+        begun = self._schedule.begin(index, 0.0, state := self.measure(x))
+        with np.errstate(all="ignore"):
+            step = solve(self._formulate(self._schedule.within(begun, state), {})[0])
+        self._schedule.after([begun], step)
+        return step
+
+    def under(self, law: Law, gain: float) -> "Controller":
+        """A new controller for the same task, under another law and with that law's gain."""
+        law.check(self.costs)
+        other = copy.copy(self)
+        other.law, other._retirements = law, copy.deepcopy(self._retirements)
+        other.phases = [
+            replace(phase, costs=[with_gain(cost, law.tuned_by, gain) for cost in phase.costs])
+            for phase in self.phases
+        ]
+        other._assemble()
+        other.reset()
+        return other
+
+
+def constant(nominal: Array, state: TeamState) -> Array:
+    return nominal
+
+
+def _from_function(function: UserFunction, state: TeamState) -> Array:
+    return function(state.team.resting_input.shape, state.x.copy(), state.t).copy()

@@ -1,0 +1,1 @@
+"""The local planner. It changes nominal inputs, and never a safety constraint."""

@@ -1,0 +1,176 @@
+"""The local planner: from the velocities that agents prefer to those that get them there.
+
+Barriers alone can hold an agent in front of an obstacle, or in a crowd, for good. This filter
+changes the nominal input in four steps: routes round what is on the map, wall following round what
+is not, priorities where agents block each other, and early swerves to pass.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import TINY, Array, as_complex, as_points
+from ..control.barriers.barrier import Barrier
+from ..control.barriers.clearance import Clearance, Keeps
+from ..control.barriers.separation import Separation
+from ..control.constraints import Constraints
+from ..control.problem import Filter, Problem
+from ..control.team import Team
+from ..errors import InputError
+from ..free_space import free_space
+from .deflection import deflect
+from .half_planes import OPEN, HalfPlanes, Neighbours
+from .passing import swerve
+from .priorities import Priorities, make_way
+from .routes import Routes
+from .wall_following import WallFollowing, follow_walls
+
+# A route is blended in by degrees, so that nothing jumps. It counts in full once it departs from
+# the straight way by this share of that, plus this many metres.
+FULL_DETOUR = 0.3, 0.08
+IDLE = 0.05  # of the pace; a slower preferred velocity is no reason to go round an obstacle
+
+
+def planner_for(team: Team, barriers: Sequence[Sequence[Barrier]], margin: float) -> Filter:
+    """`barriers` holds those of each phase. Each keeps the agents at least `margin` away."""
+    if team.has_positions:
+        return deflect
+    if not (team.are_integrators and team.dim == 2):
+        raise InputError("sidestep needs planar single integrators, or agents with a `position`")
+    maps = {tuple(own): Map(own) for own in barriers}  # phases with the same barriers share routes
+    return LocalPlanner([maps[tuple(own)] for own in barriers], 2 * margin)
+
+
+class Map:
+    """The standing barriers of one phase."""
+
+    def __init__(self, barriers: Sequence[Barrier]) -> None:
+        areas = {each: each.kept_out() for each in barriers if isinstance(each, Clearance)}
+        self.kept_out = {barrier: area for barrier, area in areas.items() if area is not None}
+
+    @cached_property
+    def routes(self) -> Routes:
+        return Routes(free_space(list(self.kept_out.values())))
+
+
+class Manoeuvres(NamedTuple):
+    """The planner's memory."""
+
+    phase: int
+    following: dict[int, WallFollowing]
+    priorities: Priorities | None
+
+
+class LocalPlanner:
+    """Nothing on a map is thinner than `thinnest`, so a goal that near needs no route."""
+
+    def __init__(self, maps: list[Map], thinnest: float) -> None:
+        self.maps, self._thinnest = maps, thinnest
+
+    def __call__(self, memory: Manoeuvres | None, problem: Problem) -> tuple[Manoeuvres, Problem]:
+        state, floor = problem.state, self.maps[problem.state.phase]
+        following, priorities = memory[1:] if memory and memory.phase == state.phase else ({}, None)
+        neighbours, planes = _in_the_way(problem, floor)
+        # `detour` goes from 0 to 1 as an agent leaves the way that its task asks for.
+        preferred, detour = as_complex(problem.nominal), np.zeros(len(state.x))
+
+        goals = _goals(problem)
+        if goals and floor.routes.can_bend:
+            preferred, detour = self._on_routes(preferred, problem, floor.routes, *goals)
+        top_speed = state.team.top_speed
+        pace = top_speed if top_speed < np.inf else np.abs(preferred).max() + TINY
+
+        if following or (planes is not OPEN and planes.any_blocks(preferred)):
+            detour = np.maximum(detour, 2 * planes.share_taken(preferred))
+            if goals:  # the routes see to all that they know of
+                planes = planes._replace(is_boundary=planes.is_boundary | planes.is_mapped)
+            if following or not planes.is_boundary.all():
+                preferred, following = follow_walls(
+                    preferred, IDLE * pace, planes, following, state.period
+                )
+            for agent, each in following.items():
+                detour[agent] += 2 * abs(each.turn)
+
+        if neighbours and memory:
+            moving = as_complex(state.velocity)
+            priorities = make_way(
+                preferred, moving, neighbours, planes, priorities, pace, state.period
+            )
+        else:
+            priorities = None
+        if neighbours:
+            intents = priorities.intent if priorities else preferred
+            chosen = swerve(intents, neighbours, pace, looks_ahead=memory is not None)
+            if chosen is not preferred:
+                departure = 2 * np.abs(intents - preferred) + np.abs(chosen - intents)
+                preferred, detour = chosen, np.maximum(detour, departure / (np.abs(chosen) + TINY))
+
+        relaxation = np.minimum(detour, 1) if np.count_nonzero(detour) else None
+        problem = problem._replace(nominal=as_points(preferred), relaxation=relaxation)
+        return Manoeuvres(state.phase, following, priorities), problem
+
+    def _on_routes(
+        self, preferred: Array, problem: Problem, routes: Routes, places: Array, gain: float
+    ) -> tuple[Array, Array]:
+        points, goals = as_complex(problem.state.x), as_complex(places)
+        far, weight = (np.abs(goals - points) > self._thinnest).nonzero()[0], np.zeros(len(points))
+        if not len(far):
+            return preferred, weight
+        routed, straight = routes.headings(points[far], goals[far])
+        if routed is straight:
+            return preferred, weight
+        bend = np.abs(routed - straight) / (FULL_DETOUR[0] * np.abs(straight) + FULL_DETOUR[1])
+        weight[far], routed = np.minimum(bend, 1), gain * routed
+        routed /= np.maximum(np.abs(routed) / problem.state.team.top_speed, 1)
+        preferred = preferred.copy()
+        preferred[far] += weight[far] * (routed - preferred[far])
+        return preferred, weight
+
+
+def _goals(problem: Problem) -> tuple[Array, float] | None:
+    """Where the law's own nominal input leads, and its gain; known if exactly one cost says so."""
+    if problem.state.nominal or problem.law.tuned_by != "gain":
+        return None
+    known: list[Any] = [
+        (each.evaluation.goals, each.cost.gain)
+        for each in problem.objectives
+        if each.evaluation.goals is not None and each.cost.is_goal
+    ]
+    return known[0] if len(known) == 1 else None
+
+
+def _in_the_way(problem: Problem, floor: Map) -> tuple[Neighbours | None, HalfPlanes]:
+    neighbours, planes, state = None, [], problem.state
+    for barrier, safety in zip(problem.barriers, problem.safety, strict=True):
+        if not len(safety.b):
+            continue
+        if isinstance(barrier, Separation):
+            if not (neighbours and neighbours.spacing > barrier.distance):  # the widest blocks
+                neighbours = _neighbours(safety, barrier.distance)
+        elif isinstance(barrier, Clearance):
+            planes.append(
+                _half_planes(safety, barrier.keeps is Keeps.IN, barrier in floor.kept_out)
+            )
+    if neighbours and len(state.stopped):
+        neighbours, standing = neighbours.among(state.active)
+        planes.append(standing)
+    if len(planes) < 2:
+        return neighbours, planes[0] if planes else OPEN
+    return neighbours, HalfPlanes(*map(np.concatenate, zip(*planes, strict=True)))
+
+
+def _neighbours(pairs: Constraints, spacing: float) -> Neighbours:
+    twice, other = as_complex(pairs.a), pairs.owner.reshape(-1, 2)[:, ::-1].ravel()
+    size = np.abs(twice)
+    room = np.maximum(-pairs.b, 0) / size
+    return Neighbours(pairs.owner, other, twice / 2, twice / size, room, spacing)
+
+
+def _half_planes(safety: Constraints, is_boundary: bool, is_mapped: bool) -> HalfPlanes:
+    toward, never = as_complex(safety.a), np.zeros(len(safety.b), bool)
+    size = np.abs(toward) + TINY
+    # Inside a margin the room is negative. The barrier backs the agent out; it need not swerve.
+    room = np.maximum(-safety.b, 0) / size
+    return HalfPlanes(safety.owner, toward / size, room, never | is_boundary, never | is_mapped)

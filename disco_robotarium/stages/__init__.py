@@ -1,0 +1,1 @@
+"""What goes round the core of a step: preprocessors of the state, and filters of the problem."""

@@ -1,1 +1,0 @@
-"""The earlier methods that are defined for coverage alone."""

@@ -1,0 +1,157 @@
+"""The step's seams: each of these features is written here, and needs no change to the core."""
+
+import numpy as np
+import pytest
+from helpers import run_quietly, violations
+
+import disco_robotarium as disco
+from disco_robotarium.control.preprocessor import Preprocessor
+from disco_robotarium.testbed.unicycle import Unicycles
+
+DT = 0.033
+
+
+class Predictor(Preprocessor):
+    """Rolls the poses through the commands that are still on their way."""
+
+    def __init__(self, delay):
+        self.delay = delay
+
+    def __call__(self, sent, state):
+        poses = state.dynamics.poses.copy()
+        for v, w in sent or ():
+            poses += DT * np.column_stack([v * np.cos(poses[:, 2]), v * np.sin(poses[:, 2]), w])
+        ahead = Unicycles(poses)
+        return sent or (), state.replace(
+            x=ahead.points, t=state.t + DT * self.delay, dynamics=ahead
+        )
+
+    def after(self, sent, step):
+        return (*sent, step.commands)[-self.delay :]
+
+
+def test_a_delay_predictor():
+    def goal(t):
+        return np.array([[0.4 * np.cos(0.3 * t), 0.4 * np.sin(0.3 * t)]])
+
+    def error(predicts):
+        cost = disco.SharedCost(lambda x, t: np.sum((x - goal(t)) ** 2), [0])
+        experiment = disco.Experiment(disco.Pilot(1, cost, law="tracking"), [(0.3, 0, 1.5)], 250)
+        experiment.controller.preprocessors += [Predictor(12)] * predicts
+        x, y, heading = run_quietly(experiment, disco.Rehearsal(delay=12))["poses"][-1, 0]
+        point = x + 0.03 * np.cos(heading), y + 0.03 * np.sin(heading)
+        return np.linalg.norm(point - goal(249 * DT))
+
+    assert error(True) < 0.003 < 0.02 < error(False)
+
+
+def charging(x):
+    return np.array([0, 0, 0.3 * np.exp(-50 * (x[0] ** 2 + x[1] ** 2)) - 0.05])
+
+
+class Battery(Preprocessor):
+    """The charge is the state's last entry. Nobody measures it, so it is integrated here."""
+
+    def __call__(self, charge, state):
+        charge = (
+            np.ones(len(state.x))
+            if charge is None
+            else charge + state.period * state.velocity[:, 2]
+        )
+        x = np.column_stack([state.position, charge])
+        return charge, state.replace(x=x, dynamics=state.team.dynamics(x))
+
+
+def test_a_battery():
+    robot = disco.Agent(3, f=charging, g=np.eye(3)[:, :2], max_input=0.3, position=[0, 1])
+    reserve = disco.PrivateBarrier(lambda x, t: x[2] - 0.3 - 0.4 * np.hypot(x[0], x[1]), [0])
+    controller = disco.Controller([robot], (), reserve, nominal=lambda x, t: (1, 0) - x[:, :2])
+    controller.preprocessors.append(Battery())
+    position, charges, distances = np.array([[0.3, 0.0]]), [], []
+    for k in range(300):
+        step = controller.step(np.append(position, 0)[None], 0.1 * k)
+        position = position + 0.1 * step.u
+        charges.append(step.x[0, 2])
+        distances.append(position[0, 0])
+    assert max(distances) > 0.9 and distances[-1] < 0.3 and 0.3 < min(charges) < 0.4
+
+
+class Rendezvous(disco.Cost):
+    """`V_i = ½ Σ ‖x_i - x_j‖²` over whoever is within range now."""
+
+    def evaluate(self, state):
+        offsets = state.x[:, None] - state.x
+        i, j = (np.linalg.norm(offsets, axis=2) < 0.6).nonzero()
+        return disco.Evaluation(
+            np.bincount(i, 0.5 * (offsets[i, j] ** 2).sum(axis=1)),
+            np.vstack([offsets[i, j], -offsets[i, j]]),
+            0.0,
+            functions=np.append(i, i),
+            agents=np.append(i, j),
+        )
+
+
+@pytest.mark.parametrize("law", ["smooth", "tracking"])
+def test_a_graph_that_changes(law):
+    start = np.array([(0, 0), (0.4, 0.1), (0.7, 0), (5, 5)])
+    controller = disco.Controller([disco.Agent(max_input=0.3)] * 4, Rendezvous(), law=law)
+    x = run_quietly(disco.Simulation(controller, start, 300, dt=DT))["x"][-1]
+    links = [len(Rendezvous().evaluate(controller.state(each)).agents) for each in (start, x)]
+    assert links == [16, 20] and np.ptp(x[:3], axis=0).max() < 0.01 and (x[3] == 5).all()
+
+
+class Inbox(Preprocessor):
+    """Puts in the last velocities that the neighbours have told of."""
+
+    velocities = None
+
+    def __call__(self, memory, state):
+        return None, state.replace(velocity=self.velocities) if state.age.any() else state
+
+
+@pytest.mark.parametrize("law", ["paper", "smooth", "tracking"])
+def test_a_controller_for_one_robot(law):
+    def link(i, x, t):
+        return np.sum((x[i] - (x[i - 1] - (0.5, 0) if i else (0.1 * t, np.sin(t)))) ** 2)
+
+    def controller():
+        cost = disco.PrivateCost(link, [[i - 1] if i else [] for i in range(5)])
+        return disco.Controller([disco.Agent(max_input=1)] * 5, cost, law=law)
+
+    team, alone, inboxes = (
+        controller(),
+        [controller() for _ in range(5)],
+        [Inbox() for _ in range(5)],
+    )
+    for own, inbox in zip(alone, inboxes, strict=True):
+        own.preprocessors.append(inbox)
+    x, u = np.random.default_rng(0).normal(size=(5, 2)), np.zeros((5, 2))
+    for k in range(25):
+        last, u = u, team.step(x, DT * k).u
+        for i, (own, inbox) in enumerate(zip(alone, inboxes, strict=True)):
+            is_known = (np.abs(np.arange(5) - i) <= 1)[:, None]
+            inbox.velocities = last * is_known
+            assert own.step(x * is_known, DT * k).u[i] == pytest.approx(u[i], abs=1e-9)
+        x = x + DT * u
+
+
+class Restart(Preprocessor):
+    def __call__(self, memory, state):
+        others = np.arange(len(state.x)) != (0 if 1.99 < state.t < 2.02 else -1)
+        return None, state.replace(
+            age=state.age * others, velocity=state.velocity * others[:, None]
+        )
+
+
+def test_one_agent_starts_from_rest_and_the_others_go_on():
+    def run(restarts):
+        cost = disco.PrivateCost(
+            lambda i, x, t: np.sum((x[i] - (0.05 * t, i - 0.5)) ** 2), [[], []]
+        )
+        pilot = disco.Pilot(2, cost, law="tracking")
+        pilot.controller.preprocessors += [Restart()] * restarts
+        return run_quietly(disco.Experiment(pilot, [(-0.1, -0.5, 0), (-0.1, 0.5, 0)], 90))
+
+    plain, restarted = run(False), run(True)
+    assert np.array_equal(plain["u"][:, 1], restarted["u"][:, 1]) and not violations(restarted)
+    assert np.abs(plain["u"][:, 0] - restarted["u"][:, 0]).max() > 0.005
