@@ -59,7 +59,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .testbed.rehearsal import Rehearsal as Rehearsal
     from .testbed.simulator import open_robotarium as open_robotarium
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _MODULES = {
     "control.agents": ["Agent"],

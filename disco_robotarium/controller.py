@@ -18,7 +18,7 @@ from .control.constraints import Constraints
 from .control.costs.cost import Cost, HasWorkspace, with_gain
 from .control.evaluation import Requirement
 from .control.functions.user_function import UserFunction, as_input_error, optional, shapes_only
-from .control.history import History
+from .control.history import History, Memories
 from .control.laws.law import Law
 from .control.laws.smooth import warn_of_what_is_left_free
 from .control.preprocessor import Preprocessor, Steps
@@ -174,17 +174,17 @@ class Controller:
         started = time.perf_counter()
         with np.errstate(all="ignore"):  # what overflows is marked
             measured, memory = self._history.recall(new, t, period)
-            state, updated = self._preprocess(measured, memory)
+            state, lasting = self._preprocess(measured, memory.lasting)
             if is_finite(state.x):
-                problem, of_the_problem = self._formulate(state, memory)
-                step, updated = solve(problem, started), {**updated, **of_the_problem}
+                problem, fleeting = self._formulate(state, memory.fleeting)
+                step = solve(problem, started)
             else:
-                step = standstill(state, started)
+                step, fleeting = standstill(state, started), {}
         if applied is not None:
             step.u, step.commands = applied, state.dynamics.commands(applied)
         for stage in self.preprocessors:
-            updated[stage] = stage.after(updated[stage], step)
-        self._history.add(measured, state, step.u, memory, updated)
+            lasting[stage] = stage.after(lasting[stage], step)
+        self._history.add(measured, state, step.u, memory, Memories(lasting, fleeting))
         return step
 
     def _preprocess(self, state: TeamState, memory: Memory) -> tuple[TeamState, dict[Any, Any]]:
@@ -265,7 +265,7 @@ class Controller:
         if past := self._history.look_back(new, t):
             return past
         measured, memory = self._history.recall(new, t, 0.0)
-        return self._preprocess(measured, memory)[0], memory
+        return self._preprocess(measured, memory.lasting)[0], memory.fleeting
 
     def _replayed(self, record: Steps, until: float) -> "Controller":
         """A copy that has taken the recorded steps, up to the one at this time."""

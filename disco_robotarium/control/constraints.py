@@ -6,7 +6,7 @@ from enum import IntEnum, IntFlag
 
 import numpy as np
 
-from ..arrays import NO_AGENTS, Array, row_dot
+from ..arrays import NO_AGENTS, Array, is_finite, row_dot
 
 RELATIVE_ROUNDING, ABSOLUTE_ROUNDING = 1e-8, 1e-14  # a constraint missed by less than this holds
 
@@ -62,6 +62,8 @@ class Constraints:
     def shortfall(self, u: Array) -> Array:
         """By how much each is missed under the inputs `u` (N, m)."""
         value = row_dot(self.a, u.take(self.owner, 0)) + self.b
+        if not np.count_nonzero(value > 0) and is_finite(value):
+            return np.zeros(len(value))
         return value * (value > RELATIVE_ROUNDING * np.abs(self.b) + ABSOLUTE_ROUNDING)
 
 

@@ -21,6 +21,7 @@ Both splits return `(agents, a, b)`, for the constraints `a · ẋ + b <= 0`.
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -75,9 +76,10 @@ class Objective:
 
     def __init__(self, cost: Cost, evaluation: Evaluation, state: TeamState) -> None:
         active = state.active if len(state.stopped) else None
-        self.weights: Array | None = None
+        self.weights: Any = None  # (M,) for a shared cost
         if cost.shared:
-            self.weights = _shares(evaluation, active) * np.ones(len(evaluation.agents))
+            w = _shares(evaluation, active)
+            self.weights = np.full(len(evaluation.agents), w) if isinstance(w, float) else w
             agents, a, b = split_shared(evaluation, cost.class_k, self.weights)
             self.value = self.weights * evaluation.value
         else:

@@ -1,14 +1,14 @@
 """What a cost or a barrier returns, and what the two have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import NO_AGENTS, Array, indices
+from ..arrays import Array, indices
 from ..errors import InputError
 from ..reprs import repr_from_attributes
 from ..shapes import Shape
@@ -54,7 +54,7 @@ class Evaluation:
 
     # For the package's own kinds.
     reported: Array | None = None  # the values of `h` for the record, if not `value`
-    degenerate: Array = field(default_factory=lambda: NO_AGENTS)  # agents to be marked so
+    degenerate: Array | Sequence[int] = ()  # agents to be marked so
     by_inputs: bool = False  # `gradient` is `∂Ḟ/∂u`, and `time_partial` all the rest of `Ḟ`
 
     def __post_init__(self) -> None:
@@ -66,6 +66,8 @@ class Evaluation:
             self.functions = np.asarray(self.functions, np.intp)
         if self.owners is not None:
             self.owners = np.asarray(self.owners, np.intp)
+        if self.weights is not None and not isinstance(self.weights, float):
+            self.weights = np.asarray(self.weights, float)
         if not self.value.ndim:
             self.value, self.functions = self.value[None], np.zeros(len(self.agents), np.intp)
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .preprocessor import Preprocessor
 from .problem import Memory
 from .state import TeamState
 
@@ -14,6 +13,11 @@ LONGEST_GAP = 0.5  # s; after that long without a command, the testbed's robots 
 LARGEST_JUMP = 0.1  # of an entry of a state, beyond twice what its last velocity explains
 NEARBY = 0.02  # of an entry; a QP asked for this near a past step uses that step's memory
 KEPT_NUMBERS, KEPT_STEPS = 1_200_000, 30_000  # enough for twenty robots and 900 s
+
+
+class Memories(NamedTuple):
+    lasting: Memory  # of the preprocessors, which a start from rest leaves alone
+    fleeting: Memory  # of the law and the filters
 
 
 class Call(NamedTuple):
@@ -29,10 +33,9 @@ class History:
         self._by_time: OrderedDict[float, Call] = OrderedDict()
         self.last: Call | None = None
         self._velocity = np.zeros(0)  # from the inputs that the last call gave
-        self._before: Memory = {}  # every stage's memory before the last call,
-        self._after: Memory = {}  # and after it
+        self._before = self._after = Memories({}, {})  # that call
 
-    def recall(self, new: TeamState, t: float | None, period: float) -> tuple[TeamState, Memory]:
+    def recall(self, new: TeamState, t: float | None, period: float) -> tuple[TeamState, Memories]:
         """The state `new`, which knows no past, with its past; and the stages' memory.
 
         - A call *repeats* the last if it has the same time and states. It knows what that knew.
@@ -43,30 +46,29 @@ class History:
         measurement for the preprocessors.
         """
         if self.last is None:
-            return new.replace(t=t or 0.0), {}
+            return new.replace(t=t or 0.0), self._after
         last = self.last.measured
         if (t is None or t == last.t) and new.x.tobytes() == last.x.tobytes():
             state = last.replace(dynamics=new.dynamics, nominal=new.nominal)
             if t is None:
-                return state.replace(follows=True), {**self.last.memory, **self._lasting()}
+                return state.replace(follows=True), Memories(self._after.lasting, self.last.memory)
             return state, self._before
         t = last.t + period if t is None else t
         period = t - last.t
         follows = 0 < period <= LONGEST_GAP + 1e-9
         if not follows or _has_jumped(new.x - last.x, period, self._velocity):
-            return new.replace(t=t, follows=follows), self._lasting()
+            return new.replace(t=t, follows=follows), Memories(self._after.lasting, {})
         age = self.last.state.age + 1
         state = new.replace(t=t, follows=True, period=period, velocity=self._velocity, age=age)
         return state, self._after
 
     def add(
-        self, measured: TeamState, state: TeamState, u: Array, before: Memory, after: Memory
+        self, measured: TeamState, state: TeamState, u: Array, before: Memories, after: Memories
     ) -> None:
         """The velocity is that of the inputs, not the nominal ones, which would wind up."""
         self._before, self._after, self._velocity = before, after, state.dynamics.velocity(u).copy()
-        memory = {key: own for key, own in before.items() if not isinstance(key, Preprocessor)}
         self._by_time.pop(measured.t, None)  # so that the oldest is always the first
-        self.last = self._by_time[measured.t] = Call(measured, state, memory)
+        self.last = self._by_time[measured.t] = Call(measured, state, before.fleeting)
         if len(self._by_time) > min(KEPT_STEPS, KEPT_NUMBERS // state.x.size + 1):
             self._by_time.popitem(last=False)
 
@@ -80,9 +82,6 @@ class History:
         if np.abs(asked.x - measured).max() <= NEARBY:
             return call.state.replace(t=t, x=asked.x, dynamics=asked.dynamics), call.memory
         return None
-
-    def _lasting(self) -> Memory:
-        return {key: own for key, own in self._after.items() if isinstance(key, Preprocessor)}
 
 
 def _has_jumped(moved: Array, period: float, velocity: Array) -> bool:

@@ -12,11 +12,12 @@ constraints as they are, this is the paper's QP. Every function here is pure.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, lengths, row_dot
+from ..arrays import Array, is_finite, row_dot
 from ..errors import UserFunctionError
 from .barriers.barrier import Barrier
 from .constraints import Constraints, Mark
@@ -69,9 +70,7 @@ def formulate(
         objectives,
         barriers,
         evaluations,
-        safety=[
-            safety_constraints(*each, state) for each in zip(barriers, evaluations, strict=True)
-        ],
+        safety=list(map(safety_constraints, barriers, evaluations, repeat(state))),
         limits=[state.team.limits, *state.dynamics.input_constraints(state.t)],
         nominal=_within_top_speed(nominal, state, law),
         has_task=state.active if len(state.stopped) else None,
@@ -101,7 +100,7 @@ def solve(problem: Problem, started: float = 0.0) -> Step:
     for evaluation in (*costs, *problem.evaluations):
         if len(evaluation.degenerate):
             marks[evaluation.degenerate] |= int(Mark.DEGENERATE)
-    if np.count_nonzero(np.isfinite(u)) < u.size:
+    if not is_finite(u):
         failed = ~np.isfinite(u).all(axis=1)
         u[failed] = state.team.resting_input[failed]
         marks[failed] |= int(Mark.BAD_STATE)
@@ -154,10 +153,12 @@ def _relaxed(task: Constraints, nominal: Array, relaxation: Array) -> Constraint
 
     At a relaxation of 1 the constraint holds at `û`, with `‖a‖ ‖û‖` to spare.
     """
+    if not np.count_nonzero(share := relaxation.take(task.owner)):
+        return task
     own = nominal.take(task.owner, 0)
     missed = np.maximum(row_dot(task.a, own) + task.b, 0)
-    spare = lengths(task.a) * lengths(own)
-    return task.with_bound(task.b - relaxation[task.owner] ** 2 * (missed + spare))
+    spare = np.sqrt(row_dot(task.a, task.a) * row_dot(own, own))
+    return task.with_bound(task.b - share**2 * (missed + spare))
 
 
 def _guarantee(problem: Problem, u: Array) -> tuple[Array, Array, bool, float]:

@@ -82,8 +82,7 @@ class Team:
         self.dim = int(self.dims.max())
         self.inputs = max(agent.inputs for agent in agents)
         self.are_integrators = all(a.is_integrator and a.dim == self.dim for a in agents)
-        # No input is longer than this, which lets barriers skip constraints that cannot become
-        # active.
+        # No input is longer, so barriers can skip constraints that cannot become active.
         self.top_speed = max(a.top_input for a in agents) if self.are_integrators else np.inf
         self.resting_input = self._padded([agent.resting_input[None] for agent in agents])
         self.limits = Constraints(

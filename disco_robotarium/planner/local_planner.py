@@ -6,7 +6,7 @@ is not, priorities where agents block each other, and early swerves to pass.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +30,7 @@ from .wall_following import WallFollowing, follow_walls
 # A route is blended in by degrees, so that nothing jumps. It counts in full once it departs from
 # the straight way by this share of that, plus this many metres.
 FULL_DETOUR = 0.3, 0.08
+DEPARTURE = 2.0  # the task constraint is fully relaxed once 1/this of a velocity is lost or changed
 IDLE = 0.05  # of the pace; a slower preferred velocity is no reason to go round an obstacle
 
 
@@ -74,7 +75,7 @@ class LocalPlanner:
         following, priorities = memory[1:] if memory and memory.phase == state.phase else ({}, None)
         neighbours, planes = _in_the_way(problem, floor)
         # `detour` goes from 0 to 1 as an agent leaves the way that its task asks for.
-        preferred, detour = as_complex(problem.nominal), np.zeros(len(state.x))
+        preferred, detour = (asked := as_complex(problem.nominal)), np.zeros(len(state.x))
 
         goals = _goals(problem)
         if goals and floor.routes.can_bend:
@@ -83,7 +84,7 @@ class LocalPlanner:
         pace = top_speed if top_speed < np.inf else np.abs(preferred).max() + TINY
 
         if following or (planes is not OPEN and planes.any_blocks(preferred)):
-            detour = np.maximum(detour, 2 * planes.share_taken(preferred))
+            detour = np.maximum(detour, DEPARTURE * planes.share_taken(preferred))
             if goals:  # the routes see to all that they know of
                 planes = planes._replace(is_boundary=planes.is_boundary | planes.is_mapped)
             if following or not planes.is_boundary.all():
@@ -91,7 +92,7 @@ class LocalPlanner:
                     preferred, IDLE * pace, planes, following, state.period
                 )
             for agent, each in following.items():
-                detour[agent] += 2 * abs(each.turn)
+                detour[agent] += DEPARTURE * abs(each.turn)
 
         if neighbours and memory:
             moving = as_complex(state.velocity)
@@ -103,12 +104,14 @@ class LocalPlanner:
         if neighbours:
             intents = priorities.intent if priorities else preferred
             chosen = swerve(intents, neighbours, pace, looks_ahead=memory is not None)
-            if chosen is not preferred:
-                departure = 2 * np.abs(intents - preferred) + np.abs(chosen - intents)
-                preferred, detour = chosen, np.maximum(detour, departure / (np.abs(chosen) + TINY))
+            if chosen is not preferred and problem.objectives:
+                departure = DEPARTURE * np.abs(intents - preferred) + np.abs(chosen - intents)
+                detour = np.maximum(detour, departure / (np.abs(chosen) + TINY))
+            preferred = chosen
 
         relaxation = np.minimum(detour, 1) if np.count_nonzero(detour) else None
-        problem = problem._replace(nominal=as_points(preferred), relaxation=relaxation)
+        if preferred is not asked or relaxation is not None:
+            problem = problem._replace(nominal=as_points(preferred), relaxation=relaxation)
         return Manoeuvres(state.phase, following, priorities), problem
 
     def _on_routes(
@@ -169,8 +172,15 @@ def _neighbours(pairs: Constraints, spacing: float) -> Neighbours:
 
 
 def _half_planes(safety: Constraints, is_boundary: bool, is_mapped: bool) -> HalfPlanes:
-    toward, never = as_complex(safety.a), np.zeros(len(safety.b), bool)
+    toward, count = as_complex(safety.a), len(safety.b)
     size = np.abs(toward) + TINY
     # Inside a margin the room is negative. The barrier backs the agent out; it need not swerve.
     room = np.maximum(-safety.b, 0) / size
-    return HalfPlanes(safety.owner, toward / size, room, never | is_boundary, never | is_mapped)
+    return HalfPlanes(
+        safety.owner, toward / size, room, _flags(is_boundary, count), _flags(is_mapped, count)
+    )
+
+
+@lru_cache(maxsize=256)
+def _flags(value: bool, count: int) -> Array:
+    return np.full(count, value)

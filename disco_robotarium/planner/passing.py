@@ -15,6 +15,8 @@ KEEP_RIGHT = 0.35  # spacings; within this of head-on, both go right
 LARGEST_SPEED_UP = 1.5  # the most by which a swerve that brakes is sped up again
 SETTLED, BRISK = 0.05, 0.5  # of the pace; between these relative speeds, the swerve sets in
 
+_SWERVES = SWERVE_SHARE * np.array([1j, -1j])  # left and right
+
 
 def swerve(preferred: Array, near: Neighbours, pace: float, looks_ahead: bool) -> Array:
     """The preferred velocities, turned. One that would stand gets the speed to step aside.
@@ -35,10 +37,11 @@ def swerve(preferred: Array, near: Neighbours, pace: float, looks_ahead: bool) -
         return preferred
     ahead, left, speed = seen.real[rows], seen.imag[rows], speed[rows]
     until_close = (ahead - np.sqrt(clearance**2 - left**2)) / speed
-    weight = _ramp(HORIZON - until_close) * _ramp((speed / pace - SETTLED) / (BRISK - SETTLED))
+    soon, brisk = HORIZON - until_close, (speed - SETTLED * pace) / ((BRISK - SETTLED) * pace)
+    weight = _ramp(soon) * _ramp(brisk)
     needed = (clearance - np.abs(left)) / np.maximum(ahead / speed, SOONEST)
-    side = np.where(left > -KEEP_RIGHT * near.spacing, -1j, 1j) * course[rows]
-    swerves = as_points(SWERVE_SHARE * weight * needed * side)
+    side = _SWERVES.take(left > -KEEP_RIGHT * near.spacing) * course[rows]
+    swerves = as_points(weight * needed * side)
     aside = as_complex(sum_by(near.owner[rows], swerves, len(preferred)))
     turned = preferred + aside
     limit = np.maximum(np.abs(preferred), np.minimum(np.abs(aside), pace))

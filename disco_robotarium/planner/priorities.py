@@ -19,11 +19,13 @@ HELD_UP = 0.25  # of its preferred speed; an agent that gets less than this is h
 PATIENCE = 2.5  # s for which it is held up before it gets a priority
 FORGIVEN = 1.2  # s with nobody in its way, after which its priority lapses
 IN_VAIN = 6.0  # s of going first without getting on; then those in its way must be cornered
+TIE = 0.01  # periods; the most that an agent's number adds to its priority
 HOP = 1e-7  # s that a priority loses as it is inherited, so that nobody pushes its own pusher
 
 LANE = 1.3  # spacings to either side of an intended velocity
 FIRST_PUSH, INSISTENCE = 0.4, 0.06  # the weight of a step aside at first, and its rise per second
 SLIDING = 0.1  # of the pace; the QP turns a direction that grazes an obstacle into a slide
+BLOCKED = 0.5  # of the pace; a direction that allows less would not clear the lane in time
 AWAY = 0.35  # the weight of getting away from the pusher, against that of leaving its lane
 OWN = 0.4  # likewise of the agent's own preferred velocity
 DIRECTIONS = np.exp(2j * np.pi * np.arange(24) / 24)
@@ -49,8 +51,11 @@ def make_way(
     period: float,
 ) -> Priorities | None:
     """This step's, for agents that were `moving` so. `None` while nobody is waiting."""
+    is_blocked = near.closing(preferred) > near.room
+    if last is None and not np.count_nonzero(is_blocked):
+        return None
     count, speeds = len(preferred), np.abs(preferred)
-    is_hindered = np.bincount(near.owner, near.closing(preferred) > near.room, count) > 0
+    is_hindered = np.bincount(near.owner, is_blocked, count) > 0
     is_held = is_hindered & ((moving * preferred.conj()).real < HELD_UP * speeds**2)
     if last is None:
         if not np.count_nonzero(is_held):
@@ -61,7 +66,7 @@ def make_way(
     is_waiting = (is_held | goes_on) & (speeds > CONTENT * pace) & (last.in_vain < IN_VAIN)
     waited = (last.waited + period) * is_waiting
     # Of two that have waited equally long, the lower number goes first.
-    priority = (waited > PATIENCE) * (waited + 0.01 * period * np.arange(count, 0, -1) / count)
+    priority = (waited > PATIENCE) * (waited + TIE * period * np.arange(count, 0, -1) / count)
 
     coming = near.coming(last.intent)
     pressure = coming + near.closing(preferred) - near.room
@@ -112,7 +117,7 @@ def _step_aside(
     options, lanes = speeds * DIRECTIONS, intents[near.other[pushed], None]
     after = (options[owner] - near.offset[pushed, None]) * lanes.conj() / np.abs(lanes)
     score = -OWN * np.abs(options - preferred[:, None])
-    score[speeds < 0.5 * pace] -= pace  # standing in a wedge frees nobody
+    score[speeds < BLOCKED * pace] -= pace
     np.add.at(
         score, owner, np.minimum(np.abs(after.imag), LANE * near.spacing) + AWAY * np.abs(after)
     )

@@ -48,6 +48,6 @@ def coverage(
     barriers = barriers_from(obstacles, map)
     cost = Coverage(density, domain, **gains)
     # Cells already keep robots out of each other's way, so only obstacles call for the planner.
-    steers = bool(barriers or cost.confines())
-    pilot = Pilot(team_size(10, robots, start=start), cost, barriers, law=law, sidestep=steers)
+    plans = bool(barriers or cost.confines())
+    pilot = Pilot(team_size(10, robots, start=start), cost, barriers, law=law, sidestep=plans)
     return Experiment(pilot, start, steps, name="coverage", seed=seed, tolerance=1e-3)

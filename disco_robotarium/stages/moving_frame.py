@@ -66,6 +66,8 @@ def _shifted(safety: Constraints, h: Evaluation, v: Array, top_speed: float | No
     lowering = raising - rate
     if top_speed is not None:  # more room than a follower can use would only bind its leader
         lowering = np.minimum(lowering, np.maximum(top_speed * lengths(h.gradient) + safety.b, 0))
-    up, down = np.bincount(k, raising).take(k), np.bincount(k, lowering).take(k)
-    shift = np.minimum(up, down) * (raising / (up + TINY) - lowering / (down + TINY))
+    up, down = np.bincount(k, raising), np.bincount(k, lowering)
+    if not np.count_nonzero(common := np.minimum(up, down)):
+        return safety
+    shift = raising * (common / (up + TINY)).take(k) - lowering * (common / (down + TINY)).take(k)
     return safety.with_bound(safety.b + shift)

@@ -24,6 +24,10 @@ class DependsOnStart(ABC):
     """A cost that is settled by the state at which its phase begins."""
 
     @abstractmethod
+    def depends_on_start(self) -> bool:
+        """False if its settings leave nothing to settle."""
+
+    @abstractmethod
     def begun(self, state: TeamState) -> Cost:
         """The cost to use from this state on. This one stays as it is."""
 
@@ -55,7 +59,7 @@ class Schedule(Preprocessor):
     def is_needed(self) -> bool:
         first, *later = self._phases
         return bool(later or self._confines[0]) or any(
-            isinstance(cost, DependsOnStart) for cost in first.costs
+            isinstance(cost, DependsOnStart) and cost.depends_on_start() for cost in first.costs
         )
 
     def __call__(

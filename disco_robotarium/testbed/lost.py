@@ -1,7 +1,5 @@
 """Notices a robot that is told to move while its tracked pose stays exactly the same."""
 
-import copy
-
 import numpy as np
 
 from ..arrays import Array
@@ -34,9 +32,7 @@ class LostRobots(Preprocessor):
     ) -> tuple["Watch | None", TeamState]:
         if not isinstance(state.dynamics, Unicycles):
             return None, state
-        watch = (
-            copy.copy(memory) if memory and state.follows else Watch(len(state.x), self.rehearsal)
-        )
+        watch = memory.copy() if memory and state.follows else Watch(len(state.x), self.rehearsal)
         watch.compare(state.dynamics.true_poses)  # a rehearsal's noise would hide a frozen one
         if not np.count_nonzero(watch.lost):
             return watch, state
@@ -65,11 +61,17 @@ class Watch:
         self._reckoned = np.zeros((robots, 3))
         self.lost = np.zeros(robots, bool)
 
+    def copy(self) -> "Watch":
+        other = object.__new__(Watch)
+        vars(other).update(vars(self))
+        return other
+
     def sent(self, commands: Array) -> None:
         self._recent = (*self._recent[1 - self._patience :], commands)
 
     def compare(self, poses: Array) -> None:
-        same = np.logical_and.reduce(np.abs(poses - self._poses) < ROUNDING, axis=1)
+        entries = np.abs(poses - self._poses) < ROUNDING
+        same = entries.all(axis=1) if np.count_nonzero(entries) else entries[:, 0]
         self._poses, self._steps = poses, self._steps + 1
         if self._steps % self._patience == 0 and len(self._recent) == self._patience:
             # A pose that changes under slow commands, if only by noise, shows no dead band.

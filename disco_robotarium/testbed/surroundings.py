@@ -53,12 +53,12 @@ class Surroundings:
             gaps, toward = arena.HALF_SIZE - np.abs(axles), np.eye(2)[axis] * np.sign(axles[robot])
             blocks.append(_axle_barrier(poses, robot, toward, gaps[robot, axis]))
         for circles in self.discs:
-            offset = circles.at(t) - axles[:, None]
-            distance = np.abs(as_complex(offset))
+            offset = as_complex(circles.at(t)) - as_complex(axles)[:, None]
+            distance = np.abs(offset)
             near = distance < circles.radii + (arena.BODY_RADIUS + NEAR)
             robot, disc = near.nonzero()
             if len(robot):
-                toward = offset[near] / np.maximum(distance[near, None], 1e-9)
+                toward = as_points(offset[near] / np.maximum(distance[near], 1e-9))
                 gap = distance[near] - circles.radii[disc] - arena.BODY_RADIUS
                 blocks.append(_axle_barrier(poses, robot, toward, gap))
         for edges in self._edges:

@@ -89,7 +89,7 @@ class Discs(Clearance):
         h = squared - self._guarded_squared
         time_partial = -2 * row_dot(offset, velocities) if self.moving else 0.0
         fastest_fall = 2 * state.team.top_speed * np.sqrt(squared + COINCIDENT**2)
-        near = self.class_k(h) + time_partial < fastest_fall
+        near = self.class_k(h) < (fastest_fall - time_partial if self.moving else fastest_fall)
         (agents, disc), offset = near.nonzero(), offset[near]
 
         degenerate = NO_AGENTS

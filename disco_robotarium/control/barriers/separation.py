@@ -51,9 +51,11 @@ class Separation(Clearance):
         x, reach = state.position, self.reach(state.team.top_speed)
         is_small = len(x) <= SMALL_TEAM or reach == math.inf
         pairs = _all_pairs(len(x)) if is_small else _pairs_within(x, reach)
-        offset = x.take(pairs[:, 1], 0) - x.take(pairs[:, 0], 0)
+        offset = np.subtract(*x.take(pairs.T[::-1], 0))  # x_j - x_i
         squared = row_dot(offset, offset)
         h, near = squared - self.distance**2, (squared <= reach**2).nonzero()[0]
+        if not (len(near) or state.team.has_positions):
+            return Evaluation(near, offset[:0], 0.0, agents=near, reported=h)
         pairs, offset, squared = pairs.take(near, 0), offset.take(near, 0), squared.take(near)
 
         degenerate = NO_AGENTS
@@ -84,7 +86,7 @@ def _all_pairs(count: int) -> Array:
 
 def _pairs_within(x: Array, distance: float) -> Array:
     """The pairs (P, 2) within that distance; failing that, the closest, for the least `h`."""
-    tree = KDTree(x)
+    tree = KDTree(x, balanced_tree=False, compact_nodes=False)  # quickest for a single query
     pairs = tree.query_pairs(distance, output_type="ndarray")
     if len(pairs):
         return pairs

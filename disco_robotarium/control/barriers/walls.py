@@ -24,6 +24,10 @@ class Walls(Clearance):
     normals: Array  # (W, n), of unit length
     offsets: Array  # (W,)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._inward = -self.normals
+
     def check(self, team: Team) -> None:
         team.require_space(self.normals.shape[1], "Walls")
 
@@ -37,5 +41,5 @@ class Walls(Clearance):
         h = self.offsets - state.position @ self.normals.T
         near = self.class_k(h) < state.team.top_speed  # the others would hold at top speed
         agents, wall = near.nonzero()
-        found = Evaluation(h[near], -self.normals.take(wall, 0), 0.0, agents=agents, reported=h)
+        found = Evaluation(h[near], self._inward.take(wall, 0), 0.0, agents=agents, reported=h)
         return through_dynamics(found, self.class_k, state) if state.team.has_positions else found

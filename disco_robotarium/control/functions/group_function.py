@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arguments import agent_indices, finite_array
-from ...arrays import Array
+from ...arrays import Array, indices
 from ...errors import InputError, UserFunctionError
 from ..agents import made_up_states
 from ..team import Team
@@ -47,6 +47,8 @@ class GroupFunction:
     """
 
     def __init__(self, role: str, members: Array, given: Formulas) -> None:
+        if np.array_equal(members, in_order := indices(len(members))):
+            members = in_order  # a whole team is known by this array, and then needs no indexing
         self.members, self._is_batched = members, bool(given.batch)
         self.function = UserFunction(given.function, role)
         self._gradient = optional(given.gradient, "the gradient")

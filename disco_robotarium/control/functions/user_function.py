@@ -40,10 +40,10 @@ class UserFunction:
     def checked(self, result: Any, shape: tuple[int, ...] | None) -> Array:
         """`result` as a finite array of this shape, or of any shape for `None`."""
         try:
-            is_plain = type(result) is np.ndarray and result.dtype.kind == "f"
-            if not is_plain and (result is None or np.iscomplexobj(result)):
+            array = np.asarray(result)
+            if result is None or array.dtype.kind == "c":
                 raise TypeError
-            array = np.asarray(result, dtype=float)
+            array = array.astype(float, copy=False)
         except (TypeError, ValueError):
             raise UserFunctionError(
                 f"{self.name} returned {result!r:.60}; expected real numbers"

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import TINY, Array, lengths, row_dot
+from ...arrays import TINY, Array, is_finite, lengths, row_dot
 from ...errors import UserFunctionError
 from ..constraints import Constraints
 from ..disentangle import Objective
@@ -158,11 +158,12 @@ def _certificate(
     decay = cost.class_k(floors) if w is None else w * cost.class_k(floors.sum())
     b = objective.constraints.b - decay
     if V.functions is not None:  # otherwise `D_v V_i - ∇_i V · v_i` is the paper's `∂V_i/∂t`
-        rates = np.bincount(
-            V.functions, row_dot(V.gradient, state.velocity[V.agents]), len(V.value)
-        )
         own = row_dot(objective.gradient, state.velocity[objective.index])
-        b += (rates if w is None else w * rates) - own
+        if w is None:
+            terms = row_dot(V.gradient, state.velocity.take(V.agents, 0))
+            b += np.bincount(V.functions, terms, len(V.value)) - own
+        else:
+            b += w * own.sum() - own
     return objective.constraints.with_bound(b), cost.class_k.inverse(float(decay.sum()))
 
 
@@ -192,21 +193,25 @@ def _nesterov_step(
     """`û - v` of the objective's agents, and the curvature that it was scaled by."""
     k, own, gradient = RATE * objective.cost.gain, objective.index, objective.gradient
     v, w = state.velocity[own], state.velocity + MOMENTUM * last_change
-    is_starting = (k > 0) & (k * (state.age[own] + 1) * state.period <= START_UP)
+    is_starting = state.age[own] < (int(START_UP / (k * state.period)) if k else 0)
+
+    def step(s: float) -> tuple[Array, Array]:
+        """With `D_w ∇V` as a difference over `s` seconds."""
+        ahead = _elsewhere(state, objective, state.x + s * w, state.t + s)
+        L = np.maximum(curvature.present, _least_curvature(ahead))
+        residual = (ahead.gradient - gradient) / s + k * gradient
+        change = (1 - DRAG * state.period) * w[own] - STEP_SIZE * residual / (L[:, None] + TINY) - v
+        if np.count_nonzero(ahead.gradient) < gradient.size:
+            is_flat = ~ahead.gradient.any(axis=1)  # then nothing would brake the momentum
+            change[is_flat] = -COASTING * state.period * v[is_flat]
+        return change, L
+
     try:
-        change, size = np.empty(v.shape), np.empty(len(v))
-        for starts in set(is_starting.tolist()):  # as a rule, all agents are alike
-            s, rows = 1 / k if starts else state.period, is_starting == starts
-            ahead = _elsewhere(state, objective, state.x + s * w, state.t + s)
-            L = np.maximum(curvature.present, _least_curvature(ahead))
-            residual = (ahead.gradient - gradient) / s + k * gradient
-            step = (
-                (1 - DRAG * state.period) * w[own] - STEP_SIZE * residual / (L[:, None] + TINY) - v
-            )
-            # Where the cost ahead is flat, nothing would brake the momentum.
-            is_flat = ~ahead.gradient.any(axis=1)
-            step[is_flat] = -COASTING * state.period * v[is_flat]
-            change[rows], size[rows] = step[rows], L[rows]
+        starting = np.count_nonzero(is_starting)
+        change, size = step(1 / k if starting else state.period)
+        if 0 < starting < len(v):  # some have started again, while the others went on
+            later, its_size = step(state.period)
+            change[~is_starting], size[~is_starting] = later[~is_starting], its_size[~is_starting]
         if k and np.count_nonzero(curvature.is_low):
             descent = _descent_step(state, objective, curvature, k)
             change = np.where(curvature.is_low[:, None], descent, change)
@@ -258,13 +263,17 @@ def _curvature(state: TeamState, objective: Objective, last: Curvature | None) -
         is_due = np.ones(count, bool)
     else:
         dim, age = state.team.dim, state.age[objective.index]
-        group = int(np.bincount(objective.evaluation.function_of_row).max())
+        group = (
+            count if cost.shared else int(np.bincount(objective.evaluation.function_of_row).max())
+        )
         turn = max(SHORTEST_TURN, dim * group * math.ceil(group / SMALL_GROUP))
         is_due = ((dim * agents + age) % turn == 0) | (age == 0)
-        is_due |= last.is_low & (squared > 4 * last.squared_gradient)  # twice as steep by now
-    size, is_low, least = last.measured.copy(), last.is_low.copy(), _least_curvature(objective)
-    due = is_due.nonzero()[0].tolist()
-    own_gradient = objective.own_gradient
+        if np.count_nonzero(last.is_low):
+            is_due |= last.is_low & (squared > 4 * last.squared_gradient)  # twice as steep by now
+    least, due = _least_curvature(objective), is_due.nonzero()[0].tolist()
+    if not due:
+        return last._replace(present=np.maximum(last.measured, least))
+    size, is_low, own_gradient = last.measured.copy(), last.is_low.copy(), objective.own_gradient
     for index in due:
         try:
             blocks, own = _hessian_row(state, objective, int(agents[index]))
@@ -284,10 +293,14 @@ def _least_curvature(objective: Objective) -> Array:
 
     It is known at every step, so it covers a cost that stiffens between two measurements.
     """
-    own = objective.own_gradient
-    squared = row_dot(own, objective.gradient if objective.cost.shared else own)
+    if objective.cost.shared:
+        squared = objective.weights * row_dot(objective.gradient, objective.gradient)
+    else:
+        squared = row_dot(objective.own_gradient, objective.own_gradient)
     twice = 2 * np.abs(objective.value)
-    return np.divide(squared, twice, out=np.zeros(len(squared)), where=twice > 0)
+    if np.count_nonzero(twice) < len(twice):
+        twice[twice == 0] = np.inf
+    return squared / twice
 
 
 def _hessian_row(state: TeamState, objective: Objective, agent: int) -> tuple[Array, Array]:
@@ -302,5 +315,6 @@ def _hessian_row(state: TeamState, objective: Objective, agent: int) -> tuple[Ar
             agents, change = objective.agents, moved.gradient - objective.gradient
         columns.append(change / HESSIAN_STEP)
         x[agent, entry] = state.x[agent, entry]
-    blocks = np.nan_to_num(np.stack(columns, axis=-1))
+    blocks = np.array(columns).transpose(1, 2, 0)
+    blocks = blocks if is_finite(blocks) else np.nan_to_num(blocks)
     return blocks, blocks[(agents == agent).argmax()]

@@ -9,6 +9,7 @@ from ..constraints import Mark, Priority, vanished
 from .least_distance import least_distance
 
 NEGLIGIBLE = 1e-12  # of a constraint's value; less is rounding
+NEARLY_MET = 1e-3  # likewise; two such, as the halves of an equality, may conflict by rounding
 GIVE_WAY_PENALTY = 100.0  # on the squared shortfall of a constraint of unit length
 CAPPED_PENALTY = 0.01  # likewise; just enough to keep a capped constraint's QP strictly convex
 
@@ -74,9 +75,7 @@ def solve_by_priority(
     the safety constraints, and never the input limits.
     """
     z = _solve(a, excess, compliance, cap)
-    if z is None and excess.max() < 1e-3 * np.abs(b).max():
-        # Constraints that are all but met, such as the two halves of an equality, may differ by
-        # rounding.
+    if z is None and excess.max() < NEARLY_MET * np.abs(b).max():
         z = _solve(a, excess - NEGLIGIBLE * np.abs(b), compliance, cap)
     if z is not None:
         return z, 0

@@ -19,9 +19,11 @@ try:
 except ImportError:
     quadprog = None
 
-TOLERANCE = 1e-10
+TOLERANCE = 1e-10  # of the optimality conditions, relative to 1 + ‖z‖
 INFEASIBLE = 1e-13  # a squared residual below this proves that ‖z‖ > 3e6 · max(h)
 DOUBTFUL = 1e5  # weights this large prove a conflict by less than rounding may explain
+FARTHEST = 1e8  # of the largest `h`; a constraint farther off is inactive, and only costs precision
+DUST = 1e-14  # solvers leave multipliers of this size on inactive constraints
 THIN = 1e-9  # by how much the constraints of a set with no inside may be missed
 
 
@@ -30,13 +32,10 @@ def least_distance(G: Array, h: Array) -> Array | None:
     size = max(h.tolist(), default=0.0)
     if size <= 0:
         return np.zeros(G.shape[1])
-    h = np.maximum(
-        h / size, -1e8
-    )  # a constraint this far off is idle, and would only cost precision
+    h = np.maximum(h / size, -FARTHEST)
     z = None if quadprog is None else _with_quadprog(G, h)
     if z is None:
-        # quadprog also gives up on constraints that nearly repeat, so its "infeasible" is not
-        # final.
+        # quadprog also calls nearly parallel constraints infeasible, so it is not the last word.
         z = _with_scipy(G, h)
     return None if z is None else z * size
 
@@ -71,7 +70,7 @@ def _with_scipy(G: Array, h: Array) -> Array | None:
             continue
         z = _if_optimal(G, h, weights / squared)
         if z is None:
-            z = _from_active_rows(G, h, weights > 1e-14)
+            z = _from_active_rows(G, h, weights > DUST)
         if z is not None:
             return z
     return _by_primal_steps(G, h)
@@ -121,7 +120,7 @@ def _from_active_rows(G: Array, h: Array, active: Array) -> Array | None:
 
 def _if_optimal(G: Array, h: Array, multipliers: Array) -> Array | None:
     """`z = Gᵀλ` with `λ >= 0` is optimal if it is feasible, and tight wherever `λ > 0`."""
-    multipliers = multipliers * (multipliers > 1e-14)  # solvers leave dust on idle constraints
+    multipliers = multipliers * (multipliers > DUST)
     z = multipliers @ G
     margin = G @ z - h
     miss = np.where(multipliers, np.abs(margin), -margin)

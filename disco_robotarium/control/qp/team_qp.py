@@ -1,13 +1,12 @@
 """Every agent's QP at one step, solved side by side.
 
 The QPs stay independent; only the arithmetic is shared. Most have at most one active constraint,
-and those are solved in closed form for the whole team at once. The rest go to the solver one by
-one.
+and are solved in closed form for the whole team at once. The rest go to the solver one by one.
 """
 
 import numpy as np
 
-from ...arrays import NO_AGENTS, TINY, Array, row_dot
+from ...arrays import NO_AGENTS, TINY, Array, is_finite, row_dot
 from ..constraints import Constraints, Mark, Priority, vanished
 from .agent_qp import NEGLIGIBLE, AgentQP, solve_by_priority
 
@@ -32,7 +31,11 @@ class TeamQP:
 
     @property
     def cap(self) -> Array:
-        return np.concatenate([np.full(len(block.b), block.cap) for block in self.blocks])
+        cap, first = np.empty(len(self.b)), 0
+        for block in self.blocks:
+            cap[first : first + len(block.b)] = block.cap
+            first += len(block.b)
+        return cap
 
     @property
     def priority(self) -> Array:
@@ -59,13 +62,16 @@ class TeamQP:
         owner, a, b = self.owner, self.a, self.b
         marks = np.zeros(len(self.nominal), dtype=np.uint8)
         excess = row_dot(a, self.nominal.take(owner, 0)) + b
+        if not np.count_nonzero(excess > 0) and is_finite(excess):
+            return self.nominal.copy(), marks
         if self.roots is not None:
             a = np.einsum("km,kmj->kj", a, self.roots[owner])
         squared_norm = row_dot(a, a)
 
-        broken = ~np.isfinite(excess + squared_norm)
-        dropped = vanished(squared_norm, b) | broken
-        if any_dropped := np.count_nonzero(dropped):
+        dropped = vanished(squared_norm, b)
+        if not (all_finite := is_finite(excess) and is_finite(squared_norm)):
+            dropped |= (broken := ~np.isfinite(excess + squared_norm))
+        if np.count_nonzero(dropped):
             marks[owner[dropped & (b > NEGLIGIBLE)]] = Mark.VANISHED_GRADIENT
             a = np.where(dropped[:, None], 0.0, a)
             excess, b = np.where(dropped, 0.0, excess), np.where(dropped, 0.0, b)
@@ -73,7 +79,7 @@ class TeamQP:
         z, unsolved = self._one_active(a, excess, squared_norm)
         if len(unsolved):
             self._solve_in_full(unsolved, a, excess, b, z, marks)
-        if any_dropped:
+        if not all_finite:
             z[owner[broken]] = np.nan
         if self.roots is not None:
             z = np.einsum("nmj,nj->nm", self.roots, z)
@@ -90,12 +96,14 @@ class TeamQP:
         if not len(violated):
             return z, violated
         stiffness = np.maximum(squared_norm + self.compliance, TINY)
-        by_distance = violated[(excess[violated] ** 2 / stiffness[violated]).argsort()]
-        worst = np.full(len(z), -1)
-        worst[self.owner[by_distance]] = by_distance  # the last, and farthest, remains
-        worst = worst[worst >= 0]
-        z[self.owner[worst]] = a.take(worst, 0) * (-excess[worst] / stiffness[worst])[:, None]
-        remaining = excess + row_dot(a, z.take(self.owner, 0))
+        multiplier = np.divide(excess, stiffness, out=stiffness)
+        worst = violated[(excess * multiplier).take(violated).argsort()]  # by squared distance
+        owners, chosen = self.owner.take(worst), np.empty(len(z), np.intp)
+        chosen[owners] = worst  # the last, and farthest, remains
+        worst = chosen.take(owners)
+        z[owners] = a.take(worst, 0) * -multiplier.take(worst)[:, None]
+        remaining = row_dot(a, z.take(self.owner, 0))
+        remaining += excess
         remaining[worst] = 0.0
         failing = self.owner[remaining > 0]
         return z, np.bincount(failing).nonzero()[0] if len(failing) else failing

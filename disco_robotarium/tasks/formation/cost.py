@@ -101,6 +101,9 @@ class Formation(GoalCost, HasGoals, DependsOnStart):
         self._curvature = np.bincount(owner, self._weight * (4 - 3 * self._to_leader))
         self._pairs = np.column_stack([owner, other])[: len(self.edges)] if self.assign else None
 
+    def depends_on_start(self) -> bool:
+        return self.assign
+
     def begun(self, state: TeamState) -> "Formation":
         if not self.assign:
             return self
