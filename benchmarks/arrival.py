@@ -48,7 +48,8 @@ def arrive_safely(trips, least=None):
 
 
 def certified(kind, goals):
-    """rps's certificate on the same points, with the wish that our robots have in this kind."""
+    """rps's certificate on the same points, with the preferred velocity that our robots have in
+    this kind."""
     peer, speed = certificate(), {"filter": 0.15, "GoTo": arena.MAX_RIM_SPEED}[kind]
 
     def control(poses, t):

@@ -1,6 +1,6 @@
 """Time and memory of one control step for 100, 1,000 and 10,000 point agents.
 
-The area grows with the team. Every agent has its task row, pair barriers and a speed limit.
+The area grows with the team. Every agent has its task constraint, pair barriers and a speed limit.
 """
 
 import itertools

@@ -153,7 +153,7 @@ def filter_times(robots, peer, seed):
         for p, w in zip(seen, wishes, strict=True)
     ]
     peer(*flat[0])  # which compiles it
-    pilots = [disco.Pilot(robots, sidestep=steers) for steers in (True, False)]
+    pilots = [disco.Pilot(robots, sidestep=plans) for plans in (True, False)]
     contenders = [
         (lambda k, pilot=pilot: pilot(seen[k], velocities=wishes[k]), 1) for pilot in pilots
     ]

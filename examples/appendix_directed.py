@@ -18,17 +18,17 @@ def keep_distance(i, x, t):
 
 
 cost = disco.PrivateCost(keep_distance, neighbours={0: [], 1: [0]}, alpha=ALPHA)
-decay, all_rows_held = {}, {}
+decay, all_held = {}, {}
 for law in ("notomista", "paper"):
-    controller = disco.Controller([disco.Agent()] * 2, cost, law=disco.find_law(law))
+    controller = disco.Controller([disco.Agent()] * 2, cost, law=law)
     x = np.array([[0.0, 0.0], [-0.3, 0.9]])
     steps = []
     for t in DT * np.arange(STEPS + 1):
         steps.append(controller.step(x, t))
         x = x + DT * steps[-1].u
     decay[law] = steps[-1].V.sum() / steps[0].V.sum()
-    all_rows_held[law] = not any(step.marks.any() for step in steps)
-    print(f"{law:>9}: V(1 s) / V(0) = {decay[law]:.3f}; every row held: {all_rows_held[law]}")
+    all_held[law] = not any(step.marks.any() for step in steps)
+    print(f"{law:>9}: V(1 s) / V(0) = {decay[law]:.3f}; every constraint held: {all_held[law]}")
 
 promised = np.exp(-ALPHA * DT * STEPS)
 print(f" promised: V(1 s) / V(0) <= {promised:.3f}")

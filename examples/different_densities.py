@@ -1,7 +1,7 @@
 """Coverage in which robots weigh the floor differently: three care for a fire, three for a crowd.
 
 Moving a robot moves its neighbours' centroids, each under that neighbour's own density. The
-gradient in every robot's row counts those terms.
+gradient in every robot's constraint counts those terms.
 """
 
 import numpy as np

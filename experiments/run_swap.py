@@ -14,8 +14,7 @@ r = disco.open_robotarium(experiment.start)  # rps's own Robotarium object
 with disco.Session(experiment, r) as session:
     for t in experiment.times():
         poses = r.get_poses()
-        step = pilot.solve(poses, t)  # each robot's own QP
-        commands = pilot.commands(step.u, poses)  # from the points' velocities to v and w
-        session.log(poses, step, commands)
-        r.set_velocities(ids, commands)
+        step = pilot.step(poses, t)  # each robot's own QP
+        session.log(poses, step, step.commands)
+        r.set_velocities(ids, step.commands)
         r.step()

@@ -19,7 +19,7 @@ def spread_time_partial(x, t):
     return -(x[0, 0] - x[1, 0] - np.sin(t)) * np.cos(t)
 
 
-def test_paper_law_is_the_least_input_on_the_row():
+def test_paper_law_is_the_least_input_on_the_constraint():
     cost = disco.SharedCost(spread, [0, 1], weights=[0.75, 0.25], alpha=2)
     step = Controller([Agent()] * 2, cost, law="paper").step([[0, 2], [0, 0]], 0)
     assert step.u == pytest.approx(np.array([[0, -1.5], [0, 0.5]]), abs=1e-7)

@@ -63,7 +63,7 @@ def test_neumann_approaches_lee():
 
 
 @pytest.mark.parametrize("law", ["notomista", "santos"])
-def test_own_cost_rows_are_tight_when_a_robot_moves_alone(law):
+def test_own_cost_constraints_are_tight_when_a_robot_moves_alone(law):
     for i, u in enumerate(inputs(law)):
         alone = np.outer(np.eye(4)[i], u)
         clock = law == "santos"

@@ -49,17 +49,46 @@ def test_the_safety_filter_lets_robots_swap_places(capsys):
 @pytest.mark.parametrize(("name", "law"), [("santos", "santos"), ("directed", "notomista")])
 def test_appendix(name, law):
     result = run(f"appendix_{name}.py")
-    assert all(result["all_rows_held"].values())
+    assert all(result["all_held"].values())
     assert result["decay"][law] > 1.1 * result["promised"]
     assert result["decay"]["paper"] <= 1.01 * result["promised"]  # Euler steps cost the 1%
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md"])
-def test_the_snippets_in_the_docs_run(page):
-    snippets = re.findall(
-        r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL
-    )
-    names = {}
-    for snippet in snippets:
+def snippets_of(page):
+    names, text = {}, (ROOT / page).read_text(encoding="utf-8")
+    for snippet in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(snippet, names)
-    assert names["disco"] is disco
+        yield names
+
+
+def test_the_readme_puts_four_robots_on_its_circle():
+    list(snippets_of("README.md"))
+    record = disco.load_record("run.npy")
+    centre = (0.5 * np.sin(0.1 * record["t"][-1]), 0)
+    assert np.linalg.norm(record["x"][-1] - centre, axis=1) == pytest.approx([0.4] * 4, abs=0.002)
+    assert violations(record) == 0
+
+
+def test_the_tutorial_surrounds_its_target(capsys):
+    *_, names = snippets_of("docs/tutorial.md")
+    record, printed = names["record"], capsys.readouterr().out
+    x, target = record["x"][-1], record["target"][-1]
+    assert np.linalg.norm(x - target, axis=1) == pytest.approx([0.5] * 5, abs=0.003)
+    assert x.mean(axis=0) == pytest.approx(target, abs=0.003)
+    assert record["x"][..., 1].max() <= 0.85 and violations(record) == 0
+    assert "shared cost" in printed and "wheel" in printed
+    for v, w in (names["commands"], names["safe_commands"]):
+        assert 0.05 < (np.abs(v) + 0.055 * np.abs(w)).max() <= 0.2
+
+
+def test_the_references_snippets_do_what_it_says():
+    pages = snippets_of("docs/api.md")
+    step = next(pages)["step"]  # V = 1 and ∂V/∂t = -2, so dV/dt <= -V holds at rest
+    assert step.V.sum() == pytest.approx(1) and not step.u.any() and step.certified
+    assert next(pages)["gather"](np.ones((3, 20, 2)), 20) == pytest.approx([1, 1, 1])
+    pilot, poses = next(pages)["pilot"], disco.coverage(robots=5).start.T
+    assert [pilot.step(poses, t).marks[2] for t in (19, 20, 25)] == [0, disco.Mark.RETIRED, 0]
+    record = next(pages)["record"]
+    assert record["height"][[0, -1], 0] == pytest.approx([1, 0], abs=1e-3)
+    assert record["x"][-1, 0] == pytest.approx(record["target"][-1], abs=1e-3)
+    assert next(pages, None) is None

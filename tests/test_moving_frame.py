@@ -50,7 +50,7 @@ def random_cost(team, kind, **settings):
 
 
 @pytest.mark.parametrize("kind", ["shared", "private"])
-def test_the_rows_of_a_cost_add_up(kind):
+def test_the_constraints_of_a_cost_add_up(kind):
     moved = 0
     for seed in range(12):
         team = RandomTeam(seed)
@@ -69,7 +69,7 @@ def test_the_rows_of_a_cost_add_up(kind):
 
 
 @pytest.mark.parametrize("kind", ["shared", "private"])
-def test_at_rest_and_without_a_floor_they_are_the_printed_rows(kind):
+def test_at_rest_and_without_a_floor_they_are_the_printed_constraints(kind):
     for seed in range(8):
         team = RandomTeam(seed)
         cost, *_ = random_cost(team, kind, cap=1e12, precision=0)
@@ -96,7 +96,7 @@ def test_a_certified_step_keeps_the_promise(solver, kind):
     assert 4 <= sum(outcomes) < 16
 
 
-def test_the_rows_of_a_shared_barrier_add_up():
+def test_the_constraints_of_a_shared_barrier_add_up():
     moved = 0
     for seed in range(20):
         team = RandomTeam(seed)
@@ -114,7 +114,7 @@ def test_the_rows_of_a_shared_barrier_add_up():
     assert moved >= 10
 
 
-def test_the_two_rows_of_a_pair_add_up():
+def test_the_two_constraints_of_a_pair_add_up():
     rng, moved = np.random.default_rng(0), 0
     for _ in range(60):
         x, v, u = rng.normal(0, 0.2, (3, 2, 2))

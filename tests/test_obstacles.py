@@ -33,7 +33,7 @@ def signed_distance(point):
     return -distance if areas.contains(shapely.Point(point)) else distance
 
 
-def test_h_and_the_tightest_row_are_shapelys_signed_distance():
+def test_h_and_the_tightest_constraint_are_shapelys_signed_distance():
     controller = disco.Controller([disco.Agent()], barriers=disco.Obstacles(SHAPES, 0.02, gamma=3))
     points = np.random.default_rng(0).uniform((-1.6, -1), (1.6, 1), (150, 2))
     for point in points:

@@ -114,7 +114,7 @@ def test_a_routed_robot_also_gets_round_discs_that_its_map_lacks():
     assert_arrives(travel(control_for("GoTo", goal, drifting), [[-0.6, 0.02, 0]], goal, seed=0), 30)
 
 
-def test_steering_leaves_every_safety_row_alone():
+def test_the_planner_leaves_every_safety_constraint_alone():
     experiment = disco.rooms(steps=250)
     record, walls = run_quietly(experiment), disco.Obstacles(shapely.box(*WALLS.T))
     steered, plain = (
@@ -132,7 +132,7 @@ def test_steering_leaves_every_safety_row_alone():
     assert turned
 
 
-def test_an_agent_steers_by_its_neighbours_alone():
+def test_an_agent_plans_by_its_neighbours_alone():
     """Each step carries news one hop, so a far crowd changes nothing."""
     pair, crowd = np.array([(-0.3, 0), (0.3, 0.01)]), 50 + 0.3 * np.array([(1, 0), (-1, 0), (0, 1)])
 

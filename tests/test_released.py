@@ -88,7 +88,7 @@ def test_the_laws_give_the_released_inputs(case):
     assert np.delete(same, STEERED.get(case, [])).all()
 
 
-def test_a_steered_state_gives_the_released_inputs_without_steering(monkeypatch):
+def test_the_state_that_it_changes_gives_the_released_inputs_without_the_planner(monkeypatch):
     monkeypatch.setattr(navigation, "Pilot", partial(disco.Pilot, sidestep=False))
     expected = released("inputs-unsteered")["navigation smooth"]
     assert (
@@ -98,7 +98,11 @@ def test_a_steered_state_gives_the_released_inputs_without_steering(monkeypatch)
 
 @pytest.mark.parametrize("path", PROGRAMS, ids=lambda path: f"{path.parts[-3]}-{path.stem}")
 def test_a_released_program_runs(path, without_drawing, capsys):
-    runpy.run_path(str(path), run_name="__main__")
+    result = runpy.run_path(str(path), run_name="__main__")
+    if "appendix" in path.stem:
+        assert all(result["all_rows_held"].values())
+        assert result["decay"]["paper"] <= 1.01 * result["promised"] < max(result["decay"].values())
+        return
     record = disco.load_record("run.npy")
     law = "tracking" if 'law="tracking"' in path.read_text(encoding="utf-8") else "smooth"
     assert (record.outcome, record.info["law"]) == ("finished", law)

@@ -38,7 +38,7 @@ def along_the_motion(function, agents, x, u, t, step=1e-3):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_rows_of_degree_two_add_up(seed):
+def test_the_constraints_of_degree_two_add_up(seed):
     rng, agents = np.random.default_rng(seed), [boat(1), boat(2), boat(0.5)]
     x, u, t, gamma = rng.normal(size=(3, 4)), rng.normal(size=(3, 2)), *rng.uniform(0.5, 3, 2)
 
@@ -55,7 +55,7 @@ def test_the_rows_of_degree_two_add_up(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_rows_of_a_separation_imply_the_condition(seed):
+def test_the_constraints_of_a_separation_imply_the_condition(seed):
     rng, agents = np.random.default_rng(seed), [double_integrator(3, None)] * 2
     x, u = rng.normal(size=(2, 6)), rng.normal(size=(2, 3))
     x[1, 3:] = x[0, 3:] + (seed < 2) * (x[1, :3] - x[0, :3]) + (seed >= 2) * x[1, 3:]

@@ -69,7 +69,7 @@ def test_h_holds_the_users_barriers_alone_and_as_they_were_given():
     assert run_quietly(disco.formation(steps=2))["h"].shape == (2, 0)
 
 
-def test_the_least_h_of_a_large_team_counts_pairs_that_have_no_row():
+def test_the_least_h_of_a_large_team_counts_pairs_that_have_no_constraint():
     x = np.column_stack([np.arange(40) ** 1.1 * 5, np.zeros(40)])
     controller = disco.Controller([disco.Agent(max_input=0.1)] * 40, barriers=disco.Separation(1))
     assert controller.step(x, 0).h == pytest.approx([5**2 - 1])

@@ -139,7 +139,7 @@ def test_precision_sets_the_floor_that_the_summary_promises():
 
 
 @pytest.mark.parametrize("law", ["smooth", "paper", "gradient", "tracking"])
-def test_slack_is_the_shortfall_of_the_printed_row_under_every_law(law):
+def test_slack_is_the_shortfall_of_the_printed_constraint_under_every_law(law):
     cost = disco.SharedCost(off_circle, [0])
     record = simulate([disco.Agent(max_input=0.4)], cost, [[0, 0]], 300, law=law)
     error = record["x"][:, 0] - np.array([circle(t) for t in record["t"]])
