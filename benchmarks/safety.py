@@ -1,6 +1,6 @@
 """The seeded safety campaign: awkward starts, every team size, with and without a rehearsal.
 
-    python benchmarks/safety.py [campaign] [convoys] [fields] [long] [limits]
+    python benchmarks/safety.py [campaign] [late] [convoys] [fields] [long] [limits]
 
 With no arguments it runs all parts. The exit status is 1 if a target is missed.
 """
@@ -142,11 +142,31 @@ def report(results):
     return not unsafe
 
 
-def campaign():
+def under_both_laws():
     """Those cases, and each of the `smooth` ones again under `tracking`."""
     cases = list(campaign_cases())
-    cases += [replace(case, law="tracking") for case in cases if case.law == "smooth"]
-    results = run_all(cases, "campaign")
+    return cases + [replace(case, law="tracking") for case in cases if case.law == "smooth"]
+
+
+def late_cases():
+    """With dead times of 0 to 0.4 s, lags of 0 to 0.2 s and periods of 33 to 66 ms.
+
+    A fifth of the draws of each is at either end of its range.
+    """
+    rng = np.random.default_rng(0)
+    for case in under_both_laws():
+        delay, lag, slower = rng.uniform(-1 / 3, 4 / 3, 3).clip(0, 1) * (0.4, 0.2, 1)
+        period = arena.TIME_STEP * (1 + slower)
+        response = {"delay": round(delay / period), "lag": float(lag), "period": float(period)}
+        yield replace(case, rehearsal=replace(disco.Rehearsal.plausible(), **response))
+
+
+def late():
+    return report(run_all(list(late_cases()), "late"))
+
+
+def campaign():
+    results = run_all(under_both_laws(), "campaign")
     for law in ("smooth", "tracking"):
         ends = [(case, last) for case, _, last in results if case.law == law]
         stuck = [(case, last) for case, last in ends if not last < 0.01]
@@ -215,4 +235,4 @@ def limits():
 
 
 if __name__ == "__main__":
-    run_parts([campaign, convoys, fields, long, limits], __doc__)
+    run_parts([campaign, late, convoys, fields, long, limits], __doc__)

@@ -55,6 +55,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .tasks.laws import find_law as find_law
     from .tasks.paths import Waypoints as Waypoints
     from .testbed.arena import ARENA as ARENA
+    from .testbed.estimation.response import Response as Response
     from .testbed.pilot import Pilot as Pilot
     from .testbed.rehearsal import Rehearsal as Rehearsal
     from .testbed.simulator import open_robotarium as open_robotarium
@@ -103,6 +104,7 @@ _MODULES = {
     "tasks.laws": ["find_law"],
     "tasks.paths": ["Waypoints"],
     "testbed.arena": ["ARENA"],
+    "testbed.estimation.response": ["Response"],
     "testbed.pilot": ["Pilot"],
     "testbed.rehearsal": ["Rehearsal"],
     "testbed.simulator": ["open_robotarium"],

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+Thing = TypeVar("Thing")
 
 NO_AGENTS: Array = np.zeros(0, dtype=np.intp)
 TINY = 1e-300  # added to a divisor that may be zero
@@ -48,6 +50,13 @@ def _slots(count: int, columns: int) -> Array:
 def _sum_into(slots: Array, count: int, values: Array) -> Array:
     sums = np.bincount(slots, values.ravel(), count * values.shape[1])
     return sums.astype(float, copy=False).reshape(count, -1)
+
+
+def shallow_copy(thing: Thing) -> Thing:
+    """As `copy.copy` of a plain object, which is four times slower."""
+    other = object.__new__(type(thing))
+    vars(other).update(vars(thing))
+    return other
 
 
 def is_finite(values: Array) -> bool:

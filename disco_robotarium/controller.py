@@ -18,7 +18,7 @@ from .control.constraints import Constraints
 from .control.costs.cost import Cost, HasWorkspace, with_gain
 from .control.evaluation import Requirement
 from .control.functions.user_function import UserFunction, as_input_error, optional, shapes_only
-from .control.history import History, Memories
+from .control.history import History, Jumps, Memories
 from .control.laws.law import Law
 from .control.laws.smooth import warn_of_what_is_left_free
 from .control.preprocessor import Preprocessor, Steps
@@ -94,7 +94,7 @@ class Controller:
     def _assemble(self) -> None:
         """A step passes only through the stages that its task needs."""
         self._history, self._schedule = History(), Schedule(self.phases, self._confines)
-        self.preprocessors: list[Preprocessor] = self._vehicle_preprocessors()
+        self.preprocessors: list[Preprocessor] = [*self._vehicle_preprocessors(), Jumps()]
         if self._retirements.is_needed:
             self.preprocessors.insert(0, self._retirements)
         if self._schedule.is_needed:
@@ -195,7 +195,8 @@ class Controller:
 
     def _formulate(self, state: TeamState, memory: Memory) -> tuple[Problem, Memory]:
         filters = [*self.filters, hold_still] if len(state.stopped) else self.filters
-        return formulate(state, self.law, filters, memory)
+        is_under_way = np.count_nonzero(state.age)
+        return formulate(state, self.law, filters, memory if is_under_way else {})
 
     def retire(self, agent: int, at: float | None = None) -> None:
         """Take an agent out: it stops, the others avoid it, and the task goes on without it.
@@ -214,6 +215,10 @@ class Controller:
         if self._retirements not in self.preprocessors:
             self._retirements.has_begun = self._history.last is not None
             self.preprocessors.insert(0, self._retirements)
+
+    def memory_of(self, stage: Preprocessor) -> Any:
+        """After the last step."""
+        return self._history.lasting.get(stage)
 
     def reset(self) -> None:
         """Forget every step so far; the next starts from rest, and in the first phase."""

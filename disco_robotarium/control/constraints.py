@@ -29,8 +29,9 @@ class Mark(IntFlag):
     TASK_GAVE_WAY = 4  # a task constraint conflicted with others, and got a slack
     SAFETY_CONFLICT = 8  # the safety constraints could not all hold; they were missed least
     BAD_STATE = 16  # some state or result was not finite, so the agent got its resting input
-    LOST = 32  # its pose stayed the same while it was told to move, so it was stopped
+    LOST = 32  # its pose did not follow its commands, so it was stopped
     RETIRED = 64  # it was taken out of the task, and stopped
+    DOUBTED = 128  # its pose was missing or had jumped for a moment, so it was dead-reckoned
 
 
 DROPPED_OUT = Mark.LOST | Mark.RETIRED

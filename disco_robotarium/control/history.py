@@ -1,4 +1,9 @@
-"""A controller's calls so far, and the one rule for whether a call continues the last."""
+"""A controller's calls so far, and the one rule for whether a call continues the last.
+
+- A call *repeats* the last if it has the same time and states. It knows what that knew.
+- It *continues* the last if it is up to 0.5 s later, for each agent whose state has not jumped.
+- Any other starts from rest. The preprocessors alone keep their memory.
+"""
 
 from collections import OrderedDict
 from typing import NamedTuple
@@ -6,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from .preprocessor import Preprocessor
 from .problem import Memory
-from .state import TeamState
+from .state import FIRST_PERIOD, TeamState
 
 LONGEST_GAP = 0.5  # s; after that long without a command, the testbed's robots have stopped
 LARGEST_JUMP = 0.1  # of an entry of a state, beyond twice what its last velocity explains
@@ -35,32 +41,31 @@ class History:
         self._velocity = np.zeros(0)  # from the inputs that the last call gave
         self._before = self._after = Memories({}, {})  # that call
 
+    @property
+    def lasting(self) -> Memory:
+        return self._after.lasting
+
     def recall(self, new: TeamState, t: float | None, period: float) -> tuple[TeamState, Memories]:
         """The state `new`, which knows no past, with its past; and the stages' memory.
-
-        - A call *repeats* the last if it has the same time and states. It knows what that knew.
-        - It *continues* the last if it is up to 0.5 s later, and no state has jumped.
-        - Any other starts from rest. The preprocessors alone keep their memory.
 
         A call without a time is one `period` later, unless nothing has moved. Even then it is a new
         measurement for the preprocessors.
         """
         if self.last is None:
-            return new.replace(t=t or 0.0), self._after
+            return new.replace(t=t or 0.0, is_timed=t is not None), self._after
         last = self.last.measured
         if (t is None or t == last.t) and new.x.tobytes() == last.x.tobytes():
             state = last.replace(dynamics=new.dynamics, nominal=new.nominal)
             if t is None:
-                return state.replace(follows=True), Memories(self._after.lasting, self.last.memory)
+                return state.replace(follows=True, is_timed=False), Memories(
+                    self._after.lasting, self.last.memory
+                )
             return state, self._before
-        t = last.t + period if t is None else t
-        period = t - last.t
-        follows = 0 < period <= LONGEST_GAP + 1e-9
-        if not follows or _has_jumped(new.x - last.x, period, self._velocity):
-            return new.replace(t=t, follows=follows), Memories(self._after.lasting, {})
-        age = self.last.state.age + 1
-        state = new.replace(t=t, follows=True, period=period, velocity=self._velocity, age=age)
-        return state, self._after
+        is_timed, t = t is not None, last.t + period if t is None else t
+        if not 0 < (period := t - last.t) <= LONGEST_GAP + 1e-9:
+            return new.replace(t=t, is_timed=is_timed), Memories(self._after.lasting, {})
+        past = {"period": period, "velocity": self._velocity, "age": self.last.state.age + 1}
+        return new.replace(t=t, is_timed=is_timed, follows=True, **past), self._after
 
     def add(
         self, measured: TeamState, state: TeamState, u: Array, before: Memories, after: Memories
@@ -80,12 +85,25 @@ class History:
         if np.array_equal(asked.x, measured) or (true_x is not None and (asked.x == true_x).all()):
             return call.state, call.memory
         if np.abs(asked.x - measured).max() <= NEARBY:
-            return call.state.replace(t=t, x=asked.x, dynamics=asked.dynamics), call.memory
+            if call.state.x_ahead is None:
+                return call.state.replace(x=asked.x, dynamics=asked.dynamics), call.memory
+            ahead = call.state.x_ahead + asked.x - measured
+            return call.state.replace(x=asked.x, x_ahead=ahead), call.memory
         return None
 
 
-def _has_jumped(moved: Array, period: float, velocity: Array) -> bool:
-    """True for a state that is not finite, too."""
-    if np.vdot(moved, moved) <= LARGEST_JUMP**2:  # a quick test that spares the next
-        return False
-    return not (np.abs(moved) <= LARGEST_JUMP + 2 * period * np.abs(velocity)).all()
+class Jumps(Preprocessor):
+    """An agent whose state has jumped starts from rest. The memory is the last states."""
+
+    def __call__(self, last: Array | None, state: TeamState) -> tuple[Array, TeamState]:
+        if last is None or not state.follows:
+            return state.x, state
+        moved = state.x - last
+        if np.vdot(moved, moved) <= LARGEST_JUMP**2:  # a quick test that spares the next
+            return state.x, state
+        explained = LARGEST_JUMP + 2 * state.period * np.abs(state.velocity)
+        goes_on = (np.abs(moved) <= explained).all(axis=1) & np.isfinite(moved).all()
+        if not goes_on.any():
+            state = state.replace(period=FIRST_PERIOD)
+        velocity = np.where(goes_on[:, None], state.velocity, 0.0)
+        return state.x, state.replace(velocity=velocity, age=state.age * goes_on)

@@ -12,6 +12,8 @@ constraints as they are, this is the paper's QP. Every function here is pure.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -26,10 +28,12 @@ from .evaluation import Evaluation
 from .laws.law import Law
 from .qp.team_qp import TeamQP
 from .state import TeamState
-from .step import Step
+from .step import PredictedStep, Step, Values
 
 Memory = Mapping[Any, Any]  # each stage's own, by the stage
-UNCERTAIN = int(Mark.BAD_STATE | Mark.LOST)  # a step with such a mark is not certified
+UNCERTAIN = int(
+    Mark.BAD_STATE | Mark.LOST | Mark.DOUBTED
+)  # a step with such a mark is not certified
 
 
 class Problem(NamedTuple):
@@ -55,7 +59,19 @@ Filter = Callable[[Any, Problem], tuple[Any, Problem]]
 def formulate(
     state: TeamState, law: Law, filters: Sequence[Filter], memory: Memory
 ) -> tuple[Problem, Memory]:
-    """The problem at this state, and the memory for the next step."""
+    """The problem for this state, and the memory for the next step."""
+    if state.x_ahead is not None:
+        # A user's function may end at a later time or place. That is no error until the run gets
+        # there, so the prediction is given up for the time, and then for the place too.
+        for lead in (state.lead, 0.0):
+            with suppress(UserFunctionError):
+                return _formulate(state.ahead(lead), law, filters, memory)
+    return _formulate(state, law, filters, memory)
+
+
+def _formulate(
+    state: TeamState, law: Law, filters: Sequence[Filter], memory: Memory
+) -> tuple[Problem, Memory]:
     task, key = state.on_task_clock(), (law, state.phase)  # a law starts each phase afresh
     objectives = [Objective(cost, cost.evaluate(task), task) for cost in state.costs]
     law_memory = law.update(task, objectives, memory.get(key))
@@ -105,14 +121,16 @@ def solve(problem: Problem, started: float = 0.0) -> Step:
         u[failed] = state.team.resting_input[failed]
         marks[failed] |= int(Mark.BAD_STATE)
     if len(state.stopped):
-        marks[state.stopped] = state.marks[state.stopped]
+        marks[state.stopped] = 0
+    marks |= state.marks
 
-    V, slack, certified, floor = _guarantee(problem, u)
-    return Step(
-        state.t,
-        state.x.copy(),
+    slack, certified, floor = _guarantee(problem, u)
+    present = state.present or state
+    step = Step(
+        present.t,
+        _as_measured(present),
         u,
-        V,
+        _values(problem.objectives, state),
         slack,
         marks,
         terms=costs,
@@ -122,16 +140,39 @@ def solve(problem: Problem, started: float = 0.0) -> Step:
         certified=certified and not np.count_nonzero(marks & UNCERTAIN),
         V_floor=floor,
         phase=state.phase,
-        phase_t=state.phase_t,
+        phase_t=present.phase_t,
         commands=state.dynamics.commands(u),
     )
+    return step if present is state else PredictedStep(step, partial(_evaluated, present))
+
+
+def _as_measured(state: TeamState) -> Array:
+    return (state.x if state.x_measured is None else state.x_measured).copy()
+
+
+def _evaluated(state: TeamState) -> Values:
+    with np.errstate(all="ignore"):
+        task = state.on_task_clock()
+        objectives = [Objective(cost, cost.evaluate(task), task) for cost in state.costs]
+        guards = [barrier.evaluate(state) for barrier in state.barriers]
+    return Values(_values(objectives, state), [each.evaluation for each in objectives], guards)
+
+
+def _values(objectives: Sequence[Objective], state: TeamState) -> Array:
+    V = np.zeros(state.team.size)
+    for objective in objectives:
+        if objective.cost.is_goal:
+            V[objective.index] += objective.value
+    if len(state.stopped):
+        V[state.stopped] = 0.0
+    return V
 
 
 def standstill(state: TeamState, started: float) -> Step:
     """At a state that is not finite, no agent can know that moving is safe."""
     size, u = state.team.size, state.team.resting_input.copy()
     marks, V = np.full(size, Mark.BAD_STATE, np.uint8), np.full(size, np.nan)
-    step = Step(state.t, state.x.copy(), u, V, np.zeros(size), marks, started=started)
+    step = Step(state.t, _as_measured(state), u, V, np.zeros(size), marks, started=started)
     step.phase, step.phase_t, step.commands = state.phase, state.phase_t, state.dynamics.commands(u)
     return step
 
@@ -161,15 +202,14 @@ def _relaxed(task: Constraints, nominal: Array, relaxation: Array) -> Constraint
     return task.with_bound(task.b - share**2 * (missed + spare))
 
 
-def _guarantee(problem: Problem, u: Array) -> tuple[Array, Array, bool, float]:
-    """Each agent's cost and slack, whether the inputs meet the certificates, and `V`'s floor."""
+def _guarantee(problem: Problem, u: Array) -> tuple[Array, bool, float]:
+    """Each agent's slack, whether the inputs meet the certificates, and `V`'s floor."""
     state = problem.state
-    V, slack, certified, floor = np.zeros(len(u)), np.zeros(len(u)), True, 0.0
+    slack, certified, floor = np.zeros(len(u)), True, 0.0
     for objective in problem.objectives:
         if not objective.cost.is_goal:
             continue
         missed = objective.constraints.shortfall(u)
-        V[objective.index] += objective.value
         slack[objective.index] += missed
         floor += objective.floor
         certificate = objective.certificate
@@ -179,5 +219,5 @@ def _guarantee(problem: Problem, u: Array) -> tuple[Array, Array, bool, float]:
             missed = certificate.shortfall(u)
         certified = certified and problem.law.certifies(certificate, u, missed)
     if len(state.stopped):
-        V[state.stopped] = slack[state.stopped] = 0.0
-    return V, slack, certified, floor
+        slack[state.stopped] = 0.0
+    return slack, certified, floor

@@ -24,10 +24,17 @@ class TeamState:
     velocity: Array  # (N, n) from the last step's inputs; zero at a start from rest
     age: Array  # (N,) steps since each agent's start from rest
     active: Array  # (N,) whether it takes part in the task, and shares the duty for a barrier
-    marks: Array  # (N,) why it does not
+    marks: Array  # (N,) from the preprocessors, such as why it does not
     stopped: Array = field(default_factory=lambda: NO_AGENTS)  # the numbers of those that do not
     period: float = FIRST_PERIOD  # s since the last step
     follows: bool = False  # the last call in time, even if a state has jumped
+    is_timed: bool = True  # the caller gave the time
+
+    # A predictor's: a command that is sent now takes effect at `x_ahead`, `lead` seconds later.
+    x_ahead: Array | None = None
+    lead: float = 0.0
+    present: "TeamState | None" = None  # in the state that `ahead` gives, the one that it came from
+    x_measured: Array | None = None  # for the record, where `x` is an estimate in its place
 
     costs: Sequence[Any] = ()
     barriers: Sequence[Any] = ()  # the user's, which a run reports
@@ -67,7 +74,16 @@ class TeamState:
         """As a cost and a law see it: each phase's time starts at 0."""
         return self.replace(t=self.phase_t, phase_start=0.0) if self.phase else self
 
-    def stopping(self, agents: Array, why: Mark) -> "TeamState":
+    def ahead(self, lead: float) -> "TeamState":
+        """At `x_ahead`, that many seconds later."""
+        return self.replace(t=self.t + lead, x=self.x_ahead, x_ahead=None, present=self)
+
+    def marking(self, agents: Any, mark: Mark) -> "TeamState":
         marks = self.marks.copy()
-        marks[agents] = why
-        return self.replace(marks=marks, active=marks == 0, stopped=marks.nonzero()[0])
+        marks[agents] |= int(mark)
+        return self.replace(marks=marks)
+
+    def stopping(self, agents: Any, why: Mark) -> "TeamState":
+        active = self.active.copy()
+        active[agents] = False
+        return self.marking(agents, why).replace(active=active, stopped=(~active).nonzero()[0])

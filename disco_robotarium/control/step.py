@@ -1,6 +1,9 @@
 """The result of one step of a controller."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,3 +52,30 @@ class Step:
     def h(self) -> Array:
         """(B,) the least value of each barrier that the user gave; empty at a bad state."""
         return np.array([evaluation.least for evaluation in self.guards])
+
+
+class Values(NamedTuple):
+    V: Array
+    terms: list[Evaluation]
+    guards: list[Evaluation]
+
+
+class PredictedStep(Step):
+    """A step whose QPs were for a predicted state.
+
+    Its values are those of the measured state. They take a second evaluation of each cost and
+    barrier, which waits until one of them is asked for.
+    """
+
+    def __init__(self, step: Step, evaluate: Callable[[], Values]) -> None:
+        vars(self).update(vars(step), _evaluate=evaluate)
+        del self.V, self.terms, self.guards
+
+    @cached_property
+    def _values(self) -> Values:
+        return self._evaluate()
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in Values._fields:
+            raise AttributeError(name)
+        return getattr(self._values, name)

@@ -73,6 +73,8 @@ class LocalPlanner:
     def __call__(self, memory: Manoeuvres | None, problem: Problem) -> tuple[Manoeuvres, Problem]:
         state, floor = problem.state, self.maps[problem.state.phase]
         following, priorities = memory[1:] if memory and memory.phase == state.phase else ({}, None)
+        if following:
+            following = {agent: each for agent, each in following.items() if state.age[agent]}
         neighbours, planes = _in_the_way(problem, floor)
         # `detour` goes from 0 to 1 as an agent leaves the way that its task asks for.
         preferred, detour = (asked := as_complex(problem.nominal)), np.zeros(len(state.x))

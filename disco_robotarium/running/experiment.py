@@ -145,5 +145,9 @@ class RobotariumPlant:
 
     def apply(self, step: Step) -> None:
         self._session.log(self._poses, step, step.commands)
-        self._robotarium.set_velocities(self._ids, self._imperfect.driven(step.commands.T).T.copy())
-        self._robotarium.step()
+        driven = self._imperfect.driven(step.commands.T).T
+        for index, share in enumerate(self._imperfect.pieces()):
+            if index:
+                self._robotarium.get_poses()  # rps insists on that before each step
+            self._robotarium.set_velocities(self._ids, share * driven)
+            self._robotarium.step()

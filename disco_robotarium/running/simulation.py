@@ -78,7 +78,7 @@ class Simulation(RunSetup):
         rehearsal = rehearsal or Rehearsal()
         self.check_rehearsal(rehearsal)
         team = self.controller.team
-        imperfect = Imperfections(rehearsal, team.size, self.seed)
+        imperfect = Imperfections(rehearsal, team.size, self.seed, self.dt)
         self.controller.reset()
         logbook = Logbook(self, out, rehearsal, None, {})
         failure, zero_lines = None, {}
@@ -98,13 +98,14 @@ class Simulation(RunSetup):
     def check_rehearsal(self, rehearsal: Rehearsal) -> None:
         if rehearsal.heading_noise or rehearsal.wheel_gain or rehearsal.dead_band:
             raise InputError(
-                f"{self.name} has no headings or wheels; only delay and noise apply to it"
+                f"{self.name} has no headings or wheels, so heading noise, wheel gain and dead "
+                "band do not apply to it"
             )
 
 
 class EulerPlant:
     def __init__(self, simulation: Simulation, imperfect: Imperfections, logbook: Logbook) -> None:
-        self._controller, self._dt = simulation.controller, simulation.dt
+        self._controller = simulation.controller
         self._imperfect, self._logbook = imperfect, logbook
         self._x: Array = simulation.start
 
@@ -117,4 +118,5 @@ class EulerPlant:
         dynamics = (
             step.motion if step.motion and is_exact else self._controller.team.dynamics(self._x)
         )
-        self._x = self._x + self._dt * dynamics.velocity(self._imperfect.delayed(step.commands))
+        velocity = dynamics.velocity(self._imperfect.applied(step.commands))
+        self._x = self._x + self._imperfect.period * velocity

@@ -87,7 +87,7 @@ class Schedule(Preprocessor):
         )
 
     def after(self, memory: list[Begun], step: Step) -> list[Begun]:
-        if not is_finite(step.x):
+        if step.motion is None:  # the state was not finite
             return memory
         *earlier, present = memory
         phase = self._phases[present.phase]
@@ -131,9 +131,10 @@ def fade(is_under_way: bool | None, problem: Problem) -> tuple[bool, Problem]:
     That becomes its nominal input, with no task constraint, so the barriers still hold.
     """
     state = problem.state
-    if not (is_under_way and state.phase and state.phase_t < FADE):
+    elapsed = (state.present or state).phase_t
+    if not (is_under_way and state.phase and elapsed < FADE):
         return True, problem
     last, new = state.dynamics.input_for(state.velocity), problem.law.solve(build_qp(problem))[0]
-    share = state.period / (FADE - state.phase_t + state.period)
+    share = state.period / (FADE - elapsed + state.period)
     nobody = np.zeros(state.team.size, bool)
     return True, problem._replace(nominal=last + share * (new - last), has_task=nobody)

@@ -18,6 +18,7 @@ LONGEST_PARKING = 60.0  # s, our own limit; then the experiment begins from wher
 BODY_RADIUS = 0.055  # m, about the middle of the axle
 HALF_BASE = 0.055  # m, from the middle of the axle to a wheel
 MAX_RIM_SPEED = 0.2  # m/s
+RIM_LIMIT = MAX_RIM_SPEED * (1 - 1e-6)  # so that rounding never counts as saturation
 COLLISION_OFFSET = 0.025  # m ahead of the axle
 COLLISION_DISTANCE = 0.135  # m; this close or closer is a collision
 

@@ -12,6 +12,7 @@ from ..arrays import TINY, Array, as_complex, as_points, lengths
 from ..errors import warn
 from ..tasks.go_to import GoTo
 from . import arena
+from .estimation.observer import Observer
 from .pilot import PAIR_DISTANCE, WALL_MARGIN, Pilot
 from .unicycle import LOOK_AHEAD
 
@@ -91,6 +92,10 @@ class Parking:
     def is_over(self) -> bool:
         return self._settled >= SETTLING or self._time >= arena.LONGEST_PARKING
 
+    def hand_over(self) -> None:
+        """The experiment's pilot then knows the robots' response from its first step."""
+        Observer.hand_over(self._guard.controller.observation)
+
     def outcome(self) -> str:
         off = np.abs(self._mean_off + self._start - self._goal)
         return (
@@ -106,7 +111,9 @@ class Parking:
         weight = np.where(self._is_aligned, SMOOTHING, 1.0)[:, None]
         self._mean_off = self._mean_off + weight * (self._off - self._mean_off)
         away = lengths(arena.points_ahead(poses.T, LOOK_AHEAD) - self._points)
-        self._is_gathered |= away.max() < NEAR or self._time > GATHERING
+        if not self._is_gathered and (np.fmax.reduce(away) < NEAR or self._time > GATHERING):
+            self._is_gathered = True
+            Observer.hand_over(self._gatherer.controller.observation)
         if not self._is_gathered:
             return self._gatherer(poses, self._time)
         turn = self._off[:, 2]

@@ -24,7 +24,9 @@ from ..errors import InputError, UserFunctionError
 from ..reprs import call_repr
 from ..stages.phases import Phases, Task
 from . import arena
-from .lost import LostRobots
+from .estimation.observation import Observation
+from .estimation.observer import Observer
+from .estimation.response import LONGEST_DELAY, Response
 from .rehearsal import Rehearsal
 from .surroundings import Surroundings, surroundings_of
 from .unicycle import LOOK_AHEAD, PointAhead, Unicycles
@@ -44,6 +46,7 @@ class ArenaController(Controller):
         Walls(np.kron([[1], [-1]], np.eye(2)), np.tile(arena.HALF_SIZE, 2) - WALL_MARGIN),
     )
     edge_margin = WALL_MARGIN
+    observer: Observer
 
     @property
     def remembers(self) -> bool:
@@ -55,12 +58,19 @@ class ArenaController(Controller):
         return surroundings_of(self.barriers, self.team)
 
     def _vehicle_preprocessors(self) -> list[Preprocessor]:
-        self.lost_robots = LostRobots(PAIR_DISTANCE)
-        return [self.lost_robots]
+        response = self.observer.response if hasattr(self, "observer") else True
+        self.observer = Observer(PAIR_DISTANCE, response)
+        return [self.observer]
+
+    @property
+    def observation(self) -> Observation | None:
+        return self.memory_of(self.observer)
 
     def _recorded_dynamics(self, record: Steps, k: int) -> Unicycles:
-        poses = record["poses"][k]
-        return Unicycles(poses, self.surroundings, poses)
+        """A rehearsal records the true poses, and the points as they were measured."""
+        poses = record["poses"][k].copy()
+        poses[:, :2] += np.nan_to_num(record["x"][k] - Unicycles(poses).points)
+        return Unicycles(poses, self.surroundings)
 
 
 class Pilot:
@@ -77,6 +87,8 @@ class Pilot:
         law: "tracking", "smooth", "paper", the name of an earlier method, or a `Law`.
         nominal: a function `(x, t)` that returns the velocities (N, 2) to stay near.
         sidestep: let the local planner lead round obstacles and robots, and out of deadlocks.
+        response: `True` measures how late the robots answer, and makes up for that. A `Response`
+            is used in place of the measured one, and `False` makes up for nothing.
     """
 
     def __init__(
@@ -88,6 +100,7 @@ class Pilot:
         law: str | Law = "smooth",
         nominal: Callable[[Array, float], ArrayLike] | None = None,
         sidestep: bool = True,
+        response: Response | bool = True,
     ) -> None:
         self.robots = whole_number(robots, "the number of robots", 1, arena.MAX_ROBOTS)
         padded = [
@@ -97,13 +110,34 @@ class Pilot:
         self.controller = ArenaController(
             [PointAhead()] * self.robots, costs, padded, law=law, nominal=nominal, sidestep=sidestep
         )
-        self.surroundings = self.controller.surroundings
+        self.surroundings, self.response = self.controller.surroundings, response
         self._needs_time = bool(self.controller.costs or nominal) or any(
             barrier.depends_on_time() for barrier in padded
         )
 
     def __repr__(self) -> str:
         return call_repr(self, robots=self.robots, **self.controller.task_description())
+
+    @property
+    def response(self) -> Response | bool:
+        return self.controller.observer.response
+
+    @response.setter
+    def response(self, response: Response | bool) -> None:
+        if not isinstance(response, Response | bool):
+            raise InputError(
+                "response must be True, False or a Response, such as Response(delay=0.2, lag=0.1), "
+                f"not {response!r:.60}"
+            )
+        if isinstance(response, Response):
+            response.require_predictable()
+        self.controller.observer.response = response
+
+    @property
+    def measured_response(self) -> Response | None:
+        """`None` until the robots have moved enough to show it."""
+        now = self.controller.observation
+        return now.response if now else None
 
     def __call__(
         self,
@@ -148,11 +182,17 @@ class Pilot:
 
     def rehearse(self, measured: Array, true: Array, t: float) -> Step:
         """A step in a simulator that knows the true poses, by which `qp` can find it again."""
-        return self._step(self._unicycles(measured, true.T.copy()), t, None)
+        return self._step(self._unicycles(measured, Unicycles(true.T).points), t, None)
 
     def commands(self, u: ArrayLike, poses: ArrayLike) -> Array:
-        """Map the points' inputs `u` (N, 2) to the commands `v, w` (2×N)."""
-        return self._unicycles(poses).commands(finite_array(u, "u", (self.robots, 2)))
+        """Map the points' inputs `u` (N, 2) to the commands `v, w` (2×N).
+
+        At the last step's poses, the headings are the predicted ones, as in that step.
+        """
+        unicycles, now = self._unicycles(poses), self.controller.observation
+        if now and now.monitor.seen.tobytes() == unicycles.poses.tobytes():
+            unicycles = now.dynamics
+        return unicycles.commands(finite_array(u, "u", (self.robots, 2)))
 
     def retire(self, robot: int, at: float | None = None) -> None:
         """Take a robot out: it stops, the others avoid it, and the task goes on without it.
@@ -166,12 +206,12 @@ class Pilot:
         self.controller.restore(robot, at)
 
     def reset(self, rehearsal: Rehearsal | None = None) -> None:
-        """Forget every step so far; the next starts from rest.
+        """Forget every step so far, and the measured response; the next step starts from rest.
 
-        A robot that is only as slow to answer as `rehearsal` makes it is not taken for lost.
+        Under a `rehearsal` with more delay than can be measured, no pose is checked.
         """
         self.controller.reset()
-        self.controller.lost_robots.rehearsal = rehearsal or Rehearsal()
+        self.controller.observer.checks_poses = not rehearsal or rehearsal.delay <= LONGEST_DELAY
 
     def qp(
         self, robot: int, poses: ArrayLike, t: float = 0.0, *, record: Steps | None = None
@@ -194,7 +234,7 @@ class Pilot:
             error.step = None if t is None else round(t / arena.TIME_STEP) + 1
             raise
 
-    def _unicycles(self, poses: Any, true_poses: Array | None = None) -> Unicycles:
+    def _unicycles(self, poses: Any, true_x: Array | None = None) -> Unicycles:
         poses = np.asarray(poses, dtype=float)
         if poses.shape != (3, self.robots):
             raise InputError(
@@ -202,7 +242,7 @@ class Pilot:
             )
         if not math.isfinite(np.vdot(poses, poses)):
             poses = np.where(np.isfinite(poses), poses, np.nan)
-        return Unicycles(poses.T.copy(), self.surroundings, true_poses)
+        return Unicycles(poses.T.copy(), self.surroundings, true_x)
 
 
 def _as_inputs(commands: Array, state: TeamState) -> Array:

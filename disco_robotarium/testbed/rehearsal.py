@@ -1,5 +1,6 @@
 """Imperfections of real robots, to rehearse with in the simulator."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -8,12 +9,11 @@ import numpy as np
 from ..arguments import number_between, whole_number
 from ..arrays import Array
 from . import arena
-from .unicycle import RIM_LIMIT
 
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """What to simulate. The Robotarium publishes none of these, so every value is an assumption.
+    """What to simulate. A zero leaves that imperfection out.
 
     Args:
         delay: steps from sending a command to its taking effect.
@@ -21,6 +21,10 @@ class Rehearsal:
         heading_noise: that of the measured heading, in radians.
         wheel_gain: each wheel's speed is off by a fixed fraction, drawn from ± this.
         dead_band: a wheel stands still when asked for less than this, in m/s.
+        lag: the time constant with which a motor takes on its speed, in seconds.
+        period: the mean length of a step in seconds, where the run counts it as 0.033.
+        period_spread: the standard deviation of that length.
+        tracker_rate: new poses per second; in between, the last ones repeat.
     """
 
     delay: int = 0
@@ -28,6 +32,10 @@ class Rehearsal:
     heading_noise: float = 0.0
     wheel_gain: float = 0.0
     dead_band: float = 0.0
+    lag: float = 0.0
+    period: float = 0.0
+    period_spread: float = 0.0
+    tracker_rate: float = 0.0
 
     def __post_init__(self) -> None:
         whole_number(self.delay, "delay", 0, 1000)
@@ -35,40 +43,86 @@ class Rehearsal:
         number_between(self.heading_noise, "heading noise", 0, 3.2)
         number_between(self.wheel_gain, "wheel gain", 0, 1)
         number_between(self.dead_band, "dead band", 0, arena.MAX_RIM_SPEED)
+        number_between(self.lag, "lag, in seconds,", 0, 10)
+        number_between(self.period, "period, in seconds,", 0, arena.COMMAND_TIMEOUT)
+        number_between(self.period_spread, "period spread, in seconds,", 0, arena.COMMAND_TIMEOUT)
+        if self.tracker_rate != 0:
+            number_between(self.tracker_rate, "tracker rate, in poses per second,", 1)
 
     @classmethod
     def plausible(cls) -> "Rehearsal":
-        """A mix of all five."""
-        return cls(delay=3, noise=0.001, heading_noise=0.01, wheel_gain=0.03, dead_band=0.01)
+        """The dead time, lag and noise that logs of the testbed show; `docs/upload.md` names them.
+
+        The wheels' error is an assumption.
+        """
+        return cls(delay=6, lag=0.11, noise=0.001, heading_noise=0.001, wheel_gain=0.03)
 
 
 class Imperfections:
-    """One run's draw of a rehearsal. Arrays have one row per robot."""
+    """One run's draw of a rehearsal, which counts `dt` for a step. Arrays have one row per robot.
 
-    def __init__(self, rehearsal: Rehearsal, robots: int, seed: int) -> None:
+    Attributes:
+        period: the length of the step that the last commands were for.
+    """
+
+    def __init__(
+        self, rehearsal: Rehearsal, robots: int, seed: int, dt: float = arena.TIME_STEP
+    ) -> None:
         self._rehearsal = rehearsal
         self._rng = np.random.default_rng([seed, 1])
         self._gains = 1 + rehearsal.wheel_gain * self._rng.uniform(-1, 1, (robots, 2))
         self._in_flight: deque[Array] = deque()
+        self._speeds: Array | float = 0.0
+        self.period = self._mean_period = rehearsal.period or dt
+        self._time, self._frame, self._held = 0.0, -1, np.zeros(0)
 
     def measured_points(self, x: Array) -> Array:
         noise = self._rehearsal.noise
-        return x + self._rng.normal(0, noise, x.shape) if noise else x
+        return self._tracked(x + self._rng.normal(0, noise, x.shape) if noise else x)
 
     def measured_poses(self, poses: Array) -> Array:
         spread = [self._rehearsal.noise, self._rehearsal.noise, self._rehearsal.heading_noise]
-        return poses + spread * self._rng.standard_normal(poses.shape) if any(spread) else poses
+        return self._tracked(
+            poses + spread * self._rng.standard_normal(poses.shape) if any(spread) else poses
+        )
 
-    def delayed(self, sent: Array) -> Array:
+    def _tracked(self, measured: Array) -> Array:
+        if not self._rehearsal.tracker_rate:
+            return measured
+        if (frame := int(self._time * self._rehearsal.tracker_rate + 1e-9)) != self._frame:
+            self._frame, self._held = frame, measured.copy()
+        return self._held
+
+    def applied(self, inputs: Array) -> Array:
+        """What point agents get of their inputs in this step."""
+        return self._lagged(self._delayed(inputs))
+
+    def driven(self, commands: Array) -> Array:
+        """The `v, w` that the wheels make of the commands in this step."""
+        commands = self._delayed(commands)
+        if self._rehearsal.wheel_gain or self._rehearsal.dead_band:
+            rims = arena.rim_speeds(commands)
+            rims = np.where(np.abs(rims) < self._rehearsal.dead_band, 0.0, rims * self._gains)
+            commands = arena.commands_for(rims.clip(-arena.RIM_LIMIT, arena.RIM_LIMIT))
+        return self._lagged(commands)
+
+    def pieces(self) -> list[float]:
+        """This step as steps of the simulator, each with the factor on its commands."""
+        count = math.ceil(self.period / arena.TIME_STEP - 1e-9)
+        return [self.period / (count * arena.TIME_STEP)] * count
+
+    def _delayed(self, sent: Array) -> Array:
+        if spread := self._rehearsal.period_spread:  # a gamma distribution, so that it is positive
+            shape = (self._mean_period / spread) ** 2
+            self.period = max(self._rng.gamma(shape, self._mean_period / shape), 1e-4)
+        self._time += self.period
         self._in_flight.append(sent)
         arrived = len(self._in_flight) > self._rehearsal.delay
         return self._in_flight.popleft() if arrived else np.zeros_like(sent)
 
-    def driven(self, commands: Array) -> Array:
-        """The `v, w` that the wheels make of the commands."""
-        commands = self.delayed(commands)
-        if not (self._rehearsal.wheel_gain or self._rehearsal.dead_band):
-            return commands
-        rims = arena.rim_speeds(commands)
-        rims = np.where(np.abs(rims) < self._rehearsal.dead_band, 0.0, rims * self._gains)
-        return arena.commands_for(rims.clip(-RIM_LIMIT, RIM_LIMIT))
+    def _lagged(self, wanted: Array) -> Array:
+        if not self._rehearsal.lag:
+            return wanted
+        kept = math.exp(-self.period / self._rehearsal.lag)
+        self._speeds = speeds = wanted + kept * (self._speeds - wanted)
+        return speeds

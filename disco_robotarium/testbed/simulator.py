@@ -151,6 +151,7 @@ def _park(robotarium: Any, parking: "Parking") -> None:
         robotarium.set_velocities(np.arange(commands.shape[1]), commands)
         robotarium.step()
     stop_robots(robotarium, commands.shape[1])
+    parking.hand_over()
     print(parking.outcome(), flush=True)
 
 

@@ -6,7 +6,9 @@ Headings are unit complex numbers here, so that one product turns into or out of
 """
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +16,12 @@ from ..arrays import Array
 from ..control.agents import Agent
 from ..control.constraints import Constraints, Priority
 from ..control.team import Dynamics
-from .arena import HALF_BASE, MAX_RIM_SPEED
+from .arena import HALF_BASE, MAX_RIM_SPEED, RIM_LIMIT
 from .surroundings import OPEN_FLOOR, Surroundings
 
 # In m; near the collision rule's own point, so that little room is lost to margins. A shorter one
 # would make the heading oscillate under delay.
 LOOK_AHEAD = 0.03
-
-# Just inside the limit, so that rounding in the simulator never counts as saturation.
-RIM_LIMIT = MAX_RIM_SPEED * (1 - 1e-6)
 
 _TURN = HALF_BASE / LOOK_AHEAD
 _TO_COMMANDS = np.array([1.0, 1 / LOOK_AHEAD])
@@ -31,8 +30,8 @@ _WHEEL_NORMALS = np.array([1 + 1j * _TURN, 1 - 1j * _TURN, -1 + 1j * _TURN, -1 -
 
 
 @lru_cache
-def _wheel_bounds(robots: int) -> tuple[Array, Array]:
-    return np.arange(robots).repeat(4), np.full(4 * robots, -RIM_LIMIT)
+def _wheel_bounds(robots: int, share: float) -> tuple[Array, Array]:
+    return np.arange(robots).repeat(4), np.full(4 * robots, -share * RIM_LIMIT)
 
 
 class PointAhead(Agent):
@@ -43,37 +42,62 @@ class PointAhead(Agent):
         self.top_input = MAX_RIM_SPEED
 
 
+class Drive(NamedTuple):
+    """How inputs become commands."""
+
+    stretch: float = 1.0  # the robots drive this many times longer in a step than is counted
+    share: float = 1.0  # of the wheels' top speed, that may be used
+    probes: Mapping[int, complex] = {}  # `v + i·b·w` to send to these robots instead
+
+
+AS_ASKED = Drive()
+
+
 class Unicycles(Dynamics):
-    """Robots at these poses (N, 3). In a rehearsal, `true_poses` are those before the noise."""
+    """Robots at these poses (N, 3).
+
+    `sent` is the last array of commands that was made for them. It is the user's own array, so a
+    change to it is seen here.
+    """
 
     def __init__(
-        self, poses: Array, surroundings: Surroundings = OPEN_FLOOR, true_poses: Array | None = None
+        self, poses: Array, surroundings: Surroundings = OPEN_FLOOR, true_x: Array | None = None
     ) -> None:
         self.f = self.g = None
-        self.poses, self._surroundings = poses, surroundings
-        self._facing = np.exp(1j * poses[:, 2:])
-        self.points = poses[:, :2] + LOOK_AHEAD * self._facing.view(float)
-        self.true_poses = poses if true_poses is None else true_poses
-        self.true_x = None if true_poses is None else Unicycles(true_poses).points
+        self.poses, self._surroundings, self.true_x = poses, surroundings, true_x
+        self.facing = np.exp(1j * poses[:, 2:])
+        self.points = poses[:, :2] + LOOK_AHEAD * self.facing.view(float)
+        self.drive = AS_ASKED
+        self.sent: Array | None = None
+
+    def at(self, poses: Array, drive: Drive) -> "Unicycles":
+        other = Unicycles(poses, self._surroundings)
+        other.drive = drive
+        return other
 
     def input_constraints(self, t: float) -> list[Constraints]:
         """`|v| + 0.055 |w| <= 0.2`, as four on each robot's `u`; and those that guard the axles."""
-        a = (self._facing * _WHEEL_NORMALS).view(float).reshape(-1, 2)
-        owner, b = _wheel_bounds(len(self._facing))
+        a = (self.facing * _WHEEL_NORMALS).view(float).reshape(-1, 2)
+        owner, b = _wheel_bounds(len(self.facing), self.drive.share)
         wheels = Constraints(owner, a, b, "wheel", Priority.LIMIT)
         return [wheels, *self._surroundings.axle_constraints(self.poses, t)]
 
     def commands(self, u: Array) -> Array:
         """`v, w` in rps's layout (2×N), for the inputs `u` (N, 2)."""
-        in_body = np.ascontiguousarray(u).view(complex) * self._facing.conj()
+        in_body = np.ascontiguousarray(u).view(complex) * self.facing.conj()
         commands = in_body.view(float) * _TO_COMMANDS
         # The QP has met the wheel limits already; this removes the solver's rounding.
         commands /= np.maximum(np.abs(commands) @ _TO_WHEEL_USE, 1.0)
         if not math.isfinite(np.vdot(commands, commands)):
             commands = np.where(np.isfinite(commands), commands, 0.0)
-        return commands.T.copy()
+        if self.drive.stretch != 1:
+            commands /= self.drive.stretch
+        for robot, probe in self.drive.probes.items():
+            commands[robot] = probe.real, probe.imag / HALF_BASE
+        self.sent = commands.T.copy()
+        return self.sent
 
     def inputs(self, commands: Array) -> Array:
         """The inverse of `commands`."""
         v, w = commands[:, :, None]
-        return ((v + 1j * LOOK_AHEAD * w) * self._facing).view(float)
+        return ((v + 1j * LOOK_AHEAD * w) * self.facing).view(float)
