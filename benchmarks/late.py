@@ -124,7 +124,7 @@ def accuracy():
 
 
 def identification_run(seed, changes):
-    """The errors 3 s after the first motion, or after a change of plant at step 300."""
+    """The errors 3 s after the first motion, or 10 s after a change of plant at step 300."""
     rng = np.random.default_rng([seed, 3])
     before, plant = (
         random_plant(rng, noise=0.001, heading_noise=0.01, wheel_gain=0.03) for _ in "ab"
@@ -134,7 +134,7 @@ def identification_run(seed, changes):
     start = disco.coverage(robots=robots, seed=seed).start
     goals = rng.uniform(-1, 1, (50, robots, 2)) * (1.4, 0.8)
     pilot = disco.Pilot(robots, nominal=lambda x, t: goals[int(t / 2)] - x)
-    steps = first + round((3 + plant.delay) / plant.period)
+    steps = first + round((3 + 7 * changes + plant.delay) / plant.period)
     run = drive(pilot, start, steps, lambda k: before if k < first else plant, seed=seed)
     if (found := pilot.measured_response) is None:
         return np.inf, np.inf, np.inf, closest(run["poses"])
@@ -143,9 +143,9 @@ def identification_run(seed, changes):
 
 
 def identification():
-    head = ["1 to 12 robots, after 3 s", "on target", "dead time", "lag", "period", "closest"]
+    head = ["1 to 12 robots", "on target", "dead time", "lag", "period", "closest"]
     rows, met = [head], True
-    for name, changes in (("from rest", False), ("from a change in mid-run", True)):
+    for name, changes in (("3 s from rest", False), ("10 s after a change in mid-run", True)):
         calls = [(seed, changes) for seed in range(200)]
         delay, lag, period, gaps = np.array(in_parallel(identification_run, calls, name)).T
         found = ((delay <= 1) & (lag <= 0.03)).sum()

@@ -36,7 +36,13 @@ def scenario(name, law, late=False, **options):
     run = getattr(disco, name)(law=law, **options)
     if name == "icosahedron":
         return Case(run.controller, run.start, run.dt)
+    run.pilot.response = not late  # these runs hold the laws still under raw delay
     return Case(run.pilot, run.start, delay=3 * late, noise=0.001 * late)
+
+
+def predicted():
+    run = disco.swap(law="tracking", robots=6)
+    return Case(run.pilot, run.start, delay=7, noise=0.001)
 
 
 def ring(count, radius):
@@ -66,7 +72,7 @@ def own(kind, law, batch=False):
         "shared": disco.SharedCost(surround, range(4), weights=[0.4, 0.3, 0.2, 0.1], batch=batch),
         "private": disco.PrivateCost(follow, CHAIN, batch=batch),
     }[kind]
-    return Case(disco.Pilot(4, cost, law=law), ring(4, 0.5), delay=3, noise=0.001)
+    return Case(disco.Pilot(4, cost, law=law, response=False), ring(4, 0.5), delay=3, noise=0.001)
 
 
 def kinks():
@@ -115,7 +121,9 @@ def door(is_filter):
     goals = np.array([(0.8, 0), (-0.8, 0), (0.6, 0.5), (-0.6, -0.4)])
     if is_filter:
         return Case(disco.Pilot(4, barriers=walls), start, wanted=lambda x: goals - x[:, :2])
-    return Case(disco.Pilot(4, disco.GoTo(goals), walls), start, delay=3, noise=0.001)
+    return Case(
+        disco.Pilot(4, disco.GoTo(goals), walls, response=False), start, delay=3, noise=0.001
+    )
 
 
 def beside_things():
@@ -190,6 +198,7 @@ CASES = {
     "icosahedron-tracking": partial(scenario, "icosahedron", "tracking"),
     "icosahedron-paper": partial(scenario, "icosahedron", "paper"),
     "swap-tracking-late": partial(scenario, "swap", "tracking", True, robots=8),
+    "swap-tracking-predicted": predicted,
     "rooms-smooth-late": partial(scenario, "rooms", "smooth", True),
     "shared-tracking": partial(own, "shared", "tracking"),
     "shared-tracking-batch": partial(own, "shared", "tracking", True),

@@ -1,86 +1,177 @@
-"""A robot whose tracked pose freezes, against a mock of the hardware that knows the true one."""
+"""Poses that lie, and poses that are merely imperfect, on robots whose true poses are known."""
 
+import lies
 import numpy as np
+import plant
 import pytest
 from helpers import run_quietly
 
 import disco_robotarium as disco
 from disco_robotarium.results.summary_text import summary_text
-from disco_robotarium.testbed import arena, simulator
+from disco_robotarium.testbed import simulator
 
 RING = 0.6 * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
 START = np.column_stack([RING, np.pi / 2 * np.arange(2, 6) % (2 * np.pi) - 1e-3])
+EXACT = plant.Plant(noise=0, heading_noise=0)
+LOST, DOUBTED = disco.Mark.LOST, disco.Mark.DOUBTED
 
 
-def run_with_a_frozen_pose(monkeypatch, frozen, rehearsal=None, law="smooth", steps=600):
-    robotarium, truth, reported = simulator.robotarium_class(), [], []
-    get_poses = robotarium.get_poses
-
-    def tracked(self):
-        truth.append(get_poses(self).copy())
-        reported.append(truth[-1].copy())
-        if len(truth) in frozen:
-            reported[-1][:, 0] = reported[-2][:, 0]
-        return reported[-1].copy()
-
-    monkeypatch.setattr(robotarium, "get_poses", tracked)
-    pilot = disco.Pilot(4, law=law, nominal=lambda x, t: -RING - x)
-    record = run_quietly(disco.Experiment(pilot, START, steps), rehearsal)
-    return record, np.array(truth).swapaxes(1, 2), record["marks"] & disco.Mark.LOST > 0
+def swap(robots=plant.LATE, steps=450, law="tracking", change=None, **options):
+    """The true poses, the commands and the marks, of four robots that cross a ring."""
+    pilot, taken = disco.Pilot(4, disco.GoTo(-RING), law=law), []
+    noted = plant.noting(pilot, taken)
+    control = (lambda *at: change(len(taken), noted(*at).copy())) if change else noted
+    run = plant.drive(control, START, steps, robots, **options)
+    assert plant.closest(run["poses"]) > 0.15 and plant.to_a_wall(run["poses"]) > 0
+    return run["poses"], run["commands"], np.array([step.marks for step in taken])
 
 
-@pytest.mark.parametrize(
-    ("first", "rehearsal", "law"),
-    [
-        (2, None, "smooth"),
-        (50, None, "paper"),
-        (70, disco.Rehearsal.plausible(), "tracking"),
-        (90, disco.Rehearsal(delay=6), "smooth"),
-    ],
-)
-def test_it_is_stopped_avoided_marked_and_reported(monkeypatch, first, rehearsal, law):
-    record, truth, lost = run_with_a_frozen_pose(monkeypatch, range(first, 9999), rehearsal, law)
-    assert lost[first + 15 :, 0].all() and not lost[: first - 1].any() and not lost[:, 1:].any()
-    assert not record["commands"][lost].any() and arena.pair_distances(truth)[1].min() > 0.135
-    assert np.linalg.norm(truth[-1, 0, :2] - truth[first, 0, :2]) < 0.08
-    assert record["x"][-1, 1::2] == pytest.approx(-RING[1::2], abs=0.02)
-    text = summary_text(record)
-    assert f"robot 0 for {lost.sum()} steps" in text and "no violations" not in text
+def has_arrived(poses):
+    return np.linalg.norm(plant.points(poses[-1]) + RING, axis=1) < 0.02
 
 
-def test_it_resumes_when_its_pose_does(monkeypatch):
-    record, truth, lost = run_with_a_frozen_pose(monkeypatch, range(40, 200))
-    assert lost[50:199, 0].all() and not lost[199:].any()
-    assert record["x"][-1] == pytest.approx(-RING, abs=0.02)
-    assert arena.pair_distances(truth)[1].min() > 0.135
+def liar(kind, during):
+    return lies.liar(kind, (0, 1), during, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("kind", lies.LIES[:-1])
+def test_the_robot_is_stopped_and_avoided_and_the_rest_carry_on(kind):
+    poses, _, marks = swap(sense=liar(kind, range(60, 999)))
+    concerned = 2 if kind == "exchanged" else 1
+    assert (marks[72:, :concerned] == LOST).all() and not marks[:60].any()
+    assert not (marks[:, concerned:] & (LOST | DOUBTED)).any()
+    assert has_arrived(poses)[concerned:].all()
+    assert np.ptp(poses[90:, :concerned, :2], axis=0).max() < 0.02  # which a probe may move it
+
+
+@pytest.mark.parametrize("kind", lies.LIES)
+def test_it_resumes_when_its_pose_makes_sense_again(kind):
+    poses, _, marks = swap(sense=liar(kind, range(40, 100)), steps=520)
+    assert (marks[90:100, 0] & LOST).all() and not (marks[145:] & (LOST | DOUBTED)).any()
+    assert has_arrived(poses).all()
+
+
+@pytest.mark.parametrize(("first", "law"), [(1, "smooth"), (50, "paper")])
+def test_a_pose_that_is_exactly_frozen_gets_no_command_at_all(first, law):
+    poses, commands, marks = swap(EXACT, 200, law, sense=liar("frozen", range(first, 999)))
+    assert (marks[first + 12 :, 0] == LOST).all() and not commands[first + 12 :, 0].any()
+    assert not (marks[:, 1:] & (LOST | DOUBTED)).any()
+    assert np.linalg.norm(poses[-1, 0, :2] - poses[first, 0, :2]) < 0.08
+
+
+def test_identities_that_are_exchanged_from_the_start():
+    start = START + [(0, 0, 2), (0, 0, 0), (0, 0, 0), (0, 0, 0)]
+    pilot, taken = disco.Pilot(4, disco.GoTo(0.5 * RING)), []
+    sense = liar("exchanged", range(999))
+    poses = plant.drive(plant.noting(pilot, taken), start, 300, plant.LATE, sense=sense)["poses"]
+    assert taken[-1].marks.tolist() == [LOST, LOST, 0, 0]
+    assert np.ptp(poses[:, :2, :2], axis=0).max() < 0.15
+    assert plant.points(poses[-1, 2:]) == pytest.approx(0.5 * RING[2:], abs=0.02)
+
+
+def test_a_robot_that_creeps_on_a_frozen_pose_is_found_too():
+    pilot, marks = disco.Pilot(1), []
+
+    def control(poses, t):
+        marks.append((step := pilot.step(poses, velocities=[[0.01], [0]])).marks[0])
+        return step.commands
+
+    sense = lies.liar("frozen with noise", (0, 0), range(60, 999), np.random.default_rng(0))
+    poses = plant.drive(control, [(0, 0, 0)], 500, plant.LATE, sense=sense)["poses"]
+    assert marks[-1] == LOST and poses[-1, 0, 0] - poses[60, 0, 0] < 0.04
+
+
+@pytest.mark.parametrize("seed", range(len(lies.IMPERFECTIONS)))
+def test_an_imperfect_tracker_or_robot_is_no_false_alarm(seed):
+    run = lies.honest_run(seed, steps=250)
+    assert not run["alarm"] and run["closest"] > 0.15
 
 
 @pytest.mark.parametrize("rehearsal", [disco.Rehearsal(7, dead_band=0.03), disco.Rehearsal(20)])
-def test_a_dead_band_a_delay_and_rest_are_no_false_alarm(monkeypatch, rehearsal):
-    assert not run_with_a_frozen_pose(monkeypatch, (), rehearsal)[2].any()
+def test_a_dead_band_a_delay_and_rest_are_no_false_alarm(rehearsal):
+    experiment = disco.Experiment(disco.Pilot(4, disco.GoTo(0.6 * RING)), START, 400)
+    record = run_quietly(experiment, rehearsal)
+    assert not record["marks"].any() and record["x"][-1] == pytest.approx(0.6 * RING, abs=0.035)
 
 
-def test_a_pose_that_repeats_now_and_then_is_no_false_alarm(monkeypatch):
-    frozen = [step for step in range(2, 300) if step % 5 < 2]
-    assert not run_with_a_frozen_pose(monkeypatch, frozen, steps=300)[2].any()
+@pytest.mark.parametrize("size", [np.nan, 0.05, 2.0])
+def test_a_glitch_of_one_frame_changes_next_to_nothing(size):
+    def sense(k, poses):
+        poses[0, :2] += size if k == 50 else 0
+        return poses
+
+    (_, plain, _), (_, commands, marks) = swap(steps=70), swap(steps=70, sense=sense)
+    assert np.argwhere(marks).tolist() == [[50, 0]] and marks[50, 0] == DOUBTED
+    assert np.abs(commands - plain)[..., 0].max() < 0.005
 
 
-def test_a_plain_filter_stops_a_lost_robot_and_a_slow_one_too():
-    rng = np.random.default_rng(0)
-    for speed in (0.1, 0.01):
-        pilot, poses = disco.Pilot(1), np.zeros((3, 1))
-        for step in range(90):
-            if step < 40:
-                poses = [[0.033 * speed * max(step - 25, 0)], [0], [0]] + rng.normal(
-                    0, 0.001, (3, 1)
-                )
-            commands = pilot(poses, velocities=[[speed * (step > 25)], [0]])
-            assert commands.any() or not 25 < step < 40
-        assert not commands.any()
+def test_a_push_stops_one_robot_for_a_moment():
+    def push(k, poses):
+        poses[0] += (0.03, 0.12, 0.5) if k == 30 else (0, 0, 0)
+
+    poses, _, marks = swap(push=push)
+    assert 0 < (marks[:, 0] & LOST > 0).sum() < 40 and not (marks[:, 1:] & LOST).any()
+    assert has_arrived(poses).all()
 
 
-def test_rounding_in_a_heading_does_not_hide_a_dead_band():
-    pilot, poses = disco.Pilot(1), np.array([[0.0], [0.0], [0.3]])
-    for step in range(150):
-        poses[2] = np.nextafter(poses[2], 1) if step < 30 else poses[2]
-        assert pilot(poses, step * 0.033, commands=[[0.008], [0]])[0] == pytest.approx(0.008)
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda k, commands: commands * (k > 60),
+        lambda k, commands: commands * [not 40 < k < 70, 1, 1, 1],
+        lambda k, commands: commands.clip([[-1], [-0.5]], [[1], [0.5]]),
+    ],
+    ids=["not sent at first", "one held for a second", "turns limited"],
+)
+def test_the_user_may_change_the_commands(change):
+    assert has_arrived(swap(change=change, steps=650)[0]).all()
+
+
+def test_a_change_to_the_returned_array_is_seen():
+    pilot, taken = disco.Pilot(4, disco.GoTo(RING)), []
+
+    def control(poses, t):
+        commands = plant.noting(pilot, taken)(poses, t)
+        commands[:, 0] = 0.1, 3 * np.sin(2 * t)
+        return commands
+
+    plant.drive(control, START, 100, plant.LATE)
+    assert not any(step.marks.any() for step in taken)
+    assert pilot.measured_response.delay == pytest.approx(0.2, abs=0.033)
+
+
+def test_one_jump_leaves_the_others_memory_alone():
+    def last_inputs(jump):
+        cost = disco.PrivateCost(lambda i, x, t: np.sum((x[i] - (0.1 * t, i)) ** 2), [[], []])
+        controller, x = disco.Controller([disco.Agent()] * 2, cost, law="tracking"), np.eye(2)
+        for k in range(80):
+            x[0] += jump * (k == 78)
+            x = x + 0.03 * (u := controller.step(x, 0.03 * k).u)
+        return u
+
+    plain, jumped = last_inputs(0), last_inputs(0.5)
+    assert np.array_equal(plain[1], jumped[1]) and np.abs(plain[0] - jumped[0]).max() > 0.1
+
+
+def test_a_robot_that_was_never_seen_could_be_anywhere():
+    _, commands, marks = swap(steps=30, sense=liar("not a number", range(20)))
+    assert not commands[:20].any() and (marks[:20] & disco.Mark.BAD_STATE).all()
+    assert commands[21:].any(axis=2).all()
+
+
+@pytest.mark.parametrize("frames", [range(40, 41), range(40, 999)])
+def test_a_verdict_on_poses_in_doubt_says_so(monkeypatch, frames):
+    get_poses, count = simulator.robotarium_class().get_poses, iter(range(999))
+    sense = liar("not a number", frames)
+    monkeypatch.setattr(
+        simulator.robotarium_class(),
+        "get_poses",
+        lambda self: sense(next(count), get_poses(self).T.copy()).T,
+    )
+    phases = disco.Phases([(disco.GoTo(-RING), lambda step: step.t > 2), (disco.GoTo(RING), None)])
+    record = run_quietly(disco.Experiment(disco.Pilot(4, phases), START, 80))
+    text, lost = summary_text(record), (record["marks"] & LOST > 0).sum()
+    assert np.isnan(record["x"][40, 0]).all() and record["phase"][-1] == 1
+    assert "no violations" not in text and f"in doubt at {len(range(80)[frames.start : frames.stop])} steps" in text
+    assert (f"robot 0 for {lost} steps" in text) == (len(frames) > 1)
+    disco.plot(record)["summary"].savefig("summary.png", dpi=30)

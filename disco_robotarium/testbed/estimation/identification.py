@@ -22,9 +22,11 @@ DELAYS = [*np.arange(0, 14, 0.5), *range(14, LONGEST_DELAY + 1)]  # steps
 LAGS = [0, 0.4, 0.7, 1, 1.3, 1.6, 2, 2.4, 2.8, 3.2, 3.6, 4, 4.5, 5, 5.5, 6, 7, 8, LONGEST_LAG]
 GAINS = 0.3, 8.0  # the range of ρ
 
-FORGETTING = 0.85  # for each sample; the recent sums then span about a second
-BATCH = 16  # samples between two searches, while the model explains them
+FORGETTING, AFTER_A_SURPRISE = 0.85, 0.4  # what each sample leaves of the recent sums
+BATCH = 16  # samples between two searches at most, while the model explains them
 SURPRISE = 4.0  # times the usual squared residual; a sample beyond that starts a search
+WHEEL_ERROR = 0.03  # of a way; a residual of that size is usual, whatever the noise
+ADAPTATION = 0.05  # of the usual residual, for each sample
 FIRST_VARIANCE = 8e-6  # m²; stands for a few residuals of 1.4 mm, until there are real ones
 SIGNIFICANT = 25.0  # variances by which `J` must fall: 5 standard deviations
 BETTER = 0.7  # and the share of `J` that may be left, since residuals are not independent
@@ -82,42 +84,48 @@ class Estimate:
         self.is_bad, self.variance = False, 0.0
         self._all = self._recent = NO_SUMS
         self._waiting: tuple[Array, ...] = ()
+        self._samples = self._surprises = 0  # in all the sums; and of the last ones in a row
+        self._usual = 1.0  # the squared residual, over what noise and the wheels explain
 
     def with_sample(self, commanded: Array, measured: Array, noise: float) -> "Estimate":
         """`commanded` is (TAPS, K), newest last, and `measured` (K,). `noise` is a pose's, in m."""
-        new = shallow_copy(self)
-        new._waiting = (*self._waiting, np.concatenate([commanded, measured[None]]))
-        if self.is_known and len(new._waiting) < BATCH:
-            residuals = _residual_weights(self.model) @ new._waiting[-1]
-            usual = SURPRISE * len(measured) * max(self.variance, FIRST_VARIANCE / 4)
-            if residuals @ residuals <= usual:
-                return new
-        new._add_waiting()
-        new._search(2 * noise**2)
+        new, sample = shallow_copy(self), np.concatenate([commanded, measured[None]])
+        least_variance = 2 * noise**2
+        residuals = _residual_weights(self.model) @ sample
+        explained = len(measured) * (least_variance + FIRST_VARIANCE / 8)
+        ratio = residuals @ residuals / (explained + WHEEL_ERROR**2 * (measured @ measured))
+        is_surprising = ratio > SURPRISE * self._usual and bool(self._surprises or self.is_known)
+        new._surprises = (self._surprises + 1) * is_surprising
+        new._usual += ADAPTATION * (min(max(ratio, 1), SURPRISE * self._usual) - self._usual)
+        new._waiting, new._samples = (*self._waiting, sample), self._samples + 1
+        if is_surprising or not self.is_known or len(new._waiting) >= min(BATCH, new._samples / 5):
+            new._add_waiting(AFTER_A_SURPRISE if is_surprising else FORGETTING)
+            new._search(least_variance)
         return new
 
-    def _add_waiting(self) -> None:
-        samples = np.concatenate(self._waiting, axis=1)
-        ages = np.arange(len(self._waiting))[::-1].repeat([each.shape[1] for each in self._waiting])
-        weights, kept = FORGETTING**ages, FORGETTING ** len(self._waiting)
-        self._all = Sums(self._all.products + samples @ samples.T, self._all.size + len(ages))
+    def _add_waiting(self, last_forgetting: float) -> None:
+        samples, count = np.concatenate(self._waiting, axis=1), len(self._waiting)
+        kept = np.append(last_forgetting * FORGETTING ** np.arange(count)[::-1], 1.0)
+        weights = kept[1:].repeat([each.shape[1] for each in self._waiting])
+        self._all = Sums(self._all.products + samples @ samples.T, self._all.size + len(weights))
         self._recent = Sums(
-            kept * self._recent.products + (samples * weights) @ samples.T,
-            kept * self._recent.size + weights.sum(),
+            kept[0] * self._recent.products + (samples * weights) @ samples.T,
+            kept[0] * self._recent.size + weights.sum(),
         )
         self._waiting = ()
 
     def _search(self, least_variance: float) -> None:
-        found = _best(self._all, self._prior, least_variance)
+        found, was_known = _best(self._all, self._prior, least_variance), self.is_known
         lately = _cost(self._recent, found.model)
-        if BETTER * lately > self._recent.size * found.variance / 2:  # it could be beaten
+        if BETTER * lately > self._recent.size * least_variance:  # it could be beaten
             recent = _best(self._recent, near(self.model), least_variance)
             if recent.is_good and _beats(recent.cost, lately, recent.variance):
-                found, self._all, self._prior = recent, self._recent, near(self.model)
-                lately = recent.cost
+                found, lately, was_known = recent, recent.cost, False
+                self._all, self._prior, self._samples = self._recent, near(self.model), 0
         self.is_bad = not _explains(lately, self._recent, least_variance)
-        self.is_known = not self.is_bad and found.is_good and (self.is_known or found.is_certain)
-        if found.is_good and not self.is_bad:
+        fits = found.is_good and not self.is_bad
+        self.is_known = fits and self._surprises < 2 and (was_known or found.is_certain)
+        if fits:
             self.model, self.variance, self.is_measured = found.model, found.variance, True
         if self.is_known:
             self._last_known = self.model
@@ -145,12 +153,18 @@ def _best(sums: Sums, prior: Prior, least_variance: float) -> Search:
     # Noise must not change the commands of robots that answer at once. They are candidate 0.
     if prior.model.lead < 1 and not _beats(costs[best], costs[0], variance):
         best = 0
-    gain = float(gains[best])
+        delay = lag = 0.0
+        gain = float(gains[0])
+    else:  # the mean of the posterior, which lies between the candidates
+        posterior = np.exp((total[best] - total) / (2 * variance))
+        delay, lag, gain = (
+            float(each @ posterior / posterior.sum()) for each in (delays, lags, gains)
+        )
     if abs(gain - 1) < SAME_GAIN or (
         prior.model.gain == 1 and (gain - 1) ** 2 * cc[best] < SIGNIFICANT * variance
     ):
         gain = 1.0
-    model = Model(float(delays[best]), float(lags[best]), gain)
+    model = Model(round(delay, 1), round(lag, 1), gain)
     is_good = _explains(costs[best], sums, least_variance)
     return Search(model, float(costs[best]), float(variance), is_good, bool(is_certain))
 

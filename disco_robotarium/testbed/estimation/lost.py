@@ -5,6 +5,7 @@ and then: it makes a small move and takes it back. If its pose shows the move, i
 """
 
 import cmath
+import math
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -12,13 +13,16 @@ import numpy as np
 
 from ...arrays import Array
 from ..arena import HALF_SIZE
-from .monitor import GAP, Monitor, confirms
-from .response import LONGEST_DELAY, distances, rolled
+from .monitor import Monitor
+from .response import LONGEST_DELAY, distances, offsets, rolled
 
 SLOW = 0.05  # m/s; a slower wheel may be in a dead band. The guide's least speed may be 0.03
-PROBE_SPEED, FASTEST_PROBE = 0.06, 0.13  # m/s at first, and after failed probes
+PROBE_SPEED = 0.06  # m/s
 PROBE_WAY = 0.02  # m; on the spot, that is a turn of 0.36 rad
+LARGEST_GROWTH = 1.5  # of a probe's speed and length after it has failed, for a reluctant robot
+SETTLING = 0.1  # s at rest, before a probe
 FIRST_WAIT, LONGEST_WAIT = 1.0, 8.0  # s between probes; it doubles with each that fails
+PROBE_SPREAD = 0.4  # the tangent of the angle by which the answer may differ from the move
 SHARED_DOUBT = 1.0  # s for which a fault of the whole team is put down to the model
 
 
@@ -32,7 +36,7 @@ class Probe(NamedTuple):
     start: int  # the step
     steps: int  # of the move, of a pause, and of the move back
     speed: complex
-    odometer: complex  # at the start
+    pose: Array  # (1, 3) as seen at the start
 
     def command(self, step: int) -> complex:
         return self.speed * {0: 1, 2: -1}.get((step - self.start) // self.steps, 0)
@@ -45,6 +49,7 @@ class Fault(NamedTuple):
     is_shared: bool = False  # with most robots that were moving, so the model may be what is wrong
     unanswered: complex = 0j  # the way that a slow robot has made, if its pose is frozen
     speed: float = 0.0  # of that robot's commands
+    is_reckoned: bool = True  # it is believed to be elsewhere than it is seen
     probe: Probe | None = None
     failures: int = 0
 
@@ -68,8 +73,8 @@ def contradicted(
 ) -> Fault:
     """The fault of a robot whose way has parted from the expected one, at this commanded speed."""
     way, expected = complex(monitor.way[robot]), complex(monitor.expected[robot])
-    if abs(way) > abs(expected - way) / 2 and not (speed < SLOW and abs(way) < abs(expected)):
-        return Fault(Cause.STRAYS, clock.step, clock.after(0.1), is_shared)
+    if abs(way) > max(monitor.least_way, abs(expected) * (1.0 if speed < SLOW else 0.5)):
+        return Fault(Cause.STRAYS, clock.step, clock.after(SETTLING), is_shared, is_reckoned=False)
     fault = Fault(Cause.SLOW, clock.step, clock.step, is_shared, expected - way, speed)
     return fault if speed < SLOW else _standing(monitor, robot, fault, clock)
 
@@ -78,7 +83,7 @@ def overdue(monitor: Monitor, robot: int, clock: Clock) -> Fault:
     """The fault of a robot whose pose has been set aside for too long."""
     if monitor.still[robot] >= monitor.bridged[robot]:
         return Fault(Cause.STANDS, clock.step, clock.after(FIRST_WAIT))
-    return Fault(Cause.STRAYS, clock.step, clock.after(0.1))
+    return Fault(Cause.STRAYS, clock.step, clock.after(SETTLING))
 
 
 def _standing(monitor: Monitor, robot: int, fault: Fault, clock: Clock) -> Fault:
@@ -94,13 +99,18 @@ def reviewed(
     is_back = distances(monitor.poses, monitor.seen) < monitor.tolerance(monitor.noise) / 3
     remaining = {}
     for robot, fault in faults.items():
-        makes_sense = has_confirmed[robot] or _has_answered(fault.probe, monitor, robot)
-        if is_plausible[robot] and (makes_sense or (fault.is_lost and is_back[robot])):
+        if fault.probe:
+            makes_sense = _has_answered(fault.probe, monitor, robot)
+        else:  # a pose that strays may follow some commands by chance
+            makes_sense = has_confirmed[robot] and (fault.is_shared or fault.cause is Cause.STANDS)
+        if is_plausible[robot] and (
+            makes_sense or (fault.is_lost and fault.is_reckoned and is_back[robot])
+        ):
             monitor.believe(robot, monitor.seen[robot])
             monitor.restart(np.arange(len(active)) == robot)
             continue
         if monitor.jumped[robot] == clock.step and fault.is_lost and not fault.probe:
-            fault = fault._replace(cause=Cause.STRAYS, next_probe=clock.after(0.1))
+            fault = fault._replace(cause=Cause.STRAYS, next_probe=clock.after(SETTLING))
         if fault.probe and clock.step >= _end_of(fault, clock):
             wait = min(FIRST_WAIT * 2**fault.failures, LONGEST_WAIT)
             fault = fault if fault.is_lost else _standing(monitor, robot, fault, clock)
@@ -111,7 +121,8 @@ def reviewed(
     is_everybody = len(remaining) == len(active)
     for robot, fault in remaining.items():
         # A tracker that is alive has noise, so a pose that is exactly the same needs no probe.
-        is_frozen = fault.cause is Cause.STANDS and monitor.still[robot] > GAP and not is_everybody
+        is_frozen = monitor.still[robot] > clock.step - fault.since and not is_everybody
+        is_frozen &= fault.cause is Cause.STANDS
         is_due = not fault.probe and clock.step >= fault.next_probe and not is_frozen
         if is_due and is_plausible[robot] and active[robot] and _is_its_turn(fault, remaining):
             remaining[robot] = fault._replace(probe=_probe(fault, monitor, robot, clock))
@@ -129,15 +140,16 @@ def _is_its_turn(fault: Fault, faults: dict[int, Fault]) -> bool:
 def _probe(fault: Fault, monitor: Monitor, robot: int, clock: Clock) -> Probe:
     """A turn on the spot. If the heading is in doubt, a turn about one wheel, away from the
     walls."""
-    speed = min(PROBE_SPEED * (1 + fault.failures / 2), FASTEST_PROBE)
-    direction = 1j
+    growth = min(1 + fault.failures / 2, LARGEST_GROWTH)
+    speed, direction, way = growth * PROBE_SPEED, 1j, growth**2 * PROBE_WAY
     if fault.cause is Cause.STRAYS:
         x, y, heading = monitor.seen[robot]
         outward = complex(x, 0) if HALF_SIZE[0] - abs(x) < HALF_SIZE[1] - abs(y) else complex(0, y)
         faces_out = (outward * cmath.exp(-1j * heading)).real > 0
         direction = (1j + (-1 if faces_out else 1)) / 2**0.5
-    steps = max(round(PROBE_WAY / (speed * clock.period)), 1)
-    return Probe(clock.step, steps, speed * direction, complex(monitor.odometer[robot]))
+        way = PROBE_WAY
+    steps = max(round(way / (speed * clock.period)), 1)
+    return Probe(clock.step, steps, speed * direction, monitor.seen[[robot]])
 
 
 def _end_of(fault: Fault, clock: Clock) -> float:
@@ -149,12 +161,10 @@ def _end_of(fault: Fault, clock: Clock) -> float:
     )
 
 
-def _has_answered(probe: Probe | None, monitor: Monitor, robot: int) -> bool:
+def _has_answered(probe: Probe, monitor: Monitor, robot: int) -> bool:
     """Whenever the move shows, so that this needs no model."""
-    if probe is None or monitor.jumped[robot] > probe.start:
-        return False
-    moved, asked = (
-        monitor.odometer[robot] - probe.odometer,
-        PROBE_WAY * probe.speed / abs(probe.speed),
-    )
-    return bool(confirms(moved, np.array(asked), monitor.least_way))
+    [way], [sideways] = offsets(probe.pose, monitor.seen[[robot]])
+    direction = probe.speed / abs(probe.speed)
+    along, across = (way / direction).real, math.hypot((way / direction).imag, sideways)
+    is_in_time = monitor.jumped[robot] <= probe.start
+    return is_in_time and along > monitor.least_way and across < PROBE_SPREAD * along

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Array, as_complex, row_dot
+from ...arrays import Array, as_complex, as_points, lengths, row_dot
 from ..arena import BODY_RADIUS, HALF_BASE
 from ..unicycle import Unicycles
 from .response import distances, offsets, rolled
@@ -20,8 +20,14 @@ TOLERANCE, SPARE_STEPS, SPARE_NOISE = 0.018, 3, 6.0
 # It confirms the commands once it has moved this far in m, with this cosine to the expected way,
 # and between these multiples of that way. A loop that stalls lets robots run on for 15 steps.
 CONFIRMING, ALIGNED, SHORTEST, LONGEST = 0.008, 0.75, 0.4, 16.0
+# A pose that has been right, and still moves without a jump, is most likely true: the robot got
+# other commands, or is being dragged. It may be off by this many times the tolerance.
+STRAYING = 2.5
+SUDDEN = 0.5  # of the tolerance; an error that grew by more at once must last, or it was a glitch
 SETTLED = 3  # steps without a jump; before that, a new pose is simply a new start
-GLITCH, GAP = 3, 12  # steps for which a jump, and a missing or repeated pose, are bridged
+# Steps for which the robot is dead-reckoned: over a jump, over a missing or repeated pose, and
+# while all poses repeat, as from a slow tracker.
+GLITCH, DROPOUT, GAP = 3, 6, 12
 MOVING = 3e-4  # m in a step; a robot that is told to go slower may well repeat its pose
 ROUNDING = 1e-12  # rps wraps the heading of a robot at rest, which can change its last digit
 NOISE_SAMPLING = 5  # steps; odd and prime, so that a slow tracker's fresh poses get their turn
@@ -55,7 +61,7 @@ class Monitor:
         self.way = self.expected = self.odometer = self.last_expected = np.zeros(count, complex)
         self.bridged = self.still = self.jumped = self._zeros = np.zeros(count, int)
         self.has_confirmed = self.is_doubted = self._nobody = np.zeros(count, bool)
-        self.noise, self._noise_samples = 0.0, 0
+        self.noise, self._noise_samples, self._errors = 0.0, 0, np.zeros(count)
         self.is_stale = self.is_eventful = False
 
     @property
@@ -63,11 +69,20 @@ class Monitor:
         """That shows motion for certain."""
         return CONFIRMING + SPARE_NOISE * self.noise / 2
 
+    @property
+    def _patience(self) -> int:
+        return GAP if self.is_stale else DROPOUT
+
     def tolerance(self, noise: float) -> Array:
         return TOLERANCE + SPARE_NOISE * noise + SPARE_STEPS * np.abs(self.last_expected)
 
-    def take(self, seen: Unicycles, expected: Array, step: int, lost: Array | None) -> None:
-        """One step's poses. The robots in the mask `lost` are dead-reckoned, whatever is seen."""
+    def take(
+        self, seen: Unicycles, expected: Array, reach: float, step: int, lost: Array | None
+    ) -> None:
+        """One step's poses, in which no wheel can have gone further than `reach`.
+
+        The robots in the mask `lost` are dead-reckoned, whatever is seen.
+        """
         poses, before = seen.poses, self.seen
         self.seen, self.last_expected, self.expected = poses, expected, self.expected + expected
         change = poses - before
@@ -86,28 +101,30 @@ class Monitor:
                 self.still, self.is_doubted = self._zeros, self._nobody
                 self.is_stale = self.is_eventful = False
                 return
-        self._take_with_care(before, expected, step, self._nobody if lost is None else lost)
+        self._take_with_care(before, reach, step, self._nobody if lost is None else lost)
         self._facing = seen.facing if self.poses is poses else None
 
-    def _take_with_care(self, before: Array, expected: Array, step: int, lost: Array) -> None:
-        seen, reckoned = self.seen, rolled(self.poses, expected)
+    def _take_with_care(self, before: Array, reach: float, step: int, lost: Array) -> None:
+        seen, expected = self.seen, self.last_expected
+        reckoned = rolled(self.poses, expected)
         is_missing, repeats = ~np.isfinite(seen).all(axis=1), distances(before, seen) < ROUNDING
-        skipped = np.minimum(self.still + self.bridged, GAP)
+        skipped = np.minimum(np.maximum(self.still, self.bridged), GAP)
         self.still, self.is_stale = (self.still + 1) * repeats, bool(repeats.all())
         way, sideways = offsets(self._base, seen)
         tolerance = self.tolerance(self.noise)
-        # A lost robot's odometer follows its pose, so that it is noticed when that makes sense.
-        is_far = np.where(
-            lost,
-            np.hypot(np.abs(way), sideways) > tolerance + (skipped + 1) * np.abs(expected),
-            distances(reckoned, seen) > tolerance,
+        is_drivable = (np.abs(sideways) < tolerance) & (
+            np.abs(way) < tolerance + (skipped + 1) * reach
         )
+        is_drivable &= ~self.is_doubted | lost | np.isnan(before).any(axis=1)
+        # A lost robot's odometer follows its pose, so that it is noticed when that makes sense.
+        is_off = distances(reckoned, seen) > tolerance
+        is_far = ~is_missing & np.where(lost, ~is_drivable, is_off & (repeats | ~is_drivable))
         is_new = np.isnan(way) & ~is_missing  # seen for the first time
         is_new |= is_far & (lost | (step - self.jumped <= SETTLED))
-        is_new |= is_far & confirms(way, expected, 0.0) & (np.abs(sideways) < tolerance)
+        is_new |= is_far & _confirms(way, expected, 0.0) & (np.abs(sideways) < tolerance)
         is_moved = is_far.all() and not (repeats.any() or self.sits_on_another(reckoned).all())
         is_new |= is_moved  # the whole team was put somewhere else
-        is_stale = repeats & self.has_confirmed & (self.still <= GAP)
+        is_stale = repeats & self.has_confirmed & (self.still <= self._patience)
         is_stale &= (np.abs(expected) > MOVING) | (self.bridged > 0)
         is_aside = is_missing | ((is_far | (is_stale & ~lost)) & ~is_new)
 
@@ -127,7 +144,7 @@ class Monitor:
     def overdue(self) -> Array:
         """Whose pose has been set aside for too long."""
         is_absent = (self.still > self.bridged - 1) | np.isnan(self.seen).any(axis=1)
-        return self.bridged > np.where(is_absent, GAP, GLITCH)
+        return self.bridged > np.where(is_absent, self._patience, GLITCH)
 
     def sits_on_another(self, believed: Array) -> Array:
         """Whose measured pose is where another robot is believed to be, as after an exchange."""
@@ -137,14 +154,19 @@ class Monitor:
 
     def judge(self, noise: float) -> tuple[Array, Array]:
         """Whose pose confirms its commands; and each error as a share of its tolerance."""
-        confirmed = confirms(self.way, self.expected, self.least_way)
+        confirmed = _confirms(self.way, self.expected, self.least_way)
         error = np.abs(self.way - self.expected)
+        if np.count_nonzero(error > TOLERANCE / 2):
+            confirmed |= _is_held_back(self.way, self.expected, self.least_way)
+            is_alive = self.has_confirmed & (np.abs(self.way) > 2 * self.least_way)
+            error = np.where(is_alive, error / STRAYING, error)
         if self._facing is None:
             is_seen = self.bridged == 0
             confirmed, error = confirmed & is_seen, error * is_seen
         self.has_confirmed, goes_on = self.has_confirmed | confirmed, ~confirmed
         self.way, self.expected = self.way * goes_on, self.expected * goes_on
-        return confirmed, error * goes_on / self.tolerance(noise)
+        last, self._errors = self._errors, error * goes_on / self.tolerance(noise)
+        return confirmed, np.minimum(self._errors, last + SUDDEN)
 
     def restart(self, robots: Array) -> None:
         """Compare these robots' ways from now on."""
@@ -173,7 +195,14 @@ class Monitor:
         self.noise = math.sqrt(self.noise**2 + weight * (median**2 - self.noise**2))
 
 
-def confirms(way: Array, expected: Array, least: float) -> Array:
+def _is_held_back(way: Array, expected: Array, least: float) -> Array:
+    """It moves as told, but less far or less round, as when the user limits the commands."""
+    made, asked = as_points(way), as_points(expected)
+    excess = made - made.clip(np.minimum(asked, 0), np.maximum(asked, 0))
+    return (np.abs(way) > least) & (lengths(excess) < least / 4)
+
+
+def _confirms(way: Array, expected: Array, least: float) -> Array:
     size, wanted = np.abs(way), np.abs(expected)
     is_aligned = (way * expected.conj()).real > ALIGNED * size * wanted
     return is_aligned & (size > np.maximum(SHORTEST * wanted, least)) & (size < LONGEST * wanted)

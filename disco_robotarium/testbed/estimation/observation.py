@@ -18,7 +18,7 @@ SAMPLING, JUDGING = 4, 2  # steps between samples once the response is known, an
 LEAST_WAY, LEAST_NOISES = 0.002, 5.0  # m, and multiples of the noise; a shorter way tells nothing
 ASSUMED_NOISE = 0.001  # m at least, in deciding that robots do not answer
 LARGEST_RESIDUAL = 0.004  # m; the most of the fit's residual that counts as noise in a verdict
-PERIOD_MEMORY = 50  # steps, for the mean period
+UNKNOWN_GAIN = 2.5  # by how much a slow loop may lengthen a step, before that is measured
 DEAD_BAND_SPARE = 1.3  # times the speed that a robot ignored
 UNANSWERED = Model(LONGEST_DELAY)  # nothing has moved yet, so every command is still on its way
 
@@ -48,7 +48,7 @@ class Observation:
         self.first_model: Model | None = None  # as it was handed over
         self.faults: dict[int, lost.Fault] = {}
         self.lost: Array | None = None  # (N,) if any robot is
-        self.has_gone_unanswered = False
+        self._unanswered_since: int | None = None
         self._readings: tuple[Reading, ...] = (Reading(0.0, self.monitor.odometer, True),)
         self._last_sample, self._usable_since = 0, np.zeros(count, int)
         self._dead_bands: Array | None = None
@@ -56,8 +56,10 @@ class Observation:
     @property
     def model(self) -> Model:
         estimate = self.estimate
-        is_waiting = self.has_gone_unanswered and not (estimate.is_measured or estimate.is_bad)
-        return UNANSWERED if is_waiting else estimate.model
+        if estimate.is_measured or self._unanswered_since is None:
+            return estimate.model
+        is_overdue = self.step - self._unanswered_since > LONGEST_DELAY + LONGEST_LAG
+        return INSTANT if is_overdue and estimate.is_bad else UNANSWERED
 
     @property
     def is_unsure(self) -> bool:
@@ -66,7 +68,7 @@ class Observation:
 
     @property
     def response(self) -> Response | None:
-        if not self.estimate.is_known:
+        if self.estimate.is_bad or not self.estimate.is_measured:
             return None
         return self.estimate.model.in_seconds(self.counted)
 
@@ -97,18 +99,19 @@ class Observation:
         new = shallow_copy(self)
         new.monitor = monitor = shallow_copy(self.monitor)
         new.step = step = self.step + 1
-        new.counted += (period - self.counted) / min(step, PERIOD_MEMORY)
         sent = _as_driven(self.dynamics.sent, len(active))
         new.totals = np.concatenate([self.totals[1:], self.totals[-1:] + sent])
         model = self.model
         speeds = sent if model == INSTANT else model.speeds(new.totals)
-        monitor.take(seen, period * speeds, step, self.lost)
+        gain = max(model.gain, 1.0) if self.estimate.is_known else UNKNOWN_GAIN
+        monitor.take(seen, period * speeds, gain * period * MAX_RIM_SPEED, step, self.lost)
         if self._dead_bands is not None:
             monitor.restart(faster_wheel(speeds) < self._dead_bands)
         reading = Reading(
             self._readings[-1].elapsed + period, monitor.odometer, not monitor.is_stale
         )
-        new._readings = (*self._readings[-LONGEST_WINDOW:], reading)
+        new._readings = readings = (*self._readings[-LONGEST_WINDOW:], reading)
+        new.counted = (reading.elapsed - readings[0].elapsed) / (len(readings) - 1)
 
         is_eventful = monitor.is_eventful or bool(self.faults)
         if is_eventful:
@@ -141,8 +144,12 @@ class Observation:
         least = max(LEAST_WAY, LEAST_NOISES * noise)
         is_telling = np.abs(commanded[: -LONGEST_DELAY - 2 : -WINDOW]).max(axis=0) > least
         is_telling &= self._usable_since <= self.step - steps
+        if not self.estimate.is_known:  # a pose that has never moved may be frozen
+            is_telling &= np.abs(last.odometer) > least / 2
         if np.count_nonzero(is_telling) < len(is_telling):
             commanded, measured = commanded.compress(is_telling, axis=1), measured[is_telling]
+        if not self.estimate.is_measured:
+            least = max(least, LEAST_NOISES * ASSUMED_NOISE)  # the noise is not known well yet
         if np.count_nonzero(np.abs(measured) > least):  # otherwise they may never have been sent
             self.estimate = self.estimate.with_sample(
                 commanded.view(float), measured.view(float), noise
@@ -150,13 +157,14 @@ class Observation:
 
     def _follow_the_first_fits(self, before: Model) -> None:
         monitor = self.monitor
-        if not (self.has_gone_unanswered or self.estimate.is_measured):
-            way, expected = monitor.way * (monitor.bridged == 0), monitor.expected
-            expected = expected * (monitor.bridged == 0)
+        if self._unanswered_since is None and not self.estimate.is_measured:
+            is_seen = (monitor.bridged == 0) & (monitor.jumped == 0)
+            way, expected = monitor.odometer * is_seen, self.counted * self.totals[-1] * is_seen
             asked = math.sqrt(np.vdot(expected, expected).real)
             shortfall = asked - np.vdot(expected, way).real / (asked or 1.0)
             noise = max(monitor.noise, ASSUMED_NOISE)
-            self.has_gone_unanswered = shortfall > max(asked / 2, 4 * math.sqrt(2) * noise)
+            if shortfall > max(asked / 2, 4 * math.sqrt(2) * noise):
+                self._unanswered_since = self.step
         if (model := self.model) != before:  # what was expected so far came from a wrong one
             monitor.expect_since_start(self.counted * model.ways(self.totals))
 

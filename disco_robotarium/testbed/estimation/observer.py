@@ -19,7 +19,7 @@ from .lost import SHARED_DOUBT
 from .observation import Observation, first_estimate
 from .response import INSTANT, Model, Response
 
-CAREFUL = 0.5  # of the wheels' top speed, while the response is not known
+CAREFUL = 0.7  # of the wheels' top speed, while the response is not known
 RECKONING_ERROR = 0.02  # m more that the others keep from a lost robot
 FARTHEST = 10.0  # m from the middle; a pose beyond that is in nobody's way
 SAME_PLACE = 0.02  # m; robots this near to where they were handed over are those robots
