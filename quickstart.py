@@ -6,6 +6,8 @@
 DISCO_VENV names another folder for the environment.
 """
 
+from __future__ import annotations  # so that an old Python gets as far as the message below
+
 import os
 import subprocess
 import sys

@@ -1,6 +1,6 @@
 """The control step against rps's barrier certificate and CBFpy, and the loop against 33 ms.
 
-    python benchmarks/speed.py [steps] [filters] [loops] [length]
+    python benchmarks/speed.py [steps] [estimate] [filters] [loops] [length]
 
 Everything in one row of a table is timed in turns, on the same poses. The targets are for rps 2.1.
 `filters` needs `pip install cbfpy`. The exit status is 1 if a target is missed.
@@ -111,6 +111,38 @@ def steps():
         cells = f"{ours:.2f} ms", f"{peer:.2f} ms", f"{ours / peer:.2f}", str(target)
         rows.append([name, *cells, f"{without / ours:.2f} × ours"])
         is_met &= ours / peer <= target and without / ours <= 1.5
+    print(markdown(rows))
+    return is_met
+
+
+def with_and_without_estimate(build):
+    """Milliseconds for a step on the late robots, and for the same problem with no estimate."""
+    experiment, taken = build(), []
+    late = disco.Rehearsal.plausible()
+    seen = []
+    rehearse = experiment.pilot.rehearse
+    experiment.pilot.rehearse = lambda *at: (seen.append(at[0]), rehearse(*at))[1]
+    experiment.run(
+        None, show=False, drive_in=False, rehearsal=late, quiet=True, on_step=taken.append
+    )
+    ahead = [step.motion.poses.T for step in taken]
+    whole, bare = build().pilot, build().pilot
+    bare.controller.preprocessors.remove(bare.controller.observer)
+    lead = experiment.pilot.controller.observation.model.lead * arena.TIME_STEP
+    contenders = [
+        (lambda k: whole(seen[k], taken[k].t), 1),
+        (lambda k: bare(ahead[k], taken[k].t + lead), 1),
+    ]
+    return in_turns(contenders, len(taken))
+
+
+def estimate():
+    """What measuring the response, checking the poses and predicting add to a step."""
+    rows, is_met = [["step, on the late robots", "without", "with", "ratio (1.15)"]], True
+    for name, build, _ in STEP_TARGETS:
+        whole, bare = with_and_without_estimate(build)
+        rows.append([name, f"{bare:.2f} ms", f"{whole:.2f} ms", f"{whole / bare:.2f}"])
+        is_met &= whole / bare <= 1.15
     print(markdown(rows))
     return is_met
 
@@ -230,4 +262,4 @@ def length():
 
 if __name__ == "__main__":
     matplotlib.use("Agg")
-    run_parts([steps, filters, loops, length], __doc__)
+    run_parts([steps, estimate, filters, loops, length], __doc__)

@@ -28,6 +28,7 @@ def pytest_collection_finish():
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("DISCO_CACHE", str(tmp_path / ".cache"))
 
 
 @pytest.fixture(params=["quadprog", "scipy"])

@@ -1,6 +1,7 @@
 import ast
 import re
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from helpers import CASES, ROOT, TESTBED_PYTHON, load_case, python, run_quietly
 
 import disco_robotarium as disco
 from disco_robotarium.upload.bundle import bundle_text
-from disco_robotarium.upload.sources import Sources
+from disco_robotarium.upload.sources import Sources, collect
 
 needs_testbed = pytest.mark.skipif(
     not TESTBED_PYTHON, reason=".ci/run builds the testbed environment"
@@ -31,6 +32,22 @@ def bundle(cli, *arguments):
 
 def run_alone(executable=sys.executable):
     return python("main.py", executable=executable, cwd="upload")
+
+
+def test_the_testbeds_cut_off_is_called_so_and_no_3_d_axes_are_needed(cli):
+    Path("mine.py").write_text(
+        "import sys\n"
+        "sys.modules['mpl_toolkits.mplot3d'] = None\n"
+        "import disco_robotarium as disco\n"
+        "def cut_off(step):\n"
+        "    if step.t > 0.1:\n"
+        "        raise KeyboardInterrupt\n"
+        "disco.swap(robots=2).run(drive_in=False, on_step=cut_off)\n"
+    )
+    sources = collect("mine.py", Path("mine.py").read_text(), Path.cwd())
+    Path("main.py").write_text(bundle_text(sources), encoding="utf-8")
+    assert "steps, cut off" in python("main.py", stdin=subprocess.DEVNULL).stdout
+    assert disco.load_record("run.npy").outcome == "cut off"
 
 
 @needs_testbed

@@ -1,16 +1,22 @@
 """Each thing that `disco check` reports, from a small script that has that fault."""
 
+import ast
 import json
+import ntpath
+import os
 import re
 import sys
+import zipfile
 from dataclasses import asdict
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import rps
-from helpers import CASES, HAS_CURRENT_RPS, python
+from helpers import CASES, HAS_CURRENT_RPS, ROOT, python
 
+from disco_robotarium.upload import diagnosis, places, versions
 from disco_robotarium.upload.check import check_script
 from disco_robotarium.upload.journal import Journal
 from disco_robotarium.upload.report import Report
@@ -150,6 +156,9 @@ def test_an_older_simulator_says_what_it_could_not_check(cli):
         ("by_the_clock", 0, r"\(8 s of experiment"),
         ("never_exits", 1, "a thread keeps it alive"),
         ("hard_exit", 1, "end-of-script call is missing"),
+        ("ids_from_one", 1, "robots count from 0"),
+        ("figure_default", 1, "pass show_figure=True"),
+        ("three_d", 0, r"warning: .*`Axes3D`.*\n.*line 3"),
         ("subpackage", 1, "`helpers` is a folder of yours.*`disco bundle`"),
         ("syspath", 1, "`lib/gains.py` is in another folder.*`disco bundle`"),
     ],
@@ -157,6 +166,102 @@ def test_an_older_simulator_says_what_it_could_not_check(cli):
 def test_a_script_from_the_wild(cli, name, status, expected):
     result = cli("check", CASES / "scripts" / name / "main.py")
     assert re.search(expected, result.out) and result.status == status, result.out
+
+
+def test_ids_pick_the_robots_under_every_simulator(cli):
+    each = "r.set_velocities([1], np.array([[-0.1], [0]])); r.step(); continue"
+    end = f"assert np.allclose(r.get_poses()[0] - poses[0], [0, 0.0033], atol=1e-4); {END}"
+    assert cli("check", script(each=each, end=end)).status == 0
+
+
+def test_a_script_is_not_blamed_for_this_computers_numpy(cli):
+    result = cli("check", CASES / "scripts" / "size_one_array" / "main.py")
+    if np.lib.NumpyVersion(np.__version__) >= "2.4.0":
+        assert result.status == 2 and "add --testbed" in result.out
+    else:
+        assert "TypeError" not in result.out
+
+
+@pytest.mark.parametrize(
+    ("line", "blamed"),
+    [
+        ("np.ones(2) + np.ones(3)", False),
+        ("np.linalg.inv(np.zeros((2, 2)))", False),
+        ("np.ones(2).lenght", False),
+        ("np.zeross(2)", False),
+        ("int('x')", False),
+        ("(lambda: 0)(a=1)", False),
+        ("np.sum(np.ones(2), newshape=1)", True),
+        ("np.ones(2).__array_namespace__(api_version='1')", True),
+        ("np.cross(np.ones(4), np.ones(4))", True),
+        ("float(np.ones(2))", True),
+    ],
+)
+def test_which_errors_another_version_could_explain(line, blamed):
+    with pytest.raises(Exception) as raised:
+        eval(line)
+    assert bool(diagnosis._libraries_to_blame(raised.value, {"numpy": "9.0"})) == blamed
+    assert not diagnosis._libraries_to_blame(raised.value, {})
+
+
+def test_the_testbeds_libraries_are_installed_once_and_then_used(cli, monkeypatch):
+    with zipfile.ZipFile("shapely-2.1.2-py3-none-any.whl", "w") as wheel:
+        wheel.writestr("shapely/__init__.py", "ORIGIN = 'the testbed'")
+        wheel.writestr(
+            "shapely-2.1.2.dist-info/METADATA",
+            "Metadata-Version: 2.1\nName: shapely\nVersion: 2.1.2",
+        )
+        wheel.writestr(
+            "shapely-2.1.2.dist-info/WHEEL",
+            "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any",
+        )
+        wheel.writestr("shapely-2.1.2.dist-info/RECORD", "")
+    monkeypatch.setattr(versions, "TESTBED_VERSIONS", {"shapely": "2.1.2"})
+    monkeypatch.setenv("PIP_NO_INDEX", "1")
+    monkeypatch.setenv("PIP_FIND_LINKS", str(Path.cwd()))
+    mine = script("import shapely; assert shapely.ORIGIN")
+    result = cli("check", mine, "--testbed")
+    assert result.status == 0 and "Installing shapely==2.1.2" in result.out
+    monkeypatch.setattr(versions, "TESTBED_VERSIONS", {"shapely": "0.0.1"})
+    result = cli("check", mine, "--testbed")
+    assert result.status == 2 and "could not be installed" in result.err
+    assert len(list(Path(".cache").iterdir())) == 1
+
+
+def test_ci_has_the_same_versions():
+    listed = (ROOT / ".ci" / "testbed-requirements.txt").read_text()
+    assert dict(re.findall(r"(\w+)==(\S+)", listed)) == versions.TESTBED_VERSIONS
+
+
+@pytest.mark.parametrize(("speed", "collides"), [(0.2, True), (0.02, False)])
+def test_a_rehearsal_warns_of_what_changes(cli, speed, collides):
+    each = f"u[0] = {speed} * (poses[0, 1] - poses[0, 0] > 0.22)"
+    result = cli("check", script(each=each, steps=60), "--rehearse")
+    assert result.status == 0 and "no promise" in result.out
+    assert ("warning: in the rehearsal: a collision" in result.out) == collides
+
+
+def test_the_allowance_for_the_drive_in_grows_with_the_team():
+    needed = [Report(robots=robots, seconds=60).needed_seconds for robots in (4, 16, 20)]
+    assert needed[0] == 310 and 60 + 1.5 * 192 < needed[1] < needed[2]
+
+
+def test_a_file_on_another_drive(monkeypatch):
+    def relpath(path, start):
+        return ntpath.relpath("D:\\gains.npy", "C:\\mine")
+
+    Path("data").mkdir()
+    Path("data/gains.npy").write_text("1")
+    monkeypatch.setattr(
+        places, "os", SimpleNamespace(path=SimpleNamespace(relpath=relpath), listdir=os.listdir)
+    )
+    assert "in another folder" in places.why_not_uploaded(Path("data/gains.npy"), Path())
+
+
+def test_an_old_python_gets_the_quick_starts_message():
+    source = (ROOT / "quickstart.py").read_text(encoding="utf-8")
+    first = ast.parse(source, feature_version=(3, 7)).body[1]
+    assert ast.unparse(first) == "from __future__ import annotations"  # or `list[str]` would fail
 
 
 def test_a_valid_script_that_outlasts_the_time_limit_gets_no_verdict(cli):

@@ -1,5 +1,7 @@
+import lies
 import missions
 import numpy as np
+import plant
 import pytest
 from helpers import run_quietly, violations
 
@@ -90,10 +92,12 @@ def test_a_call_before_the_run_holds_in_it_and_all_may_drop_out():
 
 def test_a_lost_robot_loses_its_cell():
     experiment = disco.coverage(robots=4)
-    poses, [cost] = experiment.start.T.copy(), experiment.controller.costs
-    for t in experiment.times()[:20]:
-        poses[0, 1:] += 1e-6  # only robot 0 freezes
-        step = experiment.pilot.solve(poses, t)
+    [cost], taken = experiment.controller.costs, []
+    sense = lies.liar("frozen", (0, 1), range(30), np.random.default_rng(0))
+    plant.drive(
+        plant.noting(experiment.pilot, taken), experiment.start, 30, plant.Plant(), sense=sense
+    )
+    step, t = taken[-1], taken[-1].t
     assert step.marks[0] == disco.Mark.LOST
     assert step.terms[0].goals[1:] == pytest.approx(cost.centroids(step.x[1:], t).points)
 

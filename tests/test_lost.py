@@ -172,6 +172,9 @@ def test_a_verdict_on_poses_in_doubt_says_so(monkeypatch, frames):
     record = run_quietly(disco.Experiment(disco.Pilot(4, phases), START, 80))
     text, lost = summary_text(record), (record["marks"] & LOST > 0).sum()
     assert np.isnan(record["x"][40, 0]).all() and record["phase"][-1] == 1
-    assert "no violations" not in text and f"in doubt at {len(range(80)[frames.start : frames.stop])} steps" in text
+    assert (
+        "no violations" not in text
+        and f"in doubt at {len(range(80)[frames.start : frames.stop])} steps" in text
+    )
     assert (f"robot 0 for {lost} steps" in text) == (len(frames) > 1)
     disco.plot(record)["summary"].savefig("summary.png", dpi=30)

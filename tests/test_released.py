@@ -54,7 +54,7 @@ def test_constants_errors_and_attributes():
     names = "VANISHED_GRADIENT DEGENERATE TASK_GAVE_WAY SAFETY_CONFLICT BAD_STATE LOST RETIRED"
     assert [disco.Mark[name] for name in names.split()] == [1, 2, 4, 8, 16, 32, 64]
     assert disco.ARENA.tolist() == [[-1.6, -1], [1.6, -1], [1.6, 1], [-1.6, 1]]
-    assert disco.Rehearsal.plausible() == disco.Rehearsal(3, 0.001, 0.01, 0.03, 0.01)
+    assert disco.Rehearsal.plausible() == disco.Rehearsal(6, 0.001, 0.001, 0.03, lag=0.11)
     assert {disco.DiscoError, ValueError} <= set(disco.InputError.__mro__)
     assert issubclass(disco.UserFunctionError, disco.DiscoError)
     assert issubclass(disco.DiscoWarning, UserWarning)

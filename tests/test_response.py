@@ -96,7 +96,11 @@ def test_a_crowd_keeps_its_distance(law):
     else:
         task = disco.Coverage(disco.Gaussians([(0, 0)], 0.1), disco.ARENA)
         control = disco.Pilot(12, task if law == "lloyd" else disco.GoTo(-start[:, :2]), law=law)
-    assert 0.155 < plant.closest(plant.drive(control, start, 150, plant.Plant(0.4, 0.1))["poses"]) < 0.19
+    assert (
+        0.155
+        < plant.closest(plant.drive(control, start, 150, plant.Plant(0.4, 0.1))["poses"])
+        < 0.19
+    )
 
 
 def test_without_a_time_a_slow_loop_gets_the_speed_that_it_asks_for():
@@ -167,7 +171,9 @@ def test_a_response_that_makes_no_sense_is_refused(response):
 def test_a_rehearsal_has_a_lag_a_period_and_a_trackers_rate():
     def run(**settings):
         pilot = disco.Pilot(1, nominal=lambda x, t: [(0.1, 0)], response=False)
-        record = run_quietly(disco.Experiment(pilot, [(-1, 0, 0)], 200), disco.Rehearsal(**settings))
+        record = run_quietly(
+            disco.Experiment(pilot, [(-1, 0, 0)], 200), disco.Rehearsal(**settings)
+        )
         return np.diff(record["poses"][:, 0, 0]) / 0.1, np.diff(record["x"][:, 0, 0])
 
     steps = np.arange(1, 200)
@@ -181,7 +187,9 @@ def test_a_returned_record_gives_the_options_that_rehearse_it(cli):
     options = "--delay 5 --lag 0.15 --period 0.05 --noise 0.002 --tracker-rate 10".split()
     cli("run", "swap", "--robots", 4, "--steps", 150, "--out", "first", *options)
     record = disco.load_record("first")
-    assert_is_found(disco.Response(**disco.summarize(record)["response"]), plant.Plant(0.25, 0.15, 0.05))
+    assert_is_found(
+        disco.Response(**disco.summarize(record)["response"]), plant.Plant(0.25, 0.15, 0.05)
+    )
     printed = cli("plot", "first", "--out", "plots").out
     assert "response.png" in printed and "dead time 0.2" in printed
     found = printed.split("rehearse it with ")[1].splitlines()[0].split()
@@ -192,11 +200,23 @@ def test_a_returned_record_gives_the_options_that_rehearse_it(cli):
 
 def test_the_response_of_an_old_record_is_found_from_its_poses_and_commands():
     old = disco.load_record(RELEASES / "0.2.0" / "record-v2-mission.npy")
-    pilot, taken = wandering(response=False), []
-    run = plant.drive(plant.noting(pilot, taken), START, 200, replace(plant.LATE, heading_noise=0.01))
-    fields = {name: np.array([getattr(s, name) for s in taken]) for name in ("x", "u", "V", "slack", "marks")}
-    empty = {"discs": np.zeros((0, 3)), "compute_s": np.zeros(200)}
-    record = disco.Record(run | fields | empty, old.info | {"phases": [], "barriers": [], "logged": []}, "finished")
+    pilot, taken, seen = wandering(response=False), [], []
+
+    def sense(k, poses):
+        seen.append(poses)
+        return poses
+
+    run = plant.drive(
+        plant.noting(pilot, taken), START, 200, replace(plant.LATE, heading_noise=0.01), sense=sense
+    )
+    fields = {
+        name: np.array([getattr(s, name) for s in taken])
+        for name in ("x", "u", "V", "slack", "marks")
+    }
+    empty = {"poses": np.array(seen), "discs": np.zeros((0, 3)), "compute_s": np.zeros(200)}
+    record = disco.Record(
+        run | fields | empty, old.info | {"phases": [], "barriers": [], "logged": []}, "finished"
+    )
     assert "response" not in record.info
     assert_is_found(disco.Response(**disco.summarize(record)["response"]), plant.LATE)
-    assert "--noise 0.0005 --heading-noise 0.01" in summary_text(record, with_options=True)
+    assert "--noise 0.0005 --heading-noise 0.01" in summary_text(record)

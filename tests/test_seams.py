@@ -6,43 +6,8 @@ from helpers import run_quietly, violations
 
 import disco_robotarium as disco
 from disco_robotarium.control.preprocessor import Preprocessor
-from disco_robotarium.testbed.unicycle import Unicycles
 
 DT = 0.033
-
-
-class Predictor(Preprocessor):
-    """Rolls the poses through the commands that are still on their way."""
-
-    def __init__(self, delay):
-        self.delay = delay
-
-    def __call__(self, sent, state):
-        poses = state.dynamics.poses.copy()
-        for v, w in sent or ():
-            poses += DT * np.column_stack([v * np.cos(poses[:, 2]), v * np.sin(poses[:, 2]), w])
-        ahead = Unicycles(poses)
-        return sent or (), state.replace(
-            x=ahead.points, t=state.t + DT * self.delay, dynamics=ahead
-        )
-
-    def after(self, sent, step):
-        return (*sent, step.commands)[-self.delay :]
-
-
-def test_a_delay_predictor():
-    def goal(t):
-        return np.array([[0.4 * np.cos(0.3 * t), 0.4 * np.sin(0.3 * t)]])
-
-    def error(predicts):
-        cost = disco.SharedCost(lambda x, t: np.sum((x - goal(t)) ** 2), [0])
-        experiment = disco.Experiment(disco.Pilot(1, cost, law="tracking"), [(0.3, 0, 1.5)], 250)
-        experiment.controller.preprocessors += [Predictor(12)] * predicts
-        x, y, heading = run_quietly(experiment, disco.Rehearsal(delay=12))["poses"][-1, 0]
-        point = x + 0.03 * np.cos(heading), y + 0.03 * np.sin(heading)
-        return np.linalg.norm(point - goal(249 * DT))
-
-    assert error(True) < 0.003 < 0.02 < error(False)
 
 
 def charging(x):

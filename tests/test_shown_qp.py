@@ -19,8 +19,9 @@ def test_the_qp_of_a_step_has_the_nominal_input_that_was_given(law):
 
 def test_the_qp_of_a_step_knows_who_was_lost():
     pilot, poses = disco.Pilot(2, disco.GoTo([(1, 0), (-1, 0)])), np.zeros((3, 2))
+    step = None
     for k in range(30):
-        poses[0] = -0.3 + 1e-4 * k, 0  # robot 1 is frozen
+        poses[0, 0] += 0.033 * step.commands[0, 0] if k else -0.5  # robot 1 is frozen
         step = pilot.solve(poses, 0.033 * k)
     assert step.marks[1] == disco.Mark.LOST
     for robot in (0, 1):
@@ -70,11 +71,14 @@ def test_a_record_of_another_process_gives_the_qp_with_its_lost_and_retired_robo
     robotarium = disco.open_robotarium(experiment.start, show=False, drive_in=False)
     with disco.Session(experiment, robotarium, out=None, quiet=True) as session:
         for k, t in enumerate(experiment.times()):
-            poses = experiment.start.T + 1e-4 * k * np.array([1, 0, 1])  # robot 1 is frozen
+            poses = robotarium.get_poses().copy()
+            poses[:, 1] = experiment.start[1]  # frozen
             if k == 20:
                 experiment.pilot.retire(2)
             step = experiment.pilot.step(poses, t)
             session.log(poses, step, step.commands)
+            robotarium.set_velocities(np.arange(3), step.commands)
+            robotarium.step()
     assert step.marks[1:].tolist() == [disco.Mark.LOST, disco.Mark.RETIRED]
     for robot in range(3):
         ours, theirs = (

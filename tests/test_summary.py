@@ -50,7 +50,9 @@ def test_a_barrier_that_is_overshot_is_named_with_its_least_value_and_step(capsy
 
 @pytest.mark.parametrize(("delay", "broken"), [(0, False), (25, True)])
 def test_no_violations_is_never_said_beside_a_broken_barrier(delay, broken):
-    pilot = disco.Pilot(1, barriers=disco.PrivateBarrier(left_of_the_line, [0]), nominal=onward)
+    pilot = disco.Pilot(
+        1, barriers=disco.PrivateBarrier(left_of_the_line, [0]), nominal=onward, response=False
+    )
     record = run_quietly(disco.Experiment(pilot, START, 250), disco.Rehearsal(delay))
     text = summary_text(record)
     assert (record["h"].min() < 0) == broken == ("BROKEN" in text) != ("no violations" in text)
@@ -83,7 +85,9 @@ def test_a_barrier_that_is_negative_at_the_start_gets_a_warning():
 
 
 def test_an_unsigned_distance_is_found_before_the_run_and_counts_as_broken():
-    pilot = disco.Pilot(1, barriers=disco.PrivateBarrier(outside_the_box, [0]), nominal=onward)
+    pilot = disco.Pilot(
+        1, barriers=disco.PrivateBarrier(outside_the_box, [0]), nominal=onward, response=False
+    )
     with pytest.warns(disco.DiscoWarning, match="`outside_the_box` is flat .* signed distance"):
         experiment = disco.Experiment(pilot, START, 300)
     with pytest.warns(disco.DiscoWarning, match="at step .* broken and flat") as warnings:
@@ -137,7 +141,7 @@ def test_chatter_is_reported_with_what_to_change(law, scale, advice):
     def near(x, t):
         return scale * np.sum((x[0] - (0.05 * t - 0.6, 0)) ** 2)
 
-    pilot = disco.Pilot(1, disco.SharedCost(near, [0], alpha=10), law=law)
+    pilot = disco.Pilot(1, disco.SharedCost(near, [0], alpha=10), law=law, response=False)
     text = summary_text(run_quietly(disco.Experiment(pilot, START, 200), disco.Rehearsal(3, 0.001)))
     assert advice in text.partition("They chatter")[2] if advice else "chatter" not in text
 

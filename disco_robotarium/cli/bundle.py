@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..files.outputs import require_writable
 from ..results.record import printable
 from ..testbed.rehearsal import Rehearsal
+from ..upload import versions
 from ..upload.bundle import bundle_text, scenario_sources
 from ..upload.gathering import script_sources
 from ..upload.sources import Sources, collect, read_source
@@ -21,12 +22,16 @@ def execute(arguments: Namespace) -> int:
         raise InputError(f"the bundle's name must end in .py, not {out.name!r}")
     positive(arguments.time_limit, "the time limit")
     options, rehearsal = scenario_options(arguments), rehearsal_from(arguments)
+    if arguments.testbed and arguments.no_check:
+        raise InputError("--testbed is an option of the check, which --no-check skips")
     if arguments.name.endswith(".py"):
         if options or rehearsal != Rehearsal() or arguments.no_park:
             raise InputError("scenario options do not apply to a script; set them in its source")
         script = Path(arguments.name)
         _require_not_among(out, script, collect(script.name, read_source(script), script.parent))
         require_writable([out], arguments.force)
+        if arguments.testbed:
+            versions.install()  # the trial run needs them too
         sources = script_sources(script, arguments.add or (), arguments.time_limit)
         _require_not_among(out, script, sources)
     elif arguments.add:
@@ -46,7 +51,7 @@ def execute(arguments: Namespace) -> int:
     print(f"  {len(sources.modules) - len(own)} modules of disco_robotarium", flush=True)
     if arguments.no_check:
         return 0
-    return check_and_print(out, arguments.time_limit, options.get("seed", 0), alone=True)
+    return check_and_print(out, arguments, options.get("seed", 0), alone=True)
 
 
 def _require_not_among(out: Path, script: Path, sources: Sources) -> None:

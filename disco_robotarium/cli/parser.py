@@ -44,6 +44,9 @@ def _run(parser: Parser) -> None:
     parser.add_argument("name", metavar="NAME", help=SCENARIOS)
     _single_run(_scenario(parser))
     _rehearsal(parser)
+    parser.add_argument(
+        "--no-prediction", action="store_true", help="do not make up for the robots' response"
+    )
     parser.add_argument("--show", action="store_true", help="watch it live")
     parser.add_argument(
         "--drive-in", action="store_true", help="drive in from the chargers (rps 2.1)"
@@ -75,6 +78,7 @@ def _bundle(parser: Parser) -> None:
     )
     _no_park(parser)
     _time_limit(parser)
+    _testbed(parser)
     _single_run(_scenario(parser))
     _rehearsal(parser)
 
@@ -83,6 +87,8 @@ def _check(parser: Parser) -> None:
     parser.add_argument("script", metavar="SCRIPT.py", type=Path)
     parser.add_argument("--seed", metavar="N", type=int, default=0, help="for rps's random starts")
     _time_limit(parser)
+    _testbed(parser)
+    _rehearsal(parser, " With any of these, the script runs again on such robots.")
 
 
 def _reproduce(parser: Parser) -> None:
@@ -110,6 +116,11 @@ def _output(parser: Parser, default: str) -> None:
 
 def _no_park(parser: Parser) -> None:
     parser.add_argument("--no-park", action="store_true", help="begin where the drive-in stops")
+
+
+def _testbed(parser: Parser) -> None:
+    text = "check with the testbed's versions of the libraries; they are downloaded once"
+    parser.add_argument("--testbed", action="store_true", help=text)
 
 
 def _time_limit(parser: Parser) -> None:
@@ -154,8 +165,16 @@ def _scenario(parser: Parser) -> Any:
 
 def _rehearsal(parser: Parser, note: str = "") -> None:
     group = parser.add_argument_group("rehearsal", "Simulated imperfections of real robots." + note)
-    group.add_argument("--rehearse", action="store_true", help="a plausible mix of all below")
+    group.add_argument(
+        "--rehearse", action="store_true", help="robots as the testbed's logs show them"
+    )
     group.add_argument("--delay", metavar="STEPS", type=int, help="of each command")
+    group.add_argument("--lag", metavar="SECONDS", type=float, help="the motors' time constant")
+    group.add_argument("--period", metavar="SECONDS", type=float, help="of a step, on average")
+    group.add_argument(
+        "--period-spread", metavar="SECONDS", type=float, help="its standard deviation"
+    )
+    group.add_argument("--tracker-rate", metavar="HZ", type=float, help="new poses per second")
     group.add_argument("--noise", metavar="METRES", type=float, help="on measured positions")
     group.add_argument(
         "--heading-noise", metavar="RADIANS", type=float, help="on measured headings"

@@ -38,6 +38,7 @@ def execute(arguments: Namespace) -> int:
             extent = np.concatenate([setup.start, *goals])
             window = LiveWindow(setup.scene, len(setup.start), extent)
     else:
+        setup.pilot.response = not arguments.no_prediction
         settings = {
             "show": arguments.show,
             "drive_in": arguments.drive_in,

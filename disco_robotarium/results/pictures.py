@@ -11,6 +11,7 @@ from ..drawing.style import HouseFigure, house_style
 from ..errors import InputError
 from . import figures
 from .record import Record, load_record
+from .response import wheel_speeds
 
 
 class Pictures(dict[str, Figure]):
@@ -30,14 +31,16 @@ def drawings_of(record: Record) -> dict[str, Callable[[Record], Figure]]:
         "snapshots": figures.snapshots,
         "cost": figures.cost_curves,
     }
+    if "poses" in record and len(record) > 1:
+        drawings["response"] = wheel_speeds
     return drawings | ({"values": figures.logged_values} if record.info["logged"] else {})
 
 
 def plot(record: Record | str | os.PathLike[str]) -> Pictures:
     """The figures of `disco plot`, for a record or its path, as a dict. Nothing is written.
 
-    The keys are "summary", "snapshots", "cost", and "values" if the run logged any. The figures
-    open no window and are unknown to pyplot; save one with its `savefig`.
+    The keys are "summary", "snapshots", "cost", "response" for robots, and "values" if the run
+    logged any. The figures open no window and are unknown to pyplot; save one with its `savefig`.
     """
     if isinstance(record, str | os.PathLike):
         record = load_record(record)

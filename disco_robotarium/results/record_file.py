@@ -62,8 +62,7 @@ class RecordFile:
         """Save for the last time, and give back the room of steps that never ran."""
         try:
             self.save(steps)
-            sizes = {name: array.shape for name, array in (fixed | columns).items()}
-            if steps == len(columns["t"]) and sizes == self._layout.shapes:
+            if steps == len(columns["t"]) and _forms(fixed | columns) == self._layout.forms:
                 self._layout.write_fixed(self._file, fixed)
             else:
                 self.lay_out_anew(fixed, {name: c[:steps] for name, c in columns.items()}, steps)
@@ -75,7 +74,7 @@ class _Layout:
     def __init__(self, fixed: dict[str, Array], columns: dict[str, Array]) -> None:
         self._fixed, self.columns, self._saved = fixed, columns, 0
         fields = fixed | columns
-        self.shapes = {name: array.shape for name, array in fields.items()}
+        self.forms = _forms(fields)
         self._header_bytes = header_bytes(fields)
         sizes = [array.nbytes for array in fields.values()]
         *starts, self._end = itertools.accumulate(sizes, initial=self._header_bytes)
@@ -106,6 +105,10 @@ class _Layout:
         start = np.lib.format.magic(1, 0) + struct.pack("<H", self._header_bytes - 10)
         text = ascii({"descr": layout, "fortran_order": False, "shape": ()})
         return start + text.encode().ljust(self._header_bytes - 11) + b"\n"
+
+
+def _forms(fields: dict[str, Array]) -> dict[str, tuple]:
+    return {name: (array.shape, array.dtype) for name, array in fields.items()}
 
 
 def _write(file: BinaryIO, offset: int, data: bytes) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..drawing.layer import FIELD_SHAPES, Layer
+from ..testbed.estimation.response import Response
 
 FORMAT = b"disco_robotarium record"
 VERSION = 2
@@ -93,6 +94,8 @@ def require_sound_fields(arrays: Mapping[str, Array], info: dict[str, Any], vers
     for key, kind in (INFO_TYPES | (INFO_SINCE_2 if version >= 2 else {})).items():
         if not isinstance(info[key], kind):
             raise ValueError(f"its {key!r} is {info[key]!r:.40}")
+    if response := info.get("response"):
+        Response(**response)
     wanted = REQUIRED | {name: shape for name, shape in OPTIONAL.items() if name in arrays}
     sizes = {"2": 2, "3": 3}
     if version >= 2:

@@ -105,23 +105,34 @@ class Recorder:
             except OSError:
                 continue  # a full disk must not stop the robots; `close` tries again, and reports
 
-    def close(self, error: BaseException | None, revised: Mapping[str, Array]) -> Record:
-        """End the run, because of `error` if there is one. `revised` replaces fixed fields."""
+    def close(
+        self, error: BaseException | None, revised: Mapping[str, Array], info: Mapping[str, Any]
+    ) -> Record:
+        """End the run, because of `error` if there is one.
+
+        `revised` replaces fixed fields, and `info` holds what is known only now.
+        """
         if isinstance(error, UserFunctionError):
             error.step = self.steps + 1
         if error is None:
             outcome = FINISHED
         elif isinstance(error, KeyboardInterrupt):
-            outcome = INTERRUPTED
+            outcome = CUT_OFF if _is_an_unattended_upload() else INTERRUPTED
         else:
             outcome = CUT_OFF if isinstance(error, SystemExit) else f"failed: {error}"
         if self._file is not None:
             self._closing.set()
             self._saver.join()
-        self._fixed |= revised
+        self._fixed, self._info = self._fixed | dict(revised), self._info | dict(info)
         if self._file is not None:
             self._file.close(self._head(self._columns, outcome), self._columns, self.steps)
         return Record(self.so_far(), self._info_for(self._columns), outcome, self._layers)
+
+
+def _is_an_unattended_upload() -> bool:
+    """The testbed's cut-off arrives as `KeyboardInterrupt`. This package gets there in a bundle."""
+    is_bundled = getattr(__spec__.loader, "is_a_bundle", False)
+    return is_bundled and not os.isatty(0)
 
 
 def require_room(names: Sequence[str]) -> None:

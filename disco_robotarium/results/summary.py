@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..testbed import arena
 from . import metrics
 from .record import Record
+from .response import response_of
 
 
 def summarize(record: Record) -> dict[str, Any]:
@@ -73,7 +74,12 @@ def _robot_figures(record: Record) -> dict[str, Any]:
     safety = metrics.safety(record)
     use = np.abs(arena.rim_speeds(record["commands"])) / arena.MAX_RIM_SPEED
     late_jitter = metrics.wheel_jitter(record, slice(len(record) // 2, None))
+    response = response_of(record)
+    in_doubt = record["marks"] & int(Mark.LOST | Mark.DOUBTED) > 0
+    in_doubt |= ~np.isfinite(record["poses"]).all(axis=2)
     return asdict(safety) | {
+        "response": asdict(response) if response else None,
+        "steps_in_doubt": int(in_doubt.any(axis=1).sum()),
         "accepted": safety.accepted,
         "lost": _absences(record, Mark.LOST),
         "peak_wheel_use": float(use.max()),

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..testbed import arena
+from ..testbed.estimation.response import Response
 from .record import Record, barrier_names, printable
+from .response import answers_at_once, as_options, describe, rehearsal_of
 from .summary import summarize
 
 Figures = dict[str, Any]
@@ -39,6 +41,7 @@ def summary_text(record: Record, path: Path | None = None) -> str:
     if "period" in figures:
         lines += _period_lines(figures, info["dt"], "poses" in record)
     if "poses" in record:
+        lines += _response_lines(record, figures["response"])
         lines += _robot_lines(figures, has_cost=bool(record.total_cost.any()))
     lines.append(("record", str(path or "")))
     return "\n".join([record.heading] + [f"  {key:<12} {text}" for key, text in lines if text])
@@ -115,8 +118,18 @@ def _period_lines(figures: Figures, dt: float, has_robots: bool) -> list[tuple[s
     if has_robots and figures["period"] > SLOW * dt:
         stretch = figures["period"] / dt
         text = f"SLOW: {stretch:.1f} times the {1000 * dt:.0f} ms that the task counts with."
-        lines.append(("", f"{text} Real robots drive on meanwhile"))
+        lines.append(("", f"{text} On real robots that adds to the delay"))
     return lines
+
+
+def _response_lines(record: Record, found: dict[str, float] | None) -> list[tuple[str, str]]:
+    if found is None:
+        return [("response", "not measured: the robots moved too little, or not as commanded")]
+    response = Response(**found)
+    if answers_at_once(response, record.info["dt"]):
+        return [("response", "the robots answer at once")]
+    options = as_options(rehearsal_of(record, response))
+    return [("response", describe(response)), ("", options and f"rehearse it with {options}")]
 
 
 def _chatter_advice(law: str, has_cost: bool) -> str:
@@ -145,7 +158,7 @@ def _robot_lines(figures: Figures, has_cost: bool) -> list[tuple[str, str]]:
         lines.append(("", f"They chatter. {_chatter_advice(figures['law'], has_cost)}"))
     for lost in figures["lost"]:
         text = f"robot {ABSENCE.format(**lost)}"
-        lines.append(("LOST", f"{text}: its pose froze, so it was stopped and avoided"))
+        lines.append(("LOST", f"{text}: its pose did not follow its commands, so it was stopped"))
     return [*lines, ("verdict", _verdict(figures))]
 
 
@@ -159,7 +172,8 @@ def _verdict(figures: Figures) -> str:
     }
     found = "; ".join(f"{fault} in {count} steps" for fault, count in faults.items() if count)
     verdict = f"{'accepted' if figures['accepted'] else 'REJECTED'} by the Robotarium's rules"
-    doubts = ["a lost robot's true pose is unknown"] if figures["lost"] else []
+    unsure = figures["steps_in_doubt"]
+    doubts = [f"a robot's true pose is in doubt at {unsure} steps"] if unsure else []
     if broken := sum(outcome["broken"] for outcome in figures["barriers"]):
         yours = "a barrier of yours was" if broken == 1 else f"{broken} barriers of yours were"
         doubts.insert(0, f"{yours} broken")

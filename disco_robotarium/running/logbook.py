@@ -39,6 +39,8 @@ class Logbook:
             "rehearsal": {key: float(value) for key, value in asdict(rehearsal).items()},
             "simulator": simulator,
         }
+        if "poses" in extras:
+            info["response"] = None  # until the end
         example = (
             self._row(setup.first, 0.0, 0.0) | self._scene.blank | dict(extras) | self._examples
         )
@@ -66,9 +68,13 @@ class Logbook:
         return row
 
     def close(
-        self, error: BaseException | None, quiet: bool, revised: Mapping[str, Array] | None = None
+        self,
+        error: BaseException | None,
+        quiet: bool,
+        revised: Mapping[str, Array] | None = None,
+        info: Mapping[str, Any] | None = None,
     ) -> Record:
-        record = self.recorder.close(error, revised or {})
+        record = self.recorder.close(error, revised or {}, info or {})
         if not quiet:
             print(summary_text(record, self.recorder.path), flush=True)
         return record

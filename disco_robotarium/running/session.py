@@ -6,9 +6,10 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
+from dataclasses import asdict
 from functools import cached_property
 from types import TracebackType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -21,7 +22,9 @@ from ..reprs import call_repr
 from ..results.record import Record
 from ..results.scene import moment_of
 from ..testbed import arena, simulator
+from ..testbed.pilot import ArenaController
 from ..testbed.rehearsal import Rehearsal
+from ..testbed.unicycle import Unicycles
 from .logbook import Logbook
 from .setup import Folder, RunSetup
 
@@ -95,10 +98,19 @@ class Session:
         Further keywords are numbers or arrays to record under those names. At a step that leaves
         one out, it is NaN.
         """
+        if isinstance(step.motion, Unicycles):
+            step.motion.sent = np.array(commands, float)  # the user may have changed them
         row = self._logbook.add(step, {"poses": poses.T, "commands": commands.T}, values)
         if self._projection is not None:
             with self._optional_projection():
                 self._projection.update(moment_of(step), step.x, row)
+
+    def _measured(self) -> dict[str, Any]:
+        now = cast(ArenaController, self._experiment.controller).observation
+        if now is None or now.response is None:
+            return {}
+        parked = {"parking_model": list(now.first_model)} if now.first_model else {}
+        return {"response": asdict(now.response)} | parked
 
     @contextmanager
     def _optional_projection(self) -> Iterator[None]:
@@ -118,7 +130,7 @@ class Session:
             simulator.stop_robots(self._robotarium, self._robots)
         finally:
             try:
-                self.record = self._logbook.close(error, self._quiet)
+                self.record = self._logbook.close(error, self._quiet, info=self._measured())
             finally:
                 with silence(self._quiet):
                     simulator.end_script(self._robotarium)

@@ -29,7 +29,7 @@ from .estimation.observer import Observer
 from .estimation.response import LONGEST_DELAY, Response
 from .rehearsal import Rehearsal
 from .surroundings import Surroundings, surroundings_of
-from .unicycle import LOOK_AHEAD, PointAhead, Unicycles
+from .unicycle import LOOK_AHEAD, PointAhead, Unicycles, measured_unicycles
 
 # The barriers guard the point ahead of the axle. Each margin, in m, covers the body from there,
 # plus an allowance for delay and noise.
@@ -67,10 +67,7 @@ class ArenaController(Controller):
         return self.memory_of(self.observer)
 
     def _recorded_dynamics(self, record: Steps, k: int) -> Unicycles:
-        """A rehearsal records the true poses, and the points as they were measured."""
-        poses = record["poses"][k].copy()
-        poses[:, :2] += np.nan_to_num(record["x"][k] - Unicycles(poses).points)
-        return Unicycles(poses, self.surroundings)
+        return measured_unicycles(record["poses"][k], record["x"][k], self.surroundings)
 
 
 class Pilot:

@@ -101,3 +101,13 @@ class Unicycles(Dynamics):
         """The inverse of `commands`."""
         v, w = commands[:, :, None]
         return ((v + 1j * LOOK_AHEAD * w) * self.facing).view(float)
+
+
+def measured_unicycles(
+    poses: Array, x: Array, surroundings: Surroundings = OPEN_FLOOR
+) -> Unicycles:
+    """From one step of a record. A rehearsal's has the true `poses`, and the measured points
+    `x`."""
+    poses = poses.copy()
+    poses[:, :2] += np.nan_to_num(x - Unicycles(poses).points)
+    return Unicycles(poses, surroundings)

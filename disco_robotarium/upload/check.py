@@ -10,13 +10,17 @@ from pathlib import Path
 from ..arguments import positive, whole_number
 from ..errors import InputError
 from ..testbed import arena, simulator
+from ..testbed.rehearsal import Rehearsal
+from . import versions
 from .child import CHECK, OnProgress, run_probe, scratch_copy
+from .late import add_what_changes
 from .places import LARGEST_SIBLING, UPLOADABLE, why_not_uploaded
 from .reading.file_names import file_literals
 from .reading.new_names import new_names
 from .reading.old_names import old_names
 from .reading.script import Remark, Script
 from .reading.syntax import syntax_fault
+from .reading.three_d import three_d_uses
 from .report import ERROR, WARNING, Report
 from .sources import read_source, uploaded_sources
 
@@ -27,9 +31,15 @@ def check_script(
     time_limit: float = 900,
     seed: int = 0,
     alone: bool = False,
+    testbed: bool = False,
+    rehearsal: Rehearsal | None = None,
     on_progress: OnProgress = lambda report: None,
 ) -> Report:
-    """Run `script` in an empty folder, with the files beside it unless `alone`."""
+    """Run `script` in an empty folder, with the files beside it unless `alone`.
+
+    `testbed` installs the testbed's libraries for this and every later check. Under a `rehearsal`,
+    a script that passes runs a second time.
+    """
     positive(time_limit, "the time limit")
     whole_number(seed, "seed", 0)
     if script.suffix != ".py":
@@ -44,7 +54,10 @@ def check_script(
         return report
 
     script = script.parent.resolve() / script.name
-    with scratch_copy(script, [] if alone else _siblings(script)) as places:
+    if testbed:
+        versions.install()
+    siblings = [] if alone else _siblings(script)
+    with scratch_copy(script, siblings) as places:
         report = run_probe(places, CHECK, seed, time_limit, on_progress)
     scripts = [Script(file, text) for file, text in sources.items()]
     old = old_names(scripts, {(file, line, name) for file, line, name in report.attributes})
@@ -56,7 +69,15 @@ def check_script(
             each for source in scripts for each in _files_left_behind(source, script.parent, report)
         ]
         _add_remarks(report, "files", WARNING, "these files would not be on the testbed", files)
+    plots = [remark for each in scripts for remark in three_d_uses(each)]
+    heading = "logs from the testbed say that it cannot import `Axes3D`, so these may crash there"
+    _add_remarks(report, "3-D", WARNING, heading, plots)
     _add_advice(report)
+    if rehearsal and rehearsal != Rehearsal() and report.exit_status == 0:
+        with scratch_copy(script, siblings) as places:
+            add_what_changes(
+                report, run_probe(places, CHECK, seed, time_limit, on_progress, rehearsal)
+            )
     return report
 
 

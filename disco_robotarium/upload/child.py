@@ -1,5 +1,6 @@
 """Runs a script under the probe, in a child process, and collects its report."""
 
+import json
 import os
 import shutil
 import signal
@@ -9,9 +10,12 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from pathlib import Path
 
 from ..testbed import simulator
+from ..testbed.rehearsal import Rehearsal
+from . import versions
 from .journal import Journal
 from .places import Places
 from .report import ERROR, UNKNOWN, Report
@@ -43,16 +47,24 @@ def scratch_copy(script: Path, files: Iterable[Path]) -> Iterator[Places]:
 
 
 def run_probe(
-    places: Places, mode: str, seed: int, time_limit: float, on_progress: OnProgress
+    places: Places,
+    mode: str,
+    seed: int,
+    time_limit: float,
+    on_progress: OnProgress,
+    rehearsal: Rehearsal | None = None,
 ) -> Report:
     paths = os.environ.get("PYTHONPATH", "").split(os.pathsep)
+    if versions.folder().exists():
+        paths.insert(0, str(versions.folder()))
     environment = os.environ | {
         "MPLBACKEND": "Agg",
         "PYTHONIOENCODING": "utf-8",
         "PYTHONUNBUFFERED": "1",
         "PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in paths if path),
     }
-    arguments = map(str, (PACKAGE_PARENT, places.original, places.base, seed, mode))
+    late = json.dumps(rehearsal and asdict(rehearsal))
+    arguments = map(str, (PACKAGE_PARENT, places.original, places.base, seed, mode, late))
     journal, log_path = Journal(places.base), places.base / "log.txt"
     journal.write(Report(simulator.generation()))
     with log_path.open("wb") as log:

@@ -9,15 +9,26 @@ import traceback
 from collections.abc import Container
 from contextlib import redirect_stderr
 from pathlib import Path
+from types import ModuleType
 
 from ..testbed import simulator
 from .imports import TESTBED_PACKAGES
 from .places import UPLOADABLE, USE_A_BUNDLE, Places, why_not_uploaded
 from .reading import libraries, rps_current
-from .report import ERROR, UNKNOWN
+from .report import ERROR, UNKNOWN, Report
+
+# The errors by which a library's changes show, and the messages of plain mistakes among them.
+CHANGEABLE = (TypeError, ValueError, AttributeError, ImportError, OverflowError, Warning)
+IN_EVERY_VERSION = (
+    "broadcast|not aligned|mismatch|must match|same shape|same number of dim|same first dim"
+    "|cannot reshape|inhomogeneous|truth value of an array with more|Singular|not callable"
+    "|out of bounds|unhashable|zero-size|empty sequence|to unpack"
+)
 
 
-def diagnose(error: BaseException, blocked: Container[str], places: Places) -> tuple[str, str]:
+def diagnose(
+    error: BaseException, blocked: Container[str], places: Places, report: Report
+) -> tuple[str, str]:
     """The level and the text of the finding. `blocked` holds the imports that were hidden."""
     module = (error.name or "") if isinstance(error, ImportError) else ""
     package, trace = module.partition(".")[0], _trace(error)
@@ -43,7 +54,39 @@ def diagnose(error: BaseException, blocked: Container[str], places: Places) -> t
         return ERROR, f"{why}\n{trace}"
     if isinstance(error, FileNotFoundError):
         trace += f"\n{_where_to_put(error)}"
+    if doubtful := _libraries_to_blame(error, report.other_versions):
+        text = f"{type(error).__name__}, perhaps only for {', '.join(doubtful.values())}"
+        return UNKNOWN, f"{text}\nFor a verdict, add --testbed to this command.\n{trace}"
+    if isinstance(error, IndexError) and "set_velocities" in "".join(
+        traceback.format_tb(error.__traceback__)
+    ):
+        trace += "\nThe ids of `set_velocities` are indices, and robots count from 0."
     return ERROR, f"a crash: {type(error).__name__}\n{trace}"
+
+
+def _libraries_to_blame(error: BaseException, versions: dict[str, str]) -> dict[str, str]:
+    """Those of other versions than the testbed's, if this is how a change to one would show."""
+    while error.__cause__:  # this package reports a user's function so
+        error = error.__cause__
+    message = str(error)
+    if not isinstance(error, CHANGEABLE) or re.search(IN_EVERY_VERSION, message):
+        return {}
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    suspects = {str(frames[-1].f_globals.get("__name__")).partition(".")[0]} if frames else set()
+    if isinstance(error, AttributeError):  # the owner's type, or the module, says whose it is
+        owner = getattr(error, "obj", None)
+        name = owner.__name__ if isinstance(owner, ModuleType) else type(owner).__module__
+        if owner is not None and not libraries.mentions(str(error.name)):
+            return {}
+        suspects.add(name.partition(".")[0])
+    elif called := re.match(r"(\w+)[\w.]*\(\) (got|takes|missing)", message):
+        loaded = [name for name in sys.modules if name.partition(".")[0] in versions]
+        suspects |= {
+            name.partition(".")[0] for name in loaded if called[1] in vars(sys.modules[name])
+        }
+    elif re.search("array|numpy|scalar", message, re.IGNORECASE):  # from NumPy's compiled part
+        suspects.add("numpy")
+    return {name: version for name, version in versions.items() if name in suspects}
 
 
 def _own_module(module: str, places: Places) -> str | None:

@@ -12,6 +12,8 @@ from importlib.machinery import ModuleSpec
 
 
 class BundleImporter(Loader):
+    is_a_bundle = True
+
     def __init__(self, sources: dict[str, str], roots: list[str], folder: str) -> None:
         self.sources, self.roots, self.folder = sources, roots, folder
 

@@ -44,7 +44,10 @@ class Places:
 
 def why_not_uploaded(wanted: Path, folder: Path) -> str | None:
     """For a file that a script in `folder` asks for, and that exists under that name or nearly."""
-    name = Path(os.path.relpath(wanted, folder)).as_posix()
+    try:
+        name = Path(os.path.relpath(wanted, folder)).as_posix()
+    except ValueError:  # on Windows, no relative path leads to another drive
+        name = wanted.as_posix()
     found = in_any_case(wanted)
     if found is None or not found.is_file():
         return None

@@ -1,6 +1,7 @@
 """The child process of the check: it runs the script, and writes down what it finds."""
 
 import atexit
+import json
 import os
 import random
 import runpy
@@ -15,6 +16,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..testbed import arena, simulator
+from ..testbed.rehearsal import Rehearsal
+from . import versions
 from .child import CHECK
 from .clock import REAL, Clock
 from .diagnosis import diagnose, script_frames
@@ -24,6 +27,7 @@ from .journal import Journal
 from .places import Places
 from .reading.libraries import newer_methods
 from .report import ERROR, WARNING, Report
+from .stand_ins import act_as_current, make_late
 from .waiting import catch_waiting
 from .watcher import Watcher
 
@@ -37,6 +41,7 @@ class Probe:
     def __init__(self, places: Places, mode: str) -> None:
         self._places, self._is_check = places, mode == CHECK
         self._journal, self._report = Journal(places.base), Report(simulator.generation())
+        self._report.other_versions = versions.differing()
         self._gate, self._clock = ImportGate(places.folder), Clock(self._tick)
         self._files = FileUse(places, self._report, fetches=not self._is_check)
         self._watcher = Watcher(
@@ -45,7 +50,11 @@ class Probe:
         self._last_save, self._pid = 0.0, os.getpid()
         self._lock = threading.RLock()
 
-    def run(self, seed: int) -> NoReturn:
+    def run(self, seed: int, rehearsal: Rehearsal | None) -> NoReturn:
+        if simulator.generation() != simulator.CURRENT:
+            act_as_current()
+        if rehearsal:
+            make_late(rehearsal, seed)
         self._watcher.install()
         catch_waiting(self._on_wait)
         if self._is_check:
@@ -64,7 +73,7 @@ class Probe:
         except SystemExit as error:
             self._judge_exit(error.code)
         except BaseException as error:
-            self._add("crash", *diagnose(error, self._gate.blocked, self._places))
+            self._add_crash(error)
         self._let_threads_end()
         self._judge_ending()
         self._halt()
@@ -155,7 +164,10 @@ class Probe:
 
     def _on_thread_error(self, failure: Any) -> None:
         if failure.exc_type is not SystemExit:
-            self._add("crash", *diagnose(failure.exc_value, self._gate.blocked, self._places))
+            self._add_crash(failure.exc_value)
+
+    def _add_crash(self, error: BaseException) -> None:
+        self._add("crash", *diagnose(error, self._gate.blocked, self._places, self._report))
 
     def _on_wait(self, call: str) -> NoReturn:
         caller = script_frames(traceback.extract_stack())[-1]
@@ -174,5 +186,6 @@ def _lingering_threads() -> list[threading.Thread]:
 
 
 def main() -> None:
-    script, base, seed, mode = sys.argv[1:]
-    Probe(Places(Path(script), Path(base)), mode).run(int(seed))
+    script, base, seed, mode, late = sys.argv[1:]
+    rehearsal = Rehearsal(**settings) if (settings := json.loads(late)) else None
+    Probe(Places(Path(script), Path(base)), mode).run(int(seed), rehearsal)

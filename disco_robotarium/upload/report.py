@@ -10,7 +10,7 @@ from ..testbed.simulator import CURRENT
 ERROR, UNKNOWN, WARNING = "error", "cannot tell", "warning"
 
 # For the form: the drive-in's allowance, and room for a loop that runs a little slow.
-DRIVE_IN_SECONDS = 240
+DRIVE_IN_SECONDS, DRIVE_IN_PER_ROBOT = 240, 20  # sixteen real robots have taken 192 s
 STRETCH = 1.15
 NOT_CHECKED = (
     f"  not checked, for want of rps {CURRENT}: the drive-in, and how its own controllers,\n"
@@ -49,6 +49,10 @@ class Report:
     setup_seconds: float = 0.0  # before the drive-in
     ended: bool = False  # the end-of-script call came after the last step
     complete: bool = False
+    closest: float = math.inf  # m between two robots
+    last_places: list[list[float]] = field(default_factory=list)
+    other_versions: dict[str, str] = field(default_factory=dict)  # of libraries, than the testbed's
+    rehearsed: str = ""  # how the run on late robots went
     findings: dict[str, Finding] = field(default_factory=dict)
     # What the run saw, for the reading of the source and for a bundle.
     attributes: list[tuple[str, int, str]] = field(default_factory=list)  # file, line and name
@@ -77,7 +81,8 @@ class Report:
 
     @property
     def needed_seconds(self) -> int:
-        drive_in = max(DRIVE_IN_SECONDS, 1.5 * self.drive_in_steps * arena.TIME_STEP)
+        simulated = self.drive_in_steps * arena.TIME_STEP
+        drive_in = max(DRIVE_IN_SECONDS, DRIVE_IN_PER_ROBOT * self.robots, 1.5 * simulated)
         before = self.setup_seconds + drive_in + self.parks * arena.LONGEST_PARKING
         return 10 * math.ceil((STRETCH * self.experiment_seconds + before) / 10)
 
@@ -102,6 +107,12 @@ class Report:
         ]
         if self.simulator != CURRENT:
             lines.append(NOT_CHECKED)
+        if self.other_versions:
+            lines.append(f"  run with {', '.join(self.other_versions.values())};")
+            lines.append("    --testbed checks with the testbed's own versions")
+        if self.rehearsed:
+            lines.append(f"  rehearsal: {self.rehearsed}")
+            lines.append("    It is no promise: robots have collided in scripts that pass it.")
         lines += ["  " + str(finding).replace("\n", "\n    ") for finding in self.findings.values()]
         verdicts = [
             "ready to upload",

@@ -17,6 +17,7 @@ from .clock import Clock
 from .places import Places
 from .reading.rps_renamed import OLD_ATTRIBUTES
 from .report import ERROR, UNKNOWN, WARNING, Report
+from .stand_ins import wrap
 
 LONGEST_DRIVE_IN = int(300 / arena.TIME_STEP)  # steps
 
@@ -55,7 +56,6 @@ class Watcher:
         return self._clock.now() - self._started
 
     def install(self) -> None:
-        robotarium = simulator.robotarium_class()
         hooks = {
             "__init__": self._build,
             "__getattribute__": self._note_attribute,
@@ -64,7 +64,7 @@ class Watcher:
             simulator.end_call_name(): self._end,
         }
         for name, hook in hooks.items():
-            setattr(robotarium, name, _wrapped(getattr(robotarium, name), hook))
+            wrap(name, hook)
         self._started = self._clock.now()
 
     def _note_attribute(self, original: Any, robotarium: Any, name: str) -> Any:
@@ -90,12 +90,14 @@ class Watcher:
             if robots > arena.MAX_ROBOTS:
                 self._fail("robots", f"{robots} robots; the testbed has no more than 20 robots")
         if not options.get("show_figure"):
-            report.add("figure", WARNING, "show_figure is off, which has crashed on the hardware")
+            text = "show_figure is off, which has crashed on the hardware; pass show_figure=True"
+            report.add("figure", WARNING, text)
         start = np.asarray(options.get("initial_conditions", ()))
         report.parks |= simulator.is_parking(robotarium)
         if not report.parks and start.shape == (3, robots) and (risk := drive_in_risk(start.T)):
             report.add("start", WARNING, risk)
         options["sim_in_real_time"] = False
+        options.setdefault("show_figure", False)  # as in 2.1
         if simulator.generation() == simulator.CURRENT:
             options["skip_initialization"] = not self._judges  # the verifier always drives in
         report.setup_seconds += self.seconds()
@@ -118,6 +120,8 @@ class Watcher:
         for switch in ("show_figure", "sim_in_real_time"):
             if not isinstance(options.get(switch, True), bool):
                 self._fail("crash", f"a crash: rps 2.1 wants `{switch}` to be True or False")
+        if isinstance(start := options.get("initial_conditions"), np.ndarray):
+            options["initial_conditions"] = start.astype(float)  # or each step would overwrite it
         return {name: value for name, value in options.items() if name in names}
 
     def _is_drawn(self) -> bool:
@@ -142,7 +146,7 @@ class Watcher:
     def _set_velocities(self, original: Any, robotarium: Any, ids: Any, velocities: Any) -> None:
         if not simulator.is_driving_in(robotarium):
             with suppress(IndexError, TypeError, ValueError):  # rps has its own word for those
-                self._commands.T[:, ids] = velocities  # before an old rps clips them in place
+                self._commands.T[:, ids] = velocities
         original(robotarium, ids, velocities)
 
     def _step(self, original: Any, robotarium: Any) -> None:
@@ -181,6 +185,8 @@ class Watcher:
         if len(broken):
             self._fail("non-finite", "a non-finite command (NaN or infinity)", step, broken)
         pairs, distances = arena.pair_distances(poses)
+        report.closest = min(report.closest, float(distances.min(initial=np.inf)))
+        report.last_places = poses[:, :2].tolist()
         rims = np.abs(arena.rim_speeds(self._commands)).max(axis=1, initial=0)
         colliding = pairs[distances <= arena.COLLISION_DISTANCE].ravel()
         outside = (arena.wall_clearance(poses) < 0).nonzero()[0]
@@ -197,10 +203,3 @@ class Watcher:
         self._report.ended = True
         self._tick(True)
         original(robotarium)
-
-
-def _wrapped(original: Any, hook: Any) -> Any:
-    def method(robotarium: Any, *arguments: Any, **options: Any) -> Any:
-        return hook(original, robotarium, *arguments, **options)
-
-    return method

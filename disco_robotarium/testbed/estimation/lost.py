@@ -20,6 +20,7 @@ SLOW = 0.05  # m/s; a slower wheel may be in a dead band. The guide's least spee
 PROBE_SPEED = 0.06  # m/s
 PROBE_WAY = 0.02  # m; on the spot, that is a turn of 0.36 rad
 LARGEST_GROWTH = 1.5  # of a probe's speed and length after it has failed, for a reluctant robot
+COMING_BACK = 0.014  # m in one step, towards where it is believed to be; no wheel does that
 SETTLING = 0.1  # s at rest, before a probe
 FIRST_WAIT, LONGEST_WAIT = 1.0, 8.0  # s between probes; it doubles with each that fails
 PROBE_SPREAD = 0.4  # the tangent of the angle by which the answer may differ from the move
@@ -49,7 +50,7 @@ class Fault(NamedTuple):
     is_shared: bool = False  # with most robots that were moving, so the model may be what is wrong
     unanswered: complex = 0j  # the way that a slow robot has made, if its pose is frozen
     speed: float = 0.0  # of that robot's commands
-    is_reckoned: bool = True  # it is believed to be elsewhere than it is seen
+    gap: float = 0.0  # m from its pose to where it was believed to be, at the last step
     probe: Probe | None = None
     failures: int = 0
 
@@ -74,7 +75,7 @@ def contradicted(
     """The fault of a robot whose way has parted from the expected one, at this commanded speed."""
     way, expected = complex(monitor.way[robot]), complex(monitor.expected[robot])
     if abs(way) > max(monitor.least_way, abs(expected) * (1.0 if speed < SLOW else 0.5)):
-        return Fault(Cause.STRAYS, clock.step, clock.after(SETTLING), is_shared, is_reckoned=False)
+        return Fault(Cause.STRAYS, clock.step, clock.after(SETTLING), is_shared)
     fault = Fault(Cause.SLOW, clock.step, clock.step, is_shared, expected - way, speed)
     return fault if speed < SLOW else _standing(monitor, robot, fault, clock)
 
@@ -96,16 +97,16 @@ def reviewed(
 ) -> dict[int, Fault]:
     """The faults that remain after this step. Only `active` robots are probed."""
     is_plausible = (monitor.bridged == 0) & ~monitor.sits_on_another(monitor.poses)
-    is_back = distances(monitor.poses, monitor.seen) < monitor.tolerance(monitor.noise) / 3
+    gaps = np.nan_to_num(distances(monitor.poses, monitor.seen), nan=np.inf)
+    is_near, is_unknown = gaps < monitor.tolerance(monitor.noise), np.isnan(monitor.poses[:, 0])
     remaining = {}
     for robot, fault in faults.items():
+        is_back = fault.is_lost and is_near[robot] and gaps[robot] < fault.gap - COMING_BACK
         if fault.probe:
             makes_sense = _has_answered(fault.probe, monitor, robot)
         else:  # a pose that strays may follow some commands by chance
             makes_sense = has_confirmed[robot] and (fault.is_shared or fault.cause is Cause.STANDS)
-        if is_plausible[robot] and (
-            makes_sense or (fault.is_lost and fault.is_reckoned and is_back[robot])
-        ):
+        if is_plausible[robot] and (makes_sense or is_back or is_unknown[robot]):
             monitor.believe(robot, monitor.seen[robot])
             monitor.restart(np.arange(len(active)) == robot)
             continue
@@ -116,7 +117,7 @@ def reviewed(
             fault = fault if fault.is_lost else _standing(monitor, robot, fault, clock)
             failures = min(fault.failures + 1, 10)
             fault = fault._replace(probe=None, next_probe=clock.after(wait), failures=failures)
-        remaining[robot] = fault
+        remaining[robot] = fault._replace(gap=gaps[robot])
 
     is_everybody = len(remaining) == len(active)
     for robot, fault in remaining.items():

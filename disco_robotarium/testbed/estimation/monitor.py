@@ -139,6 +139,7 @@ class Monitor:
         self.jumped = np.where(is_new, step, self.jumped)
         self._base = np.where(is_aside[:, None], self._base, seen)
         is_reckoned = is_aside | lost
+        reckoned[np.isnan(reckoned).any(axis=1)] = np.nan
         self.poses = np.where(is_reckoned[:, None], reckoned, seen) if is_reckoned.any() else seen
 
     def overdue(self) -> Array:

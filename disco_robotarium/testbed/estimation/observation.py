@@ -90,7 +90,7 @@ class Observation:
             is_lost = self.lost is not None and self.lost[robot]
             if is_lost or (self.monitor.has_confirmed[robot] and np.isnan(seen.poses[robot]).any()):
                 new.monitor.believe(robot, self.monitor.poses[robot])
-                new.faults[robot] = lost.Fault(lost.Cause.STRAYS, 0, 0)
+                new.faults[robot] = lost.Fault(lost.Cause.STRAYS, 0, 0, gap=math.inf)
         new._note_who_is_lost()
         return new
 

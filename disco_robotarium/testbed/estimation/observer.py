@@ -131,6 +131,6 @@ class Observer(Preprocessor):
         """A record of an earlier release has no `response`, and its pilot predicted nothing."""
         info = getattr(record, "info", {"response": None})
         other = Observer(self._distance, self.response if "response" in info else False)
-        if first := (info.get("response") or {}).get("first_model"):
+        if first := info.get("parking_model"):
             other._known = Model(*first)
         return other

@@ -89,6 +89,14 @@ def has(dotted: str) -> bool:
     return dotted in _table()["modules"] or name in (names_in(module) or ())
 
 
+def mentions(name: str) -> bool:
+    """Whether some module or class on the testbed has an attribute of this name."""
+    return any(
+        name in names or any(name in e["attributes"] for e in names.values() if isinstance(e, dict))
+        for names in filter(None, _table()["modules"].values())
+    )
+
+
 def newer_methods() -> dict[str, str]:
     """Methods that the classes loaded in this process have, and no class on the testbed has."""
     modules = _table()["modules"]
