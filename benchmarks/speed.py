@@ -18,6 +18,7 @@ import loads
 import matplotlib
 import missions
 import numpy as np
+import plant
 from parts import run_parts
 from rps.utilities import barrier_certificates
 
@@ -117,23 +118,25 @@ def steps():
 
 def with_and_without_estimate(build):
     """Milliseconds for a step on the late robots, and for the same problem with no estimate."""
-    experiment, taken = build(), []
-    late = disco.Rehearsal.plausible()
-    seen = []
-    rehearse = experiment.pilot.rehearse
-    experiment.pilot.rehearse = lambda *at: (seen.append(at[0]), rehearse(*at))[1]
-    experiment.run(
-        None, show=False, drive_in=False, rehearsal=late, quiet=True, on_step=taken.append
-    )
-    ahead = [step.motion.poses.T for step in taken]
-    whole, bare = build().pilot, build().pilot
-    bare.controller.preprocessors.remove(bare.controller.observer)
-    lead = experiment.pilot.controller.observation.model.lead * arena.TIME_STEP
-    contenders = [
-        (lambda k: whole(seen[k], taken[k].t), 1),
-        (lambda k: bare(ahead[k], taken[k].t + lead), 1),
-    ]
-    return in_turns(contenders, len(taken))
+    experiment, taken, seen = build(seed=0), [], []
+
+    def control(poses, t):
+        seen.append(poses)
+        return plant.noting(experiment.pilot, taken)(poses, t)
+
+    plant.drive(control, experiment.start, experiment.steps, plant.LATE)
+    ahead, lead = [step.motion.poses.T for step in taken], plant.LATE.delay + plant.LATE.lag
+
+    def once():
+        whole, bare = build(seed=0).pilot, build(seed=0).pilot
+        bare.controller.preprocessors.remove(bare.controller.observer)
+        contenders = [
+            (lambda k: whole(seen[k], taken[k].t), 1),
+            (lambda k: bare(ahead[k], taken[k].t + lead), 1),
+        ]
+        return in_turns(contenders, len(taken))
+
+    return np.median([once() for _ in range(3)], axis=0)
 
 
 def estimate():

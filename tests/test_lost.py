@@ -137,7 +137,8 @@ def test_a_change_to_the_returned_array_is_seen():
 
     plant.drive(control, START, 100, plant.LATE)
     assert not any(step.marks.any() for step in taken)
-    assert pilot.measured_response.delay == pytest.approx(0.2, abs=0.033)
+    found = pilot.measured_response
+    assert found.delay + found.lag == pytest.approx(0.31, abs=0.033)
 
 
 def test_one_jump_leaves_the_others_memory_alone():

@@ -64,8 +64,11 @@ class History:
         is_timed, t = t is not None, last.t + period if t is None else t
         if not 0 < (period := t - last.t) <= LONGEST_GAP + 1e-9:
             return new.replace(t=t, is_timed=is_timed), Memories(self._after.lasting, {})
-        past = {"period": period, "velocity": self._velocity, "age": self.last.state.age + 1}
-        return new.replace(t=t, is_timed=is_timed, follows=True, **past), self._after
+        age, velocity = self.last.state.age + 1, self._velocity
+        state = new.replace(
+            t=t, is_timed=is_timed, follows=True, period=period, velocity=velocity, age=age
+        )
+        return state, self._after
 
     def add(
         self, measured: TeamState, state: TeamState, u: Array, before: Memories, after: Memories

@@ -87,6 +87,11 @@ class Estimate:
         self._samples = self._surprises = 0  # in all the sums; and of the last ones in a row
         self._usual = 1.0  # the squared residual, over what noise and the wheels explain
 
+    @property
+    def is_calm(self) -> bool:
+        """It is known from enough samples, and the last held no surprise."""
+        return self.is_known and self._samples >= BATCH and not self._surprises
+
     def with_sample(self, commanded: Array, measured: Array, noise: float) -> "Estimate":
         """`commanded` is (TAPS, K), newest last, and `measured` (K,). `noise` is a pose's, in m."""
         new, sample = shallow_copy(self), np.concatenate([commanded, measured[None]])
@@ -98,7 +103,7 @@ class Estimate:
         new._surprises = (self._surprises + 1) * is_surprising
         new._usual += ADAPTATION * (min(max(ratio, 1), SURPRISE * self._usual) - self._usual)
         new._waiting, new._samples = (*self._waiting, sample), self._samples + 1
-        if is_surprising or not self.is_known or len(new._waiting) >= min(BATCH, new._samples / 5):
+        if is_surprising or not self.is_known or len(new._waiting) >= min(BATCH, new._samples / 3):
             new._add_waiting(AFTER_A_SURPRISE if is_surprising else FORGETTING)
             new._search(least_variance)
         return new
@@ -117,7 +122,8 @@ class Estimate:
     def _search(self, least_variance: float) -> None:
         found, was_known = _best(self._all, self._prior, least_variance), self.is_known
         lately = _cost(self._recent, found.model)
-        if BETTER * lately > self._recent.size * least_variance:  # it could be beaten
+        least = self._recent.size * least_variance + FIRST_VARIANCE
+        if BETTER * lately > least:  # otherwise nothing can beat it
             recent = _best(self._recent, near(self.model), least_variance)
             if recent.is_good and _beats(recent.cost, lately, recent.variance):
                 found, lately, was_known = recent, recent.cost, False

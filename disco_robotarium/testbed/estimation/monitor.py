@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Array, as_complex, as_points, lengths, row_dot
 from ..arena import BODY_RADIUS, HALF_BASE
 from ..unicycle import Unicycles
-from .response import distances, offsets, rolled
+from .response import distances, faster_wheel, offsets, rolled
 
 # A pose may be this far from the expected one: a distance in m, which the barriers' allowance
 # covers; the way of this many steps, for errors of timing; and this many times the noise.
@@ -29,6 +29,7 @@ SETTLED = 3  # steps without a jump; before that, a new pose is simply a new sta
 # while all poses repeat, as from a slow tracker.
 GLITCH, DROPOUT, GAP = 3, 6, 12
 MOVING = 3e-4  # m in a step; a robot that is told to go slower may well repeat its pose
+BRISK = 0.25  # of the top speed; no dead band is that wide
 ROUNDING = 1e-12  # rps wraps the heading of a robot at rest, which can change its last digit
 NOISE_SAMPLING = 5  # steps; odd and prime, so that a slow tracker's fresh poses get their turn
 NOISE_MEMORY, FIRST_SAMPLES = 30, 6  # samples; the first are taken at every step
@@ -88,11 +89,11 @@ class Monitor:
         change = poses - before
         if step % NOISE_SAMPLING == 1 or step <= FIRST_SAMPLES:
             self._measure_noise(change, seen.facing)
-        if (
-            self._facing is not None
-            and lost is None
-            and np.count_nonzero(np.abs(change) < _ORDINARY) == change.size
-        ):
+        is_ordinary = np.count_nonzero(np.abs(change) < _ORDINARY) == change.size
+        if not is_ordinary:  # as a rule, a heading has only wrapped round
+            change[:, 2] = np.remainder(change[:, 2] + np.pi, 2 * np.pi) - np.pi
+            is_ordinary = bool((np.abs(change) < _ORDINARY).all())
+        if is_ordinary and self._facing is not None and lost is None:
             way = row_dot(change[:, :2], self._facing.view(float)) + 1j * HALF_BASE * change[:, 2]
             is_still = np.abs(way) < ROUNDING
             if not (np.count_nonzero(is_still) and np.abs(expected[is_still]).max() > MOVING):
@@ -118,6 +119,9 @@ class Monitor:
         is_drivable &= ~self.is_doubted | lost | np.isnan(before).any(axis=1)
         # A lost robot's odometer follows its pose, so that it is noticed when that makes sense.
         is_off = distances(reckoned, seen) > tolerance
+        is_off |= (
+            repeats & (self.bridged >= self._patience) & (faster_wheel(expected) > BRISK * reach)
+        )
         is_far = ~is_missing & np.where(lost, ~is_drivable, is_off & (repeats | ~is_drivable))
         is_new = np.isnan(way) & ~is_missing  # seen for the first time
         is_new |= is_far & (lost | (step - self.jumped <= SETTLED))

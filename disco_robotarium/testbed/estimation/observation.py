@@ -14,7 +14,9 @@ from .monitor import MOVING, Monitor
 from .response import INSTANT, LONGEST_DELAY, LONGEST_LAG, TAPS, Model, Response, faster_wheel
 
 WINDOW, LONGEST_WINDOW = 8, 16  # steps of a sample; longer only to reach a fresh pose
-SAMPLING, JUDGING = 4, 2  # steps between samples once the response is known, and between verdicts
+# Steps between two samples, and between two verdicts: while all is as expected, and otherwise.
+SAMPLING, JUDGING = (8, 2), (4, 2)
+CALM = 0.25  # of the tolerance; a smaller error is as expected
 LEAST_WAY, LEAST_NOISES = 0.002, 5.0  # m, and multiples of the noise; a shorter way tells nothing
 ASSUMED_NOISE = 0.001  # m at least, in deciding that robots do not answer
 LARGEST_RESIDUAL = 0.004  # m; the most of the fit's residual that counts as noise in a verdict
@@ -52,6 +54,7 @@ class Observation:
         self._readings: tuple[Reading, ...] = (Reading(0.0, self.monitor.odometer, True),)
         self._last_sample, self._usable_since = 0, np.zeros(count, int)
         self._dead_bands: Array | None = None
+        self._is_alert = False
 
     @property
     def model(self) -> Model:
@@ -104,7 +107,9 @@ class Observation:
         model = self.model
         speeds = sent if model == INSTANT else model.speeds(new.totals)
         gain = max(model.gain, 1.0) if self.estimate.is_known else UNKNOWN_GAIN
-        monitor.take(seen, period * speeds, gain * period * MAX_RIM_SPEED, step, self.lost)
+        monitor.take(
+            seen, (model.gain * period) * speeds, gain * period * MAX_RIM_SPEED, step, self.lost
+        )
         if self._dead_bands is not None:
             monitor.restart(faster_wheel(speeds) < self._dead_bands)
         reading = Reading(
@@ -116,12 +121,12 @@ class Observation:
         is_eventful = monitor.is_eventful or bool(self.faults)
         if is_eventful:
             new._set_samples_aside()
-        is_known = self.estimate.is_known
-        if step - self._last_sample >= (SAMPLING if is_known else 2) and reading.is_fresh:
+        is_alert = self._is_alert or not self.estimate.is_calm
+        if step - self._last_sample >= SAMPLING[is_alert] and reading.is_fresh:
             new._sample()
-        if not is_known:
+        if not self.estimate.is_known:
             new._follow_the_first_fits(model)
-        if is_eventful or step % JUDGING == 0:
+        if is_eventful or step % JUDGING[is_alert] == 0:
             new._judge(active, is_eventful)
         return new
 
@@ -172,7 +177,8 @@ class Observation:
         monitor = self.monitor
         residual = min(math.sqrt(self.estimate.variance / 2), LARGEST_RESIDUAL)
         has_confirmed, errors = monitor.judge(max(monitor.noise, residual))
-        if not (is_eventful or np.count_nonzero(errors > 1)):
+        self._is_alert = bool(np.count_nonzero(errors > CALM))
+        if not (is_eventful or (self._is_alert and errors.max() > 1)):
             return
         clock, faults = self.clock, dict(self.faults)
         is_sound = np.array([robot not in faults for robot in range(len(active))])

@@ -18,6 +18,7 @@ from ...errors import InputError
 from ..arena import COMMAND_TIMEOUT, HALF_BASE, TIME_STEP
 
 LONGEST_DELAY, LONGEST_LAG = 24, 10  # steps; 0.8 s and 0.33 s at the testbed's period
+ARC = 3  # steps that a prediction takes as one arc
 TAPS = LONGEST_DELAY + 4 * LONGEST_LAG  # steps after which a command has had all its effect
 
 
@@ -85,9 +86,11 @@ class Model(NamedTuple):
         return _weights(self.delay, self.lag).lead
 
     def speeds(self, totals: Array) -> Array:
-        """The wheels' in the last step. `totals` is the running sum of the commands, newest
-        last."""
-        return self.gain * (_weights(self.delay, self.lag).now @ totals[-1 - TAPS :])
+        """The wheels' in the last step, over `ρ`.
+
+        `totals` is the running sum of the commands, newest last.
+        """
+        return _weights(self.delay, self.lag).now @ totals[-1 - TAPS :]
 
     def ways(self, totals: Array) -> Array:
         """The running sum of the wheels' speeds."""
@@ -99,11 +102,8 @@ class Model(NamedTuple):
         parts = (weights @ totals[-1 - TAPS :].view(float)) * (self.gain * counted)
         pieces = len(parts) // 2
         ways, turns = parts[:pieces, ::2], parts[pieces:, 1::2] + poses[:, 2]
-        onward = poses.copy()
-        moved = np.add.reduce(ways * np.exp(1j * turns[:-1]))
-        onward[:, :2] += moved.view(float).reshape(-1, 2)
-        onward[:, 2] = turns[-1]
-        return onward
+        moved = np.add.reduce(ways * np.exp(1j * turns[:-1])).view(float).reshape(-1, 2)
+        return np.concatenate([poses[:, :2] + moved, turns[-1:].T], axis=1)
 
 
 INSTANT = Model()
@@ -132,8 +132,7 @@ def _weights(delay: float, lag: float) -> _Weights:
     shares = impulse_response(delay, lag)
     # Row `f` weighs the commands for the `f`-th coming step, if nothing more is sent.
     coming = np.array([np.append(np.zeros(f), shares)[:TAPS] for f in range(1, TAPS)])
-    steps = math.ceil(delay)
-    ways = np.vstack([coming[:steps], coming[steps:].sum(axis=0)])  # the lag's tail is one arc
+    ways = np.add.reduceat(coming, range(0, math.ceil(delay) + ARC, ARC))  # the last has the tail
     ends = ways.cumsum(axis=0)
     rows = np.vstack([shares, ways, (ends - ways / 2) / HALF_BASE, ends[-1] / HALF_BASE])
     on_totals = -np.diff(rows, axis=1, prepend=0, append=0)
