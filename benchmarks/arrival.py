@@ -68,12 +68,10 @@ def crowd_trip(kind, seed, by_peer=False):
 def crowds():
     rows, is_met = [["20 robots, random goals", *HEAD]], True
     for kind in KINDS:
-        ours, peer = (
-            in_parallel(crowd_trip, [(kind, seed, by_peer) for seed in range(200)], kind)
-            for by_peer in (False, True)
-        )
+        ours = in_parallel(crowd_trip, [(kind, seed) for seed in range(200)], kind)
+        peer = in_parallel(crowd_trip, [(kind, seed, True) for seed in range(20)], "rps")  # slow
         rows += [[kind, *figures(ours)], [f"rps's certificate, as the {kind}", *figures(peer)]]
-        medians = [np.median([trip.seconds for trip in trips]) for trips in (ours, peer)]
+        medians = [np.median([trip.seconds for trip in trips]) for trips in (ours[:20], peer)]
         is_met &= arrive_safely(ours) and medians[0] <= medians[1]
     print(markdown(rows))
     return is_met

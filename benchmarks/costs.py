@@ -10,7 +10,7 @@ from disco_robotarium.results import metrics
 from disco_robotarium.studies.batch import run_quietly
 from disco_robotarium.testbed.arena import points_ahead
 
-DELAYED = disco.Rehearsal(delay=3, noise=0.001)
+STANDARD = disco.Rehearsal.plausible()  # the published response, with noise and uneven wheels
 
 
 def centre(t):
@@ -127,7 +127,7 @@ def measure(function, neighbours, points, law, scale=1.0, steps=1200):
     def total(x, t):
         return sum(function(i, x, t) for i in range(len(x))) if neighbours else function(x, t)
 
-    record = run_quietly(experiment_for(function, neighbours, points, law, scale, steps), DELAYED)
+    record = run_quietly(experiment_for(function, neighbours, points, law, scale, steps), STANDARD)
     truth = zip(points_ahead(record["poses"][600:], 0.03), record["t"][600:], strict=True)
     return {
         "mean V": np.mean([total(x, t) for x, t in truth]),

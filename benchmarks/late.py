@@ -2,7 +2,7 @@
 
     python benchmarks/late.py [swaps] [accuracy] [identification] [lying] [honest]
 
-The robots are those of `plant.py`. The safety campaign on such robots is `safety.py late`, and the
+The robots are those of `plant.py`. The safety campaign on such robots is `safety.py`, and the
 cost in time is `speed.py estimate`. The exit status is 1 if a target is missed.
 """
 

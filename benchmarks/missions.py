@@ -10,7 +10,7 @@ import runpy
 from pathlib import Path
 
 import numpy as np
-from costs import DELAYED
+from costs import STANDARD
 from parts import run_parts
 
 import disco_robotarium as disco
@@ -63,7 +63,7 @@ def morphing_run(law, seed, steps=1500):
         shape, lambda t: (0.5 * np.sin(0.08 * t), 0), angle=lambda t: 0.15 * t, assign=True
     )
     record = run_quietly(
-        disco.Experiment(disco.Pilot(8, cost, law=law), None, steps, seed=seed), DELAYED
+        disco.Experiment(disco.Pilot(8, cost, law=law), None, steps, seed=seed), STANDARD
     )
     return farthest(true_points(record)[600:], record["slots"][600:]), metrics.safety(
         record
@@ -89,7 +89,7 @@ def dropout_run(law, seed, steps=1400):
         losing.pilot.retire(robot, at=15)
     means, violations = [], 0
     for experiment in (losing, fresh):
-        record, [cost] = run_quietly(experiment, DELAYED), experiment.controller.costs
+        record, [cost] = run_quietly(experiment, STANDARD), experiment.controller.costs
         late = zip(true_points(record)[-400::20, :7], record["t"][-400::20], strict=True)
         means.append(np.mean([cost.locational_cost(x, t) for x, t in late]))
         violations += metrics.safety(record).violations

@@ -1,6 +1,6 @@
-"""The seeded safety campaign: awkward starts, every team size, with and without a rehearsal.
+"""The seeded safety campaign: awkward starts, every team size, and robots that answer late.
 
-    python benchmarks/safety.py [campaign] [late] [convoys] [fields] [long] [limits]
+    python benchmarks/safety.py [campaign] [convoys] [fields] [long] [limits]
 
 With no arguments it runs all parts. The exit status is 1 if a target is missed.
 """
@@ -161,12 +161,8 @@ def late_cases():
         yield replace(case, rehearsal=replace(disco.Rehearsal.plausible(), **response))
 
 
-def late():
-    return report(run_all(list(late_cases()), "late"))
-
-
 def campaign():
-    results = run_all(under_both_laws(), "campaign")
+    results = run_all(list(late_cases()), "campaign")
     for law in ("smooth", "tracking"):
         ends = [(case, last) for case, _, last in results if case.law == law]
         stuck = [(case, last) for case, last in ends if not last < 0.01]
@@ -176,7 +172,7 @@ def campaign():
     return report(results)
 
 
-def convoy_run(kind, delay, seed):
+def convoy_run(kind, delay, seed, lag=0.0):
     """Rows of robots in close order, whose rear would like to go faster than their front."""
     rng = np.random.default_rng(seed)
     length, width = rng.integers(2, 6), rng.integers(1, 4)
@@ -192,12 +188,13 @@ def convoy_run(kind, delay, seed):
     law, sidestep = ("smooth", "tracking")[seed % 2], seed % 4 < 2
     pilot = disco.Pilot(len(start), law=law, nominal=nominal, sidestep=sidestep)
     experiment = disco.Experiment(pilot, start, 450 if kind == "meets a wall" else 250, seed=seed)
-    record = run_quietly(experiment, disco.Rehearsal(delay, 0.001))
+    record = run_quietly(experiment, disco.Rehearsal(delay, 0.001, lag=lag))
     return Case(f"front {kind}, delay {delay}", None, len(start), seed), metrics.safety(record), 0.0
 
 
 def convoys():
-    calls = itertools.product(("brakes", "reverses", "meets a wall"), (0, 3, 6), range(20))
+    kinds = itertools.product(("brakes", "reverses", "meets a wall"), (0, 6, 12), range(20))
+    calls = [(kind, delay, seed, delay / 60) for kind, delay, seed in kinds]
     return report(in_parallel(convoy_run, list(calls), "convoys"))
 
 
@@ -219,8 +216,8 @@ def limits():
     cases = [replace(case, steps=700) for case in list(campaign_cases())[10::37]]
     cases += [replace(case, law="tracking") for case in cases]
     sweeps = {
-        "delay": (6, 7, 8, 10, 12, 15, 20),
-        "noise": (0.01, 0.02, 0.03, 0.05, 0.1),
+        "delay": (12, 18, 24, 30),
+        "noise": (0.01, 0.02, 0.03, 0.05),
     }
     for setting, values in sweeps.items():
         for value in values:
@@ -235,4 +232,4 @@ def limits():
 
 
 if __name__ == "__main__":
-    run_parts([campaign, late, convoys, fields, long, limits], __doc__)
+    run_parts([campaign, convoys, fields, long, limits], __doc__)

@@ -1,13 +1,12 @@
 """How well the standard scenarios track under `smooth` and `paper`; a part of `tracking.py`."""
 
 import numpy as np
+from costs import STANDARD
 
 import disco_robotarium as disco
 from disco_robotarium.results import metrics
 from disco_robotarium.studies.batch import in_parallel, run_quietly
 from disco_robotarium.studies.tables import markdown
-
-DELAYED = disco.Rehearsal(delay=3, noise=0.001)
 
 
 def measure(name, seed, law="smooth", rehearsal=None, robots=None):
@@ -35,7 +34,7 @@ TARGETS = [
         10,
         {"mean V from step 300": 1e-4, "jitter from step 300": 3e-3, "jitter": 3e-3},
     ),
-    ("coverage", ("smooth", DELAYED), 10, {"mean V from step 300": 1.5e-4}),
+    ("coverage", ("smooth", STANDARD), 10, {"mean V from step 300": 1.5e-4}),
     ("icosahedron", ("smooth",), 10, {"peak V from step 300 / first V": 1e-4}),
     ("navigation", ("smooth",), 20, {"last V": 1e-4}),
     *[("formation", ("smooth", None, robots), 5, {"last V": 1e-4}) for robots in (3, 6, 10)],

@@ -2,7 +2,7 @@
 
     python benchmarks/tracking.py [own] [later] [scenarios] [block] [standard]
 
-All but `standard` and the icosahedron run under 3 steps of delay and 1 mm of noise. The exit status
+All but `standard` and the icosahedron run under the rehearsal preset. The exit status
 is 1 if a target is missed or a run is unsafe.
 """
 
@@ -18,6 +18,7 @@ from disco_robotarium.studies.tables import markdown
 from disco_robotarium.testbed.arena import points_ahead
 
 SCALES = (0.01, 1, 100)
+SHORT_DELAY = disco.Rehearsal(delay=3, noise=0.001)
 LAWS = ("smooth", "tracking")
 
 
@@ -64,7 +65,7 @@ def later():
 def scenario_run(name, law, seed):
     """From step 300 on, or 600 for the formation, at the true positions."""
     setup, first = getattr(disco, name)(law=law, seed=seed), 599 if name == "formation" else 299
-    record = run_quietly(setup, None if name == "icosahedron" else costs.DELAYED)
+    record = run_quietly(setup, None if name == "icosahedron" else costs.STANDARD)
     figures = {"certified": record["certified"][first:].mean(), "violations": 0}
     values = record.total_cost[first:]
     if "poses" in record:
@@ -112,24 +113,27 @@ def scenarios():
     return met and not violations
 
 
-def block_run(law):
+def block_run(law, rehearsal=SHORT_DELAY):
     """Nine robots, 0.22 m apart, cross the arena at 0.12 m/s from a standing start."""
     shape = 0.22 * np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)])
     cost = disco.Formation(shape + (0.11, 0.11), lambda t: (0.12 * t - 1.3, -0.11))
     start = np.column_stack([cost.slots(0) - (0.03, 0), np.zeros(9)])
-    record = run_quietly(disco.Experiment(disco.Pilot(9, cost, law=law), start, 600), costs.DELAYED)
+    record = run_quietly(disco.Experiment(disco.Pilot(9, cost, law=law), start, 600), rehearsal)
     slots = np.array([cost.slots(t) for t in record["t"]])
     errors = np.linalg.norm(points_ahead(record["poses"], 0.03) - slots, axis=2).max(axis=1)
     return errors.max(), errors[150:].max(), metrics.safety(record).violations
 
 
 def block():
-    rows = [["law", "largest slot error", "from step 150 on", "violations"]]
-    runs = [block_run(law) for law in LAWS]
-    for law, (worst, later, violations) in zip(LAWS, runs, strict=True):
-        rows.append([law, f"{worst:.4f} m", f"{later:.4f} m", str(violations)])
+    """The target is for 0.1 s of delay. At the preset's 0.3 s, the goal is 0.035 m away at once."""
+    rows, met = [["robots", "law", "largest slot error", "from step 150 on", "violations"]], True
+    for name, rehearsal in (("0.1 s of delay", SHORT_DELAY), ("the preset", costs.STANDARD)):
+        for law in LAWS:
+            worst, later, violations = block_run(law, rehearsal)
+            rows.append([name, law, f"{worst:.4f} m", f"{later:.4f} m", str(violations)])
+            met &= not violations and (worst if rehearsal == SHORT_DELAY else later) <= 0.02
     print(markdown(rows))
-    return all(worst <= 0.02 and not violations for worst, _, violations in runs)
+    return met
 
 
 if __name__ == "__main__":

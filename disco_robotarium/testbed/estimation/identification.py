@@ -33,6 +33,7 @@ BETTER = 0.7  # and the share of `J` that may be left, since residuals are not i
 UNEXPLAINED = 0.15  # of `Σ m²`, beyond the noise; a fit that leaves more is bad
 PLAUSIBLE = 9.0  # variances above the least `J`, within which a candidate is not ruled out
 KNOWN_LEAD, KNOWN_GAIN = 2.0, 0.15  # steps, and a share; the spread of those once it is known
+WEAK = 0.8  # a lower `ρ` with no delay is more likely a late start
 SAME_GAIN = 0.05  # a `ρ` this near 1 is the wheels' own error
 
 
@@ -157,7 +158,7 @@ def _best(sums: Sums, prior: Prior, least_variance: float) -> Search:
     is_certain = np.ptp(leads[plausible]) <= KNOWN_LEAD and gain_spread <= KNOWN_GAIN * gains[best]
 
     # Noise must not change the commands of robots that answer at once. They are candidate 0.
-    if prior.model.lead < 1 and not _beats(costs[best], costs[0], variance):
+    if prior.model.lead < 1 and gains[0] > WEAK and not _beats(costs[best], costs[0], variance):
         best = 0
         delay = lag = 0.0
         gain = float(gains[0])

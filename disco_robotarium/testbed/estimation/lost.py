@@ -53,6 +53,7 @@ class Fault(NamedTuple):
     gap: float = 0.0  # m from its pose to where it was believed to be, at the last step
     probe: Probe | None = None
     failures: int = 0
+    odometer: complex | None = None  # at its first step
 
     @property
     def is_lost(self) -> bool:
@@ -101,11 +102,14 @@ def reviewed(
     is_near, is_unknown = gaps < monitor.tolerance(monitor.noise), np.isnan(monitor.poses[:, 0])
     remaining = {}
     for robot, fault in faults.items():
+        if fault.odometer is None:
+            fault = fault._replace(odometer=monitor.odometer[robot])
         is_back = fault.is_lost and is_near[robot] and gaps[robot] < fault.gap - COMING_BACK
         if fault.probe:
             makes_sense = _has_answered(fault.probe, monitor, robot)
         else:  # a pose that strays may follow some commands by chance
             makes_sense = has_confirmed[robot] and (fault.is_shared or fault.cause is Cause.STANDS)
+            makes_sense &= abs(monitor.odometer[robot] - (fault.odometer or 0)) > monitor.least_way
         if is_plausible[robot] and (makes_sense or is_back or is_unknown[robot]):
             monitor.believe(robot, monitor.seen[robot])
             monitor.restart(np.arange(len(active)) == robot)

@@ -22,7 +22,8 @@ ASSUMED_NOISE = 0.001  # m at least, in deciding that robots do not answer
 LARGEST_RESIDUAL = 0.004  # m; the most of the fit's residual that counts as noise in a verdict
 UNKNOWN_GAIN = 2.5  # by how much a slow loop may lengthen a step, before that is measured
 DEAD_BAND_SPARE = 1.3  # times the speed that a robot ignored
-UNANSWERED = Model(LONGEST_DELAY)  # nothing has moved yet, so every command is still on its way
+# Nothing has moved yet, so every command is still on its way, and the loop may be slow too.
+UNANSWERED = Model(LONGEST_DELAY, gain=1.3)
 
 _AS_MOTION = np.array([1.0, 1j * HALF_BASE])
 
