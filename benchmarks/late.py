@@ -137,21 +137,22 @@ def identification_run(seed, changes):
     steps = first + round((3 + 7 * changes + plant.delay) / plant.period)
     run = drive(pilot, start, steps, lambda k: before if k < first else plant, seed=seed)
     if (found := pilot.measured_response) is None:
-        return np.inf, np.inf, np.inf, closest(run["poses"])
+        return np.inf, np.inf, np.inf, closest(run["poses"]), robots
     errors = (found.delay - plant.delay) / plant.period, found.lag - plant.lag
-    return *np.abs([*errors, found.period / plant.period - 1]), closest(run["poses"])
+    return *np.abs([*errors, found.period / plant.period - 1]), closest(run["poses"]), robots
 
 
 def identification():
-    head = ["1 to 12 robots", "on target", "dead time", "lag", "period", "closest"]
+    head = ["when", "robots", "on target", "dead time", "lag", "period", "closest"]
     rows, met = [head], True
     for name, changes in (("3 s from rest", False), ("10 s after a change in mid-run", True)):
-        calls = [(seed, changes) for seed in range(200)]
-        delay, lag, period, gaps = np.array(in_parallel(identification_run, calls, name)).T
-        found = ((delay <= 1) & (lag <= 0.03)).sum()
-        worst = f"{delay.max():.2f} steps", f"{lag.max():.3f} s", f"{period.max():.1%}"
-        rows.append([name, f"{found} of 200", *worst, f"{gaps.min():.3f} m"])
-        met &= found == 200
+        runs = np.array(in_parallel(identification_run, [(s, changes) for s in range(200)], name))
+        for teams, chosen in (("1 to 3", runs[:, -1] <= 3), ("4 to 12", runs[:, -1] > 3)):
+            delay, lag, period, gaps, _ = runs[chosen].T
+            found = ((delay <= 1) & (lag <= 0.03)).sum()
+            worst = f"{delay.max():.2f} steps", f"{lag.max():.3f} s", f"{period.max():.1%}"
+            rows.append([name, teams, f"{found} of {len(lag)}", *worst, f"{gaps.min():.3f} m"])
+            met &= found == len(lag)
     print(markdown(rows), "\n\nThe errors are the largest. The target is one step and 0.03 s.")
     return met
 

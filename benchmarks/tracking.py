@@ -2,7 +2,7 @@
 
     python benchmarks/tracking.py [own] [later] [scenarios] [block] [standard]
 
-All but `standard` and the icosahedron run under the rehearsal preset. The exit status
+All but `standard` and the icosahedron have the published delay, lag and noise. The exit status
 is 1 if a target is missed or a run is unsafe.
 """
 
@@ -125,9 +125,9 @@ def block_run(law, rehearsal=SHORT_DELAY):
 
 
 def block():
-    """The target is for 0.1 s of delay. At the preset's 0.3 s, the goal is 0.035 m away at once."""
+    """The target is for 0.1 s of delay. At the standard 0.3 s, the goal is 0.035 m away at once."""
     rows, met = [["robots", "law", "largest slot error", "from step 150 on", "violations"]], True
-    for name, rehearsal in (("0.1 s of delay", SHORT_DELAY), ("the preset", costs.STANDARD)):
+    for name, rehearsal in (("0.1 s of delay", SHORT_DELAY), ("standard", costs.STANDARD)):
         for law in LAWS:
             worst, later, violations = block_run(law, rehearsal)
             rows.append([name, law, f"{worst:.4f} m", f"{later:.4f} m", str(violations)])

@@ -108,8 +108,8 @@ class Report:
         if self.simulator != CURRENT:
             lines.append(NOT_CHECKED)
         if self.other_versions:
-            lines.append(f"  run with {', '.join(self.other_versions.values())};")
-            lines.append("    --testbed checks with the testbed's own versions")
+            names = ", ".join(self.other_versions)
+            lines.append(f"  not the testbed's versions: {names}; --testbed checks with those")
         if self.rehearsed:
             lines.append(f"  rehearsal: {self.rehearsed}")
             lines.append("    It is no promise: robots have collided in scripts that pass it.")

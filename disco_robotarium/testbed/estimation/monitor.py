@@ -60,7 +60,9 @@ class Monitor:
         self.poses = self.seen = self._base = seen.poses  # the odometer goes on from `_base`
         self._facing: Array | None = seen.facing  # while all is as usual
         self.way = self.expected = self.odometer = self.last_expected = np.zeros(count, complex)
-        self.bridged = self.still = self.jumped = self._zeros = np.zeros(count, int)
+        self.bridged = self.still = self.jumped = self._abrupt_at = self._zeros = np.zeros(
+            count, int
+        )
         self.has_confirmed = self.is_doubted = self._nobody = np.zeros(count, bool)
         self.noise, self._noise_samples, self._errors = 0.0, 0, np.zeros(count)
         self.is_stale = self.is_eventful = False
@@ -106,41 +108,46 @@ class Monitor:
         self._facing = seen.facing if self.poses is poses else None
 
     def _take_with_care(self, before: Array, reach: float, step: int, lost: Array) -> None:
-        seen, expected = self.seen, self.last_expected
-        reckoned = rolled(self.poses, expected)
+        """Each pose is believed, set aside, or believed as a new start for the odometer."""
+        seen, expected, tolerance = self.seen, self.last_expected, self.tolerance(self.noise)
+        reckoned, (way, sideways) = rolled(self.poses, expected), offsets(self._base, seen)
         is_missing, repeats = ~np.isfinite(seen).all(axis=1), distances(before, seen) < ROUNDING
-        skipped = np.minimum(np.maximum(self.still, self.bridged), GAP)
+        farthest = reach * (1 + np.minimum(np.maximum(self.still, self.bridged), GAP))
         self.still, self.is_stale = (self.still + 1) * repeats, bool(repeats.all())
-        way, sideways = offsets(self._base, seen)
-        tolerance = self.tolerance(self.noise)
-        is_drivable = (np.abs(sideways) < tolerance) & (
-            np.abs(way) < tolerance + (skipped + 1) * reach
-        )
-        is_drivable &= ~self.is_doubted | lost | np.isnan(before).any(axis=1)
-        # A lost robot's odometer follows its pose, so that it is noticed when that makes sense.
-        is_off = distances(reckoned, seen) > tolerance
-        is_off |= (
-            repeats & (self.bridged >= self._patience) & (faster_wheel(expected) > BRISK * reach)
-        )
-        is_far = ~is_missing & np.where(lost, ~is_drivable, is_off & (repeats | ~is_drivable))
-        is_new = np.isnan(way) & ~is_missing  # seen for the first time
-        is_new |= is_far & (lost | (step - self.jumped <= SETTLED))
-        is_new |= is_far & _confirms(way, expected, 0.0) & (np.abs(sideways) < tolerance)
-        is_moved = is_far.all() and not (repeats.any() or self.sits_on_another(reckoned).all())
-        is_new |= is_moved  # the whole team was put somewhere else
-        is_stale = repeats & self.has_confirmed & (self.still <= self._patience)
-        is_stale &= (np.abs(expected) > MOVING) | (self.bridged > 0)
-        is_aside = is_missing | ((is_far | (is_stale & ~lost)) & ~is_new)
 
+        # A pose has jumped if it is not where it is expected, and no wheels could have taken it
+        # there. Nothing is expected of a lost robot's pose.
+        is_drivable = (np.abs(sideways) < tolerance) & (np.abs(way) < tolerance + farthest)
+        is_drivable &= ~self.is_doubted | lost | np.isnan(before).any(axis=1)
+        is_stuck = repeats & (self.bridged >= self._patience)
+        is_stuck &= faster_wheel(expected) > BRISK * reach
+        is_off = (distances(reckoned, seen) > tolerance) | is_stuck
+        has_jumped = ~is_missing & np.where(lost, ~is_drivable, is_off & (repeats | ~is_drivable))
+
+        # A jump is believed if the pose before it was no better, if the robot has only run on
+        # while the loop stalled, or if the whole team was put somewhere else.
+        was_unsure = lost | (step - self.jumped <= SETTLED) | (step - self._abrupt_at == 1)
+        has_run_on = _confirms(way, expected, 0.0) & (np.abs(sideways) < tolerance)
+        is_moved = has_jumped.all() and not (repeats.any() or self.sits_on_another(reckoned).all())
+        is_new = has_jumped & (was_unsure | has_run_on | is_moved)
+        is_new |= np.isnan(way) & ~is_missing  # seen for the first time
+
+        is_old = repeats & self.has_confirmed & (self.still <= self._patience)
+        is_old &= (np.abs(expected) > MOVING) | (self.bridged > 0)
+        is_aside = is_missing | ((has_jumped | (is_old & ~lost)) & ~is_new)
         self.bridged = (self.bridged + 1) * is_aside
-        self.is_doubted = (is_aside & (~is_stale | self.is_doubted)) | (
-            is_moved & self.has_confirmed
-        )
+        self.is_doubted = is_aside & (~is_old | self.is_doubted)
+        self.is_doubted |= is_moved & self.has_confirmed
         self.is_eventful = bool(np.count_nonzero(self.is_doubted | is_new))
+
+        # A leap within the tolerance is believed, but it is no motion to judge the robot by.
+        is_abrupt = np.hypot(np.abs(way), sideways) > farthest + tolerance / 4
+        is_abrupt &= ~(is_aside | lost | is_new)
+        self._abrupt_at = np.where(is_abrupt, step, self._abrupt_at)
+        self.jumped = np.where(is_new, step, self.jumped)
         way = np.where(is_aside | is_new, 0, way)
         self.way, self.odometer = self.way + way, self.odometer + way
-        self.restart(is_new)
-        self.jumped = np.where(is_new, step, self.jumped)
+        self.restart(is_new | is_abrupt)
         self._base = np.where(is_aside[:, None], self._base, seen)
         is_reckoned = is_aside | lost
         reckoned[np.isnan(reckoned).any(axis=1)] = np.nan
