@@ -14,6 +14,8 @@ import lies
 import numpy as np
 from parts import run_parts
 from plant import LATE, Plant, closest, drive, points, random_plant
+from rps.utilities.controllers import create_si_position_controller
+from rps.utilities.transformations import create_si_to_uni_mapping
 from speed import certificate
 
 import disco_robotarium as disco
@@ -32,13 +34,13 @@ PLANTS = {
 
 
 def certified(goals):
-    """rps's certificate round the same points, at `GoTo`'s gain and top speed."""
-    peer, to_commands = certificate(), disco.Pilot(len(goals)).commands
+    """rps's position controller, certificate and map to unicycles, all with their defaults."""
+    peer, towards = certificate(), create_si_position_controller()
+    to_commands, to_points = create_si_to_uni_mapping()
 
     def control(poses, t):
-        x = points(poses.T)
-        wanted = (goals - x) / np.maximum(np.linalg.norm(goals - x, axis=1, keepdims=True) / 0.2, 1)
-        return to_commands(peer(wanted.T.copy(), x.T.copy()).T, poses)
+        x = to_points(poses)
+        return to_commands(peer(towards(x, goals.T), x), poses)
 
     return control
 

@@ -1,6 +1,6 @@
 """How well the laws track, against the project's targets.
 
-    python benchmarks/tracking.py [own] [later] [scenarios] [block] [standard]
+    python benchmarks/tracking.py [own] [scenarios] [block] [standard]
 
 All but `standard` and the icosahedron have the published delay, lag and noise. The exit status
 is 1 if a target is missed or a run is unsafe.
@@ -19,6 +19,7 @@ from disco_robotarium.testbed.arena import points_ahead
 
 SCALES = (0.01, 1, 100)
 SHORT_DELAY = disco.Rehearsal(delay=3, noise=0.001)
+SMOOTH_SCALES = (0.3, 1, 3, 10, 30)
 LAWS = ("smooth", "tracking")
 
 
@@ -27,38 +28,32 @@ def is_on_target(run):
     return within and run["certified"] >= 0.95 and not run["violations"]
 
 
+def tuned_smooth(tasks):
+    """The lowest mean V over a grid. Scaling a cost scales both the gain and the cap of
+    `smooth`."""
+    calls = [(*task, "smooth", scale) for task in tasks for scale in SMOOTH_SCALES]
+    runs = in_parallel(costs.measure, calls, "smooth")
+    values = [np.inf if run["violations"] else run["mean V"] for run in runs]
+    values = np.reshape(values, (len(tasks), -1))
+    return values[:, SMOOTH_SCALES.index(1)], values.min(axis=1)
+
+
 def own():
-    """The six costs at three scales."""
-    calls = [(*task, "tracking", scale) for task in costs.TASKS for scale in SCALES]
-    calls += [(*task, "smooth") for task in costs.TASKS]
-    runs = in_parallel(costs.measure, calls, "own costs")
-    rows = [["cost", "`smooth`: mean V", "jitter", "`tracking`: mean V", "jitter", "certified"]]
-    for index, (function, *_) in enumerate(costs.TASKS):
-        scaled, smooth = runs[3 * index : 3 * index + 3], runs[18 + index]
-        cells = [f"{smooth['mean V']:.1e}", f"{smooth['jitter']:.4f}"]
-        cells += [
-            f"{max(run['mean V'] for run in scaled):.1e}",
-            f"{max(run['jitter'] for run in scaled):.4f}",
+    """Ten costs. The first six are run at three scales, and the worst is given."""
+    tasks, met = costs.TASKS + costs.LATER_TASKS, True
+    rows = [["cost", "`smooth`", "tuned", "`tracking`", "times lower", "jitter", "certified"]]
+    for task, plain, tuned in zip(tasks, *tuned_smooth(tasks), strict=True):
+        scales = SCALES if any(task is each for each in costs.TASKS) else (1,)
+        runs = in_parallel(costs.measure, [(*task, "tracking", scale) for scale in scales], "own")
+        V, jitter = (max(run[figure] for run in runs) for figure in ("mean V", "jitter"))
+        cells = [
+            *(f"{each:.1e}" for each in (plain, tuned, V)),
+            f"{tuned / V:,.0f}",
+            f"{jitter:.4f}",
         ]
-        rows.append([function.__name__, *cells, f"{min(run['certified'] for run in scaled):.1%}"])
-    print(markdown(rows), f"\n\nFor `tracking`, the worst of the scales {SCALES}.")
-    print("Violations:", sum(run["violations"] for run in runs))
-    return all(map(is_on_target, runs[:18]))
-
-
-def later():
-    """The four costs that had no part in fixing the constants."""
-    calls = [(*task, law) for task in costs.LATER_TASKS for law in LAWS]
-    runs, met = in_parallel(costs.measure, calls, "later costs"), True
-    rows = [
-        ["cost", "`smooth`: mean V", "`tracking`: mean V", "times lower", "jitter", "certified"]
-    ]
-    for (function, *_), smooth, run in zip(costs.LATER_TASKS, runs[::2], runs[1::2], strict=True):
-        lower = smooth["mean V"] / run["mean V"]
-        cells = f"{smooth['mean V']:.1e}", f"{run['mean V']:.1e}", f"{lower:,.0f}"
-        rows.append([function.__name__, *cells, f"{run['jitter']:.4f}", f"{run['certified']:.1%}"])
-        met &= lower >= 100 and not run["violations"]
-    print(markdown(rows), "\n\nViolations:", sum(run["violations"] for run in runs))
+        rows.append([task[0].__name__, *cells, f"{min(run['certified'] for run in runs):.1%}"])
+        met &= all(map(is_on_target, runs))
+    print(markdown(rows))
     return met
 
 
@@ -137,4 +132,4 @@ def block():
 
 
 if __name__ == "__main__":
-    run_parts([own, later, scenarios, block, standard], __doc__)
+    run_parts([own, scenarios, block, standard], __doc__)

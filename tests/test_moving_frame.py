@@ -161,12 +161,12 @@ def test_an_input_needs_only_the_neighbourhoods_states_and_last_velocities():
     states, velocities = rng.normal(0, 0.005, (2, 2, 200, 9, 2))
 
     def inputs(far):
-        """The agents from 5 on have a past and a present of their own."""
+        """The agents from 5 on have a last velocity and a state of their own."""
         agents = [disco.Agent(max_input=0.2)] * 9
         controller = disco.Controller(agents, cost, disco.Separation(0.28), law="tracking")
         for k in range(60):
-            x = line + np.where(near, states[0, k], states[far, k])
-            given = 0.05 + np.where(near, velocities[0, k], velocities[far, k])
+            x = line + np.where(near, states[0, k], states[far * (k == 59), k])
+            given = 0.05 + np.where(near, velocities[0, k], velocities[far * (k == 58), k])
             step = controller.step(x, 0.033 * k, nominal=given if k < 59 else None)
         return step.u
 

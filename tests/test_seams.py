@@ -92,10 +92,13 @@ def test_a_controller_for_one_robot(law):
         own.preprocessors.append(inbox)
     x, u = np.random.default_rng(0).normal(size=(5, 2)), np.zeros((5, 2))
     for k in range(25):
+        told = team._history._after.fleeting.get((team.law, 0))
         last, u = u, team.step(x, DT * k).u
         for i, (own, inbox) in enumerate(zip(alone, inboxes, strict=True)):
-            is_known = (np.abs(np.arange(5) - i) <= 1)[:, None]
+            is_known = (np.abs(np.arange(5) - i) <= 1 + (law == "tracking"))[:, None]
             inbox.velocities = last * is_known
+            if k:  # under `tracking`, a message also has the sender's entries of the law's memory
+                own._history._after.fleeting.update({(own.law, 0): told})
             assert own.step(x * is_known, DT * k).u[i] == pytest.approx(u[i], abs=1e-9)
         x = x + DT * u
 

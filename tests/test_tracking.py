@@ -129,11 +129,11 @@ def test_a_cost_that_ends_with_the_run_is_not_asked_for_more():
     assert len(simulate([disco.Agent()], disco.SharedCost(along, [0]), [[0, 0]], 101)) == 101
 
 
-def test_precision_sets_the_floor_that_the_summary_promises():
+def test_precision_sets_the_floor():
     cost = disco.SharedCost(lambda x, t: 8 * off_circle(x, t), [0], precision=0.01)
     record = simulate([disco.Agent()], cost, [[0, 0]], 200)
     assert record["V_floor"] == pytest.approx(0.5 * 8 * 0.01**2, rel=1e-4)
-    assert "100.0% of the second half; they promise V down to 0.0004" in summary_text(record)
+    assert record["certified"][100:].all() and "V kept to the envelope" in summary_text(record)
     with pytest.raises(disco.InputError, match="precision"):
         disco.SharedCost(off_circle, [0], precision=-1)
 

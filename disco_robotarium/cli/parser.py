@@ -9,8 +9,8 @@ from ..errors import InputError
 
 SCENARIOS = "coverage, navigation, formation, icosahedron, swap or rooms"
 LAWS = (
-    "tracking, smooth (default), paper, nominal, gradient, notomista, santos or centralized; for "
-    "coverage also lloyd, cortes, lee, neumann-K or perturbation-K"
+    "tracking, smooth (default), paper, nominal, tracking-nominal, gradient, notomista, santos or "
+    "centralized; for coverage also lloyd, cortes, lee, neumann-K or perturbation-K"
 )
 EXIT_STATUS = "exit status: 0 done; 1 the Robotarium would reject this; 2 bad input, or no verdict"
 

@@ -8,7 +8,7 @@ from ..control.laws.law import Law
 from ..control.laws.own_cost import OwnCost
 from ..control.laws.paper import Paper
 from ..control.laws.smooth import GradientFlow, NominalOnly, Smooth
-from ..control.laws.tracking import Tracking
+from ..control.laws.tracking import Tracking, TrackingNominal
 from ..errors import InputError
 from .coverage.laws import Cortes, Lee, Lloyd, Neumann, SingularPerturbation
 
@@ -17,6 +17,7 @@ LAWS: dict[str, Law] = {
     for law in (
         Smooth(),
         Tracking(),
+        TrackingNominal(),
         Paper(),
         NominalOnly(),
         GradientFlow(),

@@ -13,7 +13,7 @@ from ...shapes import Links, Shape
 from ..evaluation import Evaluation
 from ..functions.group_function import SHORT_STEP, GroupFunction
 from ..functions.private_batches import LARGEST_GROUP, Neighbourhood, PrivateBatches
-from ..laws.tracking import HasCheapGradients
+from ..laws.curvature import HasCheapGradients
 from ..state import TeamState
 from ..team import Team
 from .cost import Cost

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from ..evaluation import Evaluation
 from ..functions.group_function import SharedFunction, Weights
-from ..laws.tracking import HasCheapGradients
+from ..laws.curvature import HasCheapGradients
 from ..state import TeamState
 from ..team import Team
 from .cost import Cost

@@ -1,0 +1,139 @@
+"""Each agent's bound on a cost's Hessian, from finite differences of the gradient.
+
+    M_i = Σ_j (H_ij H_ijᵀ)^½        with  H_ij = ∂∇_i V/∂x_j
+
+The block diagonal matrix of these is at least the Hessian, so all agents may step by `M_i⁻¹ ∇_i V`
+at once. The Hessian is symmetric, so an agent learns its whole row by varying its own state.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, is_finite, row_dot
+from ...errors import UserFunctionError
+from ..disentangle import Objective
+from ..evaluation import Evaluation
+from ..state import TeamState
+
+SHORTEST_STEP = 1e-4  # of a state; ten times the gradient's own step, whose noise it divides
+STEP = 5.0  # times the cost's `precision`; over so long a step, a kink's curvature is moderate
+CONSTANT = 0.01  # of itself; a curvature that changes by less is that of a quadratic
+SHORTEST_TURN = 10  # steps between an agent's measurements, so that they add about one gradient
+SMALL_GROUP = 8  # agents; a larger group's gradient is dear, so its members measure less often
+
+
+class HasCheapGradients(ABC):
+    """A cost that can do less than a whole `evaluate` where only gradients are wanted."""
+
+    @abstractmethod
+    def gradients(self, state: TeamState, near: Evaluation) -> Evaluation:
+        """Without the time partial, and with the weights of the evaluation `near`."""
+
+    def gradient_change(
+        self, moved: TeamState, agent: int, before: Evaluation
+    ) -> tuple[Array, Array]:
+        """Whose `∇_j V` may have changed since `before`, as one agent moved, and by how much."""
+        return before.agents, self.gradients(moved, before).gradient - before.gradient
+
+
+class Curvature(NamedTuple):
+    """One entry for each agent of a cost."""
+
+    agents: Array
+    measured: Array  # (K, n, n) at the agent's last turn
+    size: Array  # L_i, the largest eigenvalue of that
+    bound: Array  # M_i: the same, plus in every direction as much as it changed at that turn
+    inverse: Array  # of M_i
+    softest: Array  # the least eigenvalue of M_i
+    is_constant: Array  # so far, as for a quadratic cost
+    turn: Array  # steps between its measurements
+
+
+def curvature_of(state: TeamState, objective: Objective, last: Curvature | None) -> Curvature:
+    """The agents take turns to measure. `last` is for the same agents."""
+    agents, count, dim = objective.agents, len(objective.agents), state.team.dim
+    age, due = state.age[objective.index], np.arange(count)
+    if last is not None:
+        due = (((dim * agents + age) % last.turn == 0) | (age == 0)).nonzero()[0]
+        if not len(due):
+            return last
+    blocks, numbers = np.zeros((count, dim, dim)), np.zeros(count)
+    before = last or Curvature(agents, blocks, numbers, blocks, blocks, numbers, numbers == 0, due)
+    measured, size, bound, _, softest, is_constant, turn = (each.copy() for each in before[1:])
+    for i in due.tolist():
+        group = _largest_group(objective.evaluation, agents[i])
+        turn[i] = max(SHORTEST_TURN, dim * group * math.ceil(group / SMALL_GROUP))
+        with suppress(UserFunctionError):  # at the edge of the cost's domain, the last one stays
+            _, values, axes = np.linalg.svd(_hessian_row(state, objective, int(agents[i])))
+            M = np.einsum("jka,jk,jkb->ab", axes, values, axes)
+            if state.dynamics.g is not None:  # the input comes nearest to a velocity in the 2-norm
+                M = np.linalg.norm(M, 2) * np.eye(dim)
+            own, changes = np.linalg.eigvalsh([M, M - measured[i]])
+            change = max(changes[-1], -changes[0])
+            measured[i], size[i], softest[i] = M, own[-1], max(own[0], 0) + change
+            bound[i] = M + change * np.eye(dim)
+            is_constant[i] &= change < CONSTANT * size[i] or last is None
+    inverse = regular_inverse(bound)
+    return Curvature(agents, measured, size, bound, inverse, softest, is_constant, turn)
+
+
+def _largest_group(V: Evaluation, agent: int) -> int:
+    """The most agents on which a function depends, of those that depend on this one."""
+    k = V.function_of_row
+    return int(np.bincount(k)[k[V.agents == agent]].max(initial=1))
+
+
+def gradient_elsewhere(state: TeamState, objective: Objective, x: Array, t: float) -> Array:
+    """`∇_i V` of the same cost, at other states and another time."""
+    cost, there = objective.cost, state.replace(x=x, t=t)
+    if isinstance(cost, HasCheapGradients):
+        return Objective(cost, cost.gradients(there, objective.evaluation), there).gradient
+    found = Objective(cost, cost.evaluate(there), there)
+    if not np.array_equal(found.agents, objective.agents):
+        raise UserFunctionError("the cost has other agents there")
+    return found.gradient
+
+
+def _hessian_row(state: TeamState, objective: Objective, agent: int) -> Array:
+    """The blocks `∂∇_j V/∂x_i` as (J, n, n)."""
+    cost, columns, x = objective.cost, [], state.x.copy()
+    step = max(STEP * cost.precision, SHORTEST_STEP)
+    for entry in range(state.team.dim):
+        x[agent, entry] += step
+        if isinstance(cost, HasCheapGradients):
+            change = cost.gradient_change(state.replace(x=x), agent, objective.evaluation)[1]
+        else:
+            change = gradient_elsewhere(state, objective, x, state.t) - objective.gradient
+        columns.append(change / step)
+        x[agent, entry] = state.x[agent, entry]
+    blocks = np.array(columns).transpose(1, 2, 0)
+    return blocks if is_finite(blocks) else np.nan_to_num(blocks, posinf=0, neginf=0)
+
+
+def neighbours_max(objective: Objective, values: Array) -> Array:
+    """For each of the cost's agents, the largest of `values` (N,) among those in its functions."""
+    V, own = objective.evaluation, values[objective.index]
+    if V.functions is None:
+        return own
+    if objective.cost.shared:
+        return np.full(len(own), own.max())
+    by_function = own.copy()
+    np.maximum.at(by_function, V.functions, values[V.agents])
+    largest = by_function.copy()
+    places = V.agents if V.owners is None else V.owners.searchsorted(V.agents)
+    np.maximum.at(largest, places, by_function[V.functions])
+    return largest
+
+
+def regular_inverse(matrices: Array) -> Array:
+    """Of matrices (K, n, n) that may be singular."""
+    least = 1e-9 * matrices.trace(axis1=1, axis2=2) + 1e-100
+    return np.linalg.inv(matrices + least[:, None, None] * np.eye(matrices.shape[1]))
+
+
+def times(matrices: Array, vectors: Array) -> Array:
+    return row_dot(matrices, vectors[:, None])

@@ -1,0 +1,194 @@
+"""The nominal velocity of `tracking`, for a cost of which only derivatives are known.
+
+The ideal velocities solve `∇²V ẋ = -(k ∇V + ∂∇V/∂t)`, which ties the team together. In each control
+step, each agent takes one step of Nesterov's method on its own line of that system:
+
+    w = v + β (v - v⁻)
+    r_i = (∇_i V(x + s w, t + s) - ∇_i V) / s + k ∇_i V
+    û_i = (1 - μ Δt) w_i - η (M_i + S_i)⁻¹ r_i
+
+The one safeguard is the damping `S_i`, as in Levenberg and Marquardt's method. It is the secant
+curvature that the measured `M_i` fails to explain, as at a kink, a pole or a jump in time.
+
+While an agent *follows* a smooth cost that moves, `s` is one step and `μ` next to nothing.
+Otherwise it *descends*, with `s = 1/k`. Then `r_i` is `k ∇_i V` at the point `y = x + w/k` that it
+is heading for, and `μ = k (1 - β)` holds `y` still where that is zero. So `y` descends `V`, and `x`
+follows it.
+"""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import TINY, Array, lengths, row_dot
+from ...errors import UserFunctionError
+from ..disentangle import Objective
+from ..state import TeamState
+from .curvature import Curvature, gradient_elsewhere, neighbours_max, regular_inverse, times
+
+# These were tuned on the costs of `benchmarks/costs.py`, and on generated ones below seed 2000.
+RATE = 2.0  # k in 1/s, for a cost whose `gain` is 1
+STEP_SIZE = 0.6  # η; the jitter from noise is in proportion to it
+MOMENTUM = 0.85  # β
+# μ in 1/s while following. More lags behind a long chain's anchor. With less, a Hessian that
+# changes would set the team spinning in the directions in which the cost is flat.
+DRAG, CURVED_DRAG = 0.012, 0.022
+PURSUIT = 0.2  # of `k (1 - β)`, as μ while descending a cost that moves, after the start
+DESCENT = 6.0  # times `1/k` for which an agent descends, after a start or a use of the safeguard
+LONGEST_LOOK = 0.5  # s; the most that `s` may be
+FIRST_SHARE = 0.03  # of its first step, that an agent takes
+EVEN = 6.0  # the most by which an agent shortens its steps to match its neighbours'
+
+# The safeguard. Changes of `w` in a step, in multiples of `k · precision`:
+NOISE, FIRST_STEP = 2.0, 1000.0  # so much says nothing against `M`, as a rule and at a start
+LEAST_STEP, BLIND_STEP = 0.1, 10.0  # so much is always left to an agent, likewise
+TRUSTED_STEP = 10.0  # the most where `M` varies, so that `y` does not step over a pole
+LONG_STEP = 0.3  # `S` does not fade while that would allow more,
+LONG_SHARE, PACE = 0.03, 0.08  # plus the first share of its speed. The second is always left too
+SAFETY, ALL_ROUND = 2.0, 0.05  # times the secant curvature: along the surprise, and that across it
+STIFFEST = 10.0  # beside a pole the secant is vast; `S` always leaves 1/this of a step
+FARTHEST = 100.0  # where `M` varies, `L_i` is such that it puts the minimum no farther off
+ENDLESS = 30.0  # likewise, the speed down a slope that seems to have no end
+FADING = 0.88  # of `S`, in each step
+
+
+class Iterate(NamedTuple):
+    """One entry for each agent of a cost."""
+
+    curvature: Curvature
+    velocity: Array  # û
+    residual: Array  # r
+    matrix: Array  # (K, n, n) M + S
+    damping: Array | None  # S, while any agent has some
+    size: Array  # L_i; at a kink it is the damping that counts
+    descending: Array  # s for which it goes on so
+    level: Array  # the largest trace of a constant `M` that it has heard of
+
+
+class Motion(NamedTuple):
+    """What the agents tell their neighbours, with one row for each of the team."""
+
+    v: Array
+    w: Array
+    shift: Array  # how far `y` has moved since the last step, times `k`; but for `k Δt v`
+    is_moving: Array  # some cost changes with time, as far as the agent has heard
+    level: Array  # as in `Iterate`, at the last step
+
+
+def iterate(
+    state: TeamState, objective: Objective, curvature: Curvature, last: Iterate | None, team: Motion
+) -> Iterate:
+    k, own = RATE * objective.cost.gain, objective.index
+    v, w, is_moving, age = team.v[own], team.w[own], team.is_moving[own], state.age[own]
+    is_new, descent = (age == 0) | (last is None), DESCENT / (k + TINY)
+    last = last or Iterate(curvature, w, w, curvature.bound, None, *np.zeros((3, len(age))))
+    descending = np.where(is_new, descent, last.descending - state.period)
+    descends = ((descending > 0) | ~is_moving) & (k > 0)
+    residual = _residual(state, objective, last.matrix, team.w, descends)
+
+    M, inverse, size, level = curvature.bound, curvature.inverse, curvature.size, team.level[own]
+    if np.count_nonzero(is_moving) < len(is_moving):
+        if objective.cost.shared and _is_flat_in_translation(objective):
+            v, w = (each - ~is_moving[:, None] * each.mean(axis=0) for each in (v, w))
+        # Agents that step alike keep their mean where the cost leaves it free, as in consensus.
+        traces, may_match = M.trace(axis1=1, axis2=2), curvature.is_constant & ~is_moving
+        level = np.where(
+            may_match, np.maximum(traces, neighbours_max(objective, team.level)), level
+        )
+        factor = np.where(may_match, (level / (traces + TINY)).clip(1, EVEN), 1)[:, None, None]
+        M, inverse = M * factor, inverse / factor
+
+    # By `M`, the residual changes no more than the neighbourhood has moved.
+    unit = k * max(objective.cost.precision, 1e-6)
+    surprise = residual - last.residual * ~is_new[:, None]
+    moved = neighbours_max(objective, lengths(team.shift + k * state.period * team.v))
+    explained = moved + unit * np.where(is_new, FIRST_STEP, NOISE)
+    unexplained = np.maximum(1 - explained / (lengths(times(inverse, surprise)) + TINY), 0)
+    fall = np.maximum(last.curvature.softest / 2 - curvature.softest, 0)
+    S, is_unsure = last.damping, ~curvature.is_constant
+    if S is not None or np.count_nonzero(unexplained + fall):
+        speed, identity = lengths(w), np.eye(M.shape[1])
+        allowed = moved + PACE * speed + unit * np.where(is_new, BLIND_STEP, LEAST_STEP)
+        secant = SAFETY * unexplained * lengths(surprise) / (allowed + TINY)
+        S = (0.0 if S is None else S * ~is_new[:, None, None]) + fall[:, None, None] * identity
+        S = _faded(S, M, residual, curvature, speed, unit)
+        S = S + _lacking(S, secant, surprise, np.where(is_new, 1.0, ALL_ROUND))
+        M, inverse = M + S, regular_inverse(M + S)
+        descending = np.where(secant > size, descent, descending)
+        w = w - unexplained[:, None] * (w - v)  # the momentum led into the surprise
+        is_damped = S.trace(axis1=1, axis2=2) > curvature.softest / 100
+        S = S * is_damped[:, None, None] if np.count_nonzero(is_damped) else None
+        size = np.maximum(size, is_damped * M.trace(axis1=1, axis2=2) / 2)
+        is_unsure = is_unsure | (is_damped & ~is_new)
+
+    drag = np.where(curvature.is_constant, DRAG, CURVED_DRAG)
+    if np.count_nonzero(descends):
+        pursues = is_moving & (age * state.period > descent)
+        drag = np.where(descends, k * (1 - MOMENTUM) * np.where(pursues, PURSUIT, 1), drag)
+    velocity = (1 - drag * state.period)[:, None] * w - STEP_SIZE * times(inverse, residual)
+    if np.count_nonzero(is_unsure):
+        longest = np.where(is_unsure, TRUSTED_STEP * unit + PACE * lengths(v), np.inf)
+        velocity = v + _shortened(velocity - v, longest)
+        size = np.maximum(
+            size, is_unsure * k * lengths(objective.gradient) / (FARTHEST * unit + TINY)
+        )
+    if np.count_nonzero(is_new) and not objective.cost.shared:  # it has heard of no level yet
+        velocity = np.where(is_new[:, None], v + FIRST_SHARE * (velocity - v), velocity)
+    if np.count_nonzero(objective.value < 0):
+        velocity = _shortened(velocity, _fastest(objective, curvature, k))
+    return Iterate(curvature, velocity, residual, M, S, size, descending, level)
+
+
+def _residual(state: TeamState, objective: Objective, M: Array, w: Array, descends: Array) -> Array:
+    k, gradient = RATE * objective.cost.gain, objective.gradient
+
+    def rate_over(s: float) -> Array:
+        for t in (state.t + s, state.t):  # a cost may end, which is no error until the run does
+            with suppress(UserFunctionError):
+                return (gradient_elsewhere(state, objective, state.x + s * w, t) - gradient) / s
+        return times(M, w[objective.index])  # beyond the cost's domain, go by the curvature
+
+    count = np.count_nonzero(descends)
+    rate = rate_over(max(min(1 / k, LONGEST_LOOK), state.period) if count else state.period)
+    if 0 < count < len(gradient):
+        rate = np.where(descends[:, None], rate, rate_over(state.period))
+    return rate + k * gradient
+
+
+def _shortened(vectors: Array, longest: Array) -> Array:
+    return vectors * np.minimum(longest / (lengths(vectors) + TINY), 1)[:, None]
+
+
+def _is_flat_in_translation(objective: Objective) -> bool:
+    """Then a common velocity gains nothing. Only a shared cost's members can all know that."""
+    gradient = objective.gradient
+    return bool(np.abs(gradient.sum(axis=0)).max() < 1e-4 * np.abs(gradient).max())
+
+
+def _fastest(objective: Objective, curvature: Curvature, k: float) -> Array:
+    """Below zero and with no curvature, a cost may have no minimum, and the speed no end."""
+    slope, precision = lengths(objective.gradient), objective.cost.precision
+    is_endless = (objective.value < 0) & (curvature.size * precision < 1e-3 * slope)
+    fastest = ENDLESS * k * precision + np.abs(objective.evaluation.time_partial) / (slope + TINY)
+    return np.where(is_endless, fastest, np.inf)
+
+
+def _faded(
+    S: Array, M: Array, residual: Array, curvature: Curvature, speed: Array, unit: float
+) -> Array:
+    """Away from a kink the curvature is zero, and without `S` the steps would grow without end."""
+    step = lengths(times(regular_inverse(M + FADING * S), residual))
+    trace, slope = S.trace(axis1=1, axis2=2), lengths(residual)
+    is_needed = (step > LONG_SHARE * speed + LONG_STEP * unit) & (trace > curvature.softest)
+    is_steep = (slope > curvature.size * unit) & ~curvature.is_constant
+    most = np.where(is_steep, STIFFEST * slope / (unit + PACE * speed), np.inf)
+    return S * np.minimum(np.where(is_needed, 1.0, FADING), most / (trace + TINY))[:, None, None]
+
+
+def _lacking(S: Array, secant: Array, surprise: Array, all_round: Array) -> Array:
+    """What raises `S` to the secant curvature along the surprise. Along a kink, it stays low."""
+    along = surprise / (lengths(surprise)[:, None] + TINY)
+    amount = np.maximum(secant - row_dot(along, times(S, along)), 0)[:, None, None]
+    share = all_round[:, None, None]
+    return amount * ((1 - share) * along[:, :, None] * along[:, None] + share * np.eye(S.shape[1]))
