@@ -216,6 +216,14 @@ class Controller:
             self._retirements.has_begun = self._history.last is not None
             self.preprocessors.insert(0, self._retirements)
 
+    def last_problem(self) -> tuple[Problem | None, Array]:
+        """That of the last step, if it had one, and its inputs."""
+        last = self._history.last
+        if last is None or not is_finite(last.state.x):
+            return None, self.team.resting_input
+        problem = self._formulate(last.state, last.memory)[0]
+        return problem, self.law.solve(build_qp(problem))[0]
+
     def memory_of(self, stage: Preprocessor) -> Any:
         """After the last step."""
         return self._history.lasting.get(stage)

@@ -23,7 +23,7 @@ def test_help_loads_nothing_heavy():
 )
 def test_run_writes_a_record_and_a_picture(cli, name):
     result = cli("run", name, "--steps", 25, "--out", "a b")
-    assert result.status == 0 and "cost V" in result.out and "relaxed" in result.out
+    assert result.status == 0 and "cost V" in result.out and "certified" in result.out
     assert ("accepted" in result.out) == (name != "icosahedron")
     assert len(np.load("a b/run.npy")["t"]) == 25
     assert np.asarray(Image.open("a b/run.png").convert("L")).std() > 10

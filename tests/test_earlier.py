@@ -53,6 +53,21 @@ def test_lee_makes_the_error_decay_exponentially():
     assert along(error, inputs("lee")) == pytest.approx(-GAIN * error(X, T), abs=1e-6)
 
 
+def test_lees_law_blows_up_where_an_eigenvalue_of_the_centroids_jacobian_passes_one():
+    experiment = disco.coverage(steps=1)
+    cost = experiment.controller.costs[0]
+    lloyd, lee = (disco.Controller([disco.Agent()] * 10, cost, law=law) for law in ("lloyd", "lee"))
+    x, gaps, speeds = experiment.start[:, :2], [], []
+    for t in 0.1 * np.arange(25):
+        matrix = jacobian(lambda y, t=t: cost.centroids(y, t).points, x).reshape(20, 20)
+        eigenvalues = np.linalg.eigvals(matrix)
+        gaps.append(eigenvalues.real[np.abs(eigenvalues - 1).argmin()] - 1)
+        speeds.append(np.abs(lee.step(x, t).u).max() / np.abs(u := lloyd.step(x, t).u).max())
+        x = x + 0.1 * u
+    assert min(gaps) < 0 < max(gaps)
+    assert speeds[np.abs(gaps).argmin()] > 5 * speeds[np.abs(gaps).argmax()]
+
+
 def test_neumann_approaches_lee():
     matrix = jacobian(lambda x: COST.centroids(x, T).points, X).reshape(8, 8)
     radius = np.abs(np.linalg.eigvals(matrix)).max()

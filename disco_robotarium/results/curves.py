@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..drawing import colours
 from ..drawing.style import COLOURS, plain_legend
 from ..testbed import arena
+from .envelope import envelope
 from .metrics import barrier_outcomes, clearances
 from .record import Record, barrier_names
 
@@ -62,7 +63,7 @@ def draw_totals(axes: Any, records: Mapping[str, Record], log: bool) -> None:
 
 
 def draw_guarantee(axes: Any, record: Record) -> None:
-    """`V` on a log scale, over the steps that are certified and the floor that they promise."""
+    """`V` on a log scale, over the steps that are certified and the envelope that they imply."""
     draw_totals(axes, {"": record}, log=True)
     if "certified" not in record or not record.total_cost.any():
         return
@@ -72,8 +73,8 @@ def draw_guarantee(axes: Any, record: Record) -> None:
         steps, record["certified"] * 1.0, transform=axes.get_xaxis_transform(), **style
     )
     entries = [(band, "certified")]
-    if record["V_floor"].any():
-        entries.append((axes.plot(steps, record["V_floor"], "k--", lw=0.6)[0], "its floor"))
+    if np.isfinite(bound := envelope(record)).any():
+        entries.append((axes.plot(steps, bound, "k--", lw=0.6)[0], "their envelope"))
         _log_scale(axes)
     plain_legend(axes, entries, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.1, ncols=2)
 

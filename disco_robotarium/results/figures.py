@@ -84,7 +84,7 @@ def cost_curves(record: Record) -> Figure:
     figure = HouseFigure((PAGE, 2.3))
     linear, log, each = figure.subplots(1, 3)
     draw_totals(linear, {"": record}, log=False)
-    draw_totals(log, {"": record}, log=True)
+    draw_guarantee(log, record)
     draw_each_cost(each, record)
     return figure
 

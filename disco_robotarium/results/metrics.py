@@ -136,23 +136,34 @@ class Trend:
     word: str
 
 
+def is_negative(cost: Array) -> bool:
+    """By more than rounding."""
+    known = cost[np.isfinite(cost)]
+    return bool(len(known) and known.min() < -ROUNDING * np.abs(known).max())
+
+
 def cost_trend(record: Record) -> Trend | None:
     """Of the last phase; `None` if that is too short to tell.
 
     With a tolerance, the word is "converged", "still descending" or "stalled". Without one nobody
-    knows what is close enough, and it is "falling", "rising" or "holding".
+    knows what is close enough, and it is "falling", "rising" or "holding". A run whose `V`
+    ends as NaN is "undefined", and one with a phase still to come "unfinished".
     """
     spans = record.phase_spans()
     cost = record.total_cost[spans[-1][2]] if spans else record.total_cost
-    cost = cost[np.isfinite(cost)]
+    ends_well, cost = np.isfinite(cost[-1]), cost[np.isfinite(cost)]
     if len(cost) < 20:
-        return None
+        return None if ends_well else Trend(np.nan, np.nan, "undefined")
     *earlier, level = np.median(cost[-5 * (len(cost) // 10) :].reshape(5, -1), axis=1).tolist()
     tolerance, before = record.info["tolerance"], earlier[-1]
-    if tolerance is not None:
-        descending = "still descending" if level < 0.95 * before else "stalled"
-        return Trend(level, before, "converged" if level <= tolerance else descending)
+    to_come = record.info["phases"][spans[-1][0] + 1 :] if spans else []
+    if not ends_well or set(to_come) - {"rest"}:
+        return Trend(level, before, "unfinished" if ends_well else "undefined")
     medians = np.array([*earlier, level])
+    if tolerance is not None and not is_negative(cost):
+        is_slowly_falling = (medians[1:] < 0.995 * medians[:-1]).all()
+        word = "still descending" if level < 0.95 * before or is_slowly_falling else "stalled"
+        return Trend(level, before, "converged" if level <= tolerance else word)
     for word, ordered in (("falling", medians), ("rising", -medians)):
         steps_down, size = -np.diff(ordered), abs(level)
         is_steady = (steps_down > 0).all() and steps_down.sum() > 0.02 * size

@@ -9,6 +9,7 @@ from ..control.constraints import Mark
 from ..errors import InputError
 from ..testbed import arena
 from . import metrics
+from .envelope import envelope_outcome
 from .record import Record
 from .response import response_of
 
@@ -26,6 +27,8 @@ def summarize(record: Record) -> dict[str, Any]:
         return figures
     cost = record.total_cost
     figures |= {"first_V": float(cost[0]), "last_V": float(cost[-1])}
+    least = float(np.fmin.reduce(cost))
+    figures |= {"least_V": least, "negative": metrics.is_negative(cost), "envelope": None}
     if trend := metrics.cost_trend(record):
         figures |= {"V_level": trend.level, "V_level_before": trend.before, "V_trend": trend.word}
     if spans := record.phase_spans():
@@ -56,6 +59,8 @@ def summarize(record: Record) -> dict[str, Any]:
         figures["certified"] = float(record["certified"].mean())
         figures["late_certified"] = float(record["certified"][late].mean())
         figures["V_floor"] = float(record["V_floor"][late].max())
+        checked = envelope_outcome(record)
+        figures["envelope"] = asdict(checked) if checked else None
     if "clock" in record and len(record) > 1:
         periods = np.diff(record["clock"])
         figures |= {"period": float(periods.mean()), "longest_period": float(periods.max())}
@@ -80,7 +85,7 @@ def _robot_figures(record: Record) -> dict[str, Any]:
     return asdict(safety) | {
         "response": asdict(response) if response else None,
         "steps_in_doubt": int(in_doubt.any(axis=1).sum()),
-        "accepted": safety.accepted,
+        "accepted": safety.accepted and not record.outcome.startswith("failed"),
         "lost": _absences(record, Mark.LOST),
         "peak_wheel_use": float(use.max()),
         "mean_wheel_use": float(use.mean()),

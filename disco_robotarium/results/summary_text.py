@@ -7,7 +7,8 @@ import numpy as np
 
 from ..testbed import arena
 from ..testbed.estimation.response import Response
-from .record import Record, barrier_names, printable
+from .cost_text import cost_lines
+from .record import FINISHED, Record, barrier_names, printable
 from .response import answers_at_once, as_options, describe, rehearsal_of
 from .summary import summarize
 
@@ -15,6 +16,14 @@ Figures = dict[str, Any]
 
 SLOW = 1.1  # times the period that the run counts with
 MOST_NAMED = 6  # barriers that held
+MARKS = {  # the others have lines of their own
+    "VANISHED_GRADIENT": "vanished gradient",
+    "DEGENERATE": "degenerate",
+    "TASK_GAVE_WAY": "task constraint relaxed",
+    "SAFETY_CONFLICT": "safety conflict",
+    "BAD_STATE": "bad state",
+}
+NOISY = 0.003  # m; with more noise on the poses, any useful gain chatters
 ABSENCE = "{robot} for {steps} steps, from step {first_step}"
 FLAT_ADVICE = (
     "With no gradient there, nothing leads an agent back out. Use a signed distance, which keeps "
@@ -26,10 +35,10 @@ def summary_text(record: Record, path: Path | None = None) -> str:
     if not len(record):
         return record.heading
     figures, info = summarize(record), record.info
-    marks = [f"{name.lower().replace('_', ' ')} {n}" for name, n in figures["marks"].items()]
+    marks = [f"{MARKS[name]} {n}" for name, n in figures["marks"].items() if name in MARKS]
     rehearsed = [f"{key} {value:g}" for key, value in info["rehearsal"].items() if value]
     lines = _phase_lines(figures, info)
-    lines += _cost_lines(figures, info) if record.total_cost.any() or info["tolerance"] else []
+    lines += cost_lines(figures, record) if record.total_cost.any() or info["tolerance"] else []
     lines += _barrier_lines(figures, record)
     kind = "robot" if "poses" in record else "agent"
     lines += [("retired", f"{kind} {ABSENCE.format(**each)}") for each in figures["retired"]]
@@ -42,7 +51,9 @@ def summary_text(record: Record, path: Path | None = None) -> str:
         lines += _period_lines(figures, info["dt"], "poses" in record)
     if "poses" in record:
         lines += _response_lines(record, figures["response"])
-        lines += _robot_lines(figures, has_cost=bool(record.total_cost.any()))
+        lines += _robot_lines(
+            figures, bool(record.total_cost.any()), info["rehearsal"].get("noise", 0)
+        )
     lines.append(("record", str(path or "")))
     return "\n".join([record.heading] + [f"  {key:<12} {text}" for key, text in lines if text])
 
@@ -59,30 +70,6 @@ def _phase_lines(figures: Figures, info: dict[str, Any]) -> list[tuple[str, str]
         for number, name in enumerate(info.get("phases", []))
         if number in ran or name != "rest"
     ]
-
-
-def _cost_lines(figures: Figures, info: dict[str, Any]) -> list[tuple[str, str]]:
-    trend = figures.get("V_trend", "too short to tell where it is heading")
-    if trend == "holding":
-        trend = f"holds near {figures['V_level']:.2g}"
-    elif trend in ("falling", "rising"):
-        levels = f"from {figures['V_level_before']:.2g} to {figures['V_level']:.2g}"
-        trend = f"{trend}, {levels} over the last tenth of the run"
-    lines = [("cost V", f"first {figures['first_V']:.3g}, last {figures['last_V']:.3g}: {trend}")]
-    if info.get("lags") and figures.get("V_trend") not in (None, "converged"):
-        lines.append(("", f'`{figures["law"]}` lags behind a goal that moves; try law="tracking"'))
-    if "certified" in figures:
-        whole, late = figures["certified"], figures["late_certified"]
-        shares = f"{whole:.1%} of steps, {late:.1%} of the second half"
-        lines.append(("certified", f"{shares}; they promise V down to {figures['V_floor']:.2g}"))
-    if figures["law"] != "tracking":  # which does not try to meet the printed constraints
-        lines.append(
-            (
-                "paper's QP",
-                f"its task constraint was relaxed in {figures['relaxed']:.1%} of robot-steps",
-            )
-        )
-    return lines
 
 
 def _barrier_lines(figures: Figures, record: Record) -> list[tuple[str, str]]:
@@ -142,7 +129,7 @@ def _chatter_advice(law: str, has_cost: bool) -> str:
     return "Lower the cost's `gain` and `cap`, or raise its `precision`"
 
 
-def _robot_lines(figures: Figures, has_cost: bool) -> list[tuple[str, str]]:
+def _robot_lines(figures: Figures, has_cost: bool, noise: float) -> list[tuple[str, str]]:
     closest = {
         f"between robots (rule: over {arena.COLLISION_DISTANCE})": figures["closest_pair"],
         "to a wall": figures["closest_wall"],
@@ -155,7 +142,9 @@ def _robot_lines(figures: Figures, has_cost: bool) -> list[tuple[str, str]]:
         ("wheels", f"{use}, jitter {figures['jitter']:.4f} m/s"),
     ]
     if figures["chatter"]:
-        lines.append(("", f"They chatter. {_chatter_advice(figures['law'], has_cost)}"))
+        advice = _chatter_advice(figures["law"], has_cost)
+        advice = f"The poses have {noise:g} m of noise" if noise > NOISY else advice
+        lines.append(("", f"They chatter. {advice}"))
     for lost in figures["lost"]:
         text = f"robot {ABSENCE.format(**lost)}"
         lines.append(("LOST", f"{text}: its pose did not follow its commands, so it was stopped"))
@@ -172,6 +161,10 @@ def _verdict(figures: Figures) -> str:
     }
     found = "; ".join(f"{fault} in {count} steps" for fault, count in faults.items() if count)
     verdict = f"{'accepted' if figures['accepted'] else 'REJECTED'} by the Robotarium's rules"
+    if figures["outcome"].startswith("failed"):
+        return f"REJECTED: the run crashed after {figures['steps']} steps{found and '; '}{found}"
+    if figures["outcome"] != FINISHED and figures["accepted"]:
+        verdict = f"within the Robotarium's rules until it was {figures['outcome']}"
     unsure = figures["steps_in_doubt"]
     doubts = [f"a robot's true pose is in doubt at {unsure} steps"] if unsure else []
     if broken := sum(outcome["broken"] for outcome in figures["barriers"]):

@@ -17,6 +17,7 @@ from ..results.recorder import Recorder
 from ..results.summary_text import FLAT_ADVICE, summary_text
 from ..testbed.rehearsal import Rehearsal
 from .setup import Folder, RunSetup
+from .shortfall import shortfall
 from .user_values import as_numbers, require_free
 
 
@@ -74,7 +75,8 @@ class Logbook:
         revised: Mapping[str, Array] | None = None,
         info: Mapping[str, Any] | None = None,
     ) -> Record:
-        record = self.recorder.close(error, revised or {}, info or {})
+        found = {"shortfall": None if error else shortfall(self._setup.controller)}
+        record = self.recorder.close(error, revised or {}, found | dict(info or {}))
         if not quiet:
             print(summary_text(record, self.recorder.path), flush=True)
         return record

@@ -1,6 +1,7 @@
 """What surrounds a Robotarium loop: the projection, the record, and a clean end."""
 
 import io
+import math
 import signal
 import sys
 import threading
@@ -22,6 +23,7 @@ from ..reprs import call_repr
 from ..results.record import Record
 from ..results.scene import moment_of
 from ..testbed import arena, simulator
+from ..testbed.estimation.response import Model, Response
 from ..testbed.pilot import ArenaController
 from ..testbed.rehearsal import Rehearsal
 from ..testbed.unicycle import Unicycles
@@ -106,11 +108,13 @@ class Session:
                 self._projection.update(moment_of(step), step.x, row)
 
     def _measured(self) -> dict[str, Any]:
-        now = cast(ArenaController, self._experiment.controller).observation
-        if now is None or now.response is None:
+        controller = cast(ArenaController, self._experiment.controller)
+        if (now := controller.observation) is None or now.response is None:
             return {}
+        stated = controller.observer.response
+        used = now.model if stated is True else Model.of(stated or Response(), now.counted)
         parked = {"parking_model": list(now.first_model)} if now.first_model else {}
-        return {"response": asdict(now.response)} | parked
+        return {"response": asdict(now.response), "lead": math.ceil(used.lead)} | parked
 
     @contextmanager
     def _optional_projection(self) -> Iterator[None]:

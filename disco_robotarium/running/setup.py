@@ -5,6 +5,7 @@ import copy
 import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import astuple
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -130,6 +131,9 @@ class RunSetup:
         return {
             "phases": [phase.name for phase in phases] if len(phases) > 1 else [],
             "position": [agent.position for agent in team.agents] if team.has_positions else [],
+            "alphas": [
+                [astuple(cost.class_k) for cost in phase.costs if cost.is_goal] for phase in phases
+            ],
             "name": self.name,
             "law": self.controller.law.name,
             "seed": self.seed,

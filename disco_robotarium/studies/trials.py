@@ -48,7 +48,8 @@ def _scores(controller: Controller, record: Record) -> dict[str, float]:
     first = min(299, len(record) // 2)
     values = record.total_cost[first:]
     scores = {
-        "certified": float(record["certified"][first:].mean()),
+        # One definition for all laws: every agent met the constraint that the paper prints.
+        "certified": float((record["slack"][first:] == 0).all(axis=1).mean()),
         "settling": metrics.settling_step(record),
         "effort": metrics.control_effort(record),
         "step_ms": 1000 * float(record["compute_s"].mean()),

@@ -1,0 +1,88 @@
+"""The summary's lines on `V`: where it went, what keeps it there, and what was certified."""
+
+from typing import Any
+
+from ..control.constraints import DROPPED_OUT
+from .record import Record, printable
+
+Figures = dict[str, Any]
+Lines = list[tuple[str, str]]
+
+MOST_NAMED = 6  # agents
+TRY = '; law="tracking" is made to meet its constraints'
+NEGATIVE = "A cost must be zero at its goal and positive elsewhere; subtract its least value"
+
+
+def cost_lines(figures: Figures, record: Record) -> Lines:
+    trend = figures.get("V_trend", "too short to tell where it is heading")
+    if trend == "holding":
+        trend = f"holds near {figures['V_level']:.2g}"
+    elif trend in ("falling", "rising"):
+        levels = f"from {figures['V_level_before']:.2g} to {figures['V_level']:.2g}"
+        trend = f"{trend}, {levels} over the last tenth of the run"
+    elif trend == "unfinished":
+        trend = "unfinished, since a phase never ran"
+    if (record["marks"][-1] & int(DROPPED_OUT)).any():
+        trend += ", without the stopped robots" if "poses" in record else ", without the retired"
+    lines = [("cost V", f"first {figures['first_V']:.3g}, last {figures['last_V']:.3g}: {trend}")]
+    if figures["negative"]:
+        lines.append(("", f"V is NEGATIVE, down to {figures['least_V']:.3g}. {NEGATIVE}"))
+    elif figures.get("V_trend") not in (None, "converged", "undefined"):
+        lines.append(("", _cause(figures, record)))
+    return [*lines, ("certified", _certified(figures) if "certified" in figures else "")]
+
+
+def _named(agents: list[int], kind: str) -> str:
+    if len(agents) > MOST_NAMED:
+        return f"{len(agents)} {kind}s are"
+    numbers = ", ".join(map(str, agents))
+    return f"{kind}s {numbers} are" if len(agents) > 1 else f"{kind} {numbers} is"
+
+
+def _cause(figures: Figures, record: Record) -> str:
+    info, kind = record.info, "robot" if "poses" in record else "agent"
+    # Of a record from an earlier release, only the law's lag is known.
+    found = info.get("shortfall", {"cause": "slow"} if info.get("lags") else None) or {}
+    cause, agents = found.get("cause"), found.get("agents", [])
+    is_falling = figures["V_trend"] in ("falling", "still descending")
+    if cause == "minimum":
+        return (
+            "No move down its gradient brings V near zero, so its minimum may not be zero: it has "
+            "an offset, terms that conflict, or a local minimum here"
+        )
+    if cause == "no input":
+        return (
+            f"The input cannot affect the cost where {_named(agents, kind)}. Give the cost a term "
+            "in a state that the input drives, such as the velocity"
+        )
+    if cause == "held":
+        groups = {
+            by: [i for i, own in zip(agents, found["by"], strict=True) if own == by]
+            for by in found["by"]
+        }
+        held = [f"{_named(who, kind)} held by {printable(by)}" for by, who in groups.items()]
+        remedy = "" if is_falling else ". Move the goal, or clear the way"
+        return f"At the end, short of the goal, {'; '.join(held)}{remedy}"
+    if cause == "limits":
+        remedy = "Give the run more steps" if is_falling else "Slow the task down"
+        return f"At the end, {_named(agents, kind)} at the limit of the input. {remedy}"
+    if info.get("lags"):
+        return f'`{figures["law"]}` lags behind a goal that moves; try law="tracking"'
+    return ""
+
+
+def _certified(figures: Figures) -> str:
+    if not figures["certified"]:
+        return f"no step, so nothing is guaranteed{'' if figures['law'] == 'tracking' else TRY}"
+    share = 1 if figures["certified"] == 1 else min(max(figures["certified"], 0.001), 0.999)
+    met = f"the commands met the constraints at {share:.1%} of steps"
+    if figures["negative"]:
+        return f"{met}, which guarantees nothing for a negative V"
+    if not (checked := figures["envelope"]):
+        return met
+    if not checked["above"]:
+        return f"{met}, and V kept to the envelope that this implies"
+    return (
+        f"{met}, but V was above the envelope that this implies at {checked['above']} of "
+        f"{checked['steps']}, by up to {checked['worst']:.3g} times"
+    )
