@@ -113,23 +113,24 @@ LATER_TASKS = [
 ]
 
 
-def experiment_for(function, neighbours, points, law, scale=1.0, steps=1200):
+def experiment_for(function, neighbours, points, law, scale=1.0, steps=1200, network=None):
     def scaled(*arguments):
         return scale * function(*arguments)
 
     robots = range(len(points))
     cost = disco.PrivateCost(scaled, neighbours) if neighbours else disco.SharedCost(scaled, robots)
     start = np.column_stack([points - (0.03, 0), np.zeros(len(points))])
-    return disco.Experiment(disco.Pilot(len(points), cost, law=law), start, steps)
+    return disco.Experiment(disco.Pilot(len(points), cost, law=law, network=network), start, steps)
 
 
-def measure(function, neighbours, points, law, scale=1.0, steps=1200):
+def measure(function, neighbours, points, law, scale=1.0, steps=1200, network=None):
     """From step 600 on: the unscaled `V` at the true points, jitter, and the certified share."""
 
     def total(x, t):
         return sum(function(i, x, t) for i in range(len(x))) if neighbours else function(x, t)
 
-    record = run_quietly(experiment_for(function, neighbours, points, law, scale, steps), STANDARD)
+    experiment = experiment_for(function, neighbours, points, law, scale, steps, network)
+    record = run_quietly(experiment, STANDARD)
     truth = zip(points_ahead(record["poses"][600:], 0.03), record["t"][600:], strict=True)
     return {
         "mean V": np.mean([total(x, t) for x, t in truth]),

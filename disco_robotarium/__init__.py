@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:  # for editors and type checkers
     from .control.agents import Agent as Agent
     from .control.barriers.barrier import Barrier as Barrier
+    from .control.barriers.connectivity import Connectivity as Connectivity
     from .control.barriers.discs import Discs as Discs
     from .control.barriers.obstacles import Obstacles as Obstacles
     from .control.barriers.private import PrivateBarrier as PrivateBarrier
@@ -18,6 +19,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .control.class_k import ClassK as ClassK
     from .control.constraints import Mark as Mark
     from .control.costs.cost import Cost as Cost
+    from .control.costs.graphs import Within as Within
     from .control.costs.private import PrivateCost as PrivateCost
     from .control.costs.shared import SharedCost as SharedCost
     from .control.evaluation import Evaluation as Evaluation
@@ -31,6 +33,8 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .files.grids import read_density as read_density
     from .files.maps import read_map as read_map
     from .files.tables import read_table as read_table
+    from .network.emulation import Network as Network
+    from .network.message import Message as Message
     from .results.pictures import plot as plot
     from .results.record import Record as Record
     from .results.record import load_record as load_record
@@ -65,6 +69,7 @@ __version__ = "0.3.0"
 _MODULES = {
     "control.agents": ["Agent"],
     "control.barriers.barrier": ["Barrier"],
+    "control.barriers.connectivity": ["Connectivity"],
     "control.barriers.discs": ["Discs"],
     "control.barriers.obstacles": ["Obstacles"],
     "control.barriers.private": ["PrivateBarrier"],
@@ -73,6 +78,7 @@ _MODULES = {
     "control.class_k": ["ClassK"],
     "control.constraints": ["Mark"],
     "control.costs.cost": ["Cost"],
+    "control.costs.graphs": ["Within"],
     "control.costs.private": ["PrivateCost"],
     "control.costs.shared": ["SharedCost"],
     "control.evaluation": ["Evaluation"],
@@ -83,6 +89,8 @@ _MODULES = {
     "files.grids": ["read_density"],
     "files.maps": ["read_map"],
     "files.tables": ["read_table"],
+    "network.emulation": ["Network"],
+    "network.message": ["Message"],
     "results.pictures": ["plot"],
     "results.record": ["Record", "load_record"],
     "results.summary": ["summarize"],

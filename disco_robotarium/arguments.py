@@ -12,7 +12,7 @@ from .arrays import Array
 from .errors import InputError
 
 
-def finite_array(value: Any, what: str, shape: tuple[int | None, ...] | None = None) -> Array:
+def real_array(value: Any, what: str, shape: tuple[int | None, ...] | None = None) -> Array:
     """A float copy of `value`. `None` in `shape` allows any length."""
     try:
         array = np.array(value, dtype=float, order="C")
@@ -21,6 +21,11 @@ def finite_array(value: Any, what: str, shape: tuple[int | None, ...] | None = N
     if shape is not None and shape != array.shape and not _fits(array.shape, shape):
         expected = ", ".join("any" if length is None else str(length) for length in shape)
         raise InputError(f"{what} must have shape ({expected}), not {array.shape}")
+    return array
+
+
+def finite_array(value: Any, what: str, shape: tuple[int | None, ...] | None = None) -> Array:
+    array = real_array(value, what, shape)
     if np.count_nonzero(np.isfinite(array)) < array.size:
         where = f" at index {np.argwhere(~np.isfinite(array))[0].tolist()}" if array.ndim else ""
         raise InputError(f"{what} holds a NaN or an infinity{where}")

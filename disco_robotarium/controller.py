@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arguments import finite_array, list_of, number_between, whole_number
+from .arguments import finite_array, list_of, number_between, real_array, whole_number
 from .arrays import Array, is_finite
 from .control.agents import Agent, made_up_states
 from .control.barriers.barrier import Barrier
@@ -18,7 +18,7 @@ from .control.constraints import Constraints
 from .control.costs.cost import Cost, HasWorkspace, with_gain
 from .control.evaluation import Requirement
 from .control.functions.user_function import UserFunction, as_input_error, optional, shapes_only
-from .control.history import History, Jumps, Memories
+from .control.history import KEPT_STEPS, Begun, History, Jumps, Memories
 from .control.laws.law import Law
 from .control.laws.smooth import warn_of_what_is_left_free
 from .control.preprocessor import Preprocessor, Steps
@@ -28,15 +28,20 @@ from .control.state import TeamState
 from .control.step import Step
 from .control.team import SINGLE_INTEGRATORS, Dynamics, Team
 from .errors import InputError
+from .network.emulation import Emulation, Network
+from .network.local import LocalController
+from .network.node import Node, require_local
 from .planner.local_planner import planner_for
 from .reprs import call_repr
 from .stages.dropout import Retirements, hold_still
 from .stages.moving_frame import moving_frame
 from .stages.phases import Phases, Task, phases_of
-from .stages.schedule import Schedule, fade
+from .stages.schedule import Schedule, fade, require_timed
 from .tasks.laws import find_law
 
 Nominal = Callable[[TeamState], Array]
+
+KEPT_ON_A_NETWORK = 300  # steps that `qp` finds without a record; each holds every agent's inbox
 
 
 class Controller:
@@ -51,6 +56,7 @@ class Controller:
             the law's own.
         sidestep: let the local planner lead the nominal input round obstacles and other agents.
             For planar single integrators, and for agents with a `position`.
+        network: with a `Network`, each agent runs its own controller, over such links.
     """
 
     # Barriers that come with the kind of vehicle. A run does not report them as the user's.
@@ -66,7 +72,13 @@ class Controller:
         law: str | Law = "smooth",
         nominal: Callable[[Array, float], ArrayLike] | None = None,
         sidestep: bool = False,
+        network: Network | None = None,
     ) -> None:
+        if not isinstance(network, Network | None):
+            raise InputError(
+                f"network must be a Network, such as Network(loss=0.1), not {network!r:.60}"
+            )
+        self.network = network
         self.team = team = Team(agents)
         self.phases = phases_of(costs)
         self.barriers: list[Barrier] = list_of(Barrier, barriers, "barriers")
@@ -93,7 +105,7 @@ class Controller:
 
     def _assemble(self) -> None:
         """A step passes only through the stages that its task needs."""
-        self._history, self._schedule = History(), Schedule(self.phases, self._confines)
+        self._history, self._schedule = self._new_history(), Schedule(self.phases, self._confines)
         self.preprocessors: list[Preprocessor] = [*self._vehicle_preprocessors(), Jumps()]
         if self._retirements.is_needed:
             self.preprocessors.insert(0, self._retirements)
@@ -104,12 +116,20 @@ class Controller:
             self.filters.append(moving_frame)
         if len(self.phases) > 1:
             self.filters.append(fade)
+        self._emulation = self.network and Emulation(
+            self.network, self.team, self.law, self.filters
+        )
         at_rest = TeamState.at_rest(self.team, np.zeros((self.team.size, self.team.dim)))
         self._at_rest = at_rest.replace(
             costs=self.phases[0].costs,
             barriers=self.barriers,
             built_in_barriers=self.built_in_barriers,
         )
+
+    def _new_history(self) -> History:
+        if self.team.own is not None:
+            return History(1)
+        return History(KEPT_ON_A_NETWORK if self.network else KEPT_STEPS)
 
     def _vehicle_preprocessors(self) -> list[Preprocessor]:
         return []
@@ -122,7 +142,8 @@ class Controller:
         task: dict[str, Any] = {"costs": self.costs, "barriers": self.barriers}
         if len(self.phases) > 1:
             task = {"phases": [phase.name for phase in self.phases], "barriers": self.barriers}
-        return {name: given for name, given in task.items() if given} | {"law": self.law.name}
+        task |= {"law": self.law.name, "network": self.network}
+        return {name: given for name, given in task.items() if given}
 
     @property
     def costs(self) -> list[Cost]:
@@ -173,19 +194,54 @@ class Controller:
         """One step. Without a time it is `period` later. A replay gives the `applied` inputs."""
         started = time.perf_counter()
         with np.errstate(all="ignore"):  # what overflows is marked
-            measured, memory = self._history.recall(new, t, period)
-            state, lasting = self._preprocess(measured, memory.lasting)
-            if is_finite(state.x):
-                problem, fleeting = self._formulate(state, memory.fleeting)
-                step = solve(problem, started)
-            else:
-                step, fleeting = standstill(state, started), {}
+            begun = self.begin(new, t, period)
+            step, fleeting = self._solve(begun.state, begun.before.fleeting, started)
         if applied is not None:
-            step.u, step.commands = applied, state.dynamics.commands(applied)
+            step.u, step.commands = applied, begun.state.dynamics.commands(applied)
+        self.finish(begun, step, fleeting)
+        return step
+
+    def begin(self, new: TeamState, t: float | None, period: float = 0.0) -> Begun:
+        measured, memory = self._history.recall(new, t, period)
+        state, lasting = self._preprocess(measured, memory.lasting)
+        return Begun(measured, state, memory, lasting)
+
+    def _solve(self, state: TeamState, memory: Memory, started: float) -> tuple[Step, Memory]:
+        if not is_finite(state.x):
+            return standstill(state, started), {}
+        if self._emulation:
+            step, links = self._emulation.step(state, memory.get(self._emulation), started)
+            return step, {self._emulation: links}
+        problem, memory = self._formulate(state, memory)
+        return solve(problem, started), memory
+
+    def finish(self, begun: Begun, step: Step, fleeting: Memory) -> None:
+        measured, state, before, lasting = begun
         for stage in self.preprocessors:
             lasting[stage] = stage.after(lasting[stage], step)
-        self._history.add(measured, state, step.u, memory, Memories(lasting, fleeting))
-        return step
+        self._history.add(measured, state, step.u, before, Memories(lasting, fleeting))
+
+    def local(self, agent: int) -> LocalController:
+        """A controller for this one agent, which gets its own state and its neighbours'
+        messages."""
+        agent = whole_number(agent, "the agent's number", 0, self.team.size - 1)
+        require_local(self.law)
+        require_timed(self.phases)
+        if self._nominal:
+            raise InputError(
+                "the `nominal` function takes every agent's state; give each local controller its "
+                "own instead, as in step(x, t, messages, nominal=u)"
+            )
+        alone = copy.copy(self)
+        alone.team = self.team.part(np.array([agent]), agent, np.ones(1, bool))
+        alone.network, alone._retirements = None, self._retirements.of(agent)
+        alone._assemble()
+        return LocalController(alone, self.team, Node(self.team, agent, self.law, alone.filters))
+
+    def measure_one(self, measurement: Any) -> TeamState:
+        """For a team of one."""
+        state = real_array(measurement, "the agent's state", (self.team.agents[0].dim,))
+        return self.measure(np.pad(state, (0, self.team.dim - len(state)))[None])
 
     def _preprocess(self, state: TeamState, memory: Memory) -> tuple[TeamState, dict[Any, Any]]:
         updated = {}
@@ -221,8 +277,7 @@ class Controller:
         last = self._history.last
         if last is None or not is_finite(last.state.x):
             return None, self.team.resting_input
-        problem = self._formulate(last.state, last.memory)[0]
-        return problem, self.law.solve(build_qp(problem))[0]
+        return self._formulate(last.state, last.memory)[0], self._history.last_inputs
 
     def memory_of(self, stage: Preprocessor) -> Any:
         """After the last step."""
@@ -230,7 +285,7 @@ class Controller:
 
     def reset(self) -> None:
         """Forget every step so far; the next starts from rest, and in the first phase."""
-        self._history = History()
+        self._history = self._new_history()
         self._retirements.reset()
 
     def state(self, x: Any, t: float = 0.0) -> TeamState:
@@ -269,9 +324,13 @@ class Controller:
         source = self if record is None else self._replayed(record, t)
         with np.errstate(all="ignore"):
             state, memory = source._arguments(new, t)
-            problem = self._formulate(state, memory)[0]
+            problem, row = self._formulate(state, memory)[0], agent
+            if self._emulation:
+                problem = self._emulation.problems(state, memory.get(self._emulation))[0][agent]
+                row = problem.state.team.own or 0
+                limits = [each.of_one(agent, row) for each in limits]
             qp = build_qp(problem._replace(limits=[*problem.limits, *limits]))
-        return qp.of_agent(agent, self.team.agents[agent].H)
+        return qp.of_agent(row, self.team.agents[agent].H)
 
     def _arguments(self, new: TeamState, t: float) -> tuple[TeamState, Memory]:
         """Those of the step that was taken at this time and state, or else of one taken now."""
@@ -286,7 +345,10 @@ class Controller:
             raise InputError(f"the record is of another team: its inputs are {shape}")
         other = copy.copy(self)
         stages = [self._retirements, *(s for s in self.preprocessors if s is not self._retirements)]
-        other.preprocessors, other._history = [s.replaying(record) for s in stages], History()
+        other.preprocessors, other._history = (
+            [s.replaying(record) for s in stages],
+            self._new_history(),
+        )
         for k in range(np.searchsorted(record["t"], until, "right")):
             new = self.measure(record["x"][k], self._recorded_dynamics(record, k))
             other.advance(new, float(record["t"][k]), applied=record["u"][k])
@@ -306,7 +368,7 @@ class Controller:
         """A first step of this phase, so that its faults show early. This changes no memory."""
         begun = self._schedule.begin(index, 0.0, state := self.measure(x))
         with np.errstate(all="ignore"):
-            step = solve(self._formulate(self._schedule.within(begun, state), {})[0])
+            step = self._solve(self._schedule.within(begun, state), {}, 0.0)[0]
         self._schedule.after([begun], step)
         return step
 

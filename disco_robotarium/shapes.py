@@ -73,6 +73,17 @@ class Links:
     name: str = ""
 
 
+def padded_pairs(pairs: Array, agents: int) -> Array:
+    """Links that change, as an array of one size for the record, filled up with `(0, 0)`.
+
+    It has room for all pairs of up to 21 agents, and for ten links an agent beyond that.
+    """
+    padded = np.zeros((max(min(agents * (agents - 1) // 2, 10 * agents), 1), 2), np.int32)
+    distinct = np.unique(pairs.min(axis=1) * agents + pairs.max(axis=1))[: len(padded)]
+    padded[: len(distinct)] = np.column_stack(np.divmod(distinct, agents))
+    return padded
+
+
 @dataclass(frozen=True)
 class Field:
     """A heat map of `function(q, t) >= 0`, from points (M, 2) to (M,), over a polygon."""

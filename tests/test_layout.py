@@ -14,21 +14,32 @@ from disco_robotarium.upload.sources import collect
 
 PACKAGE = ROOT / "disco_robotarium"
 BASE = {"arrays", "arguments", "edges", "errors", "free_space", "reprs", "shapes"}
-STEP = {"control", "planner", "stages", "tasks", "controller"}
+STEP = {"control", "network", "planner", "stages", "tasks", "controller"}
 MAY_IMPORT = {
     "drawing": set(),
     "files": set(),
     "control": set(),  # the core knows of no stage, task or vehicle
     "planner": {"control"},
     "stages": {"control"},
+    "network": {"control", "stages"},
     "tasks": {"control", "stages"},
     "testbed": STEP,
     "results": STEP | {"drawing", "testbed"},
     "running": STEP | {"drawing", "testbed", "results"},
     "scenarios": STEP | {"testbed", "running"},
     "studies": STEP | {"drawing", "files", "testbed", "results", "running", "scenarios"},
-    "upload": {"files", "testbed", "running", "scenarios"},
-    "cli": {"control", "files", "testbed", "results", "running", "scenarios", "studies", "upload"},
+    "upload": {"files", "network", "testbed", "running", "scenarios"},
+    "cli": {
+        "control",
+        "files",
+        "network",
+        "testbed",
+        "results",
+        "running",
+        "scenarios",
+        "studies",
+        "upload",
+    },
 }
 
 

@@ -65,44 +65,6 @@ def test_a_graph_that_changes(law):
     assert links == [16, 20] and np.ptp(x[:3], axis=0).max() < 0.01 and (x[3] == 5).all()
 
 
-class Inbox(Preprocessor):
-    """Puts in the last velocities that the neighbours have told of."""
-
-    velocities = None
-
-    def __call__(self, memory, state):
-        return None, state.replace(velocity=self.velocities) if state.age.any() else state
-
-
-@pytest.mark.parametrize("law", ["paper", "smooth", "tracking"])
-def test_a_controller_for_one_robot(law):
-    def link(i, x, t):
-        return np.sum((x[i] - (x[i - 1] - (0.5, 0) if i else (0.1 * t, np.sin(t)))) ** 2)
-
-    def controller():
-        cost = disco.PrivateCost(link, [[i - 1] if i else [] for i in range(5)])
-        return disco.Controller([disco.Agent(max_input=1)] * 5, cost, law=law)
-
-    team, alone, inboxes = (
-        controller(),
-        [controller() for _ in range(5)],
-        [Inbox() for _ in range(5)],
-    )
-    for own, inbox in zip(alone, inboxes, strict=True):
-        own.preprocessors.append(inbox)
-    x, u = np.random.default_rng(0).normal(size=(5, 2)), np.zeros((5, 2))
-    for k in range(25):
-        told = team._history._after.fleeting.get((team.law, 0))
-        last, u = u, team.step(x, DT * k).u
-        for i, (own, inbox) in enumerate(zip(alone, inboxes, strict=True)):
-            is_known = (np.abs(np.arange(5) - i) <= 1 + (law == "tracking"))[:, None]
-            inbox.velocities = last * is_known
-            if k:  # under `tracking`, a message also has the sender's entries of the law's memory
-                own._history._after.fleeting.update({(own.law, 0): told})
-            assert own.step(x * is_known, DT * k).u[i] == pytest.approx(u[i], abs=1e-9)
-        x = x + DT * u
-
-
 class Restart(Preprocessor):
     def __call__(self, memory, state):
         others = np.arange(len(state.x)) != (0 if 1.99 < state.t < 2.02 else -1)

@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..files.grids import read_density
 from ..files.maps import read_domain, read_map
 from ..files.tables import read_table
+from ..network.emulation import Network
 from ..testbed.arena import ARENA
 from ..testbed.rehearsal import Rehearsal
 
@@ -30,6 +31,10 @@ def scenario_options(arguments: Namespace) -> dict[str, Any]:
     options = _given(arguments, PLAIN)
     for name, path in _given(arguments, TABLES).items():
         options[name] = read_table(path, TABLES[name])
+    links = _given(arguments, ("range", "message_delay", "loss"))
+    if links or getattr(arguments, "network", False):
+        delay = links.pop("message_delay", 0)
+        options["network"] = Network(delay=delay, seed=options.get("seed", 0), **links)
     if arguments.domain is not None:
         options["domain"] = read_domain(arguments.domain)
     if arguments.map is not None:

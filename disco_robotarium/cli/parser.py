@@ -43,6 +43,7 @@ def build_parser() -> Parser:
 def _run(parser: Parser) -> None:
     parser.add_argument("name", metavar="NAME", help=SCENARIOS)
     _single_run(_scenario(parser))
+    _network(parser)
     _rehearsal(parser)
     parser.add_argument(
         "--no-prediction", action="store_true", help="do not make up for the robots' response"
@@ -80,6 +81,7 @@ def _bundle(parser: Parser) -> None:
     _time_limit(parser)
     _testbed(parser)
     _single_run(_scenario(parser))
+    _network(parser)
     _rehearsal(parser)
 
 
@@ -137,6 +139,14 @@ def _single_run(group: Any) -> None:
     group.add_argument("--law", help=LAWS)
     group.add_argument("--gain", type=float, help="the law's gain, in 1/s")
     group.add_argument("--seed", metavar="N", type=int, help="default 0")
+
+
+def _network(parser: Parser) -> None:
+    group = parser.add_argument_group("network", "With any of these, each robot runs on its own.")
+    group.add_argument("--network", action="store_true", help="with perfect links")
+    group.add_argument("--range", metavar="METRES", type=float, help="of a message")
+    group.add_argument("--message-delay", metavar="STEPS", type=int, help="of each message")
+    group.add_argument("--loss", metavar="FRACTION", type=float, help="of the messages")
 
 
 def _scenario(parser: Parser) -> Any:

@@ -60,6 +60,11 @@ class Constraints:
         owner, a, b = self.owner[kept], self.a[kept], self.b[kept]
         return Constraints(owner, a, b, self.label, self.priority, self.penalty, cap)
 
+    def of_one(self, agent: int, row: int) -> "Constraints":
+        """One agent's, for a part of the team in which it has this row. They have no cap."""
+        b = self.b[is_own := self.owner == agent]
+        return Constraints(np.full(len(b), row), self.a[is_own], b, self.label, self.priority)
+
     def shortfall(self, u: Array) -> Array:
         """By how much each is missed under the inputs `u` (N, m)."""
         value = row_dot(self.a, u.take(self.owner, 0)) + self.b

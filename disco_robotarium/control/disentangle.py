@@ -71,7 +71,8 @@ class Objective:
         gradient: `∇_i V`, of the total, so that it counts the neighbours' costs too.
         constraints: the paper's, `a·u + b <= 0`.
         certificate: those that the law's guarantee needs; the paper's, unless a law says otherwise.
-        floor: what `V` falls towards while those hold.
+        floor: what `V` falls towards while those hold; `α⁻¹` of the total supply.
+        supply: `α(ε_i)`, by which each agent's certificate asks for less, if it does.
     """
 
     def __init__(self, cost: Cost, evaluation: Evaluation, state: TeamState) -> None:
@@ -92,6 +93,7 @@ class Objective:
         on_velocities = Constraints(agents, a, b, cost.label, Priority.TASK, cost.slack_penalty)
         self.constraints = self.certificate = state.dynamics.on_inputs(on_velocities)
         self.floor = 0.0
+        self.supply: Array | None = None
 
     @cached_property
     def own_gradient(self) -> Array:

@@ -14,6 +14,7 @@ from ..reprs import repr_from_attributes
 from ..shapes import Shape
 from .agents import made_up_states
 from .functions.user_function import compare_derivative, shapes_only, time_derivative
+from .locality import Needs
 from .state import TeamState
 from .team import Team
 
@@ -98,6 +99,17 @@ class Requirement(ABC):
     def shapes(self, team: Team) -> list[Shape]:
         """What there is to see of this, on the floor and in every picture."""
         return []
+
+    def needs(self, team: Team, agent: int) -> Needs | None:
+        """For that agent's own controller; `None` if this does not concern it. All by default."""
+        return Needs(team.everyone)
+
+    def for_part(self, part: Team) -> "Requirement | None":
+        """This on the rows of a part of the team; `None` if a state that it needs is missing.
+
+        Only what concerns the agent `part.own` has to be right.
+        """
+        return self if np.count_nonzero(part.is_heard) == part.whole_size else None
 
     def check(self, team: Team) -> None:
         """Raise `InputError` unless this fits the team. By default, try it at a made-up state."""

@@ -6,7 +6,7 @@
 """
 
 from collections import OrderedDict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,8 +34,19 @@ class Call(NamedTuple):
     memory: Memory  # of the law and the filters, before the step
 
 
+class Begun(NamedTuple):
+    """A step that has been preprocessed."""
+
+    measured: TeamState
+    state: TeamState
+    before: Memories
+    lasting: dict[Preprocessor, Any]  # the preprocessors' new memory
+
+
 class History:
-    def __init__(self) -> None:
+    def __init__(self, kept_steps: int = KEPT_STEPS) -> None:
+        self._kept_steps = kept_steps
+        self.last_inputs = np.zeros(0)
         self._by_time: OrderedDict[float, Call] = OrderedDict()
         self.last: Call | None = None
         self._velocity = np.zeros(0)  # from the inputs that the last call gave
@@ -75,9 +86,10 @@ class History:
     ) -> None:
         """The velocity is that of the inputs, not the nominal ones, which would wind up."""
         self._before, self._after, self._velocity = before, after, state.dynamics.velocity(u).copy()
+        self.last_inputs = u
         self._by_time.pop(measured.t, None)  # so that the oldest is always the first
         self.last = self._by_time[measured.t] = Call(measured, state, before.fleeting)
-        if len(self._by_time) > min(KEPT_STEPS, KEPT_NUMBERS // state.x.size + 1):
+        if len(self._by_time) > min(self._kept_steps, KEPT_NUMBERS // state.x.size + 1):
             self._by_time.popitem(last=False)
 
     def look_back(self, asked: TeamState, t: float) -> tuple[TeamState, Memory] | None:

@@ -14,6 +14,7 @@ constraints as they are, this is the paper's QP. Every function here is pure.
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from inspect import isgenerator
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ from .constraints import Constraints, Mark
 from .disentangle import Objective, safety_constraints
 from .evaluation import Evaluation
 from .laws.law import Law
+from .locality import Result, Rounds, as_one_team
 from .qp.team_qp import TeamQP
 from .state import TeamState
 from .step import PredictedStep, Step, Values
@@ -53,25 +55,38 @@ class Problem(NamedTuple):
 
 
 # Changes the nominal input, or moves duty between constraints. Its memory is `None` at first.
-Filter = Callable[[Any, Problem], tuple[Any, Problem]]
+Filter = Callable[[Any, Problem], tuple[Any, Problem] | Rounds[tuple[Any, Problem]]]
 
 
 def formulate(
     state: TeamState, law: Law, filters: Sequence[Filter], memory: Memory
 ) -> tuple[Problem, Memory]:
     """The problem for this state, and the memory for the next step."""
+    return as_one_team(formulate_in_rounds(state, law, filters, memory))
+
+
+def formulate_in_rounds(
+    state: TeamState, law: Law, filters: Sequence[Filter], memory: Memory
+) -> Rounds[tuple[Problem, Memory]]:
+    problem = as_predicted(partial(_unfiltered, law=law, memory=memory), state)
+    updated: dict[Any, Any] = {(law, state.phase): problem.law_memory}
+    for stage in filters:
+        result: Any = stage(memory.get(stage), problem)
+        updated[stage], problem = (yield from result) if isgenerator(result) else result
+    return problem, updated
+
+
+def as_predicted(function: Callable[[TeamState], Result], state: TeamState) -> Result:
+    """A user's function may end at a later time or place. That is no error until the run gets
+    there, so the prediction is given up for the time, and then for the place too."""
     if state.x_ahead is not None:
-        # A user's function may end at a later time or place. That is no error until the run gets
-        # there, so the prediction is given up for the time, and then for the place too.
         for lead in (state.lead, 0.0):
             with suppress(UserFunctionError):
-                return _formulate(state.ahead(lead), law, filters, memory)
-    return _formulate(state, law, filters, memory)
+                return function(state.ahead(lead))
+    return function(state)
 
 
-def _formulate(
-    state: TeamState, law: Law, filters: Sequence[Filter], memory: Memory
-) -> tuple[Problem, Memory]:
+def _unfiltered(state: TeamState, law: Law, memory: Memory) -> Problem:
     task, key = state.on_task_clock(), (law, state.phase)  # a law starts each phase afresh
     objectives = [Objective(cost, cost.evaluate(task), task) for cost in state.costs]
     law_memory = law.update(task, objectives, memory.get(key))
@@ -79,7 +94,7 @@ def _formulate(
 
     barriers = [*state.built_in_barriers, *state.barriers]
     evaluations = [barrier.evaluate(state) for barrier in barriers]
-    problem = Problem(
+    return Problem(
         state,
         law,
         law_memory,
@@ -91,10 +106,6 @@ def _formulate(
         nominal=_within_top_speed(nominal, state, law),
         has_task=state.active if len(state.stopped) else None,
     )
-    updated: dict[Any, Any] = {key: law_memory}
-    for stage in filters:
-        updated[stage], problem = stage(memory.get(stage), problem)
-    return problem, updated
 
 
 def build_qp(problem: Problem) -> TeamQP:
@@ -106,29 +117,21 @@ def build_qp(problem: Problem) -> TeamQP:
         task = [_relaxed(each, nominal, problem.relaxation) for each in task]
     if problem.has_task is not None:
         task = [each.only_of(problem.has_task) for each in task]
-    return TeamQP(nominal, [*task, *problem.safety, *problem.limits], state.team.roots)
+    blocks = [*task, *problem.safety, *problem.limits]
+    if state.team.own is not None:
+        is_own = state.team.everyone == state.team.own
+        blocks = [block.only_of(is_own) for block in blocks if len(block.b)]
+    return TeamQP(nominal, blocks, state.team.roots)
 
 
 def solve(problem: Problem, started: float = 0.0) -> Step:
-    state = problem.state
-    u, marks = problem.law.solve(build_qp(problem))
+    state, (u, marks) = problem.state, inputs_and_marks(problem)
     costs = [objective.evaluation for objective in problem.objectives]
-    for evaluation in (*costs, *problem.evaluations):
-        if len(evaluation.degenerate):
-            marks[evaluation.degenerate] |= int(Mark.DEGENERATE)
-    if not is_finite(u):
-        failed = ~np.isfinite(u).all(axis=1)
-        u[failed] = state.team.resting_input[failed]
-        marks[failed] |= int(Mark.BAD_STATE)
-    if len(state.stopped):
-        marks[state.stopped] = 0
-    marks |= state.marks
-
-    slack, certified, floor = _guarantee(problem, u)
+    slack, certified, floor = guarantee(problem, u)
     present = state.present or state
     step = Step(
         present.t,
-        _as_measured(present),
+        as_measured(present),
         u,
         _values(problem.objectives, state),
         slack,
@@ -143,14 +146,29 @@ def solve(problem: Problem, started: float = 0.0) -> Step:
         phase_t=present.phase_t,
         commands=state.dynamics.commands(u),
     )
-    return step if present is state else PredictedStep(step, partial(_evaluated, present))
+    return step if present is state else PredictedStep(step, partial(evaluated, present))
 
 
-def _as_measured(state: TeamState) -> Array:
+def inputs_and_marks(problem: Problem) -> tuple[Array, Array]:
+    state = problem.state
+    u, marks = problem.law.solve(build_qp(problem))
+    for evaluation in (*(each.evaluation for each in problem.objectives), *problem.evaluations):
+        if len(evaluation.degenerate):
+            marks[evaluation.degenerate] |= int(Mark.DEGENERATE)
+    if not is_finite(u):
+        failed = ~np.isfinite(u).all(axis=1)
+        u[failed] = state.team.resting_input[failed]
+        marks[failed] |= int(Mark.BAD_STATE)
+    if len(state.stopped):
+        marks[state.stopped] = 0
+    return u, marks | state.marks
+
+
+def as_measured(state: TeamState) -> Array:
     return (state.x if state.x_measured is None else state.x_measured).copy()
 
 
-def _evaluated(state: TeamState) -> Values:
+def evaluated(state: TeamState) -> Values:
     with np.errstate(all="ignore"):
         task = state.on_task_clock()
         objectives = [Objective(cost, cost.evaluate(task), task) for cost in state.costs]
@@ -172,7 +190,7 @@ def standstill(state: TeamState, started: float) -> Step:
     """At a state that is not finite, no agent can know that moving is safe."""
     size, u = state.team.size, state.team.resting_input.copy()
     marks, V = np.full(size, Mark.BAD_STATE, np.uint8), np.full(size, np.nan)
-    step = Step(state.t, _as_measured(state), u, V, np.zeros(size), marks, started=started)
+    step = Step(state.t, as_measured(state), u, V, np.zeros(size), marks, started=started)
     step.phase, step.phase_t, step.commands = state.phase, state.phase_t, state.dynamics.commands(u)
     return step
 
@@ -202,9 +220,12 @@ def _relaxed(task: Constraints, nominal: Array, relaxation: Array) -> Constraint
     return task.with_bound(task.b - share**2 * (missed + spare))
 
 
-def _guarantee(problem: Problem, u: Array) -> tuple[Array, bool, float]:
+def guarantee(problem: Problem, u: Array) -> tuple[Array, bool, float]:
     """Each agent's slack, whether the inputs meet the certificates, and `V`'s floor."""
     state = problem.state
+    counts = state.active if len(state.stopped) else None
+    if state.team.own is not None:
+        counts = state.active & (state.team.everyone == state.team.own)
     slack, certified, floor = np.zeros(len(u)), True, 0.0
     for objective in problem.objectives:
         if not objective.cost.is_goal:
@@ -213,8 +234,8 @@ def _guarantee(problem: Problem, u: Array) -> tuple[Array, bool, float]:
         slack[objective.index] += missed
         floor += objective.floor
         certificate = objective.certificate
-        if len(state.stopped):
-            certificate = certificate.only_of(state.active)
+        if counts is not None:
+            certificate = certificate.only_of(counts)
         if certificate is not objective.constraints:
             missed = certificate.shortfall(u)
         certified = certified and problem.law.certifies(certificate, u, missed)

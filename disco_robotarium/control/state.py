@@ -36,6 +36,12 @@ class TeamState:
     present: "TeamState | None" = None  # in the state that `ahead` gives, the one that it came from
     x_measured: Array | None = None  # for the record, where `x` is an estimate in its place
 
+    # One agent's view of a network, in which `x` is what the messages say.
+    sensed_offset: Array | None = None  # (N, n) from there to what a proximity sensor says
+    is_silent: Array | None = None  # (N,) for so long that the task takes it to have dropped out
+    knows: Array | None = None  # (N, N) whether agent i has j's message of this step, if not all do
+    staleness: float = 0.0  # steps; the mean age of the messages that the task uses
+
     costs: Sequence[Any] = ()
     barriers: Sequence[Any] = ()  # the user's, which a run reports
     built_in_barriers: Sequence[Any] = ()  # those of the vehicle, the arena and the task
@@ -72,7 +78,8 @@ class TeamState:
 
     def on_task_clock(self) -> "TeamState":
         """As a cost and a law see it: each phase's time starts at 0."""
-        return self.replace(t=self.phase_t, phase_start=0.0) if self.phase else self
+        task = self.replace(t=self.phase_t, phase_start=0.0) if self.phase else self
+        return task if self.is_silent is None else task.stopping(self.is_silent, Mark(0))
 
     def ahead(self, lead: float) -> "TeamState":
         """At `x_ahead`, that many seconds later."""

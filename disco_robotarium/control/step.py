@@ -13,6 +13,16 @@ from .evaluation import Evaluation
 from .team import Dynamics
 
 
+class Traffic(NamedTuple):
+    """What a network carried in one step. Each is a field of the record, after `network_`."""
+
+    links: Array  # (N, N) whether the report that agent j sends now will reach agent i
+    ages: Array  # (N, N) in steps, of the report of j that i used; -1 if it used none
+    unheard: Array  # (N,) an agent that i's task needs, and that has been silent for long; or -1
+    messages: Array  # (N,) that each agent sent
+    bytes: Array  # (N,) in those
+
+
 @dataclass(repr=False)
 class Step:
     """What the controller did at one instant. Arrays have one row per agent."""
@@ -33,6 +43,7 @@ class Step:
     phase_t: float = 0.0  # the time within that phase
     # What to send: from a `Pilot`, `v, w` in rps's 2×N layout, and from a `Controller`, `u`.
     commands: Array = field(default_factory=lambda: np.zeros(0))
+    traffic: Traffic | None = None  # on a `Network`
 
     def __repr__(self) -> str:
         marks = {i: Mark(mark).name for i, mark in enumerate(self.marks.tolist()) if mark}

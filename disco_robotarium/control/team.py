@@ -1,11 +1,12 @@
 """A team of agents as arrays, and its dynamics at one state."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import TINY, Array, indices, positions_of, row_dot
+from ..arrays import TINY, Array, indices, positions_of, row_dot, shallow_copy
 from ..errors import InputError
 from .agents import Agent
 from .constraints import Constraints, Priority
@@ -68,7 +69,11 @@ SINGLE_INTEGRATORS = Dynamics()
 
 
 class Team:
-    """Agents as arrays with one row each. Shorter states and inputs are padded with zeros."""
+    """Agents as arrays with one row each. Shorter states and inputs are padded with zeros.
+
+    One agent's controller works on a `part` of the team. Then `numbers` holds each row's number in
+    the whole, `own` is that agent's row, and `is_heard` says whose messages the task may use.
+    """
 
     def __init__(self, agents: Sequence[Agent]) -> None:
         if not (
@@ -77,7 +82,9 @@ class Team:
             raise InputError("agents must be a list of at least one Agent, such as [Agent()] * 3")
         self.agents = list(agents)
         self.size = len(agents)
-        self.everyone = indices(self.size)
+        self.everyone = self.numbers = indices(self.size)
+        self.whole_size, self.is_heard = self.size, np.ones(self.size, bool)
+        self.own: int | None = None
         self.dims = np.array([agent.dim for agent in agents])
         self.dim = int(self.dims.max())
         self.inputs = max(agent.inputs for agent in agents)
@@ -97,6 +104,23 @@ class Team:
         self.space = max(len(agent.position) for agent in agents)
         if self.has_positions:
             self.top_speed = np.inf
+
+    def part(self, numbers: Array, agent: int, is_heard: Array) -> "Team":
+        """The agents of these rising `numbers`, as one of them sees them."""
+        part, first = shallow_copy(self), self.limits.owner.searchsorted([agent, agent + 1])
+        part.numbers, part.own, part.is_heard = numbers, int(numbers.searchsorted(agent)), is_heard
+        part.agents, part.size = [self.agents[i] for i in numbers], len(numbers)
+        part.everyone, part.dims = indices(part.size), self.dims[numbers]
+        part.resting_input = self.resting_input[numbers]
+        part.roots = None if self.roots is None else self.roots[numbers]
+        a, b = self.limits.a[slice(*first)], self.limits.b[slice(*first)]
+        part.limits = replace(self.limits, owner=np.full(len(b), part.own), a=a, b=b)
+        return part
+
+    def rows_of(self, agents: Array) -> Array | None:
+        """Of the agents with these numbers; `None` unless all have been heard."""
+        rows = np.minimum(self.numbers.searchsorted(agents), self.size - 1)
+        return rows if (self.is_heard[rows] & (self.numbers[rows] == agents)).all() else None
 
     def positions(self, x: Array) -> Array:
         return (

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from .layer import Layer
 
+RADIO = "#303030"
 LINK, OBSTACLE, LEADER = "#d81b9c", "#2b6fd6", "#1746b5"
 TRAIL, FOLLOWER = "#1e9e4a", "#f0509b"  # the paper's, where agents are not told apart
 CROSS = "#e00000"

@@ -47,7 +47,7 @@ class Moment(NamedTuple):
         return self.t if layer.phase is None else self.phase_t
 
     def intact(self, pairs: Array) -> Array:
-        return pairs[~self.is_out[pairs].any(axis=1)]
+        return pairs[~self.is_out[pairs].any(axis=1) & (pairs[:, 0] != pairs[:, 1])]
 
 
 def in_dimensions(points: Array, dim: int) -> Array:

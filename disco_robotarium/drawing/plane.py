@@ -148,6 +148,8 @@ class PlanePainter:
 
     def _links(self, layer: Layer, colour: str) -> tuple[Any, Update]:
         lines = self._strokes(colours.LINK, 0.6)
+        if layer.look == "network":
+            lines.set(color=colours.RADIO, linewidth=0.45 * self._width, zorder=0.58)
         return lines, lambda t, x, pairs: lines.set_segments(x[pairs])
 
     def _field(self, layer: Layer, colour: str) -> tuple[Any, Update]:

@@ -50,7 +50,7 @@ class SpacePainter:
             artist = self._line("o", colours.LEADER, 4.5)
             self._leader_trails[layer.fields[0]] = self._line("--", colours.LEADER)
         elif layer.kind == "links":
-            artist = self._line("-", colours.TRAIL)
+            artist = self._line("-", colours.RADIO if layer.look == "network" else colours.TRAIL)
         elif style := {"points": "X", "line": "--", "segments": "-"}.get(layer.kind):
             artist = self._line(style, colour, 6)
         else:

@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import TINY, Array, as_complex, as_points
+from ..arrays import TINY, Array, as_complex, as_points, lengths
 from ..control.barriers.barrier import Barrier
 from ..control.barriers.clearance import Clearance, Keeps
 from ..control.barriers.separation import Separation
 from ..control.constraints import Constraints
+from ..control.locality import Rounds, SharesMemory
 from ..control.problem import Filter, Problem
+from ..control.state import TeamState
 from ..control.team import Team
 from ..errors import InputError
 from ..free_space import free_space
@@ -60,30 +62,53 @@ class Manoeuvres(NamedTuple):
     """The planner's memory."""
 
     phase: int
-    following: dict[int, WallFollowing]
+    following: dict[int, WallFollowing]  # by row
     priorities: Priorities | None
 
 
-class LocalPlanner:
+class LocalPlanner(SharesMemory):
     """Nothing on a map is thinner than `thinnest`, so a goal that near needs no route."""
 
     def __init__(self, maps: list[Map], thinnest: float) -> None:
         self.maps, self._thinnest = maps, thinnest
 
-    def __call__(self, memory: Manoeuvres | None, problem: Problem) -> tuple[Manoeuvres, Problem]:
+    def memory_width(self, dim: int) -> int:
+        return 6
+
+    def pack(self, memory: Manoeuvres, row: int) -> Array:
+        if memory.priorities is None:
+            return np.zeros(6)
+        intent, *others = (each[row] for each in memory.priorities)
+        return np.array([intent.real, intent.imag, *others])
+
+    def unpack(self, told: Array, memory: Manoeuvres, state: TeamState) -> Manoeuvres:
+        following = dict(zip([state.team.own or 0], memory.following.values(), strict=False))
+        if not np.count_nonzero(told[:, 2:4]):
+            return Manoeuvres(memory.phase, following, None)
+        return Manoeuvres(memory.phase, following, Priorities(as_complex(told[:, :2]), *told.T[2:]))
+
+    def __call__(
+        self, memory: Manoeuvres | None, problem: Problem
+    ) -> Rounds[tuple[Manoeuvres, Problem]]:
         state, floor = problem.state, self.maps[problem.state.phase]
         following, priorities = memory[1:] if memory and memory.phase == state.phase else ({}, None)
         if following:
             following = {agent: each for agent, each in following.items() if state.age[agent]}
         neighbours, planes = _in_the_way(problem, floor)
+        if state.team.own is not None:
+            planes = planes.of(state.team.own)
         # `detour` goes from 0 to 1 as an agent leaves the way that its task asks for.
         preferred, detour = (asked := as_complex(problem.nominal)), np.zeros(len(state.x))
 
         goals = _goals(problem)
         if goals and floor.routes.can_bend:
             preferred, detour = self._on_routes(preferred, problem, floor.routes, *goals)
-        top_speed = state.team.top_speed
-        pace = top_speed if top_speed < np.inf else np.abs(preferred).max() + TINY
+        pace: Any = state.team.top_speed
+        if (
+            pace == np.inf
+        ):  # the fastest neighbour's; if there is a pair constraint, that is anybody
+            told = yield as_points(preferred)
+            pace = (lengths(told).max() if neighbours else np.abs(preferred)) + TINY
 
         if following or (planes is not OPEN and planes.any_blocks(preferred)):
             detour = np.maximum(detour, DEPARTURE * planes.share_taken(preferred))
@@ -91,20 +116,20 @@ class LocalPlanner:
                 planes = planes._replace(is_boundary=planes.is_boundary | planes.is_mapped)
             if following or not planes.is_boundary.all():
                 preferred, following = follow_walls(
-                    preferred, IDLE * pace, planes, following, state.period
+                    preferred, np.abs(preferred) > IDLE * pace, planes, following, state.period
                 )
             for agent, each in following.items():
                 detour[agent] += DEPARTURE * abs(each.turn)
 
         if neighbours and memory:
             moving = as_complex(state.velocity)
-            priorities = make_way(
-                preferred, moving, neighbours, planes, priorities, pace, state.period
-            )
+            priorities = make_way(preferred, moving, neighbours, planes, priorities, pace, state)
         else:
             priorities = None
+        intents = priorities.intent if priorities else preferred
+        told = yield (points := as_points(intents))
         if neighbours:
-            intents = priorities.intent if priorities else preferred
+            intents = intents if told is points else as_complex(told)
             chosen = swerve(intents, neighbours, pace, looks_ahead=memory is not None)
             if chosen is not preferred and problem.objectives:
                 departure = DEPARTURE * np.abs(intents - preferred) + np.abs(chosen - intents)
@@ -121,6 +146,8 @@ class LocalPlanner:
     ) -> tuple[Array, Array]:
         points, goals = as_complex(problem.state.x), as_complex(places)
         far, weight = (np.abs(goals - points) > self._thinnest).nonzero()[0], np.zeros(len(points))
+        if problem.state.team.own is not None:
+            far = far[far == problem.state.team.own]
         if not len(far):
             return preferred, weight
         routed, straight = routes.headings(points[far], goals[far])
@@ -158,8 +185,8 @@ def _in_the_way(problem: Problem, floor: Map) -> tuple[Neighbours | None, HalfPl
             planes.append(
                 _half_planes(safety, barrier.keeps is Keeps.IN, barrier in floor.kept_out)
             )
-    if neighbours and len(state.stopped):
-        neighbours, standing = neighbours.among(state.active)
+    if neighbours and len((task := state.on_task_clock()).stopped):
+        neighbours, standing = neighbours.among(task.active)
         planes.append(standing)
     if len(planes) < 2:
         return neighbours, planes[0] if planes else OPEN

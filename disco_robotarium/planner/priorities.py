@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import TINY, Array
+from ..control.state import TeamState
 from .half_planes import HalfPlanes, Neighbours
 
 # These were tuned with those of `passing.py`.
@@ -48,13 +49,14 @@ def make_way(
     planes: HalfPlanes,
     last: Priorities | None,
     pace: float,
-    period: float,
+    state: TeamState,
 ) -> Priorities | None:
     """This step's, for agents that were `moving` so. `None` while nobody is waiting."""
     is_blocked = near.closing(preferred) > near.room
     if last is None and not np.count_nonzero(is_blocked):
         return None
-    count, speeds = len(preferred), np.abs(preferred)
+    count, speeds, period = len(preferred), np.abs(preferred), state.period
+    seniority = state.team.numbers / state.team.whole_size
     is_hindered = np.bincount(near.owner, is_blocked, count) > 0
     is_held = is_hindered & ((moving * preferred.conj()).real < HELD_UP * speeds**2)
     if last is None:
@@ -63,10 +65,11 @@ def make_way(
         last = Priorities(preferred, *np.zeros((4, count)))
     unhindered = np.where(is_hindered, 0.0, last.unhindered + period)
     goes_on = (last.waited > PATIENCE) & (unhindered < FORGIVEN)
+    goes_on &= np.bincount(near.owner, minlength=count) > 0
     is_waiting = (is_held | goes_on) & (speeds > CONTENT * pace) & (last.in_vain < IN_VAIN)
     waited = (last.waited + period) * is_waiting
     # Of two that have waited equally long, the lower number goes first.
-    priority = (waited > PATIENCE) * (waited + TIE * period * np.arange(count, 0, -1) / count)
+    priority = (waited > PATIENCE) * (waited + TIE * period * (1 - seniority))
 
     coming = near.coming(last.intent)
     pressure = coming + near.closing(preferred) - near.room
@@ -81,7 +84,7 @@ def make_way(
             last.priority[near.other[pushed]],
             np.zeros(count),
         )
-        np.maximum.at(priority, owner, theirs + period - HOP * (1 + owner / count))
+        np.maximum.at(priority, owner, theirs + period - HOP * (1 + seniority[owner]))
         push = (FIRST_PUSH + INSISTENCE * theirs) * pressure[pushed] / pace
         np.maximum.at(share, owner, np.minimum(push, 1))
         intent = preferred + share * (

@@ -37,7 +37,7 @@ class WallFollowing(NamedTuple):
 
 def follow_walls(
     preferred: Array,
-    idle: float,
+    is_going: Array,
     planes: HalfPlanes,
     following: dict[int, WallFollowing],
     period: float,
@@ -47,7 +47,7 @@ def follow_walls(
     blocked = set(planes.owner[pressing & ~planes.is_boundary].tolist())
     turned, onward = preferred.copy(), {}
     for agent in blocked.union(following):
-        if abs(preferred[agent]) <= idle:
+        if not is_going[agent]:
             continue
         velocity, own, last = complex(preferred[agent]), planes.of(agent), following.get(agent)
         if last and not last.hand and abs(velocity) < LARGEST_GROWTH * last.first_speed:

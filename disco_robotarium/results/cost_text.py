@@ -27,6 +27,8 @@ def cost_lines(figures: Figures, record: Record) -> Lines:
     lines = [("cost V", f"first {figures['first_V']:.3g}, last {figures['last_V']:.3g}: {trend}")]
     if figures["negative"]:
         lines.append(("", f"V is NEGATIVE, down to {figures['least_V']:.3g}. {NEGATIVE}"))
+    elif figures.get("network", {}).get("unheard_at_the_end"):
+        pass  # the network's lines name the cause
     elif figures.get("V_trend") not in (None, "converged", "undefined"):
         lines.append(("", _cause(figures, record)))
     return [*lines, ("certified", _certified(figures) if "certified" in figures else "")]
@@ -72,6 +74,8 @@ def _cause(figures: Figures, record: Record) -> str:
 
 
 def _certified(figures: Figures) -> str:
+    if not figures["certified"] and figures.get("network", {}).get("delay"):
+        return "no step, so nothing is guaranteed; the proof needs the messages of the same step"
     if not figures["certified"]:
         return f"no step, so nothing is guaranteed{'' if figures['law'] == 'tracking' else TRY}"
     share = 1 if figures["certified"] == 1 else min(max(figures["certified"], 0.001), 0.999)

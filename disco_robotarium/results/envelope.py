@@ -37,13 +37,24 @@ def envelope(record: Record) -> Array:
     phase = record["phase"] if record.info.get("phases") else np.zeros(len(record), int)
     stopped = (record["marks"] & int(DROPPED_OUT)).tolist()  # whose costs are left out of `V`
     lead, times, floors = record.info.get("lead", 0), record["t"].tolist(), record["V_floor"]
+    switches = _switches(record)
     for k in (record["certified"][: max(len(record) - 1 - lead, 0)].nonzero()[0] + lead).tolist():
         alphas, now = by_phase[phase[k]], V[k] if np.isnan(bound[k]) else bound[k]
         is_one_task = phase[k - lead] == phase[k + 1] and stopped[k] == stopped[k + 1]
+        is_one_task &= switches[k - lead] == switches[k + 1]
         if alphas and is_one_task and min(now, V[k + 1]) >= 0:
             period, supply = times[k + 1] - times[k], sum(a(floors[k - lead]) for a in alphas)
             bound[k + 1] = (now + period * supply) / (1 + period * _least_rate(alphas, now))
     return bound
+
+
+def _switches(record: Record) -> Array:
+    """How often a cost's graph has changed by each step. `V` may jump there."""
+    changes = np.zeros(len(record), bool)
+    for layer in record.layers:
+        if layer.kind == "links" and layer.fields[0].startswith("neighbours"):
+            changes[1:] |= np.diff(record[layer.fields[0]], axis=0).any(axis=(1, 2))
+    return changes.cumsum()
 
 
 def _least_rate(alphas: list[ClassK], V: float) -> float:

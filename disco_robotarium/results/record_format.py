@@ -39,6 +39,13 @@ OPTIONAL = {
     "commands": "TN2",
     "disc_centres": "TK2",
 }
+NETWORK_FIELDS = {  # of a run on a network; in any other the names are free
+    "network_links": "TNN",
+    "network_ages": "TNN",
+    "network_unheard": "TN",
+    "network_messages": "TN",
+    "network_bytes": "TN",
+}
 PHASE_FIELDS = ("phase", "phase_t")  # of a run with phases; in any other the names are free
 RESERVED = frozenset([*HEADER, *REQUIRED, *SINCE_2, *OPTIONAL, ZERO_LINE_SPAN])
 
@@ -102,6 +109,8 @@ def require_sound_fields(arrays: Mapping[str, Array], info: dict[str, Any], vers
         wanted, sizes["B"] = wanted | SINCE_2, len(info["barriers"])
     if info.get("phases"):
         wanted |= dict.fromkeys(PHASE_FIELDS, "T")
+    if info.get("network"):
+        wanted |= NETWORK_FIELDS
     for name, letters in wanted.items():
         if not _fits(arrays[name], letters, sizes):
             raise ValueError(f"its field {name!r} has the wrong shape or type")

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..control.barriers.barrier import name_of
 from ..control.constraints import DROPPED_OUT
-from ..control.step import Step
+from ..control.step import Step, Traffic
 from ..controller import Controller
 from ..drawing.layer import Layer, Moment
 from ..edges import Edges
@@ -24,6 +24,7 @@ from ..shapes import (
     Segments,
     Solid,
     ZeroLine,
+    padded_pairs,
     solid_circles,
 )
 from .record import barrier_names
@@ -90,6 +91,9 @@ class Scene:
             self.layers[first_layer:] = [
                 replace(each, phase=self._phase_of[owner]) for each in added
             ]
+        if controller.network:
+            self._taken |= {f"network_{name}" for name in (*Traffic._fields, "drawn")}
+            self.layers.append(Layer("links", ["network_drawn"], moving=True, look="network"))
         examples = {
             name: np.asarray(row) for step in firsts for name, row in self.moving(step).items()
         }
@@ -109,6 +113,10 @@ class Scene:
         if self._moving_solids:
             centres = [each.at(step.t, recorded.get(owner)) for owner, each in self._moving_solids]
             row["disc_centres"] = np.concatenate(centres)
+        if traffic := step.traffic:
+            row |= {f"network_{name}": value for name, value in traffic._asdict().items()}
+            in_use = np.argwhere(traffic.links & (traffic.ages >= 0))
+            row["network_drawn"] = padded_pairs(in_use, self.team.size)
         if self._has_phases:
             row |= {name: np.array(getattr(step, name)) for name in PHASE_FIELDS}
         return row

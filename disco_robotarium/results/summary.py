@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..testbed import arena
 from . import metrics
 from .envelope import envelope_outcome
+from .network import network_figures
 from .record import Record
 from .response import response_of
 
@@ -61,6 +62,8 @@ def summarize(record: Record) -> dict[str, Any]:
         figures["V_floor"] = float(record["V_floor"][late].max())
         checked = envelope_outcome(record)
         figures["envelope"] = asdict(checked) if checked else None
+    if record.info.get("network"):
+        figures["network"] = network_figures(record)
     if "clock" in record and len(record) > 1:
         periods = np.diff(record["clock"])
         figures |= {"period": float(periods.mean()), "longest_period": float(periods.max())}

@@ -8,6 +8,7 @@ import numpy as np
 from ..testbed import arena
 from ..testbed.estimation.response import Response
 from .cost_text import cost_lines
+from .network import network_lines
 from .record import FINISHED, Record, barrier_names, printable
 from .response import answers_at_once, as_options, describe, rehearsal_of
 from .summary import summarize
@@ -41,6 +42,7 @@ def summary_text(record: Record, path: Path | None = None) -> str:
     lines += cost_lines(figures, record) if record.total_cost.any() or info["tolerance"] else []
     lines += _barrier_lines(figures, record)
     kind = "robot" if "poses" in record else "agent"
+    lines += network_lines(figures["network"], kind) if "network" in figures else []
     lines += [("retired", f"{kind} {ABSENCE.format(**each)}") for each in figures["retired"]]
     lines += [
         ("marks", ", ".join(marks) + " (robot-steps)" if marks else ""),

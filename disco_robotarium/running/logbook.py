@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..control.barriers.barrier import name_of
 from ..control.step import Step
 from ..errors import DiscoError, InputError, warn
+from ..results.network import SILENCE_ADVICE
 from ..results.record import Record
 from ..results.recorder import Recorder
 from ..results.summary_text import FLAT_ADVICE, summary_text
@@ -35,6 +36,7 @@ class Logbook:
         self._setup, self._scene = setup, setup.scene
         self._examples = {name: reading.example for name, reading in setup.readings.items()}
         self._first_clock: float | None = None
+        self._has_told_of_silence = False
         self._reported: set[str | int] = set()
         info = setup.info() | {
             "rehearsal": {key: float(value) for key, value in asdict(rehearsal).items()},
@@ -66,6 +68,7 @@ class Logbook:
             row |= self._value(name, partial(values.get, name))
         self.recorder.add(row)
         self._warn_if_flat(row["h_flat"])
+        self._warn_if_unheard(step)
         return row
 
     def close(
@@ -108,6 +111,14 @@ class Logbook:
                     flush=True,
                 )
             return {}
+
+    def _warn_if_unheard(self, step: Step) -> None:
+        if step.traffic and not self._has_told_of_silence and step.traffic.unheard.max() >= 0:
+            self._has_told_of_silence, agent = True, int((step.traffic.unheard >= 0).argmax())
+            warn(
+                f"at step {self.recorder.steps} agent {agent} has long had no message of agent "
+                f"{step.traffic.unheard[agent]}, which its task needs. {SILENCE_ADVICE}"
+            )
 
     def _warn_if_flat(self, is_flat: Array) -> None:
         for index in is_flat.nonzero()[0].tolist():

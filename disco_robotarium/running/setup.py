@@ -127,13 +127,18 @@ class RunSetup:
 
     def info(self) -> dict[str, Any]:
         units = {cost.unit for cost in self.controller.costs if cost.is_goal}
-        phases, team = self.controller.phases, self.controller.team
+        phases, team, network = (
+            self.controller.phases,
+            self.controller.team,
+            self.controller.network,
+        )
         return {
             "phases": [phase.name for phase in phases] if len(phases) > 1 else [],
             "position": [agent.position for agent in team.agents] if team.has_positions else [],
             "alphas": [
                 [astuple(cost.class_k) for cost in phase.costs if cost.is_goal] for phase in phases
             ],
+            "network": network.as_json() if network else None,
             "name": self.name,
             "law": self.controller.law.name,
             "seed": self.seed,

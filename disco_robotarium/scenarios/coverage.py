@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..network.emulation import Network
 from ..running.experiment import Experiment
 from ..tasks.coverage.cost import Coverage
 from ..tasks.coverage.densities import Gaussians, GridDensity
@@ -38,6 +39,7 @@ def coverage(
     smoothing: float = 0.08,
     frame_time: float = 10.0,
     map: Any = None,
+    network: Network | None = None,
 ) -> Experiment:
     """The standard coverage experiment. An array as `density` becomes a `GridDensity`."""
     gains = gains_for(law, gain, {}, {})  # the defaults of `Coverage` suit both kinds of law
@@ -49,5 +51,7 @@ def coverage(
     cost = Coverage(density, domain, **gains)
     # Cells already keep robots out of each other's way, so only obstacles call for the planner.
     plans = bool(barriers or cost.confines())
-    pilot = Pilot(team_size(10, robots, start=start), cost, barriers, law=law, sidestep=plans)
+    pilot = Pilot(
+        team_size(10, robots, start=start), cost, barriers, law=law, sidestep=plans, network=network
+    )
     return Experiment(pilot, start, steps, name="coverage", seed=seed, tolerance=1e-3)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..arguments import finite_array
 from ..arrays import Array
 from ..control.functions.trajectory import as_trajectory
+from ..network.emulation import Network
 from ..running.experiment import Experiment
 from ..tasks.formation.cost import Formation
 from ..tasks.paths import path_from
@@ -58,6 +59,7 @@ def formation(
     waypoints: ArrayLike | None = None,
     shape: ArrayLike | None = None,
     map: Any = None,
+    network: Network | None = None,
 ) -> Experiment:
     """The planar formation experiment. A `shape` of one's own keeps its size."""
     gains = gains_for(law, gain, BY_NOMINAL, BY_CONSTRAINT)
@@ -78,5 +80,5 @@ def formation(
         cost = Formation(offsets[slots], leader, edges=edges, scale=breathing, **gains)
     else:
         cost = Formation(offsets[slots], leader, **gains)
-    pilot = Pilot(size, cost, barriers, law=law)
+    pilot = Pilot(size, cost, barriers, law=law, network=network)
     return Experiment(pilot, start, steps, name="formation", seed=seed, tolerance=1e-3)

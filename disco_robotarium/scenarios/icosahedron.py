@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..control.agents import Agent
 from ..controller import Controller
 from ..errors import InputError
+from ..network.emulation import Network
 from ..running.simulation import Simulation
 from ..tasks.formation.cost import Formation
 from .options import gains_for
@@ -40,13 +41,14 @@ def icosahedron(
     steps: int = 7000,
     gain: float | None = None,
     robots: int = 12,
+    network: Network | None = None,
 ) -> Simulation:
     """The standard 3-D formation, which runs without rps."""
     gains = gains_for(law, gain, TRACKING if law == "tracking" else BY_NOMINAL, BY_CONSTRAINT)
     if robots != 12:
         raise InputError(f"an icosahedron has 12 followers, not {robots}")
     cost = Formation(VERTICES, helix, edges=EDGES, scale=edge_length, **gains)
-    controller = Controller([Agent(3, max_input=SPEED_LIMIT)] * 12, cost, law=law)
+    controller = Controller([Agent(3, max_input=SPEED_LIMIT)] * 12, cost, law=law, network=network)
     rng = np.random.default_rng(whole_number(seed, "seed", 0))
     start = VERTICES + rng.normal(0, 0.3, VERTICES.shape)
     return Simulation(controller, start, steps, name="icosahedron", seed=seed, tolerance=0.05)

@@ -9,6 +9,7 @@ from ..arguments import whole_number
 from ..arrays import Array
 from ..control.functions.trajectory import Drift
 from ..errors import InputError
+from ..network.emulation import Network
 from ..running.experiment import Experiment
 from ..tasks.formation.cost import Formation
 from ..tasks.formation.orientation import Orientation
@@ -57,6 +58,7 @@ def navigation(
     obstacles: ArrayLike | None = None,
     waypoints: ArrayLike | None = None,
     map: Any = None,
+    network: Network | None = None,
 ) -> Experiment:
     """The standard navigation experiment. `seed` draws the field, unless you give one."""
     gains = gains_for(law, gain, TRACKING if law == "tracking" else BY_NOMINAL, BY_CONSTRAINT)
@@ -74,5 +76,5 @@ def navigation(
     slots = nearest_slots(start, leader(0.0) + SQUARE)
     square = Formation(SQUARE[slots], leader, edges=slots.argsort()[SIDES], **gains)
     costs = [square, Orientation(square, ORIENTED_ROBOT, **gains | {"cap": 1.0})]
-    pilot = Pilot(4, costs, barriers, law=law)
+    pilot = Pilot(4, costs, barriers, law=law, network=network)
     return Experiment(pilot, start, steps, name="navigation", seed=seed, tolerance=1e-3)

@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..errors import InputError
 from ..free_space import free_space
+from ..network.emulation import Network
 from ..running.experiment import Experiment
 from ..tasks.domain import Domain
 from ..tasks.go_to import GoTo
@@ -41,6 +42,7 @@ def rooms(
     start: ArrayLike | None = None,
     obstacles: ArrayLike | None = None,
     map: Any = None,
+    network: Network | None = None,
 ) -> Experiment:
     """`seed` draws the start and the goals, which are given out so that the ways are longest."""
     size = team_size(8, robots, start=start)
@@ -56,5 +58,7 @@ def rooms(
     places = random_start(size, seed + 2**32, solids, hall)[:, :2]
     ways = ((start[:, None, :2] - places) ** 2).sum(axis=2)
     goals = places[linear_sum_assignment(ways, maximize=True)[1]]
-    pilot = Pilot(size, GoTo(goals, **gains_for(law, gain, {}, {})), barriers, law=law)
+    pilot = Pilot(
+        size, GoTo(goals, **gains_for(law, gain, {}, {})), barriers, law=law, network=network
+    )
     return Experiment(pilot, start, steps, name="rooms", seed=seed, tolerance=1e-3)

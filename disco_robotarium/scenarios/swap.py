@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import whole_number
+from ..network.emulation import Network
 from ..running.experiment import Experiment
 from ..tasks.go_to import GoTo
 from ..testbed.arena import points_ahead
@@ -27,6 +28,7 @@ def swap(
     start: ArrayLike | None = None,
     obstacles: ArrayLike | None = None,
     map: Any = None,
+    network: Network | None = None,
 ) -> Experiment:
     """Each robot's goal is its start, mirrored in the arena's middle. `seed` draws the headings."""
     size = team_size(12, robots, start=start)
@@ -37,5 +39,5 @@ def swap(
         start[:, :2] = points_ahead(start, -LOOK_AHEAD)
     start = checked_start(start, size)
     cost = GoTo(-points_ahead(start, LOOK_AHEAD), **gains_for(law, gain, {}, {}))
-    pilot = Pilot(size, cost, barriers_from(obstacles, map), law=law)
+    pilot = Pilot(size, cost, barriers_from(obstacles, map), law=law, network=network)
     return Experiment(pilot, start, steps, name="swap", seed=seed, tolerance=1e-3)

@@ -43,6 +43,14 @@ class Retirements(Preprocessor):
         else:
             self._add(Change(t, agent, is_out, lasts=True))
 
+    def of(self, agent: int) -> "Retirements":
+        """Those that hold in every run, for a team of this one agent."""
+        own = Retirements()
+        own._changes = [c._replace(agent=0) for c in self._changes if c.agent == agent and c.lasts]
+        if agent in self._pending and not self.has_begun:
+            own._pending = {0: self._pending[agent]}
+        return own
+
     def reset(self) -> None:
         self._changes = [change for change in self._changes if change.lasts]
         self.has_begun = False

@@ -14,6 +14,7 @@ from ..control.preprocessor import Preprocessor, Steps
 from ..control.problem import Problem, build_qp
 from ..control.state import TeamState
 from ..control.step import Step
+from ..errors import InputError
 from .phases import Phase
 
 ROUNDING = 1e-9  # s
@@ -118,6 +119,22 @@ class Schedule(Preprocessor):
             if start > t + ROUNDING:
                 return begun
             begun.append(self.begin(last.phase + 1, start, state))
+
+
+def require_timed(phases: Sequence[Phase]) -> None:
+    """An agent on its own can follow a schedule only by the clock."""
+    for index, phase in enumerate(phases):
+        if phase.condition:
+            raise InputError(
+                f"phase {index} ends on a condition of the whole team's step, which no agent on "
+                "its own can judge; give the phase a length in seconds"
+            )
+        for cost in phase.costs:
+            if isinstance(cost, DependsOnStart) and cost.depends_on_start():
+                raise InputError(
+                    f"the {cost.label} is given out by every agent's start, which no agent on its "
+                    "own knows; leave out assign=True, and put the shape's rows in order"
+                )
 
 
 class _Replay(Schedule):

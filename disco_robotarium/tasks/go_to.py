@@ -2,10 +2,11 @@
 
 from typing import Any, ClassVar
 
-from ..arrays import Array
+from ..arrays import Array, shallow_copy
 from ..control.costs.cost import HasGoals
 from ..control.evaluation import Evaluation
 from ..control.functions.trajectory import as_trajectory
+from ..control.locality import Needs
 from ..control.state import TeamState
 from ..control.team import Team
 from ..errors import InputError
@@ -24,6 +25,7 @@ class GoTo(GoalCost, HasGoals):
     """
 
     label: ClassVar[str] = "goal"
+    _rows: Array | slice = slice(None)  # of the goals
 
     def __init__(self, goals: Any, *, cap: float = 0.2, **settings: Any) -> None:
         super().__init__(cap=cap, **settings)
@@ -49,8 +51,17 @@ class GoTo(GoalCost, HasGoals):
     def goals(self, t: float) -> Array:
         return self._path(t)
 
+    def needs(self, team: Team, agent: int) -> Needs:
+        return Needs()
+
+    def for_part(self, part: Team) -> "GoTo":
+        own = shallow_copy(self)
+        own._rows = part.numbers
+        return own
+
     def evaluate(self, state: TeamState) -> Evaluation:
-        return squared_distance(state.position, *self._path.at(state.t))
+        goals, velocity = self._path.at(state.t)
+        return squared_distance(state.position, goals[self._rows], velocity[self._rows])
 
     def correction_gain(self, evaluation: Evaluation, curvature: Array) -> Array:
         return self.cap / curvature

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arguments import finite_array, list_of, number_between, whole_number
+from ..arguments import finite_array, list_of, number_between, real_array, whole_number
 from ..arrays import Array
 from ..control.barriers.barrier import Barrier
 from ..control.barriers.clearance import Clearance
@@ -21,6 +21,8 @@ from ..control.state import TeamState
 from ..control.step import Step
 from ..controller import Controller, Nominal, constant
 from ..errors import InputError, UserFunctionError
+from ..network.emulation import Network
+from ..network.local import LocalController
 from ..reprs import call_repr
 from ..stages.phases import Phases, Task
 from . import arena
@@ -66,6 +68,11 @@ class ArenaController(Controller):
     def observation(self) -> Observation | None:
         return self.memory_of(self.observer)
 
+    def measure_one(self, measurement: Any) -> TeamState:
+        pose = real_array(measurement, "the robot's pose `x, y, heading`", (3,))
+        robot = Unicycles(np.where(np.isfinite(pose), pose, np.nan)[None], self.surroundings)
+        return self.measure(robot.points, robot)
+
     def _recorded_dynamics(self, record: Steps, k: int) -> Unicycles:
         return measured_unicycles(record["poses"][k], record["x"][k], self.surroundings)
 
@@ -86,6 +93,7 @@ class Pilot:
         sidestep: let the local planner lead round obstacles and robots, and out of deadlocks.
         response: `True` measures how late the robots answer, and makes up for that. A `Response`
             is used in place of the measured one, and `False` makes up for nothing.
+        network: with a `Network`, each robot runs its own controller, over such links.
     """
 
     def __init__(
@@ -98,6 +106,7 @@ class Pilot:
         nominal: Callable[[Array, float], ArrayLike] | None = None,
         sidestep: bool = True,
         response: Response | bool = True,
+        network: Network | None = None,
     ) -> None:
         self.robots = whole_number(robots, "the number of robots", 1, arena.MAX_ROBOTS)
         padded = [
@@ -105,7 +114,13 @@ class Pilot:
             for barrier in list_of(Barrier, barriers, "barriers")
         ]
         self.controller = ArenaController(
-            [PointAhead()] * self.robots, costs, padded, law=law, nominal=nominal, sidestep=sidestep
+            [PointAhead()] * self.robots,
+            costs,
+            padded,
+            law=law,
+            nominal=nominal,
+            sidestep=sidestep,
+            network=network,
         )
         self.surroundings, self.response = self.controller.surroundings, response
         self._needs_time = bool(self.controller.costs or nominal) or any(
@@ -176,6 +191,10 @@ class Pilot:
     def solve(self, poses: ArrayLike, t: float) -> Step:
         """The same as `step`."""
         return self.step(poses, t)
+
+    def local(self, robot: int) -> LocalController:
+        """A controller for this one robot, which gets its own pose and its neighbours' messages."""
+        return self.controller.local(robot)
 
     def rehearse(self, measured: Array, true: Array, t: float) -> Step:
         """A step in a simulator that knows the true poses, by which `qp` can find it again."""

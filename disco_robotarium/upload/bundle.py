@@ -15,6 +15,7 @@ import shapely
 from .. import __version__
 from ..arrays import Array
 from ..errors import InputError, warn
+from ..network.emulation import Network
 from ..running.experiment import Experiment
 from ..scenarios.catalogue import build
 from ..testbed.drive_in import require_reachable
@@ -67,6 +68,8 @@ def _literal(value: Any) -> str:
         return f"list(shapely.from_wkb([\n{shapes}    ]))"
     if isinstance(value, shapely.Geometry):
         return f"shapely.from_wkb({shapely.to_wkb(value, hex=True)!r})"
+    if isinstance(value, Network):
+        return f"disco.{value!r}"
     if not isinstance(value, np.ndarray):
         return repr(value)
     if value.size <= LONGEST_LITERAL:

@@ -16,6 +16,7 @@ from ..agents import NO_EFFECT, made_up_states
 from ..class_k import ClassK
 from ..evaluation import Evaluation
 from ..functions.user_function import shapes_only
+from ..locality import Needs
 from ..state import TeamState
 from ..team import Team
 from .barrier import Barrier
@@ -40,6 +41,12 @@ class Clearance(Barrier):
     def kept_out(self) -> Any:
         """The Shapely geometry that it closes to planar agents for good, if any."""
         return None
+
+    def needs(self, team: Team, agent: int) -> Needs:
+        return Needs()
+
+    def for_part(self, part: Team) -> "Clearance":
+        return self
 
     def check_derivatives(self, state: TeamState) -> None:
         return  # they are exact, and none of them is the user's

@@ -95,7 +95,7 @@ class Discs(Clearance):
         degenerate = NO_AGENTS
         if np.count_nonzero(same := squared[near] < COINCIDENT**2):
             degenerate = agents[same]
-            offset[same] = parting_directions(degenerate + 1, self._dim)
+            offset[same] = parting_directions(state.team.numbers[degenerate] + 1, self._dim)
             offset[same] *= np.sqrt(self._guarded_squared[disc[same], None])
         found = Evaluation(
             h[near],

@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...arguments import agent_indices, whole_number
-from ...arrays import Array
+from ...arrays import Array, shallow_copy
 from ...errors import InputError
 from ...shapes import Shape, ZeroLine
 from ..evaluation import Evaluation
 from ..functions.group_function import GroupFunction
+from ..locality import Needs
 from ..state import TeamState
 from ..team import Team
 from .barrier import Barrier
@@ -66,6 +67,15 @@ class PrivateBarrier(Barrier):
     def check_derivatives(self, state: TeamState) -> None:
         for function in self._functions:
             function.check_derivatives(state.x, state.t, state.team)
+
+    def needs(self, team: Team, agent: int) -> Needs | None:
+        return Needs() if agent in self._guarded else None
+
+    def for_part(self, part: Team) -> "PrivateBarrier":
+        own, place = shallow_copy(self), (self._guarded == part.numbers[part.own]).argmax()
+        own._guarded = np.array([part.own])
+        own._functions = [self._functions[place].on_rows(own._guarded)]
+        return own
 
     def shapes(self, team: Team) -> list[Shape]:
         planar = (team.dims[self._guarded] == 2).all() and not team.has_positions

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from ...arguments import positive
 from ...arrays import COINCIDENT, NO_AGENTS, Array, parting_directions, row_dot
 from ..evaluation import Evaluation
+from ..locality import Needs
 from ..state import TeamState
 from ..team import Team
 from .clearance import Clearance, Keeps, as_distance, check_positions, through_dynamics
@@ -40,6 +41,9 @@ class Separation(Clearance):
         team.require_space(team.space, "Separation")
         check_positions(team, "Separation")
 
+    def needs(self, team: Team, agent: int) -> Needs:
+        return Needs(within=self.reach(team.top_speed))
+
     def reach(self, top_speed: float) -> float:
         """The distance `d` beyond which `γ(h) / 2 >= 2 d · top_speed`, so that no input matters."""
         if self.class_k.exponent != 1:
@@ -48,6 +52,8 @@ class Separation(Clearance):
         return lead + math.hypot(lead, self.distance)
 
     def evaluate(self, state: TeamState) -> Evaluation:
+        if state.sensed_offset is not None:
+            state = state.replace(x=state.x + state.sensed_offset)
         x, reach = state.position, self.reach(state.team.top_speed)
         is_small = len(x) <= SMALL_TEAM or reach == math.inf
         pairs = _all_pairs(len(x)) if is_small else _pairs_within(x, reach)
@@ -61,7 +67,7 @@ class Separation(Clearance):
         degenerate = NO_AGENTS
         if np.count_nonzero(same := squared < COINCIDENT**2):
             degenerate = pairs[same].ravel()
-            ways = parting_directions(degenerate, x.shape[1])
+            ways = parting_directions(state.team.numbers[degenerate], x.shape[1])
             offset[same] = (ways[1::2] - ways[::2]) * self.distance / 2
         found = Evaluation(
             h.take(near),

@@ -5,9 +5,11 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 from ...arguments import whole_number
+from ...arrays import shallow_copy
 from ...shapes import Shape, ZeroLine
 from ..evaluation import Evaluation
 from ..functions.group_function import SharedFunction, Weights
+from ..locality import Needs
 from ..state import TeamState
 from ..team import Team
 from .barrier import Barrier
@@ -48,6 +50,16 @@ class SharedBarrier(Barrier):
 
     def check_derivatives(self, state: TeamState) -> None:
         self._shared.check_derivatives(state.x, state.t, state.team)
+
+    def needs(self, team: Team, agent: int) -> Needs | None:
+        return Needs(self._shared.members) if agent in self._shared.members else None
+
+    def for_part(self, part: Team) -> "SharedBarrier | None":
+        if (rows := part.rows_of(self._shared.members)) is None:
+            return None
+        own = shallow_copy(self)
+        own._shared = self._shared.on_rows(rows)
+        return own
 
     def shapes(self, team: Team) -> list[Shape]:
         if team.dims[self._shared.members].tolist() != [2] or team.has_positions:

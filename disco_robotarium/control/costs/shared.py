@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
+from ...arrays import shallow_copy
 from ..evaluation import Evaluation
 from ..functions.group_function import SharedFunction, Weights
 from ..laws.curvature import HasCheapGradients
+from ..locality import Needs
 from ..state import TeamState
 from ..team import Team
 from .cost import Cost
@@ -51,6 +53,16 @@ class SharedCost(Cost, HasCheapGradients):
 
     def check_derivatives(self, state: TeamState) -> None:
         self._function.check_derivatives(state.x, state.t, state.team)
+
+    def needs(self, team: Team, agent: int) -> Needs | None:
+        return Needs(self._function.members) if agent in self._function.members else None
+
+    def for_part(self, part: Team) -> "SharedCost | None":
+        if (rows := part.rows_of(self._function.members)) is None:
+            return None
+        own = shallow_copy(self)
+        own._function = self._function.on_rows(rows)
+        return own
 
     def evaluate(self, state: TeamState) -> Evaluation:
         V, at = self._function, (state.x, state.t, state.team)

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arguments import agent_indices, finite_array
-from ...arrays import Array, indices
+from ...arrays import Array, indices, shallow_copy
 from ...errors import InputError, UserFunctionError
 from ..agents import made_up_states
 from ..team import Team
@@ -24,6 +24,7 @@ from .user_function import (
 SHORT_STEP = 2.0**-23  # s, for a forward difference in time; a power of two adds to a time exactly
 BATCH_NUMBERS = 100_000  # in one batch of perturbed states, which keeps it in the cache
 
+Group = TypeVar("Group", bound="GroupFunction")
 Weights = ArrayLike | Callable[[Any, float], ArrayLike] | None
 
 
@@ -50,9 +51,16 @@ class GroupFunction:
         if np.array_equal(members, in_order := indices(len(members))):
             members = in_order  # a whole team is known by this array, and then needs no indexing
         self.members, self._is_batched = members, bool(given.batch)
+        self.numbers = members.tolist()  # as the user knows them; `members` are rows of `x`
         self.function = UserFunction(given.function, role)
         self._gradient = optional(given.gradient, "the gradient")
         self._time_partial = optional(given.time_partial, "the time partial")
+
+    def on_rows(self: Group, rows: Array) -> Group:
+        """The same function, for states in which its members have these rows."""
+        other = shallow_copy(self)
+        other.members = rows
+        return other
 
     def arguments(self, x: Array, dims: list[int]) -> tuple[Any, ...]:
         """From the members' states (k, n), or a batch of them (B, k, n). The user may keep them."""

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from .group_function import perturbations
-from .user_function import STEP, UserFunction
+from .group_function import GroupFunction, perturbations
+from .user_function import STEP
 
 LARGEST_GROUP = 24  # the table of states grows with the square of this
 
@@ -26,9 +26,9 @@ class Neighbourhood(dict[int, Array]):
 class PrivateBatches:
     """For groups whose first member owns the cost, and whose states all have `dim` entries."""
 
-    def __init__(self, function: UserFunction, groups: Sequence[Array], dim: int) -> None:
-        self._function = function
-        self._groups = [group.tolist() for group in groups]
+    def __init__(self, functions: Sequence[GroupFunction], dim: int) -> None:
+        self._function, groups = functions[0].function, [own.members for own in functions]
+        self._groups = [own.numbers for own in functions]
         self._members = np.concatenate(groups)
         batches = [
             np.concatenate(list(perturbations((dim,) * len(group), dim))) for group in groups

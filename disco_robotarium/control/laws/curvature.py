@@ -43,7 +43,7 @@ class HasCheapGradients(ABC):
 class Curvature(NamedTuple):
     """One entry for each agent of a cost."""
 
-    agents: Array
+    agents: Array  # their numbers in the whole team
     measured: Array  # (K, n, n) at the agent's last turn
     size: Array  # L_i, the largest eigenvalue of that
     bound: Array  # M_i: the same, plus in every direction as much as it changed at that turn
@@ -55,20 +55,22 @@ class Curvature(NamedTuple):
 
 def curvature_of(state: TeamState, objective: Objective, last: Curvature | None) -> Curvature:
     """The agents take turns to measure. `last` is for the same agents."""
-    agents, count, dim = objective.agents, len(objective.agents), state.team.dim
-    age, due = state.age[objective.index], np.arange(count)
+    agents, count, dim = state.team.numbers[objective.agents], len(objective.agents), state.team.dim
+    age, is_due = state.age[objective.index], computed_here(state, objective)
     if last is not None:
-        due = (((dim * agents + age) % last.turn == 0) | (age == 0)).nonzero()[0]
-        if not len(due):
+        is_due = is_due & (((dim * agents + age) % last.turn == 0) | (age == 0))
+        if not np.count_nonzero(is_due):
             return last
     blocks, numbers = np.zeros((count, dim, dim)), np.zeros(count)
-    before = last or Curvature(agents, blocks, numbers, blocks, blocks, numbers, numbers == 0, due)
+    ones = np.ones(count, int)
+    before = last or Curvature(agents, blocks, numbers, blocks, blocks, numbers, ones > 0, ones)
     measured, size, bound, _, softest, is_constant, turn = (each.copy() for each in before[1:])
-    for i in due.tolist():
-        group = _largest_group(objective.evaluation, agents[i])
+    for i in is_due.nonzero()[0].tolist():
+        row = int(objective.agents[i])
+        group = _largest_group(objective.evaluation, row)
         turn[i] = max(SHORTEST_TURN, dim * group * math.ceil(group / SMALL_GROUP))
         with suppress(UserFunctionError):  # at the edge of the cost's domain, the last one stays
-            _, values, axes = np.linalg.svd(_hessian_row(state, objective, int(agents[i])))
+            _, values, axes = np.linalg.svd(_hessian_row(state, objective, row))
             M = np.einsum("jka,jk,jkb->ab", axes, values, axes)
             if state.dynamics.g is not None:  # the input comes nearest to a velocity in the 2-norm
                 M = np.linalg.norm(M, 2) * np.eye(dim)
@@ -79,6 +81,13 @@ def curvature_of(state: TeamState, objective: Objective, last: Curvature | None)
             is_constant[i] &= change < CONSTANT * size[i] or last is None
     inverse = regular_inverse(bound)
     return Curvature(agents, measured, size, bound, inverse, softest, is_constant, turn)
+
+
+def computed_here(state: TeamState, objective: Objective) -> Array:
+    """An agent on its own iterates for itself, and for all members of a cost that it shares."""
+    if state.team.own is None or objective.cost.shared:
+        return np.ones(len(objective.agents), bool)
+    return objective.agents == state.team.own
 
 
 def _largest_group(V: Evaluation, agent: int) -> int:

@@ -17,7 +17,7 @@ follows it.
 """
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,15 @@ from ...arrays import TINY, Array, lengths, row_dot
 from ...errors import UserFunctionError
 from ..disentangle import Objective
 from ..state import TeamState
-from .curvature import Curvature, gradient_elsewhere, neighbours_max, regular_inverse, times
+from .curvature import (
+    Curvature,
+    computed_here,
+    gradient_elsewhere,
+    neighbours_max,
+    regular_inverse,
+    times,
+)
+from .pacing import Pacing, paced
 
 # These were tuned on the costs of `benchmarks/costs.py`, and on generated ones below seed 2000.
 RATE = 2.0  # k in 1/s, for a cost whose `gain` is 1
@@ -76,16 +84,32 @@ class Motion(NamedTuple):
     level: Array  # as in `Iterate`, at the last step
 
 
+def pacing(state: TeamState) -> Pacing:
+    return paced(STEP_SIZE, MOMENTUM, state.staleness)
+
+
+def carried_over(last: Iterate, numbers: Array) -> tuple[Iterate, Array]:
+    """For a cost that now has these agents; and which of them it had before."""
+    is_same = numbers[:, None] == last.curvature.agents
+    rows = is_same.argmax(axis=1)
+    curvature = Curvature(numbers, *(each[rows] for each in last.curvature[1:]))
+    others: list[Any] = [None if each is None else each[rows] for each in last[1:]]
+    return Iterate(curvature, *others), is_same.any(axis=1)
+
+
 def iterate(
     state: TeamState, objective: Objective, curvature: Curvature, last: Iterate | None, team: Motion
 ) -> Iterate:
-    k, own = RATE * objective.cost.gain, objective.index
+    step_size, momentum, rate = pacing(state)
+    k, own = RATE * rate * objective.cost.gain, objective.index
     v, w, is_moving, age = team.v[own], team.w[own], team.is_moving[own], state.age[own]
     is_new, descent = (age == 0) | (last is None), DESCENT / (k + TINY)
     last = last or Iterate(curvature, w, w, curvature.bound, None, *np.zeros((3, len(age))))
     descending = np.where(is_new, descent, last.descending - state.period)
     descends = ((descending > 0) | ~is_moving) & (k > 0)
-    residual = _residual(state, objective, last.matrix, team.w, descends)
+    residual = _residual(state, objective, k, last.matrix, team.w, descends)
+    if state.team.own is not None:
+        residual = residual * computed_here(state, objective)[:, None]
 
     M, inverse, size, level = curvature.bound, curvature.inverse, curvature.size, team.level[own]
     if np.count_nonzero(is_moving) < len(is_moving):
@@ -125,8 +149,8 @@ def iterate(
     drag = np.where(curvature.is_constant, DRAG, CURVED_DRAG)
     if np.count_nonzero(descends):
         pursues = is_moving & (age * state.period > descent)
-        drag = np.where(descends, k * (1 - MOMENTUM) * np.where(pursues, PURSUIT, 1), drag)
-    velocity = (1 - drag * state.period)[:, None] * w - STEP_SIZE * times(inverse, residual)
+        drag = np.where(descends, k * (1 - momentum) * np.where(pursues, PURSUIT, 1), drag)
+    velocity = (1 - drag * state.period)[:, None] * w - step_size * times(inverse, residual)
     if np.count_nonzero(is_unsure):
         longest = np.where(is_unsure, TRUSTED_STEP * unit + PACE * lengths(v), np.inf)
         velocity = v + _shortened(velocity - v, longest)
@@ -140,8 +164,10 @@ def iterate(
     return Iterate(curvature, velocity, residual, M, S, size, descending, level)
 
 
-def _residual(state: TeamState, objective: Objective, M: Array, w: Array, descends: Array) -> Array:
-    k, gradient = RATE * objective.cost.gain, objective.gradient
+def _residual(
+    state: TeamState, objective: Objective, k: float, M: Array, w: Array, descends: Array
+) -> Array:
+    gradient = objective.gradient
 
     def rate_over(s: float) -> Array:
         for t in (state.t + s, state.t):  # a cost may end, which is no error until the run does

@@ -18,9 +18,10 @@ from ...arrays import TINY, Array, row_dot
 from ..constraints import Constraints
 from ..disentangle import Objective
 from ..evaluation import Evaluation
+from ..locality import SharesMemory
 from ..state import TeamState
 from .curvature import curvature_of, neighbours_max, regular_inverse, times
-from .iteration import MOMENTUM, Iterate, Motion, iterate
+from .iteration import Iterate, Motion, carried_over, iterate, pacing
 from .law import Law
 
 HEARSAY = 1.0  # s for which word that a cost moves is believed, or a step for each agent if longer
@@ -53,13 +54,26 @@ class Memory(NamedTuple):
     level: Array  # as in `Iterate`; the largest of its costs'
     iterates: list[Iterate | None]  # `None` for a cost that tracks in closed form
     sizes: list[Array]  # L_i
-    nominal: Array  # û
+    nominal: Array  # the velocity that û is to give
     gradient: Array  # of all iterated costs, weighted by their gains
 
 
-class Tracking(Law):
+class Tracking(Law, SharesMemory):
     name = "tracking"
     remembers = True
+
+    def memory_width(self, dim: int) -> int:
+        return 4 * dim + 2
+
+    def pack(self, memory: Memory, row: int) -> Array:
+        vectors = memory.velocity, memory.change, memory.nominal, memory.gradient
+        numbers = 1 / (1 + memory.quiet[row]), memory.level[row]  # so that 0 is "never"
+        return np.concatenate([*(each[row] for each in vectors), numbers])
+
+    def unpack(self, told: Array, memory: Memory, state: TeamState) -> Memory:
+        v, change, nominal, gradient = told[:, :-2].reshape(len(told), 4, -1).swapaxes(0, 1)
+        quiet = 1 / told[:, -2] - 1
+        return Memory(v, change, quiet, told[:, -1], memory.iterates, [], nominal, gradient)
 
     def update(
         self, state: TeamState, objectives: Sequence[Objective], last: Memory | None
@@ -73,9 +87,10 @@ class Tracking(Law):
         change = (v - last.velocity) * (state.age > 1)[:, None]
         quiet, level, iterates, gradient = last.quiet, last.level.copy(), last.iterates, zeros
         if not all(isinstance(each.cost, TracksInClosedForm) for each in objectives):
-            quiet, w = _quiet_for(state, objectives, quiet), v + MOMENTUM * change
-            is_moving = last.quiet < max(HEARSAY, len(v) * state.period)
-            shift = w - last.velocity - MOMENTUM * last.change
+            quiet, momentum = _quiet_for(state, objectives, quiet), pacing(state).momentum
+            is_moving = last.quiet < max(HEARSAY, state.team.whole_size * state.period)
+            w = v + momentum * change
+            shift = w - last.velocity - momentum * last.change
             motion = Motion(v, w, shift, is_moving, last.level)
             iterates = [
                 _next(state, *each, motion) for each in zip(objectives, iterates, strict=True)
@@ -84,21 +99,22 @@ class Tracking(Law):
         for objective, own in zip(objectives, iterates, strict=True):
             cost: Any = objective.cost
             sizes.append(own.size if own else cost.curvature(objective.evaluation))
-            objective.certificate, objective.floor = _certificate(state, objective, sizes[-1])
+            objective.certificate, objective.supply = _certificate(state, objective, sizes[-1])
+            objective.floor = cost.class_k.inverse(float(objective.supply.sum()))
             if own:
                 gradient[objective.index] += cost.gain * objective.gradient
                 level[objective.index] = np.maximum(level[objective.index], own.level)
         nominal = _combined(state, objectives, iterates, sizes, change)
-        nominal = state.dynamics.input_for(nominal, state.team.roots)
         return Memory(v, change, quiet, level, iterates, sizes, nominal, gradient)
 
     def nominal(self, state: TeamState, objectives: Sequence[Objective], memory: Memory) -> Array:
         if state.team.are_integrators:
             return memory.nominal
+        nominal = state.dynamics.input_for(memory.nominal, state.team.roots)
         has_a_goal = np.zeros((state.team.size, 1), bool)
         for objective in objectives:
             has_a_goal[objective.index] |= objective.cost.is_goal
-        return memory.nominal * has_a_goal  # the others are left to their drift, as under every law
+        return nominal * has_a_goal  # the others are left to their drift, as under every law
 
     def constraints(
         self, state: TeamState, objectives: Sequence[Objective], memory: Memory, nominal: Array
@@ -142,9 +158,12 @@ def _next(
 ) -> Iterate | None:
     if isinstance(objective.cost, TracksInClosedForm):
         return None
-    agents = last and last.curvature.agents
-    if not (agents is objective.agents or np.array_equal(agents, objective.agents)):  # type: ignore[arg-type]
-        last = None
+    numbers = state.team.numbers[objective.agents]
+    if last and last.curvature.agents.tobytes() != numbers.tobytes():
+        last, is_known = carried_over(last, numbers)
+        age = state.age.copy()
+        age[objective.index] *= is_known
+        state = state.replace(age=age)
     curvature = curvature_of(state, objective, last.curvature if last else None)
     return iterate(state, objective, curvature, last, motion)
 
@@ -175,8 +194,8 @@ def _combined(
     return velocity + times(regular_inverse(weights), sums)
 
 
-def _certificate(state: TeamState, objective: Objective, size: Array) -> tuple[Constraints, float]:
-    """The constraints at the top of this file, and the floor to which they bring `V`."""
+def _certificate(state: TeamState, objective: Objective, size: Array) -> tuple[Constraints, Array]:
+    """The constraints at the top of this file, and their terms `α(ε_i)`."""
     cost, V, w = objective.cost, objective.evaluation, objective.weights
     floors = 0.5 * cost.precision**2 * size
     decay = cost.class_k(floors) if w is None else w * cost.class_k(floors.sum())
@@ -188,7 +207,7 @@ def _certificate(state: TeamState, objective: Objective, size: Array) -> tuple[C
             b += np.bincount(V.functions, terms, len(V.value)) - own
         else:
             b += w * own.sum() - own
-    return objective.constraints.with_bound(b), cost.class_k.inverse(float(decay.sum()))
+    return objective.constraints.with_bound(b), decay
 
 
 def _bounded(

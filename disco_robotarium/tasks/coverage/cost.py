@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arguments import finite_array, whole_number
-from ...arrays import Array, lengths, row_dot
+from ...arrays import Array, lengths, row_dot, shallow_copy
 from ...control.barriers.clearance import Clearance
 from ...control.barriers.obstacles import Obstacles
 from ...control.class_k import ClassK
 from ...control.costs.cost import HasWorkspace
 from ...control.evaluation import Evaluation
+from ...control.laws.pacing import paced
+from ...control.locality import Needs
 from ...control.state import TeamState
 from ...control.team import Team
 from ...errors import InputError
@@ -101,6 +103,15 @@ class Coverage(GoalCost, HasWorkspace):
             Points("centroids", look="centroid"),
         ]
 
+    def needs(self, team: Team, agent: int) -> Needs:
+        """A Delaunay neighbour may be anywhere."""
+        return Needs(within=np.inf)
+
+    def for_part(self, part: Team) -> "Coverage":
+        own = shallow_copy(self)
+        own._choice = self._choice[part.numbers] if self._one_each else self._choice
+        return own
+
     def workspace(self) -> Any:
         return self.region.polygon
 
@@ -120,10 +131,9 @@ class Coverage(GoalCost, HasWorkspace):
 
     def _shared_out(self, state: TeamState) -> Centroids:
         """An agent that has dropped out has no cell."""
-        x, t = state.position, state.t
-        if not 0 < len(state.stopped) < len(x):
+        x, t, active = state.position, state.t, (state.active & state.team.is_heard).nonzero()[0]
+        if not 0 < len(active) < len(x):
             return self._partition(x, t).centroids()
-        active = state.active.nonzero()[0]
         choice = self._choice[active] if self._one_each else self._choice
         partition = Partition(x[active], t, self.region, self._surveys, choice, self.order)
         centroids = partition.centroids().among(active, x)
@@ -167,8 +177,9 @@ class Coverage(GoalCost, HasWorkspace):
         found, v = cast(CoverageEvaluation, evaluation), state.velocity
         rate = found.centroids.jacobian_times(v) + found.goal_velocity - v
         drag = DRAG + SPEED_DRAG * lengths(v)
-        change = rate + self.gain * found.to_goal - drag[:, None] * v
-        return STEP_SIZE * change + MOMENTUM * last_change
+        pacing = paced(STEP_SIZE, MOMENTUM, state.staleness)
+        change = rate + pacing.rate * self.gain * found.to_goal - drag[:, None] * v
+        return pacing.step_size * change + pacing.momentum * last_change
 
     def correction_gain(self, evaluation: Evaluation, curvature: Array) -> Array:
         """Far from the centroid, a strong correction would fight the nominal input."""

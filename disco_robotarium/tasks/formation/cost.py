@@ -8,10 +8,11 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...arguments import positive
-from ...arrays import COINCIDENT, NO_AGENTS, TINY, Array, lengths, row_dot, summing_by
+from ...arrays import COINCIDENT, NO_AGENTS, TINY, Array, lengths, row_dot, shallow_copy, summing_by
 from ...control.costs.cost import Cost, HasGoals
 from ...control.evaluation import Evaluation
 from ...control.functions.trajectory import as_trajectory
+from ...control.locality import Needs
 from ...control.state import TeamState
 from ...control.team import Team
 from ...errors import InputError, UserFunctionError, warn
@@ -81,16 +82,16 @@ class Formation(GoalCost, HasGoals, DependsOnStart):
             positive(self.leader_weight, "leader_weight"),
             positive(self.edge_weight, "edge_weight"),
         )
-        self._join(*self._links)
+        self._join(self._links[0], self._links[1], count)
         if count <= LARGEST_RIGIDITY_TEST and (ways := flexes(points, self._links.T)):
             warn(
                 f"the formation's graph is not rigid: it can flex in {ways} way(s), so V near 0 "
                 "does not fix the shape. Add edges, or move points off a common line"
             )
 
-    def _join(self, owner: Array, other: Array) -> None:
-        """Set the agents at the ends of each link."""
-        count, dim = self.offsets.shape
+    def _join(self, owner: Array, other: Array, count: int) -> None:
+        """Set the agents at the ends of each link, of `count` in all."""
+        dim = self.offsets.shape[1]
         self._owner, self._other = owner, other
         self._sum_by_owner = summing_by(owner, 2 + dim, count)
         # The gradient's rows: each V_i by its own state, and then by the other end of each edge.
@@ -113,8 +114,27 @@ class Formation(GoalCost, HasGoals, DependsOnStart):
         distances[state.stopped] *= 1e3
         assigned = copy.copy(self)
         assigned._order = assigned._shown_order = order = linear_sum_assignment(distances)[1]
-        assigned._join(*np.append(order.argsort(), len(x))[self._links])
+        owner, other = np.append(order.argsort(), len(x))[self._links]
+        assigned._join(owner, other, len(x))
         return assigned
+
+    def needs(self, team: Team, agent: int) -> Needs:
+        """Each term is of a pair, so the agent's own edges give its whole gradient."""
+        return Needs(self._other[(self._owner == agent) & (self._other < team.size)])
+
+    def for_part(self, part: Team) -> "Formation":
+        rows = np.full(part.whole_size + 1, -1)
+        rows[part.numbers], rows[-1] = part.everyone, part.size
+        owner, other, is_heard = rows[self._owner], rows[self._other], [*part.is_heard, True, False]
+        is_edge = np.take(is_heard, owner) & np.take(is_heard, other)
+        kept = np.where(self._to_leader, owner >= 0, is_edge)
+        own = shallow_copy(self)
+        own.edges, own._links = self.edges[kept[: len(self.edges)]], self._links[:, kept]
+        own._length, own._to_leader = self._length[kept], self._to_leader[kept]
+        own._weight = self._weight[kept]
+        own._order = own._shown_order = np.arange(part.whole_size)[self._order][part.numbers]
+        own._join(owner[kept], other[kept], part.size)
+        return own
 
     def note_run(self, begun: Cost) -> None:
         self._shown_order = cast(Formation, begun)._order

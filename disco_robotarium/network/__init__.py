@@ -1,0 +1,1 @@
+"""One controller for each agent, the messages between them, and links to experiment with."""

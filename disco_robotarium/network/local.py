@@ -1,0 +1,181 @@
+"""A controller for one agent, to run wherever that agent is."""
+
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..arguments import finite_array, number_between, whole_number
+from ..arrays import Array, is_finite
+from ..control.constraints import Mark
+from ..control.history import Begun
+from ..control.problem import inputs_and_marks, standstill
+from ..control.state import TeamState
+from ..control.step import Step
+from ..control.team import Team
+from ..errors import InputError
+from ..reprs import call_repr
+from .message import Message
+from .node import Knowledge, LocalStep, Node
+from .reports import NUMBER, TIME, Inbox
+from .view import Measurement
+
+
+class Alone(Protocol):
+    """A controller whose team is this one agent. It keeps its past, and checks its measurements."""
+
+    def measure_one(self, measurement: Any) -> TeamState: ...
+    def begin(self, new: TeamState, t: float | None, period: float = 0.0) -> Begun: ...
+    def finish(self, begun: Begun, step: Step, memory: Mapping[Any, Any]) -> None: ...
+    def retire(self, agent: int, at: float | None = None) -> None: ...
+    def restore(self, agent: int, at: float | None = None) -> None: ...
+    def reset(self) -> None: ...
+
+
+class LocalController:
+    """From `Controller.local(i)` or `Pilot.local(i)`. It knows the task, and no other agent's
+    state.
+
+    In a loop that waits for nobody, each call takes what has arrived since the last:
+
+        command, messages = robot.step(pose, t, inbox)
+
+    To get the team's commands exactly, deliver each round's messages before the next:
+
+        message = robot.begin(pose, t)
+        while message:
+            message = robot.receive(exchange(message))
+        robot.command
+
+    Attributes:
+        agent: its number.
+        command: of the last step; `v, w` for a robot, and otherwise the input.
+        marks: that step's `Mark`.
+        ages: by each agent that it used, how many seconds old its report was.
+        unheard: the agents that its task names, but of which it has no report.
+    """
+
+    def __init__(self, alone: Alone, team: Team, node: Node) -> None:
+        self._alone, self._team, self._node, self.agent = alone, team, node, node.agent
+        self.reset()
+
+    def __repr__(self) -> str:
+        return call_repr(self, agent=self.agent)
+
+    def reset(self) -> None:
+        """Forget every step and message so far."""
+        self._alone.reset()
+        self._rounds: LocalStep | None = None
+        self.command, self.marks = self._team.agents[self.agent].resting_input.copy(), Mark(0)
+        self.ages: dict[int, float] = {}
+        self.unheard: list[int] = []
+
+    def retire(self, at: float | None = None) -> None:
+        """As `Controller.retire`. The others learn of it from its messages."""
+        self._alone.retire(0, at)
+
+    def restore(self, at: float | None = None) -> None:
+        self._alone.restore(0, at)
+
+    def step(
+        self, measurement: Any, t: float, messages: Iterable[Message | bytes] = (), **given: Any
+    ) -> tuple[Array, list[Message]]:
+        """The command, and the messages to send. `given` is as for `begin`."""
+        inbox, outbox = self._checked(messages), []
+        message = self.begin(measurement, t, **given)
+        while message:
+            outbox.append(message)
+            message, inbox = self.receive(inbox), []
+        return self.command, outbox
+
+    def begin(
+        self,
+        measurement: Any,
+        t: float,
+        *,
+        nominal: Any = None,
+        nearby: Mapping[int, Any] | None = None,
+    ) -> Message | None:
+        """Start a step, and return its first message; `None` if its state is not known.
+
+        Args:
+            measurement: a robot's pose `x, y, heading`, or an agent's state.
+            t: on a clock that all agents share.
+            nominal: the input to stay near, in place of the law's.
+            nearby: from a proximity sensor, other agents' states by their numbers; for robots, the
+                points 0.03 m ahead of their axles. Only collision avoidance uses them.
+        """
+        new, t = self._alone.measure_one(measurement), number_between(t, "t", -np.inf)
+        agents = self._team.agents
+        sensed: dict[int, Array] = {}
+        for other, x in (nearby or {}).items():
+            other = whole_number(other, "each key of nearby", 0, self._team.size - 1)
+            sensed[other] = _padded(x, f"nearby[{other}]", agents[other].dim, self._team.dim)
+        if nominal is not None:
+            inputs = agents[self.agent].inputs
+            nominal = _padded(nominal, "the nominal input", inputs, self._team.inputs)
+        with np.errstate(all="ignore"):
+            self._begun = begun = self._alone.begin(new, t)
+            self._rounds = None
+            if not is_finite(begun.state.x):
+                self._finish(standstill(begun.state, time.perf_counter()), {})
+                return None
+            last = begun.before.fleeting.get(self._node) or Knowledge(Inbox(self.agent))
+            self._rounds = self._node.step(Measurement(begun.state, 0, nominal, sensed), last)
+            return next(self._rounds)
+
+    def receive(self, messages: Iterable[Message | bytes] = ()) -> Message | None:
+        """Go on with whatever has arrived. The next message, or `None` once `command` is ready.
+
+        A malformed message raises `InputError` and changes nothing.
+        """
+        inbox = self._checked(messages)
+        if self._rounds is None:
+            raise InputError("no step is under way; call `begin` first")
+        with np.errstate(all="ignore"):
+            try:
+                return self._rounds.send(inbox)
+            except StopIteration as end:
+                self._rounds, (problem, view, knowledge) = None, end.value
+            u, marks = (each[knowledge.row, None] for each in inputs_and_marks(problem))
+        state, nothing = self._begun.state, np.zeros(1)
+        step = Step(state.t, state.x, u, nothing, nothing, marks, motion=state.dynamics)
+        step.commands = state.dynamics.commands(u)
+        self._finish(step, {self._node: knowledge})
+        known = {int(each[NUMBER]): state.t - each[TIME] for each in view.reports[view.has_report]}
+        self.unheard = sorted(self._node.viewer.dependencies(state).named - known.keys())
+        self.ages = {agent: float(age) for agent, age in known.items() if agent != self.agent}
+        return None
+
+    def _finish(self, step: Step, memory: Mapping[Any, Any]) -> None:
+        self._alone.finish(self._begun, step, memory)
+        self.command = step.commands.ravel()[: self._team.agents[self.agent].inputs]
+        self.marks = Mark(int(step.marks[0]))
+
+    def _checked(self, messages: Iterable[Message | bytes]) -> list[Message]:
+        if isinstance(messages, Message | bytes) or not isinstance(messages, Iterable):
+            raise InputError("messages must be a list, also of one message")
+        return [self.check(message) for message in messages]
+
+    def check(self, message: Message | bytes) -> Message:
+        """Raise `InputError` if this is damaged, or from another team. To sift an inbox with."""
+        message = message if isinstance(message, Message) else Message.from_bytes(message)
+        data, is_reports = message.data, message.round < 2
+        width = self._node.width if is_reports else self._team.dim
+        if data.shape != (len(data) if message.round == 1 else 1, width):
+            fault = "is for another task, law or kind of agent"
+        elif not (is_finite(data) and abs(message.t) < np.inf):
+            fault = "holds NaN or infinity"
+        elif not self._are_agents([message.sender, *(data[:, NUMBER] if is_reports else [])]):
+            fault = f"names an agent outside the team of {self._team.size}"
+        else:
+            return message
+        raise InputError(f"the message from agent {message.sender} {fault}")
+
+    def _are_agents(self, numbers: list[Any]) -> bool:
+        return all(0 <= each < self._team.size and each == int(each) for each in numbers)
+
+
+def _padded(given: Any, what: str, size: int, width: int) -> Array:
+    return np.pad(finite_array(given, what, (size,)), (0, width - size))

@@ -1,0 +1,54 @@
+"""What a run's network carried, and whom it failed to reach."""
+
+from typing import Any
+
+import numpy as np
+
+from .record import Record
+
+MOST_NAMED = 3  # pairs
+SILENCE_ADVICE = "Widen the range, lower the loss, or keep them close with `Connectivity`"
+
+
+def network_figures(record: Record) -> dict[str, Any]:
+    """Messages and bytes are for each agent and step, and ages are in steps."""
+    ages, unheard = record["network_ages"], record["network_unheard"]
+    used = ages[(ages >= 0) & ~np.eye(ages.shape[1], dtype=bool)]
+    steps, agents = (unheard >= 0).nonzero()
+    pairs = np.column_stack([agents, unheard[steps, agents]])
+    pairs, firsts, counts = np.unique(pairs, axis=0, return_index=True, return_counts=True)
+    return record.info["network"] | {
+        "messages": float(record["network_messages"].mean()),
+        "bytes": float(record["network_bytes"].mean()),
+        "mean_age": float(used.mean()) if len(used) else None,
+        "oldest": int(used.max(initial=0)),
+        "unheard": [
+            {"agent": int(i), "of": int(j), "first_step": int(steps[k]) + 1, "steps": int(count)}
+            for (i, j), k, count in zip(pairs, firsts, counts, strict=True)
+        ],
+        "unheard_at_the_end": bool((unheard[-1] >= 0).any()),
+    }
+
+
+def network_lines(figures: dict[str, Any], kind: str) -> list[tuple[str, str]]:
+    faults = [
+        figures["range"] and f"range {figures['range']:g} m",
+        figures["delay"] and f"delay {figures['delay']} steps",
+        figures["loss"] and f"loss {100 * figures['loss']:g}%",
+    ]
+    sent = f"{figures['messages']:.3g} messages and {figures['bytes']:,.0f} bytes"
+    lines = [
+        ("network", f"{', '.join(filter(None, faults)) or 'perfect'}: {sent} per {kind} and step")
+    ]
+    if figures["oldest"]:
+        age = f"{figures['mean_age']:.1f} steps old on average, and {figures['oldest']} at most"
+        lines.append(("", f"what they knew of each other was {age}"))
+    if unheard := sorted(figures["unheard"], key=lambda each: -each["steps"]):
+        text = kind + " {agent} of {of} at {steps} steps"
+        pairs = [text.format(**each) for each in unheard[:MOST_NAMED]]
+        more = f", and {len(unheard) - MOST_NAMED} more" * (len(unheard) > MOST_NAMED)
+        lines.append(
+            ("UNHEARD", f"the task needed news that did not come: {', '.join(pairs)}{more}")
+        )
+        lines.append(("", SILENCE_ADVICE))
+    return lines
