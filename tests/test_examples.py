@@ -81,6 +81,12 @@ def test_the_tutorial_surrounds_its_target(capsys):
         assert 0.05 < (np.abs(v) + 0.055 * np.abs(w)).max() <= 0.2
 
 
+def test_the_snippets_on_networks():
+    *_, names = snippets_of("docs/networks.md")
+    assert names["record"].total_cost[-1] < 1e-3 and violations(names["record"]) == 0
+    assert names["robot"].ages == {1: 0.033} and names["robot"].unheard
+
+
 def test_the_references_snippets_do_what_it_says():
     pages = snippets_of("docs/api.md")
     step = next(pages)["step"]  # V = 1 and ∂V/∂t = -2, so dV/dt <= -V holds at rest
