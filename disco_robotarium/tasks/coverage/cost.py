@@ -14,7 +14,6 @@ from ...control.barriers.obstacles import Obstacles
 from ...control.class_k import ClassK
 from ...control.costs.cost import HasWorkspace
 from ...control.evaluation import Evaluation
-from ...control.laws.pacing import paced
 from ...control.locality import Needs
 from ...control.state import TeamState
 from ...control.team import Team
@@ -34,6 +33,7 @@ PULL_HOP, RATE_HOP = 6.0, 2.0
 # For `tracking`. The drag keeps the team within its wheel limits as it leaves a saddle.
 STEP_SIZE, MOMENTUM = 0.7, 0.65  # of the iteration on `G - x`
 DRAG, SPEED_DRAG = 0.003, 0.5  # per step; and per step and m/s
+FRESH_AGE, STALE_AGE = 3.0, 7.0  # steps; messages between these ages fade the iteration out
 # Near its centroid an agent's correction is stronger, because the layout has very soft modes.
 NEAR_GAIN, NEAR = 6.0, 0.01  # times `cap`, within about this many metres
 
@@ -173,13 +173,18 @@ class Coverage(GoalCost, HasWorkspace):
 
         On the gradient of `V`, the team would stay at the first centroidal layout that it finds.
         This way it leaves a saddle of the locational cost, as Lloyd's law does.
+
+        The neighbours' velocities enter with a loop gain of about one, so late ones set the team
+        swinging. As messages age, the step gives way to `nominal_velocity`, which uses none.
         """
         found, v = cast(CoverageEvaluation, evaluation), state.velocity
         rate = found.centroids.jacobian_times(v) + found.goal_velocity - v
         drag = DRAG + SPEED_DRAG * lengths(v)
-        pacing = paced(STEP_SIZE, MOMENTUM, state.staleness)
-        change = rate + pacing.rate * self.gain * found.to_goal - drag[:, None] * v
-        return pacing.step_size * change + pacing.momentum * last_change
+        change = rate + self.gain * found.to_goal - drag[:, None] * v
+        step = STEP_SIZE * change + MOMENTUM / (1 + state.staleness) * last_change
+        if stale := min(max(state.staleness - FRESH_AGE, 0) / (STALE_AGE - FRESH_AGE), 1):
+            step += stale * (self.nominal_velocity(state, found) - v - step)
+        return step
 
     def correction_gain(self, evaluation: Evaluation, curvature: Array) -> Array:
         """Far from the centroid, a strong correction would fight the nominal input."""
