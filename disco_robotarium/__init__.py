@@ -23,7 +23,9 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .control.costs.private import PrivateCost as PrivateCost
     from .control.costs.shared import SharedCost as SharedCost
     from .control.evaluation import Evaluation as Evaluation
+    from .control.functions.signal import Signal as Signal
     from .control.laws.law import Law as Law
+    from .control.laws.priorities import Priorities as Priorities
     from .control.step import Step as Step
     from .controller import Controller as Controller
     from .errors import DiscoError as DiscoError
@@ -60,6 +62,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .tasks.paths import Waypoints as Waypoints
     from .testbed.arena import ARENA as ARENA
     from .testbed.estimation.response import Response as Response
+    from .testbed.internal import InternalState as InternalState
     from .testbed.pilot import Pilot as Pilot
     from .testbed.rehearsal import Rehearsal as Rehearsal
     from .testbed.simulator import open_robotarium as open_robotarium
@@ -82,7 +85,9 @@ _MODULES = {
     "control.costs.private": ["PrivateCost"],
     "control.costs.shared": ["SharedCost"],
     "control.evaluation": ["Evaluation"],
+    "control.functions.signal": ["Signal"],
     "control.laws.law": ["Law"],
+    "control.laws.priorities": ["Priorities"],
     "control.step": ["Step"],
     "controller": ["Controller"],
     "errors": ["DiscoError", "DiscoWarning", "InputError", "UserFunctionError"],
@@ -113,6 +118,7 @@ _MODULES = {
     "tasks.paths": ["Waypoints"],
     "testbed.arena": ["ARENA"],
     "testbed.estimation.response": ["Response"],
+    "testbed.internal": ["InternalState"],
     "testbed.pilot": ["Pilot"],
     "testbed.rehearsal": ["Rehearsal"],
     "testbed.simulator": ["open_robotarium"],

@@ -27,6 +27,14 @@ def indices(count: int) -> Array:
     return numbers
 
 
+@lru_cache(maxsize=16)
+def identity(size: int) -> Array:
+    """`np.eye(size)`, likewise."""
+    matrix = np.eye(size)
+    matrix.flags.writeable = False
+    return matrix
+
+
 def lengths(vectors: Array) -> Array:
     """Of each row; quicker than `np.linalg.norm`."""
     return np.sqrt(row_dot(vectors, vectors))

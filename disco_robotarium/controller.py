@@ -15,11 +15,14 @@ from .arrays import Array, is_finite
 from .control.agents import Agent, made_up_states
 from .control.barriers.barrier import Barrier
 from .control.constraints import Constraints
-from .control.costs.cost import Cost, HasWorkspace, with_gain
+from .control.costs.cost import Cost, HasWorkspace
 from .control.evaluation import Requirement
+from .control.functions.signal import Signal
 from .control.functions.user_function import UserFunction, as_input_error, optional, shapes_only
-from .control.history import KEPT_STEPS, Begun, History, Jumps, Memories
+from .control.history import KEPT_STEPS, Begun, Call, History, Jumps, Memories
+from .control.laws.cascade import with_cascade
 from .control.laws.law import Law
+from .control.laws.priorities import with_priorities
 from .control.laws.smooth import warn_of_what_is_left_free
 from .control.preprocessor import Preprocessor, Steps
 from .control.problem import Filter, Memory, Problem, build_qp, formulate, solve, standstill
@@ -36,6 +39,7 @@ from .reprs import call_repr
 from .stages.dropout import Retirements, hold_still
 from .stages.moving_frame import moving_frame
 from .stages.phases import Phases, Task, phases_of
+from .stages.repeatability import Repeatability
 from .stages.schedule import Schedule, fade, require_timed
 from .tasks.laws import find_law
 
@@ -80,11 +84,14 @@ class Controller:
             )
         self.network = network
         self.team = team = Team(agents)
-        self.phases = phases_of(costs)
+        self.phases = [
+            replace(phase, costs=[cost.for_team(team) for cost in phase.costs])
+            for phase in phases_of(costs)
+        ]
         self.barriers: list[Barrier] = list_of(Barrier, barriers, "barriers")
-        self.law = find_law(law)
-        self.law.check(self.costs)
-        warn_of_what_is_left_free(self.law, self.costs)
+        law = find_law(law)
+        law.check(self.costs)
+        warn_of_what_is_left_free(law, self.costs)
         for requirement in self.requirements:
             requirement.check(team)
         self._nominal = None
@@ -93,11 +100,17 @@ class Controller:
             with shapes_only():
                 self._nominal(TeamState.at_rest(team, made_up_states(team.size, team.dim)))
 
+        self.law = self._fitted(law)
         self._confines = [self._confines_of(phase.costs) for phase in self.phases]
         by_phase = [[*self.built_in_barriers, *own, *self.barriers] for own in self._confines]
         self.planner = planner_for(team, by_phase, self.edge_margin) if sidestep else None
         self._retirements = Retirements()
         self._assemble()
+
+    def _fitted(self, law: Law) -> Law:
+        """The law, with what it needs for this task and these agents."""
+        law = with_priorities(law, self.costs)
+        return law if self._nominal else with_cascade(law, self.costs, self.team)
 
     def _confines_of(self, costs: list[Cost]) -> list[Barrier]:
         confined = [cost for cost in costs if isinstance(cost, HasWorkspace)]
@@ -111,7 +124,9 @@ class Controller:
             self.preprocessors.insert(0, self._retirements)
         if self._schedule.is_needed:
             self.preprocessors.append(self._schedule)
-        self.filters: list[Filter] = [self.planner] if self.planner else []
+        if self.team.own is None and self.requirements:
+            self.preprocessors.append(Repeatability())
+        self.filters: list[Filter] = [*self._vehicle_filters(), *filter(None, [self.planner])]
         if self.remembers:
             self.filters.append(moving_frame)
         if len(self.phases) > 1:
@@ -132,6 +147,9 @@ class Controller:
         return History(KEPT_ON_A_NETWORK if self.network else KEPT_STEPS)
 
     def _vehicle_preprocessors(self) -> list[Preprocessor]:
+        return []
+
+    def _vehicle_filters(self) -> list[Filter]:
         return []
 
     def __repr__(self) -> str:
@@ -175,18 +193,24 @@ class Controller:
         if nominal is not None:
             shape = self.team.resting_input.shape
             given = partial(constant, finite_array(nominal, "the nominal input", shape))
-        return self.advance(self.measure(x, nominal=given), t)
+        return self.advance(self.measure(x, t, nominal=given), t)
 
     def measure(
-        self, x: Array, dynamics: Dynamics | None = None, nominal: Nominal | None = None
+        self,
+        x: Array,
+        t: float = 0.0,
+        dynamics: Dynamics | None = None,
+        nominal: Nominal | None = None,
     ) -> TeamState:
         """A state that knows no past. A vehicle gives its own `dynamics`."""
         if dynamics is None:
             with np.errstate(all="ignore"):
-                dynamics = self.team.dynamics(x) if is_finite(x) else SINGLE_INTEGRATORS
+                dynamics = self.team.dynamics(x, t) if is_finite(x) else SINGLE_INTEGRATORS
         x = x.copy()
         x.flags.writeable = False
-        return self._at_rest.replace(x=x, dynamics=dynamics, nominal=nominal or self._nominal)
+        return self._at_rest.replace(
+            x=x, dynamics=dynamics, nominal=nominal or self._nominal, updates=Signal.updates
+        )
 
     def advance(
         self, new: TeamState, t: float | None, period: float = 0.0, applied: Array | None = None
@@ -227,6 +251,10 @@ class Controller:
         agent = whole_number(agent, "the agent's number", 0, self.team.size - 1)
         require_local(self.law)
         require_timed(self.phases)
+        if self.team.is_external is not None:
+            raise InputError(
+                "an external robot sends no messages; use `network=`, which watches it"
+            )
         if self._nominal:
             raise InputError(
                 "the `nominal` function takes every agent's state; give each local controller its "
@@ -238,10 +266,10 @@ class Controller:
         alone._assemble()
         return LocalController(alone, self.team, Node(self.team, agent, self.law, alone.filters))
 
-    def measure_one(self, measurement: Any) -> TeamState:
+    def measure_one(self, measurement: Any, t: float) -> TeamState:
         """For a team of one."""
         state = real_array(measurement, "the agent's state", (self.team.agents[0].dim,))
-        return self.measure(np.pad(state, (0, self.team.dim - len(state)))[None])
+        return self.measure(np.pad(state, (0, self.team.dim - len(state)))[None], t)
 
     def _preprocess(self, state: TeamState, memory: Memory) -> tuple[TeamState, dict[Any, Any]]:
         updated = {}
@@ -279,6 +307,10 @@ class Controller:
             return None, self.team.resting_input
         return self._formulate(last.state, last.memory)[0], self._history.last_inputs
 
+    @property
+    def last_call(self) -> Call | None:
+        return self._history.last
+
     def memory_of(self, stage: Preprocessor) -> Any:
         """After the last step."""
         return self._history.lasting.get(stage)
@@ -290,7 +322,7 @@ class Controller:
 
     def state(self, x: Any, t: float = 0.0) -> TeamState:
         """What the costs and barriers see in a step at `x, t`. This changes no memory."""
-        return self._arguments(self.measure(finite_array(self.team.states(x), "x")), t)[0]
+        return self.arguments(self.measure(finite_array(self.team.states(x), "x"), t), t)[0]
 
     def qp(
         self,
@@ -306,7 +338,7 @@ class Controller:
         At a step that this controller has taken, it is the QP of that step. For a run of another
         process, give its `record`, from which the memory is rebuilt.
         """
-        new = self.measure(finite_array(self.team.states(x), "x"))
+        new = self.measure(finite_array(self.team.states(x), "x"), number_between(t, "t", -np.inf))
         return self.qp_at(agent, new, t, record, limits)
 
     def qp_at(
@@ -323,7 +355,7 @@ class Controller:
         )
         source = self if record is None else self._replayed(record, t)
         with np.errstate(all="ignore"):
-            state, memory = source._arguments(new, t)
+            state, memory = source.arguments(new, t)
             problem, row = self._formulate(state, memory)[0], agent
             if self._emulation:
                 problem = self._emulation.problems(state, memory.get(self._emulation))[0][agent]
@@ -332,7 +364,7 @@ class Controller:
             qp = build_qp(problem._replace(limits=[*problem.limits, *limits]))
         return qp.of_agent(row, self.team.agents[agent].H)
 
-    def _arguments(self, new: TeamState, t: float) -> tuple[TeamState, Memory]:
+    def arguments(self, new: TeamState, t: float) -> tuple[TeamState, Memory]:
         """Those of the step that was taken at this time and state, or else of one taken now."""
         if past := self._history.look_back(new, t):
             return past
@@ -350,12 +382,11 @@ class Controller:
             self._new_history(),
         )
         for k in range(np.searchsorted(record["t"], until, "right")):
-            new = self.measure(record["x"][k], self._recorded_dynamics(record, k))
-            other.advance(new, float(record["t"][k]), applied=record["u"][k])
+            other.advance(self._recorded(record, k), float(record["t"][k]), applied=record["u"][k])
         return other
 
-    def _recorded_dynamics(self, record: Steps, k: int) -> Dynamics | None:
-        return None
+    def _recorded(self, record: Steps, k: int) -> TeamState:
+        return self.measure(record["x"][k], float(record["t"][k]))
 
     def check_derivatives(self, x: Any, t: float = 0.0) -> None:
         """Raise `InputError` if a derivative given with a cost or a barrier is wrong at `x, t`."""
@@ -364,9 +395,9 @@ class Controller:
             for requirement in self.requirements:
                 requirement.check_derivatives(state)
 
-    def try_phase(self, index: int, x: Array) -> Step:
+    def try_phase(self, index: int, first: Step) -> Step:
         """A first step of this phase, so that its faults show early. This changes no memory."""
-        begun = self._schedule.begin(index, 0.0, state := self.measure(x))
+        begun = self._schedule.begin(index, 0.0, state := self.measure(first.x, 0.0, first.motion))
         with np.errstate(all="ignore"):
             step = self._solve(self._schedule.within(begun, state), {}, 0.0)[0]
         self._schedule.after([begun], step)
@@ -376,9 +407,9 @@ class Controller:
         """A new controller for the same task, under another law and with that law's gain."""
         law.check(self.costs)
         other = copy.copy(self)
-        other.law, other._retirements = law, copy.deepcopy(self._retirements)
+        other.law, other._retirements = self._fitted(law), copy.deepcopy(self._retirements)
         other.phases = [
-            replace(phase, costs=[with_gain(cost, law.tuned_by, gain) for cost in phase.costs])
+            replace(phase, costs=[cost.with_gain(law.tuned_by, gain) for cost in phase.costs])
             for phase in self.phases
         ]
         other._assemble()

@@ -33,7 +33,7 @@ class Placed:
 class Points(Placed):
     """One point (n,), or several (K, n). Only targets are named in a legend."""
 
-    look: Literal["target", "leader", "centroid"] = "target"
+    look: Literal["target", "leader", "centroid", "ring"] = "target"
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Line(Placed):
 class Segments(Placed):
     """Separate pieces (K, 2, n). Pad with NaN where their number changes."""
 
-    look: Literal["plain", "border"] = "plain"
+    look: Literal["plain", "border", "gauge"] = "plain"
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,7 @@ class Circles(Placed):
     _: KW_ONLY
     radii: Array
     solid: bool = False
+    look: Literal["", "range"] = ""  # a range is an outline alone
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,17 @@ from disco_robotarium.studies.batch import run_quietly
 from disco_robotarium.studies.reproduce import reproduce
 
 MEDIA = Path(__file__).parent
+GALLERY = {"batteries": 2700, "herding": 1200, "learned_density": 500, "two_sensors": 1200}
+
+
+def gallery():
+    for name, steps in GALLERY.items():
+        example = runpy.run_path(str(MEDIA.parent / "examples" / f"{name}.py"))
+        experiment = example["experiment"]
+        experiment.steps, learn = steps, example.get("learn")
+        record = experiment.run(None, show=False, drive_in=False, on_step=learn, quiet=True)
+        write_gif(record, MEDIA / f"{name}.gif", size=(360, 252), count=50)
+
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
@@ -19,5 +30,6 @@ if __name__ == "__main__":
             shutil.copy(figure, MEDIA)
     for name in ("coverage", "navigation", "formation", "icosahedron", "swap", "rooms"):
         write_gif(run_quietly(getattr(disco, name)()), MEDIA / f"{name}.gif", size=(440, 308))
+    gallery()
     mission = runpy.run_path(str(MEDIA.parent / "experiments" / "run_mission.py"))["mission"]()
     write_gif(run_quietly(mission), MEDIA / "mission.gif", size=(440, 308))

@@ -1,5 +1,6 @@
 import json
 import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -99,3 +100,16 @@ def floor_picture(experiment):
         session.log(poses, step, experiment.pilot.commands(step.u, poses))
     simulator.close_figure(robotarium)
     return session.axes
+
+
+LATE = disco.Rehearsal(delay=6, lag=0.11, noise=0.001, heading_noise=0.001)
+
+
+def puck(**settings):
+    """A double integrator in the plane."""
+    drift = {"f": lambda x: [x[2], x[3], 0, 0], "g": np.eye(4)[:, 2:], "position": [0, 1]}
+    return disco.Agent(4, **drift | settings)
+
+
+def example(name):
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))

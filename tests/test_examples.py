@@ -9,7 +9,10 @@ from helpers import ROOT, violations
 import disco_robotarium as disco
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
-RECORDED = [path for path in EXAMPLES if ".run()" in path.read_text(encoding="utf-8")]
+# Those with a `__main__` are tested with their feature.
+RECORDED = [
+    p for p in EXAMPLES if re.search(r"^\S.*\.run\(\)", p.read_text(encoding="utf-8"), re.M)
+]
 RECORDED.remove(ROOT / "examples" / "momentum.py")  # it has no cost
 pytestmark = pytest.mark.usefixtures("without_drawing")
 
@@ -85,6 +88,15 @@ def test_the_snippets_on_networks():
     *_, names = snippets_of("docs/networks.md")
     assert names["record"].total_cost[-1] < 1e-3 and violations(names["record"]) == 0
     assert names["robot"].ages == {1: 0.033} and names["robot"].unheard
+
+
+def test_the_snippets_on_experiments():
+    *_, names = snippets_of("docs/experiments.md")
+    assert not any(
+        violations(names[run]) for run in ("crossing", "following", "returning", "facing")
+    )
+    assert names["following"].total_cost[-1] < 1e-5 and names["returning"]["h"].min() > 0
+    assert names["facing"]["poses"][-1, 1] == pytest.approx([-0.4, 0, 0], abs=0.02)
 
 
 def test_the_references_snippets_do_what_it_says():

@@ -60,9 +60,9 @@ def test_short_cuts_give_the_full_qp(solver, name, law):
         step = pilot.solve(poses, 0.3)
         for robot in range(pilot.robots):
             short = pilot.qp(robot, poses, 0.3)
-            pilot.controller.team.top_speed = np.inf
+            pilot.controller.team.fastest = np.inf
             everything = pilot.qp(robot, poses, 0.3)
-            pilot.controller.team.top_speed = 0.2
+            pilot.controller.team.fastest = 0.2
             assert everything.labels.count("pair") == pilot.robots - 1
             tasks = np.flatnonzero(short.priority == 0)  # they depend on the nominal input
             everything.nominal, everything.b[tasks] = short.nominal, short.b[tasks]

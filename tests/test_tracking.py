@@ -96,7 +96,8 @@ def test_no_cost_flings_an_agent_away(function):
 
 
 def test_where_the_input_cannot_reach_the_cost_the_record_says_so():
-    record = simulate([CART], disco.SharedCost(lambda x, t: x[0, 0] ** 2, [0]), [[1, 0.1]], 50)
+    adrift = disco.Agent(2, f=lambda x: [0.1, 0], g=[[0], [1]])
+    record = simulate([adrift], disco.SharedCost(lambda x, t: x[0, 0] ** 2, [0]), [[1, 0.1]], 50)
     assert not record["certified"].any() and np.abs(record["u"]).max() < 1e-6
 
 

@@ -65,7 +65,7 @@ def test_raw_delay_breaks_the_envelope_and_the_summary_says_so():
 
 
 def test_a_cost_that_the_input_cannot_affect():
-    cart = disco.Agent(2, f=lambda x: np.array([x[1], 0]), g=[[0], [1]])
+    cart = disco.Agent(2, g=[[0], [1]])
     controller = disco.Controller([cart], disco.SharedCost(lambda x, t: x[0, 0] ** 2, [0]))
     assert "input cannot affect" in summary_text(
         run_quietly(disco.Simulation(controller, [[1, 0]], 30))

@@ -1,7 +1,8 @@
-"""Control-affine agents `ẋ = f(x) + g(x) u`."""
+"""Control-affine agents `ẋ = f(x, t) + g(x) u + d`."""
 
+import inspect
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,13 @@ from ..arrays import TINY, Array, lengths
 from ..errors import InputError
 from ..reprs import call_repr
 from .constraints import Priority
-from .functions.user_function import UserFunction, as_input_error, optional, shapes_only
+from .functions.user_function import (
+    UserFunction,
+    as_input_error,
+    optional,
+    shapes_only,
+    time_derivative,
+)
 from .qp.agent_qp import AgentQP
 
 DIFFERENCE_STEP = 1e-7  # relative to the state; balances a forward difference's two errors
@@ -24,30 +31,39 @@ class Agent:
 
     Args:
         dim: the length `n` of the state.
-        f: the drift, a function from the state to (n,).
+        f: the drift, a function from the state to (n,); or `f(x, t)`, with the run's time.
         g: an (n, m) matrix, or a function from the state to one.
         H: the (m, m) weight of the input in the QP; symmetric and positive definite.
         max_input: a bound on the size of each entry of `u`; one number, or (m,).
         limits: `(A, b)`, for the input limits `A u <= b`.
-        position: the entries of the state that are its position; all by default. `Separation`,
-            `Discs` and `Obstacles` guard those, also if the input only accelerates them.
+        position: the entries of the state that are its position; all by default. The built-in
+            tasks and barriers read those, also if the input only accelerates them.
+        disturbance: a bound on an unknown push `d` on `ẋ`: `‖d‖ <= bound`. With (n,) numbers, they
+            are the half axes of an ellipsoid, and an entry with 0 is not pushed.
     """
+
+    is_external = False  # driven by somebody else; the others only watch it
+    look_ahead: ClassVar[float | None] = None  # m from its vehicle's axle, if it has one
 
     def __init__(
         self,
         dim: int = 2,
         *,
-        f: Callable[[Array], ArrayLike] | None = None,
+        f: Callable[..., ArrayLike] | None = None,
         g: Callable[[Array], ArrayLike] | ArrayLike | None = None,
         H: ArrayLike | None = None,
         max_input: ArrayLike | None = None,
         limits: tuple[ArrayLike, ArrayLike] | None = None,
         position: Iterable[int] | None = None,
+        disturbance: ArrayLike = 0.0,
     ) -> None:
         self.dim = whole_number(dim, "dim", 1)
         self.position = list(range(dim)) if position is None else _entries(position, dim)
         self.is_integrator = f is None and g is None
+        self.is_steered = self.is_integrator  # its first entries are its position, and `ṗ = u`
         self._f = optional(f, "the drift")
+        self.is_timed = f is not None and _takes_the_time(f)
+        self.disturbance = _half_axes(disturbance, dim)
         self._g: UserFunction | Array
         sample = made_up_states(1, dim)[0]
         if callable(g):
@@ -58,7 +74,7 @@ class Agent:
             self._g = np.eye(dim) if g is None else finite_array(g, "g", (dim, None))
             self.inputs = self._g.shape[1]
         with shapes_only():
-            self.dynamics(sample)
+            self.dynamics(sample, 0.0)
 
         self.H = np.eye(self.inputs) if H is None else _positive_definite(H, self.inputs)
         self.limit_a, self.limit_b = np.zeros((0, self.inputs)), np.zeros(0)
@@ -82,35 +98,41 @@ class Agent:
             shown["limits"] = len(self.limit_b)
         if self.position != list(range(self.dim)):
             shown["position"] = self.position
+        if self.disturbance.any():
+            shown["disturbance"] = self.disturbance
         return call_repr(self, **shown)
 
-    def dynamics(self, x: Array) -> tuple[Array, Array]:
-        """`f(x)` and `g(x)`."""
-        f = self._drift(x)
+    def dynamics(self, x: Array, t: float = 0.0) -> tuple[Array, Array]:
+        """`f(x, t)` and `g(x)`."""
+        f = self._drift(x, t)
         if isinstance(self._g, UserFunction):
             return f, self._g((self.dim, self.inputs), x.copy())
         return f, self._g
 
-    def drift_rates(self, x: Array, f: Array, g: Array) -> tuple[Array, Array]:
+    def drift_rates(self, x: Array, t: float, f: Array, g: Array) -> tuple[Array, Array]:
         """How `f` changes as the agent moves: `ḟ = first + second u`."""
         directions = np.vstack([f, g.T])
         sizes = lengths(directions)[:, None] + DIFFERENCE_STEP
         steps = DIFFERENCE_STEP * (1 + np.abs(x).max()) / sizes
-        rates = (np.array([self._drift(x + way) for way in steps * directions]) - f) / steps
+        rates = (np.array([self._drift(x + way, t) for way in steps * directions]) - f) / steps
+        if self.is_timed:
+            rates[0] += time_derivative(lambda time: self._drift(x, time), t)
         return rates[0], rates[1:].T
 
-    def stopping_input(self, x: Array) -> Array:
+    def stopping_input(self, x: Array, t: float) -> Array:
         """Holds still what the input moves directly, and brakes what it moves through the drift."""
-        f, g = self.dynamics(x)
+        f, g = self.dynamics(x, t)
         inverse = np.linalg.pinv(g)
         hold, coasting = -inverse @ f, np.eye(self.dim) - g @ inverse
-        by_drift, by_input = self.drift_rates(x, f, g)
+        by_drift, by_input = self.drift_rates(x, t, f, g)
         wanted = coasting @ (-BRAKING_RATE * f - by_drift - by_input @ hold)
         effect = coasting @ by_input
         return hold + np.linalg.pinv(effect * (np.abs(effect) > NO_EFFECT)) @ wanted
 
-    def _drift(self, x: Array) -> Array:
-        return np.zeros(self.dim) if self._f is None else self._f((self.dim,), x.copy())
+    def _drift(self, x: Array, t: float) -> Array:
+        if self._f is None:
+            return np.zeros(self.dim)
+        return self._f((self.dim,), x.copy(), *([t] if self.is_timed else []))
 
     def _add_limits(self, A: ArrayLike, b: ArrayLike) -> None:
         A = finite_array(A, "A of the limits", (None, self.inputs))
@@ -134,6 +156,24 @@ class Agent:
         if not (self.limit_a @ u <= self.limit_b + rounding).all():
             raise InputError("the input limits contradict each other: no u has A u <= b")
         return u
+
+
+def _takes_the_time(f: Callable[..., Any]) -> bool:
+    """Only if it must have it. A second parameter with a default is the user's own."""
+    try:
+        inspect.signature(f).bind("x")
+    except TypeError:
+        return True
+    except ValueError:  # a compiled function may have no signature
+        pass
+    return False
+
+
+def _half_axes(disturbance: ArrayLike, dim: int) -> Array:
+    bound = finite_array(disturbance, "disturbance")
+    if bound.shape not in ((), (dim,)) or (bound < 0).any():
+        raise InputError(f"disturbance must be one number of at least 0, or {dim} of them")
+    return bound * np.ones(dim)
 
 
 def _entries(position: Any, dim: int) -> list[int]:

@@ -17,6 +17,10 @@ A control barrier function `h` stays positive if `dh/dt + γ(h) >= 0`. That is t
 the opposite sign.
 
 Both splits return `(agents, a, b)`, for the constraints `a · ẋ + b <= 0`.
+
+Two things add to them. An agent that is driven from outside has no input to ask for, so its term
+`∇_e V · ẋ_e` counts as a part of `∂V/∂t`. And with a disturbance `‖d_i‖ <= d̄_i` on `ẋ_i`, each
+constraint is tightened by `‖∇_i V‖ d̄_i`, which by Cauchy and Schwarz is the most that it can do.
 """
 
 from dataclasses import replace
@@ -25,7 +29,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import TINY, Array, indices, sum_by
+from ..arrays import TINY, Array, indices, row_dot, sum_by
 from .barriers.barrier import Barrier
 from .class_k import ClassK
 from .constraints import NO_CONSTRAINTS, Constraints, Priority
@@ -56,7 +60,11 @@ def safety_constraints(barrier: Barrier, h: Evaluation, state: TeamState) -> Con
     if not len(h.agents):
         return NO_CONSTRAINTS
     w = _shares(h, state.active if len(state.stopped) else None)
+    if state.team.is_external is not None:
+        h = _with_external_motion(h, state)
     agents, a, b = split_shared(h, barrier.class_k, w)
+    if state.team.disturbances is not None and not h.by_inputs:
+        b = b - _pushes(h, w, state)
     constraints = Constraints(agents, -a, -b, barrier.label, Priority.SAFETY)
     return constraints if h.by_inputs else state.dynamics.on_inputs(constraints)
 
@@ -73,11 +81,14 @@ class Objective:
         certificate: those that the law's guarantee needs; the paper's, unless a law says otherwise.
         floor: what `V` falls towards while those hold; `α⁻¹` of the total supply.
         supply: `α(ε_i)`, by which each agent's certificate asks for less, if it does.
+        curvature: `L_i`, a bound on each agent's second derivatives, if the law knows one.
     """
 
     def __init__(self, cost: Cost, evaluation: Evaluation, state: TeamState) -> None:
         active = state.active if len(state.stopped) else None
         self.weights: Any = None  # (M,) for a shared cost
+        if state.team.is_external is not None:
+            evaluation = _with_external_motion(evaluation, state)
         if cost.shared:
             w = _shares(evaluation, active)
             self.weights = np.full(len(evaluation.agents), w) if isinstance(w, float) else w
@@ -87,6 +98,8 @@ class Objective:
             evaluation = evaluation if active is None else _only_of(active, evaluation)
             agents, a, b = split_private(evaluation, cost.class_k)
             self.value = evaluation.value
+        if state.team.disturbances is not None:
+            b = b + state.team.worst_push(agents, a)
         self.cost, self.evaluation, self.agents, self.gradient = cost, evaluation, agents, a
         # Selects the agents' rows of a team's array. A slice copies nothing, and is much quicker.
         self.index = slice(None) if agents is state.team.everyone else agents
@@ -94,6 +107,7 @@ class Objective:
         self.constraints = self.certificate = state.dynamics.on_inputs(on_velocities)
         self.floor = 0.0
         self.supply: Array | None = None
+        self.curvature: Array | None = None
 
     @cached_property
     def own_gradient(self) -> Array:
@@ -123,6 +137,19 @@ def _shares(V: Evaluation, active: Array | None) -> Array | float:
         total = np.bincount(k, preferred)[k]
         w = np.where(total > 0, preferred / (total + TINY), w)
     return w
+
+
+def _with_external_motion(F: Evaluation, state: TeamState) -> Evaluation:
+    velocity = state.velocity * np.asarray(state.team.is_external)[:, None]
+    rates = np.bincount(F.function_of_row, row_dot(F.gradient, velocity[F.agents]), len(F.value))
+    return replace(F, time_partial=F.time_partial + rates)
+
+
+def _pushes(h: Evaluation, w: Array | float, state: TeamState) -> Array:
+    """Each agent allows for its own, and for its share of those on members that take no part."""
+    own, is_active = state.team.worst_push(h.agents, h.gradient), state.active[h.agents]
+    others = np.bincount(h.function_of_row, own * ~is_active, len(h.value))
+    return own * is_active + w * others[h.function_of_row]
 
 
 def _only_of(active: Array, V: Evaluation) -> Evaluation:

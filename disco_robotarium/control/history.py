@@ -66,7 +66,7 @@ class History:
             return new.replace(t=t or 0.0, is_timed=t is not None), self._after
         last = self.last.measured
         if (t is None or t == last.t) and new.x.tobytes() == last.x.tobytes():
-            state = last.replace(dynamics=new.dynamics, nominal=new.nominal)
+            state = last.replace(dynamics=new.dynamics, nominal=new.nominal, updates=new.updates)
             if t is None:
                 return state.replace(follows=True, is_timed=False), Memories(
                     self._after.lasting, self.last.memory
@@ -100,11 +100,21 @@ class History:
         if np.array_equal(asked.x, measured) or (true_x is not None and (asked.x == true_x).all()):
             return call.state, call.memory
         if np.abs(asked.x - measured).max() <= NEARBY:
-            if call.state.x_ahead is None:
-                return call.state.replace(x=asked.x, dynamics=asked.dynamics), call.memory
-            ahead = call.state.x_ahead + asked.x - measured
-            return call.state.replace(x=asked.x, x_ahead=ahead), call.memory
+            return _shifted(call.state, asked, measured), call.memory
         return None
+
+
+def _shifted(state: TeamState, asked: TeamState, measured: Array) -> TeamState:
+    """A past step's state, at another measurement. Entries that are not measured stay."""
+    if state.x_ahead is None and state.x.shape == measured.shape:
+        return state.replace(x=asked.x, dynamics=asked.dynamics)
+    x, width = state.x.copy(), measured.shape[1]
+    x[:, :width] = asked.x
+    if state.x_ahead is None:
+        return state.replace(x=x)
+    ahead = state.x_ahead.copy()
+    ahead[:, :width] += asked.x - measured
+    return state.replace(x=x, x_ahead=ahead)
 
 
 class Jumps(Preprocessor):

@@ -53,6 +53,13 @@ class Problem(NamedTuple):
     has_task: Array | None  # (N,) which agents have task constraints, if not all
     relaxation: Array | None = None  # (N,) from 0 to 1: how far those give way to a detour
 
+    def detour(self, nominal: Array, relaxation: Array) -> "Problem":
+        """With another nominal input, to which the task constraints give way at least so far."""
+        if self.relaxation is not None:
+            relaxation = np.maximum(relaxation, self.relaxation)
+        relaxed = np.minimum(relaxation, 1) if np.count_nonzero(relaxation) else None
+        return self._replace(nominal=nominal, relaxation=relaxed)
+
 
 # Changes the nominal input, or moves duty between constraints. Its memory is `None` at first.
 Filter = Callable[[Any, Problem], tuple[Any, Problem] | Rounds[tuple[Any, Problem]]]
@@ -88,12 +95,15 @@ def as_predicted(function: Callable[[TeamState], Result], state: TeamState) -> R
 
 def _unfiltered(state: TeamState, law: Law, memory: Memory) -> Problem:
     task, key = state.on_task_clock(), (law, state.phase)  # a law starts each phase afresh
-    objectives = [Objective(cost, cost.evaluate(task), task) for cost in state.costs]
-    law_memory = law.update(task, objectives, memory.get(key))
-    nominal = state.nominal(state) if state.nominal else law.nominal(task, objectives, law_memory)
-
+    with state.signals(on_task_clock=True):
+        objectives = [Objective(cost, cost.evaluate(task), task) for cost in state.costs]
+        law_memory = law.update(task, objectives, memory.get(key))
+        nominal = None if state.nominal else law.nominal(task, objectives, law_memory)
     barriers = [*state.built_in_barriers, *state.barriers]
-    evaluations = [barrier.evaluate(state) for barrier in barriers]
+    with state.signals():
+        nominal = state.nominal(state) if state.nominal else nominal
+        evaluations = [barrier.evaluate(state) for barrier in barriers]
+        limits = [state.team.limits, *state.dynamics.input_constraints(state.t)]
     return Problem(
         state,
         law,
@@ -102,7 +112,7 @@ def _unfiltered(state: TeamState, law: Law, memory: Memory) -> Problem:
         barriers,
         evaluations,
         safety=list(map(safety_constraints, barriers, evaluations, repeat(state))),
-        limits=[state.team.limits, *state.dynamics.input_constraints(state.t)],
+        limits=limits,
         nominal=_within_top_speed(nominal, state, law),
         has_task=state.active if len(state.stopped) else None,
     )
@@ -169,9 +179,10 @@ def as_measured(state: TeamState) -> Array:
 
 
 def evaluated(state: TeamState) -> Values:
-    with np.errstate(all="ignore"):
-        task = state.on_task_clock()
+    task = state.on_task_clock()
+    with np.errstate(all="ignore"), state.signals(on_task_clock=True):
         objectives = [Objective(cost, cost.evaluate(task), task) for cost in state.costs]
+    with np.errstate(all="ignore"), state.signals():
         guards = [barrier.evaluate(state) for barrier in state.barriers]
     return Values(_values(objectives, state), [each.evaluation for each in objectives], guards)
 
@@ -195,7 +206,7 @@ def standstill(state: TeamState, started: float) -> Step:
     return step
 
 
-def _within_top_speed(nominal: Array, state: TeamState, law: Law) -> Array:
+def _within_top_speed(nominal: Any, state: TeamState, law: Law) -> Array:
     """Scale it down, since the projection of a far larger input on the limits is a corner."""
     top, shape = state.team.top_speed, state.team.resting_input.shape
     if getattr(nominal, "shape", None) != shape:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import NO_AGENTS, Array
 from .constraints import Mark
+from .functions.signal import SignalsAsOf
 from .team import SINGLE_INTEGRATORS, Dynamics, Team
 
 FIRST_PERIOD = 0.01  # s; stands for the period at a start from rest, before one has been measured
@@ -29,6 +30,7 @@ class TeamState:
     period: float = FIRST_PERIOD  # s since the last step
     follows: bool = False  # the last call in time, even if a state has jumped
     is_timed: bool = True  # the caller gave the time
+    updates: float = np.inf  # of signals, that had been made by this step
 
     # A predictor's: a command that is sent now takes effect at `x_ahead`, `lead` seconds later.
     x_ahead: Array | None = None
@@ -48,6 +50,7 @@ class TeamState:
     nominal: Callable[["TeamState"], Array] | None = None  # in place of the law's own
     phase: int = 0
     phase_start: float = 0.0  # s
+    origin: float = 0.0  # the run's time at which `t` is 0
 
     @classmethod
     def at_rest(cls, team: Team, x: Array, t: float = 0.0) -> "TeamState":
@@ -76,10 +79,23 @@ class TeamState:
     def phase_t(self) -> float:
         return max(self.t - self.phase_start, 0.0) if self.phase else self.t
 
+    @property
+    def run_t(self) -> float:
+        """The run's time, also for a cost or a law."""
+        return self.t + self.origin
+
     def on_task_clock(self) -> "TeamState":
         """As a cost and a law see it: each phase's time starts at 0."""
-        task = self.replace(t=self.phase_t, phase_start=0.0) if self.phase else self
+        task = (
+            self.replace(t=self.phase_t, phase_start=0.0, origin=self.phase_start)
+            if self.phase
+            else self
+        )
         return task if self.is_silent is None else task.stopping(self.is_silent, Mark(0))
+
+    def signals(self, on_task_clock: bool = False) -> SignalsAsOf:
+        """The context in which to evaluate anything at this state."""
+        return SignalsAsOf(self.updates, self.phase_start if on_task_clock else 0.0)
 
     def ahead(self, lead: float) -> "TeamState":
         """At `x_ahead`, that many seconds later."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import TINY, Array, indices, positions_of, row_dot, shallow_copy
+from ..arrays import TINY, Array, indices, lengths, positions_of, row_dot, shallow_copy
 from ..errors import InputError
 from .agents import Agent
 from .constraints import Constraints, Priority
@@ -24,6 +24,15 @@ class Dynamics:
 
     def __init__(self, f: Array | None = None, g: Array | None = None) -> None:
         self.f, self.g = f, g
+
+    @property
+    def vehicle(self) -> "Dynamics":
+        """The one that makes the commands, where this adds further states to it."""
+        return self
+
+    def headings(self) -> Array:
+        """(N,), for vehicles that have them."""
+        raise NotImplementedError
 
     def input_constraints(self, t: float) -> list[Constraints]:
         """Those that depend on the state. The team has the constant ones."""
@@ -89,8 +98,6 @@ class Team:
         self.dim = int(self.dims.max())
         self.inputs = max(agent.inputs for agent in agents)
         self.are_integrators = all(a.is_integrator and a.dim == self.dim for a in agents)
-        # No input is longer, so barriers can skip constraints that cannot become active.
-        self.top_speed = max(a.top_input for a in agents) if self.are_integrators else np.inf
         self.resting_input = self._padded([agent.resting_input[None] for agent in agents])
         self.limits = Constraints(
             owner=self.everyone.repeat([len(agent.limit_b) for agent in agents]),
@@ -102,8 +109,30 @@ class Team:
         self.roots = self._roots()
         self.has_positions = any(a.position != list(range(a.dim)) for a in agents)
         self.space = max(len(agent.position) for agent in agents)
-        if self.has_positions:
-            self.top_speed = np.inf
+        # Every input is the velocity of a position, which leads the state.
+        first = list(range(self.inputs))
+        self.is_steered = all(a.is_steered and a.position == first for a in set(agents))
+        # No input is longer, so barriers can skip constraints that cannot become active.
+        self.top_speed = max(a.top_input for a in agents) if self.is_steered else np.inf
+        self.disturbances: Array | None = None  # (N, n) half axes, if any agent has some
+        self.fastest = self.top_speed  # with the largest push
+        if any(agent.disturbance.any() for agent in set(agents)):
+            self.disturbances = np.array(
+                [np.pad(a.disturbance, (0, self.dim - a.dim)) for a in agents]
+            )
+            self.fastest += float(self.disturbances.max())
+        self.is_external: Array | None = None  # (N,) if any agent is driven from outside
+        if any(agent.is_external for agent in agents):
+            self.is_external = np.array([agent.is_external for agent in agents])
+
+    @property
+    def controlled(self) -> Array:
+        return self.everyone if self.is_external is None else self.everyone[~self.is_external]
+
+    def worst_push(self, agents: Array, gradients: Array) -> Array:
+        """The most that each agent's disturbance can add to `gradient · ẋ`."""
+        assert self.disturbances is not None
+        return lengths(gradients * self.disturbances[agents])
 
     def part(self, numbers: Array, agent: int, is_heard: Array) -> "Team":
         """The agents of these rising `numbers`, as one of them sees them."""
@@ -112,7 +141,10 @@ class Team:
         part.agents, part.size = [self.agents[i] for i in numbers], len(numbers)
         part.everyone, part.dims = indices(part.size), self.dims[numbers]
         part.resting_input = self.resting_input[numbers]
-        part.roots = None if self.roots is None else self.roots[numbers]
+        part.roots, part.disturbances, part.is_external = (
+            None if rows is None else rows[numbers]
+            for rows in (self.roots, self.disturbances, self.is_external)
+        )
         a, b = self.limits.a[slice(*first)], self.limits.b[slice(*first)]
         part.limits = replace(self.limits, owner=np.full(len(b), part.own), a=a, b=b)
         return part
@@ -123,9 +155,11 @@ class Team:
         return rows if (self.is_heard[rows] & (self.numbers[rows] == agents)).all() else None
 
     def positions(self, x: Array) -> Array:
-        return (
-            positions_of(x, [agent.position for agent in self.agents]) if self.has_positions else x
-        )
+        if not self.has_positions:
+            return x
+        if self.is_steered:
+            return x[..., : self.space]
+        return positions_of(x, [agent.position for agent in self.agents])
 
     def _padded(self, blocks: list[Array]) -> Array:
         return np.concatenate(
@@ -166,13 +200,13 @@ class Team:
             )
         return states
 
-    def dynamics(self, x: Array) -> Dynamics:
+    def dynamics(self, x: Array, t: float = 0.0) -> Dynamics:
         if self.are_integrators:
             return SINGLE_INTEGRATORS
         f, g = np.zeros_like(x), np.zeros((self.size, self.dim, self.inputs))
         for i, agent in enumerate(self.agents):
             n, m = agent.dim, agent.inputs
-            f[i, :n], g[i, :n, :m] = agent.dynamics(x[i, :n])
+            f[i, :n], g[i, :n, :m] = agent.dynamics(x[i, :n], t)
         return Dynamics(f, g)
 
     def require_members(self, agents: Array, what: str) -> None:
@@ -189,4 +223,7 @@ class Team:
 
     def require_dim(self, dim: int, what: str) -> None:
         if (self.dims != dim).any():
-            raise InputError(f"{what} needs every agent's state to be a point in {dim}-D")
+            hint = ""
+            if not self.are_integrators and self.dims.min() > dim:
+                hint = f"; or say which entries are, as in Agent(..., position={list(range(dim))})"
+            raise InputError(f"{what} needs every agent's state to be a point in {dim}-D{hint}")

@@ -12,7 +12,7 @@ from .layer import Layer
 RADIO = "#303030"
 LINK, OBSTACLE, LEADER = "#d81b9c", "#2b6fd6", "#1746b5"
 TRAIL, FOLLOWER = "#1e9e4a", "#f0509b"  # the paper's, where agents are not told apart
-CROSS = "#e00000"
+CROSS, GAUGE = "#e00000", "#58e06a"
 BARRIERS = ["#b2182b", "#7b3294", "#8c510a", "#01665e", "#c51b7d", "#4d4d4d"]
 TARGETS = ["#000000", "#6b6b6b", "#08306b", "#543005", "#00441b"]  # darker than any trail
 

@@ -26,7 +26,7 @@ class Projection:
         robots: int,
         half_size: Array,
     ) -> None:
-        self._painter = PlanePainter(axes, layers, arrays, LINE_WIDTH, on_floor=True)
+        self.painter = PlanePainter(axes, layers, arrays, LINE_WIDTH, on_floor=True)
         self._trails = Trails(axes, agent_colours(robots), 0.7 * LINE_WIDTH)
         self._badges = Badges(axes, robots, size=16, zorder=0.95, within=half_size)
         self._so_far: deque[Array] = deque(maxlen=TRAIL_POINTS // robots)
@@ -40,6 +40,6 @@ class Projection:
         if self._steps % TRAIL_STRIDE == 0:
             self._so_far.append(x)
         self._steps += 1
-        self._painter.show(moment, x, moving)
+        self.painter.show(moment, x, moving)
         self._trails.show(np.array([*self._so_far, x]))
         self._badges.show(x)

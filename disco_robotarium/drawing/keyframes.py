@@ -53,11 +53,8 @@ class Boundary:
     """The line `h = 0`, with the forbidden side shaded. `span` holds the extremes of `x, y, t`."""
 
     def __init__(self, axes: Any, frames: Array, span: Array, colour: str, width: float) -> None:
-        self._frames = frames
-        self._xs, self._ys, self._times = (
-            np.linspace(low, high, count)
-            for low, high, count in zip(*span, frames.shape[::-1], strict=True)
-        )
+        self._frames, self._span = frames, span
+        self._times = np.linspace(span[0, 2], span[1, 2], len(frames))
         self.artist = LineCollection([], colors=colour, lw=width, zorder=0.45)
         axes.add_collection(self.artist, autolim=False)
         self._shade = PathPatch(Outline(np.zeros((1, 2))), fc=colour, lw=0, alpha=0.13, zorder=0.35)
@@ -68,8 +65,15 @@ class Boundary:
         if len(self._frames) > 1:
             self._trace(frame_at(self._frames, self._times, t))
 
+    def replace(self, h: Array) -> None:
+        """Show this from now on, in place of the keyframes."""
+        self._frames = h[None]
+        self._trace(h)
+
     def _trace(self, h: Array) -> None:
-        contours: Any = contour_generator(self._xs, self._ys, h, fill_type="OuterCode")
+        (left, bottom, _), (right, top, _) = self._span
+        xs, ys = np.linspace(left, right, h.shape[1]), np.linspace(bottom, top, len(h))
+        contours: Any = contour_generator(xs, ys, h, fill_type="OuterCode")
         self.artist.set_segments(contours.lines(JUST_ABOVE_ZERO))
         areas = map(Outline, *contours.filled(-np.inf, JUST_ABOVE_ZERO))
         self._shade.set_path(Outline.make_compound_path(*areas))

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
+from matplotlib.patheffects import withStroke
 
 from ..arrays import Array
 from ..edges import grouped_edges
@@ -38,6 +39,7 @@ class PlanePainter:
     ) -> None:
         self._axes, self._arrays, self._width, self._on_floor = axes, arrays, line_width, on_floor
         self.heat_map: Any = None
+        self.boundaries: dict[str, Boundary] = {}  # by their fields
         self.legend: list[tuple[Any, str]] = []
         add = {
             "points": self._points,
@@ -87,7 +89,10 @@ class PlanePainter:
             "centroid": ("o", "white", 3.0),
         }.get(layer.look, ("X", colour, 6.0))
         style = {"color": colour, "ms": size * self._width, "mew": 0, "zorder": 0.9}
-        if not self._on_floor and layer.look == "centroid":  # it lies under its robot, as a rule
+        if layer.look == "ring":  # round a robot
+            marker, size = "o", (17 if self._on_floor else 12) * self._width
+            style |= {"ms": size, "mfc": "none", "mec": colours.CROSS, "mew": 0.8 * self._width}
+        elif not self._on_floor and layer.look == "centroid":  # it lies under its robot, as a rule
             style |= {
                 "zorder": 3,
                 "mec": "black",
@@ -104,9 +109,12 @@ class PlanePainter:
         return line, lambda t, x, through: line.set_segments([in_dimensions(through, 2)])
 
     def _segments(self, layer: Layer, colour: str) -> tuple[Any, Update]:
-        lines = (
-            self._strokes("white", 0.3) if layer.look == "border" else self._strokes(colour, 0.55)
-        )
+        lines = self._strokes(*{"border": ("white", 0.3)}.get(layer.look, (colour, 0.55)))
+        if layer.look == "gauge":
+            outline = withStroke(linewidth=3.2 * self._width, foreground="black")
+            lines.set(
+                color=colours.GAUGE, lw=2.2 * self._width, zorder=0.93, path_effects=[outline]
+            )
 
         def update(t: float, x: Array, ends: Array) -> None:
             lines.set_segments(in_dimensions(ends[np.isfinite(ends[:, 0, 0])], 2))
@@ -131,6 +139,10 @@ class PlanePainter:
             alpha=None if solid else 0.2,
             zorder=0.4,
         )
+        if layer.look == "range":
+            discs.set(
+                facecolor="none", edgecolor="white", lw=0.7 * self._width, ls="dashed", alpha=1
+            )
         self._added(discs)
         key = PolyCollection([], facecolors=colour, lw=0, alpha=0.2)  # a legend takes no ellipses
         return key, lambda t, x, centres: discs.set_offsets(centres[:, :2])
@@ -161,4 +173,5 @@ class PlanePainter:
     def _zero_line(self, layer: Layer, colour: str) -> tuple[Any, Update]:
         frames, span = (self._arrays[name] for name in layer.fields)
         boundary = Boundary(self._axes, frames, span, colour, 1.2 * self._width)
+        self.boundaries[layer.fields[0]] = boundary
         return boundary.artist, lambda t, x, _: boundary.show(t)

@@ -103,6 +103,9 @@ class Emulation:
             due = [*last.on_the_way, sent][0] if len(last.on_the_way) == network.delay else None
             messages, reaches = due[len(sent) - 1] if due else Round([], np.zeros((size, 0)))
             inboxes = [[messages[j] for j in row.nonzero()[0].tolist()] for row in reaches]
+            if state.team.is_external is not None:  # those are watched, and need send nothing
+                watched = [said[j] for j in state.team.is_external.nonzero()[0].tolist()]
+                inboxes = [inbox + watched for inbox in inboxes] if len(sent) == 1 else inboxes
             said = [_next(step, inbox) for step, inbox in zip(steps, inboxes, strict=True)]
         problems, views, knowledge = map(list, zip(*said, strict=True))
         on_the_way = (*last.on_the_way, sent)[-network.delay :] if network.delay else ()
@@ -152,7 +155,7 @@ class Emulation:
         for node in self._nodes:
             needs[node.agent, list(node.viewer.dependencies(state).named)] = True
         for cost, V in zip(state.costs, terms, strict=True):
-            own = cost.needs(state.team, 0)
+            own = next(filter(None, (cost.needs(state.team, i) for i in range(len(needs)))), None)
             if own and own.within:  # whom it needs depends on where they are
                 is_member = np.zeros((len(V.value), state.team.size), bool)
                 is_member[V.function_of_row, V.agents] = True
@@ -192,10 +195,11 @@ def _measurements(state: TeamState) -> list[Measurement]:
     """The sensor reaches as far as a pair can have a constraint, once commands take effect."""
     team = state.team
     pairs = [b for b in (*state.built_in_barriers, *state.barriers) if isinstance(b, Separation)]
-    reach = SPARE * max([each.reach(team.top_speed) for each in pairs], default=-1.0)
+    reach = SPARE * max([each.reach(team.fastest) for each in pairs], default=-1.0)
     reach += 2 * state.lead * team.top_speed if state.lead else 0.0
     is_near = (_distances(state.position) <= reach) & ~np.eye(team.size, dtype=bool)
-    nominal = as_predicted(state.nominal, state) if state.nominal else [None] * team.size
+    with state.signals():
+        nominal = as_predicted(state.nominal, state) if state.nominal else [None] * team.size
     return [
         Measurement(state, i, nominal[i], {j: state.x[j] for j in near.nonzero()[0].tolist()})
         for i, near in enumerate(is_near)

@@ -25,7 +25,7 @@ from .view import Measurement
 class Alone(Protocol):
     """A controller whose team is this one agent. It keeps its past, and checks its measurements."""
 
-    def measure_one(self, measurement: Any) -> TeamState: ...
+    def measure_one(self, measurement: Any, t: float) -> TeamState: ...
     def begin(self, new: TeamState, t: float | None, period: float = 0.0) -> Begun: ...
     def finish(self, begun: Begun, step: Step, memory: Mapping[Any, Any]) -> None: ...
     def retire(self, agent: int, at: float | None = None) -> None: ...
@@ -106,12 +106,14 @@ class LocalController:
             nearby: from a proximity sensor, other agents' states by their numbers; for robots, the
                 points 0.03 m ahead of their axles. Only collision avoidance uses them.
         """
-        new, t = self._alone.measure_one(measurement), number_between(t, "t", -np.inf)
+        t = number_between(t, "t", -np.inf)
+        new = self._alone.measure_one(measurement, t)
         agents = self._team.agents
         sensed: dict[int, Array] = {}
         for other, x in (nearby or {}).items():
             other = whole_number(other, "each key of nearby", 0, self._team.size - 1)
-            sensed[other] = _padded(x, f"nearby[{other}]", agents[other].dim, self._team.dim)
+            size = self._team.space if self._team.is_steered else agents[other].dim
+            sensed[other] = _padded(x, f"nearby[{other}]", size, self._team.dim)
         if nominal is not None:
             inputs = agents[self.agent].inputs
             nominal = _padded(nominal, "the nominal input", inputs, self._team.inputs)
@@ -162,7 +164,7 @@ class LocalController:
         """Raise `InputError` if this is damaged, or from another team. To sift an inbox with."""
         message = message if isinstance(message, Message) else Message.from_bytes(message)
         data, is_reports = message.data, message.round < 2
-        width = self._node.width if is_reports else self._team.dim
+        width = self._node.width if is_reports else self._team.inputs
         if data.shape != (len(data) if message.round == 1 else 1, width):
             fault = "is for another task, law or kind of agent"
         elif not (is_finite(data) and abs(message.t) < np.inf):

@@ -123,7 +123,7 @@ class Node:
 
 def _as_told(rows: Array, number: int, state: TeamState, inbox: Inbox) -> Array:
     """Each neighbour's row of this round. One that has not said is taken to go on as it is."""
-    told = state.velocity.copy()
+    told = state.velocity[:, : rows.shape[1]].copy()
     for row, agent in enumerate(state.team.numbers.tolist()):
         message = inbox.later.get((number, agent))
         if message and state.t - message.t < HORIZON:

@@ -118,7 +118,7 @@ class Viewer:
             x=x,
             x_ahead=None if source.x_ahead is None else ahead,
             x_measured=None,
-            dynamics=OwnLimits(part, x, source.dynamics, row),
+            dynamics=OwnLimits(part.dynamics(x, source.t), part, source.dynamics, row),
             velocity=velocity,
             age=reports[:, AGE].astype(int),
             active=active,
@@ -139,10 +139,13 @@ class Viewer:
 class OwnLimits(Dynamics):
     """The part's dynamics, with the input constraints of the agent's own vehicle."""
 
-    def __init__(self, part: Team, x: Array, vehicle: Dynamics, row: int) -> None:
-        dynamics = part.dynamics(x)
+    def __init__(self, dynamics: Dynamics, part: Team, vehicle: Dynamics, row: int) -> None:
         super().__init__(dynamics.f, dynamics.g)
-        self._vehicle, self._row, self._own = vehicle, row, part.own or 0
+        self._vehicle, self._row, self._own, self._size = vehicle, row, part.own or 0, part.size
+
+    def headings(self) -> Array:
+        """Only its own counts."""
+        return np.full(self._size, self._vehicle.headings()[self._row])
 
     def input_constraints(self, t: float) -> list[Constraints]:
         return [each.of_one(self._row, self._own) for each in self._vehicle.input_constraints(t)]

@@ -38,9 +38,9 @@ IDLE = 0.05  # of the pace; a slower preferred velocity is no reason to go round
 
 def planner_for(team: Team, barriers: Sequence[Sequence[Barrier]], margin: float) -> Filter:
     """`barriers` holds those of each phase. Each keeps the agents at least `margin` away."""
-    if team.has_positions:
+    if team.has_positions and not (team.is_steered and team.space == 2):
         return deflect
-    if not (team.are_integrators and team.dim == 2):
+    if not (team.is_steered and team.space == 2):
         raise InputError("sidestep needs planar single integrators, or agents with a `position`")
     maps = {tuple(own): Map(own) for own in barriers}  # phases with the same barriers share routes
     return LocalPlanner([maps[tuple(own)] for own in barriers], 2 * margin)
@@ -102,7 +102,7 @@ class LocalPlanner(SharesMemory):
 
         goals = _goals(problem)
         if goals and floor.routes.can_bend:
-            preferred, detour = self._on_routes(preferred, problem, floor.routes, *goals)
+            preferred, detour = self._on_routes(preferred, problem, floor.routes, goals)
         pace: Any = state.team.top_speed
         if (
             pace == np.inf
@@ -113,7 +113,8 @@ class LocalPlanner(SharesMemory):
         if following or (planes is not OPEN and planes.any_blocks(preferred)):
             detour = np.maximum(detour, DEPARTURE * planes.share_taken(preferred))
             if goals:  # the routes see to all that they know of
-                planes = planes._replace(is_boundary=planes.is_boundary | planes.is_mapped)
+                is_routed = planes.is_mapped & goals.has_one[planes.owner]
+                planes = planes._replace(is_boundary=planes.is_boundary | is_routed)
             if following or not planes.is_boundary.all():
                 preferred, following = follow_walls(
                     preferred, np.abs(preferred) > IDLE * pace, planes, following, state.period
@@ -122,7 +123,7 @@ class LocalPlanner(SharesMemory):
                 detour[agent] += DEPARTURE * abs(each.turn)
 
         if neighbours and memory:
-            moving = as_complex(state.velocity)
+            moving = as_complex(state.velocity[:, :2])
             priorities = make_way(preferred, moving, neighbours, planes, priorities, pace, state)
         else:
             priorities = None
@@ -136,16 +137,16 @@ class LocalPlanner(SharesMemory):
                 detour = np.maximum(detour, departure / (np.abs(chosen) + TINY))
             preferred = chosen
 
-        relaxation = np.minimum(detour, 1) if np.count_nonzero(detour) else None
-        if preferred is not asked or relaxation is not None:
-            problem = problem._replace(nominal=as_points(preferred), relaxation=relaxation)
+        if preferred is not asked or np.count_nonzero(detour):
+            problem = problem.detour(as_points(preferred), detour)
         return Manoeuvres(state.phase, following, priorities), problem
 
     def _on_routes(
-        self, preferred: Array, problem: Problem, routes: Routes, places: Array, gain: float
+        self, preferred: Array, problem: Problem, routes: Routes, known: "Goals"
     ) -> tuple[Array, Array]:
-        points, goals = as_complex(problem.state.x), as_complex(places)
-        far, weight = (np.abs(goals - points) > self._thinnest).nonzero()[0], np.zeros(len(points))
+        points, goals = as_complex(problem.state.position), as_complex(known.places)
+        is_far = known.has_one & (np.abs(goals - points) > self._thinnest)
+        far, weight = is_far.nonzero()[0], np.zeros(len(points))
         if problem.state.team.own is not None:
             far = far[far == problem.state.team.own]
         if not len(far):
@@ -154,23 +155,40 @@ class LocalPlanner(SharesMemory):
         if routed is straight:
             return preferred, weight
         bend = np.abs(routed - straight) / (FULL_DETOUR[0] * np.abs(straight) + FULL_DETOUR[1])
-        weight[far], routed = np.minimum(bend, 1), gain * routed
+        weight[far], routed = np.minimum(bend, 1), known.gain[far] * routed
         routed /= np.maximum(np.abs(routed) / problem.state.team.top_speed, 1)
         preferred = preferred.copy()
         preferred[far] += weight[far] * (routed - preferred[far])
         return preferred, weight
 
 
-def _goals(problem: Problem) -> tuple[Array, float] | None:
-    """Where the law's own nominal input leads, and its gain; known if exactly one cost says so."""
-    if problem.state.nominal or problem.law.tuned_by != "gain":
+class Goals(NamedTuple):
+    """Where the law's own nominal input leads each agent."""
+
+    has_one: Array  # exactly one cost of its first rank says so
+    places: Array
+    gain: Array
+
+
+def _goals(problem: Problem) -> Goals | None:
+    state = problem.state
+    known = [e for e in problem.objectives if e.evaluation.goals is not None and e.cost.is_goal]
+    if state.nominal or problem.law.tuned_by != "gain" or not known:
         return None
-    known: list[Any] = [
-        (each.evaluation.goals, each.cost.gain)
-        for each in problem.objectives
-        if each.evaluation.goals is not None and each.cost.is_goal
-    ]
-    return known[0] if len(known) == 1 else None
+    size = state.team.size
+    count, gain, places, rank = (
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros((size, 2)),
+        np.full(size, np.inf),
+    )
+    for each in problem.objectives:
+        rank[each.index] = np.minimum(rank[each.index], each.cost.rank)
+    for each in known:
+        own = each.agents[rank[each.index] == each.cost.rank]
+        count[own] += 1
+        gain[own], places[own] = each.cost.gain, np.asarray(each.evaluation.goals)[own, :2]
+    return Goals(count == 1, places, gain) if np.count_nonzero(count == 1) else None
 
 
 def _in_the_way(problem: Problem, floor: Map) -> tuple[Neighbours | None, HalfPlanes]:

@@ -52,6 +52,8 @@ def _cause(figures: Figures, record: Record) -> str:
             "No move down its gradient brings V near zero, so its minimum may not be zero: it has "
             "an offset, terms that conflict, or a local minimum here"
         )
+    if cause == "priority":
+        return "The first of the Priorities has arrived, and the rest of V is from later tasks"
     if cause == "no input":
         return (
             f"The input cannot affect the cost where {_named(agents, kind)}. Give the cost a term "

@@ -33,8 +33,10 @@ def response_of(record: Record) -> Response | None:
     now, nobody = Observation(seen[0], first_estimate(None)), np.zeros(record["x"].shape[1], bool)
     periods = np.diff(record["t"]).tolist()
     with np.errstate(all="ignore"):
-        for robots, sent, period in zip(seen[1:], record["commands"], periods, strict=False):
-            now.dynamics.sent = sent.T
+        for last, robots, sent, period in zip(
+            seen, seen[1:], record["commands"], periods, strict=False
+        ):
+            last.sent = sent.T
             now = now.after(robots, period, nobody)
             now.dynamics = robots
     return now.response
@@ -67,7 +69,9 @@ def rehearsal_of(record: Record, response: Response) -> Rehearsal:
     """What was measured. For what a record cannot show, its own rehearsal's value is kept."""
     ways, sideways, expected = _ways(record, response)
     period = max(response.period or 0.0, arena.TIME_STEP)
-    is_fresh = (np.abs(np.diff(record["x"], axis=0)) > ROUNDING).any(axis=2) & np.isfinite(ways)
+    is_fresh = (np.abs(np.diff(record["x"][..., :2], axis=0)) > ROUNDING).any(axis=2) & np.isfinite(
+        ways
+    )
     found = {"delay": round(response.delay / period), "lag": round(response.lag, 2)}
     if period > (1 + SAME_PERIOD) * arena.TIME_STEP:
         found["period"] = round(period, 3)

@@ -3,6 +3,8 @@
 import math
 import time
 import warnings
+from collections.abc import Generator, Sequence
+from contextlib import suppress
 
 import numpy as np
 from matplotlib.path import Path as Outline
@@ -10,37 +12,67 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from ..arrays import TINY, Array, pixel_centres
+from ..control.functions.signal import Signal
 from ..errors import UserFunctionError
 from ..shapes import Field, ZeroLine
 
 KEYFRAME_SECONDS = 0.5
 KEYFRAME_BYTES = 4_000_000
+ROLLING_STEPS = 14  # over which a frame is sampled during a run
 MOVING_GRID, STILL_GRID = (41, 65), (101, 161)  # rows and columns: 5 cm and 2 cm in the arena
 
 
-def heat_map_keyframes(field: Field, duration: float) -> tuple[Array, Array]:
-    """Pictures (F, rows, columns) from 0 to 255 over the field's box, y rising; and their times."""
-    low, high = field.corners.min(axis=0), field.corners.max(axis=0)
-    is_smooth = field.feature_width > np.linalg.norm(high - low) / 30
-    grid = pixel_centres(low, high, 64 if is_smooth else 128)
-    inside = Outline(field.corners).contains_points(grid.reshape(-1, 2))
-    points = grid.reshape(-1, 2)[inside]
-    count = min(int(duration / KEYFRAME_SECONDS) + 2, KEYFRAME_BYTES // len(inside))
-    times, frames = np.linspace(0, duration, count), np.zeros((count, len(inside)), np.float32)
-    for index, t in enumerate(times):
-        try:
-            with np.errstate(all="ignore"):
-                values = field.function(points, t)
-        except UserFunctionError:
-            frames[index] = frames[index - 1]  # the run reports it, at the step where it happens
-            continue
-        frames[index, inside] = values / max(values.max(), TINY)
-    if inside.any() and not inside.all():  # or the zeros outside would bleed in as it is enlarged
-        shape = grid.shape[:2]
-        nearest = ndimage.distance_transform_edt(~inside.reshape(shape), None, False, True)
-        frames = frames[:, np.ravel_multi_index(nearest, shape).ravel()]
-    pictures = np.rint(255 * frames).astype(np.uint8).reshape(count, *grid.shape[:2])
-    return (pictures[:1], times[:1]) if (pictures == pictures[0]).all() else (pictures, times)
+class HeatGrid:
+    """The pixels of the heat map of some fields with the same corners, each at its own scale."""
+
+    def __init__(self, fields: Sequence[Field]) -> None:
+        self._fields, self.corners = fields, fields[0].corners
+        low, high = self.corners.min(axis=0), self.corners.max(axis=0)
+        narrowest = min(field.feature_width for field in fields)
+        grid = pixel_centres(low, high, 64 if narrowest > np.linalg.norm(high - low) / 30 else 128)
+        self.shape = grid.shape[:2]
+        inside = Outline(self.corners).contains_points(grid.reshape(-1, 2)).reshape(self.shape)
+        self._points, self._source = grid[inside], inside.cumsum().reshape(self.shape) - 1
+        if inside.any():  # a pixel outside repeats the nearest, or zeros would bleed in
+            nearest = ndimage.distance_transform_edt(~inside, None, False, True)
+            self._source = self._source[tuple(nearest)]
+
+    def picture(self, t: float) -> Array | None:
+        """From 0 to 255, y rising. If a function fails, the run reports it when it gets there."""
+        with suppress(UserFunctionError, IndexError), np.errstate(all="ignore"):
+            layers = [field.function(self._points, t) for field in self._fields]
+            values = np.max([each / max(each.max(initial=0.0), TINY) for each in layers], axis=0)
+            return np.rint(255 * values.astype(np.float32)).astype(np.uint8)[self._source]
+        return None
+
+    def keyframes(self, duration: float) -> tuple[Array, Array, bool]:
+        """Pictures (F, rows, columns), their times, and whether a `Signal` may change them."""
+        count = min(int(duration / KEYFRAME_SECONDS) + 2, KEYFRAME_BYTES // math.prod(self.shape))
+        times, frames = np.linspace(0, duration, count), np.zeros((count, *self.shape), np.uint8)
+        reads = Signal.reads
+        for index, t in enumerate(times):
+            picture = self.picture(t)
+            frames[index] = frames[index - 1] if picture is None else picture
+        is_live = Signal.reads != reads
+        kept = slice(1 if not is_live and (frames == frames[0]).all() else None)
+        return frames[kept], times[kept], is_live
+
+
+def has_a_signal(line: ZeroLine, box: Array) -> bool:
+    reads = Signal.reads
+    _values(line, _nodes(box, (3, 3)), 0.0)
+    return Signal.reads != reads
+
+
+def rolling_frames(line: ZeroLine, box: Array) -> Generator[Array | None, float, None]:
+    """Is sent each step's time, and now and then yields a frame. No step takes long over it."""
+    grid, frame = _nodes(box, MOVING_GRID), None
+    while True:
+        t, rows = (yield frame), []
+        for some in np.array_split(grid, ROLLING_STEPS):
+            rows.append(_values(line, some, t))
+            yield None
+        frame = np.vstack(rows)
 
 
 def zero_line_keyframes(line: ZeroLine, box: Array, duration: float, seconds: float) -> Array:

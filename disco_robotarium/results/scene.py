@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..control.barriers.barrier import name_of
 from ..control.constraints import DROPPED_OUT
+from ..control.functions.signal import SignalsAsOf
 from ..control.step import Step, Traffic
 from ..controller import Controller
 from ..drawing.layer import Layer, Moment
@@ -22,14 +23,16 @@ from ..shapes import (
     Points,
     Polygon,
     Segments,
+    Shape,
     Solid,
     ZeroLine,
     padded_pairs,
     solid_circles,
 )
+from .keyframes import LiveHeatMap
 from .record import barrier_names
 from .record_format import PHASE_FIELDS, RESERVED, ZERO_LINE_SPAN, blank_for, empty_scene
-from .sampling import heat_map_keyframes
+from .sampling import HeatGrid
 
 MOST_ZERO_LINES = 40
 KINDS = {Points: "points", Line: "line", Segments: "segments", Polygon: "polygon"}
@@ -44,6 +47,7 @@ class Scene:
         layers: what to paint.
         fixed: the record's fields that do not change, but for the zero lines.
         blank: a row of each field that does, for a step at which it has no value.
+        live: the heat maps that must be sampled during the run.
         zero_lines: by their fields. They are sampled once it is known where the run takes place.
     """
 
@@ -52,6 +56,7 @@ class Scene:
         self.layers: list[Layer] = []
         self.fixed = empty_scene()
         self.zero_lines: dict[str, ZeroLine] = {}
+        self.live: list[LiveHeatMap] = []
         self._phases, self._has_phases = controller.phases, len(controller.phases) > 1
         self._duration, self._taken = duration, set(RESERVED) | set(PHASE_FIELDS * self._has_phases)
         self._formulas: dict[tuple[int, str], Placed] = {}
@@ -74,6 +79,7 @@ class Scene:
         }
         names = barrier_names([name_of(barrier) for barrier in controller.barriers])
         labels = dict(enumerate(names, start=len(controller.costs)))
+        heat_maps = _by_area(shapes, self._phase_of)
         for owner, own in enumerate(shapes):
             first_layer = len(self.layers)
             for shape in own:
@@ -82,7 +88,7 @@ class Scene:
                 elif isinstance(shape, Solid):
                     self._add_solid(shape.edges)
                 elif isinstance(shape, Field):
-                    self._add_field(shape, self._phase_of[owner])
+                    self._add_fields(heat_maps.get(id(shape), []), self._phase_of[owner])
                 elif isinstance(shape, ZeroLine):
                     self._add_zero_line(shape, labels.get(owner, shape.name))
                 elif (owner, shape.name) not in merged:
@@ -109,7 +115,9 @@ class Scene:
         }
         for (owner, field), shape in self._formulas.items():
             if owner in recorded:
-                row[field] = shape.at(step.t if self._phase_of[owner] is None else step.phase_t)
+                t = step.t if self._phase_of[owner] is None else step.phase_t
+                with SignalsAsOf(np.inf, step.t - t):
+                    row[field] = shape.at(t)
         if self._moving_solids:
             centres = [each.at(step.t, recorded.get(owner)) for owner, each in self._moving_solids]
             row["disc_centres"] = np.concatenate(centres)
@@ -132,6 +140,12 @@ class Scene:
             self.fixed[shape.name] = shape.at(0.0)
         look = "target" if isinstance(shape, Points) else ""
         self.layers.append(Layer(KINDS[type(shape)], [shape.name], moves, look, shape.name))
+
+    def add_read(self, shape: Points | Segments) -> None:
+        """One that the run reads from each step."""
+        self._claim(shape.name)
+        label = shape.name if isinstance(shape, Points) else ""
+        self.layers.append(Layer(KINDS[type(shape)], [shape.name], True, shape.look, label))
 
     def _recorded(self, step: Step) -> dict[int, Mapping[str, Array]]:
         """By each owner that is in this step's phase. At a bad state, they have nothing."""
@@ -196,16 +210,19 @@ class Scene:
                 self.layers.append(Layer("links", ["edges"]))
             self.fixed["edges"] = np.concatenate([self.fixed["edges"], pairs])
 
-    def _add_field(self, field: Field, phase: int | None) -> None:
-        """One heat map would hide another, so a run without phases keeps the last."""
-        names = ["density", "density_times", "domain"]
-        is_the_first = not len(self.fixed["density"])
-        if not is_the_first and phase is not None:
+    def _add_fields(self, fields: list[Field], phase: int | None) -> None:
+        if not fields:
+            return
+        names, grid = ["density", "density_times", "domain"], HeatGrid(fields)
+        if len(self.fixed["density"]):
             names = [self._claim(name) for name in names]
-        if is_the_first or phase is not None:
-            self.layers.append(Layer("field", names))
-        seconds = min(self._duration, self._phases[phase or 0].seconds)
-        self.fixed |= zip(names, (*heat_map_keyframes(field, seconds), field.corners), strict=True)
+        self.layers.append(Layer("field", names))
+        frames, times, is_live = grid.keyframes(
+            min(self._duration, self._phases[phase or 0].seconds)
+        )
+        self.fixed |= zip(names, (frames, times, grid.corners), strict=True)
+        if is_live:
+            self.live.append(LiveHeatMap(names[0], names[1], grid, phase))
 
     def _add_zero_line(self, line: ZeroLine, label: str) -> None:
         if len(self.zero_lines) < MOST_ZERO_LINES:
@@ -227,11 +244,21 @@ class Scene:
         if isinstance(shape, Circles):
             table = self._claim(f"{field}_circles")
             self.fixed[table] = np.column_stack([shape.at(0.0, recorded), shape.radii])
-            self.layers.append(Layer("circles", [field, table], moves, label=shape.name))
+            label = "" if shape.look else shape.name
+            self.layers.append(Layer("circles", [field, table], moves, shape.look, label))
             return
         look = shape.look if isinstance(shape, Points | Segments) else ""
         label = "" if look in ("leader", "centroid", "border") else shape.name
         self.layers.append(Layer(KINDS[type(shape)], [field], moves, look, label))
+
+
+def _by_area(shapes: list[list[Shape]], phases: list[int | None]) -> dict[int, list[Field]]:
+    """One heat map would hide another over the same polygon, so the first of them shows all."""
+    groups: dict[tuple[int | None, bytes], list[Field]] = {}
+    for own, phase in zip(shapes, phases, strict=True):
+        for field in (shape for shape in own if isinstance(shape, Field)):
+            groups.setdefault((phase, field.corners.tobytes()), []).append(field)
+    return {id(group[0]): group for group in groups.values()}
 
 
 def moment_of(step: Step) -> Moment:

@@ -99,7 +99,7 @@ def _why_broken(is_flat: bool, at_start: float, marks: dict[str, int]) -> str:
         return f"It was {at_start:.3g} at the start already"
     if marks.keys() & {"SAFETY_CONFLICT", "VANISHED_GRADIENT"}:
         return "At the marked steps, no input could meet every constraint"
-    return "A constraint holds at each step, not in between: leave a margin in h, or slow down"
+    return "A constraint holds at each step, not in between: leave a `margin`, or slow down"
 
 
 def _period_lines(figures: Figures, dt: float, has_robots: bool) -> list[tuple[str, str]]:

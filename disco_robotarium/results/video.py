@@ -55,8 +55,10 @@ def _frames(record: Record, count: int, size: tuple[int, int]) -> Iterator[Image
             yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
-def write_gif(record: Record, path: Path, size: tuple[int, int] = TALK_SIZE) -> None:
-    """The whole run in about eight seconds."""
+def write_gif(
+    record: Record, path: Path, size: tuple[int, int] = TALK_SIZE, count: int = 100
+) -> None:
+    """The whole run in `count` frames, which by default take eight seconds."""
     samples = Image.fromarray(
         np.vstack(
             [
@@ -68,7 +70,7 @@ def write_gif(record: Record, path: Path, size: tuple[int, int] = TALK_SIZE) -> 
     palette = samples.quantize(255, Image.Quantize.MAXCOVERAGE)
     frames = (
         frame.quantize(palette=palette, dither=Image.Dither.NONE)
-        for frame in _frames(record, 100, size)
+        for frame in _frames(record, count, size)
     )
     next(frames).save(path, "GIF", save_all=True, append_images=frames, duration=80, loop=0)
 

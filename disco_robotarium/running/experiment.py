@@ -21,7 +21,7 @@ from ..testbed.pilot import ArenaController, Pilot
 from ..testbed.rehearsal import Imperfections, Rehearsal
 from ..testbed.simulator import close_figure, open_robotarium
 from ..testbed.starts import checked_start, random_start
-from .session import Session, silence
+from .session import ARENA_BOX, Session, silence
 from .setup import Folder, OnStep, RunSetup
 from .user_values import Drawings, Readings
 
@@ -66,7 +66,7 @@ class Experiment(RunSetup):
         super().__init__(
             pilot.controller,
             first,
-            np.outer([-1, 1], arena.HALF_SIZE),
+            ARENA_BOX,
             name=name,
             steps=steps,
             dt=arena.TIME_STEP,

@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..control.barriers.barrier import name_of
 from ..control.step import Step
 from ..errors import DiscoError, InputError, warn
+from ..results.keyframes import LiveKeyframes
 from ..results.network import SILENCE_ADVICE
 from ..results.record import Record
 from ..results.recorder import Recorder
@@ -32,6 +33,7 @@ class Logbook:
         rehearsal: Rehearsal,
         simulator: str | None,
         extras: Mapping[str, Array],
+        keyframes: LiveKeyframes | None = None,
     ) -> None:
         self._setup, self._scene = setup, setup.scene
         self._examples = {name: reading.example for name, reading in setup.readings.items()}
@@ -47,7 +49,8 @@ class Logbook:
         example = (
             self._row(setup.first, 0.0, 0.0) | self._scene.blank | dict(extras) | self._examples
         )
-        self.recorder = Recorder(out, info, self._scene.layers, self._scene.fixed, example)
+        self._keyframes = keyframes or LiveKeyframes(self._scene.live, self._scene.fixed)
+        self.recorder = Recorder(out, info, self._scene.layers, self._keyframes.fixed, example)
 
     def add(
         self, step: Step, extras: Mapping[str, Array], values: Mapping[str, Any]
@@ -67,6 +70,7 @@ class Logbook:
                 self._examples[name] = as_numbers(name, value)
             row |= self._value(name, partial(values.get, name))
         self.recorder.add(row)
+        self._keyframes.update(step)
         self._warn_if_flat(row["h_flat"])
         self._warn_if_unheard(step)
         return row

@@ -20,7 +20,9 @@ from ..arrays import Array
 from ..control.step import Step
 from ..drawing.floor import Projection
 from ..reprs import call_repr
+from ..results.keyframes import LiveKeyframes
 from ..results.record import Record
+from ..results.sampling import has_a_signal, rolling_frames
 from ..results.scene import moment_of
 from ..testbed import arena, simulator
 from ..testbed.estimation.response import Model, Response
@@ -29,6 +31,8 @@ from ..testbed.rehearsal import Rehearsal
 from ..testbed.unicycle import Unicycles
 from .logbook import Logbook
 from .setup import Folder, RunSetup
+
+ARENA_BOX = np.outer([-1, 1], arena.HALF_SIZE)
 
 
 class Session:
@@ -76,15 +80,28 @@ class Session:
 
     def __enter__(self) -> "Session":
         scene, robots = self._experiment.scene, self._robots
+        keyframes = LiveKeyframes(scene.live, scene.fixed)
+        self._live_lines = {
+            field: rolling_frames(line, ARENA_BOX)
+            for field, line in scene.zero_lines.items()
+            if has_a_signal(line, ARENA_BOX)
+        }
+        for frames in self._live_lines.values():
+            next(frames)
         if (axes := simulator.floor_axes(self._robotarium)) is not None:
             with self._optional_projection():
                 self._projection = Projection(
-                    axes, scene.layers, scene.fixed, robots, arena.HALF_SIZE
+                    axes, scene.layers, keyframes.fixed, robots, arena.HALF_SIZE
                 )
         extras = {"poses": np.zeros((robots, 3)), "commands": np.zeros((robots, 2))}
         try:
             self._logbook = Logbook(
-                self._experiment, self._out, self._rehearsal, simulator.generation(), extras
+                self._experiment,
+                self._out,
+                self._rehearsal,
+                simulator.generation(),
+                extras,
+                keyframes,
             )
         except BaseException:
             simulator.end_script(self._robotarium)
@@ -100,12 +117,15 @@ class Session:
         Further keywords are numbers or arrays to record under those names. At a step that leaves
         one out, it is NaN.
         """
-        if isinstance(step.motion, Unicycles):
-            step.motion.sent = np.array(commands, float)  # the user may have changed them
+        if step.motion and isinstance(vehicle := step.motion.vehicle, Unicycles):
+            vehicle.sent = np.array(commands, float)  # the user may have changed them
         row = self._logbook.add(step, {"poses": poses.T, "commands": commands.T}, values)
         if self._projection is not None:
             with self._optional_projection():
-                self._projection.update(moment_of(step), step.x, row)
+                self._projection.update(moment_of(step), step.x[:, :2], row)
+                for field, frames in self._live_lines.items():
+                    if (frame := frames.send(step.t)) is not None:
+                        self._projection.painter.boundaries[field].replace(frame)
 
     def _measured(self) -> dict[str, Any]:
         controller = cast(ArenaController, self._experiment.controller)
@@ -134,7 +154,13 @@ class Session:
             simulator.stop_robots(self._robotarium, self._robots)
         finally:
             try:
-                self.record = self._logbook.close(error, self._quiet, info=self._measured())
+                # Only now is it known what the signals were.
+                lines = (
+                    self._experiment.sample_zero_lines(ARENA_BOX)
+                    if self._live_lines and not error
+                    else {}
+                )
+                self.record = self._logbook.close(error, self._quiet, lines, self._measured())
             finally:
                 with silence(self._quiet):
                     simulator.end_script(self._robotarium)

@@ -30,7 +30,7 @@ from ..results.recorder import require_room
 from ..results.sampling import flat_spot, zero_line_keyframes
 from ..results.scene import Scene
 from ..results.summary_text import FLAT_ADVICE
-from .user_values import Drawings, Readings, drawn_readings, logged_readings
+from .user_values import Drawings, Readings, drawn_readings, logged_readings, shown_readings
 
 Folder = str | os.PathLike[str] | None
 OnStep = Callable[[Step], object] | None
@@ -78,12 +78,13 @@ class RunSetup:
         self.tolerance = None if tolerance is None else positive(tolerance, "tolerance")
         with as_input_error():
             later = [
-                controller.try_phase(index, first.x) for index in range(1, len(controller.phases))
+                controller.try_phase(index, first) for index in range(1, len(controller.phases))
             ]
         self._firsts = [first, *later]
         self.scene = Scene(controller, self._firsts, steps * self.dt)
-        self.readings = drawn_readings(points, lines, self.scene, controller.team.space)
-        logged = logged_readings(log, self.scene, first)
+        self.readings, logged = shown_readings(controller, self.scene, first)
+        self.readings |= drawn_readings(points, lines, self.scene, controller.team.space)
+        logged |= logged_readings(log, self.scene, first)
         self.readings |= logged
         self.logged = list(logged)
         self.scene.fixed |= self.sample_zero_lines(box)
@@ -135,6 +136,7 @@ class RunSetup:
         return {
             "phases": [phase.name for phase in phases] if len(phases) > 1 else [],
             "position": [agent.position for agent in team.agents] if team.has_positions else [],
+            "external": np.setdiff1d(team.everyone, team.controlled).tolist(),
             "alphas": [
                 [astuple(cost.class_k) for cost in phase.costs if cost.is_goal] for phase in phases
             ],
@@ -189,9 +191,12 @@ class RunSetup:
                     continue
                 with suppress(UserFunctionError):  # the run reports that, where it happens
                     routes, goals = planner.maps[index].routes, cost.goals(times[-1])
-                    cut_off = routes.cut_off(as_complex(self.first.x), as_complex(goals))
+                    owners = cost.goal_owners(self.controller.team)
+                    cut_off = routes.cut_off(
+                        as_complex(self.first.x[owners, :2]), as_complex(goals)
+                    )
                     if cut_off.any():
-                        agents = ", ".join(map(str, cut_off.nonzero()[0]))
+                        agents = ", ".join(map(str, owners[cut_off]))
                         warn(
                             f"there is no way to the goal for robot {agents}: every gap is closed, "
                             "or too narrow with the margins. It will wait as near as it can get"

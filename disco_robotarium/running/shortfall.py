@@ -25,12 +25,18 @@ NO_EFFECT = 1e-6  # of the gradient
 def shortfall(controller: Controller) -> dict[str, Any] | None:
     """A `cause`, the `agents` concerned, and `by` what each is held; `None` if all have arrived.
 
-    The causes are "held", "no input", "minimum", "limits", and "slow" for none of those.
+    The causes are "held", "no input", "minimum", "limits", and "slow" for none of those. Under
+    `Priorities` they are the first task's, and "priority" once that has arrived.
     """
     with suppress(UserFunctionError), np.errstate(all="ignore"):
         problem, u = controller.last_problem()
         if problem is not None:
-            return _diagnose(problem, u)
+            with problem.state.signals(on_task_clock=True):
+                first = [each for each in problem.objectives if not each.cost.rank]
+                found = _diagnose(problem._replace(objectives=first), u)
+                if found or len(first) == len(problem.objectives) or not _diagnose(problem, u):
+                    return found
+                return {"cause": "priority", "agents": [], "by": []}
     return None
 
 

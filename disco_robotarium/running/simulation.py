@@ -1,10 +1,13 @@
 """A run of general agents, outside the Robotarium."""
 
+from collections.abc import Callable
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from ..arguments import finite_array, whole_number
 from ..arrays import Array
-from ..control.functions.user_function import as_input_error
+from ..control.functions.user_function import as_input_error, optional
 from ..control.history import LONGEST_GAP
 from ..control.step import Step
 from ..controller import Controller
@@ -23,7 +26,8 @@ MAX_STEPS = 200_000
 class Simulation(RunSetup):
     """A controller's agents, integrated by Euler steps of `dt` from the states `start`.
 
-    The other keywords are those of an `Experiment`.
+    `push(x, t)` returns a disturbance (N, n) that is added to `ẋ`, and of which the controller
+    knows only each agent's bound. The other keywords are those of an `Experiment`.
     """
 
     def __init__(
@@ -39,12 +43,15 @@ class Simulation(RunSetup):
         log: Readings = None,
         points: Drawings = None,
         lines: Drawings = None,
+        push: Callable[[Array, float], ArrayLike] | None = None,
     ) -> None:
         if not isinstance(controller, Controller):
             raise InputError("a Simulation needs a Controller; a Pilot goes in an Experiment")
         self.start = finite_array(controller.team.states(start), "the start")
+        self._push = optional(push, "the push")
         controller.reset()
         with as_input_error():
+            self.push(self.start, 0.0)
             first = controller.step(self.start, 0.0)
         controller.reset()
         super().__init__(
@@ -65,6 +72,9 @@ class Simulation(RunSetup):
                 f"steps of {self.dt:g} s are too far apart to continue each other, so "
                 f"`{controller.law.name}` starts each from rest; keep dt within {LONGEST_GAP} s"
             )
+
+    def push(self, x: Array, t: float) -> Array | float:
+        return self._push(x.shape, x.copy(), t) if self._push else 0.0
 
     def run(
         self,
@@ -105,7 +115,7 @@ class Simulation(RunSetup):
 
 class EulerPlant:
     def __init__(self, simulation: Simulation, imperfect: Imperfections, logbook: Logbook) -> None:
-        self._controller = simulation.controller
+        self._controller, self._push = simulation.controller, simulation.push
         self._imperfect, self._logbook = imperfect, logbook
         self._x: Array = simulation.start
 
@@ -116,7 +126,9 @@ class EulerPlant:
         self._logbook.add(step, {}, {})
         is_exact = step.motion is not None and step.x.tobytes() == self._x.tobytes()
         dynamics = (
-            step.motion if step.motion and is_exact else self._controller.team.dynamics(self._x)
+            step.motion
+            if step.motion and is_exact
+            else self._controller.team.dynamics(self._x, step.t)
         )
         velocity = dynamics.velocity(self._imperfect.applied(step.commands))
-        self._x = self._x + self._imperfect.period * velocity
+        self._x = self._x + self._imperfect.period * (velocity + self._push(self._x, step.t))

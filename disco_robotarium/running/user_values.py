@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..control.functions.user_function import UserFunction, as_input_error
 from ..control.step import Step
+from ..controller import Controller
 from ..errors import InputError
 from ..results.scene import Scene
 from ..shapes import Line, Points
@@ -51,6 +52,21 @@ def as_numbers(name: str, value: Any) -> Array:
         f"{name!r} must be a real number, or an array of them with up to {MOST_AXES} axes, "
         f"not {value!r:.60}"
     )
+
+
+def shown_readings(
+    controller: Controller, scene: Scene, first: Step
+) -> tuple[dict[str, Reading], dict[str, Reading]]:
+    """Those of the controller's stages: the drawn ones, and the logged ones."""
+    drawn, logged = {}, {}
+    for name, read, shape in (each for stage in controller.preprocessors for each in stage.shown()):
+        require_free(name, scene)
+        if shape:
+            scene.add_read(shape)
+            drawn[name] = Reading(read, read(first))
+        else:
+            logged[name] = Reading(read, read(first))
+    return drawn, logged
 
 
 def logged_readings(log: Readings, scene: Scene, first: Step) -> dict[str, Reading]:

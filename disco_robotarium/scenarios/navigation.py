@@ -75,6 +75,7 @@ def navigation(
     start = checked_start(start, 4, surroundings_of(barriers))
     slots = nearest_slots(start, leader(0.0) + SQUARE)
     square = Formation(SQUARE[slots], leader, edges=slots.argsort()[SIDES], **gains)
-    costs = [square, Orientation(square, ORIENTED_ROBOT, **gains | {"cap": 1.0})]
+    held: dict[str, Any] = gains | {"cap": 1.0}
+    costs = [square, Orientation(square, ORIENTED_ROBOT, **held)]
     pilot = Pilot(4, costs, barriers, law=law, network=network)
     return Experiment(pilot, start, steps, name="navigation", seed=seed, tolerance=1e-3)

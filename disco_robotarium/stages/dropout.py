@@ -82,8 +82,8 @@ def hold_still(memory: None, problem: Problem) -> tuple[None, Problem]:
     nominal, is_guarded = problem.nominal.copy(), state.active.copy()
     for i in state.stopped:
         agent, nominal[i] = state.team.agents[i], 0.0
-        if not agent.is_integrator:
-            nominal[i, : agent.inputs] = agent.stopping_input(state.x[i, : agent.dim])
+        if not agent.is_steered:
+            nominal[i, : agent.inputs] = agent.stopping_input(state.x[i, : agent.dim], state.t)
             is_guarded[i] = True
     safety = [constraints.only_of(is_guarded) for constraints in problem.safety]
     return None, problem._replace(nominal=nominal, safety=safety)

@@ -10,6 +10,7 @@ import numpy as np
 from ..arguments import list_of, positive
 from ..control.costs.cost import Cost
 from ..control.functions.user_function import UserFunction
+from ..control.laws.priorities import Priorities
 from ..control.step import Step
 from ..errors import InputError, UserFunctionError
 from ..reprs import brief
@@ -83,7 +84,7 @@ def _phase(index: int, pair: Any) -> Phase:
         raise InputError(
             f"phase {index} must be a pair (task, until); several costs go in a list of their own"
         )
-    costs, until = list_of(Cost, pair[0], f"the task of phase {index}"), pair[1]
+    costs, until = _costs_of(pair[0], f"the task of phase {index}"), pair[1]
     if callable(until):
         return Phase(costs, condition=UserFunction(until, f"the condition of phase {index}"))
     if until is None or (isinstance(until, float) and until == math.inf):
@@ -98,4 +99,10 @@ def phases_of(given: Task | Phases) -> list[Phase]:
     costs = list(given) if isinstance(given, Iterable) else [given]
     if any(isinstance(each, Phases) for each in costs):
         raise InputError("Phases cannot be in a list of costs; put further costs into each task")
-    return [Phase(list_of(Cost, costs, "costs"))]
+    return [Phase(_costs_of(costs, "costs"))]
+
+
+def _costs_of(task: Any, what: str) -> list[Cost]:
+    given = list(task) if isinstance(task, Iterable) else [task]
+    groups = [list(each) if isinstance(each, Priorities) else [each] for each in given]
+    return list_of(Cost, [cost for group in groups for cost in group], what)

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import is_finite
 from ..control.barriers.barrier import Barrier
 from ..control.costs.cost import Cost
+from ..control.functions.signal import SignalsAsOf
 from ..control.preprocessor import Preprocessor, Steps
 from ..control.problem import Problem, build_qp
 from ..control.state import TeamState
@@ -76,7 +77,8 @@ class Schedule(Preprocessor):
     def begin(self, index: int, start: float, state: TeamState) -> Begun:
         task = state.replace(phase=index, phase_start=start).on_task_clock()
         costs = self._phases[index].costs
-        settled = [cost.begun(task) if isinstance(cost, DependsOnStart) else cost for cost in costs]
+        with SignalsAsOf(state.updates, start):
+            settled = [c.begun(task) if isinstance(c, DependsOnStart) else c for c in costs]
         return Begun(index, start, state.t, settled)
 
     def within(self, begun: Begun, state: TeamState) -> TeamState:

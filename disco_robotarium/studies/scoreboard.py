@@ -24,7 +24,7 @@ SCORES = {  # the heading, and the format in a table; in the order of the CSV fi
     "violations": ("violations", ".0f"),
     "step_ms": ("step time (ms)", ".2f"),
     "median": ("median V", ".1e"),
-    "certified": ("certified share", ".2f"),
+    "certified": ("paper's constraint met", ".2f"),
 }
 
 

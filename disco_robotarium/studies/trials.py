@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..control.constraints import DROPPED_OUT
+from ..control.constraints import DROPPED_OUT, Mark
 from ..control.state import TeamState
 from ..controller import Controller
 from ..results import metrics
@@ -62,9 +62,11 @@ def _scores(controller: Controller, record: Record) -> dict[str, float]:
         # The recorded V is what the robots measured. Score where they really were.
         sampled = slice(first, None, SAMPLE_STRIDE)
         points = points_ahead(record["poses"][sampled], LOOK_AHEAD)
+        points = np.concatenate([points, record["x"][sampled, :, 2:]], axis=2)
         truth = list(zip(points, record["t"][sampled].tolist(), strict=True))
         costs, team = [cost for cost in controller.costs if cost.is_goal], controller.team
-        states = [TeamState.at_rest(team, x, t) for x, t in truth]
+        outside = np.setdiff1d(team.everyone, team.controlled)
+        states = [TeamState.at_rest(team, x, t).stopping(outside, Mark(0)) for x, t in truth]
         values = np.array([sum(c.evaluate(each).value.sum() for c in costs) for each in states])
         for cost in costs:
             if isinstance(cost, Coverage):

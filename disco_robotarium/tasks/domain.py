@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from ..arguments import finite_array
-from ..arrays import Array
+from ..arrays import Array, as_complex, pixel_centres
 from ..errors import InputError
 from .convex_pieces import ConvexPieces, convex_pieces
 
@@ -49,6 +49,12 @@ class Domain:
     @cached_property
     def pieces(self) -> ConvexPieces:
         return convex_pieces(self.polygon)
+
+    @cached_property
+    def landmarks(self) -> Array:
+        """The corners, and a coarse grid of points inside; as complex numbers."""
+        grid = pixel_centres(self.low, self.high, 16).reshape(-1, 2)
+        return as_complex(np.vstack([self.corners, grid[self.contains(grid)]]))
 
     def contains(self, points: Array) -> Array:
         return shapely.contains_xy(self.polygon, points[..., 0], points[..., 1])

@@ -2,17 +2,22 @@
 
 from typing import Any, ClassVar
 
-from ..arrays import Array, shallow_copy
-from ..control.costs.cost import HasGoals
+import numpy as np
+
+from ..arrays import Array, as_points, lengths, shallow_copy
+from ..control.costs.cost import Cost, HasGoals
 from ..control.evaluation import Evaluation
-from ..control.functions.trajectory import as_trajectory
+from ..control.functions.trajectory import Trajectory, as_trajectory
+from ..control.functions.user_function import time_derivative
 from ..control.locality import Needs
 from ..control.state import TeamState
 from ..control.team import Team
 from ..errors import InputError
 from ..reprs import call_repr
-from ..shapes import Points, Shape
+from ..shapes import Points, Segments, Shape
 from .goal_cost import GoalCost, squared_distance
+
+ARROW = 0.16  # m, the length of the line that shows a heading
 
 
 class GoTo(GoalCost, HasGoals):
@@ -20,6 +25,8 @@ class GoTo(GoalCost, HasGoals):
 
     Args:
         goals: (N, n), or a function of time that returns them.
+        headings: for a `Pilot`, in radians: one for all, (N,), or a function of time. The goals are
+            then those of the axles, and each robot ends in that pose.
         cap: lower than for other costs, since a stronger correction would undo a detour.
         settings: those that every cost takes.
     """
@@ -27,13 +34,32 @@ class GoTo(GoalCost, HasGoals):
     label: ClassVar[str] = "goal"
     _rows: Array | slice = slice(None)  # of the goals
 
-    def __init__(self, goals: Any, *, cap: float = 0.2, **settings: Any) -> None:
+    _look_ahead: float | None = None  # from a vehicle's axle to the point that the cost sees
+
+    def __init__(
+        self, goals: Any, *, headings: Any = None, cap: float = 0.2, **settings: Any
+    ) -> None:
         super().__init__(cap=cap, **settings)
         self._path = as_trajectory(goals, "the goals", (None, None))
         self._where = goals if callable(goals) else self._path(0.0)
+        self.headings = None if headings is None else as_angles(headings, len(self._path(0.0)))
+
+    @property
+    def space(self) -> int:
+        return int(self._path(0.0).shape[1])
+
+    def for_team(self, team: Team) -> Cost:
+        if self.headings is None:
+            return super().for_team(team)
+        if (look_ahead := team.agents[0].look_ahead) is None:
+            raise InputError("only a Pilot's robots have headings; give point agents none")
+        ahead = shallow_copy(self)
+        ahead._look_ahead = look_ahead
+        return GoalCost.for_team(ahead, team)
 
     def __repr__(self) -> str:
-        return call_repr(self, self._where, gain=self.gain)
+        some = {} if self.agents is None else {"agents": self.agents}
+        return call_repr(self, self._where, gain=self.gain, **some)
 
     def check(self, team: Team) -> None:
         count, dim = self._path(0.0).shape
@@ -46,7 +72,8 @@ class GoTo(GoalCost, HasGoals):
         team.require_dim(dim, "going to these goals")
 
     def shapes(self, team: Team) -> list[Shape]:
-        return [Points("goals", self._path if callable(self._where) else self._where)]
+        goals = Points("goals", self._path if callable(self._where) else self._where)
+        return [goals] if self.headings is None else [goals, Segments("headings")]
 
     def goals(self, t: float) -> Array:
         return self._path(t)
@@ -61,7 +88,37 @@ class GoTo(GoalCost, HasGoals):
 
     def evaluate(self, state: TeamState) -> Evaluation:
         goals, velocity = self._path.at(state.t)
-        return squared_distance(state.position, goals[self._rows], velocity[self._rows])
+        goals, velocity = goals[self._rows], velocity[self._rows]
+        if self.headings is None or self._look_ahead is None:
+            return squared_distance(state.position, goals, velocity)
+        angle, turning = (each[self._rows] for each in self.headings.at(state.t))
+        ahead = self._look_ahead * np.exp(1j * angle)
+        found = squared_distance(
+            state.position, goals + as_points(ahead), velocity + as_points(1j * turning * ahead)
+        )
+        found.headings = np.column_stack([angle, turning, lengths(velocity)])
+        arrows = ARROW * as_points(np.exp(1j * angle))
+        found.recorded = {"headings": np.stack([goals, goals + arrows], axis=1)}
+        return found
 
     def correction_gain(self, evaluation: Evaluation, curvature: Array) -> Array:
         return self.cap / curvature
+
+
+class Angles(Trajectory):
+    """A user's function of time for `count` angles, which may jump by whole turns."""
+
+    def __init__(self, function: Trajectory, count: int) -> None:
+        self._function, self._zeros = function, np.zeros(count)
+
+    def at(self, t: float) -> tuple[Array, Array]:
+        now = self._function(t)
+        rate = time_derivative(lambda time: np.sin(self._function(time) - now), t)
+        return now + self._zeros, rate + self._zeros
+
+
+def as_angles(given: Any, count: int) -> Angles:
+    angles = as_trajectory(given, "the headings", None)
+    if (shape := np.shape(angles(0.0))) not in ((), (count,)):
+        raise InputError(f"{count} goals need one heading or {count}, not shape {shape}")
+    return Angles(angles, count)

@@ -41,7 +41,8 @@ def _faults(
         if (goals == goals[0]).all():
             for kind, gap in pilot.surroundings.gaps(np.pad(goals[0], [(0, 0), (0, 1)])).items():
                 if gap.min() < 0:
-                    yield f"the goal of robot {gap.argmin()} is in {kind}, or too close for a body"
+                    robot = cost.goal_owners(pilot.controller.team)[gap.argmin()]
+                    yield f"the goal of robot {robot} is in {kind}, or too close for a body"
         if cost.duration() > times[-1] + 1 and not ends_by_itself:
             needed = cost.duration() / arena.TIME_STEP
             yield f"the run ends before the leader's path does, which takes {needed:.0f} steps"

@@ -14,23 +14,15 @@ from ..tasks.go_to import GoTo
 from . import arena
 from .estimation.observer import Observer
 from .pilot import PAIR_DISTANCE, WALL_MARGIN, Pilot
+from .shunting import SWING, TURNING_GAIN, Shunting
 from .unicycle import LOOK_AHEAD
 
 GATHERING = 35.0  # s of the parking, at most, to get near the start
 NEAR = 0.02  # m
-SWING = 2 * LOOK_AHEAD  # how far the guarded point moves as a robot turns round
 TURNING, TURNED = 5.0, 0.3  # s at most for that, and rad that may be left
-# An axle is placed within the first pair, ahead and sideways, until it is off by the second.
-PLACED, DISPLACED = (0.0015, 0.004), 0.008  # m
-ALIGNED, MISALIGNED = 0.012, 0.035  # rad, likewise
-# A place is backed into if the cosine of its bearing is below the first. After each `RETRY` seconds
-# in vain, the other counts.
-BACKING, RETRY = (0.35, 0.9), 6.0
+
 SETTLING = 10  # steps for which all must stay so, since commands may still be on their way
-SMOOTHING = 0.25  # the weight of a new pose in judging a robot that stands still
-# In m/s at the faster wheel. A speed below the second may lie in a dead band, so it is sent as
-# single steps at that speed.
-SLOWEST, PULSE, FASTEST = 0.008, 0.036, 0.1
+
 SPARE = 0.008  # m beyond the margins, so that the barriers let a robot get there
 
 
@@ -81,10 +73,7 @@ class Parking:
         self._points = _spread(self._goal[:, :2], PAIR_DISTANCE + 2 * SWING, WALL_MARGIN + SWING)
         self._gatherer = Pilot(len(start), GoTo(self._points, gain=2.0))
         self._guard = Pilot(len(start), sidestep=False)
-        self._is_placed, self._is_aligned = np.zeros((2, len(start)), bool)
-        self._off = self._mean_off = np.zeros(start.shape)
-        self._owed = np.zeros(len(start))  # the share of a pulse
-        self._trying = np.zeros(len(start))  # s near its place, without getting there
+        self._shunting = Shunting.begin(len(start))
         self._time, self._settled = 0.0, 0
         self._is_gathered = self._is_turned = False
 
@@ -97,7 +86,7 @@ class Parking:
         Observer.hand_over(self._guard.controller.observation)
 
     def outcome(self) -> str:
-        off = np.abs(self._mean_off + self._start - self._goal)
+        off = np.abs(self._shunting.off + self._start - self._goal)
         return (
             f"{'Parked in' if self._settled >= SETTLING else 'Parking gave up after'} "
             f"{self._time:.0f} s, within {lengths(off[:, :2]).max():.3f} m and "
@@ -106,51 +95,19 @@ class Parking:
 
     def __call__(self, poses: Array) -> Array:
         self._time += arena.TIME_STEP
-        self._off = np.nan_to_num(self._goal - poses.T, nan=1.0)
-        self._off[:, 2] = np.angle(np.exp(1j * self._off[:, 2]))
-        weight = np.where(self._is_aligned, SMOOTHING, 1.0)[:, None]
-        self._mean_off = self._mean_off + weight * (self._off - self._mean_off)
+        self._shunting = self._shunting.seeing(self._goal, poses.T)
         away = lengths(arena.points_ahead(poses.T, LOOK_AHEAD) - self._points)
         if not self._is_gathered and (np.fmax.reduce(away) < NEAR or self._time > GATHERING):
             self._is_gathered = True
             Observer.hand_over(self._gatherer.controller.observation)
         if not self._is_gathered:
             return self._gatherer(poses, self._time)
-        turn = self._off[:, 2]
+        turn = self._shunting.off[:, 2]
         self._is_turned |= np.abs(turn).max() < TURNED or self._time > GATHERING + TURNING
         if not self._is_turned:
-            on_the_spot = np.array([0 * turn, 2.0 * turn * (np.abs(turn) > TURNED / 2)])
-            return self._guard(poses, self._time, commands=self._pulsed(on_the_spot))
-        commands = self._pulsed(self._shunting(np.nan_to_num(poses[2])))
-        self._settled = (self._settled + 1) * bool(self._is_aligned.all())
+            on_the_spot = np.array([0 * turn, TURNING_GAIN * turn * (np.abs(turn) > TURNED / 2)])
+            self._shunting, commands = self._shunting.pulsed(on_the_spot)
+        else:
+            self._shunting, commands = self._shunting.step(np.nan_to_num(poses[2]), arena.TIME_STEP)
+            self._settled = (self._settled + 1) * bool(self._shunting.is_aligned.all())
         return self._guard(poses, self._time, commands=commands)
-
-    def _shunting(self, headings: Array) -> Array:
-        """Turn towards the place, drive there forwards or backwards, and turn to the heading."""
-        way, turn = as_complex(self._mean_off[:, :2]) * np.exp(-1j * headings), self._mean_off[:, 2]
-        distance, ahead, aside = np.abs(way), way.real, np.abs(way.imag)
-        self._is_placed |= (np.abs(ahead) < PLACED[0]) & (aside < PLACED[1])
-        self._is_placed &= distance < DISPLACED
-        self._is_aligned |= np.abs(turn) < ALIGNED
-        self._is_aligned &= self._is_placed & (np.abs(turn) < MISALIGNED)
-
-        self._trying = (self._trying + arena.TIME_STEP) * (distance < SWING) * ~self._is_placed
-        bearing = np.angle(self._sense(way, turn) * way)
-        drives = ~self._is_placed & (aside < np.maximum(0.8 * PLACED[1], 0.3 * distance))
-        wanted_turn = np.where(self._is_placed, turn, bearing) * ~(drives | self._is_aligned)
-        return np.array([1.5 * ahead * drives, 2.0 * wanted_turn])
-
-    def _sense(self, way: Array, turn: Array) -> Array:
-        """1 to go nose first and -1 to go tail first, whichever leaves the smaller turn.
-
-        A place to the side is backed into, since a neighbour may stand just beyond it.
-        """
-        backing = np.where(self._trying // RETRY % 2, BACKING[1], BACKING[0])
-        seen = way * np.exp(-0.8j * turn)  # not quite from the last heading, so that a choice lasts
-        return np.copysign(1, seen.real - backing * np.abs(way))
-
-    def _pulsed(self, commands: Array) -> Array:
-        wheel = np.abs(commands[0]) + arena.HALF_BASE * np.abs(commands[1])
-        speed = np.clip(wheel, SLOWEST, FASTEST)
-        is_due, self._owed = np.divmod(self._owed + np.minimum(speed / PULSE, 1), 1)
-        return commands * is_due * np.maximum(speed, PULSE) / (wheel + TINY)

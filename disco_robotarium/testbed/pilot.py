@@ -16,6 +16,7 @@ from ..control.barriers.separation import Separation
 from ..control.barriers.walls import Walls
 from ..control.laws.law import Law
 from ..control.preprocessor import Preprocessor, Steps
+from ..control.problem import Filter
 from ..control.qp.agent_qp import AgentQP
 from ..control.state import TeamState
 from ..control.step import Step
@@ -23,15 +24,21 @@ from ..controller import Controller, Nominal, constant
 from ..errors import InputError, UserFunctionError
 from ..network.emulation import Network
 from ..network.local import LocalController
+from ..planner.evasion import evade
 from ..reprs import call_repr
 from ..stages.phases import Phases, Task
+from ..tasks.go_to import GoTo
 from . import arena
+from .estimation.among_others import ObserverAmongOthers
 from .estimation.observation import Observation
 from .estimation.observer import Observer
 from .estimation.response import LONGEST_DELAY, Response
+from .external import UNFORESEEN, External, Watcher, policies_of, within_the_wheels
+from .headings import end_in_poses
+from .internal import Integrator, InternalState
 from .rehearsal import Rehearsal
 from .surroundings import Surroundings, surroundings_of
-from .unicycle import LOOK_AHEAD, PointAhead, Unicycles, measured_unicycles
+from .unicycle import AS_ASKED, LOOK_AHEAD, PointAhead, Unicycles, measured_unicycles
 
 # The barriers guard the point ahead of the axle. Each margin, in m, covers the body from there,
 # plus an allowance for delay and noise.
@@ -50,6 +57,10 @@ class ArenaController(Controller):
     edge_margin = WALL_MARGIN
     observer: Observer
 
+    def __init__(self, *task: Any, internal: InternalState | None, **settings: Any) -> None:
+        self._internal = internal
+        super().__init__(*task, **settings)
+
     @property
     def remembers(self) -> bool:
         """Shared barriers are in the moving frame, except under the law as printed."""
@@ -61,20 +72,31 @@ class ArenaController(Controller):
 
     def _vehicle_preprocessors(self) -> list[Preprocessor]:
         response = self.observer.response if hasattr(self, "observer") else True
-        self.observer = Observer(PAIR_DISTANCE, response)
-        return [self.observer]
+        internal = [Integrator(self._internal)] if self._internal else []
+        if self.team.is_external is None:
+            self.observer = Observer(PAIR_DISTANCE, response)
+            return [self.observer, *internal]
+        self.observer = ObserverAmongOthers(PAIR_DISTANCE, response, self.team.controlled)
+        return [self.observer, Watcher(self.team.is_external.nonzero()[0]), *internal]
+
+    def _vehicle_filters(self) -> list[Filter]:
+        tasks = [getattr(cost, "task", cost) for cost in self.costs]
+        has_headings = any(isinstance(task, GoTo) and task.headings for task in tasks)
+        evades = self.planner is not None and self.team.is_external is not None
+        return [*([end_in_poses] * has_headings), *([evade] * evades)]
 
     @property
     def observation(self) -> Observation | None:
         return self.memory_of(self.observer)
 
-    def measure_one(self, measurement: Any) -> TeamState:
+    def measure_one(self, measurement: Any, t: float) -> TeamState:
         pose = real_array(measurement, "the robot's pose `x, y, heading`", (3,))
         robot = Unicycles(np.where(np.isfinite(pose), pose, np.nan)[None], self.surroundings)
-        return self.measure(robot.points, robot)
+        return self.measure(robot.points, t, robot)
 
-    def _recorded_dynamics(self, record: Steps, k: int) -> Unicycles:
-        return measured_unicycles(record["poses"][k], record["x"][k], self.surroundings)
+    def _recorded(self, record: Steps, k: int) -> TeamState:
+        robots = measured_unicycles(record["poses"][k], record["x"][k], self.surroundings)
+        return self.measure(record["x"][k, :, :2], dynamics=robots)
 
 
 class Pilot:
@@ -94,6 +116,9 @@ class Pilot:
         response: `True` measures how late the robots answer, and makes up for that. A `Response`
             is used in place of the measured one, and `False` makes up for nothing.
         network: with a `Network`, each robot runs its own controller, over such links.
+        external: robots that you drive, as `{robot: policy}`, where `policy(poses, t)` returns
+            `v, w`. With `None` for a policy, they get the `commands` or `velocities` of the call.
+        internal: an `InternalState`, such as each robot's charge.
     """
 
     def __init__(
@@ -107,25 +132,42 @@ class Pilot:
         sidestep: bool = True,
         response: Response | bool = True,
         network: Network | None = None,
+        external: External = None,
+        internal: InternalState | None = None,
     ) -> None:
         self.robots = whole_number(robots, "the number of robots", 1, arena.MAX_ROBOTS)
+        self._policies = policies_of(external, self.robots)
+        if not isinstance(internal, InternalState | None):
+            raise InputError(
+                f"internal must be an InternalState(initial, rate), not {internal!r:.60}"
+            )
         padded = [
             barrier.for_bodies(DISC_MARGIN) if isinstance(barrier, Clearance) else barrier
             for barrier in list_of(Barrier, barriers, "barriers")
         ]
         self.controller = ArenaController(
-            [PointAhead()] * self.robots,
+            self._agents(internal),
             costs,
             padded,
             law=law,
             nominal=nominal,
             sidestep=sidestep,
             network=network,
+            internal=internal,
         )
         self.surroundings, self.response = self.controller.surroundings, response
-        self._needs_time = bool(self.controller.costs or nominal) or any(
-            barrier.depends_on_time() for barrier in padded
-        )
+        timed = [self.controller.costs, nominal, internal, *self._policies.values()]
+        self._needs_time = any(timed) or any(barrier.depends_on_time() for barrier in padded)
+
+    def _agents(self, internal: InternalState | None) -> list[PointAhead]:
+        if not (internal or self._policies):
+            return [PointAhead()] * self.robots
+        count = internal.initial.shape[1] if internal else 0
+        drifts = internal.drifts(self.robots) if internal else [None] * self.robots
+        return [
+            PointAhead(count, f, UNFORESEEN * (robot in self._policies))
+            for robot, f in enumerate(drifts)
+        ]
 
     def __repr__(self) -> str:
         return call_repr(self, robots=self.robots, **self.controller.task_description())
@@ -183,9 +225,18 @@ class Pilot:
         if velocities is not None and commands is not None:
             raise InputError("give velocities or commands, not both")
         if velocities is not None:
-            nominal = partial(constant, finite_array(velocities, "velocities", (2, self.robots)).T)
+            velocities = finite_array(velocities, "velocities", (2, self.robots)).T
+            nominal = partial(constant, velocities)
+            commands = (
+                unicycles.at(unicycles.poses, AS_ASKED).commands(velocities)
+                if self._policies
+                else None
+            )
+        elif commands is not None:
+            commands = finite_array(commands, "commands", (2, self.robots))
+            nominal = partial(_as_inputs, commands)
         if commands is not None:
-            nominal = partial(_as_inputs, finite_array(commands, "commands", (2, self.robots)))
+            unicycles.given = {i: within_the_wheels(commands[:, i]) for i in self._policies}
         return self._step(unicycles, t, nominal)
 
     def solve(self, poses: ArrayLike, t: float) -> Step:
@@ -205,9 +256,14 @@ class Pilot:
 
         At the last step's poses, the headings are the predicted ones, as in that step.
         """
-        unicycles, now = self._unicycles(poses), self.controller.observation
-        if now and now.monitor.seen.tobytes() == unicycles.poses.tobytes():
-            unicycles = now.dynamics
+        unicycles, last = self._unicycles(poses), self.controller.last_call
+        seen = last.measured.dynamics if last else None
+        if (
+            last
+            and isinstance(seen, Unicycles)
+            and seen.poses.tobytes() == unicycles.poses.tobytes()
+        ):
+            unicycles = cast(Unicycles, last.state.dynamics.vehicle)
         return unicycles.commands(finite_array(u, "u", (self.robots, 2)))
 
     def retire(self, robot: int, at: float | None = None) -> None:
@@ -234,17 +290,24 @@ class Pilot:
     ) -> AgentQP:
         """One robot's QP, to print, inspect or solve, as `Controller.qp` gives it."""
         unicycles = self._unicycles(poses)
-        new = self.controller.measure(finite_array(unicycles.points, "x"), unicycles)
+        new = self.controller.measure(finite_array(unicycles.points, "x"), t, unicycles)
         return self.controller.qp_at(robot, new, t, record)
 
     def check_derivatives(self, poses: ArrayLike, t: float = 0.0) -> None:
         """Raise `InputError` if a derivative given with a cost or a barrier is wrong here."""
-        self.controller.check_derivatives(self._unicycles(poses).points, t)
+        unicycles = self._unicycles(poses)
+        new = self.controller.measure(finite_array(unicycles.points, "x"), t, unicycles)
+        self.controller.check_derivatives(self.controller.arguments(new, t)[0].x, t)
 
     def _step(self, unicycles: Unicycles, t: float | None, nominal: Nominal | None) -> Step:
         t = None if t is None else number_between(t, "t", -np.inf)
-        new = self.controller.measure(unicycles.points, unicycles, nominal)
         try:
+            for robot, policy in self._policies.items():
+                if policy:
+                    unicycles.given[robot] = within_the_wheels(
+                        policy((2,), unicycles.poses.T.copy(), t)
+                    )
+            new = self.controller.measure(unicycles.points, t or 0.0, unicycles, nominal)
             return self.controller.advance(new, t, arena.TIME_STEP)
         except UserFunctionError as error:
             error.step = None if t is None else round(t / arena.TIME_STEP) + 1
@@ -262,4 +325,4 @@ class Pilot:
 
 
 def _as_inputs(commands: Array, state: TeamState) -> Array:
-    return cast(Unicycles, state.dynamics).inputs(commands)
+    return cast(Unicycles, state.dynamics.vehicle).inputs(commands)

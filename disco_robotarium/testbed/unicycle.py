@@ -6,7 +6,7 @@ Headings are unit complex numbers here, so that one product turns into or out of
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -37,9 +37,20 @@ def _wheel_bounds(robots: int, share: float) -> tuple[Array, Array]:
 class PointAhead(Agent):
     """The controlled point. Its input limits are the wheels', which turn with the robot."""
 
-    def __init__(self) -> None:
-        super().__init__(2)
-        self.top_input = MAX_RIM_SPEED
+    look_ahead = LOOK_AHEAD
+
+    def __init__(
+        self,
+        internal: int = 0,
+        f: Callable[[Array, float], Array] | None = None,
+        unforeseen: float = 0.0,
+    ) -> None:
+        """`f` is the drift with that many internal states. An external robot has an `unforeseen`
+        part of its velocity."""
+        g = np.eye(2 + internal, 2) if internal else None
+        bound = [unforeseen] * 2 + [0.0] * internal
+        super().__init__(2 + internal, f=f, g=g, position=[0, 1], disturbance=bound)
+        self.top_input, self.is_steered, self.is_external = MAX_RIM_SPEED, True, unforeseen > 0
 
 
 class Drive(NamedTuple):
@@ -57,7 +68,7 @@ class Unicycles(Dynamics):
     """Robots at these poses (N, 3).
 
     `sent` is the last array of commands that was made for them. It is the user's own array, so a
-    change to it is seen here.
+    change to it is seen here. `given` holds the external robots' commands, as `v + i·b·w`.
     """
 
     def __init__(
@@ -68,12 +79,16 @@ class Unicycles(Dynamics):
         self.facing = np.exp(1j * poses[:, 2:])
         self.points = poses[:, :2] + LOOK_AHEAD * self.facing.view(float)
         self.drive = AS_ASKED
+        self.given: dict[int, complex] = {}
         self.sent: Array | None = None
 
     def at(self, poses: Array, drive: Drive) -> "Unicycles":
         other = Unicycles(poses, self._surroundings)
-        other.drive = drive
+        other.drive, other.given = drive, self.given
         return other
+
+    def headings(self) -> Array:
+        return self.poses[:, 2]
 
     def input_constraints(self, t: float) -> list[Constraints]:
         """`|v| + 0.055 |w| <= 0.2`, as four on each robot's `u`; and those that guard the axles."""
@@ -92,8 +107,8 @@ class Unicycles(Dynamics):
             commands = np.where(np.isfinite(commands), commands, 0.0)
         if self.drive.stretch != 1:
             commands /= self.drive.stretch
-        for robot, probe in self.drive.probes.items():
-            commands[robot] = probe.real, probe.imag / HALF_BASE
+        for robot, motion in (*self.drive.probes.items(), *self.given.items()):
+            commands[robot] = motion.real, motion.imag / HALF_BASE
         self.sent = commands.T.copy()
         return self.sent
 
@@ -109,5 +124,5 @@ def measured_unicycles(
     """From one step of a record. A rehearsal's has the true `poses`, and the measured points
     `x`."""
     poses = poses.copy()
-    poses[:, :2] += np.nan_to_num(x - Unicycles(poses).points)
+    poses[:, :2] += np.nan_to_num(x[:, :2] - Unicycles(poses).points)
     return Unicycles(poses, surroundings)

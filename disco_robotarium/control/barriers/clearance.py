@@ -1,12 +1,12 @@
 """Barriers that keep the agents' positions clear of things, at any relative degree up to two.
 
 Each has one geometry, which gives `h` as a function of the positions. Where a position is only a
-part of the state, `through_dynamics` carries that over to the inputs.
+part of the state, `on_states` carries that over to the states, or `through_dynamics` to the inputs.
 """
 
 from dataclasses import replace
 from enum import Enum, auto
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -60,6 +60,20 @@ def as_distance(squared: Evaluation, gaps: Array) -> Evaluation:
     return replace(squared, value=gaps, gradient=gradient, time_partial=time_partial)
 
 
+def is_indirect(team: Team) -> bool:
+    """Whether the inputs reach the positions only through other dynamics."""
+    return team.has_positions and not team.is_steered
+
+
+def on_states(found: Evaluation, team: Team) -> Evaluation:
+    """From gradients by the positions, where those are the first entries of the states."""
+    if team.has_positions:
+        gradient = np.zeros((len(found.gradient), team.dim))
+        gradient[:, : team.space] = found.gradient
+        found.gradient = gradient
+    return found
+
+
 def through_dynamics(
     gap: Evaluation, gamma: ClassK, state: TeamState, second_time_partial: Array | float = 0.0
 ) -> Evaluation:
@@ -70,18 +84,26 @@ def through_dynamics(
     becomes two: `2k` for the agents without momentum, and `2k + 1` for those with it.
     """
     k, agents, count = gap.function_of_row, gap.agents, len(gap.value)
-    has_momentum, velocity, drift, effect = (
-        each[agents] for each in _position_dynamics(state.x, state.team)
+    has_momentum, velocity, drift, effect, on_speed, on_acceleration = (
+        each[agents] for each in position_dynamics(state.x, state.t, state.team)
     )
-    Lf = gap.time_partial + np.bincount(k, row_dot(gap.gradient, velocity), count)
-    Lf2 = second_time_partial + np.bincount(k, row_dot(gap.gradient, drift) * has_momentum, count)
-    by_input = np.einsum("ed,edm->em", gap.gradient, effect)
+    by_input, speed_push, acceleration_push = (
+        np.einsum("ed,edm->em", gap.gradient, each) for each in (effect, on_speed, on_acceleration)
+    )
+    push = lengths(acceleration_push)  # each at its worst
+    Lf = gap.time_partial + np.bincount(
+        k, row_dot(gap.gradient, velocity) - lengths(speed_push), count
+    )
+    Lf2 = second_time_partial + np.bincount(
+        k, row_dot(gap.gradient, drift) * has_momentum - push, count
+    )
 
     brakes = has_momentum & state.active[agents]
     brakes |= has_momentum & (np.bincount(k, brakes, count) == 0)[k]  # all have stopped
     authority = np.array([agent.authority for agent in state.team.agents])
     weakest = np.full(count, np.inf)
-    np.minimum.at(weakest, k[brakes], (authority[agents] * (lengths(by_input) + TINY))[brakes])
+    left = np.maximum(authority[agents] * (lengths(by_input) + TINY) - push, 0)
+    np.minimum.at(weakest, k[brakes], left[brakes])
     braking = weakest * np.maximum(np.bincount(k, brakes, count), 1)
 
     psi, psi_drift = reduced(LieDerivatives(gap.value, Lf, Lf2, by_input, braking), gamma)
@@ -97,28 +119,40 @@ def through_dynamics(
     )
 
 
-def _position_dynamics(x: Array, team: Team) -> tuple[Array, Array, Array, Array]:
-    """Whether each position has momentum, its velocity with no input, and `drift` and `effect`.
+class PositionDynamics(NamedTuple):
+    """`drift + effect u` is a position's acceleration if it has momentum, and else its velocity."""
 
-    `drift + effect u` is its acceleration if it has momentum, and otherwise its velocity.
-    """
+    has_momentum: Array  # (N,)
+    velocity: Array  # (N, d) with no input
+    drift: Array  # (N, d)
+    effect: Array  # (N, d, m)
+    on_speed: Array  # (N, d, n) what a push along each half axis of the disturbance adds to that
+    on_acceleration: Array  # (N, d, n) likewise
+
+
+def position_dynamics(x: Array, t: float, team: Team) -> PositionDynamics:
     velocity, drift = np.zeros((2, team.size, team.space))
     has_momentum, effect = np.zeros(team.size, bool), np.zeros((team.size, team.space, team.inputs))
+    on_speed, on_acceleration = np.zeros((2, team.size, team.space, team.dim))
     for i, agent in enumerate(team.agents):
-        f, g = agent.dynamics(x[i, : agent.dim])
-        velocity[i], has_momentum[i] = f[agent.position], not g[agent.position].any()
+        own, entries, m = x[i, : agent.dim], agent.position, agent.inputs
+        f, g = agent.dynamics(own, t)
+        pushes = np.diag(agent.disturbance)[:, agent.disturbance > 0]
+        velocity[i], has_momentum[i] = f[entries], not g[entries].any()
+        on_speed[i, :, : pushes.shape[1]] = pushes[entries]
         if has_momentum[i]:
-            f, g = agent.drift_rates(x[i, : agent.dim], f, g)
-        drift[i], effect[i, :, : agent.inputs] = f[agent.position], g[agent.position]
-    return has_momentum, velocity, drift, effect
+            f, g = agent.drift_rates(own, t, f, np.hstack([g, pushes]))
+            on_acceleration[i, :, : pushes.shape[1]] = g[entries, m:]
+        drift[i], effect[i, :, :m] = f[entries], g[entries, :m]
+    return PositionDynamics(has_momentum, velocity, drift, effect, on_speed, on_acceleration)
 
 
 def check_positions(team: Team, what: str) -> None:
     """Warn where the input cannot keep what is taken for an agent's position."""
-    if team.are_integrators:
+    if team.are_integrators or team.is_steered:
         return
     with shapes_only():
-        effects = _position_dynamics(made_up_states(team.size, team.dim), team)[3]
+        effects = position_dynamics(made_up_states(team.size, team.dim), 0.0, team).effect
         for i, (agent, effect) in enumerate(zip(team.agents, effects, strict=True)):
             is_driven = np.abs(effect).max(axis=1) > NO_EFFECT
             if len(agent.position) == agent.dim and not is_driven.all():

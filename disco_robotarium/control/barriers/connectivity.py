@@ -24,6 +24,7 @@ from ..locality import Needs
 from ..state import TeamState
 from ..team import Team
 from .barrier import Barrier
+from .clearance import is_indirect, on_states
 
 MARGIN = 0.08  # of the distance; it covers what late robots overshoot at a range of 0.4 m
 TIE = 1e-9  # of a length; of two equal links, that between the higher numbers counts as longer
@@ -56,12 +57,12 @@ class Connectivity(Barrier):
         return False
 
     def check(self, team: Team) -> None:
-        if team.has_positions:
+        if is_indirect(team):
             raise InputError(
                 "Connectivity needs agents whose whole state is their position; for agents with "
                 "momentum, keep each link by a SharedBarrier with degree=2"
             )
-        team.require_dim(team.dim, "Connectivity")
+        team.require_space(team.space, "Connectivity")
 
     def check_derivatives(self, state: TeamState) -> None:
         return  # they are exact, and none of them is the user's
@@ -94,7 +95,7 @@ class Connectivity(Barrier):
             found.recorded = {"kept_links": padded_pairs(kept, team.size)}
             longest = max(lengths(offset).max(initial=0.0), _gap(kept, x))
             found.reported = np.array([self.distance - longest])
-        return found
+        return on_states(found, team)
 
 
 def _is_bypassed(links: Array, x: Array, team: Team) -> Array:

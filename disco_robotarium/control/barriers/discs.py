@@ -18,7 +18,15 @@ from ..functions.trajectory import as_trajectory
 from ..functions.user_function import time_derivative
 from ..state import TeamState
 from ..team import Team
-from .clearance import Clearance, Keeps, as_distance, check_positions, through_dynamics
+from .clearance import (
+    Clearance,
+    Keeps,
+    as_distance,
+    check_positions,
+    is_indirect,
+    on_states,
+    through_dynamics,
+)
 
 
 @dataclass(eq=False, repr=False)
@@ -88,7 +96,7 @@ class Discs(Clearance):
         squared = row_dot(offset, offset)
         h = squared - self._guarded_squared
         time_partial = -2 * row_dot(offset, velocities) if self.moving else 0.0
-        fastest_fall = 2 * state.team.top_speed * np.sqrt(squared + COINCIDENT**2)
+        fastest_fall = 2 * state.team.fastest * np.sqrt(squared + COINCIDENT**2)
         near = self.class_k(h) < (fastest_fall - time_partial if self.moving else fastest_fall)
         (agents, disc), offset = near.nonzero(), offset[near]
 
@@ -106,8 +114,8 @@ class Discs(Clearance):
             reported=squared - self._rim_squared,
             degenerate=degenerate,
         )
-        if not state.team.has_positions:
-            return found
+        if not is_indirect(state.team):
+            return on_states(found, state.team)
         gaps = as_distance(found, np.sqrt(squared[near]) - np.sqrt(self._guarded_squared[disc]))
         accelerations = time_derivative(lambda t: self.path.at(t)[1], state.t)[disc]
         return through_dynamics(gaps, self.class_k, state, -row_dot(gaps.gradient, accelerations))

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...arguments import number_between
-from ...arrays import COINCIDENT, as_points
+from ...arrays import COINCIDENT, Array, as_points
 from ...free_space import grown
 from ...reprs import call_repr
 from ...shapes import Shape, Solid
@@ -14,7 +14,7 @@ from ..class_k import ClassK
 from ..evaluation import Evaluation
 from ..state import TeamState
 from ..team import Team
-from .clearance import Clearance, Keeps, check_positions, through_dynamics
+from .clearance import Clearance, Keeps, check_positions, is_indirect, on_states, through_dynamics
 from .outlines import edges_of, parts_of
 
 
@@ -33,6 +33,7 @@ class Obstacles(Clearance):
 
     label: ClassVar[str] = "obstacle"
     keeps: ClassVar[Keeps] = Keeps.OUT
+    _agents: Array | None = None  # the numbers of those that it guards, if not all
 
     def __init__(self, shapes: Any, margin: float = 0.0, *, gamma: ClassK | float = 2.0) -> None:
         super().__init__(gamma=gamma)
@@ -60,8 +61,13 @@ class Obstacles(Clearance):
         padded._guarded = self.margin + radius
         return padded
 
+    def only_for(self, agents: Array) -> "Obstacles":
+        some = copy.copy(self)
+        some._agents = agents
+        return some
+
     def kept_out(self) -> Any:
-        return grown(self._parts, self._guarded)
+        return grown(self._parts, self._guarded) if self._agents is None else None
 
     def check(self, team: Team) -> None:
         team.require_space(2, "Obstacles")
@@ -78,9 +84,11 @@ class Obstacles(Clearance):
         # A corner lies on two edges, and counts for one: the nearer, or else the later.
         is_covered = (along == 1) & self._has_next
         is_covered |= (along == 0) & self._has_before & (along[:, self._before] < 1)
-        near = ~is_covered & (self.class_k(distance - self._guarded) < team.top_speed)
+        near = ~is_covered & (self.class_k(distance - self._guarded) < team.fastest)
         if np.count_nonzero(is_inside):  # the nearest way out is all that counts
             near[is_inside] = np.arange(near.shape[1]) == closest[is_inside, None]
+        if self._agents is not None:
+            near &= np.isin(team.numbers, self._agents)[:, None]
 
         owner, edge = near.nonzero()
         sign, gap = 1 - 2 * is_inside, distance[near]
@@ -98,4 +106,6 @@ class Obstacles(Clearance):
             reported=sign * distance[team.everyone, closest] - self.margin,
             degenerate=owner[is_on_it],
         )
-        return through_dynamics(found, self.class_k, state) if team.has_positions else found
+        if is_indirect(team):
+            return through_dynamics(found, self.class_k, state)
+        return on_states(found, team)

@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...arguments import agent_indices, whole_number
+from ...arguments import agent_indices, number_between, whole_number
 from ...arrays import Array, shallow_copy
 from ...errors import InputError
-from ...shapes import Shape, ZeroLine
+from ...shapes import Shape
 from ..evaluation import Evaluation
 from ..functions.group_function import GroupFunction
 from ..locality import Needs
@@ -17,6 +17,7 @@ from ..state import TeamState
 from ..team import Team
 from .barrier import Barrier
 from .relative_degree import check_degree, evaluate_degree_two
+from .zero_line import zero_line_of
 
 
 @dataclass(eq=False, repr=False)
@@ -31,6 +32,8 @@ class PrivateBarrier(Barrier):
         degree: the relative degree; 2 if the input reaches `h` only through `ḧ`, as it does a
             double integrator's position. All derivatives are then numerical.
         batch: as for a `SharedCost`.
+        margin: the constraints keep `h` above this. They hold at each step, so a curved or noisy
+            `h` can dip a little below what they keep.
     """
 
     function: Callable[[Array, float], Any]
@@ -40,12 +43,14 @@ class PrivateBarrier(Barrier):
     time_partial: Callable[[Array, float], Any] | None = None
     degree: int = 1
     batch: bool = False
+    margin: float = 0.0
 
     label: ClassVar[str] = "private barrier"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         whole_number(self.degree, "degree", 1, 2)
+        number_between(self.margin, "margin", 0)
         self._guarded = agent_indices(self.agents, "agents")
         if not len(self._guarded):
             raise InputError("a barrier needs at least one agent")
@@ -78,16 +83,17 @@ class PrivateBarrier(Barrier):
         return own
 
     def shapes(self, team: Team) -> list[Shape]:
-        planar = (team.dims[self._guarded] == 2).all() and not team.has_positions
-        return [ZeroLine(self.name, self._functions[0].at_a_point(team))] if planar else []
+        return zero_line_of(self._functions[0], self._guarded, team)
 
     def evaluate(self, state: TeamState) -> Evaluation:
         at = state.x, state.t, state.team
         if self.degree == 2:
-            return evaluate_degree_two(self._functions, self.class_k, *at)
+            return evaluate_degree_two(self._functions, self.class_k, self.margin, *at)
         results = [function.evaluate(*at) for function in self._functions]
         h, gradient, time_partial = (np.array(column) for column in zip(*results, strict=True))
-        return Evaluation(h, gradient[:, 0], time_partial, agents=self._guarded)
+        return Evaluation(
+            h - self.margin, gradient[:, 0], time_partial, agents=self._guarded, reported=h
+        )
 
 
 class _OneAgentFunction(GroupFunction):

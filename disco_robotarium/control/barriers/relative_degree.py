@@ -31,8 +31,8 @@ class LieDerivatives(NamedTuple):
     """Of K functions, with one row of `LgLf` for each agent that a function depends on."""
 
     h: Array  # (K,)
-    Lf: Array  # (K,) `ḣ`, with the time partial
-    Lf2: Array  # (K,) the part of `ḧ` that no input causes
+    Lf: Array  # (K,) `ḣ`, with the time partial; under the worst disturbance
+    Lf2: Array  # (K,) the part of its rate that no input causes; likewise
     LgLf: Array  # (E, m)
     braking: Array  # (K,) the `ḧ` that the input limits allow, if the agents share it equally
 
@@ -51,12 +51,12 @@ def reduced(of: LieDerivatives, gamma: ClassK) -> tuple[Array, Array]:
 
 
 def evaluate_degree_two(
-    functions: list[GroupFunction], gamma: ClassK, x: Array, t: float, team: Team
+    functions: list[GroupFunction], gamma: ClassK, margin: float, x: Array, t: float, team: Team
 ) -> Evaluation:
     """`ψ` of each of a user's functions."""
     each = [_lie_derivatives(function, x, t, team) for function in functions]
     of = LieDerivatives(*map(np.concatenate, zip(*each, strict=True)))
-    psi, drift = reduced(of, gamma)
+    psi, drift = reduced(of._replace(h=of.h - margin), gamma)
     groups = [function.members for function in functions]
     return Evaluation(
         psi,
@@ -75,23 +75,38 @@ def _lie_derivatives(function: GroupFunction, x: Array, t: float, team: Team) ->
     f, g = np.zeros(states.shape), np.zeros((*states.shape, team.inputs))
     for row, agent in enumerate(agents):
         n, m = agent.dim, agent.inputs
-        f[row, :n], g[row, :n, :m] = agent.dynamics(states[row, :n])
+        f[row, :n], g[row, :n, :m] = agent.dynamics(states[row, :n], t)
     now = max(t, 2 * STEP) if t >= 0 else t  # so that no time before 0 is asked for
+    is_timed = np.array([agent.is_timed for agent in agents])
+
+    def pushes(of: Callable[[Array, float], float], x: Array, time: float) -> Array:
+        """The most that each member's disturbance adds to the rate of that function."""
+        rates = np.zeros(x.shape)
+        for row, agent in enumerate(agents):
+            for entry in agent.disturbance.nonzero()[0]:
+                way = np.zeros(x.shape)
+                way[row, entry] = agent.disturbance[entry]
+                rates[row, entry] = _rate_along(of, x, time, way, 0.0)
+        return lengths(rates)
 
     def Lf(moved: Array, time: float) -> float:
         drift = f.copy()
-        for row in (moved != states).any(axis=1).nonzero()[0]:
-            drift[row, : agents[row].dim] = agents[row].dynamics(moved[row, : agents[row].dim])[0]
-        return _rate_along(h, moved, time, drift, 1.0)
+        for row in ((moved != states).any(axis=1) | is_timed).nonzero()[0]:
+            n = agents[row].dim
+            drift[row, :n] = agents[row].dynamics(moved[row, :n], time)[0]
+        rate = _rate_along(h, moved, time, drift, 1.0)
+        return rate if team.disturbances is None else rate - pushes(h, moved, time).sum()
 
     LgLf = np.zeros((len(agents), team.inputs))
     for row, column in itertools.product(*map(range, LgLf.shape)):
         way = np.zeros(states.shape)
         way[row] = g[row, :, column]
         LgLf[row, column] = _rate_along(Lf, states, now, way, 0.0)
-    most = [a.authority * size for a, size in zip(agents, lengths(LgLf), strict=True) if size]
+    push, sizes = pushes(Lf, states, now), lengths(LgLf)
+    most = [max(agents[k].authority * sizes[k] - push[k], 0) for k in sizes.nonzero()[0]]
     braking = len(most) * min(most) if most else np.inf
-    scalars = np.array([[h(states, t)], [Lf(states, now)], [_rate_along(Lf, states, now, f, 1.0)]])
+    Lf2 = _rate_along(Lf, states, now, f, 1.0) - push.sum()
+    scalars = np.array([[h(states, t)], [Lf(states, now)], [Lf2]])
     return LieDerivatives(scalars[0], scalars[1], scalars[2], LgLf, np.array([braking]))
 
 

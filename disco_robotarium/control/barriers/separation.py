@@ -14,7 +14,15 @@ from ..evaluation import Evaluation
 from ..locality import Needs
 from ..state import TeamState
 from ..team import Team
-from .clearance import Clearance, Keeps, as_distance, check_positions, through_dynamics
+from .clearance import (
+    Clearance,
+    Keeps,
+    as_distance,
+    check_positions,
+    is_indirect,
+    on_states,
+    through_dynamics,
+)
 
 SMALL_TEAM = 32  # agents; up to here, looking at every pair is quicker than a tree
 _SIGNS = np.array([[-2.0], [2.0]])  # of `x_j - x_i`, in `∇_i h` and `∇_j h`
@@ -42,7 +50,7 @@ class Separation(Clearance):
         check_positions(team, "Separation")
 
     def needs(self, team: Team, agent: int) -> Needs:
-        return Needs(within=self.reach(team.top_speed))
+        return Needs(within=self.reach(team.fastest))
 
     def reach(self, top_speed: float) -> float:
         """The distance `d` beyond which `γ(h) / 2 >= 2 d · top_speed`, so that no input matters."""
@@ -54,7 +62,7 @@ class Separation(Clearance):
     def evaluate(self, state: TeamState) -> Evaluation:
         if state.sensed_offset is not None:
             state = state.replace(x=state.x + state.sensed_offset)
-        x, reach = state.position, self.reach(state.team.top_speed)
+        x, reach = state.position, self.reach(state.team.fastest)
         is_small = len(x) <= SMALL_TEAM or reach == math.inf
         pairs = _all_pairs(len(x)) if is_small else _pairs_within(x, reach)
         offset = np.subtract(*x.take(pairs.T[::-1], 0))  # x_j - x_i
@@ -79,8 +87,8 @@ class Separation(Clearance):
             reported=h,
             degenerate=degenerate,
         )
-        if not state.team.has_positions:
-            return found
+        if not is_indirect(state.team):
+            return on_states(found, state.team)
         gaps = as_distance(found, np.sqrt(squared) - self.distance)
         return through_dynamics(gaps, self.class_k, state)
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
-from ...arguments import whole_number
+from ...arguments import number_between, whole_number
 from ...arrays import shallow_copy
-from ...shapes import Shape, ZeroLine
+from ...shapes import Shape
 from ..evaluation import Evaluation
 from ..functions.group_function import SharedFunction, Weights
 from ..locality import Needs
@@ -14,6 +14,7 @@ from ..state import TeamState
 from ..team import Team
 from .barrier import Barrier
 from .relative_degree import check_degree, evaluate_degree_two
+from .zero_line import zero_line_of
 
 
 @dataclass(eq=False, repr=False)
@@ -21,7 +22,7 @@ class SharedBarrier(Barrier):
     """`h(x, t) >= 0` for a group.
 
     Member `i` gets the constraint `∇_i h · ẋ_i >= -w_i (∂h/∂t + γ(h))`. The arguments are those
-    of `SharedCost`, and the relative `degree` of a `PrivateBarrier`.
+    of `SharedCost`, and the relative `degree` and the `margin` of a `PrivateBarrier`.
     """
 
     function: Callable[[Any, float], Any]
@@ -32,12 +33,14 @@ class SharedBarrier(Barrier):
     time_partial: Callable[[Any, float], Any] | None = None
     degree: int = 1
     batch: bool = False
+    margin: float = 0.0
 
     label: ClassVar[str] = "shared barrier"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         whole_number(self.degree, "degree", 1, 2)
+        number_between(self.margin, "margin", 0)
         self._shared = SharedFunction("the barrier", self.agents, self.weights, self)
 
     @property
@@ -62,15 +65,16 @@ class SharedBarrier(Barrier):
         return own
 
     def shapes(self, team: Team) -> list[Shape]:
-        if team.dims[self._shared.members].tolist() != [2] or team.has_positions:
+        if len(self._shared.members) > 1:
             return []  # a function of several agents has no one line in the plane
-        return [ZeroLine(self.name, self._shared.at_a_point(team))]
+        return zero_line_of(self._shared, self._shared.members, team)
 
     def evaluate(self, state: TeamState) -> Evaluation:
         h, at = self._shared, (state.x, state.t, state.team)
         if self.degree == 2:
-            found = evaluate_degree_two([h], self.class_k, *at)
+            found = evaluate_degree_two([h], self.class_k, self.margin, *at)
         else:
             found = Evaluation(*h.evaluate(*at), agents=h.members)
+            found.reported, found.value = found.value, found.value - self.margin
         found.weights = h.weights(*at)
         return found

@@ -11,7 +11,7 @@ from ...free_space import FAR, outside
 from ..evaluation import Evaluation
 from ..state import TeamState
 from ..team import Team
-from .clearance import Clearance, Keeps, through_dynamics
+from .clearance import Clearance, Keeps, is_indirect, on_states, through_dynamics
 
 
 @dataclass(eq=False, repr=False)
@@ -28,6 +28,9 @@ class Walls(Clearance):
         super().__post_init__()
         self._inward = -self.normals
 
+    def depends_on_time(self) -> bool:
+        return False
+
     def check(self, team: Team) -> None:
         team.require_space(self.normals.shape[1], "Walls")
 
@@ -39,7 +42,9 @@ class Walls(Clearance):
 
     def evaluate(self, state: TeamState) -> Evaluation:
         h = self.offsets - state.position @ self.normals.T
-        near = self.class_k(h) < state.team.top_speed  # the others would hold at top speed
+        near = self.class_k(h) < state.team.fastest  # the others would hold at top speed
         agents, wall = near.nonzero()
         found = Evaluation(h[near], self._inward.take(wall, 0), 0.0, agents=agents, reported=h)
-        return through_dynamics(found, self.class_k, state) if state.team.has_positions else found
+        if is_indirect(state.team):
+            return through_dynamics(found, self.class_k, state)
+        return on_states(found, state.team)

@@ -47,6 +47,7 @@ class Cost(Requirement):
     label: ClassVar[str] = "cost"  # of its constraint in a printed QP, and of its phase
     unit: ClassVar[str] = ""  # of V, for the axes of a figure
     is_goal: ClassVar[bool] = True  # otherwise it adds a constraint, but no nominal input and no V
+    rank = 0  # under `Priorities`, how many tasks go before it
 
     def __post_init__(self) -> None:
         subadditive = self.class_k.subadditive
@@ -64,6 +65,19 @@ class Cost(Requirement):
     @cached_property
     def class_k(self) -> ClassK:
         return as_class_k(self.alpha, "alpha")
+
+    def for_team(self, team: Team) -> "Cost":
+        """The cost that a controller of this team evaluates in its place."""
+        return self
+
+    def with_gain(self, setting: str, value: float) -> "Cost":
+        """A copy with another `gain`, or with another slope of `alpha`."""
+        tuned = copy.copy(self)
+        if setting == "gain":
+            tuned.gain = value
+        else:
+            tuned.alpha = tuned.class_k = ClassK(value, self.class_k.exponent)
+        return tuned
 
     def _fault_of_kind(self, found: Evaluation, team: Team) -> str | None:
         count, repeats = len(found.value), len(np.unique(found.agents)) < len(found.agents)
@@ -84,22 +98,16 @@ class Cost(Requirement):
         return None
 
 
-def with_gain(cost: Cost, setting: str, value: float) -> Cost:
-    """A copy with another `gain`, or with another slope of `alpha`."""
-    tuned = copy.copy(cost)
-    if setting == "gain":
-        tuned.gain = value
-    else:
-        tuned.alpha = tuned.class_k = ClassK(value, cost.class_k.exponent)
-    return tuned
-
-
 class HasGoals(ABC):
     """A cost whose goals are known ahead, so that they can be checked before a run."""
 
     @abstractmethod
     def goals(self, t: float) -> Array:
-        """Where the agents should be at time `t`, (N, n)."""
+        """Where the agents should be at time `t`, (K, d)."""
+
+    def goal_owners(self, team: Team) -> Array:
+        """The agents (K,) whose goals those are."""
+        return team.everyone
 
     def duration(self) -> float:
         """The seconds that the task needs to play out; 0 if it has no end."""

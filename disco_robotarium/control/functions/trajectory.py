@@ -57,7 +57,7 @@ class Formula(Trajectory):
         return self(t), time_derivative(self, t)
 
 
-def as_trajectory(value: Any, what: str, shape: tuple[int | None, ...]) -> Trajectory:
+def as_trajectory(value: Any, what: str, shape: tuple[int | None, ...] | None) -> Trajectory:
     """Take a constant, a function of time or a `Trajectory` whose values have this shape."""
     if not callable(value):
         return Constant(finite_array(value, what, shape)[()])

@@ -64,6 +64,15 @@ class Law(ABC):
         return not np.count_nonzero(shortfall)
 
 
+def input_for(velocity: Array, objective: Objective, state: TeamState) -> Array:
+    """The inputs that come closest to a velocity for each of the objective's agents."""
+    if state.dynamics.g is None:
+        return velocity
+    of_all = np.zeros(state.x.shape)
+    of_all[objective.index] = velocity
+    return state.dynamics.input_for(of_all)[objective.index]
+
+
 def sum_of_inputs(
     state: TeamState, objectives: Sequence[Objective], part: Callable[[Objective], Array]
 ) -> Array:

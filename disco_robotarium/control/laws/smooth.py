@@ -12,7 +12,7 @@ from ..costs.cost import Cost
 from ..disentangle import Objective
 from ..evaluation import Evaluation
 from ..state import TeamState
-from .law import Law, sum_of_inputs
+from .law import Law, input_for, sum_of_inputs
 
 
 class HasNominalVelocity(ABC):
@@ -53,7 +53,7 @@ class NominalOnly(GradientFlow):
     def _input(self, state: TeamState, objective: Objective) -> Array:
         if not isinstance(cost := objective.cost, HasNominalVelocity):
             return super()._input(state, objective)
-        return state.dynamics.input_for(cost.nominal_velocity(state, objective.evaluation))
+        return input_for(cost.nominal_velocity(state, objective.evaluation), objective, state)
 
 
 class Smooth(NominalOnly):

@@ -5,7 +5,8 @@ With `v` the last velocities and `D_v` the rate of change along them, agent `i` 
     ∇_i V · (ẋ_i - v_i) + D_v V_i + α(V_i) - α(ε_i) <= 0
 
 The terms in `v` cancel in the sum over the team, and `ε_i = ½ L_i precision²` is a floor, for the
-curvature `L_i`. `docs/method.md` has the proof, and `iteration.py` the nominal input.
+curvature `L_i`. A disturbance `d̄_i` raises it by `½ L_i (d̄_i / α)²`. `docs/method.md` has the
+proof, and `iteration.py` the nominal input.
 """
 
 from abc import ABC, abstractmethod
@@ -14,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import TINY, Array, row_dot
+from ...arrays import TINY, Array, identity, row_dot
 from ..constraints import Constraints
 from ..disentangle import Objective
 from ..evaluation import Evaluation
@@ -45,6 +46,14 @@ class TracksInClosedForm(ABC):
         """The largest gain of the gradient step by which the constraint may correct `û`."""
 
 
+class Proposal(NamedTuple):
+    """The velocities that one cost asks of its agents."""
+
+    objective: Objective
+    velocity: Array  # (K, n)
+    weight: Array  # (K, n, n), its curvature
+
+
 class Memory(NamedTuple):
     """Arrays have one row for each agent, and lists an entry for each objective."""
 
@@ -53,7 +62,6 @@ class Memory(NamedTuple):
     quiet: Array  # s since some cost last changed with time, as far as the agent has heard
     level: Array  # as in `Iterate`; the largest of its costs'
     iterates: list[Iterate | None]  # `None` for a cost that tracks in closed form
-    sizes: list[Array]  # L_i
     nominal: Array  # the velocity that û is to give
     gradient: Array  # of all iterated costs, weighted by their gains
 
@@ -73,7 +81,7 @@ class Tracking(Law, SharesMemory):
     def unpack(self, told: Array, memory: Memory, state: TeamState) -> Memory:
         v, change, nominal, gradient = told[:, :-2].reshape(len(told), 4, -1).swapaxes(0, 1)
         quiet = 1 / told[:, -2] - 1
-        return Memory(v, change, quiet, told[:, -1], memory.iterates, [], nominal, gradient)
+        return Memory(v, change, quiet, told[:, -1], memory.iterates, nominal, gradient)
 
     def update(
         self, state: TeamState, objectives: Sequence[Objective], last: Memory | None
@@ -81,8 +89,8 @@ class Tracking(Law, SharesMemory):
         v, zeros = state.velocity, np.zeros(state.x.shape)
         if last is None:
             quiet, level = np.full(len(v), np.inf), np.zeros(len(v))
-            last = Memory(v, zeros, quiet, level, [None] * len(objectives), [], v, zeros)
-        if any(last.iterates) and state.team.are_integrators:
+            last = Memory(v, zeros, quiet, level, [None] * len(objectives), v, zeros)
+        if any(last.iterates) and (state.team.are_integrators or state.team.is_steered):
             v = _without_corrections(v, last) * (state.age > 0)[:, None]
         change = (v - last.velocity) * (state.age > 1)[:, None]
         quiet, level, iterates, gradient = last.quiet, last.level.copy(), last.iterates, zeros
@@ -95,17 +103,31 @@ class Tracking(Law, SharesMemory):
             iterates = [
                 _next(state, *each, motion) for each in zip(objectives, iterates, strict=True)
             ]
-        sizes = []
         for objective, own in zip(objectives, iterates, strict=True):
             cost: Any = objective.cost
-            sizes.append(own.size if own else cost.curvature(objective.evaluation))
-            objective.certificate, objective.supply = _certificate(state, objective, sizes[-1])
+            objective.curvature = size = own.size if own else cost.curvature(objective.evaluation)
+            objective.certificate, objective.supply = _certificate(state, objective, size)
             objective.floor = cost.class_k.inverse(float(objective.supply.sum()))
             if own:
                 gradient[objective.index] += cost.gain * objective.gradient
                 level[objective.index] = np.maximum(level[objective.index], own.level)
-        nominal = _combined(state, objectives, iterates, sizes, change)
-        return Memory(v, change, quiet, level, iterates, sizes, nominal, gradient)
+        if state.team.is_external is not None:
+            gradient = gradient * ~state.team.is_external[:, None]  # no constraint corrects those
+        nominal = self.combined(state, proposals_of(state, objectives, iterates, change))
+        return Memory(v, change, quiet, level, iterates, nominal, gradient)
+
+    def combined(self, state: TeamState, proposals: Sequence[Proposal]) -> Array:
+        """The proposed velocities, averaged by their weights."""
+        velocity = (1 - COASTING * state.period) * state.velocity
+        for each in proposals:
+            velocity[each.objective.index] = each.velocity
+        if len(proposals) < 2:
+            return velocity
+        sums, weights = np.zeros(velocity.shape), np.zeros((*velocity.shape, velocity.shape[1]))
+        for objective, proposed, weight in proposals:
+            sums[objective.index] += times(weight, proposed - velocity[objective.index])
+            weights[objective.index] += weight
+        return velocity + times(regular_inverse(weights), sums)
 
     def nominal(self, state: TeamState, objectives: Sequence[Objective], memory: Memory) -> Array:
         if state.team.are_integrators:
@@ -120,8 +142,8 @@ class Tracking(Law, SharesMemory):
         self, state: TeamState, objectives: Sequence[Objective], memory: Memory, nominal: Array
     ) -> list[Constraints]:
         total = np.full(state.team.size, TINY)
-        for objective, size in zip(objectives, memory.sizes, strict=True):
-            total[objective.index] += size
+        for objective in objectives:
+            total[objective.index] += objective.curvature
         gradient = memory.gradient if len(objectives) > 1 else None
         return [_bounded(state, each, total, gradient, nominal[each.index]) for each in objectives]
 
@@ -168,42 +190,39 @@ def _next(
     return iterate(state, objective, curvature, last, motion)
 
 
-def _combined(
+def proposals_of(
     state: TeamState,
     objectives: Sequence[Objective],
     iterates: list[Iterate | None],
-    sizes: list[Array],
     last_change: Array,
-) -> Array:
-    """Each cost proposes a velocity, and they are averaged by their curvatures."""
-    v, velocity = state.velocity, (1 - COASTING * state.period) * state.velocity
-    goals = [each for each in zip(objectives, iterates, sizes, strict=True) if each[0].cost.is_goal]
+) -> list[Proposal]:
     proposals = []
-    for objective, own, _ in goals:
+    for objective, own in zip(objectives, iterates, strict=True):
         cost: Any = objective.cost
-        step = 0 if own else cost.tracking_step(state, objective.evaluation, last_change)
-        proposals.append(own.velocity if own else v[objective.index] + step)
-        velocity[objective.index] = proposals[-1]
-    if len(goals) < 2:
-        return velocity
-    sums, weights = np.zeros(v.shape), np.zeros((*v.shape, v.shape[1]))
-    for (objective, own, size), proposal in zip(goals, proposals, strict=True):
-        weight = own.matrix if own else size[:, None, None] * np.eye(v.shape[1])
-        sums[objective.index] += times(weight, proposal - velocity[objective.index])
-        weights[objective.index] += weight
-    return velocity + times(regular_inverse(weights), sums)
+        if cost.is_goal and own:
+            proposals.append(Proposal(objective, own.velocity, own.matrix))
+        elif cost.is_goal:
+            step = cost.tracking_step(state, objective.evaluation, last_change)
+            weight = np.multiply.outer(np.asarray(objective.curvature), identity(state.team.dim))
+            proposals.append(Proposal(objective, state.velocity[objective.index] + step, weight))
+    return proposals
 
 
 def _certificate(state: TeamState, objective: Objective, size: Array) -> tuple[Constraints, Array]:
     """The constraints at the top of this file, and their terms `α(ε_i)`."""
     cost, V, w = objective.cost, objective.evaluation, objective.weights
-    floors = 0.5 * cost.precision**2 * size
+    floors, v = 0.5 * cost.precision**2 * size, state.velocity
+    if (bounds := state.team.disturbances) is not None:
+        pushed = bounds[objective.index].max(axis=1) * state.active[objective.index]
+        floors = floors + 0.5 * size * (pushed / cost.class_k.gain) ** 2
+    if state.team.is_external is not None:  # their motion is a part of `∂V/∂t`
+        v = v * ~state.team.is_external[:, None]
     decay = cost.class_k(floors) if w is None else w * cost.class_k(floors.sum())
     b = objective.constraints.b - decay
     if V.functions is not None:  # otherwise `D_v V_i - ∇_i V · v_i` is the paper's `∂V_i/∂t`
-        own = row_dot(objective.gradient, state.velocity[objective.index])
+        own = row_dot(objective.gradient, v[objective.index])
         if w is None:
-            terms = row_dot(V.gradient, state.velocity.take(V.agents, 0))
+            terms = row_dot(V.gradient, v.take(V.agents, 0))
             b += np.bincount(V.functions, terms, len(V.value)) - own
         else:
             b += w * own.sum() - own

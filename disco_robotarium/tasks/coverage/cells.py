@@ -1,4 +1,7 @@
-"""Voronoi cells cut to a domain, as a flat list of their borders.
+"""Voronoi or power cells cut to a domain, as a flat list of their borders.
+
+With weights `w`, a point belongs to the agent with the least `‖q - x_i‖² - w_i`. That only shifts
+each bisector, by `(w_i - w_j) / 2 d_ij`.
 
 Each bisector and wall is clipped by the cell's other half-planes. That needs no mirrored points,
 so it holds for agents on or outside a wall, and it is not upset by agents on a line or a circle
@@ -16,9 +19,18 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.spatial import Delaunay
+from scipy.sparse import csr_array
+from scipy.spatial import ConvexHull, Delaunay
 
-from ...arrays import NO_AGENTS, Array, as_complex, as_points, ordered_pairs, parting_directions
+from ...arrays import (
+    NO_AGENTS,
+    Array,
+    as_complex,
+    as_points,
+    ordered_pairs,
+    parting_directions,
+    row_dot,
+)
 from ..convex_pieces import ConvexPieces
 from ..domain import Domain
 
@@ -50,19 +62,19 @@ class Borders:
         return ends.view(np.float32).reshape(-1, 2, 2)
 
 
-def voronoi_borders(x: Array, domain: Domain) -> Borders:
+def voronoi_borders(x: Array, domain: Domain, weights: Array | None = None) -> Borders:
     sites, coincident = _distinct(as_complex(x), domain.size)
     walls = as_complex(domain.normals), domain.offsets
     blocks: list[tuple[Array, ...]] = []
     parts = 0
-    for agents, others in _candidates(sites, domain):
-        row, neighbour, start, along = _clip(sites, agents, others, *walls, domain.size)
+    for agents, others in _candidates(sites, domain, weights):
+        row, neighbour, start, along = _clip(sites, weights, agents, others, *walls, domain.size)
         if domain.is_convex:
             blocks.append((cell := agents[row], cell, neighbour, start, along))
             continue
-        agents, others, piece = _meetings(sites, agents, row, neighbour, domain.pieces)
+        agents, others, piece = _meetings(sites, weights, agents, row, neighbour, domain.pieces)
         normals, offsets = domain.pieces.normals[piece], domain.pieces.offsets[piece]
-        row, *borders = _clip(sites, agents, others, normals, offsets, domain.size)
+        row, *borders = _clip(sites, weights, agents, others, normals, offsets, domain.size)
         blocks.append((agents[row], parts + row, *borders))
         parts += len(agents)
     columns = blocks[0] if len(blocks) == 1 else map(np.concatenate, zip(*blocks, strict=True))
@@ -78,7 +90,12 @@ def room_for_borders(agents: int, domain: Domain) -> int:
 
 
 def _meetings(
-    sites: Array, agents: Array, row: Array, neighbour: Array, pieces: ConvexPieces
+    sites: Array,
+    weights: Array | None,
+    agents: Array,
+    row: Array,
+    neighbour: Array,
+    pieces: ConvexPieces,
 ) -> tuple[Array, Array, Array]:
     """Each agent and piece that may meet, with the agent's neighbours (B, K) in the convex hull."""
     has_a_cell, is_shared = np.bincount(row, minlength=len(agents)) > 0, neighbour != WALL
@@ -90,7 +107,8 @@ def _meetings(
     own, offset = sites[agents, None], sites[others] - sites[agents, None]
     # A piece is out of reach if all its corners are beyond one bisector.
     corners = pieces.corners.T[:, None, None]
-    beyond = ((corners - (own + offset / 2)[..., None]) * offset.conj()[..., None]).real > 0
+    shift = 0.0 if weights is None else (weights[agents, None] - weights[others])[..., None] / 2
+    beyond = ((corners - (own + offset / 2)[..., None]) * offset.conj()[..., None]).real > shift
     index, piece = (~beyond.all(axis=0).any(axis=1)).nonzero()
     return agents[index], others[index], piece
 
@@ -108,7 +126,9 @@ def _distinct(sites: Array, size: float) -> tuple[Array, Array]:
     return sites, agents
 
 
-def _candidates(sites: Array, domain: Domain) -> Iterator[tuple[Array, Array]]:
+def _candidates(
+    sites: Array, domain: Domain, weights: Array | None
+) -> Iterator[tuple[Array, Array]]:
     """Blocks of agents (B,), with the agents (B, K) that can bound their cells."""
     count = len(sites)
     if count <= SMALL_TEAM:
@@ -117,16 +137,30 @@ def _candidates(sites: Array, domain: Domain) -> Iterator[tuple[Array, Array]]:
     # Four far corners keep the triangulation defined for agents on a line.
     centred = sites - complex(*domain.centre)
     frame = 4 * (np.abs(centred).max() + domain.size) * np.array([1, 1j, -1, -1j])
-    starts, others = Delaunay(as_points(np.concatenate([centred, frame]))).vertex_neighbor_vertices
+    starts, others = _neighbours(as_points(np.concatenate([centred, frame])), weights)
     owner = np.arange(count + 4).repeat(np.diff(starts))
+    has_a_cell = np.diff(starts)[:count] > 0
     real = (owner < count) & (others < count)
     degree = np.bincount(owner[real], minlength=count)
     others, starts = others[real], degree.cumsum() - degree
     for width in np.unique(degree):
-        agents = (degree == width).nonzero()[0]
+        agents = ((degree == width) & has_a_cell).nonzero()[0]
         per_block = max(1, BLOCK // (width + len(domain.offsets)) ** 2)
         for block in np.split(agents, range(per_block, len(agents), per_block)):
             yield block, others[starts[block, None] + np.arange(width)]
+
+
+def _neighbours(points: Array, weights: Array | None) -> tuple[Array, Array]:
+    """Of each point, in SciPy's sparse form. With weights, the triangulation is the underside of
+    the hull of the points lifted to `‖x‖² - w`, and one that is not on it has no cell."""
+    if weights is None:
+        return Delaunay(points).vertex_neighbor_vertices
+    heights = row_dot(points, points) - np.pad(weights, (0, 4), constant_values=weights.min())
+    hull = ConvexHull(np.column_stack([points, heights]))
+    corners = hull.simplices[hull.equations[:, 2] < 0]
+    ends = corners.repeat(2, axis=1).ravel(), corners[:, [1, 2, 0, 2, 0, 1]].ravel()
+    graph = csr_array((np.ones(len(ends[0])), ends), shape=(len(points), len(points)))
+    return graph.indptr, graph.indices
 
 
 @lru_cache(maxsize=64)
@@ -137,7 +171,13 @@ def _tie_break(lines: int) -> Array:
 
 
 def _clip(
-    sites: Array, agents: Array, others: Array, walls: Array, offsets: Array, size: float
+    sites: Array,
+    weights: Array | None,
+    agents: Array,
+    others: Array,
+    walls: Array,
+    offsets: Array,
+    size: float,
 ) -> tuple[Array, ...]:
     """Each border's row in `agents`, its neighbour, start and way. `walls` may differ by row."""
     own = sites[agents, None]
@@ -151,6 +191,8 @@ def _clip(
     height = np.empty(normal.shape)
     neighbour = np.full(normal.shape, WALL)
     normal[:, :width], height[:, :width] = offset / distance, 0.5 * distance
+    if weights is not None:
+        height[:, :width] += (weights[agents, None] - weights[others]) / (2 * distance)
     normal[:, width:] = walls
     height[:, width:] = offsets - (own * walls.conj()).real
     neighbour[:, :width] = others

@@ -73,14 +73,38 @@ class Partition:
     """
 
     def __init__(
-        self, x: Array, t: float, domain: Domain, surveys: list[Survey], choice: Array, order: int
+        self,
+        x: Array,
+        t: float,
+        domain: Domain,
+        surveys: list[Survey],
+        choice: Array,
+        order: int,
+        weights: Array | None = None,
     ) -> None:
-        self._domain = domain
-        self._borders = voronoi_borders(x, domain)
+        self._domain, self._weights = domain, weights
+        self._borders = self._cut(voronoi_borders(x, domain, weights))
         self._length = np.abs(self._borders.along)
         self._apex = self._middles()
         self._fan, self._t, self._order = self._triangles(), t, order
         self._surveys, self._choice = surveys, choice
+
+    # A subclass may end the cells at further borders, which move with the agents.
+    def _cut(self, borders: Borders) -> Borders:
+        return borders
+
+    def _outline(self) -> tuple[Array, Array, Array]:
+        """Each piece's part, middle and length."""
+        return self._borders.part, self._borders.start + 0.5 * self._borders.along, self._length
+
+    def _shares(self, fan: Fan, survey: Survey) -> tuple[Array, Array]:
+        return moments(fan, survey, self._t, self._order)
+
+    def _with_the_rest(self, totals: Array, origin: Array) -> Array:
+        return totals
+
+    def _moved_with_the_agent(self, centroid: Array, mass: Array) -> Array | float:
+        return 0.0
 
     def _by_density(self) -> Iterator[tuple[Array, Survey]]:
         """Each density, with the borders of the cells that it is for."""
@@ -92,20 +116,19 @@ class Partition:
     def _moments(self) -> tuple[Array, Array]:
         fan = self._fan
         if len(self._surveys) == 1:
-            return moments(fan, self._surveys[0], self._t, self._order)
+            return self._shares(fan, self._surveys[0])
         shares, along = np.empty((len(fan.cell), 4), complex), np.empty((len(fan.cell), 3))
         for chosen, survey in self._by_density():
-            shares[chosen], along[chosen] = moments(fan[chosen], survey, self._t, self._order)
+            shares[chosen], along[chosen] = self._shares(fan[chosen], survey)
         return shares, along
 
     def _middles(self) -> Array:
         """The mean of each convex part's outline, which is inside even when the agent is not."""
-        borders = self._borders
-        weighted = np.empty((len(self._length), 3))  # each border's middle, and 1, times its length
-        weighted[:, :2] = as_points((borders.start + 0.5 * borders.along) * self._length)
-        weighted[:, 2] = self._length
-        parts = len(borders.sites) if self._domain.is_convex else borders.part.max() + 1
-        x, y, perimeter = sum_by(borders.part, weighted, parts).T
+        part, middle, length = self._outline()
+        weighted = np.empty((len(length), 3))  # each piece's middle, and 1, times its length
+        weighted[:, :2], weighted[:, 2] = as_points(middle * length), length
+        parts = len(self._borders.sites) if self._domain.is_convex else part.max(initial=0) + 1
+        x, y, perimeter = sum_by(part, weighted, parts).T
         return (x + 1j * y) / np.maximum(perimeter, TINY)
 
     def _triangles(self) -> Fan:
@@ -127,7 +150,7 @@ class Partition:
             origin = borders.sites
             shares[:, 1::2] += shares[:, ::2] * (fan.vectors[:, :1] - origin[fan.cell, None])
         totals = sum_by(fan.cell, shares.view(float), count).view(complex)
-        mass, moment, mass_rate, moment_rate = totals.T
+        mass, moment, mass_rate, moment_rate = self._with_the_rest(totals, origin).T
         mass, mass_rate = mass.real, mass_rate.real
 
         empty = NO_AGENTS if np.count_nonzero(mass > 0) == count else (mass <= 0).nonzero()[0]
@@ -135,7 +158,8 @@ class Partition:
         shift = moment / divisor
         rate = (moment_rate - shift * mass_rate) / divisor
         centroid = origin + shift
-        centroid[empty] = complex(*self._domain.centre)  # leads an agent with no cell back in
+        if len(empty):
+            centroid[empty] = self._places_for(empty)
 
         inner = (borders.neighbour != WALL).nonzero()[0]
         own, across = self._border_blocks(inner, on_borders, centroid, divisor)
@@ -145,13 +169,28 @@ class Partition:
             mass_rate=mass_rate,
             points=as_points(centroid),
             rate=as_points(rate),
-            own=sum_by(cell, own.reshape(-1, 4), count).reshape(-1, 2, 2),
+            own=sum_by(cell, own.reshape(-1, 4), count).reshape(-1, 2, 2)
+            + self._moved_with_the_agent(centroid, divisor),
             cell=cell,
             neighbour=borders.neighbour[inner],
             across=across,
             borders=borders,
             degenerate=np.concatenate([borders.coincident, empty]),
         )
+
+    def _places_for(self, agents: Array) -> Array | complex:
+        """Where agents without a cell are to go. They are fixed places, so `∂G/∂x` is zero.
+
+        With weights, it is the one of a grid that the agent would win with the least travel.
+        """
+        if self._weights is None:
+            return complex(*self._domain.centre)
+        places, sites = self._domain.landmarks, self._borders.sites
+        distances = np.abs(places - sites[:, None])
+        powers = distances**2 - self._weights[:, None]
+        room = np.delete(powers, agents, 0).min(axis=0, initial=1e9) + self._weights[agents, None]
+        travel = distances[agents] - np.sqrt(np.maximum(room, 0))
+        return places[np.where(room > 0, travel, 1e6 - room).argmin(axis=1)]
 
     def _border_blocks(
         self, inner: Array, on_borders: Array, centroid: Array, mass: Array
@@ -165,8 +204,8 @@ class Partition:
         plain, first, second = on_borders[inner].T * factor
         lever = start - centroid[cell]
         mean = plain * lever + first * along
-        own = _outer(mean, start - site) + _outer(first * lever + second * along, along)
-        return own, _outer(mean, apart) - own
+        own = outer(mean, start - site) + outer(first * lever + second * along, along)
+        return own, outer(mean, apart) - own
 
     def locational_cost(self) -> float:
         """`Σ_i ∫ ‖q - x_i‖² φ` over the cells."""
@@ -182,6 +221,6 @@ class Partition:
         return float(self._fan.area @ (factors * integrals).sum(axis=1))
 
 
-def _outer(left: Array, right: Array) -> Array:
+def outer(left: Array, right: Array) -> Array:
     """`left rightᵀ` as (E, 2, 2): each coordinate of `left` scales the whole of `right`."""
     return (as_points(left) * right[:, None]).view(float).reshape(-1, 2, 2)

@@ -19,12 +19,13 @@ from ...control.state import TeamState
 from ...control.team import Team
 from ...errors import InputError
 from ...free_space import outside
-from ...shapes import Field, Points, Segments, Shape
+from ...shapes import Circles, Field, Points, Segments, Shape
 from ..domain import Domain
 from ..goal_cost import GoalCost, GoalEvaluation
 from .cells import room_for_borders
 from .centroids import Centroids, Partition
 from .densities import BaseDensity, Density
+from .limited import LimitedPartition
 from .survey import Survey
 
 # All of these were tuned under delay and noise, on seeds 2000 to 2009.
@@ -55,6 +56,8 @@ class Coverage(GoalCost, HasWorkspace):
             with one for each agent.
         domain: the corners (K, 2) of a polygon, such as `ARENA`, or a Shapely polygon. If it is
             concave or has holes, further barriers keep the agents inside.
+        weights: (N,) in m², for power cells: a point goes to the least `‖q - x_i‖² - w_i`.
+        radius: one number or (N,); each cell then ends at that distance from its agent.
         order: Gauss points along each side of a triangle that spans up to three widths of the
             density's narrowest feature. Larger triangles get proportionally more.
     """
@@ -62,6 +65,8 @@ class Coverage(GoalCost, HasWorkspace):
     density: Any
     domain: Any
     _: KW_ONLY
+    weights: Any = None
+    radius: Any = None
     order: int = 7
     alpha: ClassK | float = 2.0
     gain: float = 2.0
@@ -82,11 +87,30 @@ class Coverage(GoalCost, HasWorkspace):
             for density in distinct.values()
         ]
         self._surveys = [Survey(density, self.region) for density in self.densities]
+        self._weights = (
+            None if self.weights is None else finite_array(self.weights, "weights", (None,))
+        )
+        self._radii = None if self.radius is None else finite_array(self.radius, "radius")
+        if self._radii is not None and (self._radii.ndim > 1 or not self._radii.min(initial=1) > 0):
+            raise InputError("radius must be one positive number, or one for each agent")
+
+    @property
+    def space(self) -> int:
+        return 2
 
     def check(self, team: Team) -> None:
         team.require_dim(2, "coverage")
-        if self._one_each and len(self._choice) != team.size:
-            raise InputError(f"there are {len(self._choice)} densities for {team.size} agents")
+        self._require_one_each(team.size)
+
+    def _require_one_each(self, count: int) -> None:
+        given = {
+            "densities": self._choice if self._one_each else None,
+            "weights": self._weights,
+            "radii": self._radii,
+        }
+        for name, values in given.items():
+            if values is not None and values.ndim and len(values) != count:
+                raise InputError(f"there are {len(values)} {name} for {count} agents")
 
     def check_derivatives(self, state: TeamState) -> None:
         for density in self.densities:
@@ -97,7 +121,13 @@ class Coverage(GoalCost, HasWorkspace):
             return np.sum([density(q, t) for density in self.densities], axis=0)
 
         narrowest = min(density.scale or 0.0 for density in self.densities)
+        ranges = (
+            []
+            if self._radii is None
+            else [Circles("ranges", radii=self._radii * np.ones(team.size), look="range")]
+        )
         return [
+            *ranges,
             Field(total, self.region.corners, narrowest),
             Segments("borders", look="border"),
             Points("centroids", look="centroid"),
@@ -108,8 +138,15 @@ class Coverage(GoalCost, HasWorkspace):
         return Needs(within=np.inf)
 
     def for_part(self, part: Team) -> "Coverage":
+        return self._among(part.numbers)
+
+    def _among(self, agents: Array) -> "Coverage":
         own = shallow_copy(self)
-        own._choice = self._choice[part.numbers] if self._one_each else self._choice
+        own._choice = self._choice[agents] if self._one_each else self._choice
+        own._weights, own._radii = (
+            each if each is None or not each.ndim else each[agents]
+            for each in (self._weights, self._radii)
+        )
         return own
 
     def workspace(self) -> Any:
@@ -120,23 +157,29 @@ class Coverage(GoalCost, HasWorkspace):
 
     def centroids(self, x: ArrayLike, t: float) -> Centroids:
         """The cells' `mass` and centroid `points` for agents at `x` (N, 2), with derivatives."""
-        return self._partition(finite_array(x, "x", (None, 2)), t).centroids()
+        return self._at_given(x, t).centroids()
 
     def locational_cost(self, x: ArrayLike, t: float) -> float:
         """`Σ_i ∫ ‖q - x_i‖² φ(q, t) dq` over the cells, which coverage sets out to minimise."""
-        return self._partition(finite_array(x, "x", (None, 2)), t).locational_cost()
+        return self._at_given(x, t).locational_cost()
 
     def _partition(self, x: Array, t: float) -> Partition:
-        return Partition(x, t, self.region, self._surveys, self._choice, self.order)
+        partition = x, t, self.region, self._surveys, self._choice, self.order, self._weights
+        if self._radii is None:
+            return Partition(*partition)
+        return LimitedPartition(*partition, radii=self._radii * np.ones(len(x)))
+
+    def _at_given(self, x: ArrayLike, t: float) -> Partition:
+        points = finite_array(x, "x", (None, 2))
+        self._require_one_each(len(points))
+        return self._partition(points, t)
 
     def _shared_out(self, state: TeamState) -> Centroids:
         """An agent that has dropped out has no cell."""
         x, t, active = state.position, state.t, (state.active & state.team.is_heard).nonzero()[0]
         if not 0 < len(active) < len(x):
             return self._partition(x, t).centroids()
-        choice = self._choice[active] if self._one_each else self._choice
-        partition = Partition(x[active], t, self.region, self._surveys, choice, self.order)
-        centroids = partition.centroids().among(active, x)
+        centroids = self._among(active)._partition(x[active], t).centroids().among(active, x)
         centroids.borders.most = room_for_borders(len(x), self.region)
         return centroids
 
@@ -145,6 +188,9 @@ class Coverage(GoalCost, HasWorkspace):
         error = cells.points - state.position
         by_own_state = np.einsum("ia,iab->ib", error, cells.own) - error
         by_neighbours = np.einsum("ea,eab->eb", error.take(cells.cell, 0), cells.across)
+        recorded: dict[str, Any] = {"centroids": cells.points, "borders": cells.borders}
+        if self._radii is not None:
+            recorded["ranges"] = state.position
         return CoverageEvaluation(
             0.5 * row_dot(error, error),
             np.concatenate([by_own_state, by_neighbours]),
@@ -152,7 +198,7 @@ class Coverage(GoalCost, HasWorkspace):
             agents=np.concatenate([everyone, cells.neighbour]),
             functions=np.concatenate([everyone, cells.cell]),
             goals=cells.points,
-            recorded={"centroids": cells.points, "borders": cells.borders},
+            recorded=recorded,
             degenerate=cells.degenerate,
             to_goal=error,
             goal_velocity=cells.rate,

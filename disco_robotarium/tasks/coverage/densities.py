@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from ...arguments import finite_array, number_between, positive
 from ...arrays import Array
-from ...control.functions.trajectory import as_trajectory
+from ...control.functions.trajectory import Trajectory, as_trajectory
 from ...control.functions.user_function import (
     STEP,
     UserFunction,
@@ -104,14 +104,17 @@ class Gaussians(BaseDensity):
 
     Args:
         centres: (K, 2), or a function of time that returns them.
-        sigma, weights: one number, or (K,).
+        sigma: one number, or (K,).
+        weights: likewise, or a function of time. One that falls below zero counts as zero.
     """
 
     def __init__(
-        self, centres: Any, sigma: ArrayLike, weights: ArrayLike = 1.0, floor: float = 0.0
+        self, centres: Any, sigma: ArrayLike, weights: Any = 1.0, floor: float = 0.0
     ) -> None:
         self._centres = as_trajectory(centres, "the Gaussians' centres", (None, 2))
         count = len(self._centres(0.0))
+        self._changing = as_trajectory(weights, "weights", None) if callable(weights) else None
+        weights = self._changing(0.0) if self._changing else weights
         sigma, weights = finite_array(sigma, "sigma"), finite_array(weights, "weights")
         if count == 0 or not {sigma.shape, weights.shape} <= {(), (count,)}:
             raise InputError(f"{count} Gaussians need one sigma and one weight, or one each")
@@ -136,7 +139,21 @@ class Gaussians(BaseDensity):
         bumps += np.square(dy, out=dy)
         bumps *= -0.5 * self._precision
         growth *= np.exp(bumps, out=bumps)
-        return self._floor + self._weights @ bumps, self._weights @ growth
+        if self._changing is None:
+            return self._floor + self._weights @ bumps, self._weights @ growth
+        weights, rates = (each * np.ones(len(bumps)) for each in _not_negative(self._changing, t))
+        return self._floor + weights @ bumps, weights @ growth + rates @ bumps
+
+
+def _not_negative(values: Trajectory, t: float) -> tuple[Array, Array]:
+    """A `Signal` that falls to zero is extrapolated below it."""
+    value, rate = values.at(t)
+    return np.maximum(value, 0), rate * (value >= 0)
+
+
+class Blurred(NamedTuple):
+    frames: Array
+    sums: RunningSums
 
 
 class GridDensity(BaseDensity):
@@ -144,7 +161,8 @@ class GridDensity(BaseDensity):
 
     Args:
         values: (rows, columns) with the first row at the top, as in an image; or a stack
-            (frames, rows, columns), which fades from frame to frame and then holds the last.
+            (frames, rows, columns), which fades from frame to frame and then holds the last; or
+            a function of time that returns one grid.
         domain: corners or a Shapely polygon; the grid is stretched over the bounding box.
         smoothing: the σ of the blur, in metres.
         frame_time: seconds from one frame to the next.
@@ -152,13 +170,16 @@ class GridDensity(BaseDensity):
 
     def __init__(
         self,
-        values: ArrayLike,
+        values: Any,
         domain: Any,
         *,
         smoothing: float = 0.08,
         frame_time: float = 10.0,
     ) -> None:
-        frames = finite_array(values, "the density grid")
+        self._changing = None
+        if callable(values):
+            self._changing = as_trajectory(values, "the density grid", (None, None))
+        frames = finite_array(self._changing(0.0) if self._changing else values, "the density grid")
         if frames.ndim not in (2, 3) or frames.size == 0:
             raise InputError(
                 "the density grid must have shape (rows, columns) or (frames, rows, columns), "
@@ -175,22 +196,29 @@ class GridDensity(BaseDensity):
         shape = np.maximum(np.ceil(2 * extent / smoothing), 2).astype(int)
         self._low, self._pixel = box.low[::-1, None], (extent / shape)[:, None]
 
-        frames = frames.reshape(-1, *frames.shape[-2:])[:, ::-1] / frames.max()
-        frames = _overlaps(shape[0], frames.shape[1]) @ frames
-        frames = frames @ _overlaps(shape[1], frames.shape[2]).T
-        blur = (0, *(smoothing / self._pixel[:, 0]))
-        self._frames = ndimage.gaussian_filter(frames, blur, mode="nearest", truncate=7)
-        self._box, self._sums = box, RunningSums(self._frames, box.low, self._pixel[::-1, 0])
+        # Resampling and blurring are linear, so each axis has one matrix for both.
+        self._down, self._across = (
+            ndimage.gaussian_filter1d(
+                _overlaps(new, old), smoothing / pixel, 0, mode="nearest", truncate=7
+            )
+            for new, old, pixel in zip(shape, frames.shape[-2:], self._pixel[:, 0], strict=True)
+        )
+        self._box, self._peak = box, frames.max()
+        self._blurred, self._latest = self._blur(frames.reshape(-1, *frames.shape[-2:])), b""
+
+    def _blur(self, frames: Array) -> "Blurred":
+        blurred = self._down @ (frames[:, ::-1] / self._peak) @ self._across.T
+        return Blurred(blurred, RunningSums(blurred, self._box.low, self._pixel[::-1, 0]))
 
     def __repr__(self) -> str:
-        return call_repr(self, frames=len(self._frames), smoothing=self.scale)
+        return call_repr(self, frames=len(self._blurred.frames), smoothing=self.scale)
 
     def sample(self, q: Array, t: float) -> tuple[Array, Array]:
         pixels = (q.T[::-1] - self._low) / self._pixel - 0.5
 
         def look_up(frame: int) -> Array:
             # Unfiltered, the cubic B-spline cannot ring below zero.
-            values = self._frames[frame]
+            values = self._blurred.frames[frame]
             return ndimage.map_coordinates(values, pixels, order=3, mode="nearest", prefilter=False)
 
         value, *rate = self._faded(look_up, t)
@@ -200,13 +228,18 @@ class GridDensity(BaseDensity):
         return bool((domain.low >= self._box.low).all() and (domain.high <= self._box.high).all())
 
     def integrals(self, x: Array, y: Array, t: float) -> Array:
-        return np.array(self._faded(lambda frame: np.array(self._sums.at(frame, x, y)), t))
+        return np.array(self._faded(lambda frame: np.array(self._blurred.sums.at(frame, x, y)), t))
 
     def _faded(self, look_up: Callable[[int], Array], t: float) -> list[Array]:
         """What the frames give at this time; and its rate of change, unless the last one holds."""
+        if self._changing:
+            grids = np.array(_not_negative(self._changing, t))
+            if (key := grids.tobytes()) != self._latest:
+                self._blurred, self._latest = self._blur(grids), key
+            return [look_up(0), look_up(1)]
         index, phase = divmod(max(t, 0.0) / self._frame_time, 1)
-        if index >= len(self._frames) - 1:
-            return [look_up(len(self._frames) - 1)]
+        if index >= (last := len(self._blurred.frames) - 1):
+            return [look_up(last)]
         before, after = look_up(int(index)), look_up(int(index) + 1)
         fade, fade_rate = phase**2 * (3 - 2 * phase), 6 * phase * (1 - phase) / self._frame_time
         return [(1 - fade) * before + fade * after, fade_rate * (after - before)]

@@ -10,9 +10,10 @@ import numpy as np
 from ...arrays import Array
 from ...control.costs.cost import Cost
 from ...control.disentangle import Objective
-from ...control.laws.law import Law, sum_of_inputs
+from ...control.laws.law import Law, input_for, sum_of_inputs
 from ...control.state import TeamState
 from ...errors import InputError
+from ..on_positions import OnPositions
 
 if TYPE_CHECKING:  # a bundle that does not cover carries no geometry
     from .centroids import Centroids
@@ -28,9 +29,14 @@ class CoverageLaw(Law):
 
     def nominal(self, state: TeamState, objectives: Sequence[Objective], memory: None) -> Array:
         def part(objective: Objective) -> Array:
-            cells = cast("CoverageEvaluation", objective.evaluation).centroids
-            velocity = self.velocity(cells, cells.points - state.x, objective.cost.gain, state)
-            return state.dynamics.input_for(velocity)
+            def of_points(points: TeamState, found: "CoverageEvaluation") -> Array:
+                return self.velocity(found.centroids, found.to_goal, objective.cost.gain, points)
+
+            if isinstance(cost := objective.cost, OnPositions):
+                velocity = cost.velocities(of_points, state, objective.evaluation)
+            else:
+                velocity = of_points(state, cast("CoverageEvaluation", objective.evaluation))
+            return input_for(velocity, objective, state)
 
         return sum_of_inputs(state, objectives, part)
 

@@ -21,17 +21,17 @@ LEAST_REMAINDER = 0.02
 def moments(fan: Fan, survey: Survey, t: float, order: int) -> tuple[Array, Array]:
     """The shares (E, 4), complex, and the integrals along the borders (E, 3)."""
     if not survey.by_outline:
-        return _by_area(fan, survey, t, order)
+        return by_area(fan, survey, t, order)
     shares, along, gross = _by_outline(fan, survey, t, order)
     is_doubtful = np.bincount(fan.cell, shares[:, 0].real) < LEAST_REMAINDER * np.bincount(
         fan.cell, gross
     )
     if np.count_nonzero(again := is_doubtful[fan.cell]):
-        shares[again], along[again] = _by_area(fan[again], survey, t, order)
+        shares[again], along[again] = by_area(fan[again], survey, t, order)
     return shares, along
 
 
-def _by_area(fan: Fan, survey: Survey, t: float, order: int) -> tuple[Array, Array]:
+def by_area(fan: Fan, survey: Survey, t: float, order: int) -> tuple[Array, Array]:
     sums, (_, spoke, along) = integrate(fan, survey, t, order), fan.vectors.T
     shares = np.empty((len(sums), 4), complex)
     for column, integrals in ((0, MASS), (2, RATE)):
@@ -50,7 +50,7 @@ def _by_outline(fan: Fan, survey: Survey, t: float, order: int) -> tuple[Array, 
     apex, spoke, along = fan.vectors.T
     pieces = np.ceil(np.abs(along) / (SPAN * survey.scale(t))).astype(np.intp)
     firsts, border = pieces.cumsum() - pieces, np.arange(len(pieces)).repeat(pieces)
-    nodes, weights = _gauss(order)
+    nodes, weights = gauss(order)
     s = ((np.arange(len(border)) - firsts[border])[:, None] + nodes) / pieces[border, None]
     way = spoke[border, None] + s * along[border, None]  # from the apex to each node
     origin = apex[border, None]
@@ -74,6 +74,6 @@ def _by_outline(fan: Fan, survey: Survey, t: float, order: int) -> tuple[Array, 
 
 
 @lru_cache
-def _gauss(order: int) -> tuple[Array, Array]:
+def gauss(order: int) -> tuple[Array, Array]:
     roots, weights = roots_legendre(order)
     return (roots + 1) / 2, weights / 2

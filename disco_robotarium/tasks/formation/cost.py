@@ -89,6 +89,10 @@ class Formation(GoalCost, HasGoals, DependsOnStart):
                 "does not fix the shape. Add edges, or move points off a common line"
             )
 
+    @property
+    def space(self) -> int:
+        return int(self.offsets.shape[1])
+
     def _join(self, owner: Array, other: Array, count: int) -> None:
         """Set the agents at the ends of each link, of `count` in all."""
         dim = self.offsets.shape[1]

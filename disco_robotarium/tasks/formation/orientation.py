@@ -32,6 +32,13 @@ class Orientation(GoalCost):
         super().__post_init__()
         self._agents = np.array([whole_number(self.agent, "agent", 0)])
 
+    @property
+    def space(self) -> int:
+        return self.formation.space
+
+    def for_team(self, team: Team) -> "Orientation":
+        return self  # it picks its one agent itself
+
     def check(self, team: Team) -> None:
         team.require_members(self._agents, "the orientation constraint")
 

@@ -1,7 +1,7 @@
 """All that a pilot has learnt of its robots, and how one more measurement adds to it."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -34,6 +34,11 @@ class Reading(NamedTuple):
     is_fresh: bool
 
 
+class Sender(Protocol):
+    @property
+    def sent(self) -> Array | None: ...
+
+
 class Observation:
     """No array changes in place, and `after` returns a copy.
 
@@ -45,7 +50,8 @@ class Observation:
 
     def __init__(self, seen: Unicycles, estimate: Estimate, counted: float = TIME_STEP) -> None:
         count = len(seen.poses)
-        self.estimate, self.monitor, self.dynamics = estimate, Monitor(seen), seen
+        self.estimate, self.monitor = estimate, Monitor(seen)
+        self.dynamics: Sender = seen
         self.totals = np.zeros((TAPS + LONGEST_WINDOW + 1, count), complex)
         self.step, self.t, self.counted = 0, 0.0, counted
         self.first_model: Model | None = None  # as it was handed over

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...arrays import Array, lengths
+from ...arrays import Array, lengths, shallow_copy
 from ...control.barriers.discs import Discs
 from ...control.constraints import Mark
 from ...control.preprocessor import Preprocessor, Steps
@@ -62,10 +62,15 @@ class Observer(Preprocessor):
 
     def _first(self, seen: Unicycles) -> Observation:
         earlier = self._handed_over
-        if earlier and not self._known and earlier.monitor.poses.shape == seen.poses.shape:
-            apart = lengths(earlier.monitor.seen[:, :2] - seen.poses[:, :2])
-            if np.count_nonzero(apart < SAME_PLACE) > len(apart) / 2:
-                now = earlier.after_a_pause(seen)
+        if earlier and not self._known:
+            apart = lengths(earlier.monitor.seen[:, None, :2] - seen.poses[:, :2])
+            if np.count_nonzero((apart < SAME_PLACE).any(axis=0)) > len(seen.poses) / 2:
+                is_everybody = len(apart) == len(seen.poses)
+                now = (
+                    earlier.after_a_pause(seen)
+                    if is_everybody
+                    else Observation(seen, earlier.estimate)
+                )
                 now.estimate, now.first_model = first_estimate(earlier.model), earlier.model
                 return now
         return Observation(seen, first_estimate(self._known))
@@ -130,7 +135,7 @@ class Observer(Preprocessor):
     def replaying(self, record: Steps) -> "Observer":
         """A record of an earlier release has no `response`, and its pilot predicted nothing."""
         info = getattr(record, "info", {"response": None})
-        other = Observer(self._distance, self.response if "response" in info else False)
-        if first := info.get("parking_model"):
-            other._known = Model(*first)
+        other, first = shallow_copy(self), info.get("parking_model")
+        other.response, other.checks_poses = "response" in info and self.response, True
+        other._known = Model(*first) if first else None
         return other

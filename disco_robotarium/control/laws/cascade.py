@@ -1,0 +1,202 @@
+"""Costs on the positions of agents with momentum, whose inputs only accelerate them.
+
+Another law gives a reference velocity `r_i`, as if the positions `p_i` were single integrators.
+With the error `z_i = ṗ_i - r_i`, the agent then accelerates by
+
+    p̈_i = ṙ_i - ∇_i V / m_i - c z_i
+
+This is backstepping. In the rate of `W = V + ½ Σ m_i ‖z_i‖²` the cross terms cancel, so `W` falls
+as `V` would have, for a linear `α` of slope up to `2c`. No other agent's input enters. What the
+input limits and the barriers take from the acceleration is taken off `r_i`, against windup.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import TINY, Array, lengths, row_dot, shallow_copy, sum_by
+from ..agents import NO_EFFECT, made_up_states
+from ..constraints import Constraints, Priority
+from ..costs.cost import Cost
+from ..disentangle import Objective
+from ..functions.user_function import shapes_only
+from ..locality import SharesMemory
+from ..qp.team_qp import TeamQP
+from ..state import TeamState
+from ..team import SINGLE_INTEGRATORS, Team
+from .law import Law
+
+DAMPING = 6.0  # c in 1/s; with more, a delay of 0.1 s sets the agents swinging
+BRAKING_SHARE = 0.7  # of what the limits allow, that an approach to the goal counts on
+COUPLING_SHARE = 0.5  # of that, the most that `∇V / m` may be
+APPLIED = 1e-9  # an input that differs from the cascade's by less is the cascade's
+
+
+def with_cascade(law: Law, costs: Sequence[Cost], team: Team) -> Law:
+    """For the agents on whose costs the input has no direct effect, if there are any."""
+    if team.are_integrators or team.is_steered:
+        return law
+    state = TeamState.at_rest(team, made_up_states(team.size, team.dim))
+    slopes, is_position = np.zeros(state.x.shape), np.zeros(state.x.shape, bool)
+    with shapes_only():
+        for cost in (each for each in costs if each.is_goal):
+            found = cost.evaluate(state)
+            slopes += sum_by(found.agents, np.abs(found.gradient), team.size)
+        dynamics = team.dynamics(state.x)
+        assert dynamics.g is not None
+        is_undriven = ~dynamics.g.any(axis=2)
+        is_indirect = np.asarray(~(slopes * ~is_undriven).any(axis=1) & slopes.any(axis=1))
+        effect = _accelerations(state.replace(dynamics=dynamics), is_indirect)[1]
+        is_position = is_undriven & (np.abs(effect).max(axis=2) > NO_EFFECT)
+    return Cascade(law, is_position, team) if is_position.any() else law
+
+
+def _accelerations(state: TeamState, agents: Array) -> tuple[Array, Array]:
+    """`ḟ = drift + effect u`, for the agents in this mask."""
+    f, g = np.asarray(state.dynamics.f), np.asarray(state.dynamics.g)
+    drift, effect = np.zeros(f.shape), np.zeros(g.shape)
+    for i in agents.nonzero()[0].tolist():
+        agent = state.team.agents[i]
+        n, m, t = agent.dim, agent.inputs, state.run_t
+        drift[i, :n], effect[i, :n, :m] = agent.drift_rates(
+            state.x[i, :n], t, f[i, :n], g[i, :n, :m]
+        )
+    return drift, effect
+
+
+class Memory(NamedTuple):
+    """Arrays have one row for each agent."""
+
+    reference: Array  # r
+    wanted: Array  # the nominal input
+    mass: Array  # m; the largest curvature of its costs so far, so that their scale does not matter
+    inner: Any  # the other law's
+
+
+class Cascade(Law, SharesMemory):
+    """`is_position` (N, n) marks the entries of the states that `law` gives a velocity for."""
+
+    def __init__(self, law: Law, is_position: Array, team: Team) -> None:
+        self.law, self._is_position = law, is_position
+        self._braking = BRAKING_SHARE * np.array([agent.authority for agent in team.agents])
+        self._inputs, self._shares = team.inputs, law if isinstance(law, SharesMemory) else None
+        for name in ("name", "tuned_by", "as_printed", "lags", "rounds", "remembers"):
+            setattr(self, name, getattr(law, name))
+
+    def memory_width(self, dim: int) -> int:
+        inner = self._shares.memory_width(dim) if self._shares else 0
+        return dim + self._inputs + 1 + inner
+
+    def pack(self, memory: Memory, row: int) -> Array:
+        inner = self._shares.pack(memory.inner, row) if self._shares else np.zeros(0)
+        return np.concatenate(
+            [memory.reference[row], memory.wanted[row], memory.mass[[row]], inner]
+        )
+
+    def unpack(self, told: Array, memory: Memory, state: TeamState) -> Memory:
+        n, m = state.team.dim, self._inputs
+        reference, wanted, mass, rest = np.split(told, [n, n + m, n + m + 1], axis=1)
+        inner = self._shares.unpack(rest, memory.inner, state) if self._shares else None
+        return Memory(reference, wanted, mass[:, 0], inner)
+
+    def update(
+        self, state: TeamState, objectives: Sequence[Objective], last: Memory | None
+    ) -> Memory:
+        is_position, dynamics = self._is_position[state.team.numbers], state.dynamics
+        has_momentum, velocity = is_position.max(axis=1), np.asarray(dynamics.f) * is_position
+        drift, effect = _accelerations(state, has_momentum)
+        effect = effect * is_position[:, :, None]
+        before, mass = velocity, np.zeros(len(velocity))
+        if last is not None:
+            missed = row_dot(effect, (dynamics.input_for(state.velocity) - last.wanted)[:, None])
+            goes_on = (state.age > 0)[:, None]
+            before, mass = (
+                np.where(goes_on, last.reference + state.period * missed, velocity),
+                last.mass,
+            )
+        before = np.where(has_momentum[:, None], before, state.velocity)
+
+        points = state.replace(
+            team=_as_points(state.team), dynamics=SINGLE_INTEGRATORS, velocity=before
+        )
+        tasks = [Objective(each.cost, each.evaluation, points) for each in objectives]
+        inner = self.law.update(points, tasks, last.inner if last else None)
+        reference = self._reference(points, tasks, inner)
+        gradient, curvature = np.zeros(velocity.shape), np.zeros(len(velocity))
+        for task in (each for each in tasks if each.cost.is_goal):
+            gradient[task.index] += task.gradient
+            curvature[task.index] += 1.0 if task.curvature is None else task.curvature
+        braking = self._braking[state.team.numbers] * np.abs(effect).max(axis=(1, 2))
+        braking = np.where(has_momentum, braking, np.inf)
+        reference = _within_braking(reference, tasks, braking)
+        reference = np.where(has_momentum[:, None], reference * is_position, reference)
+
+        mass, error = np.maximum(mass, curvature), velocity - before
+        # Far from the goal an agent counts as heavier, or the gradient would outweigh the braking.
+        heaviness = np.maximum(mass, lengths(gradient) / (COUPLING_SHARE * braking + TINY)) + TINY
+        acceleration = (reference - before) / state.period - DAMPING * error
+        acceleration -= gradient / heaviness[:, None]
+        wanted = np.where(
+            has_momentum[:, None],
+            row_dot(np.linalg.pinv(effect, NO_EFFECT), (acceleration - drift)[:, None]),
+            dynamics.input_for(reference, state.team.roots),
+        )
+        actual = np.where(has_momentum[:, None], velocity, dynamics.velocity(wanted))
+        for objective, task in zip(objectives, tasks, strict=True):
+            _certify(objective, task, reference, actual, wanted, state)
+            a = np.einsum("kn,knm->km", task.gradient, (effect + dynamics.g)[task.index])
+            b = task.constraints.shortfall(reference) - row_dot(a, wanted[task.index])
+            objective.constraints = replace(task.constraints, a=a, b=b)  # for a step's `slack`
+        return Memory(reference, wanted, mass, inner)
+
+    def _reference(self, points: TeamState, tasks: list[Objective], memory: Any) -> Array:
+        nominal = self.law.nominal(points, tasks, memory)
+        constraints = self.law.constraints(points, tasks, memory, nominal)
+        return self.law.solve(TeamQP(nominal, constraints, None))[0] if constraints else nominal
+
+    def nominal(self, state: TeamState, objectives: Sequence[Objective], memory: Memory) -> Array:
+        return memory.wanted
+
+
+def _as_points(team: Team) -> Team:
+    points = shallow_copy(team)
+    points.are_integrators, points.roots, points.disturbances = True, None, None
+    points.resting_input = np.zeros((team.size, team.dim))
+    return points
+
+
+def _within_braking(reference: Array, tasks: Sequence[Objective], braking: Array) -> Array:
+    """Far from its goal, an agent closes in no faster than `√(2 A e)`, from which it can stop."""
+    reference = reference.copy()
+    for task in (each for each in tasks if each.cost.is_goal and each.cost.gain):
+        slope, A = lengths(task.gradient) + TINY, braking[task.index]
+        downhill, distance = -task.gradient / slope[:, None], 2 * task.value / slope
+        linear = A / task.cost.gain**2  # the distance within which `gain · e` is slow enough
+        fleeing = np.abs(task.evaluation.time_partial) / slope
+        most = np.where(distance > linear, fleeing + np.sqrt(A * (2 * distance - linear)), np.inf)
+        excess = np.maximum(row_dot(reference[task.index], downhill) - most, 0)
+        reference[task.index] -= excess[:, None] * downhill
+    return reference
+
+
+def _certify(
+    objective: Objective, task: Objective, r: Array, velocity: Array, u: Array, state: TeamState
+) -> None:
+    """A step is certified if `r` met the other law's certificate, and the input is the cascade's.
+
+    `V` then falls as it would have, but for `∇V · (ṗ - r)` and the pushes, which raise its floor.
+    """
+    agents, inputs = task.agents, u.shape[1]
+    is_missed = task.certificate.shortfall(r) > 0
+    sides = np.kron([[1.0], [-1.0]], np.eye(inputs))
+    slack = np.where(is_missed, -np.inf, APPLIED * (1 + lengths(u[agents])))
+    b = -(u[agents] @ sides.T + slack[:, None]).clip(-1e100, None)
+    a = np.tile(sides, (len(agents), 1))
+    objective.certificate = Constraints(agents.repeat(2 * inputs), a, b.ravel(), "", Priority.TASK)
+    added = np.maximum(row_dot(task.gradient, (velocity - r)[agents]), 0)
+    if state.team.disturbances is not None:
+        added += state.team.worst_push(agents, task.gradient)
+    objective.supply = added if task.supply is None else added + task.supply
+    objective.floor = task.cost.class_k.inverse(float(objective.supply.sum()))

@@ -1,0 +1,118 @@
+"""Tasks in order of priority, and `tracking` for them.
+
+Each cost proposes a velocity, and `tracking` averages those by the costs' curvatures. Here each
+curvature is first divided by its own size, so that no scale matters, and each rank then counts far
+less than the one before. Where the first task leaves a direction free, as seen by one agent or only
+by the team, the second moves the agents along it. Elsewhere it has next to no effect.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from ...arguments import list_of
+from ...arrays import TINY, Array, lengths, shallow_copy
+from ...errors import InputError
+from ...reprs import call_repr
+from ..constraints import Constraints
+from ..costs.cost import Cost
+from ..disentangle import Objective
+from ..state import TeamState
+from .law import Law
+from .tracking import Memory, Proposal, Tracking, TracksInClosedForm
+
+# A rank's weight against the one before. With less, it would be too slow against the drag.
+WEIGHT = 0.005
+FAST = 1.2  # m/s; no change counts for more than this, which moves an earlier task by some 5 mm
+# A built-in task leaves its agents no freedom, so a later rank has nothing to gain.
+WEIGHT_AFTER_A_GOAL = 1e-5
+
+
+class Priorities:
+    """Tasks for a `Pilot` or a `Controller`, each served only as far as the earlier ones allow.
+
+        Priorities([GoTo([goal], agents=[0]), formation])
+
+    Args:
+        tasks: the most important first. A task is a cost or a list of them.
+    """
+
+    def __init__(self, tasks: Iterable[Cost | Iterable[Cost]]) -> None:
+        given = list(tasks) if isinstance(tasks, Iterable) else []
+        self.tasks = [list_of(Cost, task, "a task of Priorities") for task in given]
+        if not (self.tasks and all(self.tasks)):
+            raise InputError("Priorities needs a list of tasks, each with at least one cost")
+        if any(cost.rank for task in self.tasks for cost in task):
+            raise InputError("Priorities cannot hold Priorities; put all tasks in one list")
+
+    def __repr__(self) -> str:
+        return call_repr(self, self.tasks)
+
+    def __iter__(self) -> Iterator[Cost]:
+        for rank, task in enumerate(self.tasks):
+            for cost in task:
+                ranked = shallow_copy(cost) if rank else cost
+                ranked.rank = rank
+                yield ranked
+
+
+def with_priorities(law: Law, costs: Sequence[Cost]) -> Law:
+    if not any(cost.rank for cost in costs):
+        return law
+    if law.name != Tracking.name:
+        raise InputError(
+            f'Priorities needs law="tracking", which measures a cost\'s scale, not `{law.name}`'
+        )
+    return Prioritized()
+
+
+class Prioritized(Tracking):
+    def update(
+        self, state: TeamState, objectives: Sequence[Objective], last: Memory | None
+    ) -> Memory:
+        memory, first = super().update(state, objectives, last), _first_ranks(state, objectives)
+        gradient = np.zeros(state.x.shape)
+        for each, is_iterated in zip(objectives, memory.iterates, strict=True):
+            counts = bool(is_iterated) & state.active & (first == each.cost.rank)
+            gradient[each.index] += each.cost.gain * each.gradient * counts[each.index, None]
+        return memory._replace(gradient=gradient)
+
+    def combined(self, state: TeamState, proposals: Sequence[Proposal]) -> Array:
+        weighted, share = [], np.ones(state.team.size)
+        for rank in sorted({each.objective.cost.rank for each in proposals}):
+            level = [each for each in proposals if each.objective.cost.rank == rank]
+            size, next_share = np.zeros(len(share)), share.copy()
+            for objective, _, weight in level:
+                sizes = weight.trace(axis1=1, axis2=2)
+                # One size for all who share a cost, so that they balance at its true optimum.
+                size[objective.index] += sizes.max() if objective.cost.shared else sizes
+            for objective, velocity, weight in level:
+                own = objective.index
+                excess = lengths(velocity - state.velocity[own]) / FAST * (share[own] < 1)
+                factor = share[own] / (1 + excess) / (size[own] + TINY)
+                weighted.append(Proposal(objective, velocity, factor[:, None, None] * weight))
+                is_a_goal = isinstance(objective.cost, TracksInClosedForm)
+                left = share[own] * (WEIGHT_AFTER_A_GOAL if is_a_goal else WEIGHT)
+                next_share[own] = np.minimum(next_share[own], left)
+            share = next_share
+        return super().combined(state, weighted)
+
+    def constraints(
+        self, state: TeamState, objectives: Sequence[Objective], memory: Memory, nominal: Array
+    ) -> list[Constraints]:
+        """An agent has those of its first task alone."""
+        first, blocks = _first_ranks(state, objectives), []
+        for rank in np.unique(first).tolist():
+            level = [each for each in objectives if each.cost.rank == rank]
+            blocks += [
+                each.only_of(first == rank)
+                for each in super().constraints(state, level, memory, nominal)
+            ]
+        return blocks
+
+
+def _first_ranks(state: TeamState, objectives: Sequence[Objective]) -> Array:
+    first = np.full(state.team.size, np.inf)
+    for each in objectives:
+        first[each.index] = np.minimum(first[each.index], each.cost.rank)
+    return first

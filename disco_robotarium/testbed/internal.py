@@ -1,0 +1,159 @@
+"""States of a robot that no camera sees, such as a battery's charge."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arguments import finite_array
+from ..arrays import Array, identity
+from ..control.constraints import Constraints
+from ..control.functions.user_function import UserFunction
+from ..control.history import LONGEST_GAP
+from ..control.preprocessor import Preprocessor, Shown
+from ..control.state import TeamState
+from ..control.step import Step
+from ..control.team import Dynamics
+from ..errors import InputError
+from ..reprs import call_repr
+from ..shapes import Segments
+from .arena import MAX_STEPS, TIME_STEP
+
+# A bar below each robot shows its first internal state. These are its left end and its length, in
+# m.
+GAUGE_START, GAUGE_LENGTH = np.array([-0.09, -0.13]), np.array([0.18, 0.0])
+
+
+class InternalState:
+    """Further states of each robot, which a `Pilot` integrates by Euler steps.
+
+    Costs, barriers and the record then have `x_i = [px, py, *internal]`.
+
+    Args:
+        initial: (N, k), or (N,) for one state each.
+        rate: `(i, x_i, t)` to the rates (k,) of robot `i`'s internal states, with the run's time.
+    """
+
+    def __init__(self, initial: ArrayLike, rate: Callable[[int, Array, float], ArrayLike]) -> None:
+        values = finite_array(initial, "the initial internal states")
+        if values.ndim not in (1, 2) or not values.size:
+            raise InputError(
+                f"the initial internal states must have shape (N, k), not {values.shape}"
+            )
+        self.initial = values.reshape(len(values), -1)
+        self._rate = UserFunction(rate, "the internal states' rate")
+
+    def __repr__(self) -> str:
+        return call_repr(self, self.initial, self._rate.function)
+
+    def rate(self, robot: int, x: Array, t: float) -> Array:
+        result, count = self._rate.raw(robot, x.copy(), t), self.initial.shape[1]
+        return self._rate.checked(
+            [result] if count == 1 and np.isscalar(result) else result, (count,)
+        )
+
+    def drifts(self, robots: int) -> list[Callable[[Array, float], Array]]:
+        """Each robot's `f(x, t)`."""
+        if len(self.initial) != robots:
+            raise InputError(
+                f"there are {len(self.initial)} rows of initial internal states for {robots} robots"
+            )
+        return [partial(self._drift, robot) for robot in range(robots)]
+
+    def _drift(self, robot: int, x: Array, t: float) -> Array:
+        return np.concatenate([np.zeros(2), self.rate(robot, x, t)])
+
+
+class Integral(NamedTuple):
+    t: float
+    x: Array  # (N, 2 + k)
+    rates: Array  # (N, k)
+
+
+class Integrator(Preprocessor):
+    """Appends the internal states to the positions, the predicted ones too."""
+
+    def __init__(self, internal: InternalState) -> None:
+        self._internal = internal
+
+    def __call__(self, last: Integral | None, state: TeamState) -> tuple[Integral, TeamState]:
+        numbers = state.team.numbers.tolist()
+        with state.signals():
+            if last is None or state.t < last.t:
+                values = self._internal.initial[numbers]
+            else:
+                values = self._advanced(last, state.t, numbers)
+            x = np.hstack([state.x, values])
+            rates = acting = self._rates(x, state.t, numbers)
+            changes: dict[str, Any] = {"x": x}
+            if state.x_measured is not None:
+                changes["x_measured"] = np.hstack([state.x_measured, values])
+            if state.x_ahead is not None:  # by the trapezoidal rule
+                ahead = np.hstack([state.x_ahead, values + state.lead * rates])
+                acting = self._rates(ahead, state.t + state.lead, numbers)
+                ahead[:, 2:] += state.lead * (acting - rates) / 2
+                changes["x_ahead"] = ahead
+        dynamics = WithInternal(state.dynamics, acting)
+        return Integral(state.t, x, rates), state.replace(dynamics=dynamics, **changes)
+
+    def _advanced(self, last: Integral, t: float, numbers: list[int]) -> Array:
+        """Through a pause the robots stand, and their internal states go on."""
+        elapsed, x, rates = t - last.t, last.x.copy(), last.rates
+        steps = min(math.ceil(elapsed / TIME_STEP), MAX_STEPS) if elapsed > LONGEST_GAP else 1
+        for k in range(steps):
+            rates = self._rates(x, last.t + k * elapsed / steps, numbers) if k else rates
+            x[:, 2:] += elapsed / steps * rates
+        return x[:, 2:]
+
+    def _rates(self, x: Array, t: float, numbers: list[int]) -> Array:
+        """Those of a robot without a pose are held."""
+        rates = np.zeros((len(x), x.shape[1] - 2))
+        for row in np.flatnonzero(np.isfinite(x).all(axis=1)).tolist():
+            rates[row] = self._internal.rate(numbers[row], x[row], t)
+        return rates
+
+    def shown(self) -> list[Shown]:
+        full = max(float(np.abs(self._internal.initial[:, 0]).max()), 1.0)
+
+        def gauges(step: Step) -> Array:
+            start, level = step.x[:, :2] + GAUGE_START, np.clip(step.x[:, 2:3] / full, -1, 1.5)
+            return np.stack([start, start + level * GAUGE_LENGTH], axis=1)
+
+        return [
+            Shown(
+                "internal",
+                lambda step: (
+                    step.x[:, 2:].squeeze(axis=1) if step.x.shape[1] == 3 else step.x[:, 2:]
+                ),
+            ),
+            Shown("internal_gauges", gauges, Segments("internal_gauges", look="gauge")),
+        ]
+
+
+class WithInternal(Dynamics):
+    """`ṗ = u` on a vehicle, and internal states that drift at these rates."""
+
+    def __init__(self, vehicle: Dynamics, rates: Array) -> None:
+        count, dim = len(rates), 2 + rates.shape[1]
+        g = np.broadcast_to(identity(dim)[:, :2], (count, dim, 2))
+        super().__init__(np.hstack([np.zeros((count, 2)), rates]), g)
+        self._vehicle = vehicle
+
+    @property
+    def vehicle(self) -> Dynamics:
+        return self._vehicle
+
+    def headings(self) -> Array:
+        return self._vehicle.headings()
+
+    def input_constraints(self, t: float) -> list[Constraints]:
+        return self._vehicle.input_constraints(t)
+
+    def commands(self, u: Array) -> Array:
+        return self._vehicle.commands(u)
+
+    def input_for(self, velocity: Array, roots: Array | None = None) -> Array:
+        return velocity[:, :2].copy()
