@@ -1,6 +1,6 @@
 """Do the robots get there: through a crowd, through doors, between discs, and to their start?
 
-    python benchmarks/arrival.py [crowds] [swaps] [plans] [fields] [orders] [parking]
+    python benchmarks/arrival.py [crowds] [swaps] [plans] [tight] [fields] [orders] [parking]
 
 With no arguments it runs all parts. Half of the runs have the rehearsal preset. The exit status
 is 1 if a target is missed.
@@ -13,7 +13,9 @@ from unittest.mock import patch
 import costs
 import journeys
 import numpy as np
+import plant
 import shapely
+import tight_layouts
 from journeys import control_for, rehearsal_for, travel
 from parts import run_parts
 from scipy.sparse.csgraph import dijkstra
@@ -134,6 +136,31 @@ def plans():
     return arrive_safely(teams, 98) and arrive_safely(lone) and max(ratios) <= 1.2 and is_safe
 
 
+def tight_trip(seed, network=None):
+    """On the late robots of `plant.py`."""
+    solids, start, goals, retired = tight_layouts.layout(seed)
+    walls = [] if solids is None else disco.Obstacles(solids)
+    pilot = disco.Pilot(len(start), disco.GoTo(goals), walls, law="tracking", network=network)
+    if retired is not None:
+        pilot.retire(retired, at=0)
+
+    def is_there(poses):
+        return np.linalg.norm(plant.points(poses) - goals, axis=1).max() < journeys.ARRIVED
+
+    log = plant.drive(pilot, start, 3636, plant.LATE, seed=seed, until=is_there)
+    seconds = log["t"][-1] if is_there(log["poses"][-1]) else np.inf
+    return journeys.Journey(
+        seconds, journeys.violations(log["poses"], log["commands"], solids), None
+    )
+
+
+def tight():
+    trips = in_parallel(tight_trip, [(seed,) for seed in range(300)], "tight")
+    rows = [[kind, *figures(trips[k::4])] for k, kind in enumerate(tight_layouts.KINDS)]
+    print(markdown([["tight layouts", *HEAD], *rows]))
+    return arrive_safely(trips, 297)
+
+
 def field_run(seed):
     """The last `V` at the true points, and the violations."""
     experiment = disco.navigation(obstacles=journeys.touching_field(seed), seed=seed)
@@ -222,4 +249,4 @@ def parking():
 
 
 if __name__ == "__main__":
-    run_parts([crowds, swaps, plans, fields, orders, parking], __doc__)
+    run_parts([crowds, swaps, plans, tight, fields, orders, parking], __doc__)

@@ -17,7 +17,7 @@ from parts import run_parts
 from speed import loop_times
 
 import disco_robotarium as disco
-from disco_robotarium.files.outputs import unused_folder
+from disco_robotarium.files.outputs import reserved
 from disco_robotarium.studies.batch import in_parallel, run_quietly
 from disco_robotarium.studies.tables import markdown
 from disco_robotarium.testbed.starts import random_start
@@ -53,8 +53,9 @@ def accuracy():
     axes[0].set(xlabel="messages lost (%)", ylabel="mean $V$")
     axes[1].set(xlabel="delay of a message (steps)")
     figure.legend(loc="outside right upper", frameon=False)
-    (folder := unused_folder(Path("runs", "network"))).mkdir(parents=True, exist_ok=True)
-    figure.savefig(folder / "network.png", dpi=150)
+    with reserved(Path("runs", "network"), ["network.png"], False, is_new=True) as folder:
+        folder.mkdir(parents=True)
+        figure.savefig(folder / "network.png", dpi=150)
     print(f"\nWrote {folder / 'network.png'}")
     is_met = V["tracking", 0.3, 0].max() <= 2e-5 and V["tracking", 0.0, 3].max() <= 1e-4
     return is_met and (V["tracking", 0.0, 10] <= V["smooth", 0.0, 10]).all()

@@ -34,6 +34,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .errors import UserFunctionError as UserFunctionError
     from .files.grids import read_density as read_density
     from .files.maps import read_map as read_map
+    from .files.moving_ai import read_scen as read_scen
     from .files.tables import read_table as read_table
     from .network.emulation import Network as Network
     from .network.message import Message as Message
@@ -93,6 +94,7 @@ _MODULES = {
     "errors": ["DiscoError", "DiscoWarning", "InputError", "UserFunctionError"],
     "files.grids": ["read_density"],
     "files.maps": ["read_map"],
+    "files.moving_ai": ["read_scen"],
     "files.tables": ["read_table"],
     "network.emulation": ["Network"],
     "network.message": ["Message"],

@@ -34,7 +34,8 @@ from .errors import InputError
 from .network.emulation import Emulation, Network
 from .network.local import LocalController
 from .network.node import Node, require_local
-from .planner.local_planner import planner_for
+from .planner.evasion import evade, has_intruders
+from .planner.local_planner import LocalPlanner, planner_for
 from .reprs import call_repr
 from .stages.dropout import Retirements, hold_still
 from .stages.moving_frame import moving_frame
@@ -126,7 +127,11 @@ class Controller:
             self.preprocessors.append(self._schedule)
         if self.team.own is None and self.requirements:
             self.preprocessors.append(Repeatability())
-        self.filters: list[Filter] = [*self._vehicle_filters(), *filter(None, [self.planner])]
+        self.filters: list[Filter] = self._vehicle_filters()
+        if isinstance(self.planner, LocalPlanner) and has_intruders(self.team, self.barriers):
+            self.filters.append(evade)
+        if self.planner:
+            self.filters.append(self.planner)
         if self.remembers:
             self.filters.append(moving_frame)
         if len(self.phases) > 1:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+from .arrays import TINY, Array, as_complex, as_points
+
 ARC_PIECES = 3  # for a quarter of a circle
 # Chords cut into an arc. With this much more radius they stay outside it.
 CIRCUMSCRIBED = 1 / np.cos(np.pi / (4 * ARC_PIECES))
@@ -24,3 +26,14 @@ def outside(area: Any) -> Any:
 
 def free_space(kept_out: Sequence[Any]) -> Any:
     return outside(shapely.union_all(kept_out))
+
+
+def spread(wanted: Array, spacing: float, low: Array, high: Array) -> Array:
+    """Points (N, 2) near those wanted, that far apart and within a box."""
+    points = as_complex(wanted)
+    for _ in range(200):
+        apart = points[:, None] - points
+        lacking = np.maximum(spacing - np.abs(apart), 0)
+        points = points + 0.4 * (lacking * apart / (np.abs(apart) + TINY)).sum(axis=1)
+        points = as_complex(as_points(points).clip(low, high))
+    return as_points(points)

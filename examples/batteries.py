@@ -18,7 +18,7 @@ def way_home(i):
     def energy(x, t):
         return x[2] - x[3] - RESERVE - PER_METRE * np.linalg.norm(x[:2] - CHARGERS[i])
 
-    return disco.PrivateBarrier(energy, [i], margin=0.005)
+    return disco.PrivateBarrier(energy, [i], margin=0.02)
 
 
 density = disco.Gaussians(lambda t: [(0.5 * np.sin(0.05 * t), 0)], sigma=0.4, floor=0.02)

@@ -5,6 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run in p
 
 import compileall
 import gc
+from collections import Counter
 from types import SimpleNamespace
 
 import pytest
@@ -12,6 +13,7 @@ import pytest
 import disco_robotarium as disco
 from disco_robotarium.cli.main import main
 from disco_robotarium.control.qp import least_distance
+from disco_robotarium.drawing import style
 from disco_robotarium.running import experiment
 from disco_robotarium.testbed.simulator import open_robotarium
 
@@ -21,12 +23,28 @@ def pytest_sessionstart():
     compileall.compile_dir(disco.__path__[0], quiet=2)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="run every case of the `sampled` tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Of a test that is marked `sampled(n)`, every n-th case runs, from the first."""
+    counts, kept = Counter(), []
+    for item in items:
+        mark = item.get_closest_marker("sampled")
+        if not mark or config.getoption("--all") or counts[item.function] % mark.args[0] == 0:
+            kept.append(item)
+        counts[item.function] += 1
+    items[:] = kept
+
+
 def pytest_collection_finish():
     gc.freeze()  # spares each later collection the libraries' objects
 
 
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.setitem(style._STYLE, "savefig.dpi", 60)  # print quality takes long to compress
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("DISCO_CACHE", str(tmp_path / ".cache"))
 

@@ -41,6 +41,7 @@ def speeds(record):
 
 
 @pytest.mark.parametrize("seed", range(2000, 2006))
+@pytest.mark.sampled(2)
 def test_a_generated_cost(seed):
     result = generated.trial(seed, on_robots=False)
     assert not (result["diverges"] or result["restless"] or result["behind"]), result

@@ -77,7 +77,7 @@ def test_a_good_script_passes_with_its_siblings_and_leaves_nothing(cli):
             1,
             "longer than 900 s at step [23]\\d\n",
         ),
-        ({"before": "start = start[:, :1]", "steps": 10**9}, 1, "longer than 900 s"),
+        ({"each": "time.sleep(0 if k else 880)", "steps": 10**9}, 1, r"900 s at step \d{3}\n"),
         ({"end": END + "\nwhile True: time.sleep(1)"}, 1, "does not exit after its end-of-script"),
         ({"before": "import math; math.sqr(2)"}, 1, "Did you mean: 'sqrt'"),
         ({"end": ""}, 1, "end-of-script call is missing"),

@@ -87,6 +87,7 @@ def test_the_density_is_never_asked_outside_the_room():
 
 
 @pytest.mark.parametrize(("robots", "law"), [(1, "smooth"), (2, "paper"), (6, "tracking")])
+@pytest.mark.sampled(3)
 def test_robots_stay_inside_wherever_their_centroids_are(robots, law):
     experiment = disco.coverage(robots=robots, law=law, domain=COURT, density=uniform, steps=400)
     record = run_quietly(experiment, disco.Rehearsal.plausible())

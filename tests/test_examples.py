@@ -4,7 +4,7 @@ import runpy
 import missions
 import numpy as np
 import pytest
-from helpers import ROOT, violations
+from helpers import RELEASES, ROOT, violations
 
 import disco_robotarium as disco
 
@@ -14,6 +14,8 @@ RECORDED = [
     p for p in EXAMPLES if re.search(r"^\S.*\.run\(\)", p.read_text(encoding="utf-8"), re.M)
 ]
 RECORDED.remove(ROOT / "examples" / "momentum.py")  # it has no cost
+RELEASED = {path.read_bytes() for path in RELEASES.glob("*/programs/*.py")}
+RECORDED = [path for path in RECORDED if path.read_bytes() not in RELEASED]  # those run there
 pytestmark = pytest.mark.usefixtures("without_drawing")
 
 

@@ -14,6 +14,7 @@ def straight(poses, t):
 
 
 @pytest.mark.parametrize("network", [None, disco.Network(loss=1.0)])
+@pytest.mark.sampled(2)
 def test_a_row_of_robots_lets_an_outsider_through_and_comes_back(network):
     pilot = disco.Pilot(4, disco.GoTo(ROW), law="tracking", external={1: straight}, network=network)
     start = np.insert(np.column_stack([ROW, np.zeros(3)]), 1, (-1, 0, 0), axis=0)

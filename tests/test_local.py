@@ -81,6 +81,7 @@ def driven(poses, commands):
 
 @pytest.mark.parametrize("law", ["tracking", "smooth", "paper"])
 @pytest.mark.parametrize("task", TASKS)
+@pytest.mark.sampled(2)
 def test_robots_on_their_own_give_the_teams_commands(task, law):
     pilot, poses = disco.Pilot(6, *TASKS[task](), law=law), POSES
     pilot.retire(2, at=0.4)

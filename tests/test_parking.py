@@ -44,6 +44,7 @@ def park(start, rehearsal):
         ("twenty", disco.Rehearsal(3, 0.001, 0.01, 0.03, dead_band=0.03)),
     ],
 )
+@pytest.mark.sampled(2)
 def test_robots_park_at_their_start(name, rehearsal):
     poses, outcome = park(STARTS[name], rehearsal)
     off = poses - STARTS[name]

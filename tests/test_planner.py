@@ -32,6 +32,7 @@ def assert_arrives(trip, within=120):
 
 @pytest.mark.parametrize("kind", arrival.KINDS)
 @pytest.mark.parametrize("trap", TRAPS)
+@pytest.mark.sampled(3)
 def test_one_robot_gets_out_of_a_trap(trap, kind):
     goal = np.array([[1.2, 0]])
     assert_arrives(
@@ -55,6 +56,7 @@ def test_a_robot_that_is_sent_into_an_obstacle_comes_to_rest_beside_it(goal):
 
 
 @pytest.mark.parametrize(("kind", "seed"), [("filter", 1), ("filter", 7), ("GoTo", 9), ("GoTo", 2)])
+@pytest.mark.sampled(2)
 def test_twenty_robots_reach_random_goals(kind, seed):
     assert_arrives(arrival.crowd_trip(kind, seed), 40)
 
@@ -65,6 +67,7 @@ def test_a_ring_swaps(kind, robots):
 
 
 @pytest.mark.parametrize("seed", [14, 15, 31])
+@pytest.mark.sampled(3)
 def test_eight_robots_take_turns_at_doors(seed):
     assert_arrives(arrival.plan_trip("GoTo", seed))
 

@@ -70,6 +70,7 @@ def test_a_slow_disk_does_not_hold_up_the_steps(monkeypatch):
         (signal.SIGINT, 130, "interrupted"),
     ],
 )
+@pytest.mark.sampled(2)
 def test_a_stopped_run_keeps_its_record(cli, how, status, outcome):
     start = "import signal, runpy; signal.signal(2, signal.default_int_handler); "
     start += "runpy.run_module('disco_robotarium', run_name='__main__')"

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pytest
 import release_snapshot
-from helpers import FIRST_RELEASE, RELEASES, ROOT
+from helpers import FIRST_RELEASE, RELEASES, ROOT, violations
 
 import disco_robotarium as disco
 from disco_robotarium.scenarios import navigation
@@ -110,6 +110,7 @@ def test_a_released_program_runs(path, without_drawing, capsys):
     end = 500 if path.stem == "coverage_with_obstacles" else len(record)
     assert np.median(record.total_cost[end - 50 : end]) < 0.01 * record.total_cost.max()
     assert "poses" not in record or "No errors" in capsys.readouterr().out
+    assert "poses" not in record or violations(record) == 0
 
 
 @pytest.mark.parametrize("path", RECORDS, ids=lambda path: path.stem)

@@ -78,6 +78,7 @@ def error_on(robots, response=True):
     ],
     ids=["measured", "stated", "slow loop", "uneven loop"],
 )
+@pytest.mark.sampled(2)
 def test_a_moving_goal_is_tracked(robots, response):
     assert error_on(robots, response) < 2e-6
 

@@ -11,6 +11,7 @@ from disco_robotarium.results import metrics
 
 
 @pytest.mark.parametrize(("name", "arguments", "_", "limits"), standard.TARGETS)
+@pytest.mark.sampled(2)
 def test_tracking_target(name, arguments, _, limits):
     seeds = 3 if name in ("coverage", "navigation") and arguments[0] == "smooth" else 1
     runs = [standard.measure(name, seed, *arguments) for seed in range(seeds)]
@@ -22,6 +23,7 @@ def test_tracking_target(name, arguments, _, limits):
 @pytest.mark.parametrize(
     "case", list(safety.campaign_cases())[2::37], ids=lambda case: f"seed{case.seed}"
 )
+@pytest.mark.sampled(2)
 def test_campaign_slice(case):
     _, outcome, _ = safety.run(safety.replace(case, steps=300))
     assert safety.is_safe(outcome), outcome

@@ -28,7 +28,7 @@ def test_reproduce_and_redraw(cli, monkeypatch):
     assert result.status == 0 and "scenarios and the thresholds are ours" in result.out
     for number in range(1, 10):
         assert Path(f"paper/fig{number}.pdf").read_bytes().startswith(b"%PDF")
-        assert Image.open(f"paper/fig{number}.png").width == 1050
+        assert Image.open(f"paper/fig{number}.png").width == 3.5 * 60  # inches, at the tests' dpi
     claims = {row["claim"]: row for row in read_csv("paper/claims.csv")}
     cost = np.load("paper/records/coverage-paper.npy")["V"].sum(axis=1)
     measured = float(claims["V is zero from step 140"]["measured"])

@@ -86,7 +86,11 @@ def test_a_barrier_that_is_negative_at_the_start_gets_a_warning():
 
 def test_an_unsigned_distance_is_found_before_the_run_and_counts_as_broken():
     pilot = disco.Pilot(
-        1, barriers=disco.PrivateBarrier(outside_the_box, [0]), nominal=onward, response=False
+        1,
+        barriers=disco.PrivateBarrier(outside_the_box, [0]),
+        nominal=onward,
+        response=False,
+        sidestep=False,
     )
     with pytest.warns(disco.DiscoWarning, match="`outside_the_box` is flat .* signed distance"):
         experiment = disco.Experiment(pilot, START, 300)

@@ -25,6 +25,7 @@ def simulate(agents, cost, start, steps=400, barriers=(), law="tracking"):
 
 
 @pytest.mark.parametrize(("task", "scale"), [(0, 100), (1, 0.01), (3, 1)])
+@pytest.mark.sampled(3)
 def test_a_users_cost_meets_its_targets(task, scale):
     assert tracking.is_on_target(costs.measure(*costs.TASKS[task], "tracking", scale, steps=900))
 

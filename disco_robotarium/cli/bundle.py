@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..arguments import positive
 from ..errors import InputError
-from ..files.outputs import require_writable
+from ..files.outputs import drafts, require_writable, reserved
 from ..results.record import printable
 from ..testbed.rehearsal import Rehearsal
 from ..upload import versions
@@ -38,10 +38,13 @@ def execute(arguments: Namespace) -> int:
         raise InputError("--add is for a script; a scenario's files travel by their own options")
     else:
         sources = scenario_sources(arguments.name, options, rehearsal, not arguments.no_park)
-    require_writable([out], arguments.force)
+    with reserved(out.parent, [out.name], arguments.force):
+        with drafts(out.parent) as draft:
+            (draft / out.name).write_text(bundle_text(sources), encoding="utf-8")
+        return _report(out, sources, arguments, options.get("seed", 0))
 
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(bundle_text(sources), encoding="utf-8")
+
+def _report(out: Path, sources: Sources, arguments: Namespace, seed: int) -> int:
     own = sources.own_modules()
     print(f"Wrote {out}, which carries:")
     for name, content in (
@@ -51,7 +54,7 @@ def execute(arguments: Namespace) -> int:
     print(f"  {len(sources.modules) - len(own)} modules of disco_robotarium", flush=True)
     if arguments.no_check:
         return 0
-    return check_and_print(out, arguments, options.get("seed", 0), alone=True)
+    return check_and_print(out, arguments, seed, alone=True)
 
 
 def _require_not_among(out: Path, script: Path, sources: Sources) -> None:

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from ..errors import InputError
-from ..files.outputs import require_writable, unused_folder
+from ..files.outputs import drafts, reserved
 from ..scenarios.catalogue import builder_for, scenario_variant
 from ..studies.compare import compare
 from ..studies.own_script import script_variant
@@ -24,11 +24,12 @@ def execute(arguments: Namespace) -> int:
     else:
         builder_for(name)
         build_run = partial(scenario_variant, name, options)
-    out = arguments.out or unused_folder(Path("runs", f"compare-{name}"))
-    require_writable([out / file for file in FILES], arguments.force)
+    wanted = arguments.out or Path("runs", f"compare-{name}")
     laws = None if arguments.laws is None else arguments.laws.replace(",", " ").split()
-    comparison = compare(build_run, laws, arguments.seeds, rehearsal, arguments.jobs)
-    print(table(comparison))
-    write_comparison(comparison, out)
+    with reserved(wanted, FILES, arguments.force, not arguments.out) as out:
+        comparison = compare(build_run, laws, arguments.seeds, rehearsal, arguments.jobs)
+        print(table(comparison))
+        with drafts(out) as draft:
+            write_comparison(comparison, draft)
     print(f"\nWrote {', '.join(FILES)} in {out}")
     return 0

@@ -7,6 +7,7 @@ from typing import Any
 from ..errors import InputError
 from ..files.grids import read_density
 from ..files.maps import read_domain, read_map
+from ..files.moving_ai import read_scen
 from ..files.tables import read_table
 from ..network.emulation import Network
 from ..testbed.arena import ARENA
@@ -18,6 +19,7 @@ TABLES = {
     "obstacles": "obstacles",
     "waypoints": "waypoints",
     "shape": "points",
+    "goals": "points",
 }
 
 
@@ -36,9 +38,16 @@ def scenario_options(arguments: Namespace) -> dict[str, Any]:
         delay = links.pop("message_delay", 0)
         options["network"] = Network(delay=delay, seed=options.get("seed", 0), **links)
     if arguments.domain is not None:
-        options["domain"] = read_domain(arguments.domain)
+        options["domain"] = read_domain(arguments.domain, ARENA[::2])
     if arguments.map is not None:
-        options["map"] = read_map(arguments.map, ARENA)
+        options["map"] = read_map(arguments.map, ARENA, fit=arguments.fit_map)
+    elif arguments.fit_map:
+        raise InputError("--fit-map needs --map")
+    if arguments.scen is not None:
+        if arguments.name != "rooms" or {"map", "start", "goals"} & set(options):
+            raise InputError("--scen is for `rooms`, and gives its map, start and goals")
+        scen = read_scen(arguments.scen, ARENA, arguments.robots)
+        options |= {"map": scen.walls, "start": scen.start, "goals": scen.goals}
     if arguments.density is not None:
         options["density"] = read_density(arguments.density, invert=arguments.invert)
     elif arguments.invert or {"smoothing", "frame_time"} & set(options):

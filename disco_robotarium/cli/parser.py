@@ -156,13 +156,18 @@ def _scenario(parser: Parser) -> Any:
     for flag, text in (
         ("--start", "columns x, y, heading"),
         ("--obstacles", "columns x, y, radius; and vx, vy for moving discs"),
-        ("--map", "obstacles: an image of the arena in which dark is wall, WKT or GeoJSON"),
+        ("--map", "obstacles: an image in which dark is wall, ROS YAML, .map, WKT or GeoJSON"),
+        ("--scen", "for rooms: a Moving AI scenario, with its .map beside it"),
+        ("--goals", "for rooms: columns x, y"),
         ("--waypoints", "the leader's path: columns x, y; and t"),
         ("--shape", "the formation's points about the leader: columns x, y"),
         ("--domain", "the polygon to cover: columns x, y of its corners, WKT or GeoJSON"),
         ("--density", "an image or animation, where bright is dense; or CSV, .npy, .npz or .mat"),
     ):
         group.add_argument(flag, metavar="FILE", type=Path, help=text)
+    group.add_argument(
+        "--fit-map", action="store_true", help="fit it in, with its proportions kept"
+    )
     group.add_argument("--invert", action="store_true", help="dark is dense")
     group.add_argument(
         "--smoothing", metavar="METRES", type=float, help="the density's blur (default 0.08)"

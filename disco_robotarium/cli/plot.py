@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from ..errors import InputError
-from ..files.outputs import require_writable, unused_folder
+from ..files.outputs import drafts, reserved
 from ..results.plot_files import EXTRAS, plot_writers
 from ..results.record import load_record
 from ..results.summary_text import summary_text
@@ -23,13 +23,13 @@ def execute(arguments: Namespace) -> int:
         records[f"{number}: {'/'.join(path.parts[-2:])[-40:]}"] = record
     extras = [extra for extra in EXTRAS if getattr(arguments, extra)]
     beside = paths[0] if paths[0].is_dir() else paths[0].parent
-    out = arguments.out or unused_folder(beside / "plots")
     writers = plot_writers(records, extras, size)
-    require_writable([out / name for name in writers], arguments.force)
-    for record in records.values():
-        print(summary_text(record))
-    out.mkdir(parents=True, exist_ok=True)
-    for name, write in writers.items():
-        write(out / name)
+    wanted = arguments.out or beside / "plots"
+    with reserved(wanted, list(writers), arguments.force, not arguments.out) as out:
+        for record in records.values():
+            print(summary_text(record))
+        with drafts(out) as draft:
+            for name, write in writers.items():
+                write(draft / name)
     print(f"Wrote {', '.join(writers)} in {out}")
     return 0

@@ -2,31 +2,39 @@
 
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from ..control.costs.cost import HasGoals
 from ..control.step import Step
-from ..files.outputs import require_writable, unused_folder
+from ..files.outputs import drafts, reserved
 from ..results.live import LiveWindow
 from ..results.metrics import safety
 from ..results.plot_files import write_overview
-from ..results.record import load_record
+from ..results.record import Record, load_record
+from ..results.record_file import Replacing
 from ..running.simulation import Simulation
 from ..scenarios.catalogue import build
 from ..testbed.display import require_display
 from ..testbed.drive_in import require_reachable
+from ..testbed.rehearsal import Rehearsal
 from .options import rehearsal_from, scenario_options
+
+FILES = ("run.npy", "run.png")
 
 
 def execute(arguments: Namespace) -> int:
     rehearsal = rehearsal_from(arguments)
     setup = build(arguments.name, **scenario_options(arguments))
     default = Path("runs", f"{setup.name}-{setup.controller.law.name}-seed{setup.seed}")
-    out = arguments.out or unused_folder(default)
-    record_path, picture = out / "run.npy", out / "run.png"
-    require_writable([record_path, picture], arguments.force)
+    with reserved(arguments.out or default, FILES, arguments.force, not arguments.out) as out:
+        return _run(setup, rehearsal, out, arguments)
+
+
+def _run(setup: Any, rehearsal: Rehearsal, out: Path, arguments: Namespace) -> int:
+    place, (record_path, picture) = Replacing(out), (out / name for name in FILES)
     if arguments.show:
         require_display()
     window, settings = None, {}
@@ -46,8 +54,6 @@ def execute(arguments: Namespace) -> int:
         }
         if arguments.drive_in and (arguments.no_park or not setup.has_time_to_park):
             require_reachable(setup.start)
-    for replaced in (record_path, picture):
-        replaced.unlink(missing_ok=True)
 
     bar = tqdm(total=setup.steps, desc=setup.name, unit="step", leave=False, mininterval=0.5)
 
@@ -59,12 +65,20 @@ def execute(arguments: Namespace) -> int:
             bar.close()  # before the summary is printed
 
     try:
-        record = setup.run(out, rehearsal=rehearsal, on_step=on_step, **settings)
+        record = setup.run(place, rehearsal=rehearsal, on_step=on_step, **settings)
     except KeyboardInterrupt:
         bar.close()
-        if record_path.exists() and len(record := load_record(record_path)):
-            write_overview(record, picture)
+        if place.path == record_path and len(record := load_record(record_path)):
+            _draw(record, picture)
         raise
-    write_overview(record, picture)
+    if place.path is None:
+        return 2  # the run has said what was saved where
+    _draw(record, picture)
     print(f"Wrote {record_path} and {picture}")
     return 1 if "poses" in record and not safety(record).accepted else 0
+
+
+def _draw(record: Record, picture: Path) -> None:
+    picture.unlink(missing_ok=True)  # it is of the record that has just been replaced
+    with drafts(picture.parent) as draft:
+        write_overview(record, draft / picture.name)

@@ -24,6 +24,9 @@ class Needs(NamedTuple):
 class SharesMemory(ABC):
     """A law or a filter that reads what the neighbours remember. That goes into their messages."""
 
+    # The column of what it packs that is not zero while an agent matters to all who hear it.
+    calling: int | None = None
+
     @abstractmethod
     def memory_width(self, dim: int) -> int:
         """How many numbers an agent tells, for states of `dim` entries."""

@@ -33,7 +33,7 @@ class ColourMap:
 
 
 def colour_map_of(image: Any) -> ColourMap | None:
-    small = image.convert("RGBA").resize(SAMPLE, Image.Resampling.NEAREST)
+    small = image.resize(SAMPLE, Image.Resampling.NEAREST).convert("RGBA")
     sample = np.asarray(small).reshape(-1, 4)
     pixels = sample[sample[:, 3] > 127, :3].astype(float)
     colourful = pixels[np.ptp(pixels, axis=1) > COLOURFUL]

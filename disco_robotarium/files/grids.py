@@ -1,6 +1,7 @@
 """A density grid from an image, an animation, a table or an array file."""
 
 import io
+import math
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,7 +14,7 @@ import scipy.sparse
 from ..arguments import finite_array
 from ..arrays import Array
 from ..errors import InputError
-from .images import MAX_PIXELS, image_frames
+from .images import MAX_PIXELS, MOST_VALUES, image_frames
 from .loading import NPY_MAGIC, FilePath, parse_npy, read_bytes, real_numbers
 from .text_grid import text_grid
 
@@ -57,9 +58,20 @@ def _numbers(data: bytes, path: FilePath) -> Array:
             "(frames, rows, columns). Save one channel, or save it as PNG"
         )
     # MATLAB stacks its pages along the last axis.
-    return real_numbers(
-        np.moveaxis(values, 2, 0) if is_matlab and values.ndim == 3 else values, path
-    )
+    values = np.moveaxis(values, 2, 0) if is_matlab and values.ndim == 3 else values
+    return real_numbers(_reduced(values), path)
+
+
+def _reduced(values: Array) -> Array:
+    """The means of blocks, where there are too many values to keep as floats."""
+    if values.size <= MOST_VALUES or values.ndim < 2 or values.dtype.kind not in "fiub":
+        return values
+    factor = math.ceil(math.sqrt(values.size / MOST_VALUES))
+    rows = np.array_split(values, max(values.shape[-2] // factor, 1), axis=-2)
+    starts = np.arange(0, values.shape[-1], factor)
+    widths = np.diff(starts, append=values.shape[-1])
+    means = [np.add.reduceat(each.mean(axis=-2), starts, axis=-1) / widths for each in rows]
+    return np.stack(means, axis=-2)
 
 
 def _npz_arrays(data: bytes, path: FilePath) -> dict[str, Array]:
@@ -70,7 +82,7 @@ def _npz_arrays(data: bytes, path: FilePath) -> dict[str, Array]:
                 raise InputError(f"{path} is no .npz file; save a spreadsheet as CSV")
             if sum(each.file_size for each in members) > 8 * MAX_PIXELS:
                 raise InputError(f"{path} is too large: the limit is {MAX_PIXELS:,} values")
-            return {each.filename[:-4]: parse_npy(archive.read(each), path) for each in members}
+            return {each.filename[:-4]: parse_npy(archive.open(each), path) for each in members}
     except InputError:
         raise
     except Exception:  # the archive and its decompressors raise many kinds

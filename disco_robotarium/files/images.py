@@ -1,13 +1,14 @@
 """How dense each pixel of an image or an animation is."""
 
 import io
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageOps, ImageSequence, TiffImagePlugin
+from PIL import ExifTags, Image, ImageOps, ImageSequence, TiffImagePlugin
 
 from ..arrays import Array
 from ..errors import InputError, warn
@@ -15,6 +16,8 @@ from .colour_maps import ColourMap, colour_map_of
 from .loading import FilePath
 
 MAX_PIXELS = 100_000_000  # over all frames
+STRIP = 2_000_000  # pixels that are worked on at once, and that a frame is first reduced to
+MOST_VALUES = 20_000_000  # that are kept of a density, over all its frames
 LONGEST_SIDE = 640  # pixels; 5 mm across the arena, which is finer than any allowed blur
 FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP", "PPM")
 PHOTOMETRIC, WHITE_IS_ZERO = 262, 0  # a TIFF tag, and its value
@@ -63,7 +66,9 @@ def image_frames(data: bytes, path: FilePath, invert: bool) -> Array | None:
             )
         pages = [image] if image.format == "MPO" else ImageSequence.Iterator(image)  # MPO: a photo
         # A page of another size is a preview.
-        frames = [_density(page, invert, colours) for page in pages if page.size == size]
+        count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
+        side = min(LONGEST_SIDE, int(math.sqrt(MOST_VALUES / count * max(size) / min(size))))
+        frames = [_density(page, invert, colours, side) for page in pages if page.size == size]
     return frames[0] if len(frames) == 1 else np.array(frames)
 
 
@@ -72,33 +77,57 @@ def _is_deep(image: Any) -> bool:
     return image.mode.startswith(("I", "F"))
 
 
-def grey_and_opacity(page: Any) -> tuple[Array, Array, float]:
-    """The grey levels, upright; the opacities; and the level of white, which is also opaque."""
-    upright: Any = ImageOps.exif_transpose(page)
+def white_of(page: Any) -> float:
+    """The level of white, which is also that of an opaque pixel."""
     if not _is_deep(page):
+        return 255.0
+    brightest = max(float(np.asarray(strip).max()) for strip in strips_of(page))
+    return brightest if page.mode == "F" else max(brightest, 65535.0)
+
+
+def strips_of(page: Any, multiple: int = 1) -> Iterator[Any]:
+    """The upright picture from the top down, so that a large one is never whole as floats."""
+    is_inverted = _is_deep(page) and getattr(page, "tag_v2", {}).get(PHOTOMETRIC) == WHITE_IS_ZERO
+    if page.getexif().get(ExifTags.Base.Orientation, 1) != 1:
+        page = ImageOps.exif_transpose(page)
+    rows = multiple * max(STRIP // (multiple * page.width), 1)
+    for top in range(0, page.height, rows):
+        strip = page.crop((0, top, page.width, min(top + rows, page.height)))
+        strip.info["is_inverted"] = is_inverted
+        yield strip
+
+
+def grey_and_opacity(strip: Any, white: float) -> tuple[Array, Array]:
+    if not _is_deep(strip):
         grey, opacity = np.moveaxis(
-            np.asarray(upright.convert("RGBA").convert("LA"), np.float32), 2, 0
+            np.asarray(strip.convert("RGBA").convert("LA"), np.float32), 2, 0
         )
-        return grey, opacity, 255.0
-    grey = np.asarray(upright, np.float32)
-    white = float(grey.max() if page.mode == "F" else max(grey.max(), 65535))
-    opacity = white * (grey != page.info.get("transparency", np.nan)).astype(np.float32)
-    if getattr(page, "tag_v2", {}).get(PHOTOMETRIC) == WHITE_IS_ZERO:
-        grey = white - grey
-    return grey, opacity, white
+        return grey, opacity
+    grey = np.asarray(strip, np.float32)
+    opacity = white * (grey != strip.info.get("transparency", np.nan)).astype(np.float32)
+    return white - grey if strip.info["is_inverted"] else grey, opacity
 
 
-def _density(page: Any, invert: bool, colours: ColourMap | None) -> Array:
-    grey, opacity, white = grey_and_opacity(page)
-    if colours:
-        grey, is_on_it = colours.levels(ImageOps.exif_transpose(page))
-        opacity = opacity * is_on_it
-    dense = white - grey if invert else grey
-    if _is_deep(page):
-        opacity, white, ink = opacity / np.float32(white or 1), 1.0, 0.0  # it may well be faint
-    else:
-        ink = INK * white**2
-    is_silhouette = opacity.min() < white / 2 and (dense * opacity).max() <= ink
-    picture = Image.fromarray(np.float32(white) * opacity if is_silhouette else dense * opacity)
-    picture.thumbnail((LONGEST_SIDE, LONGEST_SIDE), Image.Resampling.BOX)
+def _density(page: Any, invert: bool, colours: ColourMap | None, side: int) -> Array:
+    white, is_deep = white_of(page), _is_deep(page)
+    factor = math.ceil(math.sqrt(page.width * page.height / STRIP))
+    opaque, ink = (1.0, 0.0) if is_deep else (white, INK * white**2)  # a deep one may well be faint
+    strips, is_seen_through, is_ink = [], False, True
+    for strip in strips_of(page, factor):
+        grey, opacity = grey_and_opacity(strip, white)
+        if colours:
+            grey, is_on_it = colours.levels(strip)
+            opacity = opacity * is_on_it
+        if is_deep:
+            opacity = opacity / np.float32(white or 1)
+        dense = (white - grey if invert else grey) * opacity
+        is_seen_through, is_ink = (
+            is_seen_through or opacity.min() < opaque / 2,
+            is_ink and dense.max() <= ink,
+        )
+        both = dense, np.float32(opaque) * opacity
+        strips.append([np.asarray(Image.fromarray(each).reduce(factor)) for each in both])
+    is_silhouette = bool(is_seen_through and is_ink)
+    picture = Image.fromarray(np.vstack([each[is_silhouette] for each in strips]))
+    picture.thumbnail((side, side), Image.Resampling.BOX)
     return np.asarray(picture, float)

@@ -3,6 +3,7 @@
 import io
 import os
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -24,9 +25,9 @@ def read_bytes(path: FilePath, megabytes: int) -> bytes:
     return data
 
 
-def parse_npy(data: bytes, path: FilePath) -> Array:
+def parse_npy(data: bytes | IO[bytes], path: FilePath) -> Array:
     try:
-        return np.load(io.BytesIO(data), allow_pickle=False)
+        return np.load(io.BytesIO(data) if isinstance(data, bytes) else data, allow_pickle=False)
     except Exception:  # NumPy's header parser raises many kinds
         raise InputError(
             f"{path} is damaged, or holds pickled Python objects, which are never loaded; save "

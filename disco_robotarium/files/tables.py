@@ -5,7 +5,7 @@ import numpy as np
 from ..arguments import unknown_name
 from ..arrays import Array
 from ..errors import InputError
-from .columns import KINDS, Columns, recognise
+from .columns import KINDS, Columns, from_the_start, recognise
 from .loading import NPY_MAGIC, FilePath, parse_npy, read_bytes, real_numbers
 from .text_table import TextTable
 
@@ -22,10 +22,17 @@ def read_table(path: FilePath, kind: str) -> Array:
     if kind not in KINDS:
         raise unknown_name("kind of table", kind, KINDS)
     data = read_bytes(path, MAX_MEGABYTES)
-    if not data.startswith(NPY_MAGIC):
-        return TextTable(data, path, KINDS[kind]).read()
-    array = parse_npy(data, path)
-    rows = (_named_rows if array.dtype.names else _plain_rows)(array, path, KINDS[kind])
+    if data.startswith(NPY_MAGIC):
+        rows = _from_array(parse_npy(data, path), path, KINDS[kind])
+    else:
+        rows = TextTable(data, path, KINDS[kind]).read()
+    if kind == "waypoints" and rows.shape[1] == 3:
+        rows[:, 2] = from_the_start(rows[:, 2])
+    return rows
+
+
+def _from_array(array: Array, path: FilePath, columns: Columns) -> Array:
+    rows = (_named_rows if array.dtype.names else _plain_rows)(array, path, columns)
     if not len(rows):
         raise InputError(f"{path} has no rows")
     if not np.isfinite(rows).all():
@@ -52,6 +59,8 @@ def _named_rows(array: Array, path: FilePath, columns: Columns) -> Array:
     found = {}
     for field in array.dtype.names or ():
         if (column := recognise(field)) and array[field].shape == array.shape:
+            if column[0] in found and not recognise(field, also_of_logs=False):
+                continue
             found[column[0]] = real_numbers(array[field].ravel(), path) * column[1]
     wanted = columns.required + (columns.optional if set(columns.optional) & set(found) else ())
     if not set(wanted) <= set(found):

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .columns import Columns, recognise
+from .columns import LIKE_A_TIME, Columns, factor_of, recognise
 from .loading import FilePath
 
 NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
@@ -22,6 +22,11 @@ SPACES = " "
 DELIMITERS = ("\t", ";", ",", "|", SPACES)
 LONGEST_LINE = 2000
 LOOKALIKES = str.maketrans({"\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
+
+
+Places = dict[
+    str, tuple[int, float]
+]  # by each wanted column: its index, and its factor to SI units
 
 
 @dataclass
@@ -73,12 +78,34 @@ class TextTable:
             rows = [line for line in self._lines[first:] if not line.is_comment]
             return np.array([self._bare_row(line) for line in rows])
         places = self._places(header, cells)
-        rows = [
-            line
-            for line in self._lines
-            if line.number > header.number and not line.is_comment and line.text != header.text
-        ]
+        rows = [line for line in self._lines if line.number > header.number]
+        if rows and (factors := self._units(rows[0], places, len(cells))):
+            places, rows = factors, rows[1:]
+        rows = [line for line in rows if not line.is_comment and line.text != header.text]
         return np.array([self._named_row(line, places, len(cells)) for line in rows])
+
+    def _units(self, line: Line, places: Places, width: int) -> Places | None:
+        """The columns with this line's units, if it is a row of those."""
+        delimiters = (self._delimiter, *DELIMITERS) if line.is_comment else [self._delimiter]
+        for delimiter in delimiters:
+            cells = line.text.split() if delimiter == SPACES else line.cells(delimiter)
+            units = {name: (cells + [""] * width)[index] for name, (index, _) in places.items()}
+            factors = {name: factor_of(unit, name) for name, unit in units.items()}
+            if (
+                len(cells) > width
+                or not any(factors.values())
+                or any(map(is_numeric, units.values()))
+            ):
+                continue
+            for name, factor in factors.items():
+                if factor is None and units[name].strip("-"):
+                    raise self._error(line, f"{units[name]!r:.40} is no unit of {name}")
+                if factor and places[name][1] not in (1.0, factor):
+                    raise self._error(line, f"the header gives {name} another unit")
+            return {
+                name: (index, factors[name] or factor) for name, (index, factor) in places.items()
+            }
+        return None
 
     def _is_data(self, line: Line) -> bool:
         """Mostly numbers. A damaged first row must be reported, not skipped as a title."""
@@ -106,24 +133,27 @@ class TextTable:
             return titles[-1], cells  # shaped like a header, so its names must make sense
         return None, []
 
-    def _places(self, header: Line, cells: list[str]) -> list[tuple[int, float]]:
-        """Where each wanted column is, and its factor to SI units."""
-        found: dict[str, tuple[int, float]] = {}
+    def _places(self, header: Line, cells: list[str]) -> Places:
+        found: Places = {}
+        plain = {column[0] for cell in cells if (column := recognise(cell, also_of_logs=False))}
         for index, cell in enumerate(cells):
-            if column := recognise(cell):
+            if (column := recognise(cell)) and (column[0] not in plain or recognise(cell, False)):
                 if column[0] in found:
                     raise self._error(header, f"the header has the column {column[0]} twice")
                 found[column[0]] = index, column[1]
         wanted = self._columns.required
         if any(name in found for name in self._columns.optional):
             wanted += self._columns.optional
+        if "t" in self._columns.optional and "t" not in found:
+            for cell in filter(LIKE_A_TIME.match, cells):
+                raise self._error(header, f"{cell!r:.40} looks like times; call it `t` or `t (ms)`")
         if missing := [name for name in wanted if name not in found]:
             raise self._error(
                 header,
                 f"the header {header.text.strip()!r} has no column {' or '.join(missing)}; "
                 f"expected {', '.join(wanted)} (start a title with #)",
             )
-        return [found[name] for name in wanted]
+        return {name: found[name] for name in wanted}
 
     def _bare_row(self, line: Line) -> list[float]:
         cells = line.cells(self._delimiter)
@@ -133,13 +163,13 @@ class TextTable:
             raise self._wrong_count(line, len(cells), f"{self._columns}")
         return [self._number(line, cell) for cell in cells]
 
-    def _named_row(self, line: Line, places: list[tuple[int, float]], width: int) -> list[float]:
+    def _named_row(self, line: Line, places: Places, width: int) -> list[float]:
         cells = line.cells(self._delimiter)
         may_end_early = self._delimiter != SPACES  # a spreadsheet's last cells can be empty
         if len(cells) > width or (len(cells) < width and not may_end_early):
             raise self._wrong_count(line, len(cells), f"the header's {width}")
         cells += [""] * (width - len(cells))
-        return [self._number(line, cells[index]) * factor for index, factor in places]
+        return [self._number(line, cells[index]) * factor for index, factor in places.values()]
 
     def _wrong_count(self, line: Line, count: int, expected: str) -> InputError:
         hint = ""

@@ -57,12 +57,14 @@ def require_local(law: Law) -> None:
 class Node:
     def __init__(self, team: Team, agent: int, law: Law, filters: Sequence[Filter]) -> None:
         self.agent, self._law, self._filters = agent, law, filters
-        self.viewer, self._columns = Viewer(team, agent), {}
+        self._columns, calling = {}, []
         self.width = FIELDS + 3 * team.dim  # of a report
         for stage in (law, *filters):
             if isinstance(stage, SharesMemory):
                 first, self.width = self.width, self.width + stage.memory_width(team.dim)
                 self._columns[stage] = slice(first, self.width)
+                calling += [] if stage.calling is None else [first + stage.calling]
+        self.viewer = Viewer(team, agent, calling)
 
     def step(self, measured: Measurement, last: Knowledge) -> LocalStep:
         """Yields its message of each round, and is sent whatever has arrived since."""

@@ -48,8 +48,8 @@ class View(NamedTuple):
 class Viewer:
     """The task on a part of the team is kept for as long as the part stays the same."""
 
-    def __init__(self, team: Team, agent: int) -> None:
-        self._team, self._agent = team, agent
+    def __init__(self, team: Team, agent: int, calling: list[int]) -> None:
+        self._team, self._agent, self._calling = team, agent, calling
         self._dependencies = lru_cache(4)(self._new_dependencies)
         self._part = lru_cache(16)(self._new_part)
 
@@ -87,6 +87,10 @@ class Viewer:
         is_named = np.array([j in needed.named for j in numbers])
         is_heard = is_named | (is_recent & (distance <= needed.task_range))
         matters = is_heard | (distance <= needed.pair_range)
+        if self._calling:  # the local planner also goes round those who have stopped
+            matters |= (is_recent & reports[:, self._calling].any(axis=1)) | (
+                reports[:, ACTIVE] == 0
+            )
         return reports[matters], is_heard[matters]
 
     def view(self, measured: Measurement, own: Array, inbox: Inbox, staleness: float) -> View:

@@ -29,12 +29,14 @@ class Neighbours(NamedTuple):
         """How fast each other would head for the owner."""
         return -(velocities[self.other] * self.toward.conj()).real
 
-    def among(self, active: Array) -> tuple["Neighbours | None", "HalfPlanes"]:
+    def among(self, active: Array, is_mapped: Array) -> tuple["Neighbours | None", "HalfPlanes"]:
         """The pairs of these agents. The others cannot make way, so they are obstacles."""
         both, one = (active[self.owner] & (active[self.other] == it) for it in (True, False))
         pairs = Neighbours._make([*(column[both] for column in self[:5]), self.spacing])
         never = np.zeros(np.count_nonzero(one), bool)
-        standing = HalfPlanes(self.owner[one], self.toward[one], self.room[one], never, never)
+        standing = HalfPlanes(
+            self.owner[one], self.toward[one], self.room[one], never, is_mapped[self.other[one]]
+        )
         return pairs if both.any() else None, standing
 
 

@@ -2,11 +2,12 @@
 
 Barriers alone can hold an agent in front of an obstacle, or in a crowd, for good. This filter
 changes the nominal input in four steps: routes round what is on the map, wall following round what
-is not, priorities where agents block each other, and early swerves to pass.
+is not, priorities where agents block each other, and early swerves to pass. Agents that lock all
+the same follow a joint plan.
 """
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,18 +16,21 @@ from ..arrays import TINY, Array, as_complex, as_points, lengths
 from ..control.barriers.barrier import Barrier
 from ..control.barriers.clearance import Clearance, Keeps
 from ..control.barriers.separation import Separation
+from ..control.barriers.zero_line import HasZeroLine
 from ..control.constraints import Constraints
+from ..control.costs.cost import HasGoals
+from ..control.laws.priorities import first_ranks
 from ..control.locality import Rounds, SharesMemory
 from ..control.problem import Filter, Problem
 from ..control.state import TeamState
 from ..control.team import Team
 from ..errors import InputError
-from ..free_space import free_space
+from . import deadlock
 from .deflection import deflect
+from .floor_map import FloorMap, rounded
 from .half_planes import OPEN, HalfPlanes, Neighbours
 from .passing import swerve
 from .priorities import Priorities, make_way
-from .routes import Routes
 from .wall_following import WallFollowing, follow_walls
 
 # A route is blended in by degrees, so that nothing jumps. It counts in full once it departs from
@@ -42,20 +46,8 @@ def planner_for(team: Team, barriers: Sequence[Sequence[Barrier]], margin: float
         return deflect
     if not (team.is_steered and team.space == 2):
         raise InputError("sidestep needs planar single integrators, or agents with a `position`")
-    maps = {tuple(own): Map(own) for own in barriers}  # phases with the same barriers share routes
+    maps = {own: FloorMap(own, team) for own in set(map(tuple, barriers))}  # phases may share one
     return LocalPlanner([maps[tuple(own)] for own in barriers], 2 * margin)
-
-
-class Map:
-    """The standing barriers of one phase."""
-
-    def __init__(self, barriers: Sequence[Barrier]) -> None:
-        areas = {each: each.kept_out() for each in barriers if isinstance(each, Clearance)}
-        self.kept_out = {barrier: area for barrier, area in areas.items() if area is not None}
-
-    @cached_property
-    def routes(self) -> Routes:
-        return Routes(free_space(list(self.kept_out.values())))
 
 
 class Manoeuvres(NamedTuple):
@@ -64,34 +56,43 @@ class Manoeuvres(NamedTuple):
     phase: int
     following: dict[int, WallFollowing]  # by row
     priorities: Priorities | None
+    watch: deadlock.Watch | None
 
 
 class LocalPlanner(SharesMemory):
     """Nothing on a map is thinner than `thinnest`, so a goal that near needs no route."""
 
-    def __init__(self, maps: list[Map], thinnest: float) -> None:
+    calling = 6  # the first of the watch's numbers
+
+    def __init__(self, maps: list[FloorMap], thinnest: float) -> None:
         self.maps, self._thinnest = maps, thinnest
 
     def memory_width(self, dim: int) -> int:
-        return 6
+        return 6 + deadlock.WIDTH
 
     def pack(self, memory: Manoeuvres, row: int) -> Array:
-        if memory.priorities is None:
-            return np.zeros(6)
-        intent, *others = (each[row] for each in memory.priorities)
-        return np.array([intent.real, intent.imag, *others])
+        told = np.zeros(6 + deadlock.WIDTH)
+        if memory.priorities:
+            intent, *others = (each[row] for each in memory.priorities)
+            told[:6] = intent.real, intent.imag, *others
+        if memory.watch:
+            told[6:] = deadlock.packed(memory.watch, row)
+        return told
 
     def unpack(self, told: Array, memory: Manoeuvres, state: TeamState) -> Manoeuvres:
         following = dict(zip([state.team.own or 0], memory.following.values(), strict=False))
-        if not np.count_nonzero(told[:, 2:4]):
-            return Manoeuvres(memory.phase, following, None)
-        return Manoeuvres(memory.phase, following, Priorities(as_complex(told[:, :2]), *told.T[2:]))
+        priorities = Priorities(as_complex(told[:, :2]), *told.T[2:6])
+        watch = memory.watch and deadlock.unpacked(told[:, 6:])
+        return Manoeuvres(
+            memory.phase, following, priorities if told[:, 2:4].any() else None, watch
+        )
 
     def __call__(
         self, memory: Manoeuvres | None, problem: Problem
     ) -> Rounds[tuple[Manoeuvres, Problem]]:
         state, floor = problem.state, self.maps[problem.state.phase]
-        following, priorities = memory[1:] if memory and memory.phase == state.phase else ({}, None)
+        is_same_phase = memory and memory.phase == state.phase
+        following, priorities, watch = memory[1:] if memory and is_same_phase else ({}, None, None)
         if following:
             following = {agent: each for agent, each in following.items() if state.age[agent]}
         neighbours, planes = _in_the_way(problem, floor)
@@ -100,9 +101,25 @@ class LocalPlanner(SharesMemory):
         # `detour` goes from 0 to 1 as an agent leaves the way that its task asks for.
         preferred, detour = (asked := as_complex(problem.nominal)), np.zeros(len(state.x))
 
-        goals = _goals(problem)
-        if goals and floor.routes.can_bend:
-            preferred, detour = self._on_routes(preferred, problem, floor.routes, goals)
+        goals, planned = _goals(problem), None
+        if goals:
+            spacing = max(
+                (b.distance for b in problem.barriers if isinstance(b, Separation)), default=0.0
+            )
+            preferred, detour, to_go = self._on_routes(preferred, state, floor, goals, spacing)
+            if spacing and np.count_nonzero(goals.is_known_ahead):
+                has_neighbour = np.zeros(len(to_go), bool)
+                has_neighbour[neighbours.owner if neighbours else []] = True
+                to_go = np.where(goals.is_known_ahead, to_go, np.nan)
+                now = deadlock.Situation(
+                    state,
+                    goals.places,
+                    to_go,
+                    has_neighbour,
+                    spacing,
+                    lambda i: floor.routes(i).free,
+                )
+                watch, planned = deadlock.resolve(watch, now)
         pace: Any = state.team.top_speed
         if (
             pace == np.inf
@@ -122,6 +139,14 @@ class LocalPlanner(SharesMemory):
             for agent, each in following.items():
                 detour[agent] += DEPARTURE * abs(each.turn)
 
+        if planned is not None:
+            is_member = ~np.isnan(planned)
+            planned = planned / np.maximum(np.abs(planned) / state.team.top_speed, 1)
+            preferred, detour = (
+                np.where(is_member, planned, preferred),
+                np.maximum(detour, is_member),
+            )
+            following = {agent: each for agent, each in following.items() if not is_member[agent]}
         if neighbours and memory:
             moving = as_complex(state.velocity[:, :2])
             priorities = make_way(preferred, moving, neighbours, planes, priorities, pace, state)
@@ -135,37 +160,47 @@ class LocalPlanner(SharesMemory):
             if chosen is not preferred and problem.objectives:
                 departure = DEPARTURE * np.abs(intents - preferred) + np.abs(chosen - intents)
                 detour = np.maximum(detour, departure / (np.abs(chosen) + TINY))
-            preferred = chosen
+            preferred = chosen if planned is None else np.where(is_member, planned, chosen)
 
         if preferred is not asked or np.count_nonzero(detour):
             problem = problem.detour(as_points(preferred), detour)
-        return Manoeuvres(state.phase, following, priorities), problem
+        return Manoeuvres(state.phase, following, priorities, watch), problem
 
     def _on_routes(
-        self, preferred: Array, problem: Problem, routes: Routes, known: "Goals"
-    ) -> tuple[Array, Array]:
-        points, goals = as_complex(problem.state.position), as_complex(known.places)
-        is_far = known.has_one & (np.abs(goals - points) > self._thinnest)
-        far, weight = is_far.nonzero()[0], np.zeros(len(points))
-        if problem.state.team.own is not None:
-            far = far[far == problem.state.team.own]
-        if not len(far):
-            return preferred, weight
-        routed, straight = routes.headings(points[far], goals[far])
-        if routed is straight:
-            return preferred, weight
-        bend = np.abs(routed - straight) / (FULL_DETOUR[0] * np.abs(straight) + FULL_DETOUR[1])
-        weight[far], routed = np.minimum(bend, 1), known.gain[far] * routed
-        routed /= np.maximum(np.abs(routed) / problem.state.team.top_speed, 1)
-        preferred = preferred.copy()
-        preferred[far] += weight[far] * (routed - preferred[far])
-        return preferred, weight
+        self, preferred: Array, state: TeamState, floor: FloorMap, goals: "Goals", spacing: float
+    ) -> tuple[Array, Array, Array]:
+        """The preferred velocities, how far each is a detour, and the length of each route."""
+        points, team = as_complex(state.position), state.team
+        to_go, weight = np.abs(goals.places - points), np.zeros(len(points))
+        is_far = goals.has_one & (to_go > self._thinnest)
+        standing: tuple[complex, ...] = ()
+        if len(state.stopped):
+            is_far &= state.active
+            standing = rounded(
+                points[np.setdiff1d(state.stopped, np.setdiff1d(team.everyone, team.controlled))]
+            )
+        far = is_far.nonzero()[0]
+        for rows in floor.groups(team.numbers, far if team.own is None else far[far == team.own]):
+            routes = floor.routes(team.numbers[rows[0]], standing, spacing) if len(rows) else None
+            if not (routes and routes.can_bend):
+                continue
+            routed, straight = routes.headings(points[rows], goals.places[rows])
+            to_go[rows] = np.abs(routed)
+            if routed is straight:
+                continue
+            bend = np.abs(routed - straight) / (FULL_DETOUR[0] * np.abs(straight) + FULL_DETOUR[1])
+            weight[rows], routed = np.minimum(bend, 1), goals.gain[rows] * routed
+            routed /= np.maximum(np.abs(routed) / team.top_speed, 1)
+            preferred = preferred.copy()
+            preferred[rows] += weight[rows] * (routed - preferred[rows])
+        return preferred, weight, to_go
 
 
 class Goals(NamedTuple):
     """Where the law's own nominal input leads each agent."""
 
     has_one: Array  # exactly one cost of its first rank says so
+    is_known_ahead: Array  # and the goal does not depend on where the agents are
     places: Array
     gain: Array
 
@@ -176,22 +211,23 @@ def _goals(problem: Problem) -> Goals | None:
     if state.nominal or problem.law.tuned_by != "gain" or not known:
         return None
     size = state.team.size
-    count, gain, places, rank = (
-        np.zeros(size),
-        np.zeros(size),
-        np.zeros((size, 2)),
-        np.full(size, np.inf),
-    )
-    for each in problem.objectives:
-        rank[each.index] = np.minimum(rank[each.index], each.cost.rank)
+    (count, gain, is_known), places = np.zeros((3, size)), np.zeros(size, complex)
+    ranks = {each.cost.rank for each in problem.objectives}
+    first = first_ranks(state, problem.objectives) if len(ranks) > 1 else None
     for each in known:
-        own = each.agents[rank[each.index] == each.cost.rank]
+        own = each.index if first is None else each.agents[first[each.index] == each.cost.rank]
         count[own] += 1
-        gain[own], places[own] = each.cost.gain, np.asarray(each.evaluation.goals)[own, :2]
-    return Goals(count == 1, places, gain) if np.count_nonzero(count == 1) else None
+        gain[own], is_known[own] = each.cost.gain, isinstance(each.cost, HasGoals)
+        places[own] = as_complex(np.asarray(each.evaluation.goals)[:, :2])[own]
+    has_one = count == 1
+    return (
+        Goals(has_one, has_one & (is_known > 0), places, gain)
+        if np.count_nonzero(has_one)
+        else None
+    )
 
 
-def _in_the_way(problem: Problem, floor: Map) -> tuple[Neighbours | None, HalfPlanes]:
+def _in_the_way(problem: Problem, floor: FloorMap) -> tuple[Neighbours | None, HalfPlanes]:
     neighbours, planes, state = None, [], problem.state
     for barrier, safety in zip(problem.barriers, problem.safety, strict=True):
         if not len(safety.b):
@@ -203,8 +239,13 @@ def _in_the_way(problem: Problem, floor: Map) -> tuple[Neighbours | None, HalfPl
             planes.append(
                 _half_planes(safety, barrier.keeps is Keeps.IN, barrier in floor.kept_out)
             )
+        elif isinstance(barrier, HasZeroLine) and (barrier.whole or barrier) in floor.kept_out:
+            planes.append(_half_planes(safety, False, True))
     if neighbours and len((task := state.on_task_clock()).stopped):
-        neighbours, standing = neighbours.among(task.active)
+        is_mapped = np.zeros(state.team.size, bool)
+        if floor.routes(state.team.numbers[state.team.own or 0]).can_bend:
+            is_mapped[np.intersect1d(state.stopped, state.team.controlled)] = True
+        neighbours, standing = neighbours.among(task.active, is_mapped)
         planes.append(standing)
     if len(planes) < 2:
         return neighbours, planes[0] if planes else OPEN

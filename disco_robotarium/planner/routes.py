@@ -33,10 +33,10 @@ class Routes:
     """`free` is the Shapely geometry of where an agent may be. Points are complex numbers."""
 
     def __init__(self, free: Any) -> None:
-        self._free = free
+        self.free = free
         self._parts = shapely.get_parts([] if free.is_empty else free)
         self._sight = shapely.buffer(free, GRAZE, join_style="mitre")
-        shapely.prepare([self._free, self._sight, *self._parts])
+        shapely.prepare([self.free, self._sight, *self._parts])
         self._corner, self._arriving, self._leaving = _jutting_corners(self._parts)
         self.can_bend = len(self._corner) > 0
         self._listed = self._corner.tolist()
@@ -75,14 +75,14 @@ class Routes:
 
     def cut_off(self, points: Array, goals: Array) -> Array:
         """Whether each goal is in the free space, and yet no way leads there from the point."""
-        if self._free.is_empty:
+        if self.free.is_empty:
             return np.zeros(len(points), bool)
-        is_free = shapely.intersects_xy(self._free, goals.real, goals.imag)
+        is_free = shapely.intersects_xy(self.free, goals.real, goals.imag)
         return is_free & (self._reachable(points, goals)[1] != goals)
 
     def _reachable(self, points: Array, goals: Array) -> tuple[Array, Array]:
         """The nearest free point to each point, and the nearest to its goal that it can reach."""
-        starts = _nearest(self._free, points)
+        starts = _nearest(self.free, points)
         return starts, _nearest(self._parts[self._part_of(starts)], goals)
 
     def _part_of(self, points: Array) -> Array:

@@ -26,13 +26,37 @@ def header_bytes(names: Iterable[str]) -> int:
     return 64 * math.ceil(needed / 64)
 
 
+class Replacing:
+    """A folder in which a finished run's record is to take the place of `run.npy`.
+
+    Until then it has the next free name. Afterwards, `path` is where it is, or `None` if it could
+    not be saved there whole.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.path: Path | None = None
+
+    def __fspath__(self) -> str:
+        return str(self._folder)
+
+
 class RecordFile:
     """`fixed` fields are written whole. `columns` have one row per step, and fill up later."""
 
     def __init__(self, folder: Path, fixed: dict[str, Array], columns: dict[str, Array]) -> None:
         self.path, self._file = _create(folder)
         self._layout = _Layout(fixed, columns)
-        self._layout.start(self._file, 0)
+        try:
+            self._layout.start(self._file, 0)
+        except OSError:
+            self._file.close()
+            self.path.unlink()
+            raise
+
+    @property
+    def saved_steps(self) -> int:
+        return self._layout.saved
 
     @property
     def columns(self) -> dict[str, Array]:
@@ -48,7 +72,7 @@ class RecordFile:
             self.path.with_name(f".{self.path.name}.{os.getpid()}"),
         )
         try:
-            with draft.open("wb") as file:
+            with draft.open("wb", 0) as file:
                 layout.start(file, steps)
             self._file.close()  # Windows replaces no file that is open
             draft.replace(self.path)
@@ -56,7 +80,7 @@ class RecordFile:
         finally:
             draft.unlink(missing_ok=True)
             if self._file.closed:
-                self._file = self.path.open("r+b")
+                self._file = self.path.open("r+b", 0)
 
     def close(self, fixed: dict[str, Array], columns: dict[str, Array], steps: int) -> None:
         """Save for the last time, and give back the room of steps that never ran."""
@@ -69,10 +93,15 @@ class RecordFile:
         finally:
             self._file.close()
 
+    def replace_the_first(self) -> None:
+        with self.path.open("r+b") as file:
+            os.fsync(file.fileno())
+        self.path = self.path.replace(self.path.with_name("run.npy"))
+
 
 class _Layout:
     def __init__(self, fixed: dict[str, Array], columns: dict[str, Array]) -> None:
-        self._fixed, self.columns, self._saved = fixed, columns, 0
+        self._fixed, self.columns, self.saved = fixed, columns, 0
         fields = fixed | columns
         self.forms = _forms(fields)
         self._header_bytes = header_bytes(fields)
@@ -91,10 +120,10 @@ class _Layout:
 
     def save(self, file: BinaryIO, steps: int) -> None:
         for name, column in self.columns.items():
-            offset = self._offsets[name] + column[: self._saved].nbytes
-            _write(file, offset, column[self._saved : steps].tobytes())
+            offset = self._offsets[name] + column[: self.saved].nbytes
+            _write(file, offset, column[self.saved : steps].tobytes())
         _write(file, 0, self._header(steps))
-        self._saved = steps
+        self.saved = steps
 
     def _header(self, steps: int) -> bytes:
         layout: list[tuple] = [(name, a.dtype.str, a.shape) for name, a in self._fixed.items()]
@@ -112,9 +141,11 @@ def _forms(fields: dict[str, Array]) -> dict[str, tuple]:
 
 
 def _write(file: BinaryIO, offset: int, data: bytes) -> None:
+    """The file has no buffer, which after a failure would hold on to half a write."""
     file.seek(offset)
-    file.write(data)
-    file.flush()
+    left = memoryview(data)
+    while len(left):
+        left = left[file.write(left) :]
 
 
 def _create(folder: Path) -> tuple[Path, BinaryIO]:
@@ -124,6 +155,6 @@ def _create(folder: Path) -> tuple[Path, BinaryIO]:
     while True:
         path = folder / ("run.npy" if number == 1 else f"run-{number}.npy")
         try:
-            return path, path.open("xb")
+            return path, path.open("xb", 0)
         except FileExistsError:
             number += 1

@@ -2,6 +2,8 @@
 
 import json
 import os
+import shutil
+import tempfile
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -14,7 +16,7 @@ from ..arrays import Array
 from ..drawing.layer import Layer
 from ..errors import InputError, UserFunctionError
 from .record import CUT_OFF, FINISHED, INTERRUPTED, Record
-from .record_file import LARGEST_HEADER, RecordFile, header_bytes
+from .record_file import LARGEST_HEADER, RecordFile, Replacing, header_bytes
 from .record_format import FORMAT, HEADER, VERSION, blank_for
 
 SAVE_SECONDS = 1.0
@@ -39,7 +41,9 @@ class Recorder:
         self._columns: dict[str, Array] = {}
         self._extend(example)
         self._first_names = set(example)
+        self.trouble = ""  # with saving, in a sentence
         self._file: RecordFile | None = None
+        self._replacing = folder if isinstance(folder, Replacing) else None
         if folder is not None:
             self._open(Path(folder))
 
@@ -125,8 +129,38 @@ class Recorder:
             self._saver.join()
         self._fixed, self._info = self._fixed | dict(revised), self._info | dict(info)
         if self._file is not None:
-            self._file.close(self._head(self._columns, outcome), self._columns, self.steps)
+            self._save_at_last(self._file, outcome)
         return Record(self.so_far(), self._info_for(self._columns), outcome, self._layers)
+
+    def _save_at_last(self, file: RecordFile, outcome: str) -> None:
+        head = self._head(self._columns, outcome)
+        try:
+            file.close(head, self._columns, self.steps)
+            if self._replacing and outcome == FINISHED:
+                file.replace_the_first()
+            self.path = file.path
+            if self._replacing:
+                self._replacing.path = file.path
+        except OSError as error:
+            self.path = None
+            self.trouble = (
+                f"cannot finish {file.path}: {error.strerror}. It holds {file.saved_steps} of "
+                f"{self.steps} steps, as a run that was cut off. {self._rescued(head)}"
+            )
+
+    def _rescued(self, head: dict[str, Array]) -> str:
+        """The temporary folder may be on another disk."""
+        columns = {name: column[: self.steps] for name, column in self._columns.items()}
+        folder = None
+        try:
+            folder = Path(tempfile.mkdtemp(prefix="disco-"))
+            (file := RecordFile(folder, head, columns)).close(head, columns, self.steps)
+        except OSError:
+            if folder:
+                shutil.rmtree(folder, ignore_errors=True)
+            return "The record that the run returns has them all"
+        self.path = file.path
+        return f"All are in {file.path}; move that to a safe place"
 
 
 def _is_an_unattended_upload() -> bool:

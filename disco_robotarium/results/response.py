@@ -5,7 +5,6 @@ from dataclasses import asdict
 import numpy as np
 from matplotlib.figure import Figure
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import lfilter
 
 from ..arrays import Array
 from ..drawing.style import COLOURS, PAGE, HouseFigure
@@ -60,7 +59,8 @@ def _ways(record: Record, response: Response) -> tuple[Array, Array, Array]:
     ways, sideways = offsets(poses[:-1].reshape(-1, 3), poses[1:].reshape(-1, 3))
     model = Model.of(response, record.info["dt"])
     commands = np.nan_to_num(record["commands"][:-1]) @ (1, 1j * arena.HALF_BASE)
-    speeds = lfilter(impulse_response(model.delay, model.lag)[::-1], 1, commands, axis=0)
+    taps = impulse_response(model.delay, model.lag)[::-1]
+    speeds = np.transpose([np.convolve(own, taps)[: len(own)] for own in commands.T])
     expected = model.gain * record.info["dt"] * speeds
     return ways.reshape(expected.shape), sideways.reshape(expected.shape), expected
 

@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Generator, Sequence
 from contextlib import suppress
 
@@ -12,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from ..arrays import TINY, Array, pixel_centres
+from ..control.barriers.zero_line import nodes, sampled
 from ..control.functions.signal import Signal
 from ..errors import UserFunctionError
 from ..shapes import Field, ZeroLine
@@ -60,17 +60,17 @@ class HeatGrid:
 
 def has_a_signal(line: ZeroLine, box: Array) -> bool:
     reads = Signal.reads
-    _values(line, _nodes(box, (3, 3)), 0.0)
+    sampled(line, nodes(box, (3, 3)), 0.0)
     return Signal.reads != reads
 
 
 def rolling_frames(line: ZeroLine, box: Array) -> Generator[Array | None, float, None]:
     """Is sent each step's time, and now and then yields a frame. No step takes long over it."""
-    grid, frame = _nodes(box, MOVING_GRID), None
+    grid, frame = nodes(box, MOVING_GRID), None
     while True:
         t, rows = (yield frame), []
         for some in np.array_split(grid, ROLLING_STEPS):
-            rows.append(_values(line, some, t))
+            rows.append(sampled(line, some, t))
             yield None
         frame = np.vstack(rows)
 
@@ -81,8 +81,8 @@ def zero_line_keyframes(line: ZeroLine, box: Array, duration: float, seconds: fl
     The function takes one point at a time. To be done in about `seconds`, a slow one gets fewer
     keyframes, and no finer grid.
     """
-    started, grid = time.perf_counter(), _nodes(box, MOVING_GRID)
-    first = _values(line, grid, 0.0)
+    started, grid = time.perf_counter(), nodes(box, MOVING_GRID)
+    first = sampled(line, grid, 0.0)
     affordable = int(seconds / max(time.perf_counter() - started, 1e-6))
     wanted = max(32, int(duration / KEYFRAME_SECONDS) + 2)
     count = max(2, min(wanted, affordable, KEYFRAME_BYTES // (4 * first.size)))
@@ -91,10 +91,10 @@ def zero_line_keyframes(line: ZeroLine, box: Array, duration: float, seconds: fl
     # A change shows at the nodes nearest to the line, or at some of those spread over the box.
     probes = np.append(np.abs(first).argsort(axis=None)[:200:4], np.arange(0, first.size, 53))
     points, before = grid.reshape(-1, 2)[probes], first.ravel()[probes]
-    if not all(np.array_equal(_values(line, points, t), before, equal_nan=True) for t in times[1:]):
-        return np.array([first, *(_values(line, grid, t) for t in times[1:])])
+    if not all(np.array_equal(sampled(line, points, t), before, equal_nan=True) for t in times[1:]):
+        return np.array([first, *(sampled(line, grid, t) for t in times[1:])])
     if affordable * first.size >= math.prod(STILL_GRID):
-        first = _values(line, _nodes(box, STILL_GRID), 0.0)
+        first = sampled(line, nodes(box, STILL_GRID), 0.0)
     return first[None]
 
 
@@ -105,24 +105,5 @@ def flat_spot(frames: Array, box: Array) -> Array | None:
         highest = patches.max(axis=(2, 3))
         spots = np.argwhere((highest <= 0) & (highest == patches.min(axis=(2, 3))))
         if len(spots):
-            return _nodes(box, h.shape)[tuple(spots[len(spots) // 2] + 1)]
+            return nodes(box, h.shape)[tuple(spots[len(spots) // 2] + 1)]
     return None
-
-
-def _nodes(box: Array, shape: tuple[int, ...]) -> Array:
-    (left, bottom), (right, top) = box
-    xs, ys = np.linspace(left, right, shape[1]), np.linspace(bottom, top, shape[0])
-    return np.stack(np.meshgrid(xs, ys), axis=-1)
-
-
-def _values(line: ZeroLine, points: Array, t: float) -> Array:
-    """NaN where the function fails: it need not be defined where no agent goes."""
-    values = np.full(points.size // 2, np.nan)
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        for index, point in enumerate(points.reshape(-1, 2).copy()):
-            try:
-                values[index] = line.function(point, float(t))
-            except Exception:
-                continue
-    return np.where(np.isfinite(values), values, np.nan).reshape(points.shape[:-1])

@@ -1,5 +1,6 @@
 """One run as it goes: what is kept of each step, and the summary at the end."""
 
+import sys
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
@@ -86,6 +87,8 @@ class Logbook:
         record = self.recorder.close(error, revised or {}, found | dict(info or {}))
         if not quiet:
             print(summary_text(record, self.recorder.path), flush=True)
+        if self.recorder.trouble:  # not a warning, which a filter could turn into a lost record
+            print(f"NOT SAVED: {self.recorder.trouble}", file=sys.stderr, flush=True)
         return record
 
     def _row(self, step: Step, compute_s: float, clock: float) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What surrounds a Robotarium loop: the projection, the record, and a clean end."""
 
+import gc
 import io
 import math
 import signal
@@ -32,6 +33,9 @@ from ..testbed.unicycle import Unicycles
 from .logbook import Logbook
 from .setup import Folder, RunSetup
 
+# A full garbage collection over all kept steps takes 0.3 s by the end of a long run, in which the
+# robots would drive on blind. So this often, what exists is taken out of its sight.
+FREEZE_STEPS = 300
 ARENA_BOX = np.outer([-1, 1], arena.HALF_SIZE)
 
 
@@ -106,6 +110,7 @@ class Session:
         except BaseException:
             simulator.end_script(self._robotarium)
             raise
+        self._may_freeze = not gc.get_freeze_count()  # otherwise the program does that itself
         if threading.current_thread() is threading.main_thread():
             # A run that is cut off politely ends as cleanly as any other.
             self._old_handler = signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
@@ -120,6 +125,8 @@ class Session:
         if step.motion and isinstance(vehicle := step.motion.vehicle, Unicycles):
             vehicle.sent = np.array(commands, float)  # the user may have changed them
         row = self._logbook.add(step, {"poses": poses.T, "commands": commands.T}, values)
+        if self._may_freeze and self._logbook.recorder.steps % FREEZE_STEPS == 1:
+            gc.freeze()
         if self._projection is not None:
             with self._optional_projection():
                 self._projection.update(moment_of(step), step.x[:, :2], row)
@@ -148,6 +155,8 @@ class Session:
     def __exit__(
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
+        if self._may_freeze:
+            gc.unfreeze()
         if self._old_handler is not None:
             signal.signal(signal.SIGTERM, self._old_handler)
         try:

@@ -190,11 +190,12 @@ class RunSetup:
                 if not isinstance(cost, HasGoals):
                     continue
                 with suppress(UserFunctionError):  # the run reports that, where it happens
-                    routes, goals = planner.maps[index].routes, cost.goals(times[-1])
                     owners = cost.goal_owners(self.controller.team)
-                    cut_off = routes.cut_off(
-                        as_complex(self.first.x[owners, :2]), as_complex(goals)
-                    )
+                    ends = as_complex(self.first.x[owners, :2]), as_complex(cost.goals(times[-1]))
+                    cut_off = np.zeros(len(owners), bool)
+                    for rows in planner.maps[index].groups(owners, np.arange(len(owners))):
+                        routes = planner.maps[index].routes(owners[rows[0]])
+                        cut_off[rows] = routes.cut_off(ends[0][rows], ends[1][rows])
                     if cut_off.any():
                         agents = ", ".join(map(str, owners[cut_off]))
                         warn(

@@ -43,9 +43,10 @@ def rooms(
     obstacles: ArrayLike | None = None,
     map: Any = None,
     network: Network | None = None,
+    goals: ArrayLike | None = None,
 ) -> Experiment:
-    """`seed` draws the start and the goals, which are given out so that the ways are longest."""
-    size = team_size(8, robots, start=start)
+    """`seed` draws the start and the goals, unless they are given. Drawn ways are the longest."""
+    size = team_size(8, robots, start=start, goals=goals)
     barriers = barriers_from(obstacles, shapely.box(*WALLS.T) if map is None else map)
     solids = surroundings_of(barriers)
     kept_out = [barrier.for_bodies(DISC_MARGIN).kept_out() for barrier in barriers]
@@ -55,9 +56,10 @@ def rooms(
     hall = Domain(max(shapely.get_parts(floor), key=shapely.area))
     start = random_start(size, seed, solids, hall) if start is None else start
     start = checked_start(start, size, solids)
-    places = random_start(size, seed + 2**32, solids, hall)[:, :2]
-    ways = ((start[:, None, :2] - places) ** 2).sum(axis=2)
-    goals = places[linear_sum_assignment(ways, maximize=True)[1]]
+    if goals is None:
+        places = random_start(size, seed + 2**32, solids, hall)[:, :2]
+        ways = ((start[:, None, :2] - places) ** 2).sum(axis=2)
+        goals = places[linear_sum_assignment(ways, maximize=True)[1]]
     pilot = Pilot(
         size, GoTo(goals, **gains_for(law, gain, {}, {})), barriers, law=law, network=network
     )

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ..arguments import unknown_name
 from ..drawing.style import COLOURS, COLUMN, house_style, save
 from ..errors import InputError
-from ..files.outputs import require_writable
+from ..files.outputs import drafts, require_writable
 from ..results import figures
 from ..results.curves import draw_guarantee
 from ..results.record import FINISHED, Record, load_record
@@ -23,6 +23,7 @@ LAWS = ("paper", "smooth", "tracking")
 PAPERS = ("icosahedron", "coverage", "navigation")
 STEPS = {"icosahedron": 7000, "coverage": 1400, "navigation": 2000, "surround": 900}
 LAWS_OF = dict.fromkeys(PAPERS, LAWS) | {"surround": ("gradient", "paper", "tracking")}
+EVERY_RUN = [(name, law) for name in STEPS for law in LAWS_OF[name]]
 DESCENT = 400  # steps that show the icosahedron's fall
 
 Records = Mapping[str, Mapping[str, Record]]  # by scenario, then law
@@ -39,18 +40,27 @@ def reproduce(out: Path, law: str = "paper", *, redraw: bool = False, force: boo
     """
     if law not in LAWS:
         raise unknown_name("law for the paper's figures", law, LAWS)
-    drawings = _drawings(law)
-    names = [f"{name}.{kind}" for name in drawings for kind in ("pdf", "png")]
+    names = [f"{name}.{kind}" for name in _drawings(law) for kind in ("pdf", "png")]
     require_writable([out / name for name in [*names, "claims.md", "claims.csv"]], force or redraw)
-    runs = [(record_path(out, name, each), name, each) for name in STEPS for each in LAWS_OF[name]]
-    if not redraw:
-        require_writable([path for path, _, _ in runs], force)
-        in_parallel(_run, runs, "experiments")
+    if redraw:
+        with drafts(out) as draft:
+            return _draw(out, draft, law)
+    require_writable([record_path(out, *run) for run in EVERY_RUN], force)
+    with drafts(out) as draft:
+        in_parallel(_run, [(record_path(draft, *run), *run) for run in EVERY_RUN], "experiments")
+        return _draw(draft, draft, law)
+
+
+def _draw(source: Path, out: Path, law: str) -> str:
+    """From the records in `source`."""
+    drawings = _drawings(law)
     records: dict[str, dict[str, Record]] = {name: {} for name in STEPS}
-    for path, name, each in runs:
+    for name, each in EVERY_RUN:
         # A folder from release 0.1.0 has only these runs.
-        if path.exists() or (name in PAPERS and each in ("paper", "smooth", law)):
-            records[name][each] = _load(out, name, each)
+        if record_path(source, name, each).exists() or (
+            name in PAPERS and each in ("paper", "smooth", law)
+        ):
+            records[name][each] = _load(source, name, each)
     if not records["surround"]:
         del drawings["fig9"]
 

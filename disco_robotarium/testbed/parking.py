@@ -8,8 +8,9 @@ to turn, turn to their headings, and then shunt into place.
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..arrays import TINY, Array, as_complex, as_points, lengths
+from ..arrays import Array, lengths
 from ..errors import warn
+from ..free_space import spread
 from ..tasks.go_to import GoTo
 from . import arena
 from .estimation.observer import Observer
@@ -45,14 +46,8 @@ def within_margins(start: Array) -> Array:
 
 
 def _spread(wanted: Array, spacing: float, from_walls: float) -> Array:
-    """Points (N, 2) near those wanted, with that much room."""
-    points, limit = as_complex(wanted), arena.HALF_SIZE - from_walls
-    for _ in range(200):
-        apart = points[:, None] - points
-        lacking = np.maximum(spacing - np.abs(apart), 0)
-        points = points + 0.4 * (lacking * apart / (np.abs(apart) + TINY)).sum(axis=1)
-        points = as_complex(as_points(points).clip(-limit, limit))
-    return as_points(points)
+    limit = arena.HALF_SIZE - from_walls
+    return spread(wanted, spacing, -limit, limit)
 
 
 def warn_if_within_margins(start: Array) -> None:

@@ -24,7 +24,6 @@ from ..controller import Controller, Nominal, constant
 from ..errors import InputError, UserFunctionError
 from ..network.emulation import Network
 from ..network.local import LocalController
-from ..planner.evasion import evade
 from ..reprs import call_repr
 from ..stages.phases import Phases, Task
 from ..tasks.go_to import GoTo
@@ -82,8 +81,7 @@ class ArenaController(Controller):
     def _vehicle_filters(self) -> list[Filter]:
         tasks = [getattr(cost, "task", cost) for cost in self.costs]
         has_headings = any(isinstance(task, GoTo) and task.headings for task in tasks)
-        evades = self.planner is not None and self.team.is_external is not None
-        return [*([end_in_poses] * has_headings), *([evade] * evades)]
+        return [end_in_poses] if has_headings else []
 
     @property
     def observation(self) -> Observation | None:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 from .. import _HOME
@@ -96,6 +97,7 @@ def _bundled(tree: ast.Module) -> dict[str, str]:
     return files if tree.body and ast.unparse(tree.body[-1]).startswith("run_bundle(") else {}
 
 
+@lru_cache(maxsize=512)  # a script's sources are collected several times
 def _imports_of(name: str, file: str, text: str) -> list[str]:
     """`file` is relative to the folder in which the module is looked for."""
     try:
@@ -119,12 +121,13 @@ def _files_of(module: str, folders: Mapping[Path, str]) -> list[tuple[str, str, 
 
 
 def _running_nodes(node: ast.AST) -> Iterator[ast.AST]:
-    yield node
-    for_types = isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")
-    for child in (
-        node.orelse if isinstance(node, ast.If) and for_types else ast.iter_child_nodes(node)
-    ):
-        yield from _running_nodes(child)
+    pending = [node]
+    while pending:
+        yield (node := pending.pop())
+        if isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING"):
+            pending += node.orelse
+        else:
+            pending += ast.iter_child_nodes(node)
 
 
 def _imports(tree: ast.AST, file: str) -> Iterator[str]:
@@ -145,10 +148,14 @@ def _imports(tree: ast.AST, file: str) -> Iterator[str]:
             yield from (f"{module}.{alias.name}" for alias in node.names)
             if module == PACKAGE:
                 exports += [alias.name for alias in node.names]
-        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
+        elif isinstance(node, ast.Call) and _name_of(node.func) == "import_module":
             yield from (str(arg.value) for arg in node.args[:1] if isinstance(arg, ast.Constant))
-    exports += _attributes_used(tree, aliases)
+    exports += _attributes_used(tree, aliases) if aliases else []
     yield from (home for name, home in _HOME.items() if name in exports or "*" in exports)
+
+
+def _name_of(function: ast.expr) -> str:
+    return getattr(function, "attr", getattr(function, "id", ""))
 
 
 def _attributes_used(tree: ast.AST, aliases: set[str]) -> list[str]:

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from ...arguments import finite_array, number_between
-from ...arrays import COINCIDENT, NO_AGENTS, parting_directions, row_dot
+from ...arrays import COINCIDENT, NO_AGENTS, Array, parting_directions, row_dot
 from ...errors import InputError
 from ...free_space import grown
 from ...shapes import Circles, Shape
@@ -76,10 +76,14 @@ class Discs(Clearance):
         padded._guarded_squared = (self._rim + radius) ** 2
         return padded
 
+    @property
+    def guarded_radii(self) -> Array:
+        return np.sqrt(self._guarded_squared)
+
     def kept_out(self) -> Any:
         if self.moving:
             return None
-        return grown(shapely.points(self.path(0.0)), np.sqrt(self._guarded_squared))
+        return grown(shapely.points(self.path(0.0)), self.guarded_radii)
 
     def shapes(self, team: Team) -> list[Shape]:
         centres = self.path if self.moving else self.path(0.0)

@@ -17,11 +17,11 @@ from ..state import TeamState
 from ..team import Team
 from .barrier import Barrier
 from .relative_degree import check_degree, evaluate_degree_two
-from .zero_line import zero_line_of
+from .zero_line import HasZeroLine, zero_line_of
 
 
 @dataclass(eq=False, repr=False)
-class PrivateBarrier(Barrier):
+class PrivateBarrier(Barrier, HasZeroLine):
     """`h(x_i, t) >= 0` for each of some agents: `∇h · ẋ_i >= -∂h/∂t - γ(h)`.
 
     Args:
@@ -78,9 +78,12 @@ class PrivateBarrier(Barrier):
 
     def for_part(self, part: Team) -> "PrivateBarrier":
         own, place = shallow_copy(self), (self._guarded == part.numbers[part.own]).argmax()
-        own._guarded = np.array([part.own])
+        own._guarded, own.whole = np.array([part.own]), self
         own._functions = [self._functions[place].on_rows(own._guarded)]
         return own
+
+    def guarded(self) -> Array:
+        return self._guarded
 
     def shapes(self, team: Team) -> list[Shape]:
         return zero_line_of(self._functions[0], self._guarded, team)

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 from ...arguments import number_between, whole_number
-from ...arrays import shallow_copy
+from ...arrays import Array, shallow_copy
 from ...shapes import Shape
 from ..evaluation import Evaluation
 from ..functions.group_function import SharedFunction, Weights
@@ -14,11 +14,11 @@ from ..state import TeamState
 from ..team import Team
 from .barrier import Barrier
 from .relative_degree import check_degree, evaluate_degree_two
-from .zero_line import zero_line_of
+from .zero_line import HasZeroLine, zero_line_of
 
 
 @dataclass(eq=False, repr=False)
-class SharedBarrier(Barrier):
+class SharedBarrier(Barrier, HasZeroLine):
     """`h(x, t) >= 0` for a group.
 
     Member `i` gets the constraint `∇_i h · ẋ_i >= -w_i (∂h/∂t + γ(h))`. The arguments are those
@@ -61,8 +61,11 @@ class SharedBarrier(Barrier):
         if (rows := part.rows_of(self._shared.members)) is None:
             return None
         own = shallow_copy(self)
-        own._shared = self._shared.on_rows(rows)
+        own._shared, own.whole = self._shared.on_rows(rows), self
         return own
+
+    def guarded(self) -> Array:
+        return self._shared.members
 
     def shapes(self, team: Team) -> list[Shape]:
         if len(self._shared.members) > 1:

@@ -1,6 +1,10 @@
-"""The line in the plane along which a user's function of one agent is zero."""
+"""A user's barrier of one agent's place in the plane: its zero line, and the area that it
+closes."""
 
+import warnings
+from abc import ABC, abstractmethod
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +16,18 @@ from ..functions.group_function import GroupFunction
 from ..team import Team
 
 TRIALS = 5  # states at which to see whether it depends on more than the position
+
+
+class HasZeroLine(ABC):
+    whole: Any = None  # the team's barrier, of which this is one agent's copy
+
+    @abstractmethod
+    def guarded(self) -> Array:
+        """The agents that it keeps, each by itself."""
+
+    @abstractmethod
+    def shapes(self, team: Team) -> list[Shape]:
+        """Its `ZeroLine`, if it has one."""
 
 
 def zero_line_of(function: GroupFunction, agents: Array, team: Team) -> list[Shape]:
@@ -33,3 +49,23 @@ def zero_line_of(function: GroupFunction, agents: Array, team: Team) -> list[Sha
         if all(h(x, 0.0) == of_the_position(x[entries], 0.0) for x in states):
             return [ZeroLine(name, of_the_position)]
     return []
+
+
+def nodes(box: Array, shape: tuple[int, ...]) -> Array:
+    """(rows, columns, 2), from corner to corner."""
+    (left, bottom), (right, top) = box
+    xs, ys = np.linspace(left, right, shape[1]), np.linspace(bottom, top, shape[0])
+    return np.stack(np.meshgrid(xs, ys), axis=-1)
+
+
+def sampled(line: ZeroLine, points: Array, t: float) -> Array:
+    """NaN where the function fails: it need not be defined where no agent goes."""
+    values = np.full(points.size // 2, np.nan)
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for index, point in enumerate(points.reshape(-1, 2).copy()):
+            try:
+                values[index] = line.function(point, float(t))
+            except Exception:
+                continue
+    return np.where(np.isfinite(values), values, np.nan).reshape(points.shape[:-1])

@@ -70,7 +70,7 @@ class Prioritized(Tracking):
     def update(
         self, state: TeamState, objectives: Sequence[Objective], last: Memory | None
     ) -> Memory:
-        memory, first = super().update(state, objectives, last), _first_ranks(state, objectives)
+        memory, first = super().update(state, objectives, last), first_ranks(state, objectives)
         gradient = np.zeros(state.x.shape)
         for each, is_iterated in zip(objectives, memory.iterates, strict=True):
             counts = bool(is_iterated) & state.active & (first == each.cost.rank)
@@ -101,7 +101,7 @@ class Prioritized(Tracking):
         self, state: TeamState, objectives: Sequence[Objective], memory: Memory, nominal: Array
     ) -> list[Constraints]:
         """An agent has those of its first task alone."""
-        first, blocks = _first_ranks(state, objectives), []
+        first, blocks = first_ranks(state, objectives), []
         for rank in np.unique(first).tolist():
             level = [each for each in objectives if each.cost.rank == rank]
             blocks += [
@@ -111,7 +111,7 @@ class Prioritized(Tracking):
         return blocks
 
 
-def _first_ranks(state: TeamState, objectives: Sequence[Objective]) -> Array:
+def first_ranks(state: TeamState, objectives: Sequence[Objective]) -> Array:
     first = np.full(state.team.size, np.inf)
     for each in objectives:
         first[each.index] = np.minimum(first[each.index], each.cost.rank)

@@ -23,6 +23,8 @@ from ...reprs import call_repr
 from ..domain import Domain
 from .running_sums import RunningSums
 
+MOST_PIXELS = 40_000_000  # of a blurred grid, over all its frames
+
 
 class BaseDensity(ABC):
     name = "the density"
@@ -194,6 +196,10 @@ class GridDensity(BaseDensity):
         self._frame_time = positive(frame_time, "frame_time")
         extent = (box.high - box.low)[::-1]
         shape = np.maximum(np.ceil(2 * extent / smoothing), 2).astype(int)
+        if frames.ndim == 3 and len(frames) > (most := MOST_PIXELS // (shape + 7).prod()):
+            raise InputError(
+                f"the density has {len(frames)} frames; at this smoothing the limit is {most}"
+            )
         self._low, self._pixel = box.low[::-1, None], (extent / shape)[:, None]
 
         # Resampling and blurring are linear, so each axis has one matrix for both.

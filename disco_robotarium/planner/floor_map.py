@@ -1,0 +1,107 @@
+"""What stands still on the floor in one phase, and the routes round it."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import shapely
+from contourpy import contour_generator
+
+from ..arrays import Array, as_points
+from ..control.barriers.barrier import Barrier
+from ..control.barriers.clearance import Clearance
+from ..control.barriers.zero_line import HasZeroLine, nodes, sampled
+from ..control.functions.signal import Signal
+from ..control.team import Team
+from ..free_space import FAR, free_space, grown
+from ..shapes import ZeroLine
+from .routes import Routes
+
+OPEN_FLOOR = np.array(
+    [(-5.0, -5.0), (5.0, 5.0)]
+)  # where a barrier is sampled, if nothing bounds it
+NODES = 97, 61  # at which it is: every 3 cm of the arena
+LATER = 0.7, 3.1, 13.0, 47.0, 170.0, 600.0  # s, at which it must be the same to be on a map
+SPARE = 0.5  # of the nodes' distance, that a route keeps from the zero line
+STANDING_GRID = 0.04  # m; a stopped agent's place is rounded to this, or noise would redraw the map
+STANDING_ROOM = 1.15  # spacings that a route keeps from it
+
+
+class FloorMap:
+    """Agents with different barriers of the user's have different routes."""
+
+    def __init__(self, barriers: Sequence[Barrier], team: Team) -> None:
+        areas = {each: each.kept_out() for each in barriers if isinstance(each, Clearance)}
+        self.kept_out: dict[Barrier, Any] = {
+            b: area for b, area in areas.items() if area is not None
+        }
+        self._for_all = list(self.kept_out)
+        bounds = np.reshape(free_space(list(self.kept_out.values())).bounds, (2, 2))
+        box = bounds if np.abs(bounds).max() < FAR / 4 else OPEN_FLOOR
+        self._own: dict[int, tuple[Barrier, ...]] = {}
+        for barrier in (each for each in barriers if isinstance(each, HasZeroLine)):
+            if (area := _forbidden_area(barrier, team, box)) is not None:
+                self.kept_out[barrier] = area
+                for agent in barrier.guarded().tolist():
+                    self._own[agent] = (*self._own.get(agent, ()), barrier)
+        self._routes = lru_cache(32)(self._new_routes)
+
+    def routes(
+        self, agent: int, standing: tuple[complex, ...] = (), spacing: float = 0.0
+    ) -> Routes:
+        """For the agent of this number. On an open floor, those `standing` are simply gone
+        round."""
+        routes = self._routes(self._own.get(agent, ()), (), 0.0)
+        if standing and routes.can_bend:
+            return self._routes(self._own.get(agent, ()), standing, spacing)
+        return routes
+
+    def groups(self, numbers: Array, rows: Array) -> list[Array]:
+        """These rows, by the routes that they share."""
+        if not self._own:
+            return [rows]
+        keys = [self._own.get(agent, ()) for agent in numbers[rows].tolist()]
+        return [rows[[key == each for each in keys]] for key in dict.fromkeys(keys)]
+
+    def _new_routes(
+        self, own: tuple[Barrier, ...], standing: tuple[complex, ...], spacing: float
+    ) -> Routes:
+        areas = [self.kept_out[barrier] for barrier in (*self._for_all, *own)]
+        if standing:
+            areas.append(
+                grown(shapely.points(as_points(np.array(standing))), STANDING_ROOM * spacing)
+            )
+        return Routes(free_space(areas))
+
+
+def rounded(places: Array) -> tuple[complex, ...]:
+    return tuple((np.rint(places / STANDING_GRID) * STANDING_GRID).tolist())
+
+
+def _forbidden_area(barrier: HasZeroLine, team: Team, box: Array) -> Any:
+    """Within the box, as a Shapely geometry; `None` if it moves, or if there is nothing to go
+    round."""
+    lines = [shape for shape in barrier.shapes(team) if isinstance(shape, ZeroLine)]
+    if not lines:
+        return None
+    [line], reads, probes = lines, Signal.reads, nodes(box, (7, 9))
+    first = sampled(line, probes, 0.0)
+    if Signal.reads != reads or not all(
+        np.array_equal(first, sampled(line, probes, t), equal_nan=True) for t in LATER
+    ):
+        return None
+    grid = nodes(box, NODES[::-1])
+    h = sampled(line, grid, 0.0) - getattr(barrier, "margin", 0.0)
+    filled: Any = contour_generator(grid[..., 0], grid[..., 1], h, fill_type="OuterOffset")
+    rings = [
+        np.split(points, ends[1:-1])
+        for points, ends in zip(*filled.filled(-np.inf, 0.0), strict=True)
+    ]
+    area = shapely.union_all(
+        shapely.make_valid([shapely.Polygon(first, holes) for first, *holes in rings])
+    )
+    free, spare = shapely.box(*box.ravel()) - area, SPARE * np.ptp(box[:, 0]) / NODES[0]
+    if free.convex_hull.area - free.area < 4 * spare**2 + 1e-3 * free.area:
+        return None
+    return area.buffer(spare, quad_segs=2).simplify(spare / 2)

@@ -1,0 +1,101 @@
+"""A fine grid over a part of the floor, on which other agents are discs to keep out of."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy import ndimage
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from ..arrays import Array
+
+CELLS_PER_SPACING = 5
+# In cells: how near a goal the last cell must be, and how near the first may be to an agent that
+# the others have pressed into a corner.
+REACH, FIRST_REACH = 1.6, 2.6
+HUGGING = 0.6  # what a step costs more at the edge of the free space than two cells inside
+
+ALL_ROUND = np.ones((3, 3), bool)
+
+
+class Grid:
+    """Places are complex numbers, and sets of cells are masks (columns, rows)."""
+
+    def __init__(self, low: complex, high: complex, spacing: float, room: float) -> None:
+        """A plan keeps `room` spacings between the agents."""
+        self._cell, self._radius = spacing / CELLS_PER_SPACING, room * spacing
+        size = (high - low) / self._cell
+        self._low = low = low + self._cell * complex(size.real % 1, size.imag % 1) / 2
+        columns, rows = np.indices((int(size.real) + 1, int(size.imag) + 1))
+        self.places, self.shape = low + self._cell * (columns + 1j * rows), columns.shape
+        self._disc = lru_cache(4096)(self._new_disc)
+
+    def inside(self, area: Any) -> Array:
+        return shapely.intersects_xy(area, self.places.real, self.places.imag)
+
+    def wide_part(self, free: Array) -> Array:
+        """The cells of rooms, as against those of corridors, in which two cannot pass."""
+        size = CELLS_PER_SPACING + 2
+        return ndimage.maximum_filter(ndimage.minimum_filter(free, size, mode="constant"), size)
+
+    def cell_of(self, place: complex) -> tuple[int, int]:
+        at = (place - self._low) / self._cell
+        return min(max(round(at.real), 0), self.shape[0] - 1), min(
+            max(round(at.imag), 0), self.shape[1] - 1
+        )
+
+    def _new_disc(self, place: complex, radius: float) -> tuple[tuple[slice, ...], Array]:
+        half = int(radius / self._cell) + 1
+        window = tuple(slice(max(k - half, 0), k + half + 1) for k in self.cell_of(place))
+        return window, np.abs(self.places[window] - place) < radius
+
+    def around(self, places: Any) -> Array:
+        """The cells that are too near to any of these places."""
+        taken = np.zeros(self.shape, bool)
+        for place in places:
+            window, disc = self._disc(place, self._radius)
+            taken[window] |= disc
+        return taken
+
+    def beside(self, place: complex, cells: Array) -> Array:
+        """The entries of `cells` at those from which that place is reached."""
+        window, disc = self._disc(place, REACH * self._cell)
+        return cells[window][disc]
+
+    def reachable(self, place: complex, free: Array) -> Array:
+        parts, first = ndimage.label(free, ALL_ROUND)[0], self._first_cell(place, free)
+        return (parts == parts.flat[first]) & free
+
+    def _first_cell(self, place: complex, free: Array) -> int:
+        """The flat index of the nearest that is free; or of one that is not."""
+        window, disc = self._disc(place, FIRST_REACH * self._cell)
+        distance = np.abs(self.places[window] - place) + 1e9 * ~(disc & free[window])
+        column, row = np.unravel_index(distance.argmin(), distance.shape)
+        return int((window[0].start + column) * self.shape[1] + window[1].start + row)
+
+    def ways_to(self, place: complex, free: Array) -> Array:
+        """By each cell's flat index, the next on the best way there; negative at its end."""
+        cost = 1 + HUGGING * (3 - ndimage.distance_transform_cdt(free).clip(1, 3)) / 2
+        numbers, (columns, rows) = np.arange(free.size).reshape(self.shape), self.shape
+        links = []
+        for right, up in ((1, 0), (0, 1), (1, 1), (1, -1)):
+            here = slice(0, columns - right), slice(max(-up, 0), rows - max(up, 0))
+            there = slice(right, columns), slice(max(up, 0), rows - max(-up, 0))
+            both = free[here] & free[there]
+            length = np.hypot(right, up) * (cost[here] + cost[there])
+            links.append((length[both], numbers[here][both], numbers[there][both]))
+        lengths, first, second = map(np.concatenate, zip(*links, strict=True))
+        graph = csr_array((lengths, (first, second)), shape=(free.size, free.size))
+        ends = self.beside(place, numbers)[self.beside(place, free)]
+        if not len(ends):
+            return np.full(free.size, -1)
+        return dijkstra(graph, False, ends, return_predecessors=True, min_only=True)[1]
+
+    def way(self, start: complex, end: complex, following: Array, free: Array) -> list[complex]:
+        """From `ways_to(end, free)`. It has both of those places."""
+        cells = [self._first_cell(start, free)]
+        while (cell := following.item(cells[-1])) >= 0:
+            cells.append(cell)
+        return [start, *self.places.take(cells).tolist(), end]

@@ -1,0 +1,126 @@
+"""A group's plan: its moves as ways on the floor, and who must wait for whom.
+
+The moves were found one at a time, but the agents go at once, each as far as no earlier move still
+has to pass. That is an action dependency graph (Hönig et al., 2019). The earliest unfinished move
+never waits, so the plan cannot lock, whatever the agents' speeds.
+"""
+
+from collections.abc import Generator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from ..arrays import Array, as_complex, as_points
+from ..free_space import spread
+from .grid import CELLS_PER_SPACING, Grid
+from .joint_search import WAYS, JointSearch, Places
+
+SURROUNDINGS = 12  # spacings round the starts and the goals, within which the search stays
+# Spacings that a plan keeps: enough for the barriers to let an agent pass. Agents can be wedged too
+# tightly for the grid to show a way out, so every other try takes less.
+ROOMS = 1.03, 0.88
+MOST_CELLS = 40_000
+LOOK_AHEAD = 3  # cells along the way
+ON_THE_WAY, THERE = 0.45, 0.15  # spacings within which a point of a way, and its end, are passed
+GAIN = 2.5  # 1/s, on the distance to where an agent must stop
+
+
+class Way(NamedTuple):
+    """All of one agent's moves, point by point."""
+
+    points: Array
+    ends: Array  # the index of the last point of each point's move
+    needs: Array  # (K, N) the index that each other agent must have reached first
+
+    def advanced(
+        self, index: int, place: complex, others: Array, spacing: float
+    ) -> tuple[int, complex, bool]:
+        """The index that an agent at this place has reached, its velocity, and if it may go on."""
+        end = int(self.ends[min(index + 1, len(self.ends) - 1)])
+        is_open = (self.needs[index + 1 : end + 1] <= others).all(axis=1)
+        last = index + int(np.append(is_open, False).argmin())
+        near = np.abs(self.points[index : min(last, index + 2 * LOOK_AHEAD) + 1] - place)
+        nearest = index + len(near) - 1 - int(near[::-1].argmin())  # of equals, the last
+        if near.min() < (THERE if nearest == end else ON_THE_WAY) * spacing:
+            index = nearest
+        aim = min(index + LOOK_AHEAD, last)
+        way, beyond = self.points[aim] - place, np.abs(np.diff(self.points[aim : last + 1])).sum()
+        return index, GAIN * way * (1 + beyond / max(abs(way), 1e-9)), last > index
+
+
+class Plan:
+    """`areas` are where each agent may be, and the `fixed` places are those of stopped agents.
+
+    The search is done bit by bit, as `after` is asked.
+    """
+
+    def __init__(
+        self,
+        starts: Places,
+        goals: Places,
+        areas: Sequence[Any],
+        fixed: Places,
+        spacing: float,
+        tries: int = 0,
+    ) -> None:
+        self._search = _planned(starts, goals, areas, fixed, spacing, ROOMS[tries % len(ROOMS)])
+        self._work, self._is_done = 0, False
+        self._ways: list[Way] = []
+
+    def after(self, work: float) -> list[Way] | None:
+        """`None` if it takes more floods than that, and an empty list if there can be no plan."""
+        while not self._is_done and self._work <= work:
+            try:
+                self._work += next(self._search)
+            except StopIteration as end:
+                self._ways, self._is_done = end.value, True
+        return self._ways if self._is_done and self._work <= work else None
+
+
+def _planned(
+    starts: Places, goals: Places, areas: Sequence[Any], fixed: Places, spacing: float, room: float
+) -> Generator[int, None, list[Way]]:
+    points, bounds = as_points(np.array([*starts, *goals])), shapely.total_bounds(areas)
+    low = np.maximum(points.min(axis=0) - SURROUNDINGS * spacing, bounds[:2])
+    high = np.minimum(points.max(axis=0) + SURROUNDINGS * spacing, bounds[2:])
+    if not 0 < np.prod((high - low).clip(0) * CELLS_PER_SPACING / spacing) < MOST_CELLS:
+        return []
+    grid = Grid(complex(*low), complex(*high), spacing, room)
+    by_area = {id(area): grid.inside(area) & ~grid.around(fixed) for area in areas}
+    floors = [by_area[id(area)] for area in areas]
+    yield WAYS
+    goals = tuple(as_complex(spread(as_points(np.array(goals)), spacing, low, high)).tolist())
+    goals = tuple(map(_attainable, [grid] * len(goals), starts, goals, floors))
+    starts = tuple(
+        g if abs(g - s) < THERE * spacing else s for s, g in zip(starts, goals, strict=True)
+    )
+    search, places = JointSearch(grid, floors, goals, spacing), list(starts)
+    ways: list[list[complex]] = [[start] for start in starts]
+    ends, needs = [[0] for _ in starts], [[np.zeros(len(starts), int)] for _ in starts]
+    for agent, place in (yield from search.solve(starts)):
+        free = search.free_for(agent, places)
+        way = grid.way(places[agent], place, grid.ways_to(place, free), free)[1:]
+        needed = np.transpose([_passed(np.array(way), np.array(other), spacing) for other in ways])
+        needed[:, agent] = 0
+        needs[agent] += list(needed)
+        ways[agent] += way
+        ends[agent] += [len(ways[agent]) - 1] * len(way)
+        places[agent] = place
+        yield WAYS
+    return [Way(*map(np.array, each)) for each in zip(ways, ends, needs, strict=True)]
+
+
+def _attainable(grid: Grid, start: complex, goal: complex, floor: Array) -> complex:
+    """The goal, or the nearest place to it that the agent could reach if it were alone."""
+    reached = grid.reachable(start, floor)
+    if grid.beside(goal, reached).any():
+        return goal
+    options = np.append(grid.places[reached], start)
+    return complex(options[np.abs(options - goal).argmin()])
+
+
+def _passed(way: Array, earlier: Array, spacing: float) -> Array:
+    """For each point of a way, the index along an earlier one from which that is clear of it."""
+    is_near = np.abs(way[:, None] - earlier) < spacing
+    return np.minimum((is_near * np.arange(1, len(earlier) + 1)).max(axis=1), len(earlier) - 1)
