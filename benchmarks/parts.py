@@ -11,6 +11,8 @@ def run_parts(parts, usage):
     if not set(sys.argv[1:]) <= set(by_name):
         sys.exit(usage)
     print(f"rps {simulator.generation()}")
+    if simulator.generation() != simulator.CURRENT:
+        print(f"The published figures are against rps 2.1, from {simulator.UPSTREAM}")
     missed = []
     for name in sys.argv[1:] or by_name:
         print(f"\n# {name}\n", flush=True)

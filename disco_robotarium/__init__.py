@@ -52,6 +52,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .scenarios.rooms import rooms as rooms
     from .scenarios.swap import swap as swap
     from .stages.phases import Phases as Phases
+    from .studies.sweep import compare as compare
     from .tasks.coverage.cost import Coverage as Coverage
     from .tasks.coverage.densities import Density as Density
     from .tasks.coverage.densities import Gaussians as Gaussians
@@ -111,6 +112,7 @@ _MODULES = {
     "scenarios.rooms": ["rooms"],
     "scenarios.swap": ["swap"],
     "stages.phases": ["Phases"],
+    "studies.sweep": ["compare"],
     "tasks.coverage.cost": ["Coverage"],
     "tasks.coverage.densities": ["Density", "Gaussians", "GridDensity"],
     "tasks.formation.cost": ["Formation"],

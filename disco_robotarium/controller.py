@@ -408,15 +408,19 @@ class Controller:
         self._schedule.after([begun], step)
         return step
 
-    def under(self, law: Law, gain: float) -> "Controller":
+    def under(self, law: Law, gain: float, network: Network | None = None) -> "Controller":
         """A new controller for the same task, under another law and with that law's gain."""
         law.check(self.costs)
-        other = copy.copy(self)
-        other.law, other._retirements = self._fitted(law), copy.deepcopy(self._retirements)
-        other.phases = [
+        phases = [
             replace(phase, costs=[cost.with_gain(law.tuned_by, gain) for cost in phase.costs])
             for phase in self.phases
         ]
+        return self.changed(law=self._fitted(law), phases=phases, network=network or self.network)
+
+    def changed(self, **attributes: Any) -> "Controller":
+        """A copy with these, which has taken no step."""
+        other = copy.copy(self)
+        vars(other).update(attributes, _retirements=copy.deepcopy(self._retirements))
         other._assemble()
         other.reset()
         return other

@@ -4,7 +4,7 @@ import numpy as np
 
 import disco_robotarium as disco
 
-experiment = disco.formation(law="smooth", seed=0)
+experiment = disco.formation(law="tracking", seed=0)
 pilot = experiment.pilot
 ids = np.arange(pilot.robots)
 

@@ -2,4 +2,4 @@
 
 import disco_robotarium as disco
 
-disco.icosahedron(law="smooth", seed=0).run()
+disco.icosahedron(law="tracking", seed=0).run()

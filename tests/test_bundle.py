@@ -245,4 +245,6 @@ def test_experiment_scripts_do_what_disco_run_does(monkeypatch, name):
         disco, "open_robotarium", lambda start: open_robotarium(start, drive_in=False)
     )
     runpy.run_path(str(ROOT / "experiments" / f"run_{name}.py"))
-    assert np.array_equal(np.load("run.npy")["u"], run_quietly(build(steps=15))["u"])
+    assert np.array_equal(
+        np.load("run.npy")["u"], run_quietly(build(steps=15, law="tracking"))["u"]
+    )

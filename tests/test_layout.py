@@ -13,7 +13,7 @@ from disco_robotarium.upload.reading.libraries import standard_library
 from disco_robotarium.upload.sources import collect
 
 PACKAGE = ROOT / "disco_robotarium"
-BASE = {"arrays", "arguments", "edges", "errors", "free_space", "reprs", "shapes"}
+BASE = {"arrays", "arguments", "caches", "edges", "errors", "free_space", "reprs", "shapes"}
 STEP = {"control", "network", "planner", "stages", "tasks", "controller"}
 MAY_IMPORT = {
     "drawing": set(),
@@ -95,7 +95,8 @@ def test_control_knows_only_numbers_and_one_module_knows_rps():
 def test_the_whole_api_runs_on_the_testbeds_packages():
     files = collect("main.py", "from disco_robotarium import *", None).modules
     used = {name[0] for file in files if file != "main.py" for name in imports(ROOT / file)}
-    assert used - standard_library() - TESTBED_PACKAGES == {PACKAGE.name, "quadprog"}
+    # Only `compare` needs the last, and imports it when it runs.
+    assert used - standard_library() - TESTBED_PACKAGES == {PACKAGE.name, "quadprog", "tqdm"}
 
 
 def test_every_export_loads_is_typed_and_is_documented():

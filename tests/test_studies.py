@@ -93,8 +93,9 @@ def test_a_failed_run_costs_no_other(monkeypatch):
 
     monkeypatch.setattr(trials, "run_quietly", flaky)
     build = partial(scenario_variant, "icosahedron", {"steps": 5})
-    result = compare.compare(build, ["smooth", "gradient"], 3, disco.Rehearsal(), 1)
-    assert [bool(trial.scores) for trial in result.by_law()["smooth"]] == [True, False, True]
+    study = compare.Study(build, ["smooth", "gradient"], 3, [(disco.Rehearsal(), None)], 1)
+    result = study.run(disco.Rehearsal())
+    assert [bool(trial.scores) for trial in dict(result.by_law())["smooth"]] == [True, False, True]
     assert "seed 1: RuntimeError: broken" in scoreboard.table(result)
     scoreboard.write_comparison(result, Path("c"))
     assert [row["failed"] for row in read_csv("c/comparison.csv")] == ["1", "3"]

@@ -64,7 +64,8 @@ def read_domain(path: FilePath, box: Array) -> Any:
 
 
 def _decoded(data: bytes) -> str:
-    return data.decode(json.detect_encoding(data), errors="replace").replace("\ufeff", "")
+    text = data.decode(json.detect_encoding(data), errors="replace").replace("\ufeff", "")
+    return "\n".join(text.replace("\u00a0", " ").splitlines())
 
 
 def _dark_pixels(data: bytes, path: FilePath) -> Array | None:

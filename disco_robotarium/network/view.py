@@ -1,12 +1,12 @@
 """The part of the team that one agent knows of, as a state for the team's own code."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import TINY, Array, lengths, positions_of
+from ..caches import Cached
 from ..control.barriers.separation import Separation
 from ..control.constraints import Constraints
 from ..control.evaluation import Requirement
@@ -50,8 +50,8 @@ class Viewer:
 
     def __init__(self, team: Team, agent: int, calling: list[int]) -> None:
         self._team, self._agent, self._calling = team, agent, calling
-        self._dependencies = lru_cache(4)(self._new_dependencies)
-        self._part = lru_cache(16)(self._new_part)
+        self._dependencies = Cached(self._new_dependencies, 4)
+        self._part = Cached(self._new_part, 16)
 
     def dependencies(self, state: TeamState) -> Dependencies:
         return self._dependencies(*_requirements(state))

@@ -1,7 +1,6 @@
 """What stands still on the floor in one phase, and the routes round it."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import shapely
 from contourpy import contour_generator
 
 from ..arrays import Array, as_points
+from ..caches import Cached
 from ..control.barriers.barrier import Barrier
 from ..control.barriers.clearance import Clearance
 from ..control.barriers.zero_line import HasZeroLine, nodes, sampled
@@ -45,7 +45,7 @@ class FloorMap:
                 self.kept_out[barrier] = area
                 for agent in barrier.guarded().tolist():
                     self._own[agent] = (*self._own.get(agent, ()), barrier)
-        self._routes = lru_cache(32)(self._new_routes)
+        self._routes = Cached(self._new_routes, 32)
 
     def routes(
         self, agent: int, standing: tuple[complex, ...] = (), spacing: float = 0.0

@@ -1,6 +1,5 @@
 """A fine grid over a part of the floor, on which other agents are discs to keep out of."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Array
+from ..caches import Cached
 
 CELLS_PER_SPACING = 5
 # In cells: how near a goal the last cell must be, and how near the first may be to an agent that
@@ -30,7 +30,7 @@ class Grid:
         self._low = low = low + self._cell * complex(size.real % 1, size.imag % 1) / 2
         columns, rows = np.indices((int(size.real) + 1, int(size.imag) + 1))
         self.places, self.shape = low + self._cell * (columns + 1j * rows), columns.shape
-        self._disc = lru_cache(4096)(self._new_disc)
+        self._disc = Cached(self._new_disc, 4096)
 
     def inside(self, area: Any) -> Array:
         return shapely.intersects_xy(area, self.places.real, self.places.imag)

@@ -14,12 +14,12 @@ The functions yield after each flood of the grid, so that a caller can spread th
 
 import heapq
 from collections.abc import Generator, Iterator, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..caches import Cached
 from .grid import Grid
 
 # In the heuristic, where an agent that is not at its goal counts 1.
@@ -47,7 +47,7 @@ class JointSearch:
         self._grid, self._floors, self._goals, self._spacing = grid, floors, goals, spacing
         self._following: list[Array] = []
         self._is_wide = grid.wide_part(np.any(floors, axis=0))
-        self._lane = lru_cache(2048)(self._new_lane)
+        self._lane = Cached(self._new_lane, 2048)
         self._chance = np.random.default_rng(0)  # every member must find the same plan
 
     def solve(self, starts: Places) -> Generator[int, None, list[Move]]:

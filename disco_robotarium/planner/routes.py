@@ -5,7 +5,6 @@ a graph, once, and a route is the best first corner in sight plus that corner's 
 """
 
 import itertools
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import TINY, Array, as_complex, as_points
+from ..caches import Cached
 
 GRAZE = 1e-4  # by how much a line of sight may cut into an outline
 GOAL_GRID = 0.03  # distant goals within one such cell share their ways from the corners
@@ -41,7 +41,7 @@ class Routes:
         self.can_bend = len(self._corner) > 0
         self._listed = self._corner.tolist()
         self._graph = self._links()
-        self._ways_to = lru_cache(maxsize=256)(self._find_ways)
+        self._ways_to = Cached(self._find_ways, 256)
 
     def headings(self, points: Array, goals: Array) -> tuple[Array, Array]:
         """Each route's heading at the route's length, and the straight way to the route's end.

@@ -12,6 +12,7 @@ from ..control.costs.cost import HasWorkspace
 from ..control.functions.user_function import as_input_error
 from ..control.laws.law import Law
 from ..control.step import Step
+from ..controller import Controller
 from ..errors import InputError
 from ..results.record import Record
 from ..tasks.domain import Domain
@@ -91,10 +92,14 @@ class Experiment(RunSetup):
 
     def variant(self, law: Law, gain: float, seed: int) -> "Experiment":
         other = super().variant(law, gain, seed)
-        other.pilot = copy.copy(self.pilot)
-        other.pilot.controller = cast(ArenaController, other.controller)
         if self._draws_its_start:
             other.start = self._drawn_start(seed)
+        return other
+
+    def _with(self, controller: Controller) -> "Experiment":
+        other = super()._with(controller)
+        other.pilot = copy.copy(self.pilot)
+        other.pilot.controller = cast(ArenaController, controller)
         return other
 
     def run(

@@ -22,6 +22,7 @@ from ..control.state import TeamState
 from ..control.step import Step
 from ..controller import Controller
 from ..errors import UserFunctionError, warn
+from ..network.emulation import Network
 from ..planner.local_planner import LocalPlanner
 from ..reprs import call_repr
 from ..results.metrics import ROUNDING
@@ -108,8 +109,16 @@ class RunSetup:
 
     def variant(self: Setup, law: Law, gain: float, seed: int) -> Setup:
         """The same run under another law, gain and seed, for a comparison."""
+        other = self._with(self.controller.under(law, gain))
+        other.seed = seed
+        return other
+
+    def on(self: Setup, network: Network) -> Setup:
+        return self._with(self.controller.changed(network=network))
+
+    def _with(self: Setup, controller: Controller) -> Setup:
         other = copy.copy(self)
-        other.controller, other.seed = self.controller.under(law, gain), seed
+        other.controller = controller
         return other
 
     def times(self) -> list[float]:

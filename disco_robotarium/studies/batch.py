@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from joblib import Parallel, delayed
-from tqdm import tqdm
 
 from ..results.record import Record
 from ..running.experiment import Experiment
@@ -23,8 +22,21 @@ def run_quietly(
 
 
 def in_parallel(
-    function: Callable[..., Any], calls: Sequence[tuple], label: str, jobs: int = -1
+    function: Callable[..., Any],
+    calls: Sequence[tuple],
+    label: str,
+    jobs: int = -1,
+    on_result: Callable[[Any], object] = lambda result: None,
 ) -> list[Any]:
     """`function(*call)` for each call, in order, with a progress bar."""
-    results = Parallel(jobs, return_as="generator")(delayed(function)(*call) for call in calls)
-    return list(tqdm(results, desc=label, total=len(calls), unit="run", leave=False))
+    from tqdm import tqdm  # the testbed lacks it, and `import *` gets here
+
+    results = []
+    with tqdm(desc=label, total=len(calls), unit="run", leave=False) as bar:
+        for result in Parallel(jobs, return_as="generator")(
+            delayed(function)(*call) for call in calls
+        ):
+            on_result(result)
+            results.append(result)
+            bar.update()
+    return results

@@ -5,11 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
+from ..control.agents import Agent
 from ..control.costs.shared import SharedCost
+from ..controller import Controller
 from ..running.experiment import Experiment
 from ..running.simulation import Simulation
 from ..scenarios.coverage import coverage
-from ..scenarios.icosahedron import BY_CONSTRAINT, icosahedron
+from ..scenarios.icosahedron import helix, icosahedron
 from ..scenarios.navigation import navigation
 from ..testbed.pilot import Pilot
 
@@ -20,14 +22,17 @@ PITCH = 0.52  # m between the discs' centres
 
 
 def slow_icosahedron(law: str) -> Simulation:
-    """With a tenth of the scenario's time step, `V` takes the paper's 300 steps to fall.
+    """The followers start far out and are slow, so that `V` takes the paper's 300 steps to fall.
 
-    The other laws get the gain at which they ask for the same rate of fall as `paper`.
+    A lower `alpha` would do that too, but the printed law then lags far behind the leader. They
+    close in at top speed, which leaves none to follow it with, so they start around where it will
+    be.
     """
-    run = icosahedron(law=law, gain=None if law == "paper" else BY_CONSTRAINT["alpha"] / 2)
-    return Simulation(
-        run.controller, run.start, run.steps, dt=0.001, name=run.name, tolerance=run.tolerance
-    )
+    run = icosahedron(law=law)
+    controller = Controller([Agent(3, max_input=0.3)] * 12, run.controller.costs, law=law)
+    start = 2 * run.start + helix(300 * run.dt)
+    ####
+    return Simulation(controller, start, run.steps, name=run.name, tolerance=run.tolerance)
 
 
 def dense_field(seed: int) -> Array:

@@ -46,7 +46,7 @@ def _shown(comparison: Comparison) -> list[str]:
     return sorted(_present(comparison), key=lambda score: score not in ("tracking", "median"))
 
 
-def _heading(comparison: Comparison, score: str) -> str:
+def heading(comparison: Comparison, score: str) -> str:
     has_unit = comparison.unit and score in ("tracking", "median")
     return SCORES[score][0] + (f" ({comparison.unit})" if has_unit else "")
 
@@ -59,16 +59,19 @@ def _rounds(comparison: Comparison, law: str) -> list[str]:
 
 def table(comparison: Comparison) -> str:
     scores, rounds = _shown(comparison), ["rounds"] * comparison.is_coverage
-    rows = [["law", "gain", *rounds, *(_heading(comparison, score) for score in scores), "failed"]]
-    for law, trials in comparison.by_law().items():
+    rows = [["law", "gain", *rounds, *(heading(comparison, score) for score in scores), "failed"]]
+    for law, trials in comparison.by_law():
         cells = [_cell(trials, score) for score in scores]
         gain = f"{trials[0].gain:g}" + "*" * comparison.is_at_an_end(law, trials[0].gain)
         failed = str(sum(bool(trial.error) for trial in trials))
         rows.append([law, gain, *_rounds(comparison, law), *cells, failed])
     rehearsed = ", ".join(f"{k} {v:g}" for k, v in asdict(comparison.rehearsal).items() if v)
     seeds = len({trial.seed for trial in comparison.scored})
-    heading = (
-        f"{comparison.name}, {rehearsed or 'no delay or noise'}: median ± half the interquartile "
+    rehearsed = (rehearsed or "no delay or noise") + (
+        f", {comparison.network}" if comparison.network else ""
+    )
+    title = (
+        f"{comparison.name}, {rehearsed}: median ± half the interquartile "
         f"range over {seeds} seed(s); violations are the total."
     )
     failures = [
@@ -77,7 +80,7 @@ def table(comparison: Comparison) -> str:
         if trial.error
     ]
     note = ["", "* still at an end of the widened grid"] * any("*" in row[1] for row in rows)
-    return "\n".join([heading, "", markdown(rows), *note, *failures])
+    return "\n".join([title, "", markdown(rows), *note, *failures])
 
 
 def _cell(trials: list[Trial], score: str) -> str:
@@ -95,7 +98,7 @@ def write_comparison(comparison: Comparison, out: Path) -> None:
     scores = _present(comparison)
     header = [f"{score}_{part}" for score in scores for part in ("q1", "median", "q3")]
     rows: list[list] = [["law", "gain", "failed", *header, *["rounds"] * comparison.is_coverage]]
-    for law, trials in comparison.by_law().items():
+    for law, trials in comparison.by_law():
         values = [value for score in scores for value in _quartiles(trials, score)]
         rows.append(
             [
@@ -120,7 +123,7 @@ def write_comparison(comparison: Comparison, out: Path) -> None:
 
 def _figure(comparison: Comparison) -> Figure:
     """One panel per score, with a dot at each law's median and a bar between its quartiles."""
-    laws, scores = comparison.by_law(), _shown(comparison)
+    laws, scores = dict(comparison.by_law()), _shown(comparison)
     rows = max(1, math.ceil(len(scores) / 3))
     figure = Figure((PAGE, 0.3 + rows * (0.5 + 0.14 * len(laws))))
     panels = figure.subplots(rows, 3, sharey=True, squeeze=False).ravel()
@@ -147,9 +150,7 @@ def _figure(comparison: Comparison) -> Figure:
             axes.locator_params(axis="x", nbins=3)
         if score == "violations":
             axes.set_xlim(-0.1, max(1.0, 1.1 * axes.dataLim.x1))
-        axes.set(
-            xlabel=_heading(comparison, score), yticks=range(len(laws)), yticklabels=list(laws)
-        )
+        axes.set(xlabel=heading(comparison, score), yticks=range(len(laws)), yticklabels=list(laws))
         axes.set_ylim(len(laws) - 0.5, -0.5)
         axes.grid(True)
     for axes in panels[len(scores) :]:

@@ -1,13 +1,14 @@
 """One run of a comparison, and its scores."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..control.constraints import DROPPED_OUT, Mark
 from ..control.state import TeamState
 from ..controller import Controller
+from ..network.emulation import Network
 from ..results import metrics
 from ..results.record import Record
 from ..running.experiment import Experiment
@@ -31,13 +32,17 @@ class Trial:
     seed: int
     scores: dict[str, float] = field(default_factory=dict)
     error: str = ""
+    rehearsal: Rehearsal = field(default_factory=Rehearsal)
+    network: Network | None = None  # in place of the run's own
 
 
-def attempt(build: Build, trial: Trial, rehearsal: Rehearsal) -> Trial:
+def attempt(build: Build, trial: Trial) -> Trial:
     """Fill in the trial's scores, or its error."""
     try:
         setup = build(trial.law, trial.gain, trial.seed)
-        trial.scores = _scores(setup.controller, run_quietly(setup, rehearsal))
+        if trial.network:
+            setup = setup.on(replace(trial.network, seed=trial.network.seed + trial.seed))
+        trial.scores = _scores(setup.controller, run_quietly(setup, trial.rehearsal))
     except Exception as error:  # one bad run must not cost the others
         trial.error = f"{type(error).__name__}: {error}"
     return trial

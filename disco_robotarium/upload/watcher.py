@@ -6,10 +6,11 @@ import sys
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NoReturn
 
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from ..testbed import arena, simulator
 from ..testbed.drive_in import drive_in_risk
@@ -22,6 +23,7 @@ from .stand_ins import wrap
 LONGEST_DRIVE_IN = int(300 / arena.TIME_STEP)  # steps
 
 FIRST_FRAMES, FRAME_STRIDE = 10, 10  # the steps that are really drawn
+DRAWING_SHARE = 0.005  # s in a step, on average; slower frames are drawn more rarely
 TELLTALES = frozenset({"get_poses", "set_velocities", *OLD_ATTRIBUTES})
 
 
@@ -48,6 +50,7 @@ class Watcher:
         self.built = False
         self._frame_times: deque[float] = deque(maxlen=5)
         self._drawing = 0.0  # seconds, in this step
+        self._is_drawing, self._next_frame, self._steps_done = False, 0, 0
         self._commands = np.zeros((0, 2))
         self._started = clock.now()
 
@@ -65,6 +68,7 @@ class Watcher:
         }
         for name, hook in hooks.items():
             wrap(name, hook)
+        self._defer_redraws()
         self._started = self._clock.now()
 
     def _note_attribute(self, original: Any, robotarium: Any, name: str) -> Any:
@@ -124,24 +128,41 @@ class Watcher:
             options["initial_conditions"] = start.astype(float)  # or each step would overwrite it
         return {name: value for name, value in options.items() if name in names}
 
+    def _defer_redraws(self) -> None:
+        """A window redraws when it has time. Without one, each `draw_idle` would draw at once."""
+        draw_idle = FigureCanvasAgg.draw_idle
+
+        def deferred(canvas: Any, *arguments: Any, **options: Any) -> None:
+            draw = partial(draw_idle, canvas, *arguments, **options)
+            self._draw(draw) if self.built and hasattr(canvas, "renderer") else draw()
+
+        FigureCanvasAgg.draw_idle = deferred  # type: ignore[method-assign, assignment]
+
     def _is_drawn(self) -> bool:
-        step = self._report.steps
-        return self._judges and (step <= FIRST_FRAMES or step % FRAME_STRIDE == 0)
+        return self._judges and self._steps_done >= self._next_frame
 
     def _draw(self, draw: Callable[[], None]) -> None:
         """Nobody looks, so most frames are left out."""
-        if self._is_drawn():
-            started = self._clock.now()
+        if self._is_drawing:
             draw()
+        elif self._is_drawn():
+            started, self._is_drawing = self._clock.now(), True
+            try:
+                draw()
+            finally:
+                self._is_drawing = False
             self._drawing += self._clock.now() - started
 
     def _count_the_frame(self) -> None:
         """One that was left out takes as long on the clock as the last few did."""
         if self._is_drawn():
             self._frame_times.append(self._drawing)
+            if self._steps_done >= FIRST_FRAMES:
+                stride = statistics.median(self._frame_times) / DRAWING_SHARE
+                self._next_frame = self._steps_done + max(FRAME_STRIDE, round(stride))
         elif self._frame_times:
             self._clock.skip(statistics.median(self._frame_times))
-        self._drawing = 0.0
+        self._drawing, self._steps_done = 0.0, self._steps_done + 1
 
     def _set_velocities(self, original: Any, robotarium: Any, ids: Any, velocities: Any) -> None:
         if not simulator.is_driving_in(robotarium):
