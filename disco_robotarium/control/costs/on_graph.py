@@ -9,8 +9,8 @@ import numpy as np
 from ...arrays import Array, sum_by
 from ...errors import UserFunctionError
 from ..evaluation import Evaluation
-from ..functions.group_function import SHORT_STEP, GroupFunction
-from ..functions.private_batches import LARGEST_GROUP, Neighbourhood, PrivateBatches
+from ..functions.group_function import GroupFunction
+from ..functions.private_differences import LARGEST_GROUP, Neighbourhood, PrivateDifferences
 from ..state import TeamState
 
 
@@ -20,9 +20,9 @@ class GraphEvaluation(Evaluation):
 
 
 class OnGraph:
-    """With `in_batches`, the functions take batches and have no derivative given."""
+    """With `is_numerical`, the functions have no derivative given."""
 
-    def __init__(self, functions: Sequence["OwnFunction"], in_batches: bool) -> None:
+    def __init__(self, functions: Sequence["OwnFunction"], is_numerical: bool) -> None:
         self.functions, groups = functions, [own.members for own in functions]
         self._members = np.concatenate(groups)  # one row of the gradient each
         self._first_rows = np.cumsum([0, *map(len, groups)])
@@ -33,24 +33,24 @@ class OnGraph:
         for index, group in enumerate(groups):
             for agent in group.tolist():
                 self._involving[agent].append(index)
-        self._in_batches = in_batches and max(map(len, groups)) <= LARGEST_GROUP
-        self._batches: dict[int, PrivateBatches] = {}  # by the size of a state
+        self._is_numerical = is_numerical and max(map(len, groups)) <= LARGEST_GROUP
+        self._differences: dict[tuple[int, int | None], PrivateDifferences] = {}
         self.edges = np.array([(g[0], j) for g in groups for j in g[1:]], np.intp).reshape(-1, 2)
 
     def involving(self, agent: int) -> list["OwnFunction"]:
         return [self.functions[k] for k in self._involving.get(agent, [])]
 
     def evaluate(self, state: TeamState) -> Evaluation:
-        if batches := self._batches_for(state):
-            values, partials = batches.slopes(state.x, state.t)
-            rates = (batches.values(state.x, state.t + SHORT_STEP) - values) / SHORT_STEP
+        if differences := self._differences_for(state):
+            values, partials = differences.slopes(state.x, state.t)
+            rates = differences.time_partials(state.x, state.t, values)
             return self._evaluation(state, values, partials, rates)
         results = [own.at(state, with_time=True) for own in self.functions]
         return self._evaluation(state, *_columns(results))
 
     def gradients(self, state: TeamState) -> Evaluation:
-        if batches := self._batches_for(state):
-            return self._evaluation(state, *batches.slopes(state.x, state.t), 0.0)
+        if differences := self._differences_for(state):
+            return self._evaluation(state, *differences.slopes(state.x, state.t), 0.0)
         return self._evaluation(state, *_columns([own.at(state) for own in self.functions]))
 
     def gradient_change(
@@ -58,21 +58,27 @@ class OnGraph:
     ) -> tuple[Array, Array]:
         """Only the costs that depend on this agent are called."""
         involved, first = self._involving[agent], self._first_rows
-        after = np.concatenate([self.functions[k].at(moved)[1] for k in involved])
+        if differences := self._differences_for(moved, agent):
+            after = differences.slopes(moved.x, moved.t)[1]
+        else:
+            after = np.concatenate([self.functions[k].at(moved)[1] for k in involved])
         rows = [row for k in involved for row in range(first[k], first[k + 1])]
         members = self._members[rows]
         touched = np.array(sorted(set(members.tolist())))
         changes = after - before.gradient[rows]
         return touched, sum_by(touched.searchsorted(members), changes, len(touched))
 
-    def _batches_for(self, state: TeamState) -> PrivateBatches | None:
-        """The quick way, for a whole team of one kind with no derivative given."""
+    def _differences_for(
+        self, state: TeamState, agent: int | None = None
+    ) -> PrivateDifferences | None:
+        """The quick way, for a whole team of one kind; of all costs, or those that involve one."""
         team = state.team
-        if not self._in_batches or len(state.stopped) or team.dims.min() < team.dim:
+        if not self._is_numerical or len(state.stopped) or team.dims.min() < team.dim:
             return None
-        if team.dim not in self._batches:
-            self._batches[team.dim] = PrivateBatches(self.functions, team.dim)
-        return self._batches[team.dim]
+        if (key := (team.dim, agent)) not in self._differences:
+            functions = self.functions if agent is None else self.involving(agent)
+            self._differences[key] = PrivateDifferences(functions, team.dim)
+        return self._differences[key]
 
     def _evaluation(
         self, state: TeamState, values: Array, partials: Array, rates: Array | float

@@ -51,7 +51,8 @@ class PrivateCost(Cost, HasCheapGradients):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._in_batches = self.batch and self.gradient is None and self.time_partial is None
+        self._is_numerical = self.gradient is None
+        #### and self.time_partial is None
         self._graph = changing_graph(self.neighbours) if callable(self.neighbours) else None
         groups = ((0,),) if self._graph else groups_of(self.neighbours)
         self._last = groups, self._on(groups)  # of a graph that changes, the latest
@@ -62,7 +63,7 @@ class PrivateCost(Cost, HasCheapGradients):
         functions = [OwnFunction("the cost", np.array(group), self) for group in groups]
         if numbers is not None:
             functions = [own.on_rows(numbers.searchsorted(own.members)) for own in functions]
-        return OnGraph(functions, self._in_batches)
+        return OnGraph(functions, self._is_numerical)
 
     def _at(self, state: TeamState) -> OnGraph:
         if self._graph and (groups := self._graph(state)) != self._last[0]:
@@ -101,7 +102,7 @@ class PrivateCost(Cost, HasCheapGradients):
         found = [(own, part.rows_of(own.members)) for own in involved]
         if not (functions := [own.on_rows(rows) for own, rows in found if rows is not None]):
             return None
-        other._last = (), OnGraph(functions, self._in_batches)
+        other._last = (), OnGraph(functions, self._is_numerical)
         return other
 
     def evaluate(self, state: TeamState) -> Evaluation:

@@ -50,7 +50,7 @@ class GroupFunction:
     def __init__(self, role: str, members: Array, given: Formulas) -> None:
         if np.array_equal(members, in_order := indices(len(members))):
             members = in_order  # a whole team is known by this array, and then needs no indexing
-        self.members, self._is_batched = members, bool(given.batch)
+        self.members, self.is_batched = members, bool(given.batch)
         self.numbers = members.tolist()  # as the user knows them; `members` are rows of `x`
         self.function = UserFunction(given.function, role)
         self._gradient = optional(given.gradient, "the gradient")
@@ -79,7 +79,7 @@ class GroupFunction:
         value, gradient = self._slope(x, t, dims)
         if self._time_partial is not None:
             return value, gradient, self._given_time_partial(x, t, dims)
-        if self._is_batched:  # a call costs as much as a whole gradient, so spare one
+        if self.is_batched:  # a call costs as much as a whole gradient, so spare one
             return value, gradient, (self._value(x, t + SHORT_STEP, dims) - value) / SHORT_STEP
         return value, gradient, time_derivative(lambda time: self._value(x, time, dims), t)
 
@@ -100,7 +100,7 @@ class GroupFunction:
     def check(self, team: Team) -> None:
         team.require_members(self.members, self.function.name)
         with shapes_only():
-            if self._is_batched:
+            if self.is_batched:
                 self._check_batches(team.dims[self.members].tolist(), team.dim)
             self.evaluate(made_up_states(team.size, team.dim), 0.0, team)
 
@@ -133,12 +133,12 @@ class GroupFunction:
             )
 
     def _value(self, x: Array, t: float, dims: list[int]) -> float:
-        if self._is_batched:
+        if self.is_batched:
             return float(self._values(x[None], t, dims)[0])
         return self.function.number(*self.arguments(x, dims), t)
 
     def _values(self, batch: Array, t: float, dims: list[int]) -> Array:
-        if self._is_batched:
+        if self.is_batched:
             return self.function((len(batch),), *self.arguments(batch, dims), t)
         return np.array([self.function.number(*each, t) for each in self.one_by_one(batch, dims)])
 

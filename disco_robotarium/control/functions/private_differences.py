@@ -1,4 +1,4 @@
-"""A private cost's numerical derivatives for the whole team, when its function takes batches.
+"""A private cost's numerical derivatives, for many agents at once.
 
 Each agent's function is still called by itself. The states of all calls are made, and their results
 are checked and subtracted, in one go.
@@ -10,8 +10,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from .group_function import GroupFunction, perturbations
-from .user_function import STEP
+from .group_function import SHORT_STEP, GroupFunction, perturbations
+from .user_function import STEP, time_derivative
 
 LARGEST_GROUP = 24  # the table of states grows with the square of this
 
@@ -23,26 +23,34 @@ class Neighbourhood(dict[int, Array]):
         raise InputError(f"x[{key!r}] is not known here; x holds the agents {list(self)}")
 
 
-class PrivateBatches:
+class PrivateDifferences:
     """For groups whose first member owns the cost, and whose states all have `dim` entries."""
 
     def __init__(self, functions: Sequence[GroupFunction], dim: int) -> None:
         self._function, groups = functions[0].function, [own.members for own in functions]
         self._groups = [own.numbers for own in functions]
-        self._members = np.concatenate(groups)
+        self._members, self._is_batched = np.concatenate(groups), functions[0].is_batched
         batches = [
             np.concatenate(list(perturbations((dim,) * len(group), dim))) for group in groups
         ]
         self._sizes = [len(batch) for batch in batches]
-        # One row for each state of each member of each group.
-        self._agents = self._members.repeat(np.repeat(self._sizes, list(map(len, groups))))
-        self._moves = np.concatenate([batch.swapaxes(0, 1).reshape(-1, dim) for batch in batches])
+        # One row for each state of each member of each group, in the order of the calls.
+        rows = [np.tile(group, (size, 1)) for group, size in zip(groups, self._sizes, strict=True)]
+        if self._is_batched:
+            rows, batches = [each.T for each in rows], [each.swapaxes(0, 1) for each in batches]
+        self._agents = np.concatenate([each.ravel() for each in rows])
+        self._moves = np.concatenate([each.reshape(-1, dim) for each in batches])
         self._unmoved = np.cumsum([0, *self._sizes[:-1]])
         moved = np.delete(np.arange(sum(self._sizes)), self._unmoved)
         self._up, self._down = moved[0::2], moved[1::2]
 
-    def values(self, x: Array, t: float) -> Array:
-        return self._call_each(x.take(self._members, 0), [1] * len(self._groups), t)
+    def time_partials(self, x: Array, t: float, values: Array) -> Array:
+        def at(time: float) -> Array:
+            return self._call_each(x.take(self._members, 0), [1] * len(self._groups), time)
+
+        if self._is_batched:  # a call costs as much as a whole gradient, so spare one
+            return (at(t + SHORT_STEP) - values) / SHORT_STEP
+        return time_derivative(at, t)
 
     def slopes(self, x: Array, t: float) -> tuple[Array, Array]:
         """Each group's value, and its gradient with one row per member, group after group."""
@@ -51,7 +59,21 @@ class PrivateBatches:
         return values[self._unmoved], partials.reshape(-1, x.shape[1])
 
     def _call_each(self, states: Array, sizes: list[int], t: float) -> Array:
+        return (self._in_batches if self._is_batched else self._one_by_one)(states, sizes, t)
+
+    def _one_by_one(self, states: Array, sizes: list[int], t: float) -> Array:
+        number, rows = self._function.number, iter(states)  # each `zip` takes its group's rows
+        return np.array(
+            [
+                number(group[0], Neighbourhood(zip(group, rows)), t)  # noqa: B905
+                for group, size in zip(self._groups, sizes, strict=True)
+                for _ in range(size)
+            ]
+        )
+
+    def _in_batches(self, states: Array, sizes: list[int], t: float) -> Array:
         function, results, row = self._function, [], 0
+        ####
         for group, size in zip(self._groups, sizes, strict=True):
             seen = Neighbourhood()
             for member in group:
