@@ -52,6 +52,8 @@ KEPT_ON_A_NETWORK = 300  # steps that `qp` finds without a record; each holds ev
 class Controller:
     """Disentangled control: each agent solves one small QP, with no other agent's input.
 
+    States of different lengths may be given as a list of lists.
+
     Args:
         agents: one `Agent` each; `[Agent()] * 5` is five planar single integrators.
         costs: a cost, a list of them, or `Phases`.

@@ -8,11 +8,17 @@ class DiscoError(Exception):
 
 
 class InputError(DiscoError, ValueError):
-    """An argument or a file was refused. The message names the cause."""
+    """An argument or a file was refused. The message names the cause.
+
+    It is also a `ValueError`.
+    """
 
 
 class UserFunctionError(DiscoError):
-    """A function that the user supplied raised, or returned something unusable."""
+    """A function that the user supplied raised, or returned something unusable.
+
+    In mid-run, its `step` says when.
+    """
 
     def __init__(self, message: str) -> None:
         super().__init__(message)

@@ -1,5 +1,7 @@
 """Remake the figures and GIFs in this folder: `python media/remake.py`."""
 
+import os
+import re
 import runpy
 import shutil
 import tempfile
@@ -10,7 +12,7 @@ from disco_robotarium.results.video import write_gif
 from disco_robotarium.studies.batch import run_quietly
 from disco_robotarium.studies.reproduce import reproduce
 
-MEDIA = Path(__file__).parent
+MEDIA = Path(__file__).resolve().parent
 GALLERY = {"batteries": 2700, "herding": 1200, "learned_density": 500, "two_sensors": 1200}
 
 
@@ -23,7 +25,27 @@ def gallery():
         write_gif(record, MEDIA / f"{name}.gif", size=(360, 252), count=50)
 
 
+def guide_pictures():
+    """Each is made by its page's own snippets."""
+    pictures = {
+        "tutorial": lambda names: disco.plot(names["record"])["snapshots"],
+        "maps": lambda names: disco.plot(names["record"])["snapshots"],
+        "extending": lambda names: disco.plot(names["record"])["snapshots"],
+        "values": lambda names: disco.plot(names["record"])["values"],
+        "studies": lambda names: names["table"].figure(),
+    }
+    home = Path.cwd()
+    for page, picture in pictures.items():
+        text, names = (MEDIA.parent / "docs" / f"{page}.md").read_text(encoding="utf-8"), {}
+        with tempfile.TemporaryDirectory() as folder:
+            os.chdir(folder)
+            exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
+            os.chdir(home)
+        picture(names).savefig(MEDIA / f"{page}.png", dpi=130)
+
+
 if __name__ == "__main__":
+    guide_pictures()
     with tempfile.TemporaryDirectory() as folder:
         print(reproduce(Path(folder)))
         for figure in Path(folder).glob("fig*.png"):

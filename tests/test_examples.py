@@ -1,5 +1,7 @@
 import re
 import runpy
+from functools import partial
+from itertools import chain
 
 import missions
 import numpy as np
@@ -101,8 +103,21 @@ def test_the_snippets_on_experiments():
     assert names["facing"]["poses"][-1, 1] == pytest.approx([-0.4, 0, 0], abs=0.02)
 
 
-def test_the_references_snippets_do_what_it_says():
-    pages = snippets_of("docs/api.md")
+def test_the_snippet_on_maps():
+    [names] = snippets_of("docs/maps.md")
+    assert names["record"].total_cost[-1] < 1e-3 and violations(names["record"]) == 0
+
+
+def test_the_snippet_on_studies(monkeypatch):
+    monkeypatch.setattr(disco, "compare", partial(disco.compare, jobs=1))
+    [names] = snippets_of("docs/studies.md")
+    assert len(names["table"]) == 8 and not any(row["error"] for row in names["table"])
+
+
+def test_the_shorter_guides_snippets_do_what_they_say():
+    pages = chain(
+        *(snippets_of(f"docs/{name}.md") for name in ("controller", "missions", "values"))
+    )
     step = next(pages)["step"]  # V = 1 and ∂V/∂t = -2, so dV/dt <= -V holds at rest
     assert step.V.sum() == pytest.approx(1) and not step.u.any() and step.certified
     assert next(pages)["gather"](np.ones((3, 20, 2)), 20) == pytest.approx([1, 1, 1])

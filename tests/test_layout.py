@@ -4,6 +4,7 @@ import ast
 import graphlib
 import importlib.util
 import re
+import runpy
 
 from helpers import ROOT
 
@@ -101,10 +102,12 @@ def test_the_whole_api_runs_on_the_testbeds_packages():
 
 def test_every_export_loads_is_typed_and_is_documented():
     reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    current = runpy.run_path(str(ROOT / "tools" / "write_reference.py"))["reference"]()
+    assert reference == current, "run python tools/write_reference.py"
     typed = re.findall(r"import (\w+) as \1", (PACKAGE / "__init__.py").read_text())
     assert sorted(typed) == disco.__all__
     for name in disco.__all__:
-        assert getattr(disco, name) is not None and f"`{name}" in reference, name
+        assert getattr(disco, name) is not None and f"### `{name}`" in reference, name
 
 
 def test_links_in_the_docs_lead_somewhere():

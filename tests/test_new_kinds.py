@@ -87,7 +87,7 @@ def test_two_costs_that_use_one_name_keep_both():
 
 def test_the_kinds_in_the_developers_guide_work_and_are_short():
     names = {}
-    page = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
     for snippet in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         assert len(snippet.splitlines()) < 20
         exec(snippet, names)

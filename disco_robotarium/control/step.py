@@ -25,7 +25,11 @@ class Traffic(NamedTuple):
 
 @dataclass(repr=False)
 class Step:
-    """What the controller did at one instant. Arrays have one row per agent."""
+    """What the controller did at one instant. Arrays have one row per agent.
+
+    `t`, `x`, `u`, `V`, `slack`, `marks`, `certified`, `V_floor`, `h`, `phase` and `phase_t` are as
+    in the record. `commands` is what to send.
+    """
 
     t: float
     x: Array  # (N, n) the states

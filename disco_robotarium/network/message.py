@@ -44,6 +44,7 @@ class Message:
         return HEADER.size + 8 * self.data.size + 4 * len(self.heard) + CHECKSUM.size
 
     def to_bytes(self) -> bytes:
+        """A header, little-endian doubles and a CRC-32."""
         head = HEADER.pack(
             MAGIC, self.round, self.sender, self.t, *self.data.shape, len(self.heard)
         )

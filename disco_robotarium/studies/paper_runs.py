@@ -31,7 +31,6 @@ def slow_icosahedron(law: str) -> Simulation:
     run = icosahedron(law=law)
     controller = Controller([Agent(3, max_input=0.3)] * 12, run.controller.costs, law=law)
     start = 2 * run.start + helix(300 * run.dt)
-    ####
     return Simulation(controller, start, run.steps, name=run.name, tolerance=run.tolerance)
 
 

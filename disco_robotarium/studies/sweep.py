@@ -36,6 +36,9 @@ def compare(
 ) -> Table:
     """Run every law under every rehearsal and network, in parallel, and score each run.
 
+    The result has `.to_csv(path, force=False)`, and `.figure(score="mean_V", against=None)`, which
+    draws the medians and quartiles against the setting that varies.
+
     Args:
         experiment: an `Experiment` or a `Simulation`, a function from a seed to one, a scenario's
             name, or the path of a script. A seed draws the noise, the lost messages, and the start

@@ -23,6 +23,9 @@ ARROW = 0.16  # m, the length of the line that shows a heading
 class GoTo(GoalCost, HasGoals):
     """Drive agent `i` to `goals[i]`, with the private cost `V_i = ½ ‖x_i - goal_i(t)‖²`.
 
+    In a `Pilot`, the local planner finds the way. With `agents=`, the task is that of those agents,
+    in order.
+
     Args:
         goals: (N, n), or a function of time that returns them.
         headings: for a `Pilot`, in radians: one for all, (N,), or a function of time. The goals are

@@ -51,7 +51,8 @@ class Rehearsal:
 
     @classmethod
     def plausible(cls) -> "Rehearsal":
-        """The dead time, lag and noise that logs of the testbed show; `docs/upload.md` names them.
+        """The dead time, lag and noise that logs of the testbed show; `docs/real-robots.md` has
+        them.
 
         The wheels' error is an assumption.
         """

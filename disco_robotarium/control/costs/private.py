@@ -28,6 +28,9 @@ class PrivateCost(Cost, HasCheapGradients):
     the total, so it counts the cost of every agent that has `i` as a neighbour. The graph may be
     directed, undirected or mixed.
 
+    `alpha` needs an exponent of at most 1, so that it is subadditive. It and the other settings are
+    those of every `Cost`.
+
     Args:
         function: `V_i` as `(i, x, t)`, where `x[j]` is the state of agent `j`. Only `i` and its
             neighbours are in `x`.
@@ -51,8 +54,7 @@ class PrivateCost(Cost, HasCheapGradients):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._is_numerical = self.gradient is None
-        #### and self.time_partial is None
+        self._is_numerical = self.gradient is None and self.time_partial is None
         self._graph = changing_graph(self.neighbours) if callable(self.neighbours) else None
         groups = ((0,),) if self._graph else groups_of(self.neighbours)
         self._last = groups, self._on(groups)  # of a graph that changes, the latest

@@ -21,6 +21,8 @@ class SharedCost(Cost, HasCheapGradients):
     Member `i` gets the constraint `∇_i V · ẋ_i + w_i (∂V/∂t + α(V)) <= 0`, and these add up to
     `dV/dt <= -α(V)`. An agent may be in several groups, and then has a constraint for each.
 
+    `alpha` and the other settings are those of every `Cost`.
+
     Args:
         function: `V(x, t)`, where `x[k]` is the state of `agents[k]`. `x` is a 2-D array, or a
             list if the states differ in length.

@@ -73,7 +73,6 @@ class PrivateDifferences:
 
     def _in_batches(self, states: Array, sizes: list[int], t: float) -> Array:
         function, results, row = self._function, [], 0
-        ####
         for group, size in zip(self._groups, sizes, strict=True):
             seen = Neighbourhood()
             for member in group:

@@ -35,6 +35,9 @@ class Formation(GoalCost, HasGoals, DependsOnStart):
     The nominal input follows the agent's slot, `leader(t) + scale(t) · R(angle(t)) · shape(t)[i]`.
     Distances do not fix the angle, so the nominal input alone holds that.
 
+    It warns if the graph is not rigid, for up to 200 agents. `agents` are those whose task it is,
+    in order.
+
     Args:
         shape: (N, n), each follower's place relative to the leader; it sets the distances `d`. It
             may be a function of time.
