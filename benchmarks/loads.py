@@ -27,6 +27,12 @@ def image(smoothing, seed):
     )
 
 
+def blocks(seed):
+    """A sharp image: squares of 0.2 m, each of a random density."""
+    pixels = np.random.default_rng(seed).random((10, 16)).repeat(20, axis=0).repeat(20, axis=1)
+    return disco.coverage(robots=ROBOTS, density=pixels, smoothing=0.04, seed=seed, steps=STEPS)
+
+
 def bumps(q, t):
     """The standard density, as a user would write it."""
     peak = np.array([0.8 * np.cos(0.08 * t), 0.4 * np.sin(0.08 * t)])

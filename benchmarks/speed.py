@@ -37,21 +37,22 @@ PEER_STRIDE = 5  # the certificate has no memory, so it is timed on every fifth 
 
 STEP_TARGETS = [
     ("coverage, `smooth`", partial(disco.coverage, robots=20), 0.2),
-    ("coverage, `tracking`", partial(disco.coverage, robots=20, law="tracking"), 0.25),
+    ("coverage, `tracking`", partial(disco.coverage, robots=20, law="tracking"), 0.2),
     ("coverage of an image, smoothing 0.08", partial(loads.image, 0.08), 0.5),
     ("coverage of an image, smoothing 0.04", partial(loads.image, 0.04), 0.5),
+    ("coverage of random blocks, smoothing 0.04", loads.blocks, 0.4),
     ("coverage of a bare function", loads.bare_function, 0.4),
     ("a shared cost, `smooth`", partial(loads.own_cost, "shared", "smooth", False), 0.5),
     ("a private cost, `smooth`", partial(loads.own_cost, "private", "smooth", False), 0.8),
-    ("a shared cost, `tracking`", partial(loads.own_cost, "shared", "tracking", False), 1.0),
-    ("a private cost, `tracking`", partial(loads.own_cost, "private", "tracking", False), 1.5),
+    ("a shared cost, `tracking`", partial(loads.own_cost, "shared", "tracking", False), 0.5),
+    ("a private cost, `tracking`", partial(loads.own_cost, "private", "tracking", False), 0.5),
     ("a shared cost, `tracking`, batch", partial(loads.own_cost, "shared", "tracking", True), 0.3),
     (
         "a private cost, `tracking`, batch",
         partial(loads.own_cost, "private", "tracking", True),
-        0.3,
+        0.25,
     ),
-    ("`GoTo` on a map of 200 edges", loads.among_pillars, 1.0),
+    ("`GoTo` on a map of 200 edges", loads.among_pillars, 0.4),
     ("coverage, 10 robots", partial(disco.coverage, robots=10), 0.75),
     ("navigation, 4 robots", disco.navigation, 0.5),
 ]
@@ -204,7 +205,7 @@ def filters():
         [["plain filter", "ours", "CBFpy", "ratio", "target", "with `sidestep=False`"]],
         True,
     )
-    for robots, target in ((4, 0.5), (10, 0.4), (20, 0.25)):
+    for robots, target in ((4, 0.8), (10, 0.5), (20, 0.25)):
         peer = compiled_filter(robots)
         ours, bare, theirs = np.mean(
             [filter_times(robots, peer, seed) for seed in range(6)], axis=0

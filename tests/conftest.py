@@ -40,6 +40,7 @@ def pytest_collection_modifyitems(config, items):
 
 def pytest_collection_finish():
     gc.freeze()  # spares each later collection the libraries' objects
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

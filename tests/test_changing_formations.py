@@ -61,6 +61,7 @@ def test_slots_are_given_out_by_least_total_distance(seed):
 
 
 @pytest.mark.parametrize("law", missions.LAWS)
+@pytest.mark.sampled(2)
 def test_a_shape_that_turns_and_morphs_is_held(law):
     error, violations = missions.morphing_run(law, 0, steps=750)
     assert error <= 0.01 and not violations

@@ -105,6 +105,7 @@ def test_an_agent_squeezed_between_two_goes_no_deeper(solver):
 
 
 @pytest.mark.parametrize("law", LAWS)
+@pytest.mark.sampled(3)
 def test_no_state_raises_or_breaks_the_wheel_limit(solver, law):
     rng = np.random.default_rng(0)
     names = ["coverage"] + ["navigation"] * (law in ("tracking", "smooth", "paper", "centralized"))

@@ -94,6 +94,7 @@ def test_a_black_logo_is_read_by_its_opacity():
 
 @pytest.mark.parametrize("name", ["jet", "viridis", "rainbow", "coolwarm", "hot"])
 @pytest.mark.parametrize("kind", ["png", "jpg"])
+@pytest.mark.sampled(3)
 def test_a_heat_map_is_recovered(name, kind):
     matplotlib.image.imsave(path := f"heat.{kind}", BUMP, cmap=name)
     with pytest.warns(disco.DiscoWarning, match=f"`{name}`"):

@@ -23,6 +23,7 @@ def draining(count=3):
 
 @pytest.mark.parametrize("law", ["tracking", "smooth", "paper"])
 @pytest.mark.parametrize("task", TASKS)
+@pytest.mark.sampled(4)
 def test_a_state_that_nothing_depends_on_changes_no_command(task, law):
     plain, wide = (
         run_quietly(

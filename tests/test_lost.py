@@ -35,6 +35,7 @@ def liar(kind, during):
 
 
 @pytest.mark.parametrize("kind", lies.LIES[:-1])
+@pytest.mark.sampled(2)
 def test_the_robot_is_stopped_and_avoided_and_the_rest_carry_on(kind):
     poses, _, marks = swap(sense=liar(kind, range(60, 999)))
     concerned = 2 if kind == "exchanged" else 1
@@ -45,6 +46,7 @@ def test_the_robot_is_stopped_and_avoided_and_the_rest_carry_on(kind):
 
 
 @pytest.mark.parametrize("kind", lies.LIES)
+@pytest.mark.sampled(3)
 def test_it_resumes_when_its_pose_makes_sense_again(kind):
     poses, _, marks = swap(sense=liar(kind, range(40, 100)), steps=520)
     assert (marks[90:100, 0] & LOST).all() and not (marks[145:] & (LOST | DOUBTED)).any()

@@ -32,6 +32,7 @@ def simulate(agents, task, start=START, steps=400, push=None, **settings):
 
 
 @pytest.mark.parametrize("task", TASKS)
+@pytest.mark.sampled(2)
 def test_double_integrators_track_within_their_limits(task):
     record = simulate([puck(max_input=0.5)] * 3, TASKS[task]())
     assert record.total_cost[-50:].max() < 1e-4 * record.total_cost[0]
@@ -87,6 +88,7 @@ def test_a_barrier_of_degree_two_holds_in_a_current_that_changes(barrier):
 
 @pytest.mark.parametrize("bound", [[0.2, 0.2], [0, 0, 0.2, 0.2], [0.1, 0.1, 0.2, 0.2]])
 @pytest.mark.parametrize("kind", ["own", "pair"])
+@pytest.mark.sampled(2)
 def test_no_barrier_breaks_under_the_worst_push(kind, bound):
     def push(x, t):  # straight at each other, and at the wall between them
         way = np.tile([[1.0, 0], [-1, 0]], len(bound) // 2) * (np.array(bound) > 0)

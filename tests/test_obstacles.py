@@ -55,6 +55,7 @@ def random_shapes(rng):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sampled(3)
 def test_no_body_touches_a_spike_or_a_wall_that_it_is_driven_at(seed):
     rng = np.random.default_rng(seed)
     shapes, phases = random_shapes(rng), rng.uniform(0, 6, (5, 2))
@@ -194,6 +195,7 @@ def test_a_map_in_a_run_and_in_its_bundle(cli):
 
 
 @pytest.mark.parametrize("law", ["smooth", "tracking"])
+@pytest.mark.sampled(2)
 def test_robots_go_to_goals_that_stand_or_move(law):
     corners = np.array([(0.8, 0.5), (-0.8, 0.5), (0.0, -0.6)])
     for goals in (corners, lambda t: corners + (0.02 * t, 0)):

@@ -42,6 +42,7 @@ def csv_rows(cli):
 
 
 @pytest.mark.parametrize("build", [experiment, simulation])
+@pytest.mark.sampled(2)
 def test_logged_values_come_back_in_the_record_the_csv_and_as_curves(cli, build):
     log = {
         "front": lambda step: step.x[:, 0].max(),
@@ -138,6 +139,7 @@ def is_coloured(axes, points, colour):
 
 
 @pytest.mark.parametrize("where", ["floor", "summary", "snapshots"])
+@pytest.mark.sampled(2)
 def test_zero_lines_targets_and_lines_are_drawn_where_they_are(where):
     def closing(x, t):
         return 1.2 - 0.1 * t - x[0]

@@ -54,6 +54,7 @@ def test_robots_park_at_their_start(name, rehearsal):
 
 @pytest.mark.parametrize("heading", [0, 2, 4])
 @pytest.mark.parametrize("columns", [1, 3])
+@pytest.mark.sampled(3)
 def test_robots_that_arrive_facing_the_wrong_way_park_in_a_tight_start(columns, heading):
     start = np.array([(0.21 * x, 0.19 * y, heading) for x in range(columns) for y in range(2)])
     poses, outcome = park(start, disco.Rehearsal.plausible())

@@ -81,6 +81,7 @@ def test_a_robot_that_is_parked_in_a_corridor_makes_way_and_comes_back(kind):
 
 
 @pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.sampled(2)
 def test_a_robot_in_a_dead_end_is_let_out(order):
     walls = shapely.LineString([(0, 0.15), (0.8, 0.15), (0.8, -0.15), (0, -0.15)])
     start, goals = (

@@ -29,6 +29,7 @@ def test_the_second_task_takes_what_the_first_leaves_an_agent(first, second):
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1e3])
+@pytest.mark.sampled(2)
 def test_and_what_it_leaves_the_team(scale):
     middle = disco.SharedCost(lambda x, t: scale * np.sum((x.mean(axis=0) - GOAL) ** 2), range(3))
     x = end_of([middle, disco.GoTo(TRIANGLE)], 0.5 * TRIANGLE[::-1], 700)

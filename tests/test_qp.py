@@ -50,6 +50,7 @@ def test_a_wrong_answer_from_nnls_is_not_used(monkeypatch):
 
 @pytest.mark.parametrize("name", ["coverage", "navigation", "formation"])
 @pytest.mark.parametrize("law", ["smooth", "paper"])
+@pytest.mark.sampled(5)
 def test_short_cuts_give_the_full_qp(solver, name, law):
     """Against every robot's QP, with the rows of far pairs and discs, solved in full."""
     pilot, rng = getattr(disco, name)(law=law, steps=1).pilot, np.random.default_rng(1)

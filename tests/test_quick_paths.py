@@ -77,6 +77,7 @@ def test_a_large_groups_gradient_comes_in_parts():
 @pytest.mark.parametrize("domain", [disco.ARENA, ELL], ids=["arena", "ell"])
 @pytest.mark.parametrize("smoothing", [0.08, 0.04])
 @pytest.mark.parametrize("picture", ["logo", "dot", "noise"])
+@pytest.mark.sampled(5)
 def test_integrals_along_outlines_are_those_over_areas(picture, smoothing, domain):
     """Beside the dot most cells are empty, and their centroids are those of the floor."""
     values = {

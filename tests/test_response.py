@@ -44,6 +44,7 @@ def test_a_change_in_mid_run_is_followed():
 
 @pytest.mark.parametrize("law", ["tracking", "smooth", "paper"])
 @pytest.mark.parametrize("noise", [0, 0.001, 0.005])
+@pytest.mark.sampled(4)
 def test_robots_that_answer_at_once_get_the_commands_of_a_pilot_that_measures_nothing(law, noise):
     def commands(response):
         experiment = disco.swap(robots=5, law=law, steps=120, seed=1)

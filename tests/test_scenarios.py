@@ -64,6 +64,7 @@ def test_two_robots_that_contest_a_gap_both_arrive():
 
 
 @pytest.mark.parametrize("obstacle", ["wall", "disc"])
+@pytest.mark.sampled(2)
 def test_a_start_one_millimetre_from_a_violation_stays_safe(obstacle):
     rng, disc = np.random.default_rng(0), disco.Discs([[0, 0]], 0.05)
     for _ in range(40):

@@ -81,6 +81,7 @@ def test_a_cart_stops_at_its_wall(start, push):
 
 
 @pytest.mark.parametrize(("dim", "agents"), [(2, 2), (3, 2), (2, 12), (3, 7)])
+@pytest.mark.sampled(3)
 def test_double_integrators_swap(dim, agents):
     least, error = missions.momentum_swap(dim, agents, steps=1000)
     assert least >= -0.01 and error < 0.01

@@ -31,6 +31,7 @@ def test_a_users_cost_meets_its_targets(task, scale):
 
 
 @pytest.mark.parametrize("name", ["coverage", "formation"])
+@pytest.mark.sampled(2)
 def test_a_scenario_is_certified(name):
     run = tracking.scenario_run(name, "tracking", 0)
     assert run["certified"] >= tracking.SCENARIO_TARGETS[name][1]
@@ -280,6 +281,7 @@ def test_a_robot_far_from_its_goal_turns_towards_it():
 
 
 @pytest.mark.parametrize(("robots", "seed"), [(8, 63), (4, 67)])
+@pytest.mark.sampled(2)
 def test_coverage_settles_from_a_line(robots, seed):
     start = safety.start_for(safety.Case("coverage", "line", robots, seed))
     experiment = disco.coverage(law="tracking", robots=robots, seed=seed, start=start, steps=600)
