@@ -83,16 +83,24 @@ def in_turns(contenders, count):
     return 1000 * totals / calls
 
 
+def with_scipy_alone(function, *arguments):
+    solver, least_distance.quadprog = least_distance.quadprog, None
+    try:
+        return function(*arguments)
+    finally:
+        least_distance.quadprog = solver
+
+
 def mean_step_times(build):
     """Ours, ours without quadprog, and the certificate, over a whole run."""
     record, peer = run_quietly(build()), certificate()
     first, second = build().pilot, build().pilot  # each remembers its own last step
     poses, times = list(record["poses"].swapaxes(1, 2)), record["t"].tolist()
+    # On the other solver's poses, rounding would grow until the robots seem not to obey.
+    its_poses = list(with_scipy_alone(run_quietly, build())["poses"].swapaxes(1, 2))
 
     def without_quadprog(step):
-        solver, least_distance.quadprog = least_distance.quadprog, None
-        second(poses[step], times[step])
-        least_distance.quadprog = solver
+        with_scipy_alone(second, its_poses[step], times[step])
 
     contenders = [
         (lambda step: first(poses[step], times[step]), 1),
