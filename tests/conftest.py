@@ -24,7 +24,9 @@ def pytest_sessionstart():
 
 
 def pytest_addoption(parser):
-    parser.addoption("--all", action="store_true", help="run every case of the `sampled` tests")
+    parser.addoption(
+        "--all", action="store_true", help="also run the `long` tests, and every sample"
+    )
 
 
 def pytest_collection_modifyitems(config, items):
@@ -32,7 +34,8 @@ def pytest_collection_modifyitems(config, items):
     counts, kept = Counter(), []
     for item in items:
         mark = item.get_closest_marker("sampled")
-        if not mark or config.getoption("--all") or counts[item.function] % mark.args[0] == 0:
+        is_drawn = not mark or counts[item.function] % mark.args[0] == 0
+        if config.getoption("--all") or (is_drawn and not item.get_closest_marker("long")):
             kept.append(item)
         counts[item.function] += 1
     items[:] = kept

@@ -112,6 +112,7 @@ def test_an_agent_with_momentum_brakes():
     )
 
 
+@pytest.mark.long
 def test_coverage_recovers():
     ratio, violations = missions.dropout_run("tracking", 0, steps=1000)
     assert ratio < 1.05 and not violations

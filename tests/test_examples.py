@@ -43,6 +43,7 @@ def test_the_agents_with_momentum_swap_under_their_ceiling():
     assert record["h"].min() > -1e-3 and record.positions[-1] == pytest.approx(-corners, abs=0.02)
 
 
+@pytest.mark.long
 def test_the_mission_is_short_and_is_carried_out():
     assert len(missions.SCRIPT.read_text(encoding="utf-8").splitlines()) < 40
     assert (np.array(missions.mission_run(0)) <= (0.02, 0.02, 0.01, 0.02, 0)).all()

@@ -65,6 +65,7 @@ def test_an_outsider_without_a_pose_is_still_avoided():
     assert step.marks[1] == disco.Mark.DOUBTED and 0 < step.commands[0, 0] < 0.1
 
 
+@pytest.mark.long
 def test_herding():
     herding = example("herding")
     record = run_quietly(herding["experiment"], LATE)

@@ -59,6 +59,7 @@ def test_the_constraint_has_the_drift_and_a_past_qp_is_that_of_its_step():
         assert qp.solve() == pytest.approx(record["u"][20, 1], abs=1e-9)
 
 
+@pytest.mark.long
 def test_batteries():
     batteries = example("batteries")
     experiment = batteries["experiment"]

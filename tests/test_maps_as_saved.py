@@ -215,6 +215,7 @@ def test_a_picture_read_in_strips_is_the_same(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it limits the address space")
+@pytest.mark.long
 def test_the_largest_image_fits_in_memory():
     picture = Image.new("1", (12600, 7875), 1)
     picture.paste(0, (3000, 2000, 6000, 5000))

@@ -123,6 +123,7 @@ def test_the_guarantee_holds_under_the_worst_push(law):
     assert worst[0] > 0 and worst[1] == 0
 
 
+@pytest.mark.long
 def test_the_icosahedron_in_the_wind():
     wind = example("icosahedron_in_wind")
     record = run_quietly(wind["experiment"])

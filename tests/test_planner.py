@@ -152,11 +152,13 @@ def test_an_agent_plans_by_its_neighbours_alone():
     assert track(np.vstack([pair, crowd]), np.vstack([-pair, 100 - crowd])) == pytest.approx(alone)
 
 
+@pytest.mark.long
 def test_discs_that_touch_are_passed_in_formation():
     cost, violations = arrival.field_run(16)  # one robot is pushed into a pocket
     assert cost < 1e-4 and not violations
 
 
+@pytest.mark.long
 def test_a_chain_sorts_itself():
     cost, violations = arrival.order_run("chain", 3, steps=800)
     assert cost < 1e-4 and not violations

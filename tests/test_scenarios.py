@@ -11,7 +11,7 @@ from disco_robotarium.results import metrics
 
 
 @pytest.mark.parametrize(("name", "arguments", "_", "limits"), standard.TARGETS)
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(3)
 def test_tracking_target(name, arguments, _, limits):
     seeds = 3 if name in ("coverage", "navigation") and arguments[0] == "smooth" else 1
     runs = [standard.measure(name, seed, *arguments) for seed in range(seeds)]
@@ -74,6 +74,7 @@ def test_a_start_one_millimetre_from_a_violation_stays_safe(obstacle):
         assert violations(run_quietly(disco.Experiment(pilot, start, 25))) == 0
 
 
+@pytest.mark.long
 def test_the_last_robot_presses_into_a_tight_ring():
     case = safety.Case("formation", "huddle", 20, 145, disco.Rehearsal.plausible())
     _, outcome, last_cost = safety.run(case)

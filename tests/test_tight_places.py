@@ -57,6 +57,7 @@ def test_a_plan_never_brings_two_together_whatever_their_speeds(seed):
     assert places == pytest.approx(goals @ (1, 1j), abs=0.03)
 
 
+@pytest.mark.long
 def test_robots_on_their_own_overtake_by_a_bay_as_the_team_does():
     def run(network):
         pilot = disco.Pilot(2, disco.GoTo(GOALS), WALLS, law="tracking", network=network)

@@ -74,6 +74,7 @@ def test_a_robot_without_a_cell_goes_and_gets_one(radius):
     assert cost.centroids(record["x"][-1], record["t"][-1]).mass.min() > 0.005
 
 
+@pytest.mark.long
 def test_two_sensors():
     sensors = example("two_sensors")
     sensors["experiment"].steps = 450
