@@ -3,9 +3,12 @@
 `benchmarks/arrival.py tight` has the full counts.
 """
 
+from dataclasses import replace
+
 import arrival
 import numpy as np
 import pytest
+import safety
 import shapely
 import tight_layouts
 from helpers import LATE, run_quietly
@@ -100,3 +103,9 @@ def test_a_parked_team_makes_room_for_a_slow_disc(speed, offset):
     pilot = disco.Pilot(6, disco.GoTo(grid), disc, law="tracking")
     record = misses(pilot, np.column_stack([grid, np.zeros(6)]), grid, 300, LATE)[1]
     assert disco.summarize(record)["closest_disc"] > 0.01
+
+
+def test_a_crowd_that_gets_on_is_not_stopped_for_a_joint_plan():
+    case = next(c for c in safety.late_cases() if (c.seed, c.law) == (409, "tracking"))
+    _, outcome, last_V = safety.run(replace(case, steps=1000))  # twenty swap from a line
+    assert last_V < 0.01 and safety.is_safe(outcome)

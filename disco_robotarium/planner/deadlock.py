@@ -17,6 +17,8 @@ from ..control.state import TeamState
 from .joint_plan import GAIN, Plan, Way
 
 PATIENCE = 7.0  # s without progress before a call. It doubles each time, while the goal stays
+RECENT = 1.5  # s of waiting, within which a neighbour still counts as getting on
+IN_A_QUEUE = 0.25  # of the time beside such a neighbour counts as waiting
 PROGRESS = 0.3  # spacings; also how near counts as arrived, and how far a standing goal may creep
 STANDING = 2.0  # s for which its goal must have stood, for an agent to join
 EARSHOT = 22  # spacings from the caller, within which agents join
@@ -59,7 +61,7 @@ class Situation(NamedTuple):
     state: TeamState
     goals: Array
     to_go: Array  # along the route; NaN for an agent with no goal that is known ahead
-    has_neighbour: Array
+    pairs: tuple[Array, ...]  # each agent and a neighbour of it, as two rows
     spacing: float
     area_of: Callable[[int], Any]  # where the agent of that number may be
 
@@ -115,11 +117,21 @@ def _watched(last: Watch | None, now: Situation) -> Watch:
         best=np.where(gets_on, np.where(now.to_go > near, now.to_go, 0), last.best),
         waited=np.where(
             is_idle,
-            (last.waited + state.period * now.has_neighbour) * ~gets_on,
+            (last.waited + state.period * _impatience(last, now.pairs)) * ~gets_on,
             last.waited * stands,
         ),
         tries=last.tries * stands,
     )
+
+
+def _impatience(last: Watch, pairs: tuple[Array, ...]) -> Array:
+    """The share of the time that counts as waiting. A queue that moves is no deadlock, and a joint
+    plan would only slow it down."""
+    (agent, neighbour), share = pairs, np.zeros(len(last.call))
+    gets_on = (last.best > 0) & (last.stood > 0) & (last.waited < RECENT)
+    share[agent] = 1
+    share[agent[gets_on[neighbour]]] = IN_A_QUEUE
+    return share
 
 
 def _join(watch: Watch, agents: Array, call: float, origin: Any, points: Array) -> None:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import TINY, Array, as_complex, as_points, lengths
+from ..arrays import NO_AGENTS, TINY, Array, as_complex, as_points, lengths
 from ..control.barriers.barrier import Barrier
 from ..control.barriers.clearance import Clearance, Keeps
 from ..control.barriers.separation import Separation
@@ -108,14 +108,13 @@ class LocalPlanner(SharesMemory):
             )
             preferred, detour, to_go = self._on_routes(preferred, state, floor, goals, spacing)
             if spacing and np.count_nonzero(goals.is_known_ahead):
-                has_neighbour = np.zeros(len(to_go), bool)
-                has_neighbour[neighbours.owner if neighbours else []] = True
+                pairs = (neighbours.owner, neighbours.other) if neighbours else (NO_AGENTS,) * 2
                 to_go = np.where(goals.is_known_ahead, to_go, np.nan)
                 now = deadlock.Situation(
                     state,
                     goals.places,
                     to_go,
-                    has_neighbour,
+                    pairs,
                     spacing,
                     lambda i: floor.routes(i).free,
                 )
