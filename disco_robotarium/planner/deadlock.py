@@ -17,7 +17,7 @@ from ..control.state import TeamState
 from .joint_plan import GAIN, Plan, Way
 
 PATIENCE = 7.0  # s without progress before a call. It doubles each time, while the goal stays
-RECENT = 1.5  # s of waiting, within which a neighbour still counts as getting on
+RECENT = 0.5  # s of waiting, within which a neighbour still counts as getting on
 IN_A_QUEUE = 0.25  # of the time beside such a neighbour counts as waiting
 PROGRESS = 0.3  # spacings; also how near counts as arrived, and how far a standing goal may creep
 STANDING = 2.0  # s for which its goal must have stood, for an agent to join
