@@ -79,9 +79,10 @@ class GroupFunction:
         value, gradient = self._slope(x, t, dims)
         if self._time_partial is not None:
             return value, gradient, self._given_time_partial(x, t, dims)
-        if self.is_batched:  # a call costs as much as a whole gradient, so spare one
-            return value, gradient, (self._value(x, t + SHORT_STEP, dims) - value) / SHORT_STEP
-        return value, gradient, time_derivative(lambda time: self._value(x, time, dims), t)
+        partial = numerical_time_partial(
+            lambda time: self._value(x, time, dims), t, value, self.is_batched
+        )
+        return value, gradient, partial
 
     def slope(self, x: Array, t: float, team: Team) -> tuple[float, Array]:
         """The value and the gradient."""
@@ -203,6 +204,15 @@ def _weight_fault(weights: Array) -> str | None:
     if abs(weights.sum() - 1) > 1e-9:
         return f"must sum to one, but {weights.tolist()} sum to {weights.sum():.10g}"
     return None
+
+
+def numerical_time_partial(
+    function: Callable[[float], Any], t: float, value: Any, is_batched: bool
+) -> Any:
+    """`value` is that of `function` at `t`."""
+    if is_batched:  # a call costs as much as a whole gradient, so spare one
+        return (function(t + SHORT_STEP) - value) / SHORT_STEP
+    return time_derivative(function, t)
 
 
 def central_differences(

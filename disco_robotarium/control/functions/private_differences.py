@@ -10,8 +10,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from .group_function import SHORT_STEP, GroupFunction, perturbations
-from .user_function import STEP, time_derivative
+from .group_function import GroupFunction, numerical_time_partial, perturbations
+from .user_function import STEP
 
 LARGEST_GROUP = 24  # the table of states grows with the square of this
 
@@ -48,9 +48,7 @@ class PrivateDifferences:
         def at(time: float) -> Array:
             return self._call_each(x.take(self._members, 0), [1] * len(self._groups), time)
 
-        if self._is_batched:  # a call costs as much as a whole gradient, so spare one
-            return (at(t + SHORT_STEP) - values) / SHORT_STEP
-        return time_derivative(at, t)
+        return numerical_time_partial(at, t, values, self._is_batched)
 
     def slopes(self, x: Array, t: float) -> tuple[Array, Array]:
         """Each group's value, and its gradient with one row per member, group after group."""
