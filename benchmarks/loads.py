@@ -58,11 +58,19 @@ def follow(i, x, t):
     return 0.5 * ((x[i] - wanted) ** 2).sum(axis=-1)
 
 
-def own_cost(kind, law, batch, seed):
+def for_one_state(function):
+    """The same function, unable to take a batch."""
+    return lambda *arguments: float(function(*arguments))
+
+
+def own_cost(kind, law, batch, seed, broadcasts=True):
+    function = surround if kind == "shared" else follow
+    function = function if broadcasts else for_one_state(function)
     if kind == "shared":
-        cost = disco.SharedCost(surround, range(ROBOTS), batch=batch)
+        cost = disco.SharedCost(function, range(ROBOTS), batch=batch)
     else:
-        cost = disco.PrivateCost(follow, [[i - 1] if i else [] for i in range(ROBOTS)], batch=batch)
+        chain = [[i - 1] if i else [] for i in range(ROBOTS)]
+        cost = disco.PrivateCost(function, chain, batch=batch)
     headings = np.random.default_rng(seed).uniform(-3, 3, ROBOTS)
     start = np.column_stack([1.15 * SLOTS, headings])
     return disco.Experiment(disco.Pilot(ROBOTS, cost, law=law), start, STEPS)

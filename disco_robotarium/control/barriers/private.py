@@ -11,6 +11,7 @@ from ...arrays import Array, shallow_copy
 from ...errors import InputError
 from ...shapes import Shape
 from ..evaluation import Evaluation
+from ..functions.batching import Batching
 from ..functions.group_function import GroupFunction
 from ..locality import Needs
 from ..state import TeamState
@@ -55,7 +56,8 @@ class PrivateBarrier(Barrier, HasZeroLine):
         if not len(self._guarded):
             raise InputError("a barrier needs at least one agent")
         self._functions: list[GroupFunction] = [
-            _OneAgentFunction("the barrier", agent, self) for agent in self._guarded[:, None]
+            _OneAgentFunction("the barrier", agent, self, Batching(self.batch))
+            for agent in self._guarded[:, None]
         ]
 
     @property

@@ -8,6 +8,7 @@ from ...arguments import number_between, whole_number
 from ...arrays import Array, shallow_copy
 from ...shapes import Shape
 from ..evaluation import Evaluation
+from ..functions.batching import Batching
 from ..functions.group_function import SharedFunction, Weights
 from ..locality import Needs
 from ..state import TeamState
@@ -41,7 +42,9 @@ class SharedBarrier(Barrier, HasZeroLine):
         super().__post_init__()
         whole_number(self.degree, "degree", 1, 2)
         number_between(self.margin, "margin", 0)
-        self._shared = SharedFunction("the barrier", self.agents, self.weights, self)
+        self._shared = SharedFunction(
+            "the barrier", self.agents, self.weights, self, Batching(self.batch)
+        )
 
     @property
     def name(self) -> str:

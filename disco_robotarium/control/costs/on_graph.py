@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array, sum_by
 from ...errors import UserFunctionError
 from ..evaluation import Evaluation
+from ..functions.differences import Slope
 from ..functions.group_function import GroupFunction
 from ..functions.private_differences import LARGEST_GROUP, Neighbourhood, PrivateDifferences
 from ..state import TeamState
@@ -17,6 +18,7 @@ from ..state import TeamState
 @dataclass(kw_only=True, eq=False)
 class GraphEvaluation(Evaluation):
     on_graph: "OnGraph"  # derivatives at nearby states must be on this one too
+    bias: Array  # of a forward difference, for those
 
 
 class OnGraph:
@@ -34,83 +36,91 @@ class OnGraph:
             for agent in group.tolist():
                 self._involving[agent].append(index)
         self._is_numerical = is_numerical and max(map(len, groups)) <= LARGEST_GROUP
-        self._differences: dict[tuple[int, int | None], PrivateDifferences] = {}
+        self._differences: dict[int | None, PrivateDifferences] = {}
+        self._around: dict[int, tuple[Array, ...]] = {}  # the rows that each agent can change
         self.edges = np.array([(g[0], j) for g in groups for j in g[1:]], np.intp).reshape(-1, 2)
 
     def involving(self, agent: int) -> list["OwnFunction"]:
         return [self.functions[k] for k in self._involving.get(agent, [])]
 
     def evaluate(self, state: TeamState) -> Evaluation:
+        slope = self._slope(state)
         if differences := self._differences_for(state):
-            values, partials = differences.slopes(state.x, state.t)
-            rates = differences.time_partials(state.x, state.t, values)
-            return self._evaluation(state, values, partials, rates)
-        results = [own.at(state, with_time=True) for own in self.functions]
-        return self._evaluation(state, *_columns(results))
+            rates = differences.time_partials(state.x, state.t, slope.value)
+        else:
+            pairs = zip(self.functions, slope.value, strict=True)
+            rates = np.array([own.time_partial_at(state, value) for own, value in pairs])
+        return self._evaluation(state, slope, rates)
 
-    def gradients(self, state: TeamState) -> Evaluation:
-        if differences := self._differences_for(state):
-            return self._evaluation(state, *differences.slopes(state.x, state.t), 0.0)
-        return self._evaluation(state, *_columns([own.at(state) for own in self.functions]))
+    def gradients(self, state: TeamState, bias: Array | None) -> Evaluation:
+        return self._evaluation(state, self._slope(state, bias=bias), 0.0)
 
     def gradient_change(
         self, moved: TeamState, agent: int, before: Evaluation
     ) -> tuple[Array, Array]:
         """Only the costs that depend on this agent are called."""
-        involved, first = self._involving[agent], self._first_rows
-        if differences := self._differences_for(moved, agent):
-            after = differences.slopes(moved.x, moved.t)[1]
-        else:
-            after = np.concatenate([self.functions[k].at(moved)[1] for k in involved])
-        rows = [row for k in involved for row in range(first[k], first[k + 1])]
-        members = self._members[rows]
-        touched = np.array(sorted(set(members.tolist())))
-        changes = after - before.gradient[rows]
-        return touched, sum_by(touched.searchsorted(members), changes, len(touched))
+        if agent not in self._around:
+            first = self._first_rows
+            rows = np.concatenate(
+                [np.arange(first[k], first[k + 1]) for k in self._involving[agent]]
+            )
+            self._around[agent] = rows, *np.unique(self._members[rows], return_inverse=True)
+        rows, touched, places = self._around[agent]
+        after = self._slope(moved, agent).gradient
+        return touched, sum_by(places, after - before.gradient.take(rows, 0), len(touched))
+
+    def _slope(
+        self, state: TeamState, agent: int | None = None, bias: Array | None = None
+    ) -> Slope:
+        """Of all costs, or of those that involve one agent."""
+        if differences := self._differences_for(state, agent):
+            return differences.slope(state.x, state.t, bias)
+        slopes, row = [], 0
+        for own in self.functions if agent is None else self.involving(agent):
+            rows = slice(row, row := row + len(own.members))
+            slopes.append(own.slope_at(state, None if bias is None else bias[rows]))
+        values, gradients, biases = zip(*slopes, strict=True)
+        return Slope(np.array(values), np.concatenate(gradients), np.concatenate(biases))
 
     def _differences_for(
         self, state: TeamState, agent: int | None = None
     ) -> PrivateDifferences | None:
-        """The quick way, for a whole team of one kind; of all costs, or those that involve one."""
+        """The quick way, for a whole team of one kind."""
         team = state.team
-        if not self._is_numerical or len(state.stopped) or team.dims.min() < team.dim:
+        if not self._is_numerical or len(state.stopped) or not team.is_even:
             return None
-        if (key := (team.dim, agent)) not in self._differences:
+        if agent not in self._differences:
             functions = self.functions if agent is None else self.involving(agent)
-            self._differences[key] = PrivateDifferences(functions, team.dim)
-        return self._differences[key]
+            self._differences[agent] = PrivateDifferences(functions)
+        return self._differences[agent]
 
-    def _evaluation(
-        self, state: TeamState, values: Array, partials: Array, rates: Array | float
-    ) -> Evaluation:
+    def _evaluation(self, state: TeamState, slope: Slope, rates: Array | float) -> Evaluation:
         value, time_partial = np.zeros((2, len(self._agents)))  # for one that is only a neighbour
-        value[self._places], time_partial[self._places] = values, rates
+        value[self._places], time_partial[self._places] = slope.value, rates
         return GraphEvaluation(
             value,
-            partials,
+            slope.gradient,
             time_partial,
             agents=self._members,
             functions=self._function_of_row,
             owners=None if len(value) == state.team.size else self._agents,
             on_graph=self,
+            bias=slope.bias,
         )
 
 
-def _columns(results: list[tuple[float, Array, float]]) -> tuple[Array, Array, Array]:
-    values, partials, rates = zip(*results, strict=True)
-    return np.array(values), np.concatenate(partials), np.array(rates)
-
-
 class OwnFunction(GroupFunction):
-    """One agent's cost. The agent is the first member."""
+    """One agent's cost. The agent is the first member. A stopped agent's is not even called."""
 
-    def at(self, state: TeamState, with_time: bool = False) -> tuple[float, Array, float]:
-        """The value, the gradient and the time partial. A stopped agent's is not even called."""
+    def slope_at(self, state: TeamState, bias: Array | None) -> Slope:
         if not state.active[self.members[0]]:
-            return 0.0, np.zeros((len(self.members), state.team.dim)), 0.0
-        if with_time:
-            return self.evaluate(state.x, state.t, state.team)
-        return *self.slope(state.x, state.t, state.team), 0.0
+            return Slope(0.0, *np.zeros((2, len(self.members), state.team.dim)))
+        return self.slope(state.x, state.t, state.team, bias)
+
+    def time_partial_at(self, state: TeamState, value: float) -> float:
+        if not state.active[self.members[0]]:
+            return 0.0
+        return self.time_partial(state.x, state.t, state.team, value)
 
     def arguments(self, x: Array, dims: list[int]) -> tuple[Any, ...]:
         members, states = self.numbers, x.swapaxes(0, -2).copy()

@@ -10,6 +10,7 @@ from ...arrays import Array, shallow_copy
 from ...shapes import Links, Shape, padded_pairs
 from ..agents import made_up_states
 from ..evaluation import Evaluation
+from ..functions.batching import Batching
 from ..functions.user_function import shapes_only
 from ..laws.curvature import HasCheapGradients
 from ..locality import Needs
@@ -55,6 +56,7 @@ class PrivateCost(Cost, HasCheapGradients):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._is_numerical = self.gradient is None and self.time_partial is None
+        self._batching = Batching(self.batch, may_try=True)
         self._graph = changing_graph(self.neighbours) if callable(self.neighbours) else None
         groups = ((0,),) if self._graph else groups_of(self.neighbours)
         self._last = groups, self._on(groups)  # of a graph that changes, the latest
@@ -62,7 +64,9 @@ class PrivateCost(Cost, HasCheapGradients):
 
     def _on(self, groups: Groups, numbers: Array | None = None) -> OnGraph:
         """The groups are of agents' numbers. In a part of the team, these are its `numbers`."""
-        functions = [OwnFunction("the cost", np.array(group), self) for group in groups]
+        functions = [
+            OwnFunction("the cost", np.array(group), self, self._batching) for group in groups
+        ]
         if numbers is not None:
             functions = [own.on_rows(numbers.searchsorted(own.members)) for own in functions]
         return OnGraph(functions, self._is_numerical)
@@ -113,8 +117,11 @@ class PrivateCost(Cost, HasCheapGradients):
             found.recorded = {"neighbours": padded_pairs(on_graph.edges, state.team.size)}
         return found
 
-    def gradients(self, state: TeamState, near: Evaluation) -> Evaluation:
-        return cast(GraphEvaluation, near).on_graph.gradients(state)
+    def gradients(
+        self, state: TeamState, near: Evaluation, is_next_step: bool = False
+    ) -> Evaluation:
+        found = cast(GraphEvaluation, near)
+        return found.on_graph.gradients(state, found.bias if is_next_step else None)
 
     def gradient_change(
         self, moved: TeamState, agent: int, before: Evaluation

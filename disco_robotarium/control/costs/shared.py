@@ -2,16 +2,22 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
-from ...arrays import shallow_copy
+from ...arrays import Array, shallow_copy
 from ..evaluation import Evaluation
+from ..functions.batching import Batching
 from ..functions.group_function import SharedFunction, Weights
 from ..laws.curvature import HasCheapGradients
 from ..locality import Needs
 from ..state import TeamState
 from ..team import Team
 from .cost import Cost
+
+
+@dataclass(kw_only=True, eq=False)
+class SharedEvaluation(Evaluation):
+    bias: Array  # of a forward difference, for gradients at nearby states
 
 
 @dataclass(eq=False, repr=False)
@@ -32,7 +38,8 @@ class SharedCost(Cost, HasCheapGradients):
         gradient: `(x, t)` to one row `∇_i V` per member. Numerical by default.
         time_partial: `(x, t)` to `∂V/∂t`. Numerical by default.
         batch: `function` takes many states at once, along a further first axis, and returns one
-            value for each. Numerical derivatives are then several times quicker.
+            value for each. Numerical derivatives are then several times quicker. Without it, a
+            function that happens to broadcast also gets batches, each checked by a plain call.
     """
 
     function: Callable[[Any, float], Any]
@@ -48,7 +55,8 @@ class SharedCost(Cost, HasCheapGradients):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._function = SharedFunction("the cost", self.agents, self.weights, self)
+        batching = Batching(self.batch, may_try=True)
+        self._function = SharedFunction("the cost", self.agents, self.weights, self, batching)
 
     def check(self, team: Team) -> None:
         self._function.check(team)
@@ -68,8 +76,13 @@ class SharedCost(Cost, HasCheapGradients):
 
     def evaluate(self, state: TeamState) -> Evaluation:
         V, at = self._function, (state.x, state.t, state.team)
-        return Evaluation(*V.evaluate(*at), agents=V.members, weights=V.weights(*at))
+        value, gradient, bias = V.slope(*at)
+        rate, weights = V.time_partial(*at, value), V.weights(*at)
+        return SharedEvaluation(value, gradient, rate, agents=V.members, weights=weights, bias=bias)
 
-    def gradients(self, state: TeamState, near: Evaluation) -> Evaluation:
-        value, gradient = self._function.slope(state.x, state.t, state.team)
+    def gradients(
+        self, state: TeamState, near: Evaluation, is_next_step: bool = False
+    ) -> Evaluation:
+        bias = cast(SharedEvaluation, near).bias if is_next_step else None
+        value, gradient, _ = self._function.slope(state.x, state.t, state.team, bias)
         return Evaluation(value, gradient, 0.0, agents=near.agents, weights=near.weights)

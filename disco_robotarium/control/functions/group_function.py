@@ -1,7 +1,7 @@
 """A user's scalar function of a group's states and of time, with its derivatives."""
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -12,17 +12,15 @@ from ...arrays import Array, indices, shallow_copy
 from ...errors import InputError, UserFunctionError
 from ..agents import made_up_states
 from ..team import Team
+from .batching import Batching
+from .differences import Slope, numerical_slope, numerical_time_partial
 from .user_function import (
-    STEP,
     UserFunction,
     compare_derivative,
     optional,
     shapes_only,
     time_derivative,
 )
-
-SHORT_STEP = 2.0**-23  # s, for a forward difference in time; a power of two adds to a time exactly
-BATCH_NUMBERS = 100_000  # in one batch of perturbed states, which keeps it in the cache
 
 Group = TypeVar("Group", bound="GroupFunction")
 Weights = ArrayLike | Callable[[Any, float], ArrayLike] | None
@@ -37,8 +35,6 @@ class Formulas(Protocol):
     def gradient(self) -> Any: ...
     @property
     def time_partial(self) -> Any: ...
-    @property
-    def batch(self) -> bool: ...
 
 
 class GroupFunction:
@@ -47,10 +43,10 @@ class GroupFunction:
     Subclasses change how the states reach the user, and how a gradient comes back.
     """
 
-    def __init__(self, role: str, members: Array, given: Formulas) -> None:
+    def __init__(self, role: str, members: Array, given: Formulas, batching: Batching) -> None:
         if np.array_equal(members, in_order := indices(len(members))):
             members = in_order  # a whole team is known by this array, and then needs no indexing
-        self.members, self.is_batched = members, bool(given.batch)
+        self.members, self.batching = members, batching
         self.numbers = members.tolist()  # as the user knows them; `members` are rows of `x`
         self.function = UserFunction(given.function, role)
         self._gradient = optional(given.gradient, "the gradient")
@@ -75,18 +71,20 @@ class GroupFunction:
 
     def evaluate(self, x: Array, t: float, team: Team) -> tuple[float, Array, float]:
         """The value, the gradient with one row per member, and the partial derivative in time."""
-        x, dims = x.take(self.members, 0), team.dims.take(self.members).tolist()
-        value, gradient = self._slope(x, t, dims)
-        if self._time_partial is not None:
-            return value, gradient, self._given_time_partial(x, t, dims)
-        partial = numerical_time_partial(
-            lambda time: self._value(x, time, dims), t, value, self.is_batched
-        )
-        return value, gradient, partial
+        value, gradient, _ = self.slope(x, t, team)
+        return value, gradient, self.time_partial(x, t, team, value)
 
-    def slope(self, x: Array, t: float, team: Team) -> tuple[float, Array]:
-        """The value and the gradient."""
-        return self._slope(x.take(self.members, 0), t, team.dims.take(self.members).tolist())
+    def slope(self, x: Array, t: float, team: Team, bias: Array | None = None) -> Slope:
+        """With the `bias` of a slope nearby, a numerical gradient takes half the calls."""
+        return self._slope(x.take(self.members, 0), t, team.dims.take(self.members).tolist(), bias)
+
+    def time_partial(self, x: Array, t: float, team: Team, value: float) -> float:
+        x, dims = x.take(self.members, 0), team.dims.take(self.members).tolist()
+        if self._time_partial is not None:
+            return self._given_time_partial(x, t, dims)
+        return numerical_time_partial(
+            lambda time: self._value(x, time, dims), t, value, self.batching.is_promised
+        )
 
     def of_members(self, team: Team) -> Callable[[Array, float], float]:
         """The value, as a function of the members' states alone."""
@@ -101,7 +99,7 @@ class GroupFunction:
     def check(self, team: Team) -> None:
         team.require_members(self.members, self.function.name)
         with shapes_only():
-            if self.is_batched:
+            if self.batching.is_promised:
                 self._check_batches(team.dims[self.members].tolist(), team.dim)
             self.evaluate(made_up_states(team.size, team.dim), 0.0, team)
 
@@ -134,13 +132,14 @@ class GroupFunction:
             )
 
     def _value(self, x: Array, t: float, dims: list[int]) -> float:
-        if self.is_batched:
-            return float(self._values(x[None], t, dims)[0])
+        if self.batching.is_promised:
+            return float(self._together(t, dims, x[None])[0])
         return self.function.number(*self.arguments(x, dims), t)
 
-    def _values(self, batch: Array, t: float, dims: list[int]) -> Array:
-        if self.is_batched:
-            return self.function((len(batch),), *self.arguments(batch, dims), t)
+    def _together(self, t: float, dims: list[int], batch: Array) -> Array:
+        return self.function((len(batch),), *self.arguments(batch, dims), t)
+
+    def _alone(self, t: float, dims: list[int], batch: Array) -> Array:
         return np.array([self.function.number(*each, t) for each in self.one_by_one(batch, dims)])
 
     def one_by_one(self, batch: Array, dims: list[int]) -> Iterable[tuple[Any, ...]]:
@@ -149,17 +148,22 @@ class GroupFunction:
             return zip(batch)
         return (self.arguments(x, dims) for x in batch)
 
-    def _numerical_slope(self, x: Array, t: float, dims: list[int]) -> tuple[float, Array]:
-        return central_differences(lambda batch: self._values(batch, t, dims), x, tuple(dims))
+    def _numerical_slope(
+        self, x: Array, t: float, dims: list[int], bias: Array | None = None
+    ) -> Slope:
+        calls = partial(self._together, t, dims), partial(self._alone, t, dims)
+        return numerical_slope(
+            lambda batch: self.batching.values(batch, *calls), x, tuple(dims), bias
+        )
 
-    def _slope(self, x: Array, t: float, dims: list[int]) -> tuple[float, Array]:
+    def _slope(self, x: Array, t: float, dims: list[int], bias: Array | None = None) -> Slope:
         if (given := self._gradient) is None:
-            return self._numerical_slope(x, t, dims)
+            return self._numerical_slope(x, t, dims, bias)
         value, gradient = self._value(x, t, dims), np.zeros_like(x)
         rows = self.gradient_rows(given.raw(*self.arguments(x, dims), t), given.name, dims)
         for padded, row, dim in zip(gradient, rows, dims, strict=True):
             padded[:dim] = given.checked(row, (dim,))
-        return value, gradient
+        return Slope(value, gradient, np.zeros_like(x))
 
     def _given_time_partial(self, x: Array, t: float, dims: list[int]) -> float:
         assert self._time_partial is not None
@@ -169,8 +173,10 @@ class GroupFunction:
 class SharedFunction(GroupFunction):
     """A group's function, with the weights by which the members split the duty for it."""
 
-    def __init__(self, role: str, agents: Any, weights: Weights, given: Formulas) -> None:
-        super().__init__(role, agent_indices(agents, "agents"), given)
+    def __init__(
+        self, role: str, agents: Any, weights: Weights, given: Formulas, batching: Batching
+    ) -> None:
+        super().__init__(role, agent_indices(agents, "agents"), given, batching)
         size = len(self.members)
         if size == 0:
             raise InputError(f"{self.function.name} needs at least one agent")
@@ -204,51 +210,3 @@ def _weight_fault(weights: Array) -> str | None:
     if abs(weights.sum() - 1) > 1e-9:
         return f"must sum to one, but {weights.tolist()} sum to {weights.sum():.10g}"
     return None
-
-
-def numerical_time_partial(
-    function: Callable[[float], Any], t: float, value: Any, is_batched: bool
-) -> Any:
-    """`value` is that of `function` at `t`."""
-    if is_batched:  # a call costs as much as a whole gradient, so spare one
-        return (function(t + SHORT_STEP) - value) / SHORT_STEP
-    return time_derivative(function, t)
-
-
-def central_differences(
-    function: Callable[[Array], Array], x: Array, dims: tuple[int, ...]
-) -> tuple[float, Array]:
-    """The value at `x` (k, n), and the gradient over the first `dims[i]` entries of each row.
-
-    `function` takes a batch (B, k, n). A large group's comes in several parts, to bound the memory.
-    """
-    parts = [function(x + moves) for moves in perturbations(dims, x.shape[1])]
-    values = parts[0] if len(parts) == 1 else np.concatenate(parts)
-    slopes = (values[1::2] - values[2::2]) / (2 * STEP)
-    if len(slopes) == x.size:
-        return float(values[0]), slopes.reshape(x.shape)
-    gradient = np.zeros(x.shape)
-    gradient[np.arange(x.shape[1]) < np.array(dims)[:, None]] = slopes
-    return float(values[0]), gradient
-
-
-def perturbations(dims: tuple[int, ...], dim: int) -> Iterable[Array]:
-    is_small = 2 * (len(dims) * dim) ** 2 < BATCH_NUMBERS
-    return _kept_perturbations(dims, dim) if is_small else _new_perturbations(dims, dim)
-
-
-@lru_cache(maxsize=64)
-def _kept_perturbations(dims: tuple[int, ...], dim: int) -> list[Array]:
-    return list(_new_perturbations(dims, dim))
-
-
-def _new_perturbations(dims: tuple[int, ...], dim: int) -> Iterator[Array]:
-    """None at all, and then each entry up and down."""
-    entries = np.append(0, np.flatnonzero(np.arange(dim) < np.array(dims)[:, None]).repeat(2))
-    steps = np.append(0, np.tile([STEP, -STEP], sum(dims)))
-    size = 1 + BATCH_NUMBERS // (len(dims) * dim)
-    for first in range(0, len(entries), size):
-        part = slice(first, first + size)
-        moves = np.zeros((len(steps[part]), len(dims) * dim))
-        moves[np.arange(len(moves)), entries[part]] = steps[part]
-        yield moves.reshape(-1, len(dims), dim)

@@ -1,19 +1,20 @@
 """A private cost's numerical derivatives, for many agents at once.
 
 Each agent's function is still called by itself. The states of all calls are made, and their results
-are checked and subtracted, in one go.
+are checked and subtracted, in one go for all groups of one size.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from .group_function import GroupFunction, numerical_time_partial, perturbations
-from .user_function import STEP
+from .differences import Slope, numerical_time_partial, perturbations, slope_from
+from .group_function import GroupFunction
 
-LARGEST_GROUP = 24  # the table of states grows with the square of this
+LARGEST_GROUP = 24  # the perturbed states grow with the square of this
 
 
 class Neighbourhood(dict[int, Array]):
@@ -24,60 +25,78 @@ class Neighbourhood(dict[int, Array]):
 
 
 class PrivateDifferences:
-    """For groups whose first member owns the cost, and whose states all have `dim` entries."""
+    """For groups whose first member owns the cost, and whose states are all of one length."""
 
-    def __init__(self, functions: Sequence[GroupFunction], dim: int) -> None:
-        self._function, groups = functions[0].function, [own.members for own in functions]
-        self._groups = [own.numbers for own in functions]
-        self._members, self._is_batched = np.concatenate(groups), functions[0].is_batched
-        batches = [
-            np.concatenate(list(perturbations((dim,) * len(group), dim))) for group in groups
-        ]
-        self._sizes = [len(batch) for batch in batches]
-        # One row for each state of each member of each group, in the order of the calls.
-        rows = [np.tile(group, (size, 1)) for group, size in zip(groups, self._sizes, strict=True)]
-        if self._is_batched:
-            rows, batches = [each.T for each in rows], [each.swapaxes(0, 1) for each in batches]
-        self._agents = np.concatenate([each.ravel() for each in rows])
-        self._moves = np.concatenate([each.reshape(-1, dim) for each in batches])
-        self._unmoved = np.cumsum([0, *self._sizes[:-1]])
-        moved = np.delete(np.arange(sum(self._sizes)), self._unmoved)
-        self._up, self._down = moved[0::2], moved[1::2]
+    def __init__(self, functions: Sequence[GroupFunction]) -> None:
+        sizes = [len(own.members) for own in functions]
+        first_rows = np.cumsum([0, *sizes])
+        self._count, self._rows, self._by_size = len(sizes), int(first_rows[-1]), []
+        for size in set(sizes):
+            places = np.array([k for k, each in enumerate(sizes) if each == size])
+            rows = first_rows[places, None] + np.arange(size)
+            self._by_size.append((EqualGroups([functions[k] for k in places]), places, rows))
+
+    def slope(self, x: Array, t: float, bias: Array | None = None) -> Slope:
+        """Each group's value, and its gradient with one row per member, group after group."""
+        if len(self._by_size) == 1:
+            return self._by_size[0][0].slope(x, t, bias)
+        found = Slope(np.empty(self._count), *np.empty((2, self._rows, x.shape[1])))
+        for groups, places, rows in self._by_size:
+            rows = rows.ravel()
+            own = groups.slope(x, t, None if bias is None else bias.take(rows, 0))
+            found.value[places], found.gradient[rows], found.bias[rows] = own
+        return found
 
     def time_partials(self, x: Array, t: float, values: Array) -> Array:
-        def at(time: float) -> Array:
-            return self._call_each(x.take(self._members, 0), [1] * len(self._groups), time)
+        rates = np.empty(self._count)
+        for groups, places, _ in self._by_size:
+            rates[places] = groups.time_partials(x, t, values[places])
+        return rates
 
-        return numerical_time_partial(at, t, values, self._is_batched)
 
-    def slopes(self, x: Array, t: float) -> tuple[Array, Array]:
-        """Each group's value, and its gradient with one row per member, group after group."""
-        values = self._call_each(x.take(self._agents, 0) + self._moves, self._sizes, t)
-        partials = (values[self._up] - values[self._down]) / (2 * STEP)
-        return values[self._unmoved], partials.reshape(-1, x.shape[1])
+class EqualGroups:
+    """G groups of k agents. Their states go to the function as (G, B, k, n)."""
 
-    def _call_each(self, states: Array, sizes: list[int], t: float) -> Array:
-        return (self._in_batches if self._is_batched else self._one_by_one)(states, sizes, t)
+    def __init__(self, functions: Sequence[GroupFunction]) -> None:
+        self._function, self._batching = functions[0].function, functions[0].batching
+        self._groups = [own.numbers for own in functions]
+        self._members = np.array([own.members for own in functions])[:, None]
 
-    def _one_by_one(self, states: Array, sizes: list[int], t: float) -> Array:
-        number, rows = self._function.number, iter(states)  # each `zip` takes its group's rows
-        return np.array(
-            [
-                number(group[0], Neighbourhood(zip(group, rows)), t)  # noqa: B905
-                for group, size in zip(self._groups, sizes, strict=True)
-                for _ in range(size)
-            ]
+    def slope(self, x: Array, t: float, bias: Array | None) -> Slope:
+        count, _, size = self._members.shape
+        dim = x.shape[1]
+        moves = np.concatenate(list(perturbations((dim,) * size, dim, bias is None)))
+        values = self._batching.values(
+            x.take(self._members, 0) + moves, partial(self._together, t), partial(self._alone, t)
+        )
+        value, gradient, bias = slope_from(
+            values, None if bias is None else bias.reshape(count, -1)
+        )
+        return Slope(value, gradient.reshape(-1, dim), bias.reshape(-1, dim))
+
+    def time_partials(self, x: Array, t: float, values: Array) -> Array:
+        is_batched = self._batching.is_promised
+        call = self._together if is_batched else self._alone
+        return numerical_time_partial(
+            lambda time: call(time, x.take(self._members, 0))[:, 0], t, values, is_batched
         )
 
-    def _in_batches(self, states: Array, sizes: list[int], t: float) -> Array:
-        function, results, row = self._function, [], 0
-        for group, size in zip(self._groups, sizes, strict=True):
-            seen = Neighbourhood()
-            for member in group:
-                seen[member] = states[row : row + size]
-                row += size
-            result = function.raw(group[0], seen, t)
+    def _alone(self, t: float, states: Array) -> Array:
+        number, size = self._function.number, states.shape[1]
+        rows = iter(states.reshape(-1, states.shape[-1]))  # each `zip` takes its group's rows
+        values = [
+            number(group[0], Neighbourhood(zip(group, rows)), t)  # noqa: B905
+            for group in self._groups
+            for _ in range(size)
+        ]
+        return np.array(values).reshape(-1, size)
+
+    def _together(self, t: float, states: Array) -> Array:
+        function, (_, size, _, dim), results = self._function, states.shape, []
+        batches = iter(states.swapaxes(1, 2).reshape(-1, size, dim))
+        for group in self._groups:
+            result = function.raw(group[0], Neighbourhood(zip(group, batches)), t)  # noqa: B905
             if type(result) is not np.ndarray or result.shape != (size,):
                 result = function.checked(result, (size,))
             results.append(result)
-        return function.checked(np.concatenate(results), None)
+        return function.checked(results, None)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, is_finite, row_dot
+from ...arrays import Array, identity, is_finite, row_dot
 from ...errors import UserFunctionError
 from ..disentangle import Objective
 from ..evaluation import Evaluation
@@ -30,8 +30,13 @@ class HasCheapGradients(ABC):
     """A cost that can do less than a whole `evaluate` where only gradients are wanted."""
 
     @abstractmethod
-    def gradients(self, state: TeamState, near: Evaluation) -> Evaluation:
-        """Without the time partial, and with the weights of the evaluation `near`."""
+    def gradients(
+        self, state: TeamState, near: Evaluation, is_next_step: bool = False
+    ) -> Evaluation:
+        """Without the time partial, and with the weights of the evaluation `near`.
+
+        One control step on from there, so little has changed that forward differences will do.
+        """
 
     def gradient_change(
         self, moved: TeamState, agent: int, before: Evaluation
@@ -55,15 +60,13 @@ class Curvature(NamedTuple):
 
 def curvature_of(state: TeamState, objective: Objective, last: Curvature | None) -> Curvature:
     """The agents take turns to measure. `last` is for the same agents."""
-    agents, count, dim = state.team.numbers[objective.agents], len(objective.agents), state.team.dim
+    agents, dim = state.team.numbers[objective.agents], state.team.dim
     age, is_due = state.age[objective.index], computed_here(state, objective)
     if last is not None:
         is_due = is_due & (((dim * agents + age) % last.turn == 0) | (age == 0))
         if not np.count_nonzero(is_due):
             return last
-    blocks, numbers = np.zeros((count, dim, dim)), np.zeros(count)
-    ones = np.ones(count, int)
-    before = last or Curvature(agents, blocks, numbers, blocks, blocks, numbers, ones > 0, ones)
+    before = last or _unmeasured(agents, dim)
     measured, size, bound, _, softest, is_constant, turn = (each.copy() for each in before[1:])
     for i in is_due.nonzero()[0].tolist():
         row = int(objective.agents[i])
@@ -77,10 +80,16 @@ def curvature_of(state: TeamState, objective: Objective, last: Curvature | None)
             own, changes = np.linalg.eigvalsh([M, M - measured[i]])
             change = max(changes[-1], -changes[0])
             measured[i], size[i], softest[i] = M, own[-1], max(own[0], 0) + change
-            bound[i] = M + change * np.eye(dim)
+            bound[i] = M + change * identity(dim)
             is_constant[i] &= change < CONSTANT * size[i] or last is None
     inverse = regular_inverse(bound)
     return Curvature(agents, measured, size, bound, inverse, softest, is_constant, turn)
+
+
+def _unmeasured(agents: Array, dim: int) -> Curvature:
+    blocks, zeros = np.zeros((len(agents), dim, dim)), np.zeros(len(agents))
+    ones = np.ones(len(agents), int)
+    return Curvature(agents, blocks, zeros, blocks, blocks, zeros, ones > 0, ones)
 
 
 def computed_here(state: TeamState, objective: Objective) -> Array:
@@ -96,11 +105,14 @@ def _largest_group(V: Evaluation, agent: int) -> int:
     return int(np.bincount(k)[k[V.agents == agent]].max(initial=1))
 
 
-def gradient_elsewhere(state: TeamState, objective: Objective, x: Array, t: float) -> Array:
+def gradient_elsewhere(
+    state: TeamState, objective: Objective, x: Array, t: float, is_next_step: bool = False
+) -> Array:
     """`∇_i V` of the same cost, at other states and another time."""
     cost, there = objective.cost, state.replace(x=x, t=t)
     if isinstance(cost, HasCheapGradients):
-        return Objective(cost, cost.gradients(there, objective.evaluation), there).gradient
+        evaluation = cost.gradients(there, objective.evaluation, is_next_step)
+        return Objective(cost, evaluation, there).gradient
     found = Objective(cost, cost.evaluate(there), there)
     if not np.array_equal(found.agents, objective.agents):
         raise UserFunctionError("the cost has other agents there")
@@ -141,7 +153,7 @@ def neighbours_max(objective: Objective, values: Array) -> Array:
 def regular_inverse(matrices: Array) -> Array:
     """Of matrices (K, n, n) that may be singular."""
     least = 1e-9 * matrices.trace(axis1=1, axis2=2) + 1e-100
-    return np.linalg.inv(matrices + least[:, None, None] * np.eye(matrices.shape[1]))
+    return np.linalg.inv(matrices + least[:, None, None] * identity(matrices.shape[1]))
 
 
 def times(matrices: Array, vectors: Array) -> Array:
