@@ -19,7 +19,7 @@ from .control.costs.cost import Cost, HasWorkspace
 from .control.evaluation import Requirement
 from .control.functions.signal import Signal
 from .control.functions.user_function import UserFunction, as_input_error, optional, shapes_only
-from .control.history import KEPT_STEPS, Begun, Call, History, Jumps, Memories
+from .control.history import KEPT_STEPS, Call, History, Jumps, Memories, Preprocessed
 from .control.laws.cascade import with_cascade
 from .control.laws.law import Law
 from .control.laws.priorities import with_priorities
@@ -225,17 +225,19 @@ class Controller:
         """One step. Without a time it is `period` later. A replay gives the `applied` inputs."""
         started = time.perf_counter()
         with np.errstate(all="ignore"):  # what overflows is marked
-            begun = self.begin(new, t, period)
-            step, fleeting = self._solve(begun.state, begun.before.fleeting, started)
+            preprocessed = self.begin(new, t, period)
+            step, transient = self._solve(
+                preprocessed.state, preprocessed.before.transient, started
+            )
         if applied is not None:
-            step.u, step.commands = applied, begun.state.dynamics.commands(applied)
-        self.finish(begun, step, fleeting)
+            step.u, step.commands = applied, preprocessed.state.dynamics.commands(applied)
+        self.finish(preprocessed, step, transient)
         return step
 
-    def begin(self, new: TeamState, t: float | None, period: float = 0.0) -> Begun:
+    def begin(self, new: TeamState, t: float | None, period: float = 0.0) -> Preprocessed:
         measured, memory = self._history.recall(new, t, period)
-        state, lasting = self._preprocess(measured, memory.lasting)
-        return Begun(measured, state, memory, lasting)
+        state, persistent = self._preprocess(measured, memory.persistent)
+        return Preprocessed(measured, state, memory, persistent)
 
     def _solve(self, state: TeamState, memory: Memory, started: float) -> tuple[Step, Memory]:
         if not is_finite(state.x):
@@ -246,11 +248,11 @@ class Controller:
         problem, memory = self._formulate(state, memory)
         return solve(problem, started), memory
 
-    def finish(self, begun: Begun, step: Step, fleeting: Memory) -> None:
-        measured, state, before, lasting = begun
+    def finish(self, preprocessed: Preprocessed, step: Step, transient: Memory) -> None:
+        measured, state, before, persistent = preprocessed
         for stage in self.preprocessors:
-            lasting[stage] = stage.after(lasting[stage], step)
-        self._history.add(measured, state, step.u, before, Memories(lasting, fleeting))
+            persistent[stage] = stage.after(persistent[stage], step)
+        self._history.add(measured, state, step.u, before, Memories(persistent, transient))
 
     def local(self, agent: int) -> LocalController:
         """A controller for this one agent, which gets its own state and its neighbours'
@@ -320,7 +322,7 @@ class Controller:
 
     def memory_of(self, stage: Preprocessor) -> Any:
         """After the last step."""
-        return self._history.lasting.get(stage)
+        return self._history.persistent.get(stage)
 
     def reset(self) -> None:
         """Forget every step so far; the next starts from rest, and in the first phase."""
@@ -376,7 +378,7 @@ class Controller:
         if past := self._history.look_back(new, t):
             return past
         measured, memory = self._history.recall(new, t, 0.0)
-        return self._preprocess(measured, memory.lasting)[0], memory.fleeting
+        return self._preprocess(measured, memory.persistent)[0], memory.transient
 
     def _replayed(self, record: Steps, until: float) -> "Controller":
         """A copy that has taken the recorded steps, up to the one at this time."""

@@ -55,9 +55,7 @@ class Evaluation:
 
     # For the package's own kinds.
     reported: Array | None = None  # the values of `h` for the record, if not `value`
-    headings: Array | None = (
-        None  # (N, 3) the heading at a goal, its rate, the goal's speed; or NaN
-    )
+    headings: Array | None = None  # (N, 3) a goal's heading, its rate, the goal's speed; or NaN
     degenerate: Array | Sequence[int] = ()  # agents to be marked so
     by_inputs: bool = False  # `gradient` is `∂Ḟ/∂u`, and `time_partial` all the rest of `Ḟ`
 

@@ -22,8 +22,8 @@ KEPT_NUMBERS, KEPT_STEPS = 1_200_000, 30_000  # enough for twenty robots and 900
 
 
 class Memories(NamedTuple):
-    lasting: Memory  # of the preprocessors, which a start from rest leaves alone
-    fleeting: Memory  # of the law and the filters
+    persistent: Memory  # of the preprocessors, which a start from rest leaves alone
+    transient: Memory  # of the law and the filters, which it clears
 
 
 class Call(NamedTuple):
@@ -34,13 +34,13 @@ class Call(NamedTuple):
     memory: Memory  # of the law and the filters, before the step
 
 
-class Begun(NamedTuple):
+class Preprocessed(NamedTuple):
     """A step that has been preprocessed."""
 
     measured: TeamState
     state: TeamState
     before: Memories
-    lasting: dict[Preprocessor, Any]  # the preprocessors' new memory
+    persistent: dict[Preprocessor, Any]  # the preprocessors' new memory
 
 
 class History:
@@ -53,8 +53,8 @@ class History:
         self._before = self._after = Memories({}, {})  # that call
 
     @property
-    def lasting(self) -> Memory:
-        return self._after.lasting
+    def persistent(self) -> Memory:
+        return self._after.persistent
 
     def recall(self, new: TeamState, t: float | None, period: float) -> tuple[TeamState, Memories]:
         """The state `new`, which knows no past, with its past; and the stages' memory.
@@ -69,12 +69,12 @@ class History:
             state = last.replace(dynamics=new.dynamics, nominal=new.nominal, updates=new.updates)
             if t is None:
                 return state.replace(follows=True, is_timed=False), Memories(
-                    self._after.lasting, self.last.memory
+                    self._after.persistent, self.last.memory
                 )
             return state, self._before
         is_timed, t = t is not None, last.t + period if t is None else t
         if not 0 < (period := t - last.t) <= LONGEST_GAP + 1e-9:
-            return new.replace(t=t, is_timed=is_timed), Memories(self._after.lasting, {})
+            return new.replace(t=t, is_timed=is_timed), Memories(self._after.persistent, {})
         age, velocity = self.last.state.age + 1, self._velocity
         state = new.replace(
             t=t, is_timed=is_timed, follows=True, period=period, velocity=velocity, age=age
@@ -88,7 +88,7 @@ class History:
         self._before, self._after, self._velocity = before, after, state.dynamics.velocity(u).copy()
         self.last_inputs = u
         self._by_time.pop(measured.t, None)  # so that the oldest is always the first
-        self.last = self._by_time[measured.t] = Call(measured, state, before.fleeting)
+        self.last = self._by_time[measured.t] = Call(measured, state, before.transient)
         if len(self._by_time) > min(self._kept_steps, KEPT_NUMBERS // state.x.size + 1):
             self._by_time.popitem(last=False)
 

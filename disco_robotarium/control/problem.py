@@ -33,9 +33,7 @@ from .state import TeamState
 from .step import PredictedStep, Step, Values
 
 Memory = Mapping[Any, Any]  # each stage's own, by the stage
-UNCERTAIN = int(
-    Mark.BAD_STATE | Mark.LOST | Mark.DOUBTED
-)  # a step with such a mark is not certified
+UNCERTAIN = int(Mark.BAD_STATE | Mark.LOST | Mark.DOUBTED)  # such a step is not certified
 
 
 class Problem(NamedTuple):
@@ -183,8 +181,8 @@ def evaluated(state: TeamState) -> Values:
     with np.errstate(all="ignore"), state.signals(on_task_clock=True):
         objectives = [Objective(cost, cost.evaluate(task), task) for cost in state.costs]
     with np.errstate(all="ignore"), state.signals():
-        guards = [barrier.evaluate(state) for barrier in state.barriers]
-    return Values(_values(objectives, state), [each.evaluation for each in objectives], guards)
+        barriers = [barrier.evaluate(state) for barrier in state.barriers]
+    return Values(_values(objectives, state), [each.evaluation for each in objectives], barriers)
 
 
 def _values(objectives: Sequence[Objective], state: TeamState) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from ..arguments import finite_array, number_between, whole_number
 from ..arrays import Array, is_finite
 from ..control.constraints import Mark
-from ..control.history import Begun
+from ..control.history import Preprocessed
 from ..control.problem import inputs_and_marks, standstill
 from ..control.state import TeamState
 from ..control.step import Step
@@ -26,8 +26,8 @@ class Alone(Protocol):
     """A controller whose team is this one agent. It keeps its past, and checks its measurements."""
 
     def measure_one(self, measurement: Any, t: float) -> TeamState: ...
-    def begin(self, new: TeamState, t: float | None, period: float = 0.0) -> Begun: ...
-    def finish(self, begun: Begun, step: Step, memory: Mapping[Any, Any]) -> None: ...
+    def begin(self, new: TeamState, t: float | None, period: float = 0.0) -> Preprocessed: ...
+    def finish(self, preprocessed: Preprocessed, step: Step, memory: Mapping[Any, Any]) -> None: ...
     def retire(self, agent: int, at: float | None = None) -> None: ...
     def restore(self, agent: int, at: float | None = None) -> None: ...
     def reset(self) -> None: ...
@@ -118,13 +118,15 @@ class LocalController:
             inputs = agents[self.agent].inputs
             nominal = _padded(nominal, "the nominal input", inputs, self._team.inputs)
         with np.errstate(all="ignore"):
-            self._begun = begun = self._alone.begin(new, t)
+            self._preprocessed = preprocessed = self._alone.begin(new, t)
             self._rounds = None
-            if not is_finite(begun.state.x):
-                self._finish(standstill(begun.state, time.perf_counter()), {})
+            if not is_finite(preprocessed.state.x):
+                self._finish(standstill(preprocessed.state, time.perf_counter()), {})
                 return None
-            last = begun.before.fleeting.get(self._node) or Knowledge(Inbox(self.agent))
-            self._rounds = self._node.step(Measurement(begun.state, 0, nominal, sensed), last)
+            last = preprocessed.before.transient.get(self._node) or Knowledge(Inbox(self.agent))
+            self._rounds = self._node.step(
+                Measurement(preprocessed.state, 0, nominal, sensed), last
+            )
             return next(self._rounds)
 
     def receive(self, messages: Iterable[Message | bytes] = ()) -> Message | None:
@@ -141,7 +143,7 @@ class LocalController:
             except StopIteration as end:
                 self._rounds, (problem, view, knowledge) = None, end.value
             u, marks = (each[knowledge.row, None] for each in inputs_and_marks(problem))
-        state, nothing = self._begun.state, np.zeros(1)
+        state, nothing = self._preprocessed.state, np.zeros(1)
         step = Step(state.t, state.x, u, nothing, nothing, marks, motion=state.dynamics)
         step.commands = state.dynamics.commands(u)
         self._finish(step, {self._node: knowledge})
@@ -151,7 +153,7 @@ class LocalController:
         return None
 
     def _finish(self, step: Step, memory: Mapping[Any, Any]) -> None:
-        self._alone.finish(self._begun, step, memory)
+        self._alone.finish(self._preprocessed, step, memory)
         self.command = step.commands.ravel()[: self._team.agents[self.agent].inputs]
         self.marks = Mark(int(step.marks[0]))
 

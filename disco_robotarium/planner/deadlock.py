@@ -21,7 +21,7 @@ RECENT = 0.5  # s of waiting, within which a neighbour still counts as getting o
 IN_A_QUEUE = 0.25  # of the time beside such a neighbour counts as waiting
 PROGRESS = 0.3  # spacings; also how near counts as arrived, and how far a standing goal may creep
 STANDING = 2.0  # s for which its goal must have stood, for an agent to join
-EARSHOT = 22  # spacings from the caller, within which agents join
+CALL_RANGE = 22  # spacings from the caller, within which agents join
 LARGEST_GROUP = 20  # the nearest to the caller; any others stand
 GATHERING = 0.8  # s from a call to the search; agents join in the first half
 FLOODS, LONGEST_SEARCH = 1500, 12.0  # per second, about 5 ms in a step; and s
@@ -57,7 +57,7 @@ def unpacked(told: Array) -> Watch:
     return Watch(told[:, 0], *places.T, *told[:, 4:10].T)
 
 
-class Situation(NamedTuple):
+class Progress(NamedTuple):
     state: TeamState
     goals: Array
     to_go: Array  # along the route; NaN for an agent with no goal that is known ahead
@@ -69,7 +69,7 @@ class Situation(NamedTuple):
 _plan = lru_cache(8)(Plan)
 
 
-def resolve(last: Watch | None, now: Situation) -> tuple[Watch, Array | None]:
+def resolve(last: Watch | None, now: Progress) -> tuple[Watch, Array | None]:
     """This step's, and the members' velocities, which are NaN for the others."""
     watch, t = _watched(last, now), (now.state.present or now.state).t + 1
     is_due = watch.waited > np.where(watch.call, STALLED, PATIENCE * 2**watch.tries)
@@ -88,7 +88,7 @@ def resolve(last: Watch | None, now: Situation) -> tuple[Watch, Array | None]:
         if t - call < GATHERING / 2:
             is_free = (watch.call < t - GATHERING / 2) | _is_later(watch, call, origin)
             may_join = (watch.stood > STANDING) | ~now.state.active
-            is_near = np.abs(points - origin) < EARSHOT * now.spacing
+            is_near = np.abs(points - origin) < CALL_RANGE * now.spacing
             _join(watch, is_free & may_join & is_near, call, origin, points)
         elif t - call > GATHERING:
             members = ((last.call == call) & (last.origin == origin)).nonzero()[0]
@@ -101,7 +101,7 @@ def _is_later(watch: Watch, call: float, origin: complex) -> Array:
     return (watch.call > call) | ((watch.call == call) & (watch.origin > origin))
 
 
-def _watched(last: Watch | None, now: Situation) -> Watch:
+def _watched(last: Watch | None, now: Progress) -> Watch:
     state, near = now.state, PROGRESS * now.spacing
     if last is None:
         zeros = np.zeros(len(now.goals))
@@ -145,7 +145,7 @@ def _leave(watch: Watch, agents: Array) -> None:
 
 
 def _ways(
-    last: Watch, movers: Array, standing: Array, work: float, now: Situation
+    last: Watch, movers: Array, standing: Array, work: float, now: Progress
 ) -> list[Way] | None:
     if not len(movers):
         return []
@@ -160,7 +160,7 @@ def _ways(
 
 
 def _follow(
-    watch: Watch, last: Watch, members: Array, work: float, now: Situation, velocities: Array
+    watch: Watch, last: Watch, members: Array, work: float, now: Progress, velocities: Array
 ) -> None:
     """Each of these that is still a member goes on along its way, or leaves the group."""
     staying = members[watch.call[members] == last.call[members]]

@@ -110,7 +110,7 @@ class LocalPlanner(SharesMemory):
             if spacing and np.count_nonzero(goals.is_known_ahead):
                 pairs = (neighbours.owner, neighbours.other) if neighbours else (NO_AGENTS,) * 2
                 to_go = np.where(goals.is_known_ahead, to_go, np.nan)
-                now = deadlock.Situation(
+                now = deadlock.Progress(
                     state,
                     goals.places,
                     to_go,

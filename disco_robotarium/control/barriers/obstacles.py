@@ -1,12 +1,11 @@
 """A barrier that keeps the agents clear of polygons and walls."""
 
-import copy
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ...arguments import number_between
-from ...arrays import COINCIDENT, Array, as_points
+from ...arrays import COINCIDENT, Array, as_points, shallow_copy
 from ...free_space import grown
 from ...reprs import call_repr
 from ...shapes import Shape, Solid
@@ -57,12 +56,12 @@ class Obstacles(Clearance):
         return False
 
     def for_bodies(self, radius: float) -> "Obstacles":
-        padded = copy.copy(self)
+        padded = shallow_copy(self)
         padded._guarded = self.margin + radius
         return padded
 
     def only_for(self, agents: Array) -> "Obstacles":
-        some = copy.copy(self)
+        some = shallow_copy(self)
         some._agents = agents
         return some
 

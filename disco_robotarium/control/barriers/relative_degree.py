@@ -22,9 +22,7 @@ from ..team import Team
 
 STEP = 1e-4  # balances truncation against rounding in a second difference
 BRAKING_SHARE = 0.5  # of what the limits allow; the rest is left for other barriers and for errors
-NO_EFFECT = (
-    1e-6  # of the gradient's size; a smaller `Lg h` is rounding, as is 100 times that of LgLf
-)
+NO_EFFECT = 1e-6  # of the gradient; a smaller `Lg h` is rounding, as is 100 times that of `LgLf h`
 
 
 class LieDerivatives(NamedTuple):

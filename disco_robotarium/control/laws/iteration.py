@@ -7,8 +7,7 @@ step, each agent takes one step of Nesterov's method on its own line of that sys
     r_i = (∇_i V(x + s w, t + s) - ∇_i V) / s + k ∇_i V
     û_i = (1 - μ Δt) w_i - η (M_i + S_i)⁻¹ r_i
 
-The one safeguard is the damping `S_i`, as in Levenberg and Marquardt's method. It is the secant
-curvature that the measured `M_i` fails to explain, as at a kink, a pole or a jump in time.
+`M_i` comes from `curvature.py`, and the damping `S_i` from `safeguard.py`.
 
 While an agent *follows* a smooth cost that moves, `s` is one step and `μ` next to nothing.
 Otherwise it *descends*, with `s = 1/k`. Then `r_i` is `k ∇_i V` at the point `y = x + w/k` that it
@@ -21,7 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import TINY, Array, lengths, row_dot
+from ...arrays import TINY, Array, identity, lengths
 from ...errors import UserFunctionError
 from ..disentangle import Objective
 from ..state import TeamState
@@ -34,6 +33,7 @@ from .curvature import (
     times,
 )
 from .pacing import Pacing, paced
+from .safeguard import PACE, Secant, faded, raised
 
 # These were tuned on the costs of `benchmarks/costs.py`, and on generated ones below seed 2000.
 RATE = 2.0  # k in 1/s, for a cost whose `gain` is 1
@@ -48,17 +48,10 @@ LONGEST_LOOK = 0.5  # s; the most that `s` may be
 FIRST_SHARE = 0.03  # of its first step, that an agent takes
 EVEN = 6.0  # the most by which an agent shortens its steps to match its neighbours'
 
-# The safeguard. Changes of `w` in a step, in multiples of `k · precision`:
-NOISE, FIRST_STEP = 2.0, 1000.0  # so much says nothing against `M`, as a rule and at a start
-LEAST_STEP, BLIND_STEP = 0.1, 10.0  # so much is always left to an agent, likewise
-TRUSTED_STEP = 10.0  # the most where `M` varies, so that `y` does not step over a pole
-LONG_STEP = 0.3  # `S` does not fade while that would allow more,
-LONG_SHARE, PACE = 0.03, 0.08  # plus the first share of its speed. The second is always left too
-SAFETY, ALL_ROUND = 2.0, 0.05  # times the secant curvature: along the surprise, and that across it
-STIFFEST = 10.0  # beside a pole the secant is vast; `S` always leaves 1/this of a step
-FARTHEST = 100.0  # where `M` varies, `L_i` is such that it puts the minimum no farther off
-ENDLESS = 30.0  # likewise, the speed down a slope that seems to have no end
-FADING = 0.88  # of `S`, in each step
+# Where `M` varies, in multiples of `k · precision`:
+TRUSTED_STEP = 10.0  # the largest change of velocity, so that `y` does not step over a pole
+FARTHEST = 100.0  # `L_i` is such that the step to the minimum is no longer
+ENDLESS = 30.0  # the speed down a slope that seems to have no end
 
 
 class Iterate(NamedTuple):
@@ -71,17 +64,17 @@ class Iterate(NamedTuple):
     damping: Array | None  # S, while any agent has some
     size: Array  # L_i; at a kink it is the damping that counts
     descending: Array  # s for which it goes on so
-    level: Array  # the largest trace of a constant `M` that it has heard of
+    largest_trace: Array  # of the constant `M`s that it has heard of
 
 
-class Motion(NamedTuple):
+class TeamVelocities(NamedTuple):
     """What the agents tell their neighbours, with one row for each of the team."""
 
     v: Array
     w: Array
     shift: Array  # how far `y` has moved since the last step, times `k`; but for `k Δt v`
     is_moving: Array  # some cost changes with time, as far as the agent has heard
-    level: Array  # as in `Iterate`, at the last step
+    largest_trace: Array  # as in `Iterate`, at the last step
 
 
 def pacing(state: TeamState) -> Pacing:
@@ -98,7 +91,11 @@ def carried_over(last: Iterate, numbers: Array) -> tuple[Iterate, Array]:
 
 
 def iterate(
-    state: TeamState, objective: Objective, curvature: Curvature, last: Iterate | None, team: Motion
+    state: TeamState,
+    objective: Objective,
+    curvature: Curvature,
+    last: Iterate | None,
+    team: TeamVelocities,
 ) -> Iterate:
     step_size, momentum, rate = pacing(state)
     k, own = RATE * rate * objective.cost.gain, objective.index
@@ -111,36 +108,28 @@ def iterate(
     if state.team.own is not None:
         residual = residual * computed_here(state, objective)[:, None]
 
-    M, inverse, size, level = curvature.bound, curvature.inverse, curvature.size, team.level[own]
-    if np.count_nonzero(is_moving) < len(is_moving):
+    M, inverse, size = curvature.bound, curvature.inverse, curvature.size
+    largest_trace = team.largest_trace[own]
+    if np.count_nonzero(is_moving) < len(is_moving):  # do not drift where a static cost is flat
         if objective.cost.shared and _is_flat_in_translation(objective):
             v, w = (each - ~is_moving[:, None] * each.mean(axis=0) for each in (v, w))
-        # Agents that step alike keep their mean where the cost leaves it free, as in consensus.
-        traces, may_match = M.trace(axis1=1, axis2=2), curvature.is_constant & ~is_moving
-        level = np.where(
-            may_match, np.maximum(traces, neighbours_max(objective, team.level)), level
-        )
-        factor = np.where(may_match, (level / (traces + TINY)).clip(1, EVEN), 1)[:, None, None]
+        factor, largest_trace = _evened_out(objective, curvature, team)
         M, inverse = M * factor, inverse / factor
 
-    # By `M`, the residual changes no more than the neighbourhood has moved.
     unit = k * max(objective.cost.precision, 1e-6)
-    surprise = residual - last.residual * ~is_new[:, None]
     moved = neighbours_max(objective, lengths(team.shift + k * state.period * team.v))
-    explained = moved + unit * np.where(is_new, FIRST_STEP, NOISE)
-    unexplained = np.maximum(1 - explained / (lengths(times(inverse, surprise)) + TINY), 0)
-    fall = np.maximum(last.curvature.softest / 2 - curvature.softest, 0)
+    secant = Secant(residual, residual - last.residual * ~is_new[:, None], moved, is_new, unit)
+    unexplained = secant.unexplained(inverse)
+    fall = np.maximum(last.curvature.softest / 2 - curvature.softest, 0)  # `S` cushions that too
     S, is_unsure = last.damping, ~curvature.is_constant
     if S is not None or np.count_nonzero(unexplained + fall):
-        speed, identity = lengths(w), np.eye(M.shape[1])
-        allowed = moved + PACE * speed + unit * np.where(is_new, BLIND_STEP, LEAST_STEP)
-        secant = SAFETY * unexplained * lengths(surprise) / (allowed + TINY)
-        S = (0.0 if S is None else S * ~is_new[:, None, None]) + fall[:, None, None] * identity
-        S = _faded(S, M, residual, curvature, speed, unit)
-        S = S + _lacking(S, secant, surprise, np.where(is_new, 1.0, ALL_ROUND))
+        speed = lengths(w)
+        S = np.zeros(M.shape) if S is None else S * ~is_new[:, None, None]
+        S = faded(S + fall[:, None, None] * identity(M.shape[1]), M, secant, curvature, speed)
+        S = raised(S, wanted := secant.curvature(unexplained, speed), secant)
         M, inverse = M + S, regular_inverse(M + S)
-        descending = np.where(secant > size, descent, descending)
-        w = w - unexplained[:, None] * (w - v)  # the momentum led into the surprise
+        descending = np.where(wanted > size, descent, descending)
+        w = w - unexplained[:, None] * (w - v)  # the momentum led there, so it is dropped
         is_damped = S.trace(axis1=1, axis2=2) > curvature.softest / 100
         S = S * is_damped[:, None, None] if np.count_nonzero(is_damped) else None
         size = np.maximum(size, is_damped * M.trace(axis1=1, axis2=2) / 2)
@@ -157,11 +146,26 @@ def iterate(
         size = np.maximum(
             size, is_unsure * k * lengths(objective.gradient) / (FARTHEST * unit + TINY)
         )
-    if np.count_nonzero(is_new) and not objective.cost.shared:  # it has heard of no level yet
+    if np.count_nonzero(is_new) and not objective.cost.shared:  # it cannot even out its step yet
         velocity = np.where(is_new[:, None], v + FIRST_SHARE * (velocity - v), velocity)
     if np.count_nonzero(objective.value < 0):
         velocity = _shortened(velocity, _fastest(objective, curvature, k))
-    return Iterate(curvature, velocity, residual, M, S, size, descending, level)
+    return Iterate(curvature, velocity, residual, M, S, size, descending, largest_trace)
+
+
+def _evened_out(
+    objective: Objective, curvature: Curvature, team: TeamVelocities
+) -> tuple[Array, Array]:
+    """The factors (K, 1, 1) that raise each `M` to the largest trace, and that trace.
+
+    Agents with equal step sizes keep their mean where the cost leaves it free, as in consensus.
+    """
+    traces = curvature.bound.trace(axis1=1, axis2=2)
+    may_match = curvature.is_constant & ~team.is_moving[objective.index]
+    heard = np.maximum(traces, neighbours_max(objective, team.largest_trace))
+    largest = np.where(may_match, heard, team.largest_trace[objective.index])
+    factor = np.where(may_match, (largest / (traces + TINY)).clip(1, EVEN), 1)
+    return factor[:, None, None], largest
 
 
 def _residual(
@@ -172,7 +176,8 @@ def _residual(
     def rate_over(s: float) -> Array:
         for t in (state.t + s, state.t):  # a cost may end, which is no error until the run does
             with suppress(UserFunctionError):
-                return (gradient_elsewhere(state, objective, state.x + s * w, t) - gradient) / s
+                ahead = gradient_elsewhere(state, objective, state.x + s * w, t, s == state.period)
+                return (ahead - gradient) / s
         return times(M, w[objective.index])  # beyond the cost's domain, go by the curvature
 
     count = np.count_nonzero(descends)
@@ -198,23 +203,3 @@ def _fastest(objective: Objective, curvature: Curvature, k: float) -> Array:
     is_endless = (objective.value < 0) & (curvature.size * precision < 1e-3 * slope)
     fastest = ENDLESS * k * precision + np.abs(objective.evaluation.time_partial) / (slope + TINY)
     return np.where(is_endless, fastest, np.inf)
-
-
-def _faded(
-    S: Array, M: Array, residual: Array, curvature: Curvature, speed: Array, unit: float
-) -> Array:
-    """Away from a kink the curvature is zero, and without `S` the steps would grow without end."""
-    step = lengths(times(regular_inverse(M + FADING * S), residual))
-    trace, slope = S.trace(axis1=1, axis2=2), lengths(residual)
-    is_needed = (step > LONG_SHARE * speed + LONG_STEP * unit) & (trace > curvature.softest)
-    is_steep = (slope > curvature.size * unit) & ~curvature.is_constant
-    most = np.where(is_steep, STIFFEST * slope / (unit + PACE * speed), np.inf)
-    return S * np.minimum(np.where(is_needed, 1.0, FADING), most / (trace + TINY))[:, None, None]
-
-
-def _lacking(S: Array, secant: Array, surprise: Array, all_round: Array) -> Array:
-    """What raises `S` to the secant curvature along the surprise. Along a kink, it stays low."""
-    along = surprise / (lengths(surprise)[:, None] + TINY)
-    amount = np.maximum(secant - row_dot(along, times(S, along)), 0)[:, None, None]
-    share = all_round[:, None, None]
-    return amount * ((1 - share) * along[:, :, None] * along[:, None] + share * np.eye(S.shape[1]))

@@ -22,10 +22,10 @@ from ..evaluation import Evaluation
 from ..locality import SharesMemory
 from ..state import TeamState
 from .curvature import curvature_of, neighbours_max, regular_inverse, times
-from .iteration import Iterate, Motion, carried_over, iterate, pacing
+from .iteration import Iterate, TeamVelocities, carried_over, iterate, pacing
 from .law import Law
 
-HEARSAY = 1.0  # s for which word that a cost moves is believed, or a step for each agent if longer
+MOTION_TIMEOUT = 1.0  # s for which a cost still counts as moving, or a step per agent if longer
 STILL = 1e-8  # 1/s; a cost that changes by less of itself does so by rounding
 COASTING = 2.0  # 1/s at which an agent without a cost slows down
 
@@ -59,8 +59,8 @@ class Memory(NamedTuple):
 
     velocity: Array  # v, without what the constraints of iterated costs added
     change: Array  # v - v⁻
-    quiet: Array  # s since some cost last changed with time, as far as the agent has heard
-    level: Array  # as in `Iterate`; the largest of its costs'
+    static_for: Array  # s since some cost last changed with time, as far as the agent has heard
+    largest_trace: Array  # as in `Iterate`; the largest of its costs'
     iterates: list[Iterate | None]  # `None` for a cost that tracks in closed form
     nominal: Array  # the velocity that û is to give
     gradient: Array  # of all iterated costs, weighted by their gains
@@ -75,33 +75,36 @@ class Tracking(Law, SharesMemory):
 
     def pack(self, memory: Memory, row: int) -> Array:
         vectors = memory.velocity, memory.change, memory.nominal, memory.gradient
-        numbers = 1 / (1 + memory.quiet[row]), memory.level[row]  # so that 0 is "never"
+        recency = 1 / (1 + memory.static_for[row])  # so that 0 is "never"
+        numbers = recency, memory.largest_trace[row]
         return np.concatenate([*(each[row] for each in vectors), numbers])
 
     def unpack(self, told: Array, memory: Memory, state: TeamState) -> Memory:
         v, change, nominal, gradient = told[:, :-2].reshape(len(told), 4, -1).swapaxes(0, 1)
-        quiet = 1 / told[:, -2] - 1
-        return Memory(v, change, quiet, told[:, -1], memory.iterates, nominal, gradient)
+        static_for = 1 / told[:, -2] - 1
+        return Memory(v, change, static_for, told[:, -1], memory.iterates, nominal, gradient)
 
     def update(
         self, state: TeamState, objectives: Sequence[Objective], last: Memory | None
     ) -> Memory:
         v, zeros = state.velocity, np.zeros(state.x.shape)
         if last is None:
-            quiet, level = np.full(len(v), np.inf), np.zeros(len(v))
-            last = Memory(v, zeros, quiet, level, [None] * len(objectives), v, zeros)
+            static_for, largest_trace = np.full(len(v), np.inf), np.zeros(len(v))
+            last = Memory(v, zeros, static_for, largest_trace, [None] * len(objectives), v, zeros)
         if any(last.iterates) and (state.team.are_integrators or state.team.is_steered):
             v = _without_corrections(v, last) * (state.age > 0)[:, None]
         change = (v - last.velocity) * (state.age > 1)[:, None]
-        quiet, level, iterates, gradient = last.quiet, last.level.copy(), last.iterates, zeros
+        static_for, iterates = last.static_for, last.iterates
+        largest_trace, gradient = last.largest_trace.copy(), zeros
         if not all(isinstance(each.cost, TracksInClosedForm) for each in objectives):
-            quiet, momentum = _quiet_for(state, objectives, quiet), pacing(state).momentum
-            is_moving = last.quiet < max(HEARSAY, state.team.whole_size * state.period)
+            static_for = _static_for(state, objectives, static_for)
+            momentum = pacing(state).momentum
+            is_moving = last.static_for < max(MOTION_TIMEOUT, state.team.whole_size * state.period)
             w = v + momentum * change
             shift = w - last.velocity - momentum * last.change
-            motion = Motion(v, w, shift, is_moving, last.level)
+            velocities = TeamVelocities(v, w, shift, is_moving, last.largest_trace)
             iterates = [
-                _next(state, *each, motion) for each in zip(objectives, iterates, strict=True)
+                _next(state, *each, velocities) for each in zip(objectives, iterates, strict=True)
             ]
         for objective, own in zip(objectives, iterates, strict=True):
             cost: Any = objective.cost
@@ -109,12 +112,13 @@ class Tracking(Law, SharesMemory):
             objective.certificate, objective.supply = _certificate(state, objective, size)
             objective.floor = cost.class_k.inverse(float(objective.supply.sum()))
             if own:
-                gradient[objective.index] += cost.gain * objective.gradient
-                level[objective.index] = np.maximum(level[objective.index], own.level)
+                rows = objective.index
+                gradient[rows] += cost.gain * objective.gradient
+                largest_trace[rows] = np.maximum(largest_trace[rows], own.largest_trace)
         if state.team.is_external is not None:
             gradient = gradient * ~state.team.is_external[:, None]  # no constraint corrects those
         nominal = self.combined(state, proposals_of(state, objectives, iterates, change))
-        return Memory(v, change, quiet, level, iterates, nominal, gradient)
+        return Memory(v, change, static_for, largest_trace, iterates, nominal, gradient)
 
     def combined(self, state: TeamState, proposals: Sequence[Proposal]) -> Array:
         """The proposed velocities, averaged by their weights."""
@@ -165,18 +169,18 @@ def _without_corrections(v: Array, last: Memory) -> Array:
     return v + last.gradient * (downhill / (row_dot(last.gradient, last.gradient) + TINY))[:, None]
 
 
-def _quiet_for(state: TeamState, objectives: Sequence[Objective], last: Array) -> Array:
-    """Word that a cost moves goes one hop in each step."""
-    quiet = last + state.period
+def _static_for(state: TeamState, objectives: Sequence[Objective], last: Array) -> Array:
+    """Each agent takes the least of its neighbours', so the news travels one hop in each step."""
+    static_for = last + state.period
     for each in objectives:
         moves = np.abs(each.evaluation.time_partial) > STILL * np.abs(each.evaluation.value)
         heard = np.where(moves, 0.0, state.period - neighbours_max(each, -last))
-        quiet[each.index] = np.minimum(quiet[each.index], heard)
-    return quiet
+        static_for[each.index] = np.minimum(static_for[each.index], heard)
+    return static_for
 
 
 def _next(
-    state: TeamState, objective: Objective, last: Iterate | None, motion: Motion
+    state: TeamState, objective: Objective, last: Iterate | None, velocities: TeamVelocities
 ) -> Iterate | None:
     if isinstance(objective.cost, TracksInClosedForm):
         return None
@@ -187,7 +191,7 @@ def _next(
         age[objective.index] *= is_known
         state = state.replace(age=age)
     curvature = curvature_of(state, objective, last.curvature if last else None)
-    return iterate(state, objective, curvature, last, motion)
+    return iterate(state, objective, curvature, last, velocities)
 
 
 def proposals_of(

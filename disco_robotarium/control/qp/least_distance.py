@@ -7,12 +7,11 @@ conditions, and one that fails goes on to the next solver.
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import lsq_linear, nnls
 
-from ...arrays import Array
+from ...arrays import Array, identity
 
 try:
     import quadprog
@@ -40,13 +39,10 @@ def least_distance(G: Array, h: Array) -> Array | None:
     return None if z is None else z * size
 
 
-_identity = lru_cache(np.eye)
-
-
 def _with_quadprog(G: Array, h: Array) -> Array | None:
     dim = G.shape[1]
     try:
-        multipliers = quadprog.solve_qp(_identity(dim).copy(), np.zeros(dim), G.T, h, 0, True)[4]
+        multipliers = quadprog.solve_qp(identity(dim).copy(), np.zeros(dim), G.T, h, 0, True)[4]
     except ValueError:
         return None
     return _if_optimal(G, h, multipliers)
