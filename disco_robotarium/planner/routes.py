@@ -37,7 +37,11 @@ class Routes:
         self._parts = shapely.get_parts([] if free.is_empty else free)
         self._sight = shapely.buffer(free, GRAZE, join_style="mitre")
         shapely.prepare([self.free, self._sight, *self._parts])
-        self._corner, self._arriving, self._leaving = _jutting_corners(self._parts)
+        self._corner, *directions = _jutting_corners(self._parts)
+        # (2, 3, K): with `x, y, 1`, a point's distance to the left of each corner's two edges.
+        self._sides = np.array(
+            [(-d.imag, d.real, -(self._corner * d.conj()).imag) for d in directions]
+        )
         self.can_bend = len(self._corner) > 0
         self._listed = self._corner.tolist()
         self._graph = self._links()
@@ -54,18 +58,17 @@ class Routes:
             return straight, straight
         starts, ends = self._reachable(points[hidden], goals[hidden])
         straight[hidden] = ends - starts
-        still = ~self._in_sight(starts, ends)
-        hidden, starts, ends = hidden[still], starts[still], ends[still]
+        if np.count_nonzero(was_moved := (starts != points[hidden]) | (ends != goals[hidden])):
+            still = ~was_moved
+            still[was_moved] = ~self._in_sight(starts[was_moved], ends[was_moved])
+            hidden, starts, ends = hidden[still], starts[still], ends[still]
         if not len(hidden):
             return straight, straight
         routed = straight.copy()
         is_far = np.abs(ends - starts) > 10 * GOAL_GRID
         cells = np.where(is_far, np.rint(ends / GOAL_GRID) * GOAL_GRID, ends)
         ways = list(map(self._ways_to, cells.tolist(), self._part_of(starts).tolist()))
-        offset = self._corner - starts[:, None]
-        distances = np.abs(offset) + [each.length for each in ways]
-        distances[~self._touches(offset)] = np.inf
-        for index, corner in self._first_corners(starts, distances):
+        for index, corner in self._first_corners(starts, np.array([each.length for each in ways])):
             route = [complex(starts[index])]
             while corner < len(self._corner):
                 route.append(self._listed[corner])
@@ -96,10 +99,10 @@ class Routes:
         lines[:, 0], lines[:, 1] = starts, ends
         return shapely.covers(self._sight, shapely.linestrings(lines.view(float).reshape(-1, 2, 2)))
 
-    def _touches(self, offset: Array, corners: slice = slice(None)) -> Array:
-        """Whether a line that meets each corner in this direction has the outline on one side."""
-        before = (offset * self._arriving[corners].conj()).imag
-        after = (offset * self._leaving[corners].conj()).imag
+    def _touches(self, points: Array, corners: slice = slice(None)) -> Array:
+        """Whether the line from each point (rows) to each corner has the outline on one side."""
+        rows = np.column_stack([points.real, points.imag, np.ones(len(points))])
+        before, after = rows @ self._sides[..., corners]
         grazes = np.minimum(np.abs(before), np.abs(after)) < GRAZE
         return grazes | (before * after < 0)
 
@@ -108,8 +111,8 @@ class Routes:
         per_block = 1 + BLOCK // (count + 1)
         for low in range(0, count, per_block):
             block = slice(low, low + per_block)
-            offset = self._corner - self._corner[block, None]
-            first, second = (self._touches(offset) & self._touches(offset.T, block).T).nonzero()
+            is_tangent = self._touches(self._corner[block]) & self._touches(self._corner, block).T
+            first, second = is_tangent.nonzero()
             first += low
             first, second = first[first < second], second[first < second]
             seen = self._in_sight(self._corner[first], self._corner[second])
@@ -123,7 +126,7 @@ class Routes:
         """The goal joins the graph as one more row."""
         end = _nearest(self._parts[part], np.array([goal]))[0]
         count, graph = len(self._corner), self._graph
-        last = self._touches(self._corner - end).nonzero()[0]
+        last = self._touches(np.array([end]))[0].nonzero()[0]
         last = last[self._in_sight(end, self._corner[last])]
         distances = np.concatenate([graph.data, np.abs(self._corner[last] - end) + GRAZE**2])
         columns = np.concatenate([graph.indices, last]).astype(np.int32)
@@ -132,10 +135,14 @@ class Routes:
         length, following = dijkstra(with_goal, indices=count, return_predecessors=True)
         return Ways(length[:count], following.tolist())
 
-    def _first_corners(self, starts: Array, distances: Array) -> list[tuple[int, int]]:
-        """For each start that has a route, its index and the best corner in its sight."""
-        start, corner = np.isfinite(distances).nonzero()
-        order = np.lexsort([distances[start, corner], start])
+    def _first_corners(self, starts: Array, onward: Array) -> list[tuple[int, int]]:
+        """For each start that has a route, its index and the best corner in its sight.
+
+        `onward` holds, for each start, the length of the way from each corner to its goal.
+        """
+        start, corner = (self._touches(starts) & (onward < np.inf)).nonzero()
+        distances = np.abs(self._corner[corner] - starts[start]) + onward[start, corner]
+        order = np.lexsort([distances, start])
         start, corner = start[order], corner[order]
         place = np.arange(len(start)) - start.searchsorted(start)
         found: dict[int, int] = {}

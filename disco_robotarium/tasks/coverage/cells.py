@@ -198,15 +198,15 @@ def _clip(
     neighbour[:, :width] = others
 
     # Half-plane q, on the first axis, allows `s · slope <= room`.
-    turn = normal.T[:, :, None] * normal.conj()
-    ties = _tie_break(lines)
+    turn = np.ascontiguousarray(normal.T)[:, :, None] * normal.conj()
+    cosine, slope, ties = turn.real.copy(), turn.imag.copy(), _tie_break(lines)
     if walls.ndim == 2:  # where a bisector lies on a cut between pieces, it counts on one side only
-        ties = np.where(turn.real > 0, ties, -1.0)
-    room = height.T[:, :, None] - height * turn.real + 1e-12 * size * ties
-    slope = np.where(np.abs(turn.imag) < PARALLEL, PARALLEL, turn.imag)
-    bound, rising = room / slope, slope > 0
-    upper = np.where(rising, bound, np.inf).min(axis=0)
-    lower = np.where(rising, -np.inf, bound).max(axis=0)
+        ties = np.where(cosine > 0, ties, -1.0)
+    room = (height.T[:, :, None] + 1e-12 * size * ties) - height * cosine
+    slope[np.abs(slope) < PARALLEL] = PARALLEL
+    bound, unbounded = room / slope, slope * -np.inf  # on the side that q does not limit
+    upper = np.maximum(bound, unbounded).min(axis=0)
+    lower = np.minimum(bound, unbounded).max(axis=0)
 
     kept = upper - lower > 1e-10 * size
     row = kept.nonzero()[0]

@@ -5,7 +5,6 @@ coefficients are the running sums of its own. So one look-up gives all three, ex
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Array
 
@@ -35,16 +34,20 @@ class RunningSums:
         self._low, self._pixel = low - (PAD - 0.5) * pixel, pixel
         padded = np.pad(frames, [(0, 0), (PAD, PAD), (PAD, PAD)], mode="edge")
         sums = np.pad(padded.cumsum(axis=2).cumsum(axis=2), [(0, 0), (0, 0), (1, 0)])
-        self._patches = sliding_window_view(sums, (4, 6), axis=(1, 2))
+        self._sums, self._width = sums.reshape(len(sums), -1), sums.shape[2]
 
     def at(self, frame: int, x: Array, y: Array) -> tuple[Array, Array, Array]:
         """`φ`, `∫φ dx` and `∬φ dx dx` at points (M,) within the grid."""
         u, v = (x - self._low[0]) / self._pixel[0], (y - self._low[1]) / self._pixel[1]
         column, row = u.astype(np.intp), v.astype(np.intp)
         f, g = u - column, v - row
-        across = np.array([np.ones(len(g)), g, g * g, g * g * g]).T @ CUBIC
-        patches = self._patches[frame][row - 1, column - 2]
-        c0, c1, c2, c3, c4, c5 = QUINTIC @ (across[:, None] @ patches)[:, 0].T
+        weights = CUBIC.T @ np.array([np.ones(len(g)), g, g * g, g * g * g])
+        # One pixel of each point's patch at a time: all 24 at once would not stay in the cache.
+        sums, corner = self._sums[frame], (row - 1) * self._width + column - 2
+        along_x = np.zeros((6, len(g)))
+        for up, right in np.ndindex(4, 6):
+            along_x[right] += weights[up] * sums[up * self._width + right :].take(corner)
+        c0, c1, c2, c3, c4, c5 = QUINTIC @ along_x
         second = c0 + f * (c1 + f * (c2 + f * (c3 + f * (c4 + f * c5))))
         first = c1 + f * (2 * c2 + f * (3 * c3 + f * (4 * c4 + f * 5 * c5)))
         value = 2 * c2 + f * (6 * c3 + f * (12 * c4 + f * 20 * c5))
