@@ -1,11 +1,12 @@
 """The control step against rps's barrier certificate and CBFpy, and the loop against 33 ms.
 
-    python benchmarks/speed.py [steps] [estimate] [filters] [loops] [length]
+    python benchmarks/speed.py [steps] [estimate] [filters] [loops] [drawing] [length]
 
 Everything in one row of a table is timed in turns, on the same poses. The targets are for rps 2.1.
 `filters` needs `pip install cbfpy`. The exit status is 1 if a target is missed.
 """
 
+import contextlib
 import importlib.util
 import itertools
 import os
@@ -13,6 +14,7 @@ import runpy
 import tempfile
 import time
 from functools import partial
+from unittest import mock
 
 import journeys
 import loads
@@ -27,7 +29,7 @@ import disco_robotarium as disco
 from disco_robotarium.control.qp import least_distance
 from disco_robotarium.studies.batch import run_quietly
 from disco_robotarium.studies.tables import markdown
-from disco_robotarium.testbed import arena
+from disco_robotarium.testbed import arena, simulator
 from disco_robotarium.testbed.pilot import PAIR_DISTANCE, WALL_MARGIN
 from disco_robotarium.testbed.unicycle import LOOK_AHEAD
 
@@ -46,6 +48,14 @@ STEP_TARGETS = [
     ("a private cost, `smooth`", partial(loads.own_cost, "private", "smooth", False), 0.8),
     ("a shared cost, `tracking`", partial(loads.own_cost, "shared", "tracking", False), 0.5),
     ("a private cost, `tracking`", partial(loads.own_cost, "private", "tracking", False), 0.5),
+    *(
+        (
+            f"a {kind} cost, `tracking`, that cannot broadcast",
+            partial(loads.own_cost, kind, "tracking", False, broadcasts=False),
+            0.5,
+        )
+        for kind in ("shared", "private")
+    ),
     ("a shared cost, `tracking`, batch", partial(loads.own_cost, "shared", "tracking", True), 0.3),
     (
         "a private cost, `tracking`, batch",
@@ -188,7 +198,7 @@ def compiled_filter(robots):
 
 
 def filter_times(robots, peer, seed):
-    """Ours, ours without the planner, and CBFpy's, on the way to random goals."""
+    """Ours and CBFpy's, on the way to random goals."""
     (start, goals), seen = journeys.random_goals(seed, robots), []
     control = journeys.control_for("filter", goals)
     journeys.travel(lambda poses, t: (seen.append(poses), control(poses, t))[1], start, goals, seed)
@@ -198,11 +208,12 @@ def filter_times(robots, peer, seed):
         for p, w in zip(seen, wishes, strict=True)
     ]
     peer(*flat[0])  # which compiles it
-    pilots = [disco.Pilot(robots, sidestep=plans) for plans in (True, False)]
+    pilot = disco.Pilot(robots)
     contenders = [
-        (lambda k, pilot=pilot: pilot(seen[k], velocities=wishes[k]), 1) for pilot in pilots
+        (lambda k: pilot(seen[k], velocities=wishes[k]), 1),
+        (lambda k: np.asarray(peer(*flat[k])), 1),
     ]
-    return in_turns([*contenders, (lambda k: np.asarray(peer(*flat[k])), 1)], len(seen))
+    return in_turns(contenders, len(seen))
 
 
 def filters():
@@ -210,16 +221,14 @@ def filters():
         print("This part needs its peer: pip install cbfpy")
         return True
     rows, is_met = (
-        [["plain filter", "ours", "CBFpy", "ratio", "target", "with `sidestep=False`"]],
+        [["plain filter", "ours", "CBFpy", "ratio", "target"]],
         True,
     )
     for robots, target in ((4, 0.8), (10, 0.5), (20, 0.25)):
         peer = compiled_filter(robots)
-        ours, bare, theirs = np.mean(
-            [filter_times(robots, peer, seed) for seed in range(6)], axis=0
-        )
+        ours, theirs = np.mean([filter_times(robots, peer, seed) for seed in range(6)], axis=0)
         cells = f"{ours:.2f} ms", f"{theirs:.2f} ms", f"{ours / theirs:.2f}", str(target)
-        rows.append([f"{robots} robots", *cells, f"{bare / theirs:.2f}"])
+        rows.append([f"{robots} robots", *cells])
         is_met &= ours / theirs <= target
     print(markdown(rows))
     return is_met
@@ -257,6 +266,39 @@ def loops():
     return is_met
 
 
+def drawing_times(name):
+    """Milliseconds to log a step and move rps on, without our projection and with it."""
+    contenders = []
+    with contextlib.ExitStack() as sessions:
+        for projects in (False, True):
+            experiment = getattr(disco, name)(robots=20, law="tracking", steps=600)
+            robotarium = disco.open_robotarium(experiment.start, drive_in=False)
+            session = disco.Session(experiment, robotarium, None, quiet=True)
+            hidden = mock.patch.object(simulator, "floor_axes", return_value=None)
+            with contextlib.nullcontext() if projects else hidden:
+                sessions.enter_context(session)
+            contenders.append((experiment.pilot, robotarium, session))
+        totals = np.zeros(2)
+        for t, index in itertools.product(experiment.times(), range(2)):
+            pilot, robotarium, session = contenders[index]
+            step = pilot.step(poses := robotarium.get_poses(), t)
+            started = time.perf_counter()
+            session.log(poses, step, step.commands)
+            robotarium.set_velocities(np.arange(20), step.commands)
+            robotarium.step()
+            totals[index] += time.perf_counter() - started
+    return 1000 * totals / experiment.steps
+
+
+def drawing():
+    rows = [["20 robots", "rps and the record", "our projection adds", "ratio"]]
+    for name in ("coverage", "formation", "rooms"):
+        bare, whole = drawing_times(name)
+        rows.append([name, f"{bare:.1f} ms", f"{whole - bare:.1f} ms", f"{whole / bare - 1:.2f}"])
+    print(markdown(rows))
+    return True
+
+
 def relative_loop_time(steps):
     """The loop's time over that of a fixed step run in between, so that machine drift cancels."""
     fixed, reference = disco.coverage(steps=1), []
@@ -278,4 +320,4 @@ def length():
 
 if __name__ == "__main__":
     matplotlib.use("Agg")
-    run_parts([steps, estimate, filters, loops, length], __doc__)
+    run_parts([steps, estimate, filters, loops, drawing, length], __doc__)

@@ -4,6 +4,7 @@ import matplotlib
 import numpy as np
 import pytest
 from helpers import HAS_CURRENT_RPS, floor_picture, pixel_at, rate
+from PIL import Image
 
 import disco_robotarium as disco
 from disco_robotarium.testbed import arena, simulator
@@ -202,3 +203,23 @@ def test_without_a_display_the_drive_in_is_not_drawn(monkeypatch):
     robotarium = disco.open_robotarium([(0, 0, 0)])
     assert draws == [robotarium._iteration] and draws[0] > 100
     simulator.close_figure(robotarium)
+
+
+def test_the_projection_on_the_canvas_is_what_a_saved_figure_shows():
+    """Saving takes Matplotlib's own way: no held pixels, and each artist drawn by its axes."""
+    experiment = disco.coverage(robots=4, steps=5)
+    robotarium = disco.open_robotarium(experiment.start, drive_in=False)
+    figure = simulator.floor_axes(robotarium).figure
+    with disco.Session(experiment, robotarium, out=None, quiet=True) as session:
+        seen = []
+        for k, t in enumerate(experiment.times()):
+            poses = experiment.start.T + 0.02 * k
+            step = experiment.pilot.step(poses, t)
+            session.log(poses, step, step.commands)
+            figure.canvas.draw()
+            seen.append(np.array(figure.canvas.buffer_rgba()))
+    figure.savefig("saved.png", dpi=figure.dpi)
+    simulator.close_figure(robotarium)
+    changed = (np.diff(seen, axis=0) != 0).any(axis=3).mean(axis=(1, 2))
+    assert (changed[::2] == 0).all() and (changed[1::2] > 0.005).all()
+    assert np.abs(np.asarray(Image.open("saved.png"), int) - seen[-1]).max() <= 1

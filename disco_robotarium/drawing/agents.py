@@ -19,6 +19,7 @@ BESIDE_A_ROBOT = np.array([0.075, 0.115])  # m
 class Trails:
     def __init__(self, axes: Any, colours: Any, line_width: float, style: str = "solid") -> None:
         self._lines = LineCollection([], colors=colours, lw=line_width, ls=style, zorder=0.5)
+        self._lines.set_joinstyle("bevel")  # quicker than round, and alike at so slight a bend
         axes.add_collection(self._lines, autolim=False)
 
     def show(self, points: Array) -> None:
@@ -62,9 +63,13 @@ class Badges:
 
     def show(self, x: Array) -> None:
         if self._within is not None:
-            x = np.minimum(x + BESIDE_A_ROBOT, self._within - 0.05)
+            x = beside_the_robots(x, self._within)
         for collection in self._collections:
             collection.set_offsets(x)
+
+
+def beside_the_robots(x: Array, half_size: Array) -> Array:
+    return np.minimum(x + BESIDE_A_ROBOT, half_size - 0.05)
 
 
 @lru_cache

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .agents import Badges, Trails
+from .agents import Trails, beside_the_robots
 from .colours import agent_colours
+from .held import Held
 from .layer import Layer, Moment
 from .plane import PlanePainter
+from .quick_badges import QuickBadges
 
-TRAIL_STRIDE = 15  # steps between the points of a trail
+REDRAW = 2  # steps; drawing delays the next command, and a robot moves at most 7 mm in a step
+TRAIL_STRIDE = 16  # steps between the points of a trail
 TRAIL_POINTS = 600  # for the whole team, so that a long run draws no slower than a short one
 LINE_WIDTH = 2.5
 
@@ -26,20 +29,26 @@ class Projection:
         robots: int,
         half_size: Array,
     ) -> None:
+        before = set(axes.get_children())
         self.painter = PlanePainter(axes, layers, arrays, LINE_WIDTH, on_floor=True)
         self._trails = Trails(axes, agent_colours(robots), 0.7 * LINE_WIDTH)
-        self._badges = Badges(axes, robots, size=16, zorder=0.95, within=half_size)
+        self._badges, self._half_size = axes.add_artist(QuickBadges(robots, size=16)), half_size
+        self._badges.set_zorder(0.95)
+        self._held = axes.add_artist(Held([a for a in axes.get_children() if a not in before]))
         self._so_far: deque[Array] = deque(maxlen=TRAIL_POINTS // robots)
         self._steps = self._phase = 0
 
     def update(self, moment: Moment, x: Array, moving: Mapping[str, Array]) -> None:
         """Move the artists. rps draws them in its next `step`."""
+        step, self._steps = self._steps, self._steps + 1
         if moment.phase != self._phase:  # earlier trails would hide the new task
             self._so_far.clear()
             self._phase = moment.phase
-        if self._steps % TRAIL_STRIDE == 0:
+        elif step % REDRAW:
+            return
+        if step % TRAIL_STRIDE == 0:
             self._so_far.append(x)
-        self._steps += 1
+        self._held.release()
         self.painter.show(moment, x, moving)
         self._trails.show(np.array([*self._so_far, x]))
-        self._badges.show(x)
+        self._badges.show(beside_the_robots(x, self._half_size))

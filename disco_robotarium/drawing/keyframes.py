@@ -12,7 +12,7 @@ from ..arrays import Array
 from .quick_image import QuickImage
 
 COLOUR_MAP = "rainbow"
-FLOOR_REFRESH = 0.09  # s; a density that moves at the robots' pace shifts by a pixel or two
+FLOOR_REFRESH = 0.12  # s; a density that moves at the robots' pace shifts by a pixel or two
 JUST_ABOVE_ZERO = 1e-30  # so that an area where `h` is exactly 0 counts as forbidden
 
 

@@ -72,8 +72,9 @@ class PlanePainter:
             if value is not None and moment.shows(layer):
                 value = moment.intact(value) if layer.kind == "links" else value
                 update(moment.time_of(layer), x, value)
-        self._crosses.set_data(*x[moment.is_out].T)
-        self._crosses.set_visible(moment.is_out.any())
+        self._crosses.set_visible(is_anybody_out := moment.is_out.any())
+        if is_anybody_out:
+            self._crosses.set_data(*x[moment.is_out].T)
 
     def _added(self, collection: Any) -> Any:
         return self._axes.add_collection(collection, autolim=False)
