@@ -37,6 +37,10 @@ nav:
       - docs/symptoms.md
   - Background:
       - docs/method.md
+      - docs/extensions.md
+      - docs/planner.md
+      - docs/prediction.md
+      - docs/numerics.md
       - docs/results.md
       - docs/performance.md
       - docs/glossary.md
@@ -44,4 +48,6 @@ nav:
       - docs/api.md
       - docs/commands.md
       - docs/files.md
+      - docs/testbed.md
+      - docs/messages.md
       - docs/development.md

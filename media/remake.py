@@ -7,6 +7,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import matplotlib.pyplot as plt
+
 import disco_robotarium as disco
 from disco_robotarium.results.video import write_gif
 from disco_robotarium.studies.batch import run_quietly
@@ -32,6 +34,7 @@ def guide_pictures():
         "maps": lambda names: disco.plot(names["record"])["snapshots"],
         "extending": lambda names: disco.plot(names["record"])["snapshots"],
         "values": lambda names: disco.plot(names["record"])["values"],
+        "real-robots": lambda names: disco.plot(names["predicted"])["response"],
         "studies": lambda names: names["table"].figure(),
     }
     home = Path.cwd()
@@ -44,14 +47,26 @@ def guide_pictures():
         picture(names).savefig(MEDIA / f"{page}.png", dpi=130)
 
 
+def floor_picture():
+    experiment = disco.navigation(law="tracking", seed=3, steps=701)
+    experiment.run(None, drive_in=False, quiet=True, on_step=save_the_floor)
+
+
+def save_the_floor(step):
+    if round(step.t / 0.033) == 700:
+        plt.gcf().savefig(MEDIA / "upload.png", dpi=80)
+
+
 if __name__ == "__main__":
     guide_pictures()
+    floor_picture()
     with tempfile.TemporaryDirectory() as folder:
         print(reproduce(Path(folder)))
         for figure in Path(folder).glob("fig*.png"):
             shutil.copy(figure, MEDIA)
     for name in ("coverage", "navigation", "formation", "icosahedron", "swap", "rooms"):
-        write_gif(run_quietly(getattr(disco, name)()), MEDIA / f"{name}.gif", size=(440, 308))
+        record = run_quietly(getattr(disco, name)(law="tracking"))
+        write_gif(record, MEDIA / f"{name}.gif", size=(440, 308))
     gallery()
     mission = runpy.run_path(str(MEDIA.parent / "experiments" / "run_mission.py"))["mission"]()
     write_gif(run_quietly(mission), MEDIA / "mission.gif", size=(440, 308))

@@ -104,6 +104,15 @@ def test_the_snippets_on_experiments():
     assert names["facing"]["poses"][-1, 1] == pytest.approx([-0.4, 0, 0], abs=0.02)
 
 
+@pytest.mark.usefixtures("without_drawing")
+def test_the_snippet_on_late_robots():
+    [names] = snippets_of("docs/real-robots.md")
+    predicted, raw = names["predicted"], names["raw"]
+    assert predicted.info["response"]["delay"] == pytest.approx(0.2, abs=0.033)
+    assert predicted.total_cost[-1] < 1e-4 and violations(predicted) == 0
+    assert np.abs(predicted["commands"] - raw["commands"]).max() > 0.1
+
+
 def test_the_snippet_on_maps():
     [names] = snippets_of("docs/maps.md")
     assert names["record"].total_cost[-1] < 1e-3 and violations(names["record"]) == 0

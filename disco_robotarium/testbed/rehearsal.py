@@ -51,7 +51,7 @@ class Rehearsal:
 
     @classmethod
     def plausible(cls) -> "Rehearsal":
-        """The dead time, lag and noise that logs of the testbed show; `docs/real-robots.md` has
+        """The dead time, lag and noise that logs of the testbed show; `docs/prediction.md` has
         them.
 
         The wheels' error is an assumption.
