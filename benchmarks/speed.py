@@ -220,10 +220,7 @@ def filters():
     if not importlib.util.find_spec("cbfpy"):
         print("This part needs its peer: pip install cbfpy")
         return True
-    rows, is_met = (
-        [["plain filter", "ours", "CBFpy", "ratio", "target"]],
-        True,
-    )
+    rows, is_met = [["plain filter", "ours", "CBFpy", "ratio", "target"]], True
     for robots, target in ((4, 0.8), (10, 0.5), (20, 0.25)):
         peer = compiled_filter(robots)
         ours, theirs = np.mean([filter_times(robots, peer, seed) for seed in range(6)], axis=0)

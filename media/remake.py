@@ -13,6 +13,7 @@ import disco_robotarium as disco
 from disco_robotarium.results.video import write_gif
 from disco_robotarium.studies.batch import run_quietly
 from disco_robotarium.studies.reproduce import reproduce
+from disco_robotarium.testbed.arena import TIME_STEP
 
 MEDIA = Path(__file__).resolve().parent
 GALLERY = {"batteries": 2700, "herding": 1200, "learned_density": 500, "two_sensors": 1200}
@@ -53,7 +54,7 @@ def floor_picture():
 
 
 def save_the_floor(step):
-    if round(step.t / 0.033) == 700:
+    if round(step.t / TIME_STEP) == 700:
         plt.gcf().savefig(MEDIA / "upload.png", dpi=80)
 
 

@@ -96,9 +96,8 @@ class Team:
         self.own: int | None = None
         self.dims = np.array([agent.dim for agent in agents])
         self.dim = int(self.dims.max())
-        self.is_even = bool(self.dims.min() == self.dim)  # no state is padded
         self.inputs = max(agent.inputs for agent in agents)
-        self.are_integrators = self.is_even and all(a.is_integrator for a in agents)
+        self.are_integrators = all(a.is_integrator and a.dim == self.dim for a in agents)
         self.resting_input = self._padded([agent.resting_input[None] for agent in agents])
         self.limits = Constraints(
             owner=self.everyone.repeat([len(agent.limit_b) for agent in agents]),

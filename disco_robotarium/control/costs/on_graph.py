@@ -72,13 +72,12 @@ class OnGraph:
     def _slope(
         self, state: TeamState, agent: int | None = None, bias: Array | None = None
     ) -> Slope:
-        """Of all costs, or of those that involve one agent."""
+        """Of all costs, perhaps with their `bias`; or of those that involve one agent."""
         if differences := self._differences_for(state, agent):
             return differences.slope(state.x, state.t, bias)
-        slopes, row = [], 0
-        for own in self.functions if agent is None else self.involving(agent):
-            rows = slice(row, row := row + len(own.members))
-            slopes.append(own.slope_at(state, None if bias is None else bias[rows]))
+        functions = self.functions if agent is None else self.involving(agent)
+        known = [None] * len(functions) if bias is None else np.split(bias, self._first_rows[1:-1])
+        slopes = [own.slope_at(state, each) for own, each in zip(functions, known, strict=True)]
         values, gradients, biases = zip(*slopes, strict=True)
         return Slope(np.array(values), np.concatenate(gradients), np.concatenate(biases))
 
@@ -87,7 +86,7 @@ class OnGraph:
     ) -> PrivateDifferences | None:
         """The quick way, for a whole team of one kind."""
         team = state.team
-        if not self._is_numerical or len(state.stopped) or not team.is_even:
+        if not self._is_numerical or len(state.stopped) or team.dims.min() < team.dim:
             return None
         if agent not in self._differences:
             functions = self.functions if agent is None else self.involving(agent)

@@ -33,7 +33,7 @@ class PrivateDifferences:
         self._count, self._rows, self._by_size = len(sizes), int(first_rows[-1]), []
         for size in set(sizes):
             places = np.array([k for k, each in enumerate(sizes) if each == size])
-            rows = first_rows[places, None] + np.arange(size)
+            rows = (first_rows[places, None] + np.arange(size)).ravel()
             self._by_size.append((EqualGroups([functions[k] for k in places]), places, rows))
 
     def slope(self, x: Array, t: float, bias: Array | None = None) -> Slope:
@@ -42,7 +42,6 @@ class PrivateDifferences:
             return self._by_size[0][0].slope(x, t, bias)
         found = Slope(np.empty(self._count), *np.empty((2, self._rows, x.shape[1])))
         for groups, places, rows in self._by_size:
-            rows = rows.ravel()
             own = groups.slope(x, t, None if bias is None else bias.take(rows, 0))
             found.value[places], found.gradient[rows], found.bias[rows] = own
         return found

@@ -76,7 +76,7 @@ def curvature_of(state: TeamState, objective: Objective, last: Curvature | None)
             _, values, axes = np.linalg.svd(_hessian_row(state, objective, row))
             M = np.einsum("jka,jk,jkb->ab", axes, values, axes)
             if state.dynamics.g is not None:  # the input comes nearest to a velocity in the 2-norm
-                M = np.linalg.norm(M, 2) * np.eye(dim)
+                M = np.linalg.norm(M, 2) * identity(dim)
             own, changes = np.linalg.eigvalsh([M, M - measured[i]])
             change = max(changes[-1], -changes[0])
             measured[i], size[i], softest[i] = M, own[-1], max(own[0], 0) + change
