@@ -17,20 +17,25 @@ import disco_robotarium as disco
 from disco_robotarium.cli.parser import build_parser
 
 METHODS = {
-    "ClassK": ["__call__"],
-    "Controller": ["step", "qp", "check_derivatives", "retire", "restore", "reset"],
-    "Coverage": ["centroids", "locational_cost"],
-    "Density": ["__call__"],
-    "Experiment": ["run", "times"],
-    "Formation": ["slots"],
-    "Gaussians": ["__call__"],
-    "GridDensity": ["__call__"],
-    "Pilot": "__call__ solve commands qp check_derivatives retire restore reset".split(),
-    "Record": ["__getitem__", "__contains__", "__len__", "keys"],
-    "Rehearsal": ["plausible"],
-    "Session": ["log"],
-    "Simulation": ["run", "times"],
-    "Waypoints": ["__call__"],
+    "Barrier": "evaluate shapes",
+    "ClassK": "__call__",
+    "Controller": "step qp check_derivatives retire restore reset local state",
+    "Cost": "evaluate shapes",
+    "Coverage": "centroids locational_cost",
+    "Density": "__call__",
+    "Experiment": "run times",
+    "Formation": "slots",
+    "Gaussians": "__call__",
+    "GridDensity": "__call__",
+    "Law": "nominal update constraints",
+    "Message": "to_bytes from_bytes",
+    "Pilot": "__call__ step solve commands qp check_derivatives retire restore reset local",
+    "Record": "__getitem__ __contains__ __len__ keys",
+    "Rehearsal": "plausible",
+    "Session": "log",
+    "Signal": "__call__ update",
+    "Simulation": "run times",
+    "Waypoints": "__call__",
 }
 
 
@@ -48,7 +53,7 @@ def signatures():
         export = getattr(disco, name)
         is_error = isinstance(export, type) and issubclass(export, Exception)
         found[name] = [] if is_error or name in ("ARENA", "Mark") else parameters(export)
-        for method in METHODS.get(name, []):
+        for method in METHODS.get(name, "").split():
             found[f"{name}.{method}"] = parameters(getattr(export, method))
     return found
 
@@ -149,6 +154,21 @@ def mission():
     pilot.retire(1, at=0.3)
     start = [(0.4, 0.1, 1), (-0.6, -0.2, 0), (0, 0.6, 2)]
     return disco.Experiment(pilot, start, 12, log={"top": lambda step: step.x[:, 1].max()})
+
+
+def networked():
+    """A late run whose record has the fields of a network, a battery and an external robot."""
+    battery = disco.InternalState([0.9] * 3, lambda i, x, t: -0.02)
+    pilot = disco.Pilot(
+        3,
+        disco.GoTo([(0.6, 0.3), (-0.6, 0.3)]),
+        disco.PrivateBarrier(lambda x, t: x[2] - 0.2 * x[0] ** 2, [0]),
+        law="tracking",
+        network=disco.Network(range=2, loss=0.2),
+        external={2: lambda poses, t: (0.05, 0.2)},
+        internal=battery,
+    )
+    return disco.Experiment(pilot, [(0, 0.4, 0), (-0.3, -0.2, 2), (0.5, -0.5, 0)], 60)
 
 
 def write(path, table):

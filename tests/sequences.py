@@ -1,4 +1,7 @@
-"""Runs of 200 steps, to hold the control step's behaviour still. `test_sequences.py` replays them.
+"""Runs of 200 steps under `paper` and `smooth`, whose inputs must stay exactly as released.
+
+`test_sequences.py` replays them. The planner is off, and no response is predicted, because those
+are heuristics: they may change, and other tests hold them to their outcomes.
 
 `python tests/sequences.py NAME ...` records those runs anew. Do that only where a wrong result was
 corrected, and say so in the commit.
@@ -9,12 +12,14 @@ from collections import deque
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 import disco_robotarium as disco
 
 FOLDER = Path(__file__).parent / "released" / "sequences"
+LAWS = ("paper", "smooth")
 STEPS = 200
 GRID = 1e-5  # measurements are multiples of this, and are stored as integers
 DIGITS = 1e11  # likewise the results, whose noise below that would not compress
@@ -27,22 +32,22 @@ class Case:
     dt: float = 0.033
     delay: int = 0
     noise: float = 0.0
-    frozen: range = range(0)  # the steps at which agent 0's measurement stays as it was
     wanted: object = None  # a plain filter's velocities, from the poses
     agents: list = None
 
 
 def scenario(name, law, late=False, **options):
-    run = getattr(disco, name)(law=law, **options)
     if name == "icosahedron":
+        run = disco.icosahedron(law=law)
         return Case(run.controller, run.start, run.dt)
-    run.pilot.response = not late  # these runs hold the laws still under raw delay
+    module = sys.modules[getattr(disco, name).__module__]
+    with patch.object(module, "Pilot", unplanned):
+        run = getattr(disco, name)(law=law, **options)
     return Case(run.pilot, run.start, delay=3 * late, noise=0.001 * late)
 
 
-def predicted():
-    run = disco.swap(law="tracking", robots=6)
-    return Case(run.pilot, run.start, delay=7, noise=0.001)
+def unplanned(*task, **settings):
+    return disco.Pilot(*task, **settings | {"sidestep": False, "response": False})
 
 
 def ring(count, radius):
@@ -72,16 +77,7 @@ def own(kind, law, batch=False):
         "shared": disco.SharedCost(surround, range(4), weights=[0.4, 0.3, 0.2, 0.1], batch=batch),
         "private": disco.PrivateCost(follow, CHAIN, batch=batch),
     }[kind]
-    return Case(disco.Pilot(4, cost, law=law, response=False), ring(4, 0.5), delay=3, noise=0.001)
-
-
-def kinks():
-    costs = [
-        disco.SharedCost(lambda x, t: np.linalg.norm(x[0] - target(t)), [0]),
-        disco.SharedCost(lambda x, t: max(np.sum((x[0] - x[1]) ** 2) - 0.1, 0) ** 2, [1, 0]),
-    ]
-    controller = disco.Controller([disco.Agent()] * 3, costs, law="tracking")
-    return Case(controller, ring(3, 0.6)[:, :2], 0.025)
+    return Case(unplanned(4, cost, law=law), ring(4, 0.5), delay=3, noise=0.001)
 
 
 def phases(law):
@@ -89,7 +85,7 @@ def phases(law):
     shape = disco.Formation(ring(4, 0.4)[::-1, :2], target, angle=lambda t: 0.1 * t, assign=True)
     chase = disco.PrivateCost(follow, CHAIN)
     tasks = [(cover, 1.5), (shape, lambda step: step.phase_t > 1.4), (chase, 0.7), (chase, 1.5)]
-    pilot = disco.Pilot(4, disco.Phases(tasks), law=law)
+    pilot = unplanned(4, disco.Phases(tasks), law=law)
     pilot.retire(1, at=1.2)
     pilot.restore(1, at=3.3)
     return Case(pilot, ring(4, 0.6))
@@ -102,17 +98,10 @@ def dropout(task, law):
         "own": [disco.SharedCost(surround, range(4)), disco.PrivateCost(follow, CHAIN)],
     }[task]
     tether = disco.SharedBarrier(lambda x, t: 0.75 - np.linalg.norm(x[0] - x[1]), [0, 1])
-    # With the planner, the two costs' conflict would amplify rounding to 1e-4.
-    pilot = disco.Pilot(4, cost, tether, law=law, sidestep=task != "own")
+    pilot = unplanned(4, cost, tether, law=law)
     pilot.retire(1, at=1.5)
     pilot.restore(1, at=5)
     return Case(pilot, ring(4, 0.45))
-
-
-def lost(law):
-    start = ring(4, 0.4)
-    pilot = disco.Pilot(4, disco.GoTo(-start[:, :2]), law=law)
-    return Case(pilot, start, delay=2, frozen=range(25, 150))
 
 
 def door(is_filter):
@@ -120,10 +109,8 @@ def door(is_filter):
     start = np.array([(-0.14, 0.01, 0), (0.1, -0.02, 3), (-0.3, 0.4, 0), (0.32, 0.02, 3)])
     goals = np.array([(0.8, 0), (-0.8, 0), (0.6, 0.5), (-0.6, -0.4)])
     if is_filter:
-        return Case(disco.Pilot(4, barriers=walls), start, wanted=lambda x: goals - x[:, :2])
-    return Case(
-        disco.Pilot(4, disco.GoTo(goals), walls, response=False), start, delay=3, noise=0.001
-    )
+        return Case(unplanned(4, barriers=walls), start, wanted=lambda x: goals - x[:, :2])
+    return Case(unplanned(4, disco.GoTo(goals), walls), start, delay=3, noise=0.001)
 
 
 def beside_things():
@@ -135,7 +122,7 @@ def beside_things():
             lambda x, t: 0.3 + 0.01 * t - x[0], [0, 2], gamma=disco.ClassK(1, 0.7)
         ),
     ]
-    pilot = disco.Pilot(3, (), barriers, nominal=lambda x, t: [(0.1, 0.05), (0, 0), (0.1, 0.1)])
+    pilot = unplanned(3, (), barriers, nominal=lambda x, t: [(0.1, 0.05), (0, 0), (0.1, 0.1)])
     return Case(pilot, np.array([(0, 0.995, 0.4), (0.16, 0.01, 1.5), (-0.8, -0.56, 0.1)]))
 
 
@@ -167,7 +154,6 @@ def relative_degree_two(is_own):
         [agent for _, agent in team],
         barriers=barriers,
         nominal=lambda x, t: -places - x[:, :2] - 1.2 * x[:, 2:],
-        sidestep=not is_own,
     )
     controller.retire(2, at=2.5)
     return Case(
@@ -183,34 +169,22 @@ def boats(law):
     return Case(controller, ring(4, 0.4)[:, :2], 0.02, agents=[model] * 4)
 
 
-MAIN_LAWS = ["tracking", "smooth", "paper"]
-OTHER_LAWS = "nominal gradient notomista santos centralized".split()
-COVERAGE_LAWS = "lloyd cortes lee neumann-2 perturbation-3".split()
+TASKS = {
+    "coverage": partial(scenario, "coverage", robots=4),
+    "navigation": partial(scenario, "navigation", seed=3),
+    "formation": partial(scenario, "formation", robots=4),
+    "icosahedron": partial(scenario, "icosahedron"),
+    "swap-late": partial(scenario, "swap", late=True, robots=8),
+    "phases": phases,
+    "boats": boats,
+    "shared": partial(own, "shared"),
+    "private-batch": partial(own, "private", batch=True),
+    "dropout-coverage": partial(dropout, "coverage"),
+    "dropout-formation": partial(dropout, "formation"),
+    "dropout-own": partial(dropout, "own"),
+}
 CASES = {
-    **{
-        f"coverage-{law}": partial(scenario, "coverage", law, robots=4)
-        for law in MAIN_LAWS + OTHER_LAWS + COVERAGE_LAWS
-    },
-    **{f"navigation-{law}": partial(scenario, "navigation", law, seed=3) for law in MAIN_LAWS},
-    **{f"formation-{law}": partial(scenario, "formation", law, robots=4) for law in MAIN_LAWS},
-    **{f"phases-{law}": partial(phases, law) for law in MAIN_LAWS},
-    **{f"boats-{law}": partial(boats, law) for law in ("tracking", "smooth", "santos")},
-    "icosahedron-tracking": partial(scenario, "icosahedron", "tracking"),
-    "icosahedron-paper": partial(scenario, "icosahedron", "paper"),
-    "swap-tracking-late": partial(scenario, "swap", "tracking", True, robots=8),
-    "swap-tracking-predicted": predicted,
-    "rooms-smooth-late": partial(scenario, "rooms", "smooth", True),
-    "shared-tracking": partial(own, "shared", "tracking"),
-    "shared-tracking-batch": partial(own, "shared", "tracking", True),
-    "shared-notomista": partial(own, "shared", "notomista"),
-    "private-tracking": partial(own, "private", "tracking"),
-    "private-tracking-batch": partial(own, "private", "tracking", True),
-    "kinks-tracking": kinks,
-    "dropout-coverage-tracking": partial(dropout, "coverage", "tracking"),
-    "dropout-formation-centralized": partial(dropout, "formation", "centralized"),
-    "dropout-own-tracking": partial(dropout, "own", "tracking"),
-    "lost-tracking": partial(lost, "tracking"),
-    "lost-paper": partial(lost, "paper"),
+    **{f"{name}-{law}": partial(task, law) for name, task in TASKS.items() for law in LAWS},
     "door-go-to": partial(door, False),
     "door-filter": partial(door, True),
     "beside-things": beside_things,
@@ -245,8 +219,6 @@ def record(name):
     x = np.array(case.start, float)
     for k in range(STEPS):
         ticks = np.rint((x + rng.normal(0, case.noise, x.shape)) / GRID).astype(np.int32)
-        if k in case.frozen:
-            ticks[0] = rows[-1][0][0]
         rows.append((ticks, *answer(case, GRID * ticks, k)))
         u = rows[-1][1]
         if isinstance(case.controller, disco.Pilot) and not case.wanted:

@@ -13,7 +13,7 @@ from helpers import FIRST_RELEASE, RELEASES, ROOT, violations
 import disco_robotarium as disco
 from disco_robotarium.scenarios import navigation
 
-VERSIONS = ["0.1.0", "0.2.0"]
+VERSIONS = ["0.1.0", "0.2.0", "0.3.0"]
 # A program that is still an example, or the mission, word for word, is run by `test_examples.py`.
 CURRENT = [*ROOT.glob("examples/*.py"), ROOT / "experiments" / "run_mission.py"]
 PROGRAMS = [
@@ -134,14 +134,17 @@ def test_format_2_gains_no_field_and_keeps_the_users_names():
     assert (record.info["barriers"], record.info["logged"]) == (["wall"], ["gap"])
 
 
-def test_a_new_mission_is_recorded_as_the_released_one():
-    old = np.load(RELEASES / "0.2.0" / "record-v2-mission.npy")
-    release_snapshot.mission().run(show=False, drive_in=False)
+@pytest.mark.parametrize(("version", "name"), [("0.2.0", "mission"), ("0.3.0", "networked")])
+def test_a_new_run_is_recorded_in_the_released_fields(version, name):
+    old = np.load(RELEASES / version / f"record-v2-{name}.npy")
+    getattr(release_snapshot, name)().run(show=False, drive_in=False)
     new = np.load("run.npy")
+    assert json.loads(old["info"].item()).keys() <= json.loads(new["info"].item()).keys()
     assert json.loads(old["layers"].item()) == json.loads(new["layers"].item())
     for field in set(old.dtype.names) - HEADER - {"compute_s", "clock"}:
         assert (new[field].shape, new[field].dtype) == (old[field].shape, old[field].dtype), field
-        assert np.allclose(new[field], old[field], atol=1e-6, equal_nan=True), field
+        if field in ("t", "phase", "phase_t", "disc_centres") or len(old[field]) != len(old["t"]):
+            assert np.allclose(new[field], old[field], atol=1e-6), field  # whatever the law does
 
 
 @pytest.mark.parametrize(

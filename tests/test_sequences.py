@@ -4,9 +4,6 @@ import numpy as np
 import pytest
 import sequences
 
-# Under `tracking`, a user's cost is differenced twice. Another NumPy then moves inputs by 5e-10.
-NUMERICAL = ("shared-tracking", "private-tracking", "kinks", "dropout-own")
-
 
 @pytest.mark.filterwarnings("ignore:.*does not hold the formation.s angle")
 @pytest.mark.parametrize("name", sequences.CASES)
@@ -17,5 +14,5 @@ def test_a_sequence_replays(name):
     u, marks, values = map(np.array, zip(*answers, strict=True))
     assert np.abs(expected[0]).max() > 0.01
     assert np.array_equal(marks, expected[1])
-    assert np.abs(u - expected[0]).max() <= (1e-8 if name.startswith(NUMERICAL) else 1e-9)
+    assert np.abs(u - expected[0]).max() <= 1e-9
     assert np.abs(values - expected[2]).max() <= 1e-9
