@@ -28,6 +28,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .control.laws.priorities import Priorities as Priorities
     from .control.step import Step as Step
     from .controller import Controller as Controller
+    from .current_run import get_robotarium as get_robotarium
     from .errors import DiscoError as DiscoError
     from .errors import DiscoWarning as DiscoWarning
     from .errors import InputError as InputError
@@ -52,7 +53,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .scenarios.rooms import rooms as rooms
     from .scenarios.swap import swap as swap
     from .stages.phases import Phases as Phases
-    from .studies.sweep import compare as compare
+    from .studies.compare import compare as compare
     from .tasks.coverage.cost import Coverage as Coverage
     from .tasks.coverage.densities import Density as Density
     from .tasks.coverage.densities import Gaussians as Gaussians
@@ -69,7 +70,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .testbed.rehearsal import Rehearsal as Rehearsal
     from .testbed.simulator import open_robotarium as open_robotarium
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _MODULES = {
     "control.agents": ["Agent"],
@@ -92,6 +93,7 @@ _MODULES = {
     "control.laws.priorities": ["Priorities"],
     "control.step": ["Step"],
     "controller": ["Controller"],
+    "current_run": ["get_robotarium"],
     "errors": ["DiscoError", "DiscoWarning", "InputError", "UserFunctionError"],
     "files.grids": ["read_density"],
     "files.maps": ["read_map"],
@@ -112,7 +114,7 @@ _MODULES = {
     "scenarios.rooms": ["rooms"],
     "scenarios.swap": ["swap"],
     "stages.phases": ["Phases"],
-    "studies.sweep": ["compare"],
+    "studies.compare": ["compare"],
     "tasks.coverage.cost": ["Coverage"],
     "tasks.coverage.densities": ["Density", "Gaussians", "GridDensity"],
     "tasks.formation.cost": ["Formation"],

@@ -2,7 +2,8 @@
 
 import copy
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
@@ -17,19 +18,20 @@ from .control.barriers.barrier import Barrier
 from .control.constraints import Constraints
 from .control.costs.cost import Cost, HasWorkspace
 from .control.evaluation import Requirement
-from .control.functions.signal import Signal
 from .control.functions.user_function import UserFunction, as_input_error, optional, shapes_only
-from .control.history import KEPT_STEPS, Call, History, Jumps, Memories, Preprocessed
+from .control.history import Call, History, Jumps, Memories, Preprocessed
 from .control.laws.cascade import with_cascade
 from .control.laws.law import Law
 from .control.laws.priorities import with_priorities
 from .control.laws.smooth import warn_of_what_is_left_free
+from .control.look_back import Arguments, LookBack, Stretch, match_call
 from .control.preprocessor import Preprocessor, Steps
 from .control.problem import Filter, Memory, Problem, build_qp, formulate, solve, standstill
 from .control.qp.agent_qp import AgentQP
 from .control.state import TeamState
 from .control.step import Step
 from .control.team import SINGLE_INTEGRATORS, Dynamics, Team
+from .current_run import Run, get_run
 from .errors import InputError
 from .network.emulation import Emulation, Network
 from .network.local import LocalController
@@ -45,8 +47,6 @@ from .stages.schedule import Schedule, fade, require_timed
 from .tasks.laws import find_law
 
 Nominal = Callable[[TeamState], Array]
-
-KEPT_ON_A_NETWORK = 300  # steps that `qp` finds without a record; each holds every agent's inbox
 
 
 class Controller:
@@ -92,7 +92,7 @@ class Controller:
             for phase in phases_of(costs)
         ]
         self.barriers: list[Barrier] = list_of(Barrier, barriers, "barriers")
-        law = find_law(law)
+        self.given_law = law = find_law(law)
         law.check(self.costs)
         warn_of_what_is_left_free(law, self.costs)
         for requirement in self.requirements:
@@ -121,7 +121,8 @@ class Controller:
 
     def _assemble(self) -> None:
         """A step passes only through the stages that its task needs."""
-        self._history, self._schedule = self._new_history(), Schedule(self.phases, self._confines)
+        self._forget_steps()
+        self._schedule = Schedule(self.phases, self._confines)
         self.preprocessors: list[Preprocessor] = [*self._vehicle_preprocessors(), Jumps()]
         if self._retirements.is_needed:
             self.preprocessors.insert(0, self._retirements)
@@ -148,10 +149,8 @@ class Controller:
             built_in_barriers=self.built_in_barriers,
         )
 
-    def _new_history(self) -> History:
-        if self.team.own is not None:
-            return History(1)
-        return History(KEPT_ON_A_NETWORK if self.network else KEPT_STEPS)
+    def _forget_steps(self) -> None:
+        self._history, self._look_back = History(), LookBack(self.team.size * self.team.dim)
 
     def _vehicle_preprocessors(self) -> list[Preprocessor]:
         return []
@@ -200,7 +199,23 @@ class Controller:
         if nominal is not None:
             shape = self.team.resting_input.shape
             given = partial(constant, finite_array(nominal, "the nominal input", shape))
+        self.join_run(t)
         return self.advance(self.measure(x, t, nominal=given), t)
+
+    def join_run(self, t: float | None) -> Run | None:
+        """Get ready for a step at time `t`. Return the current run if this is its first step in it.
+
+        The controller then forgets its earlier steps, unless `t` goes on from them. So a run's
+        result does not depend on what was run before.
+        """
+        run, last = get_run(), self._history.last
+        if run is None or self in run.controllers:
+            return None
+        run.controllers.add(self)
+        run.at_end.append(self._retirements.drop_pending)
+        if last is not None and (t is None or t <= last.measured.t):
+            self.reset()
+        return run
 
     def measure(
         self,
@@ -216,7 +231,7 @@ class Controller:
         x = x.copy()
         x.flags.writeable = False
         return self._at_rest.replace(
-            x=x, dynamics=dynamics, nominal=nominal or self._nominal, updates=Signal.updates
+            x=x, dynamics=dynamics, nominal=nominal or self._nominal, signals_seen={}
         )
 
     def advance(
@@ -231,6 +246,11 @@ class Controller:
             )
         if applied is not None:
             step.u, step.commands = applied, preprocessed.state.dynamics.commands(applied)
+        measured = preprocessed.measured
+        arguments = Arguments(
+            measured.t, t is not None, period, self._pack(new), new.nominal, new.signals_seen
+        )
+        self._look_back.add(self._history, step.phase, arguments)
         self.finish(preprocessed, step, transient)
         return step
 
@@ -320,13 +340,17 @@ class Controller:
     def last_call(self) -> Call | None:
         return self._history.last
 
+    def has_taken(self, step: Step) -> bool:
+        """Tell whether this was the controller's last step."""
+        return step.u is self._history.last_inputs
+
     def memory_of(self, stage: Preprocessor) -> Any:
         """After the last step."""
         return self._history.persistent.get(stage)
 
     def reset(self) -> None:
         """Forget every step so far; the next starts from rest, and in the first phase."""
-        self._history = self._new_history()
+        self._forget_steps()
         self._retirements.reset()
 
     def state(self, x: Any, t: float = 0.0) -> TeamState:
@@ -375,10 +399,40 @@ class Controller:
 
     def arguments(self, new: TeamState, t: float) -> tuple[TeamState, Memory]:
         """Those of the step that was taken at this time and state, or else of one taken now."""
-        if past := self._history.look_back(new, t):
+        call = self._history.last
+        if call is not None and call.measured.t != t:
+            call = self._look_back.find(t, self._take_again)
+        if call is not None and (past := match_call(call, new)):
             return past
         measured, memory = self._history.recall(new, t, 0.0)
         return self._preprocess(measured, memory.persistent)[0], memory.transient
+
+    def _take_again(self, stretch: Stretch) -> list[Call]:
+        """Take these past steps again on a copy, and return their calls."""
+        other, calls = copy.copy(self), []
+        other._history = history = copy.copy(stretch.checkpoint)
+        retirements = copy.copy(self._retirements)
+        retirements.drop_pending()
+        other.preprocessors = [
+            retirements if stage is self._retirements else stage for stage in self.preprocessors
+        ]
+        for t, is_timed, period, measurement, nominal, signals_seen in stretch.steps:
+            new = other._unpack(measurement, t).replace(nominal=nominal, signals_seen=signals_seen)
+            with np.errstate(all="ignore"):
+                measured, state, before, persistent = other.begin(
+                    new, t if is_timed else None, period
+                )
+                step, transient = other._solve(state, before.transient, 0.0)
+            history.add(measured, state, step.u, before, Memories(persistent, transient))
+            calls.append(Call(measured, state, before.transient))
+        return calls
+
+    def _pack(self, new: TeamState) -> bytes:
+        """Return the numbers of a measurement, from which `_unpack` makes it again."""
+        return new.x.tobytes()
+
+    def _unpack(self, measurement: bytes, t: float) -> TeamState:
+        return self.measure(np.frombuffer(measurement).reshape(self.team.size, -1), t)
 
     def _replayed(self, record: Steps, until: float) -> "Controller":
         """A copy that has taken the recorded steps, up to the one at this time."""
@@ -386,10 +440,8 @@ class Controller:
             raise InputError(f"the record is of another team: its inputs are {shape}")
         other = copy.copy(self)
         stages = [self._retirements, *(s for s in self.preprocessors if s is not self._retirements)]
-        other.preprocessors, other._history = (
-            [s.replaying(record) for s in stages],
-            self._new_history(),
-        )
+        other.preprocessors = [stage.replaying(record) for stage in stages]
+        other._forget_steps()
         for k in range(np.searchsorted(record["t"], until, "right")):
             other.advance(self._recorded(record, k), float(record["t"][k]), applied=record["u"][k])
         return other
@@ -412,22 +464,30 @@ class Controller:
         self._schedule.after([begun], step)
         return step
 
-    def under(self, law: Law, gain: float, network: Network | None = None) -> "Controller":
-        """A new controller for the same task, under another law and with that law's gain."""
-        law.check(self.costs)
-        phases = [
-            replace(phase, costs=[cost.with_gain(law.tuned_by, gain) for cost in phase.costs])
-            for phase in self.phases
-        ]
-        return self.changed(law=self._fitted(law), phases=phases, network=network or self.network)
+    @contextmanager
+    def changed(
+        self, law: Law | None = None, gain: float = 1.0, network: Network | None = None
+    ) -> Iterator[None]:
+        """Within this context, follow another law with this gain, or use another network.
 
-    def changed(self, **attributes: Any) -> "Controller":
-        """A copy with these, which has taken no step."""
-        other = copy.copy(self)
-        vars(other).update(attributes, _retirements=copy.deepcopy(self._retirements))
-        other._assemble()
-        other.reset()
-        return other
+        The controller changes in place, because a user's `on_step` may refer to it.
+        """
+        original = dict(vars(self))
+        try:
+            if law is not None:
+                law.check(self.costs)
+                self.law = self._fitted(law)
+                self.phases = [
+                    replace(phase, costs=[c.with_gain(law.tuned_by, gain) for c in phase.costs])
+                    for phase in self.phases
+                ]
+            self.network = network or self.network
+            self._retirements = copy.deepcopy(self._retirements)
+            self._assemble()
+            self.reset()
+            yield
+        finally:
+            vars(self).update(original)
 
 
 def constant(nominal: Array, state: TeamState) -> Array:

@@ -74,8 +74,8 @@ def cli(capsys):
 
 @pytest.fixture
 def without_drawing(monkeypatch):
-    def bare(start, **_):
-        return open_robotarium(start, show=False, drive_in=False)
+    def bare(start, **options):
+        return open_robotarium(start, **options | {"show": False, "drive_in": False})
 
     monkeypatch.setattr(experiment, "open_robotarium", bare)
     monkeypatch.setattr(disco, "open_robotarium", bare)

@@ -9,12 +9,12 @@ import pytest
 from helpers import ROOT, python, run_quietly
 
 import disco_robotarium as disco
-from disco_robotarium.studies import trials
+from disco_robotarium.studies import batch, trials
 
 
-def chase(speed=0.1):
+def chase(speed=0.1, law="smooth"):
     cost = disco.PrivateCost(lambda i, x, t: np.sum((x[i] - (speed * t, i)) ** 2), [[1], [0]])
-    controller = disco.Controller([disco.Agent()] * 2, cost)
+    controller = disco.Controller([disco.Agent()] * 2, cost, law=law)
     return disco.Simulation(controller, [(0, 0), (0, 1)], 30, dt=0.05, name="chase")
 
 
@@ -32,7 +32,7 @@ def test_a_sweep_is_a_table_and_a_figure():
     assert [(row["loss"], row["law"], row["seed"]) for row in table[:3]] == [
         (0, "gradient", 0), (0, "gradient", 7), (0, "tracking", 0)
     ]  # fmt: skip
-    alone = run_quietly(chase().variant(disco.find_law("gradient"), 1, 0))
+    alone = run_quietly(chase(law="gradient"))
     assert len(table) == 8 and table[0]["mean_V"] == pytest.approx(alone.total_cost[15:].mean())
     table.to_csv("runs.csv")
     with open("runs.csv") as file:
@@ -60,11 +60,11 @@ def test_an_experiment_with_a_map_travels_to_other_processes():
 def test_an_interrupted_sweep_goes_on_where_it_stopped(monkeypatch):
     runs, limit = [], [3]
 
-    def counted(*arguments):
+    def counted(*arguments, **options):
         if len(runs) == limit[0]:
             raise KeyboardInterrupt
         runs.append(1)
-        return run_quietly(*arguments)
+        return batch.run_quietly(*arguments, **options)
 
     monkeypatch.setattr(trials, "run_quietly", counted)
     options = {"gains": [1, 2], "seeds": 3, "out": "sweep", "jobs": 1}
@@ -74,7 +74,7 @@ def test_an_interrupted_sweep_goes_on_where_it_stopped(monkeypatch):
         file.write('\n{"task": "cut off in mid')
     limit[0] = 99
     resumed = disco.compare(chase(), "gradient", **options)
-    assert len(runs) == 6
+    assert len(runs) == 6 + 1  # one of the first three is run again, as a check
     fresh = disco.compare(chase(), "gradient", **options | {"out": None})
     assert [row["mean_V"] for row in resumed] == [row["mean_V"] for row in fresh]
     with pytest.raises(disco.InputError, match="another task"):

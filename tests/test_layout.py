@@ -14,7 +14,17 @@ from disco_robotarium.upload.reading.libraries import standard_library
 from disco_robotarium.upload.sources import collect
 
 PACKAGE = ROOT / "disco_robotarium"
-BASE = {"arrays", "arguments", "caches", "edges", "errors", "free_space", "reprs", "shapes"}
+BASE = {
+    "arrays",
+    "arguments",
+    "caches",
+    "current_run",
+    "edges",
+    "errors",
+    "free_space",
+    "reprs",
+    "shapes",
+}
 STEP = {"control", "network", "planner", "stages", "tasks", "controller"}
 MAY_IMPORT = {
     "drawing": set(),
@@ -29,7 +39,7 @@ MAY_IMPORT = {
     "running": STEP | {"drawing", "testbed", "results"},
     "scenarios": STEP | {"testbed", "running"},
     "studies": STEP | {"drawing", "files", "testbed", "results", "running", "scenarios"},
-    "upload": {"files", "network", "testbed", "running", "scenarios"},
+    "upload": {"files", "network", "testbed", "results", "running", "scenarios"},
     "cli": {
         "control",
         "files",

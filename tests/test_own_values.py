@@ -16,7 +16,7 @@ from PIL import Image
 
 import disco_robotarium as disco
 from disco_robotarium.drawing import colours
-from disco_robotarium.results import recorder
+from disco_robotarium.results import record_file
 from disco_robotarium.testbed import simulator
 
 START = [(-1.0, -0.6, 0), (-1.0, 0.0, 0), (-1.0, 0.6, 0)]
@@ -65,7 +65,7 @@ def test_logged_values_come_back_in_the_record_the_csv_and_as_curves(cli, build)
 
 
 def test_a_session_takes_values_at_any_step_and_saves_them_as_it_goes(monkeypatch):
-    monkeypatch.setattr(recorder, "SAVE_SECONDS", 0.01)
+    monkeypatch.setattr(record_file, "SAVE_SECONDS", 0.01)
     mine = experiment(steps=9)
     robotarium = disco.open_robotarium(mine.start, show=False, drive_in=False)
     with disco.Session(mine, robotarium) as session:

@@ -10,7 +10,7 @@ import pytest
 from helpers import CASES, FIRST_RELEASE, run_quietly
 
 import disco_robotarium as disco
-from disco_robotarium.results import recorder
+from disco_robotarium.results import record_file
 from disco_robotarium.results.record_file import RecordFile
 from disco_robotarium.testbed import simulator
 
@@ -45,19 +45,19 @@ def test_an_earlier_record_is_kept(capsys):
 
 def test_a_slow_disk_does_not_hold_up_the_steps(monkeypatch):
     """The save below can end only after the loop has gone on by ten steps."""
-    steps, waited, save = [], [], RecordFile.save
+    steps, waited, save = [], [], RecordFile._save
 
-    def stuck_save(self, count):
+    def stuck_save(self, draft, count):
         if 0 < count < 30 and not waited:
             waited.append(True)
             deadline = time.monotonic() + 20
             while len(steps) < count + 10 and time.monotonic() < deadline:
                 time.sleep(0.001)
             waited.append(len(steps) - count)
-        save(self, count)
+        save(self, draft, count)
 
-    monkeypatch.setattr(recorder, "SAVE_SECONDS", 0.001)
-    monkeypatch.setattr(RecordFile, "save", stuck_save)
+    monkeypatch.setattr(record_file, "SAVE_SECONDS", 0.001)
+    monkeypatch.setattr(RecordFile, "_save", stuck_save)
     disco.icosahedron(steps=60).run(on_step=lambda step: (steps.append(step), time.sleep(0.002)))
     assert waited[1] >= 10
 

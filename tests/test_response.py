@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import costs
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from helpers import RELEASES, run_quietly
 
 import disco_robotarium as disco
+from disco_robotarium.current_run import Run
 from disco_robotarium.results.summary_text import summary_text
 from disco_robotarium.testbed.parking import Parking
 
@@ -155,10 +157,13 @@ def test_what_parking_has_learnt_is_ready_at_the_first_step():
         return parking(poses)
 
     plant.drive(park, start + (0, 0.5, 1), 2000, plant.LATE, until=lambda _: parking.is_over)
-    parking.hand_over()
+    robotarium = SimpleNamespace()
+    parking.hand_over(robotarium)
     assert parking.outcome().startswith("Parked")
     here, elsewhere = disco.Pilot(2), disco.Pilot(2)
-    here(seen[-1]), elsewhere(seen[0])
+    with Run(robotarium):
+        here(seen[-1])
+    elsewhere(seen[-1])
     assert_is_found(here.measured_response, plant.LATE)
     assert elsewhere.measured_response is None
 

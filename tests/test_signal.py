@@ -39,7 +39,9 @@ def test_when_updates_end_it_holds_the_last_and_a_new_run_forgets_the_old():
 
 def test_a_large_signal_keeps_a_bounded_past():
     signal = fed(lambda t: np.full((200, 200), t), 0.033 * np.arange(400))
-    assert len(signal._past) <= 101 and signal(STEPS[-1])[0, 0] == pytest.approx(STEPS[-1], abs=1.5)
+    assert len(signal._outside_runs.updates) <= 101 and signal(STEPS[-1])[0, 0] == pytest.approx(
+        STEPS[-1], abs=1.5
+    )
 
 
 @pytest.mark.parametrize("kind", ["goal", "own cost", "second phase"])
@@ -96,7 +98,8 @@ def test_the_record_shows_a_density_being_learned():
     frames = record["density"][record["density_times"] < record["t"][-1]]
     first, last = (np.corrcoef(frame.ravel(), truth)[0, 1] for frame in frames[[0, -1]])
     assert first < 0.5 < 0.9 < last
-    assert (experiment.scene.fixed["density"] == experiment.scene.fixed["density"][0]).all()
+    planned = experiment.contents.scene.fixed["density"]
+    assert (planned == planned[0]).all()
 
 
 def test_a_live_barrier_is_drawn_where_it_was_on_the_floor_and_in_the_record():

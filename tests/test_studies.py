@@ -1,5 +1,4 @@
 import csv
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +7,7 @@ from PIL import Image
 from scipy.spatial.distance import pdist
 
 import disco_robotarium as disco
-from disco_robotarium.scenarios.catalogue import scenario_variant
-from disco_robotarium.studies import compare, reproduce, scoreboard, trials
+from disco_robotarium.studies import compare, reproduce, trials
 from disco_robotarium.studies.dependency_graph import EDGES, entangled_parts
 
 
@@ -86,19 +84,17 @@ def test_compare_tunes_on_other_seeds_than_it_scores(cli):
 def test_a_failed_run_costs_no_other(monkeypatch):
     run_quietly = trials.run_quietly
 
-    def flaky(setup, rehearsal):
+    def flaky(setup, *arguments, **options):
         if setup.seed == 1 or setup.controller.law.name == "gradient":
             raise RuntimeError("broken")
-        return run_quietly(setup, rehearsal)
+        return run_quietly(setup, *arguments, **options)
 
     monkeypatch.setattr(trials, "run_quietly", flaky)
-    build = partial(scenario_variant, "icosahedron", {"steps": 5})
-    study = compare.Study(build, ["smooth", "gradient"], 3, [(disco.Rehearsal(), None)], 1)
-    result = study.run(disco.Rehearsal())
-    assert [bool(trial.scores) for trial in dict(result.by_law())["smooth"]] == [True, False, True]
-    assert "seed 1: RuntimeError: broken" in scoreboard.table(result)
-    scoreboard.write_comparison(result, Path("c"))
-    assert [row["failed"] for row in read_csv("c/comparison.csv")] == ["1", "3"]
+    table = disco.compare(disco.icosahedron(steps=5), ["smooth", "gradient"], seeds=3, jobs=1)
+    assert [bool(row["error"]) for row in table if row["law"] == "smooth"] == [False, True, False]
+    assert "seed 1: RuntimeError: broken" in str(table)
+    table.write_files(Path.cwd())
+    assert [row["failed"] for row in read_csv("comparison.csv")] == ["1", "3"]
 
 
 OWN_SCRIPT = """

@@ -81,6 +81,7 @@ SECTIONS = {
         "Rehearsal: plausible",
         "open_robotarium",
         "Session: log axes",
+        "get_robotarium",
         "compare",
     ],
     "Results": ["Record: total_cost positions", "load_record", "summarize", "plot"],

@@ -2,41 +2,34 @@
 
 import sys
 from argparse import Namespace
-from functools import partial
 from pathlib import Path
 
 from ..errors import InputError
 from ..files.outputs import drafts, reserved
-from ..scenarios.catalogue import builder_for, scenario_variant
 from ..studies import progress
-from ..studies.compare import DEFAULT_REHEARSAL, Study
-from ..studies.own_script import script_variant
-from ..studies.scoreboard import FILES, table, write_comparison
+from ..studies.compare import Study, check_seeds
+from ..studies.methods import gather_laws
+from ..studies.table import DEFAULT_REHEARSAL, FILES
 from .options import rehearsal_from, scenario_options
 
 
 def execute(arguments: Namespace) -> int:
-    rehearsal = rehearsal_from(arguments, default=DEFAULT_REHEARSAL)
-    name, options = arguments.name, scenario_options(arguments)
-    if name.endswith(".py"):
-        if options:
-            raise InputError("scenario options do not apply to a script; set them in its source")
-        build_run, name = partial(script_variant, Path(name).resolve()), Path(name).stem
-    else:
-        builder_for(name)
-        build_run = partial(scenario_variant, name, options)
-    wanted = arguments.out or Path("runs", f"compare-{name}")
+    conditions = [(rehearsal_from(arguments, default=DEFAULT_REHEARSAL), None)]
+    name, options, seeds = arguments.name, scenario_options(arguments), check_seeds(arguments.seeds)
+    if name.endswith(".py") and options:
+        raise InputError("scenario options do not apply to a script; set them in its source")
     laws = None if arguments.laws is None else arguments.laws.replace(",", " ").split()
+    methods = gather_laws(name, options, laws, conditions)
+    wanted = arguments.out or Path("runs", f"compare-{Path(name).stem}")
     with reserved(wanted, FILES, arguments.force, not arguments.out) as out:
-        study = Study(build_run, laws, arguments.seeds, [(rehearsal, None)], arguments.jobs, out)
         try:
-            comparison = study.run(rehearsal)
+            table = Study(methods, None, arguments.jobs, out).run(seeds, conditions)
         except KeyboardInterrupt:
             print(f"To go on from here, run the same command with --out {out}", file=sys.stderr)
             raise
-        print(table(comparison))
+        print(table)
         with drafts(out) as draft:
-            write_comparison(comparison, draft)
+            table.write_files(draft)
         (out / progress.FILE).unlink(missing_ok=True)
     print(f"\nWrote {', '.join(FILES)} in {out}")
     return 0

@@ -62,6 +62,9 @@ def _plot(parser: Parser) -> None:
     for extra in ("gif", "mp4", "csv"):
         parser.add_argument(f"--{extra}", action="store_true", help=f"also write run.{extra}")
     parser.add_argument("--size", metavar="WxH", help="of a video, in pixels (default 1280x720)")
+    parser.add_argument(
+        "--real-time", action="store_true", help="make the video last as long as the run"
+    )
     _output(parser, "a new folder beside the record")
 
 
@@ -91,6 +94,8 @@ def _check(parser: Parser) -> None:
     _time_limit(parser)
     _testbed(parser)
     _rehearsal(parser, " With any of these, the script runs again on such robots.")
+    parser.add_argument("--out", metavar="DIR", type=Path, help="write the run's record there")
+    parser.add_argument("--force", action="store_true", help="replace an existing record")
 
 
 def _reproduce(parser: Parser) -> None:

@@ -12,8 +12,9 @@ from ..results.video import TALK_SIZE, video_size
 
 def execute(arguments: Namespace) -> int:
     size = TALK_SIZE if arguments.size is None else video_size(arguments.size)
-    if arguments.size is not None and not (arguments.gif or arguments.mp4):
-        raise InputError("--size is that of a video, and needs --gif or --mp4")
+    for flag, given in (("--size", arguments.size), ("--real-time", arguments.real_time)):
+        if given and not (arguments.gif or arguments.mp4):
+            raise InputError(f"{flag} is for a video, and needs --gif or --mp4")
     paths = [path for path in (arguments.record, arguments.other) if path is not None]
     records = {}
     for number, path in enumerate(paths, start=1):
@@ -23,7 +24,7 @@ def execute(arguments: Namespace) -> int:
         records[f"{number}: {'/'.join(path.parts[-2:])[-40:]}"] = record
     extras = [extra for extra in EXTRAS if getattr(arguments, extra)]
     beside = paths[0] if paths[0].is_dir() else paths[0].parent
-    writers = plot_writers(records, extras, size)
+    writers = plot_writers(records, extras, size, arguments.real_time)
     wanted = arguments.out or beside / "plots"
     with reserved(wanted, list(writers), arguments.force, not arguments.out) as out:
         for record in records.values():

@@ -44,7 +44,7 @@ def _run(setup: Any, rehearsal: Rehearsal, out: Path, arguments: Namespace) -> i
             costs = [cost for cost in setup.controller.costs if isinstance(cost, HasGoals)]
             goals = [cost.goals(t) for cost in costs for t in setup.times()[::100]]
             extent = np.concatenate([setup.start, *goals])
-            window = LiveWindow(setup.scene, len(setup.start), extent)
+            window = LiveWindow(setup.contents.scene, len(setup.start), extent)
     else:
         setup.pilot.response = not arguments.no_prediction
         settings = {
@@ -55,7 +55,10 @@ def _run(setup: Any, rehearsal: Rehearsal, out: Path, arguments: Namespace) -> i
         if arguments.drive_in and (arguments.no_park or not setup.has_time_to_park):
             require_reachable(setup.start)
 
-    bar = tqdm(total=setup.steps, desc=setup.name, unit="step", leave=False, mininterval=0.5)
+    # With `disable=None`, nothing is written to a stream that is no terminal.
+    bar = tqdm(
+        total=setup.steps, desc=setup.name, unit="step", leave=False, mininterval=0.5, disable=None
+    )
 
     def on_step(step: Step) -> None:
         if window is not None:

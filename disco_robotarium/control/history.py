@@ -1,11 +1,10 @@
-"""A controller's calls so far, and the one rule for whether a call continues the last.
+"""A controller's last call, and the one rule for whether a call continues the last.
 
 - A call *repeats* the last if it has the same time and states. It knows what that knew.
 - It *continues* the last if it is up to 0.5 s later, for each agent whose state has not jumped.
 - Any other starts from rest. The preprocessors alone keep their memory.
 """
 
-from collections import OrderedDict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +16,6 @@ from .state import FIRST_PERIOD, TeamState
 
 LONGEST_GAP = 0.5  # s; after that long without a command, the testbed's robots have stopped
 LARGEST_JUMP = 0.1  # of an entry of a state, beyond twice what its last velocity explains
-NEARBY = 0.02  # of an entry; a QP asked for this near a past step uses that step's memory
-KEPT_NUMBERS, KEPT_STEPS = 1_200_000, 30_000  # enough for twenty robots and 900 s
 
 
 class Memories(NamedTuple):
@@ -44,10 +41,8 @@ class Preprocessed(NamedTuple):
 
 
 class History:
-    def __init__(self, kept_steps: int = KEPT_STEPS) -> None:
-        self._kept_steps = kept_steps
+    def __init__(self) -> None:
         self.last_inputs = np.zeros(0)
-        self._by_time: OrderedDict[float, Call] = OrderedDict()
         self.last: Call | None = None
         self._velocity = np.zeros(0)  # from the inputs that the last call gave
         self._before = self._after = Memories({}, {})  # that call
@@ -66,7 +61,9 @@ class History:
             return new.replace(t=t or 0.0, is_timed=t is not None), self._after
         last = self.last.measured
         if (t is None or t == last.t) and new.x.tobytes() == last.x.tobytes():
-            state = last.replace(dynamics=new.dynamics, nominal=new.nominal, updates=new.updates)
+            state = last.replace(
+                dynamics=new.dynamics, nominal=new.nominal, signals_seen=new.signals_seen
+            )
             if t is None:
                 return state.replace(follows=True, is_timed=False), Memories(
                     self._after.persistent, self.last.memory
@@ -87,34 +84,7 @@ class History:
         """The velocity is that of the inputs, not the nominal ones, which would wind up."""
         self._before, self._after, self._velocity = before, after, state.dynamics.velocity(u).copy()
         self.last_inputs = u
-        self._by_time.pop(measured.t, None)  # so that the oldest is always the first
-        self.last = self._by_time[measured.t] = Call(measured, state, before.transient)
-        if len(self._by_time) > min(self._kept_steps, KEPT_NUMBERS // state.x.size + 1):
-            self._by_time.popitem(last=False)
-
-    def look_back(self, asked: TeamState, t: float) -> tuple[TeamState, Memory] | None:
-        """The arguments of a step that was taken at this time, at these states or near them."""
-        if (call := self._by_time.get(t)) is None:
-            return None
-        measured, true_x = call.measured.x, call.measured.dynamics.true_x
-        if np.array_equal(asked.x, measured) or (true_x is not None and (asked.x == true_x).all()):
-            return call.state, call.memory
-        if np.abs(asked.x - measured).max() <= NEARBY:
-            return _shifted(call.state, asked, measured), call.memory
-        return None
-
-
-def _shifted(state: TeamState, asked: TeamState, measured: Array) -> TeamState:
-    """A past step's state, at another measurement. Entries that are not measured stay."""
-    if state.x_ahead is None and state.x.shape == measured.shape:
-        return state.replace(x=asked.x, dynamics=asked.dynamics)
-    x, width = state.x.copy(), measured.shape[1]
-    x[:, :width] = asked.x
-    if state.x_ahead is None:
-        return state.replace(x=x)
-    ahead = state.x_ahead.copy()
-    ahead[:, :width] += asked.x - measured
-    return state.replace(x=x, x_ahead=ahead)
+        self.last = Call(measured, state, before.transient)
 
 
 class Jumps(Preprocessor):

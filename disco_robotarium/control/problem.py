@@ -50,6 +50,7 @@ class Problem(NamedTuple):
     nominal: Array  # (N, m)
     has_task: Array | None  # (N,) which agents have task constraints, if not all
     relaxation: Array | None = None  # (N,) from 0 to 1: how far those give way to a detour
+    asked: Array | None = None  # (N, m) the user's own nominal input, before any filter
 
     def detour(self, nominal: Array, relaxation: Array) -> "Problem":
         """With another nominal input, to which the task constraints give way at least so far."""
@@ -113,6 +114,7 @@ def _unfiltered(state: TeamState, law: Law, memory: Memory) -> Problem:
         limits=limits,
         nominal=_within_top_speed(nominal, state, law),
         has_task=state.active if len(state.stopped) else None,
+        asked=nominal if state.nominal else None,
     )
 
 
@@ -153,6 +155,7 @@ def solve(problem: Problem, started: float = 0.0) -> Step:
         phase=state.phase,
         phase_t=present.phase_t,
         commands=state.dynamics.commands(u),
+        asked=problem.asked,
     )
     return step if present is state else PredictedStep(step, partial(evaluated, present))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import NO_AGENTS, Array
 from .constraints import Mark
-from .functions.signal import SignalsAsOf
+from .functions.signal import ReadingSignals, SignalsSeen
 from .team import SINGLE_INTEGRATORS, Dynamics, Team
 
 FIRST_PERIOD = 0.01  # s; stands for the period at a start from rest, before one has been measured
@@ -30,7 +30,7 @@ class TeamState:
     period: float = FIRST_PERIOD  # s since the last step
     follows: bool = False  # the last call in time, even if a state has jumped
     is_timed: bool = True  # the caller gave the time
-    updates: float = np.inf  # of signals, that had been made by this step
+    signals_seen: SignalsSeen | None = None  # the signals as this step read them
 
     # A predictor's: a command that is sent now takes effect at `x_ahead`, `lead` seconds later.
     x_ahead: Array | None = None
@@ -93,9 +93,9 @@ class TeamState:
         )
         return task if self.is_silent is None else task.stopping(self.is_silent, Mark(0))
 
-    def signals(self, on_task_clock: bool = False) -> SignalsAsOf:
+    def signals(self, on_task_clock: bool = False) -> ReadingSignals:
         """The context in which to evaluate anything at this state."""
-        return SignalsAsOf(self.updates, self.phase_start if on_task_clock else 0.0)
+        return ReadingSignals(self.signals_seen, self.phase_start if on_task_clock else 0.0)
 
     def ahead(self, lead: float) -> "TeamState":
         """At `x_ahead`, that many seconds later."""

@@ -28,7 +28,10 @@ class Step:
     """What the controller did at one instant. Arrays have one row per agent.
 
     `t`, `x`, `u`, `V`, `slack`, `marks`, `certified`, `V_floor`, `h`, `phase` and `phase_t` are as
-    in the record. `commands` is what to send.
+    in the record. `commands` is what to send. A step of robots also has the measured `poses`
+    (3×N). Behind a filter, `asked` is what was wanted in place of `commands`, in the same layout.
+
+    If a policy returns plain commands, the run makes a step of them. Its `V` is zero.
     """
 
     t: float
@@ -48,6 +51,8 @@ class Step:
     # What to send: from a `Pilot`, `v, w` in rps's 2×N layout, and from a `Controller`, `u`.
     commands: Array = field(default_factory=lambda: np.zeros(0))
     traffic: Traffic | None = None  # on a `Network`
+    poses: Array | None = None
+    asked: Array | None = None
 
     def __repr__(self) -> str:
         marks = {i: Mark(mark).name for i, mark in enumerate(self.marks.tolist()) if mark}

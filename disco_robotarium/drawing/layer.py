@@ -17,6 +17,7 @@ FIELD_SHAPES: dict[str, list[tuple[str, ...]]] = {
     "circles": [("K2", "K3"), ("K3",)],  # the centres, and rows `x, y, radius` at time 0
     "solid": [("S22",), ("S",)],  # edges, and their groups as `edges.grouped_edges` takes them
     "links": [("E2",)],
+    "halos": [("N4",)],  # each robot's red, green, blue and opacity, from 0 to 255
     "field": [("Fhw",), ("F",), ("C2",)],  # keyframes, their times, and the corners
     "zero line": [("Fhw",), ("23",)],  # keyframes, and the least and greatest `x, y, t`
 }

@@ -16,6 +16,8 @@ from . import colours
 from .keyframes import Boundary, HeatMap
 from .layer import Layer, Moment, in_dimensions
 
+HALO_DIAMETER = 0.21  # m; a robot hides the middle 0.11 m
+
 # Moves a layer's artist to a time, the agents' points, and the value of the layer's first field.
 Update = Callable[[float, Array, Array], object]
 
@@ -49,6 +51,7 @@ class PlanePainter:
             "circles": self._circles,
             "solid": self._solid,
             "links": self._links,
+            "halos": self._halos,
             "field": self._field,
             "zero line": self._zero_line,
         }
@@ -164,6 +167,11 @@ class PlanePainter:
         if layer.look == "network":
             lines.set(color=colours.RADIO, linewidth=0.45 * self._width, zorder=0.58)
         return lines, lambda t, x, pairs: lines.set_segments(x[pairs])
+
+    def _halos(self, layer: Layer, colour: str) -> tuple[Any, Update]:
+        placing = {"units": "xy", "offset_transform": self._axes.transData, "zorder": 0.7}
+        discs = self._added(EllipseCollection(HALO_DIAMETER, HALO_DIAMETER, 0, **placing))
+        return discs, lambda t, x, rgba: discs.set(offsets=x, facecolor=rgba / 255)
 
     def _field(self, layer: Layer, colour: str) -> tuple[Any, Update]:
         frames, times, corners = (self._arrays[name] for name in layer.fields)

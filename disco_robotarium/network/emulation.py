@@ -129,6 +129,7 @@ class Emulation:
         traffic = self._traffic(state, needs, views, sent, links)
         # The constraints add up only if all agents use the same states and last velocities.
         certified = certified and not np.count_nonzero(needs & (traffic.ages != 0))
+        asked = [each.asked[each.state.team.own] for each in problems if each.asked is not None]
         step = Step(
             state.t,
             as_measured(state),
@@ -146,6 +147,7 @@ class Emulation:
             phase_t=state.phase_t,
             commands=state.dynamics.commands(u),
             traffic=traffic,
+            asked=np.array(asked) if asked else None,
         )
         return step, links
 

@@ -31,6 +31,7 @@ class Alone(Protocol):
     def retire(self, agent: int, at: float | None = None) -> None: ...
     def restore(self, agent: int, at: float | None = None) -> None: ...
     def reset(self) -> None: ...
+    def join_run(self, t: float) -> object: ...
 
 
 class LocalController:
@@ -107,6 +108,7 @@ class LocalController:
                 points 0.03 m ahead of their axles. Only collision avoidance uses them.
         """
         t = number_between(t, "t", -np.inf)
+        self._alone.join_run(t)
         new = self._alone.measure_one(measurement, t)
         agents = self._team.agents
         sensed: dict[int, Array] = {}

@@ -12,7 +12,7 @@ from ..caches import Cached
 from ..control.barriers.barrier import Barrier
 from ..control.barriers.clearance import Clearance
 from ..control.barriers.zero_line import HasZeroLine, nodes, sampled
-from ..control.functions.signal import Signal
+from ..control.functions.signal import ReadingSignals
 from ..control.team import Team
 from ..free_space import FAR, free_space, grown
 from ..shapes import ZeroLine
@@ -85,9 +85,10 @@ def _forbidden_area(barrier: HasZeroLine, team: Team, box: Array) -> Any:
     lines = [shape for shape in barrier.shapes(team) if isinstance(shape, ZeroLine)]
     if not lines:
         return None
-    [line], reads, probes = lines, Signal.reads, nodes(box, (7, 9))
-    first = sampled(line, probes, 0.0)
-    if Signal.reads != reads or not all(
+    [line], probes = lines, nodes(box, (7, 9))
+    with ReadingSignals() as signals:
+        first = sampled(line, probes, 0.0)
+    if signals or not all(
         np.array_equal(first, sampled(line, probes, t), equal_nan=True) for t in LATER
     ):
         return None

@@ -11,7 +11,7 @@ from ..drawing import colours
 from ..drawing.style import COLOURS, plain_legend
 from ..testbed import arena
 from .envelope import envelope
-from .metrics import barrier_outcomes, clearances
+from .metrics import barrier_outcomes, clearances, measure_changes
 from .record import Record, barrier_names
 
 LOG_FLOOR = 1e-14  # a log axis ends here; lower is rounding
@@ -48,6 +48,8 @@ def _legend(axes: Any, **options: Any) -> None:
 
 def draw_totals(axes: Any, records: Mapping[str, Record], log: bool) -> None:
     for colour, (label, record) in zip(COLOURS, records.items(), strict=False):
+        if not record.has_law:
+            continue
         ylabel = _cost_label(record, "total cost $V$")
         _over_steps(axes, record.total_cost, ylabel, color=colour, gid=label, lw=0.7 if log else 1)
     if log:
@@ -99,6 +101,15 @@ def draw_wheels(axes: Any, record: Record) -> None:
     axes.axhline(arena.MAX_RIM_SPEED, color="black", lw=0.6, ls="--", gid="limit")
     axes.set_ylim(0, None)
     _legend(axes, ncols=2)
+
+
+def draw_each_robot(axes: Any, record: Record) -> None:
+    """Draw how far a filter changed each robot's command, or without a filter each one's speed."""
+    values, label = measure_changes(record), "filter's change at a wheel (m/s)"
+    if values is None:
+        values, label = record["commands"][..., 0], "commanded speed $v$ (m/s)"
+    for curve, colour in zip(values.T, colours.agent_colours(values.shape[1]), strict=True):
+        _over_steps(axes, curve, label, color=colour, lw=0.7)
 
 
 def draw_inputs(axes: Any, record: Record) -> None:

@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..control.class_k import ClassK
 from ..control.constraints import DROPPED_OUT
 from .record import Record
+from .record_format import JUMPED
 
 SPARE = 1.05  # times the envelope; a step of finite length explains that much
 NEGLIGIBLE = 1e-6  # of the largest `V`
@@ -35,12 +36,13 @@ def envelope(record: Record) -> Array:
         return bound
     by_phase = [[ClassK(*each) for each in own] for own in record.info["alphas"]]
     phase = record["phase"] if record.info.get("phases") else np.zeros(len(record), int)
-    stopped = (record["marks"] & int(DROPPED_OUT)).tolist()  # whose costs are left out of `V`
+    is_out = record["marks"] & int(DROPPED_OUT)  # whose costs are left out of `V`
+    has_same_team = (is_out[:-1] == is_out[1:]).all(axis=1)
     lead, times, floors = record.info.get("lead", 0), record["t"].tolist(), record["V_floor"]
-    switches = _switches(record)
+    switches = _count_switches(record)
     for k in (record["certified"][: max(len(record) - 1 - lead, 0)].nonzero()[0] + lead).tolist():
         alphas, now = by_phase[phase[k]], V[k] if np.isnan(bound[k]) else bound[k]
-        is_one_task = phase[k - lead] == phase[k + 1] and stopped[k] == stopped[k + 1]
+        is_one_task = phase[k - lead] == phase[k + 1] and has_same_team[k]
         is_one_task &= switches[k - lead] == switches[k + 1]
         if alphas and is_one_task and min(now, V[k + 1]) >= 0:
             period, supply = times[k + 1] - times[k], sum(a(floors[k - lead]) for a in alphas)
@@ -48,9 +50,13 @@ def envelope(record: Record) -> Array:
     return bound
 
 
-def _switches(record: Record) -> Array:
-    """How often a cost's graph has changed by each step. `V` may jump there."""
-    changes = np.zeros(len(record), bool)
+def _count_switches(record: Record) -> Array:
+    """Return (T,) how often the task has changed at a stroke by each step. `V` may jump there.
+
+    That happens when a signal gets a new value, or a cost's graph gets other edges.
+    """
+    jumped = record.get_optional(JUMPED)
+    changes = np.zeros(len(record), bool) if jumped is None else jumped.copy()
     for layer in record.layers:
         if layer.kind == "links" and layer.fields[0].startswith("neighbours"):
             changes[1:] |= np.diff(record[layer.fields[0]], axis=0).any(axis=(1, 2))

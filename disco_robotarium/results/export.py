@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from .record import Record
-from .record_format import PHASE_FIELDS
+from .record_format import ASKED, PHASE_FIELDS
 
 
 def write_csv(record: Record, path: Path) -> None:
@@ -21,7 +21,8 @@ def write_csv(record: Record, path: Path) -> None:
     }
     for name in ("x", "u"):
         columns |= {f"{name}{i}": record[name][..., i] for i in range(record[name].shape[2])}
-    columns |= {name: record[name] for name in ("V", "slack", "marks")}
+    columns |= {name: record[name] for name in ("V", "slack") if record.has_law}
+    columns["marks"] = record["marks"]
     if "poses" in record:
         for name, labels in (("poses", ["pose_x", "pose_y", "heading"]), ("commands", ["v", "w"])):
             columns |= {label: record[name][..., i] for i, label in enumerate(labels)}
@@ -29,10 +30,12 @@ def write_csv(record: Record, path: Path) -> None:
     if "clock" in record:
         columns["clock"] = record["clock"][:, None]
         columns |= {f"h{index}": h[:, None] for index, h in enumerate(record["h"].T)}
-    if "certified" in record:
+    if "certified" in record and record.has_law:
         columns |= {name: record[name][:, None] for name in ("certified", "V_floor")}
     if record.info.get("phases"):
         columns |= {name: record[name][:, None] for name in PHASE_FIELDS}
+    if (asked := record.get_optional(ASKED)) is not None:
+        columns |= {"asked_v": asked[..., 0], "asked_w": asked[..., 1]}
     for name in record.info["logged"]:
         for label, values in _users_columns(name, record[name], robots):
             while label in columns:
@@ -50,9 +53,12 @@ def _users_columns(name: str, values: Array, robots: int) -> Iterator[tuple[str,
         values = values[:, None]
     for index in np.ndindex(values.shape[2:]):
         label = name + "".join(f"[{number}]" for number in index)
-        yield _never_a_formula(label), values[(slice(None), slice(None), *index)]
+        yield escape_formulas(label), values[(slice(None), slice(None), *index)]
 
 
-def _never_a_formula(text: str) -> str:
-    """Where the separator is a semicolon, a spreadsheet starts a new cell after each of those."""
+def escape_formulas(text: str) -> str:
+    """Return the text with a `'` wherever a spreadsheet would begin a formula in it.
+
+    Where the separator is a semicolon, a spreadsheet starts a new cell after each of those.
+    """
     return re.sub(r"""(^|;)(?=[\s"]*[=+@-])""", r"\1'", text)

@@ -13,6 +13,7 @@ from .curves import (
     draw_barriers,
     draw_clearances,
     draw_each_cost,
+    draw_each_robot,
     draw_guarantee,
     draw_inputs,
     draw_logged,
@@ -90,7 +91,7 @@ def cost_curves(record: Record) -> Figure:
 
 
 def overview(record: Record) -> Figure:
-    """The last moment, the cost, the closest approaches, the wheels, and the user's barriers."""
+    """Draw the last moment, any cost, the closest approaches, the wheels, and the barriers."""
     barriers = range(len(record.info["barriers"]))
     groups = (
         [[each] for each in barriers] if len(barriers) <= MOST_BARRIER_PANELS else [list(barriers)]
@@ -102,7 +103,8 @@ def overview(record: Record) -> Figure:
     view = replay(record, figure, grid[0])
     view.show(len(record) - 1)
     view.add_legend(view.axes, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.1, ncols=3)
-    draw_guarantee(figure.add_subplot(grid[1]), record)
+    draw_task = draw_each_robot if "poses" in record and not record.has_cost else draw_guarantee
+    draw_task(figure.add_subplot(grid[1]), record)
     left, right = (
         (draw_clearances, draw_wheels) if "poses" in record else (draw_each_cost, draw_inputs)
     )
@@ -127,10 +129,13 @@ def logged_values(record: Record) -> Figure:
 def overlay(records: Mapping[str, Record]) -> Figure:
     """Two runs' paths and costs together, such as simulation against hardware."""
     figure = HouseFigure((PAGE, 2.9))
-    paths, costs = figure.subplots(1, 2)
-    for colour, style, record in zip(COLOURS, ("-", "--"), records.values(), strict=False):
+    with_costs = {label: record for label, record in records.items() if record.has_law}
+    paths = figure.add_subplot(1, 2 if with_costs else 1, 1)
+    named = []
+    for colour, style, (label, record) in zip(COLOURS, ("-", "--"), records.items(), strict=False):
         points = in_dimensions(record.positions, 2)
-        paths.plot(points[..., 0], points[..., 1], style, color=colour, lw=0.8)
+        lines = paths.plot(points[..., 0], points[..., 1], style, color=colour, lw=0.8)
+        named.append((lines[0], label))
         paths.plot(*points[-1].T, "o", color=colour, ms=3)
     first = next(iter(records.values()))
     surroundings = [
@@ -140,7 +145,9 @@ def overlay(records: Mapping[str, Record]) -> Figure:
     painter.show(
         moment_at(first, -1), in_dimensions(first.positions[-1], 2), moving_fields(first, -1)
     )
-    plain_legend(paths, painter.legend[:6], loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+    entries = painter.legend[:6] if len(with_costs) == len(records) else named + painter.legend[:4]
+    plain_legend(paths, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
     frame_plane(paths, max(records.values(), key=len))
-    draw_totals(costs, records, log=True)
+    if with_costs:
+        draw_totals(figure.add_subplot(1, 2, 2), records, log=True)
     return figure

@@ -8,9 +8,12 @@ from ..arrays import Array
 from ..edges import grouped_edges
 from ..testbed import arena
 from .record import Record
+from .record_format import ASKED
 
 SETTLED = 0.02  # of the peak of V
 ROUNDING = 1e-9  # a barrier this little below zero, for its size, has held
+CHANGED = 0.001  # m/s at a wheel; a command that differs less from the asked one is unchanged
+CHUNK_STEPS = 200  # whose distances are computed at once; a whole run's would dwarf its record
 CHATTER = 0.03  # m/s of jitter; 1 mm of noise alone gives up to 0.02
 
 
@@ -52,18 +55,18 @@ def clearances(record: Record) -> dict[str, Array]:
     for index, radius in enumerate(discs[:, 2]):
         gaps = arena.disc_clearance(poses, centres[..., index, None, :], radius)
         disc = np.minimum(disc, _least(gaps[..., 0]))
-    obstacle = np.full(len(record), np.inf)
+    obstacles = []
     if "obstacles" in record:
-        for edges in grouped_edges(record["obstacles"], record["obstacle_groups"]):
-            obstacle = np.minimum(
-                obstacle, _least(edges.clearance(poses[..., :2]) - arena.BODY_RADIUS)
-            )
-    return {
-        "robots": _least(arena.pair_distances(poses)[1]) - arena.COLLISION_DISTANCE,
-        "walls": _least(arena.wall_clearance(poses)),
-        "discs": disc,
-        "obstacles": obstacle,
-    }
+        obstacles = list(grouped_edges(record["obstacles"], record["obstacle_groups"]))
+    pair, obstacle = np.full((2, len(record)), np.inf)
+    for first in range(0, len(record), CHUNK_STEPS):
+        steps = slice(first, first + CHUNK_STEPS)
+        pair[steps] = _least(arena.pair_distances(poses[steps])[1]) - arena.COLLISION_DISTANCE
+        for edges in obstacles:
+            gaps = edges.clearance(poses[steps, :, :2]) - arena.BODY_RADIUS
+            obstacle[steps] = np.minimum(obstacle[steps], _least(gaps))
+    wall = _least(arena.wall_clearance(poses))
+    return {"robots": pair, "walls": wall, "discs": disc, "obstacles": obstacle}
 
 
 def safety(record: Record) -> Safety:
@@ -90,6 +93,18 @@ def wheel_jitter(record: Record, steps: slice = slice(None)) -> float:
     """The RMS step-to-step change of the rim speeds, in m/s."""
     changes = np.diff(arena.rim_speeds(record["commands"][steps]), axis=0)
     return float(np.sqrt(np.mean(changes**2))) if len(changes) else 0.0
+
+
+def measure_changes(record: Record) -> Array | None:
+    """Return (T, N) by how much a filter changed each command, at the wheel that it changed more.
+
+    The unit is m/s. It is NaN where nothing was asked for, and `None` for a run without a filter.
+    """
+    if (asked := record.get_optional(ASKED)) is None:
+        return None
+    changes = np.abs(arena.rim_speeds(record["commands"] - asked)).max(axis=2)
+    changes[:, record.info.get("external", [])] = np.nan  # those are not filtered
+    return changes
 
 
 def control_effort(record: Record) -> float:

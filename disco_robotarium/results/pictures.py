@@ -29,8 +29,9 @@ def drawings_of(record: Record) -> dict[str, Callable[[Record], Figure]]:
     drawings: dict[str, Callable[[Record], Figure]] = {
         "summary": figures.overview,
         "snapshots": figures.snapshots,
-        "cost": figures.cost_curves,
     }
+    if record.has_law:
+        drawings["cost"] = figures.cost_curves
     if "poses" in record and len(record) > 1:
         drawings["response"] = wheel_speeds
     return drawings | ({"values": figures.logged_values} if record.info["logged"] else {})
@@ -39,8 +40,9 @@ def drawings_of(record: Record) -> dict[str, Callable[[Record], Figure]]:
 def plot(record: Record | str | os.PathLike[str]) -> Pictures:
     """The figures of `disco plot`, for a record or its path, as a dict. Nothing is written.
 
-    The keys are "summary", "snapshots", "cost", "response" for robots, and "values" if the run
-    logged any. The figures open no window and are unknown to pyplot; save one with its `savefig`.
+    The keys are "summary", "snapshots", "cost" unless a policy of your own had none, "response"
+    for robots, and "values" if the run logged any. The figures open no window and are unknown to
+    pyplot; save one with its `savefig`.
     """
     if isinstance(record, str | os.PathLike):
         record = load_record(record)

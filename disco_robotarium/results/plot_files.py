@@ -12,15 +12,25 @@ from . import figures
 from .export import write_csv
 from .pictures import drawings_of
 from .record import Record
-from .video import write_gif, write_mp4
+from .video import (
+    GIF_FRAME_SECONDS,
+    MP4_FRAME_SECONDS,
+    count_frames_in_real_time,
+    write_gif,
+    write_mp4,
+)
 
 Writer = Callable[[Path], None]
 
 EXTRAS = ("gif", "mp4", "csv")
+VIDEOS = {"gif": (write_gif, GIF_FRAME_SECONDS), "mp4": (write_mp4, MP4_FRAME_SECONDS)}
 
 
 def plot_writers(
-    records: Mapping[str, Record], extras: Sequence[str], video_size: tuple[int, int]
+    records: Mapping[str, Record],
+    extras: Sequence[str],
+    video_size: tuple[int, int],
+    real_time: bool,
 ) -> dict[str, Writer]:
     """What writes each file, by its name. `records` are keyed by their labels in the overlay."""
     writers: dict[str, Writer] = {}
@@ -28,12 +38,12 @@ def plot_writers(
     for prefix, record in zip(prefixes, records.values(), strict=True):
         for name, draw in drawings_of(record).items():
             writers[f"{prefix}{name}.png"] = partial(_write_figure, draw, record)
-        optional: dict[str, Writer] = {
-            "gif": partial(write_gif, record, size=video_size),
-            "mp4": partial(write_mp4, record, size=video_size),
-            "csv": partial(write_csv, record),
-        }
-        writers |= {f"{prefix}run.{extra}": optional[extra] for extra in extras}
+        for extra in (each for each in extras if each in VIDEOS):
+            write, frame_seconds = VIDEOS[extra]
+            count = count_frames_in_real_time(record, frame_seconds) if real_time else None
+            writers[f"{prefix}run.{extra}"] = partial(write, record, size=video_size, count=count)
+        if "csv" in extras:
+            writers[f"{prefix}run.csv"] = partial(write_csv, record)
     if len(records) > 1:
         writers["overlay.png"] = partial(_write_figure, figures.overlay, records)
     return writers

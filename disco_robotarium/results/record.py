@@ -30,8 +30,8 @@ class Record:
     """`record[name]` is an array, `record.keys()` the names, and `len(record)` the steps.
 
     Attributes:
-        info: the scenario's name, law, seed, planned steps, `dt` and rehearsal; and the names of
-            the user's `barriers`, `logged` values and `phases`.
+        info: the scenario's name, law, seed, planned steps, `dt` and rehearsal; the name of a
+            user's own `policy`; and those of the user's `barriers`, `logged` values and `phases`.
         outcome: "finished", "interrupted", "cut off", or "failed: " and the error.
         layers: what there is to paint.
     """
@@ -68,7 +68,8 @@ class Record:
 
     @property
     def title(self) -> str:
-        return f"{printable(self.info['name'])}, law {self.info['law']}, seed {self.info['seed']}"
+        drivers = [f"{key} {self.info[key]}" for key in ("policy", "law") if self.info.get(key)]
+        return printable(", ".join([self.info["name"], *drivers, f"seed {self.info['seed']}"]))
 
     @property
     def heading(self) -> str:
@@ -81,6 +82,20 @@ class Record:
         """(T, N, d): the states, or those of their entries that the agents call their position."""
         entries = self.info.get("position")
         return positions_of(self["x"], entries) if entries else self["x"]
+
+    @property
+    def has_law(self) -> bool:
+        """Whether one of the laws took the steps. If not, `V` and `slack` are only zeros."""
+        return bool(self.info["law"])
+
+    @property
+    def has_cost(self) -> bool:
+        """Whether there is a cost to report. A filter, or a policy of one's own, may have none."""
+        return self.has_law and bool(self.total_cost.any() or self.info["tolerance"])
+
+    def get_optional(self, name: str) -> Array | None:
+        """Return one of the fields that only some runs have, or `None` if this run has not."""
+        return self[name] if name in self.info.get("optional_fields", ()) else None
 
     def phase_spans(self) -> list[tuple[int, str, slice]]:
         """The number, name and steps of each phase that ran; none for a run without phases."""

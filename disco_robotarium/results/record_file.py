@@ -1,4 +1,4 @@
-"""A record on disk that is valid at every moment of a run.
+"""Writes a record to disk, so that the file is valid at every moment of a run.
 
 The file is laid out for the whole run at once. A save writes the new rows in place, and then
 the header, which declares only those rows and calls the unused room padding. So a save costs the
@@ -6,31 +6,55 @@ same at any step, and a kill at any point leaves the last save readable.
 """
 
 import itertools
+import json
 import math
 import os
+import shutil
 import struct
-from collections.abc import Iterable
+import tempfile
+import threading
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..drawing.layer import Layer
+from ..errors import InputError
+from .record import CUT_OFF, FINISHED, Record
+from .record_format import FORMAT, HEADER, VERSION
 
+SAVE_SECONDS = 1.0
 LARGEST_HEADER = 10_000  # bytes; NumPy refuses a longer one
 FIELD_BYTES = 80  # of the header, for a field's type, shape and padding
+OUTCOME_BYTES = 500
 
 
-def header_bytes(names: Iterable[str]) -> int:
-    needed = 100 + sum(len(ascii(name)) + FIELD_BYTES for name in names)
-    return 64 * math.ceil(needed / 64)
+class Draft(NamedTuple):
+    """A record while it is being filled in. Each of its `columns` has a row for every planned step.
+
+    Only the rows change in place. Any other change makes a new draft.
+    """
+
+    info: dict[str, Any]
+    layers: Sequence[Layer]
+    fixed: dict[str, Array]
+    columns: dict[str, Array]
+
+    def make_record(self, steps: int, outcome: str) -> Record:
+        """Return the record of the first `steps` steps. It shares the arrays."""
+        columns = {name: column[:steps] for name, column in self.columns.items()}
+        return Record(columns | self.fixed, self.info, outcome, self.layers)
 
 
 class Replacing:
     """A folder in which a finished run's record is to take the place of `run.npy`.
 
-    Until then it has the next free name. Afterwards, `path` is where it is, or `None` if it could
-    not be saved there whole.
+    Until then the record has the next free name. Afterwards, `path` is where it is, or `None` if it
+    could not be saved there whole.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -42,119 +66,170 @@ class Replacing:
 
 
 class RecordFile:
-    """`fixed` fields are written whole. `columns` have one row per step, and fill up later."""
+    """The file of a run in progress. A thread saves it, so that a slow disk holds up no step.
 
-    def __init__(self, folder: Path, fixed: dict[str, Array], columns: dict[str, Array]) -> None:
-        self.path, self._file = _create(folder)
-        self._layout = _Layout(fixed, columns)
+    It is `run.npy` in the folder, or `run-2.npy` and so on: no earlier record is overwritten. Until
+    it is closed, its outcome says that the run was cut off.
+
+    Attributes:
+        path: where the record is; `None` if it could not be finished anywhere.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str], draft: Draft) -> None:
+        self._folder = folder
+        self._wanted = self._saved = draft, 0
         try:
-            self._layout.start(self._file, 0)
-        except OSError:
-            self._file.close()
-            self.path.unlink()
-            raise
+            self._path = _create_file(Path(folder), draft)
+        except OSError as error:
+            raise InputError(f"cannot write a record in {Path(folder)}: {error.strerror}") from None
+        self.path: Path | None = self._path
+        self._is_closing = threading.Event()
+        self._saver = threading.Thread(target=self._keep_saving, daemon=True)
+        self._saver.start()
 
-    @property
-    def saved_steps(self) -> int:
-        return self._layout.saved
+    def update(self, draft: Draft, steps: int) -> None:
+        """Have the first `steps` rows of this draft saved within a second."""
+        self._wanted = draft, steps
 
-    @property
-    def columns(self) -> dict[str, Array]:
-        return self._layout.columns
+    def _keep_saving(self) -> None:
+        while not self._is_closing.wait(SAVE_SECONDS):
+            with suppress(OSError):  # a full disk must not stop the robots; `close` reports it
+                self._save(*self._wanted)
 
-    def save(self, steps: int) -> None:
-        self._layout.save(self._file, steps)
+    def _save(self, draft: Draft, steps: int) -> None:
+        saved_draft, saved_steps = self._saved
+        if draft is saved_draft:
+            _write_rows(self._path, draft, CUT_OFF, saved_steps, steps)
+        else:
+            _replace_file(self._path, draft, CUT_OFF, steps)
+        self._saved = draft, steps
 
-    def lay_out_anew(self, fixed: dict[str, Array], columns: dict[str, Array], steps: int) -> None:
-        """For other fields, or another length. The new file takes the place of the old at once."""
-        layout, draft = (
-            _Layout(fixed, columns),
-            self.path.with_name(f".{self.path.name}.{os.getpid()}"),
+    def close(self, record: Record) -> str:
+        """Save the finished record. Return a sentence on what went wrong, or "" if nothing did."""
+        self._is_closing.set()
+        self._saver.join()
+        try:
+            self._save(*self._wanted)  # in place, in case the disk has no room for a second file
+            write_record(self._path, record)
+            if isinstance(self._folder, Replacing):
+                if record.outcome == FINISHED:
+                    with self._path.open("r+b") as file:
+                        os.fsync(file.fileno())
+                    self.path = self._path.replace(self._path.with_name("run.npy"))
+                self._folder.path = self.path
+        except OSError as error:
+            self.path = _rescue(record)
+            whereabouts = "The record that the run returns has them all"
+            if self.path:
+                whereabouts = f"All are in {self.path}; move that to a safe place"
+            return (
+                f"cannot finish {self._path}: {error.strerror}. It holds {self._saved[1]} of "
+                f"{len(record)} steps, as a run that was cut off. {whereabouts}"
+            )
+        return ""
+
+
+def write_record(path: Path, record: Record) -> None:
+    """Write a finished record, with no room for further steps. It replaces any file there."""
+    _replace_file(path, Draft(record.info, record.layers, dict(record), {}), record.outcome, 0)
+
+
+def require_room(names: Sequence[str]) -> None:
+    """Raise `InputError` if NumPy could not open a record with fields of these names."""
+    if _count_header_bytes([*HEADER, *names]) > LARGEST_HEADER:
+        raise InputError(
+            f"a record cannot hold {len(names)} fields; log one array in place of many numbers"
         )
-        try:
-            with draft.open("wb", 0) as file:
-                layout.start(file, steps)
-            self._file.close()  # Windows replaces no file that is open
-            draft.replace(self.path)
-            self._layout = layout
-        finally:
-            draft.unlink(missing_ok=True)
-            if self._file.closed:
-                self._file = self.path.open("r+b", 0)
-
-    def close(self, fixed: dict[str, Array], columns: dict[str, Array], steps: int) -> None:
-        """Save for the last time, and give back the room of steps that never ran."""
-        try:
-            self.save(steps)
-            if steps == len(columns["t"]) and _forms(fixed | columns) == self._layout.forms:
-                self._layout.write_fixed(self._file, fixed)
-            else:
-                self.lay_out_anew(fixed, {name: c[:steps] for name, c in columns.items()}, steps)
-        finally:
-            self._file.close()
-
-    def replace_the_first(self) -> None:
-        with self.path.open("r+b") as file:
-            os.fsync(file.fileno())
-        self.path = self.path.replace(self.path.with_name("run.npy"))
 
 
-class _Layout:
-    def __init__(self, fixed: dict[str, Array], columns: dict[str, Array]) -> None:
-        self._fixed, self.columns, self.saved = fixed, columns, 0
-        fields = fixed | columns
-        self.forms = _forms(fields)
-        self._header_bytes = header_bytes(fields)
-        sizes = [array.nbytes for array in fields.values()]
-        *starts, self._end = itertools.accumulate(sizes, initial=self._header_bytes)
-        self._offsets = dict(zip(fields, starts, strict=True))
+def _rescue(record: Record) -> Path | None:
+    """Write the record to the temporary folder, which may be on another disk. Return its path."""
+    folder = None
+    try:
+        folder = Path(tempfile.mkdtemp(prefix="disco-"))
+        write_record(folder / "run.npy", record)
+    except OSError:
+        if folder:
+            shutil.rmtree(folder, ignore_errors=True)
+        return None
+    return folder / "run.npy"
 
-    def start(self, file: BinaryIO, steps: int) -> None:
-        file.truncate(self._end)
-        self.write_fixed(file, self._fixed)
-        self.save(file, steps)
 
-    def write_fixed(self, file: BinaryIO, fixed: dict[str, Array]) -> None:
-        for name, array in fixed.items():
-            _write(file, self._offsets[name], array.tobytes())
+def _create_file(folder: Path, draft: Draft) -> Path:
+    """Write a record of no steps under the first free name, and return its path."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for number in itertools.count(1):
+        path = folder / ("run.npy" if number == 1 else f"run-{number}.npy")
+        with suppress(FileExistsError):
+            path.touch(exist_ok=False)
+            break
+    try:
+        _replace_file(path, draft, CUT_OFF, 0)
+    except OSError:
+        path.unlink()
+        raise
+    return path
 
-    def save(self, file: BinaryIO, steps: int) -> None:
-        for name, column in self.columns.items():
-            offset = self._offsets[name] + column[: self.saved].nbytes
-            _write(file, offset, column[self.saved : steps].tobytes())
-        _write(file, 0, self._header(steps))
-        self.saved = steps
 
-    def _header(self, steps: int) -> bytes:
-        layout: list[tuple] = [(name, a.dtype.str, a.shape) for name, a in self._fixed.items()]
-        for name, column in self.columns.items():
+def _replace_file(path: Path, draft: Draft, outcome: str, steps: int) -> None:
+    """Write the whole file anew. It takes the place of the old one only once it is complete."""
+    temporary = path.with_name(f".{path.name}.{os.getpid()}")
+    fixed = _make_head(draft, outcome) | draft.fixed
+    offsets, size = _lay_out(fixed | draft.columns)
+    try:
+        with temporary.open("wb", buffering=0) as file:
+            file.truncate(size)
+            for name, array in fixed.items():
+                _write(file, offsets[name], array)
+        _write_rows(temporary, draft, outcome, 0, steps)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _write_rows(path: Path, draft: Draft, outcome: str, first: int, steps: int) -> None:
+    """Write the rows from `first` to `steps` in place, and then a header that declares them."""
+    fixed = _make_head(draft, outcome) | draft.fixed
+    offsets, _ = _lay_out(fixed | draft.columns)
+    layout: list[tuple] = [(name, array.dtype.str, array.shape) for name, array in fixed.items()]
+    with path.open("r+b", buffering=0) as file:
+        for name, column in draft.columns.items():
+            _write(file, offsets[name] + column[:first].nbytes, column[first:steps])
             layout.append((name, column.dtype.str, column[:steps].shape))
-            if column[steps:].nbytes:
-                layout.append(("", f"|V{column[steps:].nbytes}"))
-        start = np.lib.format.magic(1, 0) + struct.pack("<H", self._header_bytes - 10)
+            if padding := column[steps:].nbytes:
+                layout.append(("", f"|V{padding}"))
+        length = _count_header_bytes(offsets)
+        start = np.lib.format.magic(1, 0) + struct.pack("<H", length - 10)
         text = ascii({"descr": layout, "fortran_order": False, "shape": ()})
-        return start + text.encode().ljust(self._header_bytes - 11) + b"\n"
+        _write(file, 0, np.array(start + text.encode().ljust(length - 11) + b"\n"))
 
 
-def _forms(fields: dict[str, Array]) -> dict[str, tuple]:
-    return {name: (array.shape, array.dtype) for name, array in fields.items()}
+def _make_head(draft: Draft, outcome: str) -> dict[str, Array]:
+    """Return the fields that say what the file is, and that hold all that is not an array."""
+    return {
+        "format": np.array(FORMAT),
+        "version": np.array(VERSION, np.int64),
+        "outcome": np.array(outcome.encode(errors="replace"), f"S{OUTCOME_BYTES}"),
+        "info": np.array(json.dumps(draft.info).encode()),
+        "layers": np.array(json.dumps([asdict(layer) for layer in draft.layers]).encode()),
+    }
 
 
-def _write(file: BinaryIO, offset: int, data: bytes) -> None:
-    """The file has no buffer, which after a failure would hold on to half a write."""
+def _lay_out(fields: dict[str, Array]) -> tuple[dict[str, int], int]:
+    """Return where each field begins in the file, and the file's size, in bytes."""
+    sizes = [array.nbytes for array in fields.values()]
+    *starts, end = itertools.accumulate(sizes, initial=_count_header_bytes(fields))
+    return dict(zip(fields, starts, strict=True)), end
+
+
+def _count_header_bytes(names: Iterable[str]) -> int:
+    needed = 100 + sum(len(ascii(name)) + FIELD_BYTES for name in names)
+    return 64 * math.ceil(needed / 64)
+
+
+def _write(file: BinaryIO, offset: int, array: Array) -> None:
+    """Write an array's bytes. The file has no buffer, which could keep half a failed write."""
     file.seek(offset)
-    left = memoryview(data)
+    left = np.ravel(array).view(np.uint8).data
     while len(left):
         left = left[file.write(left) :]
-
-
-def _create(folder: Path) -> tuple[Path, BinaryIO]:
-    """`run.npy`, or `run-2.npy` and so on: an earlier record is never overwritten."""
-    folder.mkdir(parents=True, exist_ok=True)
-    number = 1
-    while True:
-        path = folder / ("run.npy" if number == 1 else f"run-{number}.npy")
-        try:
-            return path, path.open("xb", 0)
-        except FileExistsError:
-            number += 1

@@ -47,6 +47,10 @@ NETWORK_FIELDS = {  # of a run on a network; in any other the names are free
     "network_bytes": "TN",
 }
 PHASE_FIELDS = ("phase", "phase_t")  # of a run with phases; in any other the names are free
+# These are ours only in a record whose `info["optional_fields"]` names them. A user of an earlier
+# release was free to take the names.
+ASKED, JUMPED = "asked_commands", "task_jumped"
+LISTED_FIELDS = {ASKED: "TN2", JUMPED: "T"}
 RESERVED = frozenset([*HEADER, *REQUIRED, *SINCE_2, *OPTIONAL, ZERO_LINE_SPAN])
 
 INFO_TYPES: dict[str, Any] = {
@@ -111,6 +115,7 @@ def require_sound_fields(arrays: Mapping[str, Array], info: dict[str, Any], vers
         wanted |= dict.fromkeys(PHASE_FIELDS, "T")
     if info.get("network"):
         wanted |= NETWORK_FIELDS
+    wanted |= {name: LISTED_FIELDS[name] for name in info.get("optional_fields", [])}
     for name, letters in wanted.items():
         if not _fits(arrays[name], letters, sizes):
             raise ValueError(f"its field {name!r} has the wrong shape or type")
@@ -132,7 +137,7 @@ def require_sound_layers(layers: Sequence[Layer], arrays: Mapping[str, Array]) -
     for layer in layers:
         steps = "T" if layer.moving else ""
         for name, shapes in zip(layer.fields, FIELD_SHAPES[layer.kind], strict=True):
-            sizes = {"2": 2, "3": 3, "T": len(arrays["t"])}
+            sizes = {"2": 2, "3": 3, "4": 4, "T": len(arrays["t"]), "N": arrays["x"].shape[1]}
             if not any(_fits(arrays[name], steps + letters, dict(sizes)) for letters in shapes):
                 raise ValueError(f"its field {name!r} has the wrong shape or type")
             steps = ""

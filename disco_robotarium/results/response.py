@@ -13,7 +13,7 @@ from ..testbed.estimation.monitor import MOVING, ROUNDING
 from ..testbed.estimation.observation import Observation, first_estimate
 from ..testbed.estimation.response import Model, Response, impulse_response, offsets
 from ..testbed.rehearsal import Rehearsal
-from ..testbed.unicycle import measured_unicycles
+from ..testbed.unicycle import LOOK_AHEAD, measured_unicycles
 from .record import Record
 
 SHOWN_STEPS = 180
@@ -28,16 +28,15 @@ def response_of(record: Record) -> Response | None:
         return None
     if known := record.info.get("response"):
         return Response(**known)
-    seen = [measured_unicycles(*each) for each in zip(record["poses"], record["x"], strict=True)]
-    now, nobody = Observation(seen[0], first_estimate(None)), np.zeros(record["x"].shape[1], bool)
+    seen = map(measured_unicycles, record["poses"], record["x"])
+    last = next(seen)
+    now, nobody = Observation(last, first_estimate(None)), np.zeros(record["x"].shape[1], bool)
     periods = np.diff(record["t"]).tolist()
     with np.errstate(all="ignore"):
-        for last, robots, sent, period in zip(
-            seen, seen[1:], record["commands"], periods, strict=False
-        ):
+        for robots, sent, period in zip(seen, record["commands"], periods, strict=False):
             last.sent = sent.T
             now = now.after(robots, period, nobody)
-            now.dynamics = robots
+            now.dynamics = last = robots
     return now.response
 
 
@@ -53,9 +52,8 @@ def describe(response: Response) -> str:
 
 def _ways(record: Record, response: Response) -> tuple[Array, Array, Array]:
     """Of each step and robot: the measured way, the sideways part, and the model's way."""
-    poses = np.array(
-        [measured_unicycles(*each).poses for each in zip(record["poses"], record["x"], strict=True)]
-    )
+    poses = record["poses"].copy()  # as measured: a rehearsal's noise is in `x` alone
+    poses[..., :2] += np.nan_to_num(record["x"][..., :2] - arena.points_ahead(poses, LOOK_AHEAD))
     ways, sideways = offsets(poses[:-1].reshape(-1, 3), poses[1:].reshape(-1, 3))
     model = Model.of(response, record.info["dt"])
     commands = np.nan_to_num(record["commands"][:-1]) @ (1, 1j * arena.HALF_BASE)

@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.path import Path as Outline
@@ -12,7 +13,8 @@ from scipy import ndimage
 
 from ..arrays import TINY, Array, pixel_centres
 from ..control.barriers.zero_line import nodes, sampled
-from ..control.functions.signal import Signal
+from ..control.functions.signal import ReadingSignals
+from ..control.step import Step
 from ..errors import UserFunctionError
 from ..shapes import Field, ZeroLine
 
@@ -49,19 +51,43 @@ class HeatGrid:
         """Pictures (F, rows, columns), their times, and whether a `Signal` may change them."""
         count = min(int(duration / KEYFRAME_SECONDS) + 2, KEYFRAME_BYTES // math.prod(self.shape))
         times, frames = np.linspace(0, duration, count), np.zeros((count, *self.shape), np.uint8)
-        reads = Signal.reads
-        for index, t in enumerate(times):
-            picture = self.picture(t)
-            frames[index] = frames[index - 1] if picture is None else picture
-        is_live = Signal.reads != reads
+        with ReadingSignals() as signals:
+            for index, t in enumerate(times):
+                picture = self.picture(t)
+                frames[index] = frames[index - 1] if picture is None else picture
+        is_live = bool(signals)
         kept = slice(1 if not is_live and (frames == frames[0]).all() else None)
         return frames[kept], times[kept], is_live
 
 
+class LiveHeatMap(NamedTuple):
+    """A heat map with a `Signal` in it, whose keyframes can only be sampled as the run goes."""
+
+    frames: str  # the names of its fields in the record
+    times: str
+    grid: HeatGrid
+    phase: int | None
+
+    def fill_in(self, fields: Mapping[str, Array], step: Step, done: int) -> int:
+        """Sample the keyframes that this step has reached, from number `done` on, into `fields`.
+
+        Return how many are done now.
+        """
+        t = step.t if self.phase is None else step.phase_t
+        reached = int(fields[self.times].searchsorted(t, "right"))
+        if self.phase not in (None, step.phase) or reached <= done:
+            return done
+        with ReadingSignals(origin=step.t - t):
+            picture = self.grid.picture(t)
+        if picture is not None:  # the next keyframe too, because the floor fades to it meanwhile
+            fields[self.frames][done : reached + 1] = picture
+        return reached
+
+
 def has_a_signal(line: ZeroLine, box: Array) -> bool:
-    reads = Signal.reads
-    sampled(line, nodes(box, (3, 3)), 0.0)
-    return Signal.reads != reads
+    with ReadingSignals() as signals:
+        sampled(line, nodes(box, (3, 3)), 0.0)
+    return bool(signals)
 
 
 def rolling_frames(line: ZeroLine, box: Array) -> Generator[Array | None, float, None]:

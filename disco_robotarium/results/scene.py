@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..control.barriers.barrier import name_of
 from ..control.constraints import DROPPED_OUT
-from ..control.functions.signal import SignalsAsOf
+from ..control.functions.signal import ReadingSignals
 from ..control.step import Step, Traffic
 from ..controller import Controller
 from ..drawing.layer import Layer, Moment
@@ -29,10 +29,9 @@ from ..shapes import (
     padded_pairs,
     solid_circles,
 )
-from .keyframes import LiveHeatMap
 from .record import barrier_names
 from .record_format import PHASE_FIELDS, RESERVED, ZERO_LINE_SPAN, blank_for, empty_scene
-from .sampling import HeatGrid
+from .sampling import HeatGrid, LiveHeatMap
 
 MOST_ZERO_LINES = 40
 KINDS = {Points: "points", Line: "line", Segments: "segments", Polygon: "polygon"}
@@ -116,7 +115,7 @@ class Scene:
         for (owner, field), shape in self._formulas.items():
             if owner in recorded:
                 t = step.t if self._phase_of[owner] is None else step.phase_t
-                with SignalsAsOf(np.inf, step.t - t):
+                with ReadingSignals(origin=step.t - t):
                     row[field] = shape.at(t)
         if self._moving_solids:
             centres = [each.at(step.t, recorded.get(owner)) for owner, each in self._moving_solids]
@@ -132,20 +131,29 @@ class Scene:
     def has_field(self, name: str) -> bool:
         return name in self._taken
 
-    def add_users(self, shape: Points | Line) -> None:
-        """Under a name that is free. If it moves, the run logs it like any value of the user's."""
+    def add_users(self, shape: Points | Line, example: Array) -> None:
+        """Add a user's shape under its name, which must be free. `example` is its first place."""
         moves = callable(shape.where)
         self._claim(shape.name)
-        if not moves:
+        if moves:
+            self.blank[shape.name] = np.full(example.shape, np.nan)
+        else:
             self.fixed[shape.name] = shape.at(0.0)
         look = "target" if isinstance(shape, Points) else ""
         self.layers.append(Layer(KINDS[type(shape)], [shape.name], moves, look, shape.name))
 
-    def add_read(self, shape: Points | Segments) -> None:
-        """One that the run reads from each step."""
-        self._claim(shape.name)
+    def add_read(self, shape: Points | Segments, example: Array) -> None:
+        """Add a shape whose place, like this `example`, the run reads from each step."""
+        self.blank[self._claim(shape.name)] = np.full(example.shape, np.nan)
         label = shape.name if isinstance(shape, Points) else ""
         self.layers.append(Layer(KINDS[type(shape)], [shape.name], True, shape.look, label))
+
+    def add_halos(self) -> str:
+        """Add a coloured disc under each robot, and return the field that holds their colours."""
+        field = self._claim("robot_colours")
+        self.layers.append(Layer("halos", [field], moving=True))
+        self.blank[field] = np.zeros((self.team.size, 4), np.uint8)
+        return field
 
     def _recorded(self, step: Step) -> dict[int, Mapping[str, Array]]:
         """By each owner that is in this step's phase. At a bad state, they have nothing."""

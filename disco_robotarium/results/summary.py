@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..control.constraints import Mark
 from ..errors import InputError
 from ..testbed import arena
@@ -18,7 +19,8 @@ from .response import response_of
 def summarize(record: Record) -> dict[str, Any]:
     """The figures of the printed summary, as plain Python values in metres and seconds.
 
-    One that the record cannot give, such as the wheels' for point agents, is left out.
+    One that the record cannot give, such as the wheels' for point agents, or `V` for a policy
+    without a cost, is left out.
     """
     if not isinstance(record, Record):
         raise InputError(f"summarize takes a Record, as from load_record, not {record!r:.60}")
@@ -26,10 +28,38 @@ def summarize(record: Record) -> dict[str, Any]:
     figures |= {"agents": record["x"].shape[1], "steps": len(record), "outcome": record.outcome}
     if not len(record):
         return figures
+    counts = {
+        name: (record["marks"] & int(mark) > 0).sum() for name, mark in Mark.__members__.items()
+    }
+    figures |= {
+        "retired": _absences(record, Mark.RETIRED),
+        "marks": {name: int(count) for name, count in counts.items() if count},
+        "barriers": [asdict(outcome) for outcome in metrics.barrier_outcomes(record)],
+        "step_time": float(record["compute_s"].mean()),
+        "longest_step_time": float(record["compute_s"].max()),
+    }
+    if record.has_law:
+        figures |= _summarize_cost(record)
+    if (changes := metrics.measure_changes(record)) is not None and np.isfinite(changes).any():
+        figures["filter"] = _summarize_changes(changes[np.isfinite(changes)])
+    if record.info.get("network"):
+        figures["network"] = network_figures(record)
+    if "clock" in record and len(record) > 1:
+        periods = np.diff(record["clock"])
+        figures |= {"period": float(periods.mean()), "longest_period": float(periods.max())}
+    return figures | (_robot_figures(record) if "poses" in record else {})
+
+
+def _summarize_cost(record: Record) -> dict[str, Any]:
     cost = record.total_cost
-    figures |= {"first_V": float(cost[0]), "last_V": float(cost[-1])}
-    least = float(np.fmin.reduce(cost))
-    figures |= {"least_V": least, "negative": metrics.is_negative(cost), "envelope": None}
+    figures: dict[str, Any] = {
+        "first_V": float(cost[0]),
+        "last_V": float(cost[-1]),
+        "least_V": float(np.fmin.reduce(cost)),
+        "negative": metrics.is_negative(cost),
+        "relaxed": float((record["slack"] > 0).mean()),
+        "envelope": None,
+    }
     if trend := metrics.cost_trend(record):
         figures |= {"V_level": trend.level, "V_level_before": trend.before, "V_trend": trend.word}
     if spans := record.phase_spans():
@@ -44,17 +74,6 @@ def summarize(record: Record) -> dict[str, Any]:
             }
             for number, name, span in spans
         ]
-    figures["retired"] = _absences(record, Mark.RETIRED)
-    counts = {
-        name: (record["marks"] & int(mark) > 0).sum() for name, mark in Mark.__members__.items()
-    }
-    figures |= {
-        "relaxed": float((record["slack"] > 0).mean()),
-        "marks": {name: int(count) for name, count in counts.items() if count},
-        "barriers": [asdict(outcome) for outcome in metrics.barrier_outcomes(record)],
-        "step_time": float(record["compute_s"].mean()),
-        "longest_step_time": float(record["compute_s"].max()),
-    }
     if "certified" in record:
         late = slice(len(record) // 2, None)
         figures["certified"] = float(record["certified"].mean())
@@ -62,12 +81,18 @@ def summarize(record: Record) -> dict[str, Any]:
         figures["V_floor"] = float(record["V_floor"][late].max())
         checked = envelope_outcome(record)
         figures["envelope"] = asdict(checked) if checked else None
-    if record.info.get("network"):
-        figures["network"] = network_figures(record)
-    if "clock" in record and len(record) > 1:
-        periods = np.diff(record["clock"])
-        figures |= {"period": float(periods.mean()), "longest_period": float(periods.max())}
-    return figures | (_robot_figures(record) if "poses" in record else {})
+    return figures
+
+
+def _summarize_changes(changes: Array) -> dict[str, float]:
+    """Return how many commands were asked for, how many a filter changed, and by how much."""
+    changed = changes[changes > metrics.CHANGED]
+    return {
+        "asked": len(changes),
+        "changed": len(changed),
+        "mean_change": float(changed.mean()) if len(changed) else 0.0,
+        "largest_change": float(changes.max()),
+    }
 
 
 def _absences(record: Record, mark: Mark) -> list[dict[str, int]]:

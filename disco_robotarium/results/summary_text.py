@@ -8,6 +8,7 @@ import numpy as np
 from ..testbed import arena
 from ..testbed.estimation.response import Response
 from .cost_text import cost_lines
+from .metrics import CHANGED
 from .network import network_lines
 from .record import FINISHED, Record, barrier_names, printable
 from .response import answers_at_once, as_options, describe, rehearsal_of
@@ -39,29 +40,37 @@ def summary_text(record: Record, path: Path | None = None) -> str:
     marks = [f"{MARKS[name]} {n}" for name, n in figures["marks"].items() if name in MARKS]
     rehearsed = [f"{key} {value:g}" for key, value in info["rehearsal"].items() if value]
     lines = _phase_lines(figures, info)
-    lines += cost_lines(figures, record) if record.total_cost.any() or info["tolerance"] else []
+    lines += cost_lines(figures, record) if record.has_cost else []
     lines += _barrier_lines(figures, record)
     kind = "robot" if "poses" in record else "agent"
     lines += network_lines(figures["network"], kind) if "network" in figures else []
     lines += [("retired", f"{kind} {ABSENCE.format(**each)}") for each in figures["retired"]]
     lines += [
+        ("filter", _describe_changes(**figures["filter"]) if "filter" in figures else ""),
         ("marks", ", ".join(marks) + " (robot-steps)" if marks else ""),
         ("rehearsal", ", ".join(rehearsed)),
         ("step time", _times(figures["step_time"], figures["longest_step_time"])),
     ]
-    if "period" in figures:
+    if "period" in figures and not info.get("from_check"):  # whose clock skips the waiting
         lines += _period_lines(figures, info["dt"], "poses" in record)
     if "poses" in record:
         lines += _response_lines(record, figures["response"])
-        lines += _robot_lines(
-            figures, bool(record.total_cost.any()), info["rehearsal"].get("noise", 0)
-        )
+        lines += _robot_lines(figures, record)
     lines.append(("record", str(path or "")))
     return "\n".join([record.heading] + [f"  {key:<12} {text}" for key, text in lines if text])
 
 
 def _times(mean: float, longest: float) -> str:
     return f"mean {1000 * mean:.2f} ms, longest {1000 * longest:.1f} ms"
+
+
+def _describe_changes(asked: int, changed: int, mean_change: float, largest_change: float) -> str:
+    if not changed:
+        return f"changed none of the {asked} commands by more than {CHANGED} m/s at a wheel"
+    return (
+        f"changed {changed} of {asked} commands ({changed / asked:.1%}), by {mean_change:.3f} m/s "
+        f"at a wheel on average, and at most {largest_change:.3f} m/s"
+    )
 
 
 def _phase_lines(figures: Figures, info: dict[str, Any]) -> list[tuple[str, str]]:
@@ -121,8 +130,13 @@ def _response_lines(record: Record, found: dict[str, float] | None) -> list[tupl
     return [("response", describe(response)), ("", options and f"rehearse it with {options}")]
 
 
-def _chatter_advice(law: str, has_cost: bool) -> str:
-    if not has_cost:
+def _chatter_advice(record: Record) -> str:
+    law = record.info["law"]
+    if (noise := record.info["rehearsal"].get("noise", 0)) > NOISY:
+        return f"The poses have {noise:g} m of noise"
+    if not record.has_law:
+        return "Lower the policy's gains, or smooth its commands"
+    if not record.total_cost.any():
         return "Lower the gain of your nominal input, or the barriers' `gamma`"
     if law in ("paper", "centralized", "notomista", "santos"):
         return f'The law `{law}` does that near its goal; use law="tracking", or lower `alpha`'
@@ -131,7 +145,7 @@ def _chatter_advice(law: str, has_cost: bool) -> str:
     return "Lower the cost's `gain` and `cap`, or raise its `precision`"
 
 
-def _robot_lines(figures: Figures, has_cost: bool, noise: float) -> list[tuple[str, str]]:
+def _robot_lines(figures: Figures, record: Record) -> list[tuple[str, str]]:
     closest = {
         f"between robots (rule: over {arena.COLLISION_DISTANCE})": figures["closest_pair"],
         "to a wall": figures["closest_wall"],
@@ -144,16 +158,15 @@ def _robot_lines(figures: Figures, has_cost: bool, noise: float) -> list[tuple[s
         ("wheels", f"{use}, jitter {figures['jitter']:.4f} m/s"),
     ]
     if figures["chatter"]:
-        advice = _chatter_advice(figures["law"], has_cost)
-        advice = f"The poses have {noise:g} m of noise" if noise > NOISY else advice
-        lines.append(("", f"They chatter. {advice}"))
+        lines.append(("", f"They chatter. {_chatter_advice(record)}"))
     for lost in figures["lost"]:
         text = f"robot {ABSENCE.format(**lost)}"
         lines.append(("LOST", f"{text}: its pose did not follow its commands, so it was stopped"))
-    return [*lines, ("verdict", _verdict(figures))]
+    return [*lines, ("verdict", _verdict(figures, bool(record.info.get("from_check"))))]
 
 
-def _verdict(figures: Figures) -> str:
+def _verdict(figures: Figures, is_of_a_script: bool) -> str:
+    """Judge the run. The record of a checked script shows its motion, but not its other faults."""
     faults = {
         "collisions": figures["collisions"],
         "a robot outside the arena": figures["outside"],
@@ -163,6 +176,8 @@ def _verdict(figures: Figures) -> str:
     }
     found = "; ".join(f"{fault} in {count} steps" for fault, count in faults.items() if count)
     verdict = f"{'accepted' if figures['accepted'] else 'REJECTED'} by the Robotarium's rules"
+    if is_of_a_script and figures["accepted"]:
+        verdict = "the motion kept to the Robotarium's rules"
     if figures["outcome"].startswith("failed"):
         return f"REJECTED: the run crashed after {figures['steps']} steps{found and '; '}{found}"
     if figures["outcome"] != FINISHED and figures["accepted"]:

@@ -16,6 +16,8 @@ from .record import Record
 from .replay import caption, is_spatial, replay
 
 TALK_SIZE = (1280, 720)  # pixels
+GIF_FRAME_SECONDS, MP4_FRAME_SECONDS = 0.08, 0.05
+LONGEST_GIF = 60.0  # s; Pillow holds all frames in memory
 
 
 def video_size(text: str) -> tuple[int, int]:
@@ -29,6 +31,17 @@ def video_size(text: str) -> tuple[int, int]:
     if not (160 <= width <= 3840 and 120 <= height <= 2160):
         raise InputError(f"the size must be from 160x120 to 3840x2160, not {width}x{height}")
     return width, height
+
+
+def count_frames_in_real_time(record: Record, frame_seconds: float) -> int:
+    """Return how many frames of this length last as long as the run did, by its own time `t`."""
+    seconds = record["t"][-1] - record["t"][0] + record.info["dt"]
+    if frame_seconds == GIF_FRAME_SECONDS and seconds > LONGEST_GIF:
+        raise InputError(
+            f"a GIF in real time may last {LONGEST_GIF:.0f} s, and this run has {seconds:.0f} s; "
+            "use --mp4"
+        )
+    return max(round(seconds / frame_seconds), 1)
 
 
 def _frames(record: Record, count: int, size: tuple[int, int]) -> Iterator[Image.Image]:
@@ -47,7 +60,8 @@ def _frames(record: Record, count: int, size: tuple[int, int]) -> Iterator[Image
             loc="upper left" if is_spatial(record) else "outside lower center",
             ncols=1 if is_spatial(record) else 4,
         )
-        for index in np.unique(np.rint(np.linspace(0, len(record) - 1, count)).astype(int)):
+        times = np.linspace(record["t"][0], record["t"][-1], count)
+        for index in np.rint(np.interp(times, record["t"], np.arange(len(record)))).astype(int):
             view.show(index)
             view.axes.set_title(f"t = {caption(record, index)}", pad=0 if is_spatial(record) else 4)
             canvas.draw()
@@ -56,9 +70,9 @@ def _frames(record: Record, count: int, size: tuple[int, int]) -> Iterator[Image
 
 
 def write_gif(
-    record: Record, path: Path, size: tuple[int, int] = TALK_SIZE, count: int = 100
+    record: Record, path: Path, size: tuple[int, int] = TALK_SIZE, count: int | None = None
 ) -> None:
-    """The whole run in `count` frames, which by default take eight seconds."""
+    """Write the whole run in `count` frames; by default in up to 100, which take eight seconds."""
     samples = Image.fromarray(
         np.vstack(
             [
@@ -70,17 +84,25 @@ def write_gif(
     palette = samples.quantize(255, Image.Quantize.MAXCOVERAGE)
     frames = (
         frame.quantize(palette=palette, dither=Image.Dither.NONE)
-        for frame in _frames(record, count, size)
+        for frame in _frames(record, count or min(100, len(record)), size)
     )
-    next(frames).save(path, "GIF", save_all=True, append_images=frames, duration=80, loop=0)
+    duration = round(1000 * GIF_FRAME_SECONDS)
+    next(frames).save(path, "GIF", save_all=True, append_images=frames, duration=duration, loop=0)
 
 
-def write_mp4(record: Record, path: Path, size: tuple[int, int] = TALK_SIZE) -> None:
-    """The whole run in about fifteen seconds. The codec rounds an odd size up."""
-    writer = imageio_ffmpeg.write_frames(str(path.absolute()), size, fps=20, macro_block_size=2)
+def write_mp4(
+    record: Record, path: Path, size: tuple[int, int] = TALK_SIZE, count: int | None = None
+) -> None:
+    """Write the whole run in `count` frames; by default in up to 300, which take fifteen seconds.
+
+    The codec rounds an odd size up.
+    """
+    writer = imageio_ffmpeg.write_frames(
+        str(path.absolute()), size, fps=1 / MP4_FRAME_SECONDS, macro_block_size=2
+    )
     writer.send(None)
     try:
-        for frame in _frames(record, 300, size):
+        for frame in _frames(record, count or min(300, len(record)), size):
             writer.send(frame.tobytes())
     finally:
         writer.close()

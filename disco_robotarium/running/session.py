@@ -7,11 +7,17 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    contextmanager,
+    nullcontext,
+    redirect_stdout,
+)
 from dataclasses import asdict
 from functools import cached_property
 from types import TracebackType
-from typing import Any, cast
+from typing import Any, Protocol
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -19,19 +25,21 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..control.step import Step
+from ..controller import Controller
+from ..current_run import Run
 from ..drawing.floor import Projection
+from ..errors import InputError
 from ..reprs import call_repr
-from ..results.keyframes import LiveKeyframes
 from ..results.record import Record
 from ..results.sampling import has_a_signal, rolling_frames
 from ..results.scene import moment_of
 from ..testbed import arena, simulator
 from ..testbed.estimation.response import Model, Response
-from ..testbed.pilot import ArenaController
-from ..testbed.rehearsal import Rehearsal
+from ..testbed.pilot import ArenaController, Pilot
+from ..testbed.rehearsal import Rehearsal, check_rehearsal, find_late_robots, make_late
 from ..testbed.unicycle import Unicycles
-from .logbook import Logbook
-from .setup import Folder, RunSetup
+from .contents import Contents
+from .recorder import Folder, Recorder
 
 # A full garbage collection over all kept steps takes 0.3 s by the end of a long run, in which the
 # robots would drive on blind. So this often, what exists is taken out of its sight.
@@ -39,15 +47,27 @@ FREEZE_STEPS = 300
 ARENA_BOX = np.outer([-1, 1], arena.HALF_SIZE)
 
 
+class Plan(Protocol):
+    """An `Experiment`, as far as a session needs to know one."""
+
+    pilot: Pilot | None
+    contents: Contents
+    seed: int
+
+    def plan_contents(self, controller: Controller, first: Step) -> Contents: ...
+    def describe(self, contents: Contents, rehearsal: Rehearsal) -> dict[str, Any]: ...
+
+
 class Session:
     """A context manager for a loop of your own.
 
     However the loop ends, it stops the robots, saves the record, prints the summary and makes
-    rps's end-of-script call. An error then goes on its way.
+    rps's end-of-script call. An error then goes on its way. What happens inside it is one run:
+    updates of a `Signal` belong to it, and a pilot begins with what parking has measured.
 
     Args:
         out: the folder for `run.npy`, or `None` to save nothing.
-        rehearsal: noted in the record; `Experiment.run` is what simulates it.
+        rehearsal: makes the robots late, as that of `open_robotarium` does.
         quiet: print neither the summary nor rps's own message.
 
     Attributes:
@@ -58,7 +78,7 @@ class Session:
 
     def __init__(
         self,
-        experiment: RunSetup,
+        experiment: Plan,
         robotarium: Any,
         out: Folder = ".",
         *,
@@ -66,10 +86,10 @@ class Session:
         quiet: bool = False,
     ) -> None:
         self._experiment, self._robotarium, self._out = experiment, robotarium, out
-        self._rehearsal = rehearsal or Rehearsal()
-        self._robots, self._quiet = experiment.controller.team.size, quiet
+        self._rehearsal, self._quiet = check_rehearsal(rehearsal), quiet
+        self._robots = experiment.contents.controller.team.size
         self._projection: Projection | None = None
-        self._old_handler: Any = None
+        self._live_lines: dict[str, Any] = {}
 
     def __repr__(self) -> str:
         return call_repr(self, self._experiment, out=self._out)
@@ -83,65 +103,88 @@ class Session:
         return simulator.floor_axes(self._robotarium) or Figure().add_subplot()
 
     def __enter__(self) -> "Session":
-        scene, robots = self._experiment.scene, self._robots
-        keyframes = LiveKeyframes(scene.live, scene.fixed)
-        self._live_lines = {
-            field: rolling_frames(line, ARENA_BOX)
-            for field, line in scene.zero_lines.items()
-            if has_a_signal(line, ARENA_BOX)
-        }
-        for frames in self._live_lines.values():
-            next(frames)
-        if (axes := simulator.floor_axes(self._robotarium)) is not None:
-            with self._optional_projection():
-                self._projection = Projection(
-                    axes, scene.layers, keyframes.fixed, robots, arena.HALF_SIZE
-                )
-        extras = {"poses": np.zeros((robots, 3)), "commands": np.zeros((robots, 2))}
-        try:
-            self._logbook = Logbook(
-                self._experiment,
-                self._out,
-                self._rehearsal,
-                simulator.generation(),
-                extras,
-                keyframes,
-            )
-        except BaseException:
-            simulator.end_script(self._robotarium)
-            raise
-        self._may_freeze = not gc.get_freeze_count()  # otherwise the program does that itself
-        if threading.current_thread() is threading.main_thread():
-            # A run that is cut off politely ends as cleanly as any other.
-            self._old_handler = signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+        experiment = self._experiment
+        make_late(self._robotarium, self._rehearsal, experiment.seed)
+        self._plant = find_late_robots(self._robotarium)
+        # These are undone in reverse order: the robots stop first, and the script ends last.
+        with ExitStack() as stack:
+            stack.callback(self._end_script)
+            self._run = stack.enter_context(Run(self._robotarium))
+            contents = experiment.contents
+            self._recorder = Recorder(contents, self._describe(contents), self._out)
+            stack.push(self._close_record)
+            stack.callback(simulator.stop_robots, self._robotarium, self._robots)
+            stack.enter_context(_exit_on_sigterm())
+            self._may_freeze = not gc.get_freeze_count()  # otherwise the program does that itself
+            if self._may_freeze:
+                stack.callback(gc.unfreeze)
+            if experiment.pilot:
+                self._start_projection()
+            self._stack = stack.pop_all()
         return self
+
+    def __exit__(
+        self, kind: Any, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        self._stack.__exit__(kind, error, traceback)
 
     def log(self, poses: Array, step: Step, commands: Array, **values: ArrayLike) -> None:
         """Record one step, with rps's poses (3×N) and commands (2×N), and project it.
 
         Further keywords are numbers or arrays to record under those names. At a step that leaves
-        one out, it is NaN.
+        one out, it is NaN. On rehearsed robots, the record gets their true poses.
         """
+        if not isinstance(step, Step):
+            raise InputError(f"log needs the Step that Pilot.step returns, not {step!r:.60}")
         if step.motion and isinstance(vehicle := step.motion.vehicle, Unicycles):
             vehicle.sent = np.array(commands, float)  # the user may have changed them
-        row = self._logbook.add(step, {"poses": poses.T, "commands": commands.T}, values)
-        if self._may_freeze and self._logbook.recorder.steps % FREEZE_STEPS == 1:
+        recorder, has_pilot = self._recorder, self._experiment.pilot is not None
+        if not has_pilot and recorder.steps == 0:
+            self._adopt_task(step)
+        is_of_the_task = has_pilot or recorder.contents.controller.has_taken(step)
+        true_poses = self._plant.true_poses if self._plant else poses
+        robots = {"poses": true_poses.T, "commands": commands.T}
+        row = recorder.add(step, robots, values, is_of_the_task)
+        if self._may_freeze and recorder.steps % FREEZE_STEPS == 1:
             gc.freeze()
-        if self._projection is not None:
-            with self._optional_projection():
-                self._projection.update(moment_of(step), step.x[:, :2], row)
-                for field, frames in self._live_lines.items():
-                    if (frame := frames.send(step.t)) is not None:
-                        self._projection.painter.boundaries[field].replace(frame)
+        self._project(step, row)
 
-    def _measured(self) -> dict[str, Any]:
-        controller = cast(ArenaController, self._experiment.controller)
-        if (now := controller.observation) is None or now.response is None:
-            return {}
-        stated = controller.observer.response
-        used = now.model if stated is True else Model.of(stated or Response(), now.counted)
-        parked = {"parking_model": list(now.first_model)} if now.first_model else {}
-        return {"response": asdict(now.response), "lead": math.ceil(used.lead)} | parked
+    def _adopt_task(self, first: Step) -> None:
+        """Record and draw the task of the pilot that took a policy's first step, if one did.
+
+        This may take a few seconds. That does no harm, because no command has been sent yet.
+        """
+        for controller in list(self._run.controllers):
+            if controller.has_taken(first):
+                contents = self._experiment.plan_contents(controller, first)
+                self._recorder.begin(contents, self._describe(contents))
+        self._start_projection()
+
+    def _describe(self, contents: Contents) -> dict[str, Any]:
+        rehearsal = self._plant.rehearsal if self._plant else Rehearsal()
+        info = self._experiment.describe(contents, rehearsal)
+        return info | {"simulator": simulator.generation(), "response": None}
+
+    def _start_projection(self) -> None:
+        scene, fixed = self._recorder.contents.scene, self._recorder.draft.fixed
+        for field, line in scene.zero_lines.items():
+            if has_a_signal(line, ARENA_BOX):
+                self._live_lines[field] = frames = rolling_frames(line, ARENA_BOX)
+                next(frames)
+        if (axes := simulator.floor_axes(self._robotarium)) is not None:
+            with self._optional_projection():
+                self._projection = Projection(
+                    axes, scene.layers, fixed, self._robots, arena.HALF_SIZE
+                )
+
+    def _project(self, step: Step, row: dict[str, Any]) -> None:
+        if self._projection is None:
+            return
+        with self._optional_projection():
+            self._projection.update(moment_of(step), step.x[:, :2], row)
+            for field, frames in self._live_lines.items():
+                if (frame := frames.send(step.t)) is not None:
+                    self._projection.painter.boundaries[field].replace(frame)
 
     @contextmanager
     def _optional_projection(self) -> Iterator[None]:
@@ -152,28 +195,44 @@ class Session:
             self._projection = None
             print(f"The projection is off: {type(error).__name__}: {error}", flush=True)
 
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
-    ) -> None:
-        if self._may_freeze:
-            gc.unfreeze()
-        if self._old_handler is not None:
-            signal.signal(signal.SIGTERM, self._old_handler)
-        try:
-            simulator.stop_robots(self._robotarium, self._robots)
-        finally:
-            try:
-                # Only now is it known what the signals were.
-                lines = (
-                    self._experiment.sample_zero_lines(ARENA_BOX)
-                    if self._live_lines and not error
-                    else {}
-                )
-                self.record = self._logbook.close(error, self._quiet, lines, self._measured())
-            finally:
-                with silence(self._quiet):
-                    simulator.end_script(self._robotarium)
+    def _close_record(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        contents = self._recorder.contents
+        # Only now is it known what the signals in the barriers were.
+        lines = contents.sample_zero_lines(ARENA_BOX) if self._live_lines and not error else {}
+        measured = _describe_response(contents.controller)
+        self.record = self._recorder.close(error, self._quiet, lines, measured)
+
+    def _end_script(self) -> None:
+        with silence(self._quiet):
+            simulator.end_script(self._robotarium)
+
+
+def _describe_response(controller: Controller) -> dict[str, Any]:
+    """Return what a pilot has measured of its robots' response, for the record's `info`."""
+    if not isinstance(controller, ArenaController):
+        return {}
+    if (now := controller.observation) is None or now.response is None:
+        return {}
+    stated = controller.observer.response
+    used = now.model if stated is True else Model.of(stated or Response(), now.counted)
+    parked = {"parking_model": list(now.first_model)} if now.first_model else {}
+    return {"response": asdict(now.response), "lead": math.ceil(used.lead)} | parked
+
+
+@contextmanager
+def _exit_on_sigterm() -> Iterator[None]:
+    """Turn a polite kill into `SystemExit`, so that such a run ends as cleanly as any other."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    old_handler = signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    try:
+        yield
+    finally:
+        if old_handler is not None:  # `None` is a handler that was not set from Python
+            signal.signal(signal.SIGTERM, old_handler)
 
 
 def silence(quiet: bool) -> AbstractContextManager:
+    """Return a context in which nothing is printed, if `quiet`."""
     return redirect_stdout(io.StringIO()) if quiet else nullcontext()

@@ -1,8 +1,10 @@
 """A run of general agents, outside the Robotarium."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import finite_array, whole_number
@@ -11,14 +13,17 @@ from ..control.functions.user_function import as_input_error, optional
 from ..control.history import LONGEST_GAP
 from ..control.step import Step
 from ..controller import Controller
+from ..current_run import Run
 from ..drawing.layer import in_dimensions
 from ..drawing.view import box_around, view_of
 from ..errors import InputError, warn
+from ..reprs import call_repr
 from ..results.record import Record
-from ..testbed.rehearsal import Imperfections, Rehearsal
-from .logbook import Logbook
-from .setup import Folder, OnStep, RunSetup
-from .user_values import Drawings, Readings
+from ..testbed.rehearsal import Imperfections, Rehearsal, check_rehearsal
+from .contents import Contents, Drawings, Readings, UserValues
+from .preflight import check_task
+from .recorder import Folder, Recorder
+from .setup import OnStep, RunSetup, list_callbacks
 
 MAX_STEPS = 200_000
 
@@ -44,36 +49,40 @@ class Simulation(RunSetup):
         points: Drawings = None,
         lines: Drawings = None,
         push: Callable[[Array, float], ArrayLike] | None = None,
+        on_step: OnStep = None,
+        until: OnStep = None,
     ) -> None:
         if not isinstance(controller, Controller):
             raise InputError("a Simulation needs a Controller; a Pilot goes in an Experiment")
+        steps = whole_number(steps, "steps", 1, MAX_STEPS)
+        super().__init__(name, steps, dt, seed, tolerance, on_step, until)
+        self.controller, self._push = controller, optional(push, "the push")
         self.start = finite_array(controller.team.states(start), "the start")
-        self._push = optional(push, "the push")
-        controller.reset()
-        with as_input_error():
-            self.push(self.start, 0.0)
-            first = controller.step(self.start, 0.0)
-        controller.reset()
-        super().__init__(
-            controller,
-            first,
-            box_around(in_dimensions(controller.team.positions(self.start), 2), least_height=2.0),
-            name=name,
-            steps=whole_number(steps, "steps", 1, MAX_STEPS),
-            dt=dt,
-            seed=seed,
-            tolerance=tolerance,
-            log=log,
-            points=points,
-            lines=lines,
-        )
+        box = box_around(in_dimensions(controller.team.positions(self.start), 2), least_height=2.0)
+        with Run() as trial:  # so that signals are as a run will find them
+            controller.reset()
+            with as_input_error():
+                self.push(self.start, 0.0)
+                first = controller.step(self.start, 0.0)
+            controller.reset()
+            user_values = UserValues(log, points, lines)
+            self.contents = Contents(controller, first, box, steps * self.dt, user_values)
+            check_task(self.contents, box, self.times())
+        self.reads_signals = bool(trial.signals)
         if controller.remembers and self.dt > LONGEST_GAP:
             warn(
                 f"steps of {self.dt:g} s are too far apart to continue each other, so "
                 f"`{controller.law.name}` starts each from rest; keep dt within {LONGEST_GAP} s"
             )
 
+    def __repr__(self) -> str:
+        law, agents = self.controller.law.name, self.controller.team.size
+        return call_repr(
+            self, self.name, agents=agents, law=law, steps=self.steps, dt=self.dt, seed=self.seed
+        )
+
     def push(self, x: Array, t: float) -> Array | float:
+        """Return the disturbance (N, n) on `ẋ` at these states, or 0 if there is none."""
         return self._push(x.shape, x.copy(), t) if self._push else 0.0
 
     def run(
@@ -85,25 +94,32 @@ class Simulation(RunSetup):
         quiet: bool = False,
     ) -> Record:
         """Run, print a summary, and return the record. The arguments are `Experiment.run`'s."""
-        rehearsal = rehearsal or Rehearsal()
+        rehearsal, callbacks = check_rehearsal(rehearsal), list_callbacks(on_step)
         self.check_rehearsal(rehearsal)
-        team = self.controller.team
-        imperfect = Imperfections(rehearsal, team.size, self.seed, self.dt)
         self.controller.reset()
-        logbook = Logbook(self, out, rehearsal, None, {})
-        failure, zero_lines = None, {}
-        try:
-            self._loop(EulerPlant(self, imperfect, logbook), on_step)
-            if self.scene.zero_lines:  # only now is it known where the agents went
-                so_far = logbook.recorder.so_far()
-                view = view_of(self.scene.layers, so_far | {"x": team.positions(so_far["x"])})
-                zero_lines = self.sample_zero_lines(view)
-        except BaseException as error:
-            failure = error
-            raise
-        finally:
-            record = logbook.close(failure, quiet, zero_lines)
-        return record
+        with Run():
+            recorder = Recorder(self.contents, self.describe(self.contents, rehearsal), out)
+            try:
+                self._loop(self.controller.step, EulerPlant(self, rehearsal, recorder), callbacks)
+                zero_lines = self._sample_zero_lines(recorder)
+            except BaseException as error:
+                recorder.close(error, quiet, {}, {})
+                raise
+            return recorder.close(None, quiet, zero_lines, {})
+
+    def reseed(self, seed: int) -> "Simulation":
+        """Return a copy with another seed for its rehearsal."""
+        other = copy.copy(self)
+        other.seed = seed
+        return other
+
+    def _sample_zero_lines(self, recorder: Recorder) -> dict[str, Array]:
+        """Sample the barriers again at the end, when it is known where the agents went."""
+        if not self.contents.scene.zero_lines:
+            return {}
+        so_far = recorder.draft.make_record(recorder.steps, "")
+        view = view_of(so_far.layers, dict(so_far) | {"x": so_far.positions})
+        return self.contents.sample_zero_lines(view)
 
     def check_rehearsal(self, rehearsal: Rehearsal) -> None:
         if rehearsal.heading_noise or rehearsal.wheel_gain or rehearsal.dead_band:
@@ -114,21 +130,22 @@ class Simulation(RunSetup):
 
 
 class EulerPlant:
-    def __init__(self, simulation: Simulation, imperfect: Imperfections, logbook: Logbook) -> None:
-        self._controller, self._push = simulation.controller, simulation.push
-        self._imperfect, self._logbook = imperfect, logbook
+    """A simulation's agents, with `x ← x + dt · (f + g u + push)` in each step."""
+
+    def __init__(self, simulation: Simulation, rehearsal: Rehearsal, recorder: Recorder) -> None:
+        self._team, self._push = simulation.controller.team, simulation.push
+        self._imperfect = Imperfections(rehearsal, self._team.size, simulation.seed, simulation.dt)
+        self._recorder = recorder
         self._x: Array = simulation.start
 
-    def control(self, t: float) -> Step:
-        return self._controller.step(self._imperfect.measured_points(self._x), t)
+    def measure(self) -> Array:
+        return self._imperfect.measured_points(self._x)
 
     def apply(self, step: Step) -> None:
-        self._logbook.add(step, {}, {})
-        is_exact = step.motion is not None and step.x.tobytes() == self._x.tobytes()
-        dynamics = (
-            step.motion
-            if step.motion and is_exact
-            else self._controller.team.dynamics(self._x, step.t)
-        )
+        self._recorder.add(step, {}, {})
+        if step.motion and np.array_equal(step.x, self._x):  # spares a call of each `f` and `g`
+            dynamics = step.motion
+        else:
+            dynamics = self._team.dynamics(self._x, step.t)
         velocity = dynamics.velocity(self._imperfect.applied(step.commands))
         self._x = self._x + self._imperfect.period * (velocity + self._push(self._x, step.t))

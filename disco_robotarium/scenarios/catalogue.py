@@ -34,7 +34,3 @@ def build(name: str, **options: Any) -> Any:
             flag = option.replace("_", "-")
             raise InputError(f"--{flag} does not apply to {name}, only to {', '.join(users)}")
     return builder(**options)
-
-
-def scenario_variant(name: str, options: dict[str, Any], law: str, gain: float, seed: int) -> Any:
-    return build(name, law=law, gain=gain, seed=seed, **options)

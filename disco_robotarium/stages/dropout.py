@@ -55,6 +55,10 @@ class Retirements(Preprocessor):
         self._changes = [change for change in self._changes if change.lasts]
         self.has_begun = False
 
+    def drop_pending(self) -> None:
+        """Forget the changes that wait for a next step."""
+        self._pending = {}
+
     def __call__(self, memory: None, state: TeamState) -> tuple[None, TeamState]:
         latest = {each.agent: each.is_out for each in self._changes if each.t <= state.t + ROUNDING}
         out = [agent for agent, is_out in (latest | self._pending).items() if is_out]

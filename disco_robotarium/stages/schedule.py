@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import is_finite
 from ..control.barriers.barrier import Barrier
 from ..control.costs.cost import Cost
-from ..control.functions.signal import SignalsAsOf
+from ..control.functions.signal import ReadingSignals
 from ..control.preprocessor import Preprocessor, Steps
 from ..control.problem import Problem, build_qp
 from ..control.state import TeamState
@@ -77,7 +77,7 @@ class Schedule(Preprocessor):
     def begin(self, index: int, start: float, state: TeamState) -> Begun:
         task = state.replace(phase=index, phase_start=start).on_task_clock()
         costs = self._phases[index].costs
-        with SignalsAsOf(state.updates, start):
+        with ReadingSignals(state.signals_seen, start):
             settled = [c.begun(task) if isinstance(c, DependsOnStart) else c for c in costs]
         return Begun(index, start, state.t, settled)
 

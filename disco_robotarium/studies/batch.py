@@ -3,22 +3,25 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
 from ..results.record import Record
 from ..running.experiment import Experiment
-from ..running.setup import Folder
+from ..running.recorder import Folder
+from ..running.setup import OnStep
 from ..running.simulation import Simulation
 from ..testbed.rehearsal import Rehearsal
 
 
 def run_quietly(
-    setup: Experiment | Simulation, rehearsal: Rehearsal | None = None, out: Folder = None
+    setup: Experiment | Simulation,
+    rehearsal: Rehearsal | None = None,
+    out: Folder = None,
+    on_step: OnStep = None,
 ) -> Record:
-    """Robots are placed exactly, so that every generation of rps gives the same run."""
-    if isinstance(setup, Experiment):
-        return setup.run(out, show=False, drive_in=False, rehearsal=rehearsal, quiet=True)
-    return setup.run(out, rehearsal=rehearsal, quiet=True)
+    """Run with robots that are placed exactly, so that every generation of rps gives one result."""
+    placing = {"show": False, "drive_in": False} if isinstance(setup, Experiment) else {}
+    return setup.run(out, rehearsal=rehearsal, on_step=on_step, quiet=True, **placing)
 
 
 def in_parallel(
@@ -27,15 +30,22 @@ def in_parallel(
     label: str,
     jobs: int = -1,
     on_result: Callable[[Any], object] = lambda result: None,
+    on_copies: bool = False,
 ) -> list[Any]:
-    """`function(*call)` for each call, in order, with a progress bar."""
+    """Return `function(*call)` for each call, in order. A terminal shows a progress bar.
+
+    With `on_copies`, each call gets a copy of its arguments of its own, even with one job.
+    """
     from tqdm import tqdm  # the testbed lacks it, and `import *` gets here
 
+    options: dict[str, Any] = {"n_jobs": jobs}
+    if on_copies:  # joblib copies once for each batch, and with one job not at all
+        workers = effective_n_jobs(jobs)
+        options = {"n_jobs": max(workers, 2), "pre_dispatch": workers, "batch_size": 1}
     results = []
-    with tqdm(desc=label, total=len(calls), unit="run", leave=False) as bar:
-        for result in Parallel(jobs, return_as="generator")(
-            delayed(function)(*call) for call in calls
-        ):
+    with tqdm(desc=label, total=len(calls), unit="run", leave=False, disable=None) as bar:
+        parallel = Parallel(**options, return_as="generator")
+        for result in parallel(delayed(function)(*call) for call in calls) if calls else ():
             on_result(result)
             results.append(result)
             bar.update()

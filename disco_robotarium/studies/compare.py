@@ -1,18 +1,22 @@
-"""Laws against each other, each with the same search for its gain."""
+"""`disco.compare`: methods or laws against each other, on the same seeds and conditions."""
 
-from collections.abc import Iterable, Sequence
+import itertools
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from ..arguments import whole_number
+from ..arguments import positive, unknown_name, whole_number
+from ..control.laws.law import Law
 from ..errors import InputError
 from ..network.emulation import Network
 from ..running.simulation import Simulation
-from ..tasks.laws import LAWS, find_law
 from ..testbed.rehearsal import Rehearsal
 from .batch import in_parallel
-from .comparison import Comparison, median_tracking
+from .methods import Methods, gather_laws, gather_methods
 from .progress import Progress
-from .trials import Build, Trial, attempt
+from .table import DEFAULT_REHEARSAL, Table, get_median_cost
+from .trials import Score, Setup, Trial, run_trial
 
 GAINS = (1.0, 2.0, 4.0, 8.0, 16.0)
 FAST_GAINS = (1.0, 3.0, 10.0, 30.0, 100.0)  # for point agents, whose steps are shorter
@@ -20,113 +24,189 @@ WIDENINGS = 4  # how often a grid is extended past a best gain at its end
 MAX_SEEDS = 1000
 TUNING_SEEDS = (MAX_SEEDS, MAX_SEEDS + 1)  # scoring counts up from 0, and never gets here
 
-
-DEFAULT_REHEARSAL = Rehearsal(delay=3, noise=0.001)
-
+FromSeed = Callable[[int], Setup]
 Condition = tuple[Rehearsal, Network | None]
 
 
-class Study:
-    """It refuses bad input at once, rather than as a hundred failed runs.
+def compare(
+    experiment: Mapping[str, FromSeed] | Setup | FromSeed | str | os.PathLike[str],
+    laws: Iterable[str | Law] | str | Law | None = None,
+    *,
+    gains: Iterable[float] | None = None,
+    seeds: int | Iterable[int] = 10,
+    rehearsals: Rehearsal | Iterable[Rehearsal] = DEFAULT_REHEARSAL,
+    networks: Network | Iterable[Network | None] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int = -1,
+    score: Score | None = None,
+    baseline: str | None = None,
+) -> Table:
+    """Run each method on the same seeds under every rehearsal and network, and score each run.
 
-    With a `folder`, finished runs are noted there, and are not run again.
+        table = compare({"mine": build, "baseline": other}, score=count_deliveries, seeds=20)
+
+    The methods are your own, or else the laws on one task. The runs are parallel. Print the result
+    for each method's medians with their confidence intervals, and the paired differences from the
+    baseline. `.summarize()` has those figures as dicts, `.to_csv(path, force=False)` writes the
+    runs, and `.figure(score=None, against=None)` draws one score.
+
+    Args:
+        experiment: to compare methods, a dict from each one's name to a function that builds an
+            `Experiment` or a `Simulation` from a seed. Each runs as it was built, so pass the seed
+            on to it. To compare laws, one such function, one experiment, a scenario's name or the
+            path of a script. A seed then draws the noise, the lost messages, and the start unless
+            you gave one.
+        laws: names or `Law` objects; by default the task's own and all others that apply.
+        gains: each is run with each law. By default, a law's best gain is searched for under each
+            condition, on two seeds that are not scored.
+        seeds: how many, from 0; or a list of them.
+        rehearsals: one or several. The default is milder than the testbed's response, which is
+            `Rehearsal.plausible()`.
+        networks: one or several; `None` among them is the experiment's own.
+        out: a folder in which each finished run is noted. A later call runs only what is missing,
+            and one noted run of each method again. If that has other scores, the folder is refused.
+        jobs: processes; by default one for each core.
+        score: a function from a `Record` to a dict of numbers, which become columns.
+        baseline: the name of the method to subtract, seed by seed; by default "baseline", if any.
+
+    Returns:
+        A list with one dict for each run, which `pandas.DataFrame` takes as it is. Each has the
+        `method`, the `seed`, your numbers, the standard scores, the conditions, and any `error`.
     """
+    conditions = list(
+        itertools.product(
+            _list_given(rehearsals, "rehearsals", Rehearsal),
+            _list_given(networks, "networks", Network | None),
+        )
+    )
+    seeds = check_seeds(seeds)
+    if gains is not None:
+        gains = [positive(gain, "each gain") for gain in _list_given(gains, "gains")]
+    if not (score is None or callable(score)):
+        raise InputError(f"score must be a function of a record, not {score!r:.60}")
+    if isinstance(experiment, Mapping):
+        if laws is not None or gains is not None:
+            raise InputError("a method runs as it was built, so `laws` and `gains` do not apply")
+        methods = gather_methods(experiment, seeds, conditions)
+    else:
+        chosen = None if laws is None else _list_given(laws, "laws")
+        methods = gather_laws(experiment, {}, chosen, conditions)
+    if baseline is None and "baseline" in methods.builds:
+        baseline = "baseline"
+    if baseline is not None and baseline not in methods.builds:
+        raise unknown_name("baseline", baseline, methods.builds)
+    study = Study(methods, score, jobs, None if out is None else Path(out))
+    return study.run(seeds, conditions, gains, baseline)
+
+
+def check_seeds(seeds: int | Iterable[int]) -> list[int]:
+    """Return the distinct seeds that a count or a list stands for."""
+    if not isinstance(seeds, Iterable):
+        return list(range(whole_number(seeds, "seeds", 1, MAX_SEEDS)))
+    checked = [whole_number(seed, "each seed", 0, MAX_SEEDS - 1) for seed in dict.fromkeys(seeds)]
+    if not checked:
+        raise InputError("there are no seeds to compare")
+    return checked
+
+
+def _list_given(given: Any, what: str, kind: Any = object) -> list[Any]:
+    """Return one item or several as a list without repeats."""
+    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not items or not all(isinstance(item, kind) for item in items):
+        raise InputError(f"{what} must be one or more of their kind, not {given!r:.80}")
+    return [item for index, item in enumerate(items) if item not in items[:index]]
+
+
+class Study:
+    """Runs the trials of a comparison. With a `folder`, those that are noted there are reused."""
 
     def __init__(
-        self,
-        build: Build,
-        laws: Sequence[str] | None,
-        seeds: int | Iterable[int],
-        conditions: Sequence[Condition],
-        jobs: int = -1,
-        folder: Path | None = None,
+        self, methods: Methods, score: Score | None, jobs: int, folder: Path | None
     ) -> None:
-        if not isinstance(seeds, Iterable):
-            seeds = range(whole_number(seeds, "seeds", 1, MAX_SEEDS))
-        self._seeds = [
-            whole_number(seed, "each seed", 0, MAX_SEEDS - 1) for seed in dict.fromkeys(seeds)
-        ]
-        self._build, self._jobs = build, jobs if jobs == -1 else whole_number(jobs, "jobs", 1)
-        self._example = example = build("tracking", 1.0, 0)
-        if not (costs := example.controller.costs):
-            raise InputError(f"{example.name} has no cost, so every law would do the same")
-        self._is_coverage = all(cost.label == "coverage" for cost in costs)
-        for rehearsal, _ in conditions if isinstance(example, Simulation) else ():
-            example.check_rehearsal(rehearsal)  # type: ignore[union-attr]
-        network = next(filter(None, (each for _, each in conditions)), example.controller.network)
-
-        def fault(law: str) -> InputError | None:
-            try:
-                example.controller.under(find_law(law), 1.0, network)
-            except InputError as error:
-                return error
-            return None
-
-        self._laws = list(
-            dict.fromkeys([law for law in LAWS if not fault(law)] if laws is None else laws)
-        )
-        if not (self._laws and self._seeds):
-            raise InputError(f"there are no {'seeds' if self._laws else 'laws'} to compare")
-        for error in filter(None, map(fault, self._laws)):
-            raise error
-        self._progress = Progress(folder, example)
+        self._methods, self._score = methods, score
+        self._jobs = jobs if jobs == -1 else whole_number(jobs, "jobs", 1)
+        self._progress = Progress(folder)
 
     def run(
         self,
-        rehearsal: Rehearsal,
-        network: Network | None = None,
+        seeds: Sequence[int],
+        conditions: Sequence[Condition],
         gains: Sequence[float] | None = None,
-    ) -> Comparison:
-        """Without `gains`, each law's is tuned on two seeds of its own, and then scored on
-        others."""
-
-        def trials(
-            settings: Iterable[tuple[str, float]], seeds: Sequence[int], label: str
-        ) -> list[Trial]:
-            wanted = [
-                Trial(*each, seed, rehearsal=rehearsal, network=network)
-                for each in settings
-                for seed in seeds
-            ]
-            missing = [k for k, trial in enumerate(wanted) if not self._progress.recall(trial)]
-            calls = [(self._build, wanted[k]) for k in missing]
-            for k, trial in zip(
-                missing,
-                in_parallel(attempt, calls, label, self._jobs, self._progress.keep),
-                strict=True,
-            ):
-                wanted[k] = trial
-            return wanted
-
-        laws, example = self._laws, self._example
-        grid = gains or (FAST_GAINS if isinstance(example, Simulation) else GAINS)
+        baseline: str | None = None,
+    ) -> Table:
+        """Score every method. Without `gains`, each law's is first tuned on seeds of its own."""
+        self._verify_progress(conditions)
         tuning: list[Trial] = []
-        chosen = untried = [(law, gain) for law in laws for gain in grid]
-        for _ in range(0 if gains else 1 + WIDENINGS):
-            tuning += trials(untried, TUNING_SEEDS, "tuning")
-            by_law = {law: [trial for trial in tuning if trial.law == law] for law in laws}
-            untried = [
-                (law, gain) for law in laws if (gain := wider_gain(by_law[law], grid[1] / grid[0]))
-            ]
-            chosen = [(law, best_gain(by_law[law])) for law in laws]
-        scored, unit = trials(chosen, self._seeds, "scoring"), example.info()["cost_unit"]
-        return Comparison(example.name, rehearsal, tuning, scored, unit, self._is_coverage, network)
+        scored: list[Trial] = []
+        for condition in conditions:
+            settings: Iterable[tuple[str, float | None]]
+            if self._methods.laws and gains is None:
+                tuning += (tried := self._tune(condition))
+                settings = [(name, find_best_gain(own)) for name, own in self._split(tried)]
+            else:
+                grid: Sequence[float | None] = gains if gains else [None]
+                settings = itertools.product(self._methods.builds, grid)
+            scored += self._get_results(settings, seeds, condition, "scoring")
+        return Table(scored, tuning, self._methods, baseline)
+
+    def _verify_progress(self, conditions: Sequence[Condition]) -> None:
+        groups = itertools.product(self._methods.builds, conditions)
+        noted = [self._progress.pick_witness(Trial(name, None, 0, *each)) for name, each in groups]
+        self._run_trials(list(filter(None, noted)), "verifying", self._progress.require_same)
+
+    def _tune(self, condition: Condition) -> list[Trial]:
+        """Try each law on a grid of gains, and widen the grid while its best gain is at an end."""
+        grid = FAST_GAINS if isinstance(self._methods.example, Simulation) else GAINS
+        untried = list(itertools.product(self._methods.builds, grid))
+        tried: list[Trial] = []
+        for _ in range(1 + WIDENINGS):
+            tried += self._get_results(untried, TUNING_SEEDS, condition, "tuning")
+            wider = {name: _widen(own, grid[1] / grid[0]) for name, own in self._split(tried)}
+            untried = [(name, gain) for name, gain in wider.items() if gain]
+        return tried
+
+    def _split(self, trials: list[Trial]) -> list[tuple[str, list[Trial]]]:
+        """Return each method's name with its own trials."""
+        return [(name, [t for t in trials if t.method == name]) for name in self._methods.builds]
+
+    def _get_results(
+        self,
+        settings: Iterable[tuple[str, float | None]],
+        seeds: Sequence[int],
+        condition: Condition,
+        label: str,
+    ) -> list[Trial]:
+        """Return the finished trial of each method and gain on each seed, noted or run now."""
+        wanted = [Trial(name, gain, seed, *condition) for name, gain in settings for seed in seeds]
+        noted = [self._progress.recall(trial) for trial in wanted]
+        missing = [trial for trial, known in zip(wanted, noted, strict=True) if known is None]
+        fresh = iter(self._run_trials(missing, label, self._progress.keep))
+        return [known or next(fresh) for known in noted]
+
+    def _run_trials(
+        self, trials: list[Trial], label: str, on_result: Callable[[Trial], object]
+    ) -> list[Trial]:
+        calls = [(self._methods.builds[trial.method], self._score, trial) for trial in trials]
+        copied = self._methods.needs_copies
+        return in_parallel(run_trial, calls, label, self._jobs, on_result, on_copies=copied)
 
 
-def wider_gain(trials: list[Trial], ratio: float) -> float | None:
-    """The next gain past the best, if that is at an end of those tried."""
-    best, tried = best_gain(trials), [trial.gain for trial in trials]
-    if all(trial.error for trial in trials):
-        return None
-    return best * ratio if best == max(tried) else best / ratio if best == min(tried) else None
-
-
-def best_gain(trials: list[Trial]) -> float:
-    """The gain that tracks best, among those with the fewest failed or unsafe runs."""
+def find_best_gain(trials: list[Trial]) -> float:
+    """Return the gain that tracks best, among those with the fewest failed or unsafe runs."""
 
     def rank(gain: float) -> tuple[int, float]:
-        mine = [trial for trial in trials if trial.gain == gain]
-        faults = sum(bool(trial.error or trial.scores.get("violations")) for trial in mine)
-        return faults, median_tracking(mine)
+        own = [trial for trial in trials if trial.gain == gain]
+        faults = sum(bool(trial.error or trial.scores.get("violations")) for trial in own)
+        return faults, get_median_cost(own)
 
-    return min((trial.gain for trial in trials), key=rank)
+    return min((trial.gain for trial in trials if trial.gain), key=rank)
+
+
+def _widen(trials: list[Trial], ratio: float) -> float | None:
+    """Return the next gain past the best, if that is at an end of those tried."""
+    best, tried = find_best_gain(trials), [trial.gain for trial in trials if trial.gain]
+    if all(trial.error for trial in trials):
+        return None
+    if best == max(tried):
+        return best * ratio
+    return best / ratio if best == min(tried) else None

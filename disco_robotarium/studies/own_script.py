@@ -2,16 +2,14 @@
 
 import runpy
 import sys
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, NoReturn
 from unittest.mock import patch
 
 from ..errors import InputError
 from ..running.experiment import Experiment
-from ..running.setup import RunSetup
+from ..running.setup import RunSetup, list_callbacks
 from ..running.simulation import Simulation
-from ..tasks.laws import find_law
 from ..testbed import simulator
 
 
@@ -19,24 +17,37 @@ class _Reached(BaseException):
     """The script is about to run. A script's own `except Exception` does not catch this."""
 
 
-def setup_in(script: Path) -> Experiment | Simulation:
-    """Run the script up to where its first run would begin, and return that run."""
-    built: list[Any] = []
-    build = RunSetup.__init__
+def load_setup(script: Path, seed: int) -> Experiment | Simulation:
+    """Run the script up to where its first run would begin, and return that run with this seed.
 
-    def note(setup: RunSetup, *arguments: Any, **options: Any) -> None:
-        build(setup, *arguments, **options)
+    Each trial reads the script anew, so no state of the user's goes from one trial to the next.
+    """
+    if not script.is_file():
+        raise InputError(f"cannot read {script}: there is no such file")
+    built: list[Any] = []
+    calls_run = False
+    initialise = RunSetup.__init__
+
+    def note(setup: RunSetup, *arguments: Any) -> None:
+        initialise(setup, *arguments)
         built.append(setup)
 
-    def stop(setup: Any, *_: Any, **__: Any) -> NoReturn:
-        built.extend([setup] if isinstance(setup, RunSetup) else [])
+    def stop_at_run(setup: RunSetup, *_: Any, on_step: Any = None, **__: Any) -> NoReturn:
+        nonlocal calls_run
+        setup.on_step += list_callbacks(on_step)
+        built.append(setup)
+        calls_run = True
         raise _Reached
 
+    def stop_at_own_loop(*_: Any, **__: Any) -> NoReturn:
+        raise _Reached
+
+    modules_before = set(sys.modules)
     with (
         patch.object(RunSetup, "__init__", note),
-        patch.object(Experiment, "run", stop),
-        patch.object(Simulation, "run", stop),
-        patch.object(simulator.robotarium_class(), "__init__", stop),
+        patch.object(Experiment, "run", stop_at_run),
+        patch.object(Simulation, "run", stop_at_run),
+        patch.object(simulator.robotarium_class(), "__init__", stop_at_own_loop),
         patch.object(sys, "argv", [str(script)]),
         patch.object(sys, "path", [str(script.parent.resolve()), *sys.path]),
     ):
@@ -46,18 +57,24 @@ def setup_in(script: Path) -> Experiment | Simulation:
             pass
         except Exception as error:
             raise InputError(f"{script} raised {type(error).__name__}: {error}") from error
+        finally:
+            _forget_own_modules(set(sys.modules) - modules_before, script.parent.resolve())
     if not built:
         raise InputError(f"{script} builds no Experiment or Simulation before it runs or ends")
-    return built[-1]
+    setup = built[-1]
+    if not calls_run and setup.reads_signals and not setup.on_step:
+        raise InputError(
+            f"{script} has a Signal in its task, and does not call `run`. A comparison cannot run "
+            "a loop of your own, so update the signal in the experiment's `on_step`"
+        )
+    return setup.reseed(seed)
 
 
-def script_variant(script: Path, law: str, gain: float, seed: int) -> Experiment | Simulation:
-    """Each process reads the script itself, so none of the user's objects has to be sent to it."""
-    if not script.is_file():
-        raise InputError(f"cannot read {script}: there is no such file")
-    return _setup_once(script, script.stat().st_mtime_ns).variant(find_law(law), gain, seed)
-
-
-@lru_cache(maxsize=1)
-def _setup_once(script: Path, modified: int) -> Experiment | Simulation:
-    return setup_in(script)
+def _forget_own_modules(names: set[str], folder: Path) -> None:
+    """Unload the modules and packages that lie beside the script, since they may hold state."""
+    for name in names:
+        top = folder / name.partition(".")[0]
+        file = Path(getattr(sys.modules[name], "__file__", None) or "")
+        is_own = file == top.with_suffix(".py") or file.is_relative_to(top)
+        if is_own and top.name != __package__.partition(".")[0]:
+            del sys.modules[name]

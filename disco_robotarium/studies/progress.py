@@ -1,88 +1,89 @@
-"""The finished runs of a study, on disk, so that one that was interrupted can go on."""
+"""The finished runs of a comparison, on disk, so that one that was interrupted can go on.
 
-import hashlib
+No fingerprint can see inside a user's functions. So before the runs of a method under a condition
+are used or added to, one of them is run again, and must give the scores that were noted.
+"""
+
 import json
-import re
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import __version__
-from ..control.agents import made_up_states
-from ..control.problem import evaluated
-from ..control.state import TeamState
-from ..errors import InputError, UserFunctionError
-from ..running.experiment import Experiment
-from ..running.simulation import Simulation
+from ..errors import InputError
 from .trials import Trial
 
 FILE = "progress.jsonl"
+REMEDY = "choose another folder, or delete that file"
 
 
 class Progress:
-    """One line for each run. Without a `folder` they are kept in memory alone."""
+    """The file has one line of JSON for each run. Without a `folder`, nothing is kept."""
 
-    def __init__(self, folder: Path | None, example: Experiment | Simulation) -> None:
-        self._path, self._task = folder and folder / FILE, _fingerprint(example)
-        self._known: dict[str, dict[str, float]] = {}
-        for line in (
-            self._path.read_bytes().splitlines() if self._path and self._path.exists() else ()
-        ):
+    def __init__(self, folder: Path | None) -> None:
+        self._path = folder and folder / FILE
+        # The scores, by the method and its condition, and then by the gain and the seed.
+        self._scores: dict[str, dict[tuple[float | None, int], dict[str, float]]] = {}
+        has_file = self._path is not None and self._path.exists()
+        for line in self._path.read_bytes().splitlines() if self._path and has_file else ():
             try:
-                entry = json.loads(line)
-                task, self._known[entry["run"]] = entry["task"], dict(entry["scores"])
-            except (ValueError, KeyError, TypeError):
+                entry = dict(json.loads(line))
+            except (ValueError, TypeError):
                 continue  # it was cut off in mid-line, and is run again
-            if task != self._task:
-                raise InputError(
-                    f"{self._path} holds runs of another task, or of another release; choose "
-                    "another folder, or delete that file"
-                )
+            if entry.get("release") != __version__:
+                raise InputError(f"{self._path} holds runs of another release; {REMEDY}")
+            runs = self._scores.setdefault(entry["group"], {})
+            runs[entry["gain"], entry["seed"]] = entry["scores"]
 
-    def recall(self, trial: Trial) -> bool:
-        """Fill in its scores, if they are known."""
-        trial.scores = self._known.get(_key(trial), {})
-        return bool(trial.scores)
+    def pick_witness(self, like: Trial) -> Trial | None:
+        """Return a noted trial with the method and the condition of this one, to run again."""
+        for gain, seed in reversed(self._scores.get(_name_group(like), {})):
+            return replace(like, gain=gain, seed=seed)
+        return None
+
+    def require_same(self, again: Trial) -> None:
+        """Raise `InputError` unless this trial, which was run again, has the noted scores."""
+        noted = self.recall(again)
+        assert noted is not None
+        names = sorted(noted.scores.keys() - {"step_ms"})  # which depends on the computer's load
+        if noted.scores.keys() != again.scores.keys() or not np.allclose(
+            [noted.scores[name] for name in names],
+            [again.scores[name] for name in names],
+            rtol=1e-9,
+            atol=0,
+            equal_nan=True,
+        ):
+            now = f"fails with {again.error}" if again.error else "gives other scores"
+            raise InputError(
+                f"{self._path} holds runs of another task or score: `{again.method}` with seed "
+                f"{again.seed} now {now}. It has changed, or does not follow its seed; {REMEDY}"
+            )
+
+    def recall(self, trial: Trial) -> Trial | None:
+        """Return the trial with its noted scores, or `None` if it has not been run."""
+        scores = self._scores.get(_name_group(trial), {}).get((trial.gain, trial.seed))
+        return None if scores is None else replace(trial, scores=scores)
 
     def keep(self, trial: Trial) -> None:
-        """One that failed is tried again the next time."""
-        if trial.error:
+        """Note a finished trial. One that failed is not noted, so it is tried again next time."""
+        if trial.error or self._path is None:
             return
-        self._known[_key(trial)] = trial.scores
-        if self._path:
-            entry = {"task": self._task, "run": _key(trial), "scores": trial.scores}
-            with suppress(OSError):  # a full disk must not cost the study
-                self._path.parent.mkdir(parents=True, exist_ok=True)
-                with self._path.open("a", encoding="utf-8") as file:
-                    file.write("\n" + json.dumps(entry, default=float))
+        entry: dict[str, Any] = {
+            "release": __version__,
+            "group": _name_group(trial),
+            "gain": trial.gain,
+        }
+        entry |= {"seed": trial.seed, "scores": trial.scores}
+        with suppress(OSError):  # a full disk must not cost the study
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with self._path.open("a", encoding="utf-8") as file:
+                file.write("\n" + json.dumps(entry, default=float))
 
 
-def _key(trial: Trial) -> str:
-    network = trial.network and trial.network.as_json()
-    parts = (
-        trial.law,
-        float(trial.gain),
-        trial.seed,
-        list(map(float, asdict(trial.rehearsal).values())),
-        network,
-    )
-    return json.dumps(parts)
-
-
-def _fingerprint(setup: Experiment | Simulation) -> str:
-    """Of its settings, and of what its functions answer at some states and times."""
-    controller, team = setup.controller, setup.controller.team
-    settings = re.sub(r" at 0x\w+", "", repr([setup.info(), controller.task_description()]))
-    numbers: list[Any] = [setup.start, setup.first.u]
-    for share in (0.0, 0.37, 0.81):
-        x = setup.first.x + share * (made_up_states(team.size, team.dim) - 0.5)
-        state = TeamState.at_rest(team, x, share * setup.steps * setup.dt)
-        with suppress(UserFunctionError):
-            found = evaluated(state.replace(costs=controller.costs, barriers=controller.barriers))
-            numbers += [each.value for each in (*found.terms, *found.guards)]
-            numbers.append(team.dynamics(x, state.t).velocity(setup.first.u))
-    text = " ".join(f"{value:.6g}" for each in numbers for value in np.ravel(each))
-    return hashlib.sha256(f"{__version__} {settings} {text}".encode()).hexdigest()[:16]
+def _name_group(trial: Trial) -> str:
+    """Return a text that stands for the trial's method and condition."""
+    rehearsal = [float(value) for value in asdict(trial.rehearsal).values()]
+    return json.dumps([trial.method, rehearsal, trial.network and trial.network.as_json()])

@@ -1,7 +1,8 @@
-"""What `disco.compare` returns: the runs as rows, and their figure."""
+"""The outcome of a comparison: its runs as rows, their statistics, and both as text and CSV."""
 
+import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,130 +11,290 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..arguments import unknown_name
-from ..drawing.colours import agent_colours
-from ..drawing.style import COLOURS, COLUMN, HouseFigure, house_style
 from ..errors import InputError
 from ..files.outputs import drafts
-from . import scoreboard
-from .comparison import Comparison
-from .tables import write_rows
-from .trials import Trial
+from ..results.export import escape_formulas
+from ..results.record import printable
+from ..testbed.rehearsal import Rehearsal
+from . import statistics, table_figures
+from .methods import Methods
+from .tables import markdown, write_rows
+from .trials import STANDARD_SCORES, Trial
 
 Row = dict[str, Any]
 
-COLUMN_OF = {"tracking": "mean_V", "median": "median_V", "certified": "constraint_met"}
-SETTINGS = {  # that may vary, each with the label of its axis
-    "loss": "messages lost",
-    "message_delay": "delay of a message (steps)",
-    "range": "range (m)",
-    "delay": "dead time (steps)",
-    "lag": "motor lag (s)",
-    "noise": "position noise (m)",
-    "heading_noise": "heading noise (rad)",
-    "wheel_gain": "error of a wheel's gain",
-    "dead_band": "dead band (m/s)",
-    "period": "period (s)",
-    "period_spread": "spread of the period (s)",
-    "tracker_rate": "tracker's rate (Hz)",
-}
-MARKERS = "osD^v<>"
-
-
-def row_of(trial: Trial) -> Row:
-    row: Row = {"law": trial.law, "gain": trial.gain, "seed": trial.seed} | asdict(trial.rehearsal)
-    links = trial.network
-    values = (links.range, links.delay, links.loss) if links else (np.inf, 0, 0.0)
-    row |= {"network": links is not None} | dict(
-        zip(("range", "message_delay", "loss"), values, strict=True)
-    )
-    scores = {
-        COLUMN_OF.get(name, name): trial.scores.get(name, np.nan) for name in scoreboard.SCORES
-    }
-    return row | scores | {"error": trial.error}
+DEFAULT_REHEARSAL = Rehearsal(delay=3, noise=0.001)
+FILES = ("comparison.csv", "runs.csv", "comparison.png")  # of `disco compare`
+NAMES_IN_FILES = {"mean_V": "tracking", "median_V": "median", "constraint_met": "certified"}
 
 
 class Table(list[Row]):
-    """One dict for each run: its law, gain, seed and conditions, its scores, and any `error`.
+    """One dict for each run: its method, seed, scores and conditions, and any `error`.
 
-    Printed, it is the medians and quartiles of `disco compare`.
+    Args:
+        trials: those that were scored.
+        tuning: those by which the laws' gains were chosen.
+        baseline: the name of the method that the others are paired with.
     """
 
-    def __init__(self, rows: Iterable[Row], comparisons: Sequence[Comparison]) -> None:
-        super().__init__(rows)
-        self._comparisons = comparisons
+    def __init__(
+        self, trials: list[Trial], tuning: list[Trial], methods: Methods, baseline: str | None
+    ) -> None:
+        self._trials, self._tuning, self._baseline = trials, tuning, baseline
+        self._has_laws, self._notes = bool(methods.laws), methods.notes
+        names = dict.fromkeys(name for trial in trials for name in trial.scores)
+        self._own_scores = [name for name in names if name not in STANDARD_SCORES]
+        self._scores = self._own_scores + [name for name in STANDARD_SCORES if name in names]
+
+        example = methods.example
+        costs = example.controller.costs if methods.laws and example.controller else []
+        units = {cost.unit for cost in costs if cost.is_goal}
+        self._name, self._unit = example.name, units.pop() if len(units) == 1 else ""
+        # The rounds of messages between neighbours in one step are known for coverage alone.
+        self._rounds = {
+            name: "all to all" if law.rounds == math.inf else f"{law.rounds:g}"
+            for name, law in methods.laws.items()
+            if all(cost.label == "coverage" for cost in costs)
+        }
+        super().__init__(map(self._make_row, trials))
 
     def __repr__(self) -> str:
-        return "\n\n".join(map(scoreboard.table, self._comparisons))
+        return "\n\n".join([*map(self._format, self._split_by_condition()), *self._notes])
+
+    def summarize(self) -> list[Row]:
+        """Return one dict for each condition, method and score.
+
+        It has the number of `runs` that gave the score, their `median`, and its interval from `low`
+        to `high` with at least that `confidence`. With a baseline, it also has the median paired
+        `difference`, `difference_low`, `difference_high`, the number of `pairs`, and the `p` of
+        Wilcoxon's test.
+        """
+        return [
+            self._label(group[0])
+            | self._summarize_score(group, groups, score)
+            | group[0].describe_condition()
+            for groups in self._split_by_condition()
+            for group in groups
+            for score in self._scores
+        ]
 
     def to_csv(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the rows. An existing file is replaced only with `force`."""
         if (path := Path(path)).exists() and not force:
             raise InputError(f"{path} exists; choose another name, or pass force=True")
         with drafts(path.parent) as draft:
-            write_rows(draft / path.name, [list(self[0]), *(list(row.values()) for row in self)])
+            _write_csv(draft / path.name, [list(self[0]), *(list(row.values()) for row in self)])
 
-    def figure(self, score: str = "mean_V", against: str | None = None) -> Figure:
-        """The medians of a score, with bars between the quartiles, at the width of one column.
+    def figure(self, score: str | None = None, against: str | None = None) -> Figure:
+        """Draw the medians of a score, by default your first or `mean_V`, one column wide.
 
-        It is drawn `against` the first setting that varies, or else against the laws.
+        They are drawn `against` the first setting that varies, or else against the methods. Bars
+        are the quartiles for laws, and the confidence intervals for methods of your own.
         """
-        scores = {COLUMN_OF.get(name, name): name for name in scoreboard.SCORES}
-        if score not in scores:
-            raise unknown_name("score", score, scores)
-        varying = [name for name in SETTINGS if len({row[name] for row in self}) > 1]
-        varying += ["gain"] * any(each.has_several_gains for each in self._comparisons)
-        against = against or [*varying, "law"][0]
-        if against not in (choices := [*SETTINGS, "gain", "law"]):
-            raise unknown_name("setting", against, choices)
-        is_mixed = len({row["network"] for row in self}) > 1 and against not in list(SETTINGS)[:3]
-        # A setting that only changes together with that on the axis makes no lines of its own.
-        others = [
-            n
-            for n in varying
-            if len({(r[n], r[against]) for r in self}) > len({r[against] for r in self})
-        ]
-        lines = [name for name in ("law", *others, *["network"] * is_mixed) if name != against]
-        with house_style():
-            figure = HouseFigure((COLUMN, 2.4))
-            axes = figure.add_subplot()
-            _draw(axes, self, score, against, lines)
-            axes.set(
-                xlabel=SETTINGS.get(against, against),
-                ylabel=scoreboard.heading(self._comparisons[0], scores[score]),
-            )
-            if lines:
-                figure.legend(loc="outside upper center", ncols=3 if len(lines) == 1 else 2)
-        return figure
-
-
-def _draw(axes: Any, rows: list[Row], score: str, against: str, lines: list[str]) -> None:
-    groups: dict[str, dict[Any, list[float]]] = {}
-    for row in (each for each in rows if np.isfinite(each[score])):
-        label = ", ".join(row[name] if name == "law" else f"{name} {row[name]:g}" for name in lines)
-        groups.setdefault(label, {}).setdefault(row[against], []).append(row[score])
-    places = list(dict.fromkeys(row[against] for row in rows))
-    is_by_name = against == "law" or not np.isfinite(places).all()
-    colours = COLOURS if len(groups) <= len(COLOURS) else agent_colours(len(groups))
-    for index, (label, values) in enumerate(groups.items()):
-        xs = list(values) if is_by_name else sorted(values)
-        low, median, high = np.transpose([np.percentile(values[x], [25, 50, 75]) for x in xs])
-        style = MARKERS[index % len(MARKERS)] + "-" * (against != "law")
-        at = [places.index(x) for x in xs] if is_by_name else xs
-        axes.errorbar(
-            at,
-            median,
-            [median - low, high - median],
-            fmt=style,
-            color=colours[index],
-            ms=3,
-            capsize=2,
-            label=label,
+        score = score or [*self._scores, "mean_V"][0]
+        if score not in (choices := [*self._own_scores, *STANDARD_SCORES]):
+            raise unknown_name("score", score, choices)
+        groups, *others = self._split_by_condition()
+        pairs = {group[0].method: self._pair(group, groups, score) for group in groups}
+        return table_figures.draw_score(
+            self,
+            score,
+            self._get_heading(score),
+            against,
+            shows_quartiles=self._has_laws,
+            has_several_gains=len(pairs) < len(groups),
+            differences={name: each for name, each in pairs.items() if each and not others},
+            baseline=self._baseline,
         )
-    if is_by_name:
-        axes.set_xticks(range(len(places)), list(map(str, places)), rotation=90 * (len(places) > 4))
-        axes.set_xlim(-0.5, len(places) - 0.5)
-    elif against == "gain":
-        axes.set_xscale("log")
-    if 0 < 10 * axes.dataLim.y0 < axes.dataLim.y1:
-        axes.set_yscale("log")
-    axes.grid(True)
+
+    def write_files(self, folder: Path) -> None:
+        """Write the `FILES` of `disco compare`, which compares laws under one condition."""
+        [groups], scores = self._split_by_condition(), self._scores
+        names = [NAMES_IN_FILES.get(score, score) for score in scores]
+        parts = [f"{name}_{part}" for name in names for part in ("q1", "median", "q3")]
+        rows: list[list] = [["law", "gain", "failed", *parts, *["rounds"] * bool(self._rounds)]]
+        quartiles = {}
+        for group in groups:
+            law = group[0].method
+            quartiles[law] = [statistics.find_quartiles(_collect(group, s)) for s in scores]
+            rounds = [self._rounds[law]] if self._rounds else []
+            numbers = np.ravel(quartiles[law]).tolist()
+            rows.append([law, group[0].gain, _count_failures(group), *numbers, *rounds])
+        _write_csv(folder / FILES[0], rows)
+
+        rows = [["stage", "law", "gain", "seed", *names, "error"]]
+        for stage, trials in (("tuning", self._tuning), ("scoring", self._trials)):
+            for each in trials:
+                values = map(each.scores.get, scores)
+                rows.append([stage, each.method, each.gain, each.seed, *values, each.error])
+        _write_csv(folder / FILES[1], rows)
+
+        headings = {score: self._get_heading(score) for score in scores}
+        table_figures.draw_all_scores(self._name, headings, quartiles).savefig(folder / FILES[2])
+
+    def _label(self, trial: Trial) -> Row:
+        return {"method": trial.method} | ({"gain": trial.gain} if self._has_laws else {})
+
+    def _make_row(self, trial: Trial) -> Row:
+        names = [*self._own_scores, *STANDARD_SCORES]
+        scores = {name: trial.scores.get(name, np.nan) for name in names}
+        condition, error = trial.describe_condition(), {"error": trial.error}
+        if self._has_laws:  # programs may rely on this order of the columns
+            first = {"law": trial.method, "gain": trial.gain, "seed": trial.seed}
+            return first | condition | scores | error | {"method": trial.method}
+        return {"method": trial.method, "seed": trial.seed} | scores | condition | error
+
+    def _split_by_condition(self) -> list[list[list[Trial]]]:
+        """Return the trials by condition, and then by method and gain. Laws are ranked by `V`."""
+        split: dict[Any, dict[Any, list[Trial]]] = {}
+        for trial in self._trials:
+            groups = split.setdefault((trial.rehearsal, trial.network), {})
+            groups.setdefault((trial.method, trial.gain), []).append(trial)
+        if self._has_laws:
+            return [sorted(groups.values(), key=get_median_cost) for groups in split.values()]
+        return [list(groups.values()) for groups in split.values()]
+
+    def _pair(self, group: list[Trial], groups: list[list[Trial]], score: str) -> list[float]:
+        """Return the group's scores minus the baseline's, for each seed on which both have one."""
+        bases = [each for each in groups if each[0].method == self._baseline]
+        if len(bases) > 1:
+            bases = [each for each in bases if each[0].gain == group[0].gain]
+        if not bases or bases[0] is group:
+            return []
+        pairs = [
+            (own.scores.get(score, np.nan), base.scores.get(score, np.nan))
+            for own, base in zip(group, bases[0], strict=True)
+        ]
+        differences = [0.0 if own == base else own - base for own, base in pairs]  # both infinite
+        return [each for each in differences if not math.isnan(each)]
+
+    def _summarize_score(self, group: list[Trial], groups: list[list[Trial]], score: str) -> Row:
+        values = _collect(group, score)
+        row: Row = {"score": score, "runs": len(values)}
+        row |= statistics.find_confidence_interval(values)._asdict()
+        row["confidence"] = statistics.find_confidence(len(values))
+        if differences := self._pair(group, groups, score):
+            low, median, high = statistics.find_confidence_interval(differences)
+            row |= {"difference": median, "difference_low": low, "difference_high": high}
+            row |= {"pairs": len(differences), "p": statistics.find_p_value(differences)}
+        return row
+
+    def _get_heading(self, score: str) -> str:
+        if score not in STANDARD_SCORES:
+            return score
+        has_unit = self._unit and score in ("mean_V", "median_V")
+        return STANDARD_SCORES[score][0] + (f" ({self._unit})" if has_unit else "")
+
+    def _format(self, groups: list[list[Trial]]) -> str:
+        """Return the text for one condition: the medians, any differences, and the failures."""
+        first = groups[0][0]
+        summaries = [[self._summarize_score(g, groups, s) for s in self._scores] for g in groups]
+        counts = [each.get("pairs", each["runs"]) for own in summaries for each in own]
+        confidence = statistics.find_confidence(min(filter(None, counts), default=0))
+        title = (
+            f"{printable(self._name) + ': m' if self._has_laws else 'M'}edians over "
+            f"{len(groups[0])} seed(s) [with intervals of at least {int(100 * confidence)}% "
+            "confidence]; violations are the total."
+        )
+        parts = [f"{title}\n{_describe_condition(first)}", self._format_medians(groups, summaries)]
+        tuning = [
+            each
+            for each in self._tuning
+            if (each.rehearsal, each.network) == (first.rehearsal, first.network)
+        ]
+        if any(self._is_at_an_end(group[0]) for group in groups):
+            parts.append("* still at an end of the widened grid")
+        if any("pairs" in each for own in summaries for each in own):
+            parts.append(f"Minus `{printable(str(self._baseline))}`, seed by seed:")
+            parts.append(self._format_differences(groups, summaries))
+        failures = [
+            f"failed: {', '.join(self._format_label(each))}, seed {each.seed}: {each.error}"
+            for each in tuning + sum(groups, [])
+            if each.error
+        ]
+        return "\n\n".join(parts + ["\n".join(failures)] * bool(failures))
+
+    def _format_label(self, trial: Trial) -> list[str]:
+        return [trial.method, *([f"gain {trial.gain:g}"] if self._has_laws else [])]
+
+    def _format_medians(self, groups: list[list[Trial]], summaries: list[list[Row]]) -> str:
+        header = ["law", "gain"] if self._has_laws else ["method"]
+        header += ["rounds"] * bool(self._rounds)
+        rows = [[*header, *map(self._get_heading, self._scores), "failed"]]
+        for group, own in zip(groups, summaries, strict=True):
+            row = [group[0].method]
+            if self._has_laws:
+                row.append(f"{group[0].gain:g}" + "*" * self._is_at_an_end(group[0]))
+            row += [self._rounds[group[0].method]] if self._rounds else []
+            for each in own:
+                if each["score"] == "violations" and each["runs"]:
+                    row.append(f"{sum(_collect(group, 'violations')):.0f}")
+                else:
+                    row.append(_format_interval(each, "median", "low", "high"))
+            rows.append([*row, str(_count_failures(group))])
+        return _format_rows(rows)
+
+    def _format_differences(self, groups: list[list[Trial]], summaries: list[list[Row]]) -> str:
+        rows = [["method", "score", "median difference", "pairs", "p (Wilcoxon)"]]
+        for group, own in zip(groups, summaries, strict=True):
+            for each in (summary for summary in own if "pairs" in summary):
+                name, score = ", ".join(self._format_label(group[0])), each["score"]
+                cell = _format_interval(each, "difference", "difference_low", "difference_high")
+                count, p = str(each["pairs"]), f"{each['p']:.2g}"
+                rows.append([name, self._get_heading(score), cell, count, p])
+        return _format_rows(rows)
+
+    def _is_at_an_end(self, trial: Trial) -> bool:
+        """Tell whether the trial's gain is the least or the greatest that its law was tuned on."""
+        key = trial.method, trial.rehearsal, trial.network
+        tried = [
+            t.gain for t in self._tuning if t.gain and (t.method, t.rehearsal, t.network) == key
+        ]
+        return bool(tried) and trial.gain in (min(tried), max(tried))
+
+
+def get_median_cost(trials: list[Trial]) -> float:
+    """Return the median of `mean_V`, in which a failed run counts as infinite."""
+    return float(np.median([trial.scores.get("mean_V", np.inf) for trial in trials]))
+
+
+def _collect(trials: list[Trial], score: str) -> list[float]:
+    """Return the score of each trial that has it."""
+    values = [trial.scores.get(score, np.nan) for trial in trials]
+    return [value for value in values if not math.isnan(value)]
+
+
+def _count_failures(trials: list[Trial]) -> int:
+    return sum(bool(trial.error) for trial in trials)
+
+
+def _describe_condition(trial: Trial) -> str:
+    rehearsed = [f"{name} {value:g}" for name, value in asdict(trial.rehearsal).items() if value]
+    remark = {
+        DEFAULT_REHEARSAL: " (the default, which is milder than the testbed's response)",
+        Rehearsal.plausible(): " (as the testbed's logs show its robots)",
+    }.get(trial.rehearsal, "")
+    network = f" Network: {trial.network}." if trial.network else ""
+    return f"Rehearsal: {', '.join(rehearsed) or 'no delay or noise'}{remark}.{network}"
+
+
+def _format_interval(summary: Row, *keys: str) -> str:
+    """Return "median [low, high]" from these three entries of a summary."""
+    if math.isnan(summary[keys[0]]):
+        return "-"
+    style = STANDARD_SCORES.get(summary["score"], ("", ".4g"))[1]
+    median, low, high = (f"{summary[key]:{style}}" for key in keys)
+    text = f"{median} [{low}, {high}]"
+    is_a_step = summary["score"] == "settling" and keys[0] == "median"
+    return text.replace("inf", "never") if is_a_step else text
+
+
+def _format_rows(rows: list[list[str]]) -> str:
+    """Return a Markdown table, in which a user's names stay text."""
+    return markdown([[printable(cell).replace("|", r"\|") for cell in row] for row in rows])
+
+
+def _write_csv(path: Path, rows: Sequence[Sequence[Any]]) -> None:
+    write_rows(
+        path, [[escape_formulas(c) if isinstance(c, str) else c for c in row] for row in rows]
+    )

@@ -1,13 +1,20 @@
 """One run of a comparison, and its scores."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, field, replace
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from ..control.constraints import DROPPED_OUT, Mark
+from ..control.laws.law import Law
 from ..control.state import TeamState
+from ..control.step import Step
 from ..controller import Controller
+from ..current_run import get_run
+from ..errors import InputError
 from ..network.emulation import Network
 from ..results import metrics
 from ..results.record import Record
@@ -16,54 +23,136 @@ from ..running.simulation import Simulation
 from ..tasks.coverage.cost import Coverage
 from ..testbed.arena import points_ahead
 from ..testbed.rehearsal import Rehearsal
+from ..testbed.simulator import seed_global_generators
 from ..testbed.unicycle import LOOK_AHEAD
 from .batch import run_quietly
 
-SAMPLE_STRIDE = 10
+SAMPLE_STRIDE = 10  # steps between those at which the true cost is evaluated
 
-# Builds the run for a law, its gain and a seed.
-Build = Callable[[str, float, int], Experiment | Simulation]
+STANDARD_SCORES = {  # each one's heading, and its format in a table
+    "mean_V": ("mean V", ".1e"),
+    "locational": ("locational cost", ".4f"),
+    "settling": ("settling step", ".0f"),
+    "effort": ("effort (m²/s)", ".2f"),
+    "jitter": ("wheel jitter (m/s)", ".3f"),
+    "violations": ("violations", ".0f"),
+    "step_ms": ("step time (ms)", ".2f"),
+    "median_V": ("median V", ".1e"),
+    "constraint_met": ("paper's constraint met", ".2f"),
+}
+
+Setup = Experiment | Simulation
+Score = Callable[[Record], Mapping[str, float]]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Trial:
-    law: str
-    gain: float
+    """What is to be run and, once it has been, its `scores` or its `error`."""
+
+    method: str
+    gain: float | None  # of a law; `None` for a method that runs as it was built
     seed: int
+    rehearsal: Rehearsal
+    network: Network | None  # in place of the run's own
     scores: dict[str, float] = field(default_factory=dict)
     error: str = ""
-    rehearsal: Rehearsal = field(default_factory=Rehearsal)
-    network: Network | None = None  # in place of the run's own
+
+    def describe_condition(self) -> dict[str, Any]:
+        """Return the rehearsal and the network, as columns of a table."""
+        links = self.network or Network()
+        return asdict(self.rehearsal) | {
+            "network": self.network is not None,
+            "range": links.range,
+            "message_delay": links.delay,
+            "loss": links.loss,
+        }
 
 
-def attempt(build: Build, trial: Trial) -> Trial:
-    """Fill in the trial's scores, or its error."""
+# Builds a trial's run. It also returns the law that the run is still to be put under, if any.
+Build = Callable[[Trial], tuple[Setup, Law | None]]
+
+
+class BadScoreError(InputError):
+    """The user's `score` returned something that no run could be scored by."""
+
+
+def run_trial(build: Build, score: Score | None, trial: Trial) -> Trial:
+    """Return the trial with its scores, or with its error: one bad run must not cost the others."""
     try:
-        setup = build(trial.law, trial.gain, trial.seed)
-        if trial.network:
-            setup = setup.on(replace(trial.network, seed=trial.network.seed + trial.seed))
-        trial.scores = _scores(setup.controller, run_quietly(setup, trial.rehearsal))
-    except Exception as error:  # one bad run must not cost the others
-        trial.error = f"{type(error).__name__}: {error}"
-    return trial
+        with seed_global_generators(trial.seed):  # rps's helpers draw their starts from those
+            setup, law = build(trial)
+            network = trial.network and replace(trial.network, seed=trial.network.seed + trial.seed)
+            change: Any = nullcontext()
+            if setup.controller and (law or network):
+                change = setup.controller.changed(law, trial.gain or 1.0, network)
+            with change:
+                scores = _run_and_score(setup, score, trial)
+    except BadScoreError:
+        raise
+    except Exception as error:
+        return replace(trial, error=f"{type(error).__name__}: {error}")
+    return replace(trial, scores=scores)
 
 
-def _scores(controller: Controller, record: Record) -> dict[str, float]:
-    """Costs and jitter are taken from step 300 on, or over the second half of a short run."""
+def _run_and_score(setup: Setup, score: Score | None, trial: Trial) -> dict[str, float]:
+    authors: set[Controller | None] = set()
+
+    def note_author(step: Step) -> None:
+        """A policy of the user's may hide a pilot, whose costs the standard scores need."""
+        controllers = run.controllers if (run := get_run()) else ()
+        authors.add(next((each for each in controllers if each.has_taken(step)), None))
+
+    record = run_quietly(setup, trial.rehearsal, on_step=note_author)
+    own = _check_scores(score(record), trial) if score else {}
+    return own | _score_by_standard(record, authors.pop() if len(authors) == 1 else None)
+
+
+def _check_scores(scores: Any, trial: Trial) -> dict[str, float]:
+    """Return the user's scores as floats, or raise `BadScoreError`."""
+    if not isinstance(scores, Mapping):
+        raise BadScoreError(f"score must return a dict of numbers, not {scores!r:.60}")
+    taken = {"method", "law", "gain", "seed", "error", *STANDARD_SCORES}
+    for name, value in scores.items():
+        if not isinstance(name, str) or name in taken or name in trial.describe_condition():
+            raise BadScoreError(
+                f"score returned the name {name!r}, but a name must be text that is not a column "
+                "of the table already; choose another"
+            )
+        if not isinstance(value, Real | np.bool_):
+            raise BadScoreError(f"the score {name!r} must be one number, not {value!r:.60}")
+    return {name: float(value) for name, value in scores.items()}
+
+
+def _score_by_standard(record: Record, controller: Controller | None) -> dict[str, float]:
+    """Return those standard scores that apply. `controller` is the one that took all the steps.
+
+    Costs and jitter are taken from step 300 on, or over the second half of a short run.
+    """
     first = min(299, len(record) // 2)
-    values = record.total_cost[first:]
     scores = {
-        # One definition for all laws: every agent met the constraint that the paper prints.
-        "certified": float((record["slack"][first:] == 0).all(axis=1).mean()),
-        "settling": metrics.settling_step(record),
         "effort": metrics.control_effort(record),
         "step_ms": 1000 * float(record["compute_s"].mean()),
     }
     broken = sum(outcome.broken for outcome in metrics.barrier_outcomes(record))
     if record.info["barriers"]:
         scores["violations"] = broken
+    if "poses" in record:
+        scores["jitter"] = metrics.wheel_jitter(record, slice(first, None))
+        scores["violations"] = metrics.safety(record).violations + broken
+    if controller.costs if controller else record.has_cost:
+        scores |= _score_cost(record, controller, first)
+    return scores
+
+
+def _score_cost(record: Record, controller: Controller | None, first: int) -> dict[str, float]:
+    values = record.total_cost[first:]
+    scores = {
+        # One definition for all laws: every agent met the constraint that the paper prints.
+        "constraint_met": float((record["slack"][first:] == 0).all(axis=1).mean()),
+        "settling": metrics.settling_step(record),
+    }
     has_one_task = not record.info["phases"] and not (record["marks"] & int(DROPPED_OUT)).any()
-    if "poses" in record and has_one_task:
+    if controller and "poses" in record and has_one_task:
         # The recorded V is what the robots measured. Score where they really were.
         sampled = slice(first, None, SAMPLE_STRIDE)
         points = points_ahead(record["poses"][sampled], LOOK_AHEAD)
@@ -76,7 +165,4 @@ def _scores(controller: Controller, record: Record) -> dict[str, float]:
         for cost in costs:
             if isinstance(cost, Coverage):
                 scores["locational"] = float(np.mean([cost.locational_cost(*at) for at in truth]))
-    if "poses" in record:
-        scores["jitter"] = metrics.wheel_jitter(record, slice(first, None))
-        scores["violations"] = metrics.safety(record).violations + broken
-    return {"tracking": float(values.mean()), "median": float(np.median(values))} | scores
+    return {"mean_V": float(values.mean()), "median_V": float(np.median(values))} | scores

@@ -9,10 +9,13 @@ from ..errors import InputError
 
 
 def has_display() -> bool:
-    """It opens no window to find out, because the testbed's figure must be the only one."""
-    return plt.get_backend().lower() not in backend_registry.list_builtin(
-        BackendFilter.NON_INTERACTIVE
-    )
+    """Tell whether figures are shown live. A notebook's inline backend shows them only at the end.
+
+    This opens no window to find out, because the testbed's figure must be the only one.
+    """
+    backend = plt.get_backend().lower()
+    windowless = backend_registry.list_builtin(BackendFilter.NON_INTERACTIVE)
+    return backend not in windowless and not backend.endswith("inline")
 
 
 def require_display() -> None:

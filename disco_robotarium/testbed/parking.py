@@ -5,6 +5,8 @@ is asked for such a layout, and a pilot takes over from there: the robots gather
 to turn, turn to their headings, and then shunt into place.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -13,8 +15,7 @@ from ..errors import warn
 from ..free_space import spread
 from ..tasks.go_to import GoTo
 from . import arena
-from .estimation.observer import Observer
-from .pilot import PAIR_DISTANCE, WALL_MARGIN, Pilot
+from .pilot import PAIR_DISTANCE, PARKED, WALL_MARGIN, Pilot
 from .shunting import SWING, TURNING_GAIN, Shunting
 from .unicycle import LOOK_AHEAD
 
@@ -76,9 +77,9 @@ class Parking:
     def is_over(self) -> bool:
         return self._settled >= SETTLING or self._time >= arena.LONGEST_PARKING
 
-    def hand_over(self) -> None:
-        """The experiment's pilot then knows the robots' response from its first step."""
-        Observer.hand_over(self._guard.controller.observation)
+    def hand_over(self, robotarium: Any) -> None:
+        """Leave what has been learnt of the robots on their `Robotarium`, for a run's pilots."""
+        setattr(robotarium, PARKED, self._guard.controller.observation)
 
     def outcome(self) -> str:
         off = np.abs(self._shunting.off + self._start - self._goal)
@@ -94,7 +95,7 @@ class Parking:
         away = lengths(arena.points_ahead(poses.T, LOOK_AHEAD) - self._points)
         if not self._is_gathered and (np.fmax.reduce(away) < NEAR or self._time > GATHERING):
             self._is_gathered = True
-            Observer.hand_over(self._gatherer.controller.observation)
+            self._guard.controller.observer.parked = self._gatherer.controller.observation
         if not self._is_gathered:
             return self._gatherer(poses, self._time)
         turn = self._shunting.off[:, 2]

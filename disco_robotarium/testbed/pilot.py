@@ -21,6 +21,7 @@ from ..control.qp.agent_qp import AgentQP
 from ..control.state import TeamState
 from ..control.step import Step
 from ..controller import Controller, Nominal, constant
+from ..current_run import Run, get_run
 from ..errors import InputError, UserFunctionError
 from ..network.emulation import Network
 from ..network.local import LocalController
@@ -35,7 +36,7 @@ from .estimation.response import LONGEST_DELAY, Response
 from .external import UNFORESEEN, External, Watcher, policies_of, within_the_wheels
 from .headings import end_in_poses
 from .internal import Integrator, InternalState
-from .rehearsal import Rehearsal
+from .rehearsal import Rehearsal, find_late_robots
 from .surroundings import Surroundings, surroundings_of
 from .unicycle import AS_ASKED, LOOK_AHEAD, PointAhead, Unicycles, measured_unicycles
 
@@ -44,6 +45,8 @@ from .unicycle import AS_ASKED, LOOK_AHEAD, PointAhead, Unicycles, measured_unic
 PAIR_DISTANCE = arena.COLLISION_DISTANCE + 2 * abs(LOOK_AHEAD - arena.COLLISION_OFFSET) + 0.025
 WALL_MARGIN = LOOK_AHEAD + 0.02
 DISC_MARGIN = arena.BODY_RADIUS + LOOK_AHEAD + 0.015
+
+PARKED = "disco_parked"  # the attribute under which a `Robotarium` keeps what parking observed
 
 
 class ArenaController(Controller):
@@ -92,6 +95,38 @@ class ArenaController(Controller):
         robot = Unicycles(np.where(np.isfinite(pose), pose, np.nan)[None], self.surroundings)
         return self.measure(robot.points, t, robot)
 
+    def join_run(self, t: float | None) -> Run | None:
+        """Also begin with what the run knows of its robots."""
+        if run := super().join_run(t):
+            self.observer.parked = getattr(run.robotarium, PARKED, None)
+            if plant := find_late_robots(run.robotarium):
+                self.observer.checks_poses = plant.rehearsal.delay <= LONGEST_DELAY
+        return run
+
+    def reset(self) -> None:
+        super().reset()
+        self.observer.parked, self.observer.checks_poses = None, True
+
+    def _pack(self, new: TeamState) -> bytes:
+        """Keep the poses, the commands that were sent before them, and a rehearsal's true points.
+
+        The commands are part of the measurement, because the user may have changed them.
+        """
+        robots, last = cast(Unicycles, new.dynamics), self.last_call
+        sent = cast(Unicycles, last.state.dynamics.vehicle).sent if last else None
+        columns = [robots.poses, np.zeros(new.x.shape) if sent is None else sent.T]
+        if robots.true_x is not None:
+            columns.append(robots.true_x)
+        return np.concatenate(columns, axis=1).tobytes()
+
+    def _unpack(self, measurement: bytes, t: float) -> TeamState:
+        numbers = np.frombuffer(measurement).reshape(self.team.size, -1)
+        poses, sent, true_x = np.hsplit(numbers, [3, 5])
+        if last := self.last_call:
+            cast(Unicycles, last.state.dynamics.vehicle).sent = sent.T.copy()
+        robots = Unicycles(poses.copy(), self.surroundings, true_x if true_x.size else None)
+        return self.measure(robots.points, t, robots)
+
     def _recorded(self, record: Steps, k: int) -> TeamState:
         robots = measured_unicycles(record["poses"][k], record["x"][k], self.surroundings)
         return self.measure(record["x"][k, :, :2], dynamics=robots)
@@ -106,11 +141,13 @@ class Pilot:
         commands = pilot(r.get_poses(), t)
 
     Args:
-        costs: a cost, a list of them, or `Phases`. With none, the pilot is a safety filter.
+        costs: a cost, a list of them, or `Phases`. With none, the pilot is a safety filter; see
+            `step`.
         barriers: further barriers. `Discs` and `Obstacles` get room for the robot's body.
         law: "tracking", "smooth", "paper", the name of an earlier method, or a `Law`.
         nominal: a function `(x, t)` that returns the velocities (N, 2) to stay near.
         sidestep: let the local planner lead round obstacles and robots, and out of deadlocks.
+            It steers ahead of time, so it also changes commands that are safe as they are.
         response: `True` measures how late the robots answer, and makes up for that. A `Response`
             is used in place of the measured one, and `False` makes up for nothing.
         network: with a `Network`, each robot runs its own controller, over such links.
@@ -212,11 +249,15 @@ class Pilot:
     ) -> Step:
         """Solve each robot's own QP at these poses (3×N). Send the step's `commands` (2×N).
 
-        Give planar `velocities` or unicycle `commands` of your own to get the nearest safe ones.
+        Give planar `velocities` or unicycle `commands` of your own to use the pilot as a filter. By
+        default its local planner also changes commands that are already safe, to lead round robots
+        and obstacles. With `sidestep=False`, you get the nearest ones that meet the constraints.
+
         A call that continues the last one uses its velocities, as in `Controller.step`; without a
         time, each call is one period after the last.
         """
         unicycles = self._unicycles(poses)
+        unicycles.true_x = self._find_true_points()
         if t is None and self._needs_time:
             raise InputError("give the time too, as in pilot(poses, t): the task may depend on it")
         nominal: Nominal | None = None
@@ -235,7 +276,11 @@ class Pilot:
             nominal = partial(_as_inputs, commands)
         if commands is not None:
             unicycles.given = {i: within_the_wheels(commands[:, i]) for i in self._policies}
-        return self._step(unicycles, t, nominal)
+        step = self._step(unicycles, t, nominal)
+        step.poses = unicycles.poses.T.copy()
+        if step.asked is not None and step.motion is not None:  # so far, these are planar inputs
+            step.asked = cast(Unicycles, step.motion.vehicle).convert(step.asked)
+        return step
 
     def solve(self, poses: ArrayLike, t: float) -> Step:
         """The same as `step`."""
@@ -244,10 +289,6 @@ class Pilot:
     def local(self, robot: int) -> LocalController:
         """A controller for this one robot, which gets its own pose and its neighbours' messages."""
         return self.controller.local(robot)
-
-    def rehearse(self, measured: Array, true: Array, t: float) -> Step:
-        """A step in a simulator that knows the true poses, by which `qp` can find it again."""
-        return self._step(self._unicycles(measured, Unicycles(true.T).points), t, None)
 
     def commands(self, u: ArrayLike, poses: ArrayLike) -> Array:
         """Map the points' inputs `u` (N, 2) to the commands `v, w` (2×N).
@@ -299,6 +340,7 @@ class Pilot:
 
     def _step(self, unicycles: Unicycles, t: float | None, nominal: Nominal | None) -> Step:
         t = None if t is None else number_between(t, "t", -np.inf)
+        self.controller.join_run(t)
         try:
             for robot, policy in self._policies.items():
                 if policy:
@@ -311,7 +353,7 @@ class Pilot:
             error.step = None if t is None else round(t / arena.TIME_STEP) + 1
             raise
 
-    def _unicycles(self, poses: Any, true_x: Array | None = None) -> Unicycles:
+    def _unicycles(self, poses: Any) -> Unicycles:
         poses = np.asarray(poses, dtype=float)
         if poses.shape != (3, self.robots):
             raise InputError(
@@ -319,7 +361,15 @@ class Pilot:
             )
         if not math.isfinite(np.vdot(poses, poses)):
             poses = np.where(np.isfinite(poses), poses, np.nan)
-        return Unicycles(poses.T.copy(), self.surroundings, true_x)
+        return Unicycles(poses.T.copy(), self.surroundings)
+
+    def _find_true_points(self) -> Array | None:
+        """Return a rehearsal's points (N, 2) without noise, by which `qp` can find this step."""
+        run = get_run()
+        plant = find_late_robots(run.robotarium) if run else None
+        if plant is None or plant.true_poses.shape[1] != self.robots:
+            return None
+        return Unicycles(plant.true_poses.T).points
 
 
 def _as_inputs(commands: Array, state: TeamState) -> Array:

@@ -1,14 +1,18 @@
-"""Imperfections of real robots, to rehearse with in the simulator."""
+"""Imperfections of real robots, and the plant that adds them to the simulator's robots."""
 
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..arguments import number_between, whole_number
 from ..arrays import Array
+from ..errors import InputError
 from . import arena
+
+PLANT = "disco_late_robots"  # the attribute under which a `Robotarium` keeps its `LateRobots`
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,15 @@ class Rehearsal:
         The wheels' error is an assumption.
         """
         return cls(delay=6, lag=0.11, noise=0.001, heading_noise=0.001, wheel_gain=0.03)
+
+
+def check_rehearsal(rehearsal: Any) -> Rehearsal:
+    """Return a user's `rehearsal` argument, where `None` stands for no imperfection."""
+    if not isinstance(rehearsal, Rehearsal | None):
+        raise InputError(
+            f"rehearsal must be a Rehearsal, such as Rehearsal.plausible(), not {rehearsal!r:.60}"
+        )
+    return rehearsal or Rehearsal()
 
 
 class Imperfections:
@@ -112,6 +125,11 @@ class Imperfections:
         count = math.ceil(self.period / arena.TIME_STEP - 1e-9)
         return [self.period / (count * arena.TIME_STEP)] * count
 
+    def stop(self) -> None:
+        """Drop the commands that are on their way, and stop the motors."""
+        self._in_flight.clear()
+        self._speeds = 0.0
+
     def _delayed(self, sent: Array) -> Array:
         if spread := self._rehearsal.period_spread:  # a gamma distribution, so that it is positive
             shape = (self._mean_period / spread) ** 2
@@ -127,3 +145,59 @@ class Imperfections:
         kept = math.exp(-self.period / self._rehearsal.lag)
         self._speeds = speeds = wanted + kept * (self._speeds - wanted)
         return speeds
+
+
+class LateRobots:
+    """The rehearsed plant. It takes over the three calls by which a loop drives a `Robotarium`.
+
+    The object stays rps's own, so its sensors, its figure and its helpers work as before. As in rps
+    2.1, a robot keeps its command until `set_velocities` names it again.
+
+    Attributes:
+        rehearsal: what is simulated.
+        commands: (2×N) the `v, w` that the loop has sent.
+        true_poses: (3×N) those of the last `get_poses`, before any noise was added.
+    """
+
+    def __init__(self, robotarium: Any) -> None:
+        self._rps_get_poses, robotarium.get_poses = robotarium.get_poses, self.get_poses
+        self._rps_send, robotarium.set_velocities = robotarium.set_velocities, self.set_velocities
+        self._rps_step, robotarium.step = robotarium.step, self.step
+        setattr(robotarium, PLANT, self)
+        self.commands = np.zeros((2, robotarium.number_of_robots))
+        self.true_poses = np.full((3, robotarium.number_of_robots), np.nan)
+        self.rehearse(Rehearsal(), 0)
+
+    def rehearse(self, rehearsal: Rehearsal, seed: int) -> None:
+        """Simulate this from now on, with the noise and the wheels' errors drawn from `seed`."""
+        self.rehearsal = rehearsal
+        self.imperfections = Imperfections(rehearsal, self.commands.shape[1], seed)
+
+    def get_poses(self) -> Array:
+        self.true_poses = np.array(self._rps_get_poses())
+        return self.imperfections.measured_poses(self.true_poses.T).T.copy()
+
+    def set_velocities(self, ids: Any, velocities: Array) -> None:
+        # rps raises this kind of error too.
+        assert velocities.shape[1] <= self.commands.shape[1], "more velocities than robots"
+        self.commands[:, ids] = velocities
+
+    def step(self) -> None:
+        driven = self.imperfections.driven(self.commands.T.copy()).T
+        for index, share in enumerate(self.imperfections.pieces()):
+            if index:
+                self._rps_get_poses()  # rps insists on that before each step
+            self._rps_send(np.arange(driven.shape[1]), share * driven)
+            self._rps_step()
+
+
+def find_late_robots(robotarium: Any) -> LateRobots | None:
+    """Return the rehearsed plant of this `Robotarium`, if it has one."""
+    return getattr(robotarium, PLANT, None)
+
+
+def make_late(robotarium: Any, rehearsal: Rehearsal, seed: int) -> None:
+    """Give a `Robotarium` this rehearsal, in place of any other. An empty one changes nothing."""
+    plant = find_late_robots(robotarium)
+    if rehearsal != Rehearsal() and (plant is None or plant.rehearsal != rehearsal):
+        (plant or LateRobots(robotarium)).rehearse(rehearsal, seed)

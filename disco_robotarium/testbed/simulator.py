@@ -10,7 +10,7 @@ They carry no version number, so they are told apart by what they offer:
 import inspect
 import random
 import warnings
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -25,6 +25,7 @@ from ..errors import InputError
 from .display import has_display
 from .drive_in import require_reachable
 from .old_patches import put_parts_in_place, with_old_patches
+from .rehearsal import Rehearsal, check_rehearsal, find_late_robots, make_late
 
 if TYPE_CHECKING:
     from .parking import Parking
@@ -85,6 +86,7 @@ def open_robotarium(
     drive_in: bool = True,
     seed: int = 0,
     park: bool = True,
+    rehearsal: Rehearsal | None = None,
     **keywords: Any,
 ) -> Any:
     """Build rps's own `Robotarium` object, whichever generation is installed.
@@ -95,9 +97,11 @@ def open_robotarium(
             where there is a display. Do not upload `False`: that has crashed on the hardware.
         drive_in: with rps 2.1, drive from the chargers as the testbed does; otherwise place the
             robots exactly, as the older generations always do.
-        seed: for the drive-in, which draws from the global random generators.
+        seed: for the rehearsal, and for the drive-in, which draws from the global generators.
         park: let the drive-in go to a roomy layout, and then park the robots at the start.
             Without this it goes to the start itself, stops up to 0.05 m off, and may hang.
+        rehearsal: makes the robots late and their poses noisy, from the end of the drive-in on.
+            Your loop stays as it is.
         keywords: rps's others, such as `use_distance_sensors`. One that only draws is left out
             where an older generation lacks it.
     """
@@ -106,16 +110,7 @@ def open_robotarium(
     from .starts import checked_start
 
     poses = finite_array(start, "the start", (None, 3))
-    for name in keywords:
-        if name in OUR_NAMES:
-            raise InputError(f"open_robotarium sets `{name}` by its own `{OUR_NAMES[name]}`")
-        if name not in OTHER_KEYWORDS:
-            raise unknown_name("keyword of rps", name, OTHER_KEYWORDS)
-    if generation() != CURRENT:
-        known = inspect.signature(robotarium_class().__mro__[1].__init__).parameters
-        if needed := needs_a_newer_simulator(keywords, known):
-            raise InputError(f"`{needed}` {NEEDS_CURRENT}, from {UPSTREAM}")
-        keywords = {name: value for name, value in keywords.items() if name in known}
+    rehearsal, keywords = check_rehearsal(rehearsal), _fit_to_the_installed_rps(keywords)
     options = {
         "number_of_robots": len(poses),
         "show_figure": bool(show),
@@ -136,13 +131,37 @@ def open_robotarium(
         _marked_as_parking(drive_in and park),
         nullcontext() if has_display() else unseen_drive_in(),
     ):
-        with _seeded(seed), figure_repairs():
+        with seed_global_generators(seed), figure_repairs():
             robotarium = robotarium_class()(**options | keywords)
+        make_late(robotarium, rehearsal, seed)
         if drives and park:
             _park(robotarium, parking)
     if show:
         _redraw_robots(robotarium)
     return robotarium
+
+
+def check_keywords(keywords: Mapping[str, Any], callers_own: Sequence[str] = ()) -> None:
+    """Raise `InputError` for a keyword that no `Robotarium` takes, or that we set ourselves.
+
+    The message suggests the nearest of rps's keywords and the `callers_own`.
+    """
+    for name in keywords:
+        if name in OUR_NAMES:
+            raise InputError(f"rps's keyword `{name}` is set by `{OUR_NAMES[name]}` here")
+        if name not in OTHER_KEYWORDS:
+            raise unknown_name("keyword", name, [*callers_own, *OTHER_KEYWORDS])
+
+
+def _fit_to_the_installed_rps(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Return the keywords without those that only draw, if this generation lacks them."""
+    check_keywords(keywords)
+    if generation() == CURRENT:
+        return keywords
+    known = inspect.signature(robotarium_class().__mro__[1].__init__).parameters
+    if needed := needs_a_newer_simulator(keywords, known):
+        raise InputError(f"`{needed}` {NEEDS_CURRENT}, from {UPSTREAM}")
+    return {name: value for name, value in keywords.items() if name in known}
 
 
 def _park(robotarium: Any, parking: "Parking") -> None:
@@ -151,7 +170,7 @@ def _park(robotarium: Any, parking: "Parking") -> None:
         robotarium.set_velocities(np.arange(commands.shape[1]), commands)
         robotarium.step()
     stop_robots(robotarium, commands.shape[1])
-    parking.hand_over()
+    parking.hand_over(robotarium)
     print(parking.outcome(), flush=True)
 
 
@@ -230,6 +249,8 @@ def is_driving_in(robotarium: Any) -> bool:
 
 def stop_robots(robotarium: Any, robots: int) -> None:
     """Send zero commands, wherever in its step the loop broke off."""
+    if plant := find_late_robots(robotarium):
+        plant.imperfections.stop()
     with suppress(AssertionError):  # the poses of this step may have been read already
         robotarium.get_poses()
     robotarium.set_velocities(np.arange(robots), np.zeros((2, robots)))
@@ -254,7 +275,8 @@ def _forget_shared_errors() -> None:
 
 
 @contextmanager
-def _seeded(seed: int) -> Iterator[None]:
+def seed_global_generators(seed: int) -> Iterator[None]:
+    """Seed Python's and NumPy's global random generators, and restore them afterwards."""
     python_state, numpy_state = random.getstate(), np.random.get_state()
     random.seed(seed)
     np.random.seed(seed % 2**32)

@@ -99,8 +99,7 @@ class Unicycles(Dynamics):
 
     def commands(self, u: Array) -> Array:
         """`v, w` in rps's layout (2×N), for the inputs `u` (N, 2)."""
-        in_body = np.ascontiguousarray(u).view(complex) * self.facing.conj()
-        commands = in_body.view(float) * _TO_COMMANDS
+        commands = self.convert(u).T
         # The QP has met the wheel limits already; this removes the solver's rounding.
         commands /= np.maximum(np.abs(commands) @ _TO_WHEEL_USE, 1.0)
         if not math.isfinite(np.vdot(commands, commands)):
@@ -112,8 +111,13 @@ class Unicycles(Dynamics):
         self.sent = commands.T.copy()
         return self.sent
 
+    def convert(self, u: Array) -> Array:
+        """Return the `v, w` (2×N) that give the inputs `u` (N, 2), however fast the wheels turn."""
+        in_body = np.ascontiguousarray(u).view(complex) * self.facing.conj()
+        return (in_body.view(float) * _TO_COMMANDS).T
+
     def inputs(self, commands: Array) -> Array:
-        """The inverse of `commands`."""
+        """Return the inputs (N, 2) for the commands `v, w` (2×N). This inverts `convert`."""
         v, w = commands[:, :, None]
         return ((v + 1j * LOOK_AHEAD * w) * self.facing).view(float)
 

@@ -4,11 +4,12 @@ This runs the script with the user's own rights. It is no sandbox.
 """
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from ..arguments import positive, whole_number
 from ..errors import InputError
+from ..results.record import Record
 from ..testbed import arena, simulator
 from ..testbed.rehearsal import Rehearsal
 from . import versions
@@ -23,6 +24,7 @@ from .reading.syntax import syntax_fault
 from .reading.three_d import three_d_uses
 from .report import ERROR, WARNING, Report
 from .sources import read_source, uploaded_sources
+from .track import read_track
 
 
 def check_script(
@@ -34,11 +36,13 @@ def check_script(
     testbed: bool = False,
     rehearsal: Rehearsal | None = None,
     on_progress: OnProgress = lambda report: None,
+    on_record: Callable[[Record], object] | None = None,
 ) -> Report:
     """Run `script` in an empty folder, with the files beside it unless `alone`.
 
     `testbed` installs the testbed's libraries for this and every later check. Under a `rehearsal`,
-    a script that passes runs a second time.
+    a script that passes runs a second time. `on_record` gets the record of each run that took a
+    step.
     """
     positive(time_limit, "the time limit")
     whole_number(seed, "seed", 0)
@@ -57,8 +61,15 @@ def check_script(
     if testbed:
         versions.install()
     siblings = [] if alone else _siblings(script)
-    with scratch_copy(script, siblings) as places:
-        report = run_probe(places, CHECK, seed, time_limit, on_progress)
+
+    def run(rehearsal: Rehearsal | None) -> Report:
+        with scratch_copy(script, siblings) as places:
+            report = run_probe(places, CHECK, seed, time_limit, on_progress, rehearsal)
+            if on_record and (record := read_track(places.base, script.name, seed, report)):
+                on_record(record)
+        return report
+
+    report = run(None)
     scripts = [Script(file, text) for file, text in sources.items()]
     old = old_names(scripts, {(file, line, name) for file, line, name in report.attributes})
     _add_remarks(report, "old names", ERROR, "the testbed's rps 2.1 no longer has these", old)
@@ -74,10 +85,7 @@ def check_script(
     _add_remarks(report, "3-D", WARNING, heading, plots)
     _add_advice(report)
     if rehearsal and rehearsal != Rehearsal() and report.exit_status == 0:
-        with scratch_copy(script, siblings) as places:
-            add_what_changes(
-                report, run_probe(places, CHECK, seed, time_limit, on_progress, rehearsal)
-            )
+        add_what_changes(report, run(rehearsal))
     return report
 
 

@@ -63,7 +63,7 @@ def run_probe(
         "PYTHONUNBUFFERED": "1",
         "PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in paths if path),
     }
-    late = json.dumps(rehearsal and asdict(rehearsal))
+    late = json.dumps(asdict(rehearsal or Rehearsal()))
     arguments = map(str, (PACKAGE_PARENT, places.original, places.base, seed, mode, late))
     journal, log_path = Journal(places.base), places.base / "log.txt"
     journal.write(Report(simulator.generation()))

@@ -27,7 +27,6 @@ from .journal import Journal
 from .places import Places
 from .reading.libraries import newer_methods
 from .report import ERROR, WARNING, Report
-from .stand_ins import act_as_current, make_late
 from .waiting import catch_waiting
 from .watcher import Watcher
 
@@ -50,12 +49,8 @@ class Probe:
         self._last_save, self._pid = 0.0, os.getpid()
         self._lock = threading.RLock()
 
-    def run(self, seed: int, rehearsal: Rehearsal | None) -> NoReturn:
-        if simulator.generation() != simulator.CURRENT:
-            act_as_current()
-        if rehearsal:
-            make_late(rehearsal, seed)
-        self._watcher.install()
+    def run(self, seed: int, rehearsal: Rehearsal) -> NoReturn:
+        self._watcher.install(rehearsal, seed)
         catch_waiting(self._on_wait)
         if self._is_check:
             self._gate.install()
@@ -187,5 +182,4 @@ def _lingering_threads() -> list[threading.Thread]:
 
 def main() -> None:
     script, base, seed, mode, late = sys.argv[1:]
-    rehearsal = Rehearsal(**settings) if (settings := json.loads(late)) else None
-    Probe(Places(Path(script), Path(base)), mode).run(int(seed), rehearsal)
+    Probe(Places(Path(script), Path(base)), mode).run(int(seed), Rehearsal(**json.loads(late)))

@@ -52,6 +52,7 @@ class Report:
     closest: float = math.inf  # m between two robots
     last_places: list[list[float]] = field(default_factory=list)
     other_versions: dict[str, str] = field(default_factory=dict)  # of libraries, than the testbed's
+    rehearsal: dict[str, float] = field(default_factory=dict)  # that the robots of this run had
     rehearsed: str = ""  # how the run on late robots went
     findings: dict[str, Finding] = field(default_factory=dict)
     # What the run saw, for the reading of the source and for a bundle.

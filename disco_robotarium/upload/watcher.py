@@ -5,7 +5,7 @@ import statistics
 import sys
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
+from dataclasses import asdict
 from functools import lru_cache, partial
 from typing import Any, NoReturn
 
@@ -14,11 +14,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from ..testbed import arena, simulator
 from ..testbed.drive_in import drive_in_risk
+from ..testbed.rehearsal import LateRobots, Rehearsal, make_late
 from .clock import Clock
 from .places import Places
 from .reading.rps_renamed import OLD_ATTRIBUTES
 from .report import ERROR, UNKNOWN, WARNING, Report
-from .stand_ins import wrap
+from .track import TrackWriter
 
 LONGEST_DRIVE_IN = int(300 / arena.TIME_STEP)  # steps
 
@@ -28,6 +29,16 @@ TELLTALES = frozenset({"get_poses", "set_velocities", *OLD_ATTRIBUTES})
 
 
 _name_of = lru_cache(Places.name_of)
+
+
+def wrap(name: str, hook: Any) -> None:
+    """Make each call of this method of `Robotarium` a call `hook(original, robotarium, ...)`."""
+    original = getattr(simulator.robotarium_class(), name)
+
+    def method(robotarium: Any, *arguments: Any, **options: Any) -> Any:
+        return hook(original, robotarium, *arguments, **options)
+
+    setattr(simulator.robotarium_class(), name, method)
 
 
 class Watcher:
@@ -51,19 +62,21 @@ class Watcher:
         self._frame_times: deque[float] = deque(maxlen=5)
         self._drawing = 0.0  # seconds, in this step
         self._is_drawing, self._next_frame, self._steps_done = False, 0, 0
-        self._commands = np.zeros((0, 2))
+        self._measured, self._measured_at = np.zeros(0), 0.0  # the last poses that the script got
         self._started = clock.now()
+        self._track = TrackWriter(places.base)
 
     def seconds(self) -> float:
         """Of the experiment, so far."""
         return self._clock.now() - self._started
 
-    def install(self) -> None:
+    def install(self, rehearsal: Rehearsal, seed: int) -> None:
+        """Watch every `Robotarium` from now on, and give its robots this rehearsal."""
+        self._rehearsal, self._seed = rehearsal, seed
         hooks = {
             "__init__": self._build,
             "__getattribute__": self._note_attribute,
-            "set_velocities": self._set_velocities,
-            "step": self._step,
+            "step": self._count_the_drive_in,
             simulator.end_call_name(): self._end,
         }
         for name, hook in hooks.items():
@@ -90,7 +103,7 @@ class Watcher:
             options, arguments = self._for_an_older_simulator(original, arguments, options), ()
         robots = options.get("number_of_robots")
         if isinstance(robots, int):
-            report.robots, self._commands = robots, np.zeros((max(robots, 0), 2))
+            report.robots = robots
             if robots > arena.MAX_ROBOTS:
                 self._fail("robots", f"{robots} robots; the testbed has no more than 20 robots")
         if not options.get("show_figure"):
@@ -108,6 +121,12 @@ class Watcher:
         with simulator.figure_repairs(), simulator.unseen_drive_in():
             original(robotarium, *arguments, **options)
         simulator.intercept_drawing(robotarium, self._draw)
+        # Even with nothing to rehearse, this plant makes an older simulator behave as the current.
+        plant = LateRobots(robotarium)
+        make_late(robotarium, self._rehearsal, self._seed)
+        robotarium.get_poses = partial(self._get_poses, plant)
+        robotarium.step = partial(self._step, plant, robotarium)
+        self._track.restart()
         self.built, self._started = True, self._clock.now()
         self._clock.start_experiment()
 
@@ -164,34 +183,43 @@ class Watcher:
             self._clock.skip(statistics.median(self._frame_times))
         self._drawing, self._steps_done = 0.0, self._steps_done + 1
 
-    def _set_velocities(self, original: Any, robotarium: Any, ids: Any, velocities: Any) -> None:
-        if not simulator.is_driving_in(robotarium):
-            with suppress(IndexError, TypeError, ValueError):  # rps has its own word for those
-                self._commands.T[:, ids] = velocities
-        original(robotarium, ids, velocities)
-
-    def _step(self, original: Any, robotarium: Any) -> None:
-        report = self._report
+    def _count_the_drive_in(self, original: Any, robotarium: Any) -> None:
+        """Count the steps that rps takes by itself, while the object is being built."""
+        original(robotarium)
         if simulator.is_driving_in(robotarium):
-            report.drive_in_steps += 1
-            if report.drive_in_steps > LONGEST_DRIVE_IN:
+            self._report.drive_in_steps += 1
+            if self._report.drive_in_steps > LONGEST_DRIVE_IN:
                 text = (
                     "the drive-in had not arrived after 300 s; widen the start or change the seed"
                 )
                 self._fail("drive-in", text)
-            original(robotarium)
             self._clock.end_step()
-        elif simulator.is_parking(robotarium):
+            self._tick()
+
+    def _get_poses(self, plant: LateRobots) -> Any:
+        self._measured = plant.get_poses()
+        self._measured_at = self._clock.now()
+        return self._measured.copy()
+
+    def _step(self, plant: LateRobots, robotarium: Any) -> None:
+        """Judge, note and take a step that the script asks for, once the drive-in is over."""
+        report, is_parking = self._report, simulator.is_parking(robotarium)
+        poses, commands = simulator.true_poses(robotarium), plant.commands.T
+        if is_parking:
             report.parking_steps += 1
-            if self._judges:
-                self._judge(simulator.true_poses(robotarium))
-            original(robotarium)
-            self._clock.end_step()
         else:
             report.steps, report.ended = report.steps + 1, False
-            if self._judges:
-                self._judge(simulator.true_poses(robotarium))
-            original(robotarium)
+            report.rehearsal = asdict(plant.rehearsal)
+        if self._judges:
+            self._require_finite(commands)
+            if not is_parking and self._measured.shape == poses.T.shape:
+                now = self._clock.now()
+                self._track.add(now, now - self._measured_at, poses, self._measured.T, commands)
+            self._judge(poses, commands)
+        plant.step()
+        if is_parking:
+            self._clock.end_step()
+        else:
             self._count_the_frame()
             took = self._clock.end_step() or 0.0
             report.slow_steps += took > 1.05 * arena.TIME_STEP  # a script may pace itself
@@ -200,15 +228,17 @@ class Watcher:
                 report.add("gap", WARNING, text, report.steps)
         self._tick()
 
-    def _judge(self, poses: Any) -> None:
+    def _require_finite(self, commands: Any) -> None:
+        if len(broken := np.flatnonzero(~np.isfinite(commands).all(axis=1))):
+            text = "a non-finite command (NaN or infinity)"
+            self._fail("non-finite", text, self._report.steps, broken)
+
+    def _judge(self, poses: Any, commands: Any) -> None:
         report, step = self._report, self._report.steps
-        broken = np.flatnonzero(~np.isfinite(self._commands).all(axis=1))
-        if len(broken):
-            self._fail("non-finite", "a non-finite command (NaN or infinity)", step, broken)
         pairs, distances = arena.pair_distances(poses)
         report.closest = min(report.closest, float(distances.min(initial=np.inf)))
         report.last_places = poses[:, :2].tolist()
-        rims = np.abs(arena.rim_speeds(self._commands)).max(axis=1, initial=0)
+        rims = np.abs(arena.rim_speeds(commands)).max(axis=1, initial=0)
         colliding = pairs[distances <= arena.COLLISION_DISTANCE].ravel()
         outside = (arena.wall_clearance(poses) < 0).nonzero()[0]
         saturated = (rims > arena.MAX_RIM_SPEED * (1 + 1e-12)).nonzero()[0]

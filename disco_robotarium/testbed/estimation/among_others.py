@@ -22,7 +22,7 @@ class ObserverAmongOthers(Observer):
     def __call__(
         self, memory: Observation | None, state: TeamState
     ) -> tuple[Observation | None, TeamState]:
-        if not isinstance(whole := state.dynamics, Unicycles):
+        if not isinstance(whole := state.dynamics, Unicycles) or not len(self._robots):
             return None, state
         robots = self._robots
         own = state.replace(

@@ -4,11 +4,11 @@ A command takes effect after all that were sent before it. So the controller is 
 which those will leave the robot, and the time at which it gets there. This is Smith's predictor.
 """
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, lengths, shallow_copy
+from ...arrays import Array, shallow_copy
 from ...control.barriers.discs import Discs
 from ...control.constraints import Mark
 from ...control.preprocessor import Preprocessor, Steps
@@ -22,28 +22,22 @@ from .response import INSTANT, Model, Response
 CAREFUL = 0.7  # of the wheels' top speed, while the response is not known
 RECKONING_ERROR = 0.02  # m more that the others keep from a lost robot
 FARTHEST = 10.0  # m from the middle; a pose beyond that is in nobody's way
-SAME_PLACE = 0.02  # m; robots this near to where they were handed over are those robots
 
 
 class Observer(Preprocessor):
     """`response` is the one to predict with, or `True` for the measured one.
 
     The others keep `distance` from wherever a lost robot may be.
-    """
 
-    # Late robots, as parking left them. An experiment's pilot is built apart from its parking.
-    _handed_over: ClassVar[Observation | None] = None
+    Attributes:
+        parked: what parking has learnt of these robots, to begin with.
+    """
 
     def __init__(self, distance: float, response: Response | bool) -> None:
         self._distance, self.response = distance, response
         self.checks_poses = True
+        self.parked: Observation | None = None
         self._known: Model | None = None  # in a replay
-
-    @classmethod
-    def hand_over(cls, observation: Observation | None) -> None:
-        """Let whichever pilot first sees robots at these poses start with what is known of them."""
-        is_late = observation and observation.estimate.is_known and observation.model != INSTANT
-        cls._handed_over = observation if is_late else None
 
     def __call__(
         self, memory: Observation | None, state: TeamState
@@ -61,19 +55,15 @@ class Observer(Preprocessor):
         return now, state
 
     def _first(self, seen: Unicycles) -> Observation:
-        earlier = self._handed_over
-        if earlier and not self._known:
-            apart = lengths(earlier.monitor.seen[:, None, :2] - seen.poses[:, :2])
-            if np.count_nonzero((apart < SAME_PLACE).any(axis=0)) > len(seen.poses) / 2:
-                is_everybody = len(apart) == len(seen.poses)
-                now = (
-                    earlier.after_a_pause(seen)
-                    if is_everybody
-                    else Observation(seen, earlier.estimate)
-                )
-                now.estimate, now.first_model = first_estimate(earlier.model), earlier.model
-                return now
-        return Observation(seen, first_estimate(self._known))
+        parked = self.parked
+        if self._known or not (parked and parked.estimate.is_known and parked.model != INSTANT):
+            return Observation(seen, first_estimate(self._known))
+        if len(parked.monitor.seen) == len(seen.poses):
+            now = parked.after_a_pause(seen)
+        else:  # some of the parked robots are not this pilot's
+            now = Observation(seen, parked.estimate)
+        now.estimate, now.first_model = first_estimate(parked.model), parked.model
+        return now
 
     def _as_believed(self, now: Observation, seen: Unicycles, state: TeamState) -> TeamState:
         model, is_careful = now.model, now.is_unsure
@@ -137,5 +127,5 @@ class Observer(Preprocessor):
         info = getattr(record, "info", {"response": None})
         other, first = shallow_copy(self), info.get("parking_model")
         other.response, other.checks_poses = "response" in info and self.response, True
-        other._known = Model(*first) if first else None
+        other.parked, other._known = None, Model(*first) if first else None
         return other

@@ -1,0 +1,61 @@
+"""The run that is in progress, for the signals and controllers that a user's functions call.
+
+A policy is an opaque function, so a run cannot list the signals and pilots that it uses, and cannot
+hand them anything. They ask for the run instead. A `Run` is current only inside its `with` block,
+and nothing of it outlives that block.
+"""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any, Optional
+from weakref import WeakSet
+
+from .errors import InputError
+
+_current: ContextVar[Optional["Run"]] = ContextVar("run", default=None)
+
+
+class Run:
+    """A context manager that owns what changes during one run.
+
+    Attributes:
+        robotarium: rps's object, or `None` in a run without robots.
+        signals: this run's own updates of each `Signal` that it has used.
+        controllers: those that have taken a step in this run.
+        at_end: functions to call when the run ends.
+    """
+
+    def __init__(self, robotarium: Any = None) -> None:
+        self.robotarium = robotarium
+        self.signals: dict[Any, Any] = {}
+        self.controllers: WeakSet[Any] = WeakSet()
+        self.at_end: list[Callable[[], None]] = []
+
+    def __enter__(self) -> "Run":
+        self._outer = _current.get()
+        _current.set(self)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        _current.set(self._outer)
+        for function in self.at_end:
+            function()
+
+
+def get_run() -> Run | None:
+    """Return the run that is in progress in this thread, if there is one."""
+    return _current.get()
+
+
+def get_robotarium() -> Any:
+    """Return rps's `Robotarium` object of the run in progress, to read its sensors.
+
+        distances = disco.get_robotarium().get_distances()
+
+    Call it from a policy, `on_step`, `until` or a logged function. Leave `get_poses`,
+    `set_velocities` and `step` to the run.
+    """
+    run = get_run()
+    if run is None or run.robotarium is None:
+        raise InputError("there is no Robotarium yet: call get_robotarium() while the robots run")
+    return run.robotarium

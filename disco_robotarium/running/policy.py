@@ -1,0 +1,54 @@
+"""Calls a user's policy, checks what it returns, and makes a `Step` of it."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..control.functions.user_function import UserFunction
+from ..control.step import Step
+from ..errors import UserFunctionError
+from ..testbed.unicycle import Unicycles
+
+Policy = Callable[[Array, float], Any]
+
+
+def call_policy(policy: UserFunction, poses: Array, t: float) -> Step:
+    """Call the policy once at these poses (3×N), and return its step.
+
+    Raise `UserFunctionError` if it fails, or if its commands are not finite and 2×N.
+    """
+    started = time.perf_counter()
+    try:
+        answer = policy.raw(poses.copy(), t)
+    except UserFunctionError as error:
+        if isinstance(inner := error.__cause__, UserFunctionError):  # a pilot has named the culprit
+            raise inner from inner.__cause__
+        raise
+    shape = (2, poses.shape[1])
+    if not isinstance(answer, Step):
+        step = make_step(poses, policy.checked(answer, shape).copy(), t)
+    elif answer.poses is None or answer.poses.shape != poses.shape:
+        raise UserFunctionError(
+            f"{policy.name} returned a Step that is not from a Pilot of all {shape[1]} robots; "
+            "return the commands `v, w` (2×N) instead"
+        )
+    else:
+        step = answer
+        step.commands = policy.checked(step.commands, shape)
+        step.t, step.poses = t, poses  # the policy may have given its pilot others
+    step.started = started
+    return step
+
+
+def make_step(poses: Array, commands: Array, t: float) -> Step:
+    """Return the step of a policy without a cost, which sends `commands` (2×N) at `poses` (3×N).
+
+    As for a pilot, `x` and `u` are the points just ahead of the axles, and their velocities.
+    """
+    robots, count = Unicycles(poses.T), poses.shape[1]
+    V, slack, marks = np.zeros(count), np.zeros(count), np.zeros(count, np.uint8)
+    u = robots.inputs(commands)
+    return Step(t, robots.points, u, V, slack, marks, phase_t=t, commands=commands, poses=poses)

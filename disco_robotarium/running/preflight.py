@@ -1,0 +1,83 @@
+"""Warnings about a task, from a trial step that is taken before any robot moves."""
+
+import bisect
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..arrays import Array, as_complex
+from ..control.barriers.barrier import name_of
+from ..control.costs.cost import HasGoals
+from ..controller import Controller
+from ..errors import UserFunctionError, warn
+from ..planner.local_planner import LocalPlanner
+from ..results.metrics import ROUNDING
+from ..results.sampling import flat_spot
+from ..results.summary_text import FLAT_ADVICE
+from .contents import Contents
+
+UNTIL_A_CONDITION = 10.0  # s that are checked of a phase whose length is not known
+
+
+def check_task(contents: Contents, box: Array, times: list[float]) -> None:
+    """Refuse values that cannot be recorded, and warn of a task that will not go as meant.
+
+    `box` (2, 2) is where the barriers were sampled, and `times` are those of the run's steps.
+    """
+    controller = contents.controller
+    contents.try_readers()
+    _warn_about_barriers(contents, box)
+    _warn_about_closed_ways(controller, contents.first.x, times)
+    reached = len(list(split_by_phase(controller, times)))
+    if any(phase.costs for phase in controller.phases[reached:]):
+        warn(f"the run ends before phase {reached} begins; give it more steps")
+
+
+def split_by_phase(controller: Controller, times: list[float]) -> Iterator[tuple[int, list[float]]]:
+    """Yield each phase's number, with the times on its own clock that it is expected to see."""
+    for index, phase in enumerate(controller.phases):
+        seconds = UNTIL_A_CONDITION if phase.condition else phase.seconds
+        own = times[: bisect.bisect_left(times, seconds - 1e-9)]
+        if own:
+            yield index, own
+        times = times if phase.condition else times[: len(times) - len(own)]
+
+
+def _warn_about_barriers(contents: Contents, box: Array) -> None:
+    for barrier, h in zip(contents.controller.barriers, contents.first.h, strict=False):
+        if h < -ROUNDING:
+            warn(
+                f"the barrier `{name_of(barrier)}` is {h:.3g} at the start, so the run begins "
+                "with it broken. Safe means h >= 0: check its sign, or move the start"
+            )
+    for field, line in contents.scene.zero_lines.items():
+        if (spot := flat_spot(contents.scene.fixed[field], box)) is not None:
+            where = f"({spot[0]:.2f}, {spot[1]:.2f})"
+            warn(
+                f"the barrier `{line.name}` is flat where it is broken, as at {where}. "
+                f"{FLAT_ADVICE}"
+            )
+
+
+def _warn_about_closed_ways(controller: Controller, start: Array, times: list[float]) -> None:
+    if not isinstance(planner := controller.planner, LocalPlanner):
+        return
+    for index, own_times in split_by_phase(controller, times):
+        floor_map = planner.maps[index]
+        for cost in controller.phases[index].costs:
+            if not isinstance(cost, HasGoals):
+                continue
+            with suppress(UserFunctionError):  # the run reports that, where it happens
+                owners = cost.goal_owners(controller.team)
+                places, goals = as_complex(start[owners, :2]), as_complex(cost.goals(own_times[-1]))
+                cut_off = np.zeros(len(owners), bool)
+                for rows in floor_map.groups(owners, np.arange(len(owners))):
+                    routes = floor_map.routes(owners[rows[0]])
+                    cut_off[rows] = routes.cut_off(places[rows], goals[rows])
+                if cut_off.any():
+                    agents = ", ".join(map(str, owners[cut_off]))
+                    warn(
+                        f"there is no way to the goal for robot {agents}: every gap is closed, "
+                        "or too narrow with the margins. It will wait as near as it can get"
+                    )

@@ -1,0 +1,246 @@
+"""Turns a run's steps into the rows of its record, and prints the summary at the end."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..control.barriers.barrier import name_of
+from ..control.functions.signal import has_jumped
+from ..control.state import TeamState
+from ..control.step import Step
+from ..errors import DiscoError, InputError, UserFunctionError, warn
+from ..results.network import SILENCE_ADVICE
+from ..results.record import CUT_OFF, FINISHED, INTERRUPTED, Record
+from ..results.record_file import Draft, RecordFile, require_room
+from ..results.record_format import ASKED, JUMPED, blank_for
+from ..results.summary_text import FLAT_ADVICE, summary_text
+from .contents import Contents, check_numbers
+from .shortfall import shortfall
+
+Folder = str | os.PathLike[str] | None
+
+MAX_BYTES = 2_000_000_000  # NumPy's limit for one structured value is just above
+STEP_FIELDS = ("t", "x", "u", "V", "slack", "marks", "certified", "V_floor")
+
+
+class Recorder:
+    """Keeps the rows in memory, and has a `RecordFile` save them in the folder `out`, if any.
+
+    Attributes:
+        draft: the record so far, of which `steps` rows are filled in.
+    """
+
+    def __init__(self, contents: Contents, info: dict[str, Any], out: Folder) -> None:
+        self._file: RecordFile | None = None
+        self._first_clock: float | None = None
+        self._last_state: TeamState | None = None
+        self._reported: set[Any] = set()  # the faults that the user has been told of
+        self.begin(contents, info)
+        if out is not None:
+            self._file = RecordFile(out, self.draft)
+
+    def begin(self, contents: Contents, info: dict[str, Any]) -> None:
+        """Lay out an empty record of these contents. It may be called again before the first step.
+
+        `info` is that of the record, with the planned number of `steps`.
+        """
+        self.contents, self.steps, scene = contents, 0, contents.scene
+        self._keyframes_done = [0] * len(scene.live)
+        fixed = scene.fixed | {each.frames: scene.fixed[each.frames].copy() for each in scene.live}
+        self.draft = Draft(info | {"logged": [], "optional_fields": []}, scene.layers, fixed, {})
+        example = self._read_step(contents.first) | self._read_task(contents.first)
+        example |= {"compute_s": 0.0, "clock": 0.0} | scene.blank
+        if (poses := contents.first.poses) is not None:
+            example |= {"poses": poses.T, "commands": contents.first.commands.T}
+        self._add_columns(example)
+
+    def add(
+        self,
+        step: Step,
+        robots: Mapping[str, Array],
+        values: Mapping[str, Any],
+        is_of_the_task: bool = True,
+    ) -> dict[str, Any]:
+        """Record a step, and return its row.
+
+        Args:
+            robots: the fields `poses` and `commands`, in a run that has them.
+            values: further numbers or arrays of the user's, by name.
+            is_of_the_task: whether the step comes from the controller of the contents. A policy may
+                also return plain commands, or another pilot's step.
+        """
+        if self.steps == self.draft.info["steps"]:
+            raise InputError(f"the run has had all of its {self.steps} steps")
+        now = time.perf_counter()
+        self._first_clock = now if self._first_clock is None else self._first_clock
+        row: dict[str, Any] = {"compute_s": now - step.started, "clock": now - self._first_clock}
+        row |= self._read_step(step) | dict(robots)
+        if is_of_the_task:
+            row |= self._read_task(step)
+        else:
+            row |= self._read_in_place_of_the_task(step)
+        row |= self._read_users_values(step, values)
+        if robots and step.asked is not None:
+            row |= self._use_optional_field(ASKED, step.asked.T)
+        if self._has_task_jumped(is_of_the_task):
+            row |= self._use_optional_field(JUMPED, True)
+
+        for name, column in self.draft.columns.items():
+            column[self.steps] = row[name] if name in row else blank_for(column)
+        self.steps += 1
+        if self._file:
+            self._file.update(self.draft, self.steps)
+
+        if is_of_the_task:
+            for k, heat_map in enumerate(self.contents.scene.live):
+                done = self._keyframes_done[k]
+                self._keyframes_done[k] = heat_map.fill_in(self.draft.fixed, step, done)
+            self._warn_of_faults(step, row["h_flat"])
+        return row
+
+    def close(
+        self,
+        error: BaseException | None,
+        quiet: bool,
+        fixed: Mapping[str, Array],
+        info: Mapping[str, Any],
+    ) -> Record:
+        """End the run, because of `error` if there is one. Save, summarise and return its record.
+
+        `fixed` and `info` hold the fields and the facts that are known only now.
+        """
+        if isinstance(error, UserFunctionError) and error.step is None:
+            error.step = self.steps + 1
+        found = {"shortfall": None if error else shortfall(self.contents.controller)}
+        final = self.draft._replace(
+            fixed=self.draft.fixed | dict(fixed), info=self.draft.info | found | dict(info)
+        )
+        record = final.make_record(self.steps, _name_outcome(error))
+        trouble = self._file.close(record) if self._file else ""
+        if not quiet:
+            print(summary_text(record, self._file.path if self._file else None), flush=True)
+        if trouble:  # not a warning, which a filter could turn into a lost record
+            print(f"NOT SAVED: {trouble}", file=sys.stderr, flush=True)
+        return record
+
+    def _read_step(self, step: Step) -> dict[str, Any]:
+        return {name: getattr(step, name) for name in STEP_FIELDS}
+
+    def _read_task(self, step: Step) -> dict[str, Any]:
+        """Return the values of the user's barriers, and the parts of the scene that move."""
+        barriers = len(self.contents.controller.barriers)
+        return {
+            "h": step.h if step.guards else np.full(barriers, np.nan),  # a bad state has no guards
+            "h_flat": np.array([h.is_flat for h in step.guards] or [False] * barriers, bool),
+        } | self.contents.scene.moving(step)
+
+    def _read_in_place_of_the_task(self, step: Step) -> dict[str, Any]:
+        """Return the fields that must differ from a step's own, if it is not of the run's task."""
+        columns, has_cost = self.draft.columns, bool(self.contents.controller.costs)
+        x = np.full(columns["x"].shape[1:], np.nan)  # the task may have internal states
+        x[:, :2] = step.x[:, :2]
+        row: dict[str, Any] = {"x": x}
+        if not (has_cost and step.terms):
+            row |= {"V": np.nan if has_cost else 0.0, "slack": 0.0, "certified": False}
+        if self.draft.info["phases"]:
+            row["phase"] = columns["phase"][self.steps - 1]
+        return row
+
+    def _read_users_values(self, step: Step, values: Mapping[str, Any]) -> dict[str, Array]:
+        row: dict[str, Array] = {}
+        for name, read in self.contents.readers.items():
+            row |= self._read_value(name, partial(read, step))
+        for name, value in values.items():
+            is_known = name in self.draft.info["logged"] and name not in self.contents.readers
+            if not is_known:
+                self.contents.require_free(name)
+                self._add_columns({name: check_numbers(name, value)}, "logged")
+            row |= self._read_value(name, partial(values.get, name))
+        return row
+
+    def _read_value(self, name: str, read: Callable[[], Any]) -> dict[str, Array]:
+        """Return `{name: value}`, or nothing if it fails, which leaves a gap in the record.
+
+        A value that is only watched must not end a run that has queued for days.
+        """
+        try:
+            value = check_numbers(name, read())
+            if name not in self.draft.columns:
+                self._add_columns({name: value}, "logged")
+            if value.shape != (shape := self.draft.columns[name].shape[1:]):
+                raise InputError(f"its shape changed from {shape} to {value.shape}")
+        except DiscoError as error:
+            if self._is_news(name):
+                when = f"at step {self.steps + 1}, and wherever else it fails"
+                print(f"{name!r} is NaN {when}: {error}", flush=True)
+            return {}
+        return {name: value}
+
+    def _use_optional_field(self, name: str, value: Any) -> dict[str, Any]:
+        """Return `{name: value}`, or nothing if the user has taken this name for something else."""
+        if name not in self.draft.columns and name not in self.draft.fixed:
+            self._add_columns({name: value}, "optional_fields")
+        return {name: value} if name in self.draft.info["optional_fields"] else {}
+
+    def _has_task_jumped(self, is_of_the_task: bool) -> bool:
+        """Tell whether `V` may have jumped since the last step, whatever the commands were."""
+        controller, before = self.contents.controller, self._last_state
+        call = controller.last_call if is_of_the_task else None
+        self._last_state = now = call.state if call else None
+        if not (controller.costs and self.steps):
+            return False
+        if before is None or now is None:
+            return True
+        return has_jumped(before.signals_seen or {}, before.t, now.signals_seen or {}, now.t)
+
+    def _add_columns(self, example: Mapping[str, Any], listed_in: str | None = None) -> None:
+        """Add columns with rows like these, blank so far, and name them in this list of `info`."""
+        info, layers, fixed, columns = self.draft
+        rows = {name: np.asarray(value) for name, value in example.items()}
+        if taken := rows.keys() & columns.keys():
+            raise InputError(f"the record has a field {taken.pop()!r} already; choose another name")
+        require_room([*fixed, *columns, *rows])
+        size = info["steps"] * sum(row.nbytes for row in rows.values())
+        size += sum(array.nbytes for array in (fixed | columns).values())
+        if size > MAX_BYTES:
+            raise InputError(f"the record would take {size / 1e9:.1f} GB; the limit is 2 GB")
+        added = {name: np.zeros((info["steps"], *r.shape), r.dtype) for name, r in rows.items()}
+        for column in added.values():
+            column[: self.steps] = blank_for(column)
+        if listed_in:
+            info = info | {listed_in: [*info[listed_in], *rows]}
+        self.draft = Draft(info, layers, fixed, columns | added)
+
+    def _warn_of_faults(self, step: Step, is_flat: Array) -> None:
+        for index in is_flat.nonzero()[0].tolist():
+            if self._is_news(("flat", index)):
+                name = name_of(self.contents.controller.barriers[index])
+                warn(f"at step {self.steps} the barrier `{name}` is broken and flat. {FLAT_ADVICE}")
+        if step.traffic and step.traffic.unheard.max() >= 0 and self._is_news(("unheard",)):
+            agent = int((step.traffic.unheard >= 0).argmax())
+            warn(
+                f"at step {self.steps} agent {agent} has long had no message of agent "
+                f"{step.traffic.unheard[agent]}, which its task needs. {SILENCE_ADVICE}"
+            )
+
+    def _is_news(self, fault: Any) -> bool:
+        """Tell whether this is the first time that the fault is reported."""
+        is_new = fault not in self._reported
+        self._reported.add(fault)
+        return is_new
+
+
+def _name_outcome(error: BaseException | None) -> str:
+    if error is None:
+        return FINISHED
+    if isinstance(error, KeyboardInterrupt):
+        # The testbed's cut-off arrives as this error. There we are in a bundle, with no terminal.
+        is_bundled = getattr(__spec__.loader, "is_a_bundle", False)
+        return CUT_OFF if is_bundled and not os.isatty(0) else INTERRUPTED
+    return CUT_OFF if isinstance(error, SystemExit) else f"failed: {error}"

@@ -1,0 +1,52 @@
+"""Medians over seeds, and how sure they are. Nothing is assumed of the scores' distribution."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.stats
+
+CONFIDENCE = 0.95
+HUGE = 1e300  # stands for infinity, such as a run that never settles, while quantiles interpolate
+
+
+class Interval(NamedTuple):
+    low: float
+    median: float
+    high: float
+
+
+def find_quartiles(values: Sequence[float]) -> Interval:
+    """Return the first quartile, the median and the third quartile; NaN if there are no values."""
+    if not len(values):
+        return Interval(np.nan, np.nan, np.nan)
+    quartiles = np.percentile(np.clip(values, -HUGE, HUGE), [25, 50, 75])
+    return Interval(*(q * np.inf if abs(q) > HUGE / 10 else q for q in quartiles.tolist()))
+
+
+def find_confidence_interval(values: Sequence[float]) -> Interval:
+    """Return the median between two order statistics that hold the true median.
+
+    They do so with at least the probability `find_confidence(len(values))`.
+    """
+    median = find_quartiles(values).median
+    if find_confidence(len(values)) < CONFIDENCE:
+        return Interval(min(values, default=np.nan), median, max(values, default=np.nan))
+    low, high = scipy.stats.quantile_test(values).confidence_interval(CONFIDENCE)
+    return Interval(float(low), median, float(high))
+
+
+def find_confidence(count: int) -> float:
+    """Return 95%, or with fewer than six values the probability that their range holds the median.
+
+    The range misses it only if all values fall on one side, each with a probability of 1/2.
+    """
+    return min(CONFIDENCE, max(1 - 2 * 0.5**count, 0.0))
+
+
+def find_p_value(differences: Sequence[float]) -> float:
+    """Return that of Wilcoxon's two-sided signed-rank test, which leaves out zero differences."""
+    if not np.count_nonzero(differences):
+        return 1.0 if len(differences) else np.nan
+    nonzero = np.clip([each for each in differences if each], -HUGE, HUGE)
+    return float(scipy.stats.wilcoxon(nonzero).pvalue)
