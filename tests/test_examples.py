@@ -6,7 +6,7 @@ from itertools import chain
 import missions
 import numpy as np
 import pytest
-from helpers import RELEASES, ROOT, violations
+from helpers import HAS_CURRENT_RPS, RELEASES, ROOT, example, run_quietly, violations
 
 import disco_robotarium as disco
 
@@ -26,7 +26,8 @@ def run(name):
 
 
 def test_examples_are_short():
-    assert max(len(path.read_text(encoding="utf-8").splitlines()) for path in EXAMPLES) < 40
+    lines = {path.stem: len(path.read_text(encoding="utf-8").splitlines()) for path in EXAMPLES}
+    assert lines.pop("warehouse") <= 60 and max(lines.values()) < 40
 
 
 @pytest.mark.parametrize("path", RECORDED, ids=lambda path: path.stem)
@@ -52,6 +53,50 @@ def test_the_mission_is_short_and_is_carried_out():
 def test_the_safety_filter_lets_robots_swap_places(capsys):
     assert np.linalg.norm(run("safety_filter.py")["wanted"], axis=0).max() < 0.05
     assert "No errors" in capsys.readouterr().out
+
+
+def test_the_warehouse_delivers_by_both_methods_and_colours_the_loaded():
+    names = example("warehouse")
+    methods = {name: partial(build, steps=700) for name, build in names["methods"].items()}
+    table = disco.compare(methods, score=names["score"], seeds=1, jobs=1)
+    assert [row["deliveries"] >= 3 for row in table] == [True, True] and not table[0]["violations"]
+
+    record = run_quietly(methods["pilot"](1))
+    is_loaded = record["robot_colours"][..., 0] == 255
+    unloads = np.argwhere(is_loaded[:-1] & ~is_loaded[1:])
+    assert len(unloads) == record["delivered"][-1] >= 3
+    for step, robot in unloads:
+        assert np.linalg.norm(record["x"][step, robot] - names["DOCKS"][robot]) < 0.06
+
+
+def test_the_flock_aligns_safely_on_late_robots():
+    record = run_quietly(example("flocking")["experiment"], disco.Rehearsal.plausible())
+    order = np.abs(np.exp(1j * record["poses"][..., 2]).mean(axis=1))
+    assert order[0] < 0.5 and order[600:].mean() > 0.9 and violations(record) == 0
+    assert record["commands"][600:, :, 0].mean() > 0.08
+
+
+def test_range_sensors_keep_the_robots_in_a_pen_that_the_filter_does_not_know():
+    names = example("range_sensors")
+    if not HAS_CURRENT_RPS:
+        with pytest.raises(disco.InputError, match="needs the current simulator"):
+            run_quietly(names["experiment"])
+        return
+    names["experiment"].steps = 600
+    record, again = (run_quietly(names["experiment"]) for _ in range(2))
+    places = record["poses"][..., :2]
+    assert (np.abs(places) < names["PEN"].max(axis=0) - 0.055).all() and violations(record) == 0
+    assert np.linalg.norm(np.diff(places, axis=0), axis=2).sum(axis=0).min() > 1.5
+    assert np.array_equal(record["poses"], again["poses"])  # the sensors' noise follows the seed
+
+
+@pytest.mark.parametrize("name", ["flocking", "warehouse", "range_sensors"])
+@pytest.mark.sampled(3)
+def test_an_example_with_a_policy_uploads(cli, name):
+    if name == "range_sensors" and not HAS_CURRENT_RPS:
+        pytest.skip("it needs rps 2.1")
+    result = cli("bundle", ROOT / "examples" / f"{name}.py", "-o", "upload.py")
+    assert result.status == 0 and "ready to upload" in result.out
 
 
 @pytest.mark.parametrize(("name", "law"), [("santos", "santos"), ("directed", "notomista")])

@@ -86,3 +86,34 @@ def test_a_record_of_another_process_gives_the_qp_with_its_lost_and_retired_robo
             other.pilot.qp(robot, poses, t, record=session.record),
         )
         assert str(ours) == str(theirs) and theirs.solve() == pytest.approx(step.u[robot], abs=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_qp_of_any_past_step_is_found_whatever_the_loop_did(seed):
+    """It changes commands, retires a robot, ends a phase by a condition and updates a signal."""
+    rng, goals, asked = np.random.default_rng(seed), disco.Signal(PAIR, hold=True), []
+    phases = [
+        (disco.GoTo(goals), lambda step: asked.append(step.t) or step.t > 4),
+        (disco.GoTo(-PAIR), None),
+    ]
+    pilot = disco.Pilot(2, disco.Phases(phases), law="tracking")
+    late = disco.Rehearsal.plausible()
+    robotarium = disco.open_robotarium(
+        [(0.6, 0.1, 3), (-0.2, 0, 0)], show=False, drive_in=False, rehearsal=late
+    )
+    steps = []
+    for k in range(260):
+        steps.append(step := pilot.step(robotarium.get_poses(), 0.033 * k))
+        step.commands *= 0.9
+        goals.update(PAIR + rng.uniform(-0.3, 0.3, 2) * (k > 50), step.t)
+        if k == 230:
+            pilot.retire(1)
+        robotarium.set_velocities(np.arange(2), step.commands)
+        robotarium.step()
+    pilot.restore(1)  # this waits for a next step, and must not change the past ones
+    count = len(asked)
+    for k in [0, 99, 100, 122, 123, 235, *rng.integers(260, size=4)]:
+        for robot in (0, 1):
+            solved = pilot.qp(robot, steps[k].poses, steps[k].t).solve()
+            assert solved == pytest.approx(steps[k].u[robot], abs=1e-9)
+    assert len(asked) == count

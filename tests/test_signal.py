@@ -1,8 +1,10 @@
 """Values that are given while a run goes on."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
-from helpers import LATE, assert_derivatives_are_right, example, state_of
+from helpers import LATE, assert_derivatives_are_right, example, run_quietly, state_of
 
 import disco_robotarium as disco
 from disco_robotarium.testbed import simulator
@@ -156,3 +158,72 @@ def test_a_live_disc_pushes_a_robot_aside():
         on_step=lambda step: centre.update([(0.08 * step.t - 0.8, 0.02)], step.t),
     )  # fmt: skip
     assert disco.summarize(record)["closest_disc"] > 0 and record["disc_centres"][-1, 0, 0] > 0
+
+
+def test_updates_before_a_run_stay_and_those_during_it_belong_to_it():
+    signal, seen = disco.Signal(0.0, hold=True), []
+    signal.update(1.0, 0.11)
+
+    def policy(poses, t):
+        seen.append(float(signal(t)))
+        if 0.15 < t < 0.18:
+            signal.update(2.0, t)
+        return np.zeros((2, 1))
+
+    for _ in range(2):
+        run_quietly(disco.Experiment(policy, 1, 8))
+    assert seen == [0, 0, 0, 0, 1, 1, 2, 2] * 2
+    assert signal(1.0) == 2  # the last run's can still be read
+    signal.update(3.0, 0.5)
+    assert [signal(t) for t in (0.3, 1.0)] == [1, 3]
+
+
+def test_an_update_from_another_thread_reaches_the_run_and_no_later_one():
+    signal, seen = disco.Signal(0.0, hold=True), []
+
+    def policy(poses, t):
+        seen.append(float(signal(t)))
+        with ThreadPoolExecutor() as sensor:
+            sensor.submit(signal.update, len(seen), t + 0.01).result()
+        return np.zeros((2, 1))
+
+    run_quietly(disco.Experiment(policy, 1, 3))
+    run_quietly(disco.Experiment(lambda poses, t: [[0], [0]], 1, 3, on_step=lambda _: signal(1)))
+    assert seen == [0, 1, 2] and signal(1.0) == 0
+
+
+def follow_cells(goal):
+    def decide(step):
+        if (k := round(step.t / 0.033)) % 20 == 0 and k <= 100:
+            goal.update([[0.1 * (k // 20), 0.0]], step.t)
+
+    pilot = disco.Pilot(1, disco.GoTo(goal), law="tracking")
+    return run_quietly(disco.Experiment(pilot, [(-0.03, 0, 0)], 220, on_step=decide))["x"][..., 0]
+
+
+def test_discrete_goals_are_held_or_else_their_overshoot_is_told():
+    assert follow_cells(disco.Signal([[0, 0]], hold=True)).max() == pytest.approx(0.5, abs=0.01)
+    with pytest.warns(disco.DiscoWarning, match="hold=True") as caught:
+        assert follow_cells(disco.Signal([[0, 0]])).max() > 0.6
+    assert len(caught) == 1
+    with pytest.raises(disco.InputError, match="no rate"):
+        disco.Signal(0, hold=True).update(1, 0, rate=1)
+
+
+@pytest.mark.parametrize("is_given_ahead", [False, True])
+def test_a_new_goal_is_not_blamed_on_the_guarantee(capsys, is_given_ahead):
+    goal = disco.Signal([[0.0, 0.0]])
+
+    def decide(t):
+        goal.update([[0.05 * (t // 3 % 2), 0]], t)
+
+    for t in [3, 6, 9] * is_given_ahead:
+        decide(t)
+    experiment = disco.Experiment(
+        disco.Pilot(1, disco.GoTo(goal), law="tracking"), [(-0.03, 0, 0)], 350
+    )
+    on_step = None if is_given_ahead else lambda step: decide(step.t)
+    record = experiment.run(None, show=False, drive_in=False, on_step=on_step)
+    checked = disco.summarize(record)["envelope"]
+    assert checked["above"] == 0 and checked["steps"] > 300 and record["task_jumped"].sum() == 3
+    assert "each new goal: 3 in all" in capsys.readouterr().out

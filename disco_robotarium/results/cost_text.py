@@ -2,8 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
+from ..arrays import Array
 from ..control.constraints import DROPPED_OUT
 from .record import Record, printable
+from .record_format import JUMPED
 
 Figures = dict[str, Any]
 Lines = list[tuple[str, str]]
@@ -29,9 +33,22 @@ def cost_lines(figures: Figures, record: Record) -> Lines:
         lines.append(("", f"V is NEGATIVE, down to {figures['least_V']:.3g}. {NEGATIVE}"))
     elif figures.get("network", {}).get("unheard_at_the_end"):
         pass  # the network's lines name the cause
+    elif len(new_goals := _find_new_goals(record)) and new_goals[-1] >= len(record) // 2:
+        count, last = len(new_goals), new_goals[-1] + 1
+        lines.append(
+            ("", f"V jumps up with each new goal: {count} in all, the last at step {last}")
+        )
     elif figures.get("V_trend") not in (None, "converged", "undefined"):
         lines.append(("", _cause(figures, record)))
     return [*lines, ("certified", _certified(figures) if "certified" in figures else "")]
+
+
+def _find_new_goals(record: Record) -> Array:
+    """Return the steps, from 0, at which a change of the task raised `V` by a tenth of its mean."""
+    if (jumped := record.get_optional(JUMPED)) is None:
+        return np.zeros(0, int)
+    cost = record.total_cost
+    return np.flatnonzero(jumped & (np.diff(cost, prepend=cost[0]) > 0.1 * np.nanmean(cost)))
 
 
 def _named(agents: list[int], kind: str) -> str:

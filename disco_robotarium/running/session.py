@@ -136,11 +136,11 @@ class Session:
         """
         if not isinstance(step, Step):
             raise InputError(f"log needs the Step that Pilot.step returns, not {step!r:.60}")
-        if step.motion and isinstance(vehicle := step.motion.vehicle, Unicycles):
-            vehicle.sent = np.array(commands, float)  # the user may have changed them
         recorder, has_pilot = self._recorder, self._experiment.pilot is not None
         if not has_pilot and recorder.steps == 0:
             self._adopt_task(step)
+        if step.motion and isinstance(vehicle := step.motion.vehicle, Unicycles):
+            vehicle.sent = np.array(commands, float)  # the user may have changed them
         is_of_the_task = has_pilot or recorder.contents.controller.has_taken(step)
         true_poses = self._plant.true_poses if self._plant else poses
         robots = {"poses": true_poses.T, "commands": commands.T}

@@ -26,7 +26,7 @@ def warn_if_infeasible(pilot: Pilot, phase: int, times: Sequence[float]) -> None
 def warn_if_discs_are_fast(pilot: Pilot, times: Sequence[float]) -> None:
     with suppress(UserFunctionError):
         for discs in pilot.surroundings.discs:
-            speed = _top_speed(np.array([discs.at(t) for t in times]), times)
+            speed = _find_speeds(np.array([discs.at(t) for t in times]), times).max(initial=0.0)
             if speed > arena.MAX_RIM_SPEED / 2:
                 warn(f"a disc moves at up to {speed:.2f} m/s; a robot may not get out of its way")
 
@@ -53,7 +53,9 @@ def _faults(
 
 
 def _faults_of_goals(goals: Array, times: Sequence[float], task: str) -> Iterator[str]:
-    if (speed := _top_speed(goals, times)) > arena.MAX_RIM_SPEED:
+    speeds = _find_speeds(goals, times)
+    lasting = np.minimum(speeds[1:], speeds[:-1])  # a jump to a new goal is no speed
+    if (speed := lasting.max(initial=0.0)) > arena.MAX_RIM_SPEED:
         yield (
             f"the {task}'s path reaches {speed:.2f} m/s, with any turn or change of shape, which "
             f"is faster than the robots' {arena.MAX_RIM_SPEED} m/s; they will fall behind"
@@ -65,6 +67,6 @@ def _faults_of_goals(goals: Array, times: Sequence[float], task: str) -> Iterato
         yield f"the {task} has points closer than the {PAIR_DISTANCE:.2f} m that robots keep"
 
 
-def _top_speed(points: Array, times: Sequence[float]) -> float:
-    distances = np.linalg.norm(np.diff(points, axis=0), axis=-1)
-    return float((distances / np.diff(times)[:, None]).max(initial=0.0))
+def _find_speeds(points: Array, times: Sequence[float]) -> Array:
+    """Return the speeds (T - 1, K) in m/s of points (T, K, 2) between these times."""
+    return np.linalg.norm(np.diff(points, axis=0), axis=-1) / np.diff(times)[:, None]
