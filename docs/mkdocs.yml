@@ -26,6 +26,7 @@ nav:
       - docs/tutorial.md
       - docs/upload.md
       - docs/real-robots.md
+      - docs/policies.md
       - docs/maps.md
       - docs/missions.md
       - docs/experiments.md

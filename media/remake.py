@@ -30,22 +30,24 @@ def gallery():
 
 def guide_pictures():
     """Each is made by its page's own snippets."""
-    pictures = {
-        "tutorial": lambda names: disco.plot(names["record"])["snapshots"],
-        "maps": lambda names: disco.plot(names["record"])["snapshots"],
-        "extending": lambda names: disco.plot(names["record"])["snapshots"],
-        "values": lambda names: disco.plot(names["record"])["values"],
-        "real-robots": lambda names: disco.plot(names["predicted"])["response"],
-        "studies": lambda names: names["table"].figure(),
+    pictures = {  # by the picture's name: its page, and what draws it
+        "tutorial": ("tutorial", lambda names: disco.plot(names["record"])["snapshots"]),
+        "maps": ("maps", lambda names: disco.plot(names["record"])["snapshots"]),
+        "extending": ("extending", lambda names: disco.plot(names["record"])["snapshots"]),
+        "values": ("values", lambda names: disco.plot(names["record"])["values"]),
+        "real-robots": ("real-robots", lambda names: disco.plot(names["predicted"])["response"]),
+        "policies": ("policies", lambda names: disco.plot(names["guarded"])["summary"]),
+        "methods": ("studies", lambda names: names["race"].figure()),
+        "studies": ("studies", lambda names: names["table"].figure()),
     }
     home = Path.cwd()
-    for page, picture in pictures.items():
+    for name, (page, picture) in pictures.items():
         text, names = (MEDIA.parent / "docs" / f"{page}.md").read_text(encoding="utf-8"), {}
         with tempfile.TemporaryDirectory() as folder:
             os.chdir(folder)
             exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
             os.chdir(home)
-        picture(names).savefig(MEDIA / f"{page}.png", dpi=130)
+        picture(names).savefig(MEDIA / f"{name}.png", dpi=130)
 
 
 def floor_picture():

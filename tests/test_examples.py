@@ -158,6 +158,13 @@ def test_the_snippet_on_late_robots():
     assert np.abs(predicted["commands"] - raw["commands"]).max() > 0.1
 
 
+def test_the_snippets_on_policies():
+    *_, names = snippets_of("docs/policies.md")
+    bare, guarded = (disco.summarize(names[run]) for run in ("bare", "guarded"))
+    assert bare["collisions"] > 0 and guarded["accepted"] and guarded["filter"]["changed"] > 0
+    assert len(names["guarded"]) < 900 and names["guarded"]["robot_colours"][-1].any()
+
+
 def test_the_snippet_on_maps():
     [names] = snippets_of("docs/maps.md")
     assert names["record"].total_cost[-1] < 1e-3 and violations(names["record"]) == 0
@@ -165,7 +172,10 @@ def test_the_snippet_on_maps():
 
 def test_the_snippet_on_studies(monkeypatch):
     monkeypatch.setattr(disco, "compare", partial(disco.compare, jobs=1))
-    [names] = snippets_of("docs/studies.md")
+    *_, names = snippets_of("docs/studies.md")
+    assert min(row["time (s)"] for row in names["race"]) < 15 and "p (Wilcoxon)" in str(
+        names["race"]
+    )
     assert len(names["table"]) == 8 and not any(row["error"] for row in names["table"])
 
 

@@ -102,17 +102,17 @@ def test_the_qp_of_any_past_step_is_found_whatever_the_loop_did(seed):
         [(0.6, 0.1, 3), (-0.2, 0, 0)], show=False, drive_in=False, rehearsal=late
     )
     steps = []
-    for k in range(260):
+    for k in range(460):
         steps.append(step := pilot.step(robotarium.get_poses(), 0.033 * k))
         step.commands *= 0.9
         goals.update(PAIR + rng.uniform(-0.3, 0.3, 2) * (k > 50), step.t)
-        if k == 230:
+        if k == 430:
             pilot.retire(1)
         robotarium.set_velocities(np.arange(2), step.commands)
         robotarium.step()
     pilot.restore(1)  # this waits for a next step, and must not change the past ones
     count = len(asked)
-    for k in [0, 99, 100, 122, 123, 235, *rng.integers(260, size=4)]:
+    for k in [0, 121, 122, 123, *rng.integers(123, 420, 3), 421, 422, 423, 435]:
         for robot in (0, 1):
             solved = pilot.qp(robot, steps[k].poses, steps[k].t).solve()
             assert solved == pytest.approx(steps[k].u[robot], abs=1e-9)

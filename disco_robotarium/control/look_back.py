@@ -18,7 +18,7 @@ from .history import Call, History
 from .problem import Memory
 from .state import TeamState
 
-CHECKPOINT_STEPS = 100
+CHECKPOINT_STEPS = 300  # a checkpoint takes some 50 kB, and so many steps take half a second
 KEPT_NUMBERS, KEPT_STEPS = 1_200_000, 30_000  # enough for twenty robots and 900 s
 NEARBY = 0.02  # of an entry of a state; a QP asked for this near a past step uses its memory
 

@@ -15,6 +15,7 @@ from .plane import PlanePainter
 from .quick_badges import QuickBadges
 
 REDRAW = 2  # steps; drawing delays the next command, and a robot moves at most 7 mm in a step
+TRAIL_REDRAW = 8  # steps; in so few, the end of a trail stays hidden under its robot
 TRAIL_STRIDE = 16  # steps between the points of a trail
 TRAIL_POINTS = 600  # for the whole team, so that a long run draws no slower than a short one
 LINE_WIDTH = 2.5
@@ -50,5 +51,6 @@ class Projection:
             self._so_far.append(x)
         self._held.release()
         self.painter.show(moment, x, moving)
-        self._trails.show(np.array([*self._so_far, x]))
+        if step % TRAIL_REDRAW == 0 or not self._so_far:
+            self._trails.show(np.array([*self._so_far, x]))
         self._badges.show(beside_the_robots(x, self._half_size))

@@ -49,23 +49,21 @@ class Safety:
 
 def clearances(record: Record) -> dict[str, Array]:
     """At each step, how far the closest robots, wall, disc and obstacle are from a violation."""
-    poses, discs = record["poses"], record["discs"]
-    centres = record["disc_centres"] if "disc_centres" in record else discs[:, :2]
-    disc = np.full(len(record), np.inf)
-    for index, radius in enumerate(discs[:, 2]):
-        gaps = arena.disc_clearance(poses, centres[..., index, None, :], radius)
-        disc = np.minimum(disc, _least(gaps[..., 0]))
-    obstacles = []
+    discs, obstacles = record["discs"], []
     if "obstacles" in record:
         obstacles = list(grouped_edges(record["obstacles"], record["obstacle_groups"]))
-    pair, obstacle = np.full((2, len(record)), np.inf)
+    pair, wall, disc, obstacle = np.full((4, len(record)), np.inf)
     for first in range(0, len(record), CHUNK_STEPS):
         steps = slice(first, first + CHUNK_STEPS)
-        pair[steps] = _least(arena.pair_distances(poses[steps])[1]) - arena.COLLISION_DISTANCE
+        poses = record["poses"][steps]
+        pair[steps] = _least(arena.pair_distances(poses)[1]) - arena.COLLISION_DISTANCE
+        wall[steps] = _least(arena.wall_clearance(poses))
+        centres = record["disc_centres"][steps] if "disc_centres" in record else discs[:, :2]
+        gaps = arena.disc_clearance(poses, centres, discs[:, 2])
+        disc[steps] = _least(gaps.reshape(len(poses), -1))
         for edges in obstacles:
-            gaps = edges.clearance(poses[steps, :, :2]) - arena.BODY_RADIUS
+            gaps = edges.clearance(poses[..., :2]) - arena.BODY_RADIUS
             obstacle[steps] = np.minimum(obstacle[steps], _least(gaps))
-    wall = _least(arena.wall_clearance(poses))
     return {"robots": pair, "walls": wall, "discs": disc, "obstacles": obstacle}
 
 

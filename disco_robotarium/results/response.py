@@ -17,6 +17,7 @@ from ..testbed.unicycle import LOOK_AHEAD, measured_unicycles
 from .record import Record
 
 SHOWN_STEPS = 180
+NOISE_STEPS = 3000  # from which the noise is estimated; more would only cost memory
 SMOOTHED_STEPS = 3  # a speed from one step's poses is mostly noise
 SAME_PERIOD = 0.05  # a share; the wheels' own errors explain that much
 MEDIAN = 0.6745  # of the absolute value of a standard normal variable
@@ -65,6 +66,8 @@ def _ways(record: Record, response: Response) -> tuple[Array, Array, Array]:
 
 def rehearsal_of(record: Record, response: Response) -> Rehearsal:
     """What was measured. For what a record cannot show, its own rehearsal's value is kept."""
+    names = [name for name in ("t", "x", "poses", "commands", "clock") if name in record]
+    record = Record({name: record[name][:NOISE_STEPS] for name in names}, record.info, "", [])
     ways, sideways, expected = _ways(record, response)
     period = max(response.period or 0.0, arena.TIME_STEP)
     is_fresh = (np.abs(np.diff(record["x"][..., :2], axis=0)) > ROUNDING).any(axis=2) & np.isfinite(
