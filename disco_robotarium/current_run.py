@@ -31,6 +31,10 @@ class Run:
         self.controllers: WeakSet[Any] = WeakSet()
         self.at_end: list[Callable[[], None]] = []
 
+    def find_controller(self, step: Any) -> Any:
+        """Return the controller whose latest step this is, or `None` if it is nobody's."""
+        return next((each for each in self.controllers if each.has_taken(step)), None)
+
     def __enter__(self) -> "Run":
         self._outer = _current.get()
         _current.set(self)

@@ -247,6 +247,7 @@ def test_a_folder_is_refused_once_anything_that_is_scored_has_changed(change):
         ({"mine": 3}, {}, "a function from a seed"),
         ({"mine": lambda seed: 1 / 0}, {}, "cannot build the method `mine`: ZeroDivisionError"),
         ({"mine": lambda seed: None}, {}, "must return an Experiment"),
+        (METHODS, {"out": __file__}, "is a file, not a folder"),
         (METHODS, {"gains": [1]}, "as it was built"),
         (METHODS, {"baseline": "base"}, "unknown baseline"),
         (METHODS, {"networks": disco.Network()}, "needs a Pilot"),

@@ -176,12 +176,35 @@ def test_a_policy_that_returns_a_pilots_step_gets_its_task_recorded():
     assert_same_run(wrapped, alone)
 
     def now_and_then(poses, t):
-        return onward(poses, t) if 0.2 < t < 0.7 else pilot.step(poses, t)
+        return onward(poses, t) if t < 0.05 or 0.2 < t < 0.7 else pilot.step(poses, t)
 
     disco.Experiment(now_and_then, START, 30).run(**DESK)
     mixed = disco.load_record("run.npy")
-    assert np.array_equal(np.isnan(mixed.total_cost), (mixed["t"] > 0.2) & (mixed["t"] < 0.7))
+    assert np.array_equal(
+        np.isnan(mixed.total_cost), (mixed["t"] < 0.05) | (mixed["t"] > 0.2) & (mixed["t"] < 0.7)
+    )
     assert "cost" in disco.plot(mixed)
+
+
+def test_a_policy_that_waits_first_still_has_its_barriers_judged():
+    guard = disco.Pilot(2, barriers=disco.Discs([(-0.3, 0)], 0.2))
+    held = []
+
+    def policy(poses, t):
+        if t < 0.1:
+            return np.zeros((2, 2))
+        if len(held) < 4:
+            held.append(guard.step(poses, t, commands=onward(poses, t)))
+        return held[-1]
+
+    logged = {"log": {"time": lambda step: step.t}, "colours": lambda step: ["red", None]}
+    disco.Experiment(policy, START, 12, **logged).run(drive_in=False, quiet=True)
+    record = disco.load_record("run.npy")
+    assert disco.summarize(record)["disc_contacts"] == 12 and record["robot_colours"][0].any()
+    assert np.isfinite(record["h"][:, 0]).tolist() == [False] * 4 + [True] * 4 + [False] * 4
+    assert np.array_equal(record["time"], record["t"])
+    ahead = record["poses"][..., 0] + 0.03 * np.cos(record["poses"][..., 2])
+    assert record["x"][..., 0] == pytest.approx(ahead)  # also where a step was held over
 
 
 def test_a_policy_colours_its_robots_on_the_floor_and_in_the_plots():

@@ -14,7 +14,7 @@ from ..results.live import LiveWindow
 from ..results.metrics import safety
 from ..results.plot_files import write_overview
 from ..results.record import Record, load_record
-from ..results.record_file import Replacing
+from ..results.record_file import FolderToReplaceIn
 from ..running.simulation import Simulation
 from ..scenarios.catalogue import build
 from ..testbed.display import require_display
@@ -34,7 +34,7 @@ def execute(arguments: Namespace) -> int:
 
 
 def _run(setup: Any, rehearsal: Rehearsal, out: Path, arguments: Namespace) -> int:
-    place, (record_path, picture) = Replacing(out), (out / name for name in FILES)
+    place, (record_path, picture) = FolderToReplaceIn(out), (out / name for name in FILES)
     if arguments.show:
         require_display()
     window, settings = None, {}

@@ -18,7 +18,7 @@ from .history import Call, History
 from .problem import Memory
 from .state import TeamState
 
-CHECKPOINT_STEPS = 300  # a checkpoint takes some 50 kB, and so many steps take half a second
+CHECKPOINT_STEPS = 300  # a checkpoint holds some 50 kB, and replaying so many steps takes 0.5 s
 KEPT_NUMBERS, KEPT_STEPS = 1_200_000, 30_000  # enough for twenty robots and 900 s
 NEARBY = 0.02  # of an entry of a state; a QP asked for this near a past step uses its memory
 
@@ -47,7 +47,7 @@ class LookBack:
 
     def __init__(self, size: int) -> None:
         self._stretches: deque[Stretch] = deque()
-        self._room = min(KEPT_STEPS, KEPT_NUMBERS // size + 1)  # for further steps
+        self._steps, self._steps_to_keep = 0, min(KEPT_STEPS, KEPT_NUMBERS // size + 1)
         self._replayed: tuple[Stretch | None, list[Call]] = None, []
 
     def add(self, before: History, phase: int, arguments: Arguments) -> None:
@@ -59,9 +59,9 @@ class LookBack:
         if last is None or last.phase != phase or len(last.steps) == CHECKPOINT_STEPS:
             self._stretches.append(Stretch(copy.copy(before), phase, []))
         self._stretches[-1].steps.append(arguments)
-        self._room -= 1
-        if self._room + len(self._stretches[0].steps) < 0:
-            self._room += len(self._stretches.popleft().steps)
+        self._steps += 1
+        if self._steps - len(self._stretches[0].steps) >= self._steps_to_keep:
+            self._steps -= len(self._stretches.popleft().steps)
 
     def find(self, t: float, replay: Callable[[Stretch], list[Call]]) -> Call | None:
         """Return the last call that had the time `t`. `replay` takes a stretch's steps again."""

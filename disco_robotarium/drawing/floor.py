@@ -35,9 +35,15 @@ class Projection:
         self._trails = Trails(axes, agent_colours(robots), 0.7 * LINE_WIDTH)
         self._badges, self._half_size = axes.add_artist(QuickBadges(robots, size=16)), half_size
         self._badges.set_zorder(0.95)
-        self._held = axes.add_artist(Held([a for a in axes.get_children() if a not in before]))
+        self._artists = [each for each in axes.get_children() if each not in before]
+        self._held = axes.add_artist(Held(self._artists))
         self._so_far: deque[Array] = deque(maxlen=TRAIL_POINTS // robots)
         self._steps = self._phase = 0
+
+    def remove(self) -> None:
+        """Take all of this off the floor."""
+        for artist in (*self._artists, self._held):
+            artist.remove()
 
     def update(self, moment: Moment, x: Array, moving: Mapping[str, Array]) -> None:
         """Move the artists. rps draws them in its next `step`."""

@@ -50,7 +50,7 @@ class Draft(NamedTuple):
         return Record(columns | self.fixed, self.info, outcome, self.layers)
 
 
-class Replacing:
+class FolderToReplaceIn:
     """A folder in which a finished run's record is to take the place of `run.npy`.
 
     Until then the record has the next free name. Afterwards, `path` is where it is, or `None` if it
@@ -111,7 +111,7 @@ class RecordFile:
         try:
             self._save(*self._wanted)  # in place, in case the disk has no room for a second file
             write_record(self._path, record)
-            if isinstance(self._folder, Replacing):
+            if isinstance(self._folder, FolderToReplaceIn):
                 if record.outcome == FINISHED:
                     with self._path.open("r+b") as file:
                         os.fsync(file.fileno())
@@ -198,10 +198,11 @@ def _write_rows(path: Path, draft: Draft, outcome: str, first: int, steps: int) 
             layout.append((name, column.dtype.str, column[:steps].shape))
             if padding := column[steps:].nbytes:
                 layout.append(("", f"|V{padding}"))
-        length = _count_header_bytes(offsets)
-        start = np.lib.format.magic(1, 0) + struct.pack("<H", length - 10)
-        text = ascii({"descr": layout, "fortran_order": False, "shape": ()})
-        _write(file, 0, np.array(start + text.encode().ljust(length - 11) + b"\n"))
+        # An .npy header is the magic string, the length of a text, and that text with a newline.
+        magic = np.lib.format.magic(1, 0)
+        length = _count_header_bytes(offsets) - len(magic) - struct.calcsize("<H")
+        text = ascii({"descr": layout, "fortran_order": False, "shape": ()}).ljust(length - 1)
+        _write(file, 0, np.array(magic + struct.pack("<H", length) + text.encode() + b"\n"))
 
 
 def _make_head(draft: Draft, outcome: str) -> dict[str, Array]:

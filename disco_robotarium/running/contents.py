@@ -125,6 +125,7 @@ class Contents:
             "network": controller.network.as_json() if controller.network else None,
             "barriers": [name_of(barrier) for barrier in controller.barriers],
             "cost_unit": units.pop() if len(units) == 1 else "",
+            # Whether the law trails behind the goal. This has nothing to do with the motors' lag.
             "lags": controller.law.lags and self._has_a_moving_goal_of_the_users(last_t),
         }
 

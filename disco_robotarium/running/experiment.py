@@ -54,7 +54,8 @@ class Experiment(RunSetup):
     Args:
         pilot: the policy. It is a `Pilot`, or any function `policy(poses, t)` that takes the
             measured poses (3×N), and returns the commands `v, w` (2×N) or a pilot's `Step`. Yours
-            is called once in each step of a run, and at no other time.
+            is called once in each step of a run, and at no other time. The argument keeps its name
+            from releases that took only a `Pilot`.
         start: one row `x, y, heading` per robot. Or the number of robots, whose poses are then
             drawn from `seed`. A `Pilot` knows that number already.
         steps: of 0.033 s each; at most 27,272, which is the testbed's 900 s.
@@ -100,13 +101,19 @@ class Experiment(RunSetup):
         self.pilot = pilot if isinstance(pilot, Pilot) else None
         steps = whole_number(steps, "steps (of 0.033 s, within 900 s)", 1, arena.MAX_STEPS)
         super().__init__(name, steps, arena.TIME_STEP, seed, tolerance, on_step, until)
+        if "rehearsal" in keywords:
+            raise InputError(
+                "give the rehearsal to the run, as in Experiment(...).run(rehearsal=...)"
+            )
         check_keywords(keywords, list(inspect.signature(Experiment).parameters)[:-1])
         self._keywords, self._user_values = keywords, UserValues(log, points, lines, colours)
         self._given_start = start
         self.start = self._make_start()
-        with Run() as trial:  # so that signals are as a run will find them
-            self.contents = self._try_pilot(self.pilot) if self.pilot else self._plan_no_task()
-        self.reads_signals = bool(trial.signals)
+        with Run() as dry_run:  # in a run of its own, no signal has an earlier run's updates
+            self.contents = (
+                self._try_pilot(self.pilot) if self.pilot else self._plan_without_a_pilot()
+            )
+        self.reads_signals = bool(dry_run.signals)
 
     def __repr__(self) -> str:
         driver = {"law": self.pilot.controller.law.name} if self.pilot else {"policy": self.policy}
@@ -226,8 +233,11 @@ class Experiment(RunSetup):
             warn_if_infeasible(pilot, index, own_times[::5])
         return contents
 
-    def _plan_no_task(self) -> Contents:
-        """A user's policy gets no trial step, because it may have a state of its own."""
+    def _plan_without_a_pilot(self) -> Contents:
+        """Plan a record with no costs or barriers, until a step of the policy shows a pilot's.
+
+        A user's policy gets no trial step, because it may have a state of its own.
+        """
         robots = len(self.start)
         at_rest = make_step(self.start.T, np.zeros((2, robots)), 0.0)
         return self.plan_contents(Controller([Agent()] * robots), at_rest)

@@ -28,8 +28,10 @@ def call_policy(policy: UserFunction, poses: Array, t: float) -> Step:
             raise inner from inner.__cause__
         raise
     shape = (2, poses.shape[1])
+    if isinstance(answer, Step) and answer.started < started:  # held over, so its states are old
+        answer = answer.commands
     if not isinstance(answer, Step):
-        step = make_step(poses, policy.checked(answer, shape).copy(), t)
+        step = make_step(poses, _check_commands(policy, answer, shape), t)
     elif answer.poses is None or answer.poses.shape != poses.shape:
         raise UserFunctionError(
             f"{policy.name} returned a Step that is not from a Pilot of all {shape[1]} robots; "
@@ -37,10 +39,19 @@ def call_policy(policy: UserFunction, poses: Array, t: float) -> Step:
         )
     else:
         step = answer
-        step.commands = policy.checked(step.commands, shape)
+        step.commands = _check_commands(policy, step.commands, shape)
         step.t, step.poses = t, poses  # the policy may have given its pilot others
     step.started = started
     return step
+
+
+def _check_commands(policy: UserFunction, commands: Any, shape: tuple[int, int]) -> Array:
+    try:
+        return policy.checked(commands, shape).copy()
+    except UserFunctionError as error:
+        raise UserFunctionError(
+            f"{error}. Commands are two rows, `v` and `w`, with a column for each robot"
+        ) from None
 
 
 def make_step(poses: Array, commands: Array, t: float) -> Step:

@@ -18,7 +18,7 @@ from ..errors import DiscoError, InputError, UserFunctionError, warn
 from ..results.network import SILENCE_ADVICE
 from ..results.record import CUT_OFF, FINISHED, INTERRUPTED, Record
 from ..results.record_file import Draft, RecordFile, require_room
-from ..results.record_format import ASKED, JUMPED, blank_for
+from ..results.record_format import ASKED, JUMPED, PHASE_FIELDS, blank_for
 from ..results.summary_text import FLAT_ADVICE, summary_text
 from .contents import Contents, check_numbers
 from .shortfall import shortfall
@@ -41,36 +41,54 @@ class Recorder:
         self._first_clock: float | None = None
         self._last_state: TeamState | None = None
         self._reported: set[Any] = set()  # the faults that the user has been told of
-        self.begin(contents, info)
+        self.steps, self.draft = 0, Draft({"logged": [], "optional_fields": []}, [], {}, {})
+        self.lay_out(contents, info)
         if out is not None:
             self._file = RecordFile(out, self.draft)
 
-    def begin(self, contents: Contents, info: dict[str, Any]) -> None:
-        """Lay out an empty record of these contents. It may be called again before the first step.
+    def lay_out(self, contents: Contents, info: dict[str, Any]) -> None:
+        """Lay the record out for these contents. `info` is its own, with the planned `steps`.
 
-        `info` is that of the record, with the planned number of `steps`.
+        A run calls this again when its policy first returns a pilot's step. The rows so far are
+        kept, and are blank in the fields of that pilot's task.
         """
-        self.contents, self.steps, scene = contents, 0, contents.scene
+        self.contents, scene, earlier = contents, contents.scene, self.draft
         self._keyframes_done = [0] * len(scene.live)
         fixed = scene.fixed | {each.frames: scene.fixed[each.frames].copy() for each in scene.live}
-        self.draft = Draft(info | {"logged": [], "optional_fields": []}, scene.layers, fixed, {})
+        lists = {name: earlier.info[name] for name in ("logged", "optional_fields")}
+        self.draft = Draft(info | lists, scene.layers, fixed, {})
         example = self._read_step(contents.first) | self._read_task(contents.first)
         example |= {"compute_s": 0.0, "clock": 0.0} | scene.blank
         if (poses := contents.first.poses) is not None:
             example |= {"poses": poses.T, "commands": contents.first.commands.T}
         self._add_columns(example)
+        if self.steps:
+            self._keep_rows(earlier.columns)
+
+    def _keep_rows(self, earlier: dict[str, Array]) -> None:
+        columns, rows = self.draft.columns, slice(self.steps)
+        for name, column in earlier.items():
+            if name not in columns:
+                columns[name] = column
+            elif column.shape == columns[name].shape:
+                columns[name][rows] = column[rows]
+        columns["x"][rows, :, :2] = earlier["x"][rows]  # the task may add internal states
+        if self.contents.controller.costs:
+            columns["V"][rows] = np.nan
+        if self.draft.info["phases"]:
+            columns["phase_t"][rows] = 0.0
 
     def add(
         self,
         step: Step,
-        robots: Mapping[str, Array],
+        robot_fields: Mapping[str, Array],
         values: Mapping[str, Any],
         is_of_the_task: bool = True,
     ) -> dict[str, Any]:
         """Record a step, and return its row.
 
         Args:
-            robots: the fields `poses` and `commands`, in a run that has them.
+            robot_fields: `poses` and `commands`, in a run that has them.
             values: further numbers or arrays of the user's, by name.
             is_of_the_task: whether the step comes from the controller of the contents. A policy may
                 also return plain commands, or another pilot's step.
@@ -80,13 +98,13 @@ class Recorder:
         now = time.perf_counter()
         self._first_clock = now if self._first_clock is None else self._first_clock
         row: dict[str, Any] = {"compute_s": now - step.started, "clock": now - self._first_clock}
-        row |= self._read_step(step) | dict(robots)
+        row |= self._read_step(step) | dict(robot_fields)
         if is_of_the_task:
             row |= self._read_task(step)
         else:
-            row |= self._read_in_place_of_the_task(step)
+            row |= self._read_foreign_step(step)
         row |= self._read_users_values(step, values)
-        if robots and step.asked is not None:
+        if robot_fields and step.asked is not None:
             row |= self._use_optional_field(ASKED, step.asked.T)
         if self._has_task_jumped(is_of_the_task):
             row |= self._use_optional_field(JUMPED, True)
@@ -102,6 +120,11 @@ class Recorder:
                 done = self._keyframes_done[k]
                 self._keyframes_done[k] = heat_map.fill_in(self.draft.fixed, step, done)
             self._warn_of_faults(step, row["h_flat"])
+        elif step.guards and self._note_fault(("another pilot",)):
+            warn(
+                f"at step {self.steps} the policy turned to another pilot. The record has the "
+                "barriers of the first one alone, so it does not judge this one's"
+            )
         return row
 
     def close(
@@ -140,8 +163,8 @@ class Recorder:
             "h_flat": np.array([h.is_flat for h in step.guards] or [False] * barriers, bool),
         } | self.contents.scene.moving(step)
 
-    def _read_in_place_of_the_task(self, step: Step) -> dict[str, Any]:
-        """Return the fields that must differ from a step's own, if it is not of the run's task."""
+    def _read_foreign_step(self, step: Step) -> dict[str, Any]:
+        """Return what to record of a step that is not of the task, over that step's own fields."""
         columns, has_cost = self.draft.columns, bool(self.contents.controller.costs)
         x = np.full(columns["x"].shape[1:], np.nan)  # the task may have internal states
         x[:, :2] = step.x[:, :2]
@@ -149,7 +172,7 @@ class Recorder:
         if not (has_cost and step.terms):
             row |= {"V": np.nan if has_cost else 0.0, "slack": 0.0, "certified": False}
         if self.draft.info["phases"]:
-            row["phase"] = columns["phase"][self.steps - 1]
+            row |= {name: columns[name][self.steps - 1] for name in PHASE_FIELDS}
         return row
 
     def _read_users_values(self, step: Step, values: Mapping[str, Any]) -> dict[str, Array]:
@@ -176,7 +199,7 @@ class Recorder:
             if value.shape != (shape := self.draft.columns[name].shape[1:]):
                 raise InputError(f"its shape changed from {shape} to {value.shape}")
         except DiscoError as error:
-            if self._is_news(name):
+            if self._note_fault(name):
                 when = f"at step {self.steps + 1}, and wherever else it fails"
                 print(f"{name!r} is NaN {when}: {error}", flush=True)
             return {}
@@ -219,18 +242,18 @@ class Recorder:
 
     def _warn_of_faults(self, step: Step, is_flat: Array) -> None:
         for index in is_flat.nonzero()[0].tolist():
-            if self._is_news(("flat", index)):
+            if self._note_fault(("flat", index)):
                 name = name_of(self.contents.controller.barriers[index])
                 warn(f"at step {self.steps} the barrier `{name}` is broken and flat. {FLAT_ADVICE}")
-        if step.traffic and step.traffic.unheard.max() >= 0 and self._is_news(("unheard",)):
+        if step.traffic and step.traffic.unheard.max() >= 0 and self._note_fault(("unheard",)):
             agent = int((step.traffic.unheard >= 0).argmax())
             warn(
                 f"at step {self.steps} agent {agent} has long had no message of agent "
                 f"{step.traffic.unheard[agent]}, which its task needs. {SILENCE_ADVICE}"
             )
 
-    def _is_news(self, fault: Any) -> bool:
-        """Tell whether this is the first time that the fault is reported."""
+    def _note_fault(self, fault: Any) -> bool:
+        """Note this fault, and tell whether it is new, so that each is reported only once."""
         is_new = fault not in self._reported
         self._reported.add(fault)
         return is_new
@@ -243,4 +266,7 @@ def _name_outcome(error: BaseException | None) -> str:
         # The testbed's cut-off arrives as this error. There we are in a bundle, with no terminal.
         is_bundled = getattr(__spec__.loader, "is_a_bundle", False)
         return CUT_OFF if is_bundled and not os.isatty(0) else INTERRUPTED
-    return CUT_OFF if isinstance(error, SystemExit) else f"failed: {error}"
+    if isinstance(error, SystemExit):
+        return CUT_OFF
+    kind = "" if isinstance(error, DiscoError) else f"{type(error).__name__}: "
+    return f"failed: {kind}{error}"

@@ -42,7 +42,7 @@ from .contents import Contents
 from .recorder import Folder, Recorder
 
 # A full garbage collection over all kept steps takes 0.3 s by the end of a long run, in which the
-# robots would drive on blind. So this often, what exists is taken out of its sight.
+# robots would drive on blind. So every 300 steps, all existing objects are exempted from it.
 FREEZE_STEPS = 300
 ARENA_BOX = np.outer([-1, 1], arena.HALF_SIZE)
 
@@ -105,7 +105,7 @@ class Session:
     def __enter__(self) -> "Session":
         experiment = self._experiment
         make_late(self._robotarium, self._rehearsal, experiment.seed)
-        self._plant = find_late_robots(self._robotarium)
+        self._late_robots = find_late_robots(self._robotarium)
         # These are undone in reverse order: the robots stop first, and the script ends last.
         with ExitStack() as stack:
             stack.callback(self._end_script)
@@ -118,8 +118,7 @@ class Session:
             self._may_freeze = not gc.get_freeze_count()  # otherwise the program does that itself
             if self._may_freeze:
                 stack.callback(gc.unfreeze)
-            if experiment.pilot:
-                self._start_projection()
+            self._start_projection()
             self._stack = stack.pop_all()
         return self
 
@@ -137,31 +136,31 @@ class Session:
         if not isinstance(step, Step):
             raise InputError(f"log needs the Step that Pilot.step returns, not {step!r:.60}")
         recorder, has_pilot = self._recorder, self._experiment.pilot is not None
-        if not has_pilot and recorder.steps == 0:
+        if recorder.contents is self._experiment.contents and not has_pilot:
             self._adopt_task(step)
         if step.motion and isinstance(vehicle := step.motion.vehicle, Unicycles):
             vehicle.sent = np.array(commands, float)  # the user may have changed them
         is_of_the_task = has_pilot or recorder.contents.controller.has_taken(step)
-        true_poses = self._plant.true_poses if self._plant else poses
-        robots = {"poses": true_poses.T, "commands": commands.T}
-        row = recorder.add(step, robots, values, is_of_the_task)
+        true_poses = self._late_robots.true_poses if self._late_robots else poses
+        robot_fields = {"poses": true_poses.T, "commands": commands.T}
+        row = recorder.add(step, robot_fields, values, is_of_the_task)
         if self._may_freeze and recorder.steps % FREEZE_STEPS == 1:
             gc.freeze()
         self._project(step, row)
 
-    def _adopt_task(self, first: Step) -> None:
-        """Record and draw the task of the pilot that took a policy's first step, if one did.
+    def _adopt_task(self, step: Step) -> None:
+        """If a pilot took this step for the user's policy, record and draw its task from now on.
 
-        This may take a few seconds. That does no harm, because no command has been sent yet.
+        Sampling its densities and barriers may take a few seconds. At the first step that does no
+        harm, because no command has been sent yet. At a later one, `disco check` reports the gap.
         """
-        for controller in list(self._run.controllers):
-            if controller.has_taken(first):
-                contents = self._experiment.plan_contents(controller, first)
-                self._recorder.begin(contents, self._describe(contents))
-        self._start_projection()
+        if controller := self._run.find_controller(step):
+            contents = self._experiment.plan_contents(controller, step)
+            self._recorder.lay_out(contents, self._describe(contents))
+            self._start_projection()
 
     def _describe(self, contents: Contents) -> dict[str, Any]:
-        rehearsal = self._plant.rehearsal if self._plant else Rehearsal()
+        rehearsal = self._late_robots.rehearsal if self._late_robots else Rehearsal()
         info = self._experiment.describe(contents, rehearsal)
         return info | {"simulator": simulator.generation(), "response": None}
 
@@ -173,6 +172,8 @@ class Session:
                 next(frames)
         if (axes := simulator.floor_axes(self._robotarium)) is not None:
             with self._optional_projection():
+                if self._projection:
+                    self._projection.remove()
                 self._projection = Projection(
                     axes, scene.layers, fixed, self._robots, arena.HALF_SIZE
                 )

@@ -59,7 +59,7 @@ class Simulation(RunSetup):
         self.controller, self._push = controller, optional(push, "the push")
         self.start = finite_array(controller.team.states(start), "the start")
         box = box_around(in_dimensions(controller.team.positions(self.start), 2), least_height=2.0)
-        with Run() as trial:  # so that signals are as a run will find them
+        with Run() as dry_run:  # in a run of its own, no signal has an earlier run's updates
             controller.reset()
             with as_input_error():
                 self.push(self.start, 0.0)
@@ -68,7 +68,7 @@ class Simulation(RunSetup):
             user_values = UserValues(log, points, lines)
             self.contents = Contents(controller, first, box, steps * self.dt, user_values)
             check_task(self.contents, box, self.times())
-        self.reads_signals = bool(trial.signals)
+        self.reads_signals = bool(dry_run.signals)
         if controller.remembers and self.dt > LONGEST_GAP:
             warn(
                 f"steps of {self.dt:g} s are too far apart to continue each other, so "

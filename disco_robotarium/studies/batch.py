@@ -1,5 +1,6 @@
 """Many runs at once, without windows or printing."""
 
+import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -42,11 +43,18 @@ def in_parallel(
     if on_copies:  # joblib copies once for each batch, and with one job not at all
         workers = effective_n_jobs(jobs)
         options = {"n_jobs": max(workers, 2), "pre_dispatch": workers, "batch_size": 1}
+    tasks = (delayed(_call_in)(os.getcwd(), function, *call) for call in calls)
     results = []
     with tqdm(desc=label, total=len(calls), unit="run", leave=False, disable=None) as bar:
         parallel = Parallel(**options, return_as="generator")
-        for result in parallel(delayed(function)(*call) for call in calls) if calls else ():
+        for result in parallel(tasks) if calls else ():
             on_result(result)
             results.append(result)
             bar.update()
     return results
+
+
+def _call_in(folder: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function in this working folder. A reused worker would still be in its first one."""
+    os.chdir(folder)
+    return function(*arguments)

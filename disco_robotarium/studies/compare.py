@@ -75,7 +75,7 @@ def compare(
     """
     conditions = list(
         itertools.product(
-            _list_given(rehearsals, "rehearsals", Rehearsal),
+            _list_given(Rehearsal() if rehearsals is None else rehearsals, "rehearsals", Rehearsal),
             _list_given(networks, "networks", Network | None),
         )
     )

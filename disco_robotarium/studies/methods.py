@@ -98,8 +98,9 @@ def gather_laws(
     named = _name_laws(laws)
     if not named:
         raise InputError("there are no laws to compare")
-    for error in filter(None, map(find_fault, named.values())):
-        raise error
+    for law in named.values():
+        if fault := find_fault(law):
+            raise fault
     builds: dict[str, Build] = {name: partial(build, law) for name, law in named.items()}
     is_shared = isinstance(task, Setup) and bool(task.on_step or task.until)
     return Methods(builds, example, named, needs_copies=is_shared)

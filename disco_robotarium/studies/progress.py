@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import __version__
 from ..errors import InputError
+from ..files.outputs import require_writable
 from .trials import Trial
 
 FILE = "progress.jsonl"
@@ -27,8 +28,10 @@ class Progress:
         self._path = folder and folder / FILE
         # The scores, by the method and its condition, and then by the gain and the seed.
         self._scores: dict[str, dict[tuple[float | None, int], dict[str, float]]] = {}
-        has_file = self._path is not None and self._path.exists()
-        for line in self._path.read_bytes().splitlines() if self._path and has_file else ():
+        if self._path is None:
+            return
+        require_writable([self._path], force=True)
+        for line in self._path.read_bytes().splitlines() if self._path.exists() else ():
             try:
                 entry = dict(json.loads(line))
             except (ValueError, TypeError):
@@ -40,9 +43,10 @@ class Progress:
 
     def pick_witness(self, like: Trial) -> Trial | None:
         """Return a noted trial with the method and the condition of this one, to run again."""
-        for gain, seed in reversed(self._scores.get(_name_group(like), {})):
-            return replace(like, gain=gain, seed=seed)
-        return None
+        if not (noted := list(self._scores.get(_name_group(like), {}))):
+            return None
+        gain, seed = noted[-1]
+        return replace(like, gain=gain, seed=seed)
 
     def require_same(self, again: Trial) -> None:
         """Raise `InputError` unless this trial, which was run again, has the noted scores."""

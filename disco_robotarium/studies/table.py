@@ -25,6 +25,7 @@ Row = dict[str, Any]
 
 DEFAULT_REHEARSAL = Rehearsal(delay=3, noise=0.001)
 FILES = ("comparison.csv", "runs.csv", "comparison.png")  # of `disco compare`
+# The columns of those files have older names than the rows' own, and programs read them.
 NAMES_IN_FILES = {"mean_V": "tracking", "median_V": "median", "constraint_met": "certified"}
 
 
@@ -94,6 +95,8 @@ class Table(list[Row]):
         score = score or [*self._scores, "mean_V"][0]
         if score not in (choices := [*self._own_scores, *STANDARD_SCORES]):
             raise unknown_name("score", score, choices)
+        if score not in self._scores:
+            raise InputError(f"no run has the score {score!r}; the table says which runs failed")
         groups, *others = self._split_by_condition()
         pairs = {group[0].method: self._pair(group, groups, score) for group in groups}
         return table_figures.draw_score(
@@ -165,7 +168,8 @@ class Table(list[Row]):
             (own.scores.get(score, np.nan), base.scores.get(score, np.nan))
             for own, base in zip(group, bases[0], strict=True)
         ]
-        differences = [0.0 if own == base else own - base for own, base in pairs]  # both infinite
+        # Two infinite scores are a tie, though their difference would be NaN.
+        differences = [0.0 if own == base else own - base for own, base in pairs]
         return [each for each in differences if not math.isnan(each)]
 
     def _summarize_score(self, group: list[Trial], groups: list[list[Trial]], score: str) -> Row:
@@ -207,10 +211,13 @@ class Table(list[Row]):
         if any("pairs" in each for own in summaries for each in own):
             parts.append(f"Minus `{printable(str(self._baseline))}`, seed by seed:")
             parts.append(self._format_differences(groups, summaries))
+        seeds: dict[tuple[str, str], list[str]] = {}  # by the method and the error
+        for each in (trial for trial in tuning + sum(groups, []) if trial.error):
+            label = ", ".join(self._format_label(each))
+            seeds.setdefault((label, each.error), []).append(str(each.seed))
         failures = [
-            f"failed: {', '.join(self._format_label(each))}, seed {each.seed}: {each.error}"
-            for each in tuning + sum(groups, [])
-            if each.error
+            f"failed: {label}, seed {', '.join(numbers)}: {error}"
+            for (label, error), numbers in seeds.items()
         ]
         return "\n\n".join(parts + ["\n".join(failures)] * bool(failures))
 
@@ -282,7 +289,8 @@ def _format_interval(summary: Row, *keys: str) -> str:
     """Return "median [low, high]" from these three entries of a summary."""
     if math.isnan(summary[keys[0]]):
         return "-"
-    style = STANDARD_SCORES.get(summary["score"], ("", ".4g"))[1]
+    is_standard = summary["score"] in STANDARD_SCORES and keys[0] == "median"
+    style = STANDARD_SCORES[summary["score"]][1] if is_standard else ".4g"
     median, low, high = (f"{summary[key]:{style}}" for key in keys)
     text = f"{median} [{low}, {high}]"
     is_a_step = summary["score"] == "settling" and keys[0] == "median"

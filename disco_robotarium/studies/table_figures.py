@@ -125,7 +125,7 @@ def _draw_series(
         entries.append((bars, label))
         for place, x in zip(at, xs, strict=True) if are_names else ():
             beside = place + np.linspace(0.12, 0.3, len(values[x]))
-            axes.plot(beside, values[x], ".", color=colours[index], ms=2.5, alpha=0.45, mew=0)
+            axes.plot(beside, values[x], ".", color=colours[index], ms=4, alpha=0.55, mew=0)
     if is_by_index:
         names = list(map(str, places))
         is_crowded = sum(map(len, names)) > 36 or max(map(len, names)) * len(names) > 44

@@ -86,25 +86,26 @@ def run_trial(build: Build, score: Score | None, trial: Trial) -> Trial:
             if setup.controller and (law or network):
                 change = setup.controller.changed(law, trial.gain or 1.0, network)
             with change:
-                scores = _run_and_score(setup, score, trial)
+                record, standard = _run_and_score(setup, trial.rehearsal)
+                trial = replace(trial, scores=standard)  # which a failing `score` leaves there
+                own = _check_scores(score(record), trial) if score else {}
     except BadScoreError:
         raise
     except Exception as error:
         return replace(trial, error=f"{type(error).__name__}: {error}")
-    return replace(trial, scores=scores)
+    return replace(trial, scores=own | standard)
 
 
-def _run_and_score(setup: Setup, score: Score | None, trial: Trial) -> dict[str, float]:
-    authors: set[Controller | None] = set()
+def _run_and_score(setup: Setup, rehearsal: Rehearsal) -> tuple[Record, dict[str, float]]:
+    """Return the run's record, and its standard scores."""
+    controllers: set[Controller | None] = set()
 
-    def note_author(step: Step) -> None:
+    def note_controller(step: Step) -> None:
         """A policy of the user's may hide a pilot, whose costs the standard scores need."""
-        controllers = run.controllers if (run := get_run()) else ()
-        authors.add(next((each for each in controllers if each.has_taken(step)), None))
+        controllers.add(run.find_controller(step) if (run := get_run()) else None)
 
-    record = run_quietly(setup, trial.rehearsal, on_step=note_author)
-    own = _check_scores(score(record), trial) if score else {}
-    return own | _score_by_standard(record, authors.pop() if len(authors) == 1 else None)
+    record = run_quietly(setup, rehearsal, on_step=note_controller)
+    return record, _score_by_standard(record, controllers.pop() if len(controllers) == 1 else None)
 
 
 def _check_scores(scores: Any, trial: Trial) -> dict[str, float]:
@@ -126,7 +127,7 @@ def _check_scores(scores: Any, trial: Trial) -> dict[str, float]:
 def _score_by_standard(record: Record, controller: Controller | None) -> dict[str, float]:
     """Return those standard scores that apply. `controller` is the one that took all the steps.
 
-    Costs and jitter are taken from step 300 on, or over the second half of a short run.
+    Costs and jitter are taken from step 300 on, or from the middle if that comes sooner.
     """
     first = min(299, len(record) // 2)
     scores = {

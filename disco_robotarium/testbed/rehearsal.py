@@ -131,6 +131,7 @@ class Imperfections:
         self._speeds = 0.0
 
     def _delayed(self, sent: Array) -> Array:
+        """Begin a step: draw its length, and return the commands that arrive in it."""
         if spread := self._rehearsal.period_spread:  # a gamma distribution, so that it is positive
             shape = (self._mean_period / spread) ** 2
             self.period = max(self._rng.gamma(shape, self._mean_period / shape), 1e-4)
@@ -197,7 +198,7 @@ def find_late_robots(robotarium: Any) -> LateRobots | None:
 
 
 def make_late(robotarium: Any, rehearsal: Rehearsal, seed: int) -> None:
-    """Give a `Robotarium` this rehearsal, in place of any other. An empty one changes nothing."""
+    """Give a `Robotarium` this rehearsal in place of any that it has, unless this one is empty."""
     plant = find_late_robots(robotarium)
     if rehearsal != Rehearsal() and (plant is None or plant.rehearsal != rehearsal):
         (plant or LateRobots(robotarium)).rehearse(rehearsal, seed)

@@ -15,7 +15,7 @@ from ...reprs import call_repr
 from .trajectory import Trajectory
 
 # The least time in s over which a slope is taken: of the values, and of their rates. With 1 mm of
-# noise, each then adds about 0.01 m/s to the rate at which a late robot's command takes effect.
+# noise on the values, each slope puts an error of about 0.01 m/s into the rate 0.3 s ahead.
 WINDOW, LONG_WINDOW = 0.15, 0.6
 LONGEST_INTERVAL = 1.0  # s; updates that are further apart are steps, and have no rate
 HORIZON = 1.5  # s after an update for which it is extrapolated; a step looks up to 1 s ahead
@@ -66,6 +66,7 @@ class Signal(Trajectory):
 
     Updates that you give outside a run stay with the signal, and every run starts from them. Those
     given during a run belong to that run. You can still read them after it, but no other run does.
+    Another thread's updates count as the run's from the step in which it first reads the signal.
     """
 
     def __init__(self, initial: ArrayLike, *, hold: bool = False) -> None:
