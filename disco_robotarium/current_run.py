@@ -51,6 +51,11 @@ def get_run() -> Run | None:
     return _current.get()
 
 
+def is_an_upload() -> bool:
+    """Tell whether this package runs from a bundle, which is how it gets to the testbed."""
+    return getattr(__spec__.loader, "is_a_bundle", False)
+
+
 def get_robotarium() -> Any:
     """Return rps's `Robotarium` object of the run in progress, to read its sensors.
 

@@ -60,6 +60,8 @@ def test_bundles_run_to_the_end_with_the_testbeds_packages(cli, name, law):
     assert result.returncode == 0 and "No errors" in result.stdout and "converged" in result.stdout
     returned = disco.load_record("upload")
     assert len(returned) == returned.info["steps"] >= 1400
+    Path("log.txt").write_text(result.stdout)
+    assert disco.load_record("log.txt")["poses"] == pytest.approx(returned["poses"], abs=1e-5)
 
     np.save("start.npy", returned["poses"][0])
     cli("run", name, "--law", law, "--start", "start.npy", "--steps", 100, "--out", "desk")
@@ -106,6 +108,53 @@ def test_a_bundle_is_checked_and_says_what_to_type(cli):
     assert result.status == 0 and "ready to upload" in result.out
     assert "number of robots    2" in result.out and "estimated duration  310 s" in result.out
     assert [path.name for path in Path().iterdir()] == ["up.py"]
+    assert "record of 30 steps matches the file" in result.out and "#disco" not in result.out
+    assert "|   verdict" in result.out
+
+
+def test_a_bundle_that_hides_its_output_is_warned_of(cli):
+    source = "import io, sys, disco_robotarium as disco\nsys.stdout = io.StringIO()\n"
+    Path("mine.py").write_text(source + "disco.swap(robots=2, steps=3).run()")
+    result = cli("bundle", "mine.py", "-o", "up.py")
+    assert result.status == 0 and "warning: the printed log holds no record" in result.out
+
+
+REHEARSED = """
+import numpy as np
+import disco_robotarium as disco
+
+late = disco.Rehearsal(delay=6, noise=0.01)
+experiment = disco.Experiment(lambda poses, t: [[0.1], [0]], [(0, 0, 0)], 3)
+"""
+OWN_LOOP = """
+r = disco.open_robotarium(experiment.start, drive_in=False, rehearsal=late)
+pilot = disco.Pilot(1)
+with disco.Session(experiment, r, rehearsal=late) as session:
+    for t in experiment.times():
+        step = pilot.step(poses := r.get_poses(), t, commands=[[0.1], [0]])
+        session.log(poses, step, step.commands)
+        r.set_velocities(np.arange(1), step.commands)
+        r.step()
+"""
+
+
+@pytest.mark.parametrize("run", ["experiment.run(drive_in=False, rehearsal=late)", OWN_LOOP])
+def test_an_upload_never_rehearses(cli, run):
+    Path("mine.py").write_text(REHEARSED + run)
+    result = cli("bundle", "mine.py", "-o", "upload/main.py", "--no-check")
+    assert "runs without the rehearsal" in result.err and run_alone().returncode == 0
+    record = disco.load_record("upload")
+    assert record["x"][:, 0, 0] == pytest.approx([0.03, 0.0333, 0.0366])
+    assert not any(record.info["rehearsal"].values())
+
+
+def test_without_the_check_a_scenario_is_still_held_to_the_form(cli):
+    options = "--robots 19 --steps 9000 --rehearse --no-check -o up.py".split()
+    warnings = cli("bundle", "swap", *options).err
+    assert all(
+        each in warnings for each in ("gives 18", "steps would fit", "without the rehearsal")
+    )
+    assert "Rehearsal" not in carried(Path("up.py").read_text(encoding="utf-8"))["swap_main.py"]
 
 
 def test_it_holds_the_very_source_and_only_what_it_needs(cli):

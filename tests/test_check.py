@@ -16,10 +16,9 @@ import pytest
 import rps
 from helpers import CASES, HAS_CURRENT_RPS, ROOT, python
 
-from disco_robotarium.upload import diagnosis, places, versions
+from disco_robotarium.upload import diagnosis, packages, places
 from disco_robotarium.upload.check import check_script
-from disco_robotarium.upload.journal import Journal
-from disco_robotarium.upload.report import Report
+from disco_robotarium.upload.report import Journal, Report
 
 SCRIPT = """\
 import time
@@ -101,6 +100,12 @@ def test_a_good_script_passes_with_its_siblings_and_leaves_nothing(cli):
         ({"end": "plt.waitforbuttonpress()"}, 1, "waits for a person"),
         ({"each": "time.sleep(0.04)"}, 0, "over 33 ms on this computer: 80.0%"),
         ({}, 0, "show_figure is off"),
+        ({"before": "import tqdm"}, 1, r"no `tqdm`, by its list of \w+ 2026"),
+        (
+            {"before": "import juliapkg"},
+            2,
+            "the testbed has `juliapkg`, but this computer does not",
+        ),
         ({"before": "start[0] = -0.19, 0.19"}, 0, "0.28 m apart, but .* drive-in"),
     ],
 )
@@ -216,13 +221,13 @@ def test_the_testbeds_libraries_are_installed_once_and_then_used(cli, monkeypatc
             "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any",
         )
         wheel.writestr("shapely-2.1.2.dist-info/RECORD", "")
-    monkeypatch.setattr(versions, "TESTBED_VERSIONS", {"shapely": "2.1.2"})
+    monkeypatch.setattr(packages, "TESTBED_VERSIONS", {"shapely": "2.1.2"})
     monkeypatch.setenv("PIP_NO_INDEX", "1")
     monkeypatch.setenv("PIP_FIND_LINKS", str(Path.cwd()))
     mine = script("import shapely; assert shapely.ORIGIN")
     result = cli("check", mine, "--testbed")
     assert result.status == 0 and "Installing shapely==2.1.2" in result.out
-    monkeypatch.setattr(versions, "TESTBED_VERSIONS", {"shapely": "0.0.1"})
+    monkeypatch.setattr(packages, "TESTBED_VERSIONS", {"shapely": "0.0.1"})
     result = cli("check", mine, "--testbed")
     assert result.status == 2 and "could not be installed" in result.err
     assert len(list(Path(".cache").iterdir())) == 1
@@ -230,7 +235,7 @@ def test_the_testbeds_libraries_are_installed_once_and_then_used(cli, monkeypatc
 
 def test_ci_has_the_same_versions():
     listed = (ROOT / ".ci" / "testbed-requirements.txt").read_text()
-    assert dict(re.findall(r"(\w+)==(\S+)", listed)) == versions.TESTBED_VERSIONS
+    assert dict(re.findall(r"(\w+)==(\S+)", listed)) == packages.TESTBED_VERSIONS
 
 
 @pytest.mark.parametrize(("speed", "collides"), [(0.2, True), (0.02, False)])
@@ -244,6 +249,53 @@ def test_a_rehearsal_warns_of_what_changes(cli, speed, collides):
 def test_the_allowance_for_the_drive_in_grows_with_the_team():
     needed = [Report(robots=robots, seconds=60).needed_seconds for robots in (4, 16, 20)]
     assert needed[0] == 310 and 60 + 1.5 * 192 < needed[1] < needed[2]
+
+
+@pytest.mark.parametrize("robots", [2, 20])
+def test_the_form_never_gets_more_than_600_s_and_the_advised_steps_fit(robots):
+    def advise(steps):
+        report = Report(robots=robots, steps=steps, seconds=0.04 * steps, parks=True)
+        report.add_advice()
+        return report
+
+    long = advise(15_000)
+    assert long.exit_status == 0 and "duration  600 s (600 s of experiment" in long.form()
+    fitting = int(re.search(r"(\d+) steps would fit", long.findings["long"].text)[1])
+    assert "long" not in advise(fitting).findings and "long" in advise(1.05 * fitting).findings
+    assert ("team" in long.findings) == (robots > 18)
+
+
+def test_a_second_robotarium_is_named_and_both_are_timed(cli):
+    path = script(steps=100)
+    path.write_text(2 * path.read_text())
+    result = cli("check", path)
+    assert "second Robotarium (mine.py, line 21)" in result.out and "200 steps" in result.out
+    assert re.search(r"\(7 s of experiment, and room for 2 drive-ins", result.out)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_the_users_list_of_packages_is_gone_by(cli, encoding):
+    Path("list.txt").write_text(
+        "# today's\r\nnumpy==2.2.6\r\nMatplotlib 3.10\r\nPyYAML>=6", encoding
+    )
+    assert packages.find_packages(Path("list.txt")).names >= {"numpy", "pylab", "yaml", "rps"}
+    if encoding == "utf-16":
+        result = cli("check", script("import shapely"), "--libraries", "list.txt")
+        assert result.status == 1 and re.search(r"`shapely`, by list.txt of 20\d\d-", result.out)
+    Path("list.txt").write_text("no list")
+    assert "does not name numpy" in cli("check", script(), "--libraries", "list.txt").err
+
+
+def test_the_list_in_the_simulators_clone_is_gone_by_unless_it_is_the_old_one(monkeypatch):
+    Path("clone/rps").mkdir(parents=True)
+    spec = SimpleNamespace(submodule_search_locations=["clone/rps"])
+    monkeypatch.setattr(packages, "find_spec", lambda name: spec)
+    assert packages.find_packages().names == packages.TESTBED_PACKAGES
+    Path("clone/libraries.txt").write_text("numpy==2.2.6\nimageio-ffmpeg==1\nz3-solver==5")
+    assert packages.find_packages().names == {"rps", "numpy", "imageio_ffmpeg", "z3"}
+    april = packages.TESTBED_PACKAGES - packages.GAINED_SINCE_APRIL
+    Path("clone/libraries.txt").write_text("\n".join(april - {"PIL"}) + "\npillow")
+    assert packages.find_packages().names == packages.TESTBED_PACKAGES
 
 
 def test_a_file_on_another_drive(monkeypatch):

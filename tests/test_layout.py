@@ -9,7 +9,7 @@ import runpy
 from helpers import ROOT
 
 import disco_robotarium as disco
-from disco_robotarium.upload.imports import TESTBED_PACKAGES
+from disco_robotarium.upload.packages import TESTBED_PACKAGES
 from disco_robotarium.upload.reading.libraries import standard_library
 from disco_robotarium.upload.sources import collect
 

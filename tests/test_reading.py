@@ -16,10 +16,9 @@ from helpers import HAS_CURRENT_RPS, ROOT, TESTBED_PYTHON, python
 
 from disco_robotarium.testbed import simulator
 from disco_robotarium.upload.reading import libraries, rps_current, rps_renamed
-from disco_robotarium.upload.reading.new_names import new_names
+from disco_robotarium.upload.reading.new_names import find_syntax_fault, new_names
 from disco_robotarium.upload.reading.old_names import old_names
 from disco_robotarium.upload.reading.script import Script
-from disco_robotarium.upload.reading.syntax import syntax_fault
 
 HEAD = "import rps.robotarium as R; r = R.Robotarium(number_of_robots=1)\n"
 
@@ -151,12 +150,12 @@ def test_this_package_and_its_examples_have_no_finding():
     ],
 )
 def test_syntax_that_python_3_10_refuses(source):
-    assert syntax_fault("a.py", source).line == 2
+    assert find_syntax_fault("a.py", source).line == 2
 
 
 def test_syntax_that_it_takes():
     source = "x[(*y,)]\nmatch x:\n case 1: f'{x[\"a\"]!r:>{w}}\\n' f'''{x['a']}'''"
-    assert syntax_fault("a.py", source) is None
+    assert find_syntax_fault("a.py", source) is None
 
 
 @pytest.mark.skipif(not TESTBED_PYTHON, reason=".ci/run builds the testbed environment")

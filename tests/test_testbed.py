@@ -4,9 +4,14 @@ import matplotlib
 import numpy as np
 import pytest
 from helpers import HAS_CURRENT_RPS, floor_picture, pixel_at, rate
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from PIL import Image
 
 import disco_robotarium as disco
+from disco_robotarium.drawing import floor
+from disco_robotarium.drawing.layer import Layer, Moment
+from disco_robotarium.drawing.plane import PlanePainter
 from disco_robotarium.testbed import arena, simulator
 from disco_robotarium.testbed.rehearsal import Imperfections
 from disco_robotarium.testbed.starts import random_start
@@ -223,3 +228,39 @@ def test_the_projection_on_the_canvas_is_what_a_saved_figure_shows():
     changed = (np.diff(seen, axis=0) != 0).any(axis=3).mean(axis=(1, 2))
     assert (changed[::2] == 0).all() and (changed[1::2] > 0.005).all()
     assert np.abs(np.asarray(Image.open("saved.png"), int) - seen[-1]).max() <= 1
+
+
+def test_all_that_is_projected_can_be_seen_on_a_white_floor():
+    """Each kind of layer is drawn alone, and so are the trail and the badge of each robot."""
+    ends, x = np.array([[(-1, 0), (1, 0.0)]]), np.array([(-1, 0), (1, 0.0)])
+    fields = {"point": x[:1], "line": x, "ends": ends, "pair": np.array([(0, 1)])}
+    fields |= {"area": np.array([(0, 0), (1, 0), (0, 1.0)]), "ring": np.array([(0, 0, 0.5)])}
+    fields["white"] = np.full((2, 4), 255)
+    layers = [
+        Layer("points", ["point"], look=look)
+        for look in ("", "leader", "centroid", "ring", "target")
+    ]
+    layers += [Layer("segments", ["ends"], look=look) for look in ("", "border", "gauge")]
+    layers += [Layer("circles", ["ring", "ring"], look=look) for look in ("", "solid", "range")]
+    layers += [Layer("links", ["pair"], look=look) for look in ("", "network")]
+    layers += [Layer("line", ["line"]), Layer("polygon", ["area"]), Layer("halos", ["white"])]
+    for layer in layers:
+        figure = Figure((4, 2.5))
+        axes = figure.add_axes((0, 0, 1, 1), xlim=(-1.6, 1.6), ylim=(-1, 1), frameon=False)
+        painter = PlanePainter(axes, [layer], fields, floor.LINE_WIDTH, on_floor=True)
+        painter.show(Moment(0, 0, 0, np.zeros(2, bool)), x, {})
+        axes.set_axis_off()
+        (canvas := FigureCanvasAgg(figure)).draw()
+        brightness = np.asarray(canvas.buffer_rgba())[..., :3] @ (0.3, 0.6, 0.1) / 255
+        assert (brightness < 0.65).sum() > 30, layer
+
+    axes = Figure().add_subplot(xlim=(-1.6, 1.6), ylim=(-1, 1))
+    projection = floor.Projection(axes, [], {}, 20, arena.HALF_SIZE)
+    lanes = np.linspace(-0.9, 0.9, 20)
+    for k in range(17):
+        projection.update(
+            Moment(0, 0, 0, np.zeros(20, bool)), np.column_stack([0 * lanes + k / 16, lanes]), {}
+        )
+    assert (
+        pixel_at(axes, np.column_stack([0 * lanes + 0.3, lanes])) @ (0.3, 0.6, 0.1)
+    ).max() < 0.65 * 255

@@ -4,13 +4,13 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..arguments import positive
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..files.outputs import drafts, require_writable, reserved
 from ..results.record import printable
 from ..testbed.rehearsal import Rehearsal
-from ..upload import versions
-from ..upload.bundle import bundle_text, scenario_sources
-from ..upload.gathering import script_sources
+from ..upload.bundle import bundle_text, scenario_sources, script_sources
+from ..upload.packages import find_packages, install_testbed_versions
+from ..upload.report import Report
 from ..upload.sources import Sources, collect, read_source
 from .check import check_and_print
 from .options import rehearsal_from, scenario_options
@@ -22,8 +22,10 @@ def execute(arguments: Namespace) -> int:
         raise InputError(f"the bundle's name must end in .py, not {out.name!r}")
     positive(arguments.time_limit, "the time limit")
     options, rehearsal = scenario_options(arguments), rehearsal_from(arguments)
-    if arguments.testbed and arguments.no_check:
-        raise InputError("--testbed is an option of the check, which --no-check skips")
+    for flag in ("testbed", "libraries"):
+        if getattr(arguments, flag) and arguments.no_check:
+            raise InputError(f"--{flag} is an option of the check, which --no-check skips")
+    find_packages(arguments.libraries)  # a bad file is refused before any work
     if arguments.name.endswith(".py"):
         if options or rehearsal != Rehearsal() or arguments.no_park:
             raise InputError("scenario options do not apply to a script; set them in its source")
@@ -31,20 +33,28 @@ def execute(arguments: Namespace) -> int:
         _require_not_among(out, script, collect(script.name, read_source(script), script.parent))
         require_writable([out], arguments.force)
         if arguments.testbed:
-            versions.install()  # the trial run needs them too
-        sources = script_sources(script, arguments.add or (), arguments.time_limit)
+            install_testbed_versions()  # the trial run needs them too
+        sources, trial = script_sources(script, arguments.add or (), arguments.time_limit)
         _require_not_among(out, script, sources)
     elif arguments.add:
         raise InputError("--add is for a script; a scenario's files travel by their own options")
     else:
-        sources = scenario_sources(arguments.name, options, rehearsal, not arguments.no_park)
+        sources, trial = scenario_sources(arguments.name, options, not arguments.no_park)
+    if trial.rehearsal or rehearsal != Rehearsal():
+        warn(
+            "the upload runs without the rehearsal, which would add to the real robots' own faults"
+        )
     with reserved(out.parent, [out.name], arguments.force):
         with drafts(out.parent) as draft:
             (draft / out.name).write_text(bundle_text(sources), encoding="utf-8")
-        return _report(out, sources, arguments, options.get("seed", 0))
+        _list_contents(out, sources)
+        if arguments.no_check:
+            _warn_about_the_form(trial)
+            return 0
+        return check_and_print(out, arguments, options.get("seed", 0), True, rehearsal)
 
 
-def _report(out: Path, sources: Sources, arguments: Namespace, seed: int) -> int:
+def _list_contents(out: Path, sources: Sources) -> None:
     own = sources.own_modules()
     print(f"Wrote {out}, which carries:")
     for name, content in (
@@ -52,9 +62,14 @@ def _report(out: Path, sources: Sources, arguments: Namespace, seed: int) -> int
     ).items():
         print(f"  {printable(name)} ({len(content):,} bytes)")
     print(f"  {len(sources.modules) - len(own)} modules of disco_robotarium", flush=True)
-    if arguments.no_check:
-        return 0
-    return check_and_print(out, arguments, seed, alone=True)
+
+
+def _warn_about_the_form(trial: Report) -> None:
+    """Say what the check would say of the run's size, as far as that is known without it."""
+    trial.add_advice()
+    for kind in ("robotariums", "team", "long"):
+        if kind in trial.findings:
+            warn(trial.findings[kind].text)
 
 
 def _require_not_among(out: Path, script: Path, sources: Sources) -> None:

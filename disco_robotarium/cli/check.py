@@ -50,6 +50,7 @@ def check_and_print(
             script,
             time_limit=arguments.time_limit,
             testbed=arguments.testbed,
+            libraries=arguments.libraries,
             rehearsal=rehearsal,
             seed=seed,
             alone=alone,

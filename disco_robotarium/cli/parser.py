@@ -57,7 +57,9 @@ def _run(parser: Parser) -> None:
 
 
 def _plot(parser: Parser) -> None:
-    parser.add_argument("record", metavar="RECORD", type=Path, help="a run.npy, or its folder")
+    parser.add_argument(
+        "record", metavar="RECORD", type=Path, help="a run.npy, an upload's log.txt, or its folder"
+    )
     parser.add_argument("other", metavar="OTHER", type=Path, nargs="?", help="a record to overlay")
     for extra in ("gif", "mp4", "csv"):
         parser.add_argument(f"--{extra}", action="store_true", help=f"also write run.{extra}")
@@ -128,6 +130,8 @@ def _no_park(parser: Parser) -> None:
 def _testbed(parser: Parser) -> None:
     text = "check with the testbed's versions of the libraries; they are downloaded once"
     parser.add_argument("--testbed", action="store_true", help=text)
+    text = "the testbed's packages, as in its libraries.txt; default: the simulator's, or our own"
+    parser.add_argument("--libraries", metavar="FILE", type=Path, help=text)
 
 
 def _time_limit(parser: Parser) -> None:
@@ -156,7 +160,12 @@ def _network(parser: Parser) -> None:
 
 def _scenario(parser: Parser) -> Any:
     group = parser.add_argument_group("scenario", "Tables are CSV or .npy, in metres and radians.")
-    group.add_argument("--steps", metavar="N", type=int, help="at most 27272 with robots (900 s)")
+    group.add_argument(
+        "--steps",
+        metavar="N",
+        type=int,
+        help="at most 27272 with robots (900 s; an upload must be shorter)",
+    )
     group.add_argument("--robots", metavar="N", type=int, help="1 to 20")
     for flag, text in (
         ("--start", "columns x, y, heading"),

@@ -34,7 +34,13 @@ class Badges:
     """
 
     def __init__(
-        self, axes: Any, count: int, size: float, zorder: float, within: Array | None = None
+        self,
+        axes: Any,
+        count: int,
+        size: float,
+        zorder: float,
+        within: Array | None = None,
+        rim_colour: str = "white",
     ) -> None:
         colours, self._within = agent_colours(count), within
         is_light = colours[:, :3] @ (0.3, 0.6, 0.1) > 0.6
@@ -52,7 +58,7 @@ class Badges:
                 offset_transform=axes.transData,
                 transform=IdentityTransform(),
                 facecolors=fill,
-                edgecolors="white",
+                edgecolors=rim_colour,
                 lw=rim,
                 zorder=zorder,
             )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from .agents import Trails, beside_the_robots
-from .colours import agent_colours
+from .colours import agent_colours, darken_for_the_floor
 from .held import Held
 from .layer import Layer, Moment
 from .plane import PlanePainter
@@ -32,7 +32,7 @@ class Projection:
     ) -> None:
         before = set(axes.get_children())
         self.painter = PlanePainter(axes, layers, arrays, LINE_WIDTH, on_floor=True)
-        self._trails = Trails(axes, agent_colours(robots), 0.7 * LINE_WIDTH)
+        self._trails = Trails(axes, darken_for_the_floor(agent_colours(robots)), 0.7 * LINE_WIDTH)
         self._badges, self._half_size = axes.add_artist(QuickBadges(robots, size=16)), half_size
         self._badges.set_zorder(0.95)
         self._artists = [each for each in axes.get_children() if each not in before]

@@ -27,7 +27,8 @@ class PlanePainter:
 
     Args:
         arrays: the record's fields that do not change.
-        on_floor: draw quickly, and leave the robots on top of their centroids.
+        on_floor: draw quickly, and leave the robots on top of their centroids. The floor is bright,
+            so nothing white or pale is drawn on it.
     """
 
     def __init__(
@@ -40,6 +41,8 @@ class PlanePainter:
         on_floor: bool = False,
     ) -> None:
         self._axes, self._arrays, self._width, self._on_floor = axes, arrays, line_width, on_floor
+        self._over_heat_map = "black" if on_floor else "white"
+        self._shade = 0.4 if on_floor else 0.2  # the opacity of an area
         self.heat_map: Any = None
         self.boundaries: dict[str, Boundary] = {}  # by their fields
         self.legend: list[tuple[Any, str]] = []
@@ -90,7 +93,7 @@ class PlanePainter:
     def _points(self, layer: Layer, colour: str) -> tuple[Any, Update]:
         marker, colour, size = {
             "leader": ("*", colours.LEADER, 7.0),
-            "centroid": ("o", "white", 3.0),
+            "centroid": ("o", self._over_heat_map, 3.0),
         }.get(layer.look, ("X", colour, 6.0))
         style = {"color": colour, "ms": size * self._width, "mew": 0, "zorder": 0.9}
         if layer.look == "ring":  # round a robot
@@ -113,7 +116,10 @@ class PlanePainter:
         return line, lambda t, x, through: line.set_segments([in_dimensions(through, 2)])
 
     def _segments(self, layer: Layer, colour: str) -> tuple[Any, Update]:
-        lines = self._strokes(*{"border": ("white", 0.3)}.get(layer.look, (colour, 0.55)))
+        is_border = layer.look == "border"
+        lines = (
+            self._strokes(self._over_heat_map, 0.3) if is_border else self._strokes(colour, 0.55)
+        )
         if layer.look == "gauge":
             outline = withStroke(linewidth=3.2 * self._width, foreground="black")
             lines.set(
@@ -126,7 +132,9 @@ class PlanePainter:
         return lines, update
 
     def _polygon(self, layer: Layer, colour: str) -> tuple[Any, Update]:
-        area = self._added(PolyCollection([], facecolors=colour, lw=0, alpha=0.2, zorder=0.2))
+        area = self._added(
+            PolyCollection([], facecolors=colour, lw=0, alpha=self._shade, zorder=0.2)
+        )
         return area, lambda t, x, corners: area.set_verts([corners])
 
     def _circles(self, layer: Layer, colour: str) -> tuple[Any, Update]:
@@ -140,12 +148,16 @@ class PlanePainter:
             offsets=table[:, :2],
             offset_transform=self._axes.transData,
             facecolors=colours.OBSTACLE if solid else colour,
-            alpha=None if solid else 0.2,
+            alpha=None if solid else self._shade,
             zorder=0.4,
         )
         if layer.look == "range":
             discs.set(
-                facecolor="none", edgecolor="white", lw=0.7 * self._width, ls="dashed", alpha=1
+                facecolor="none",
+                edgecolor=self._over_heat_map,
+                lw=0.7 * self._width,
+                ls="dashed",
+                alpha=1,
             )
         self._added(discs)
         key = PolyCollection([], facecolors=colour, lw=0, alpha=0.2)  # a legend takes no ellipses
@@ -171,7 +183,12 @@ class PlanePainter:
     def _halos(self, layer: Layer, colour: str) -> tuple[Any, Update]:
         placing = {"units": "xy", "offset_transform": self._axes.transData, "zorder": 0.7}
         discs = self._added(EllipseCollection(HALO_DIAMETER, HALO_DIAMETER, 0, **placing))
-        return discs, lambda t, x, rgba: discs.set(offsets=x, facecolor=rgba / 255)
+
+        def update(t: float, x: Array, rgba: Array) -> None:
+            rims = rgba / 255 * (0.4, 0.4, 0.4, 1)  # by which even a white disc is seen
+            discs.set(offsets=x, facecolor=rgba / 255, edgecolor=rims, lw=0.4 * self._width)
+
+        return discs, update
 
     def _field(self, layer: Layer, colour: str) -> tuple[Any, Update]:
         frames, times, corners = (self._arrays[name] for name in layer.fields)

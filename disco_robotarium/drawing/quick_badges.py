@@ -43,7 +43,9 @@ def _pictures(count: int, size: float, dpi: float) -> Array:
     canvas, axes = FigureCanvasAgg(figure), figure.add_axes((0, 0, 1, 1))
     axes.set(xlim=(0, count * side + 0.5), ylim=(0, side + 0.5))
     axes.set_axis_off()
-    Badges(axes, count, size, 1).show(side * np.array([(k + 0.5, 0.5) for k in range(count)]))
+    Badges(axes, count, size, 1, rim_colour="black").show(
+        side * np.array([(k + 0.5, 0.5) for k in range(count)])
+    )
     canvas.draw()
     strip = np.asarray(canvas.buffer_rgba())[::-1]
     return strip.reshape(side, count, side, 4).swapaxes(0, 1).copy()

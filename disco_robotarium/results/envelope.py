@@ -57,6 +57,7 @@ def _count_switches(record: Record) -> Array:
     """
     jumped = record.get_optional(JUMPED)
     changes = np.zeros(len(record), bool) if jumped is None else jumped.copy()
+    changes |= ~record.is_present  # nobody knows what happened at those
     for layer in record.layers:
         if layer.kind == "links" and layer.fields[0].startswith("neighbours"):
             changes[1:] |= np.diff(record[layer.fields[0]], axis=0).any(axis=(1, 2))

@@ -90,6 +90,7 @@ def _least(values: Array) -> Array:
 def wheel_jitter(record: Record, steps: slice = slice(None)) -> float:
     """The RMS step-to-step change of the rim speeds, in m/s."""
     changes = np.diff(arena.rim_speeds(record["commands"][steps]), axis=0)
+    changes = changes[np.isfinite(changes)]  # a log may lack steps
     return float(np.sqrt(np.mean(changes**2))) if len(changes) else 0.0
 
 

@@ -6,13 +6,13 @@ So `numpy.load(path)["x"]` is (T, N, n), with no pickle and nothing of this pack
 import json
 import os
 from collections.abc import KeysView, Mapping, Sequence
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from ..arrays import Array, positions_of
 from ..drawing.layer import Layer
-from ..errors import InputError
+from ..errors import InputError, warn
 from .record_format import (
     FORMAT,
     HEADER,
@@ -22,8 +22,10 @@ from .record_format import (
     require_sound_fields,
     require_sound_layers,
 )
+from .record_log import MAX_MEGABYTES, list_spans, read_log
 
 FINISHED, INTERRUPTED, CUT_OFF = "finished", "interrupted", "cut off"
+NPY_MAGIC = b"\x93NUMPY"
 
 
 class Record:
@@ -93,6 +95,14 @@ class Record:
         """Whether there is a cost to report. A filter, or a policy of one's own, may have none."""
         return self.has_law and bool(self.total_cost.any() or self.info["tolerance"])
 
+    @property
+    def is_present(self) -> Array:
+        """(T,) whether each step is there. In a record from a damaged log, some are blank."""
+        present = np.ones(len(self), bool)
+        for first, last in self.info.get("log", {}).get("missing_steps", []):
+            present[first - 1 : last] = False
+        return present
+
     def get_optional(self, name: str) -> Array | None:
         """Return one of the fields that only some runs have, or `None` if this run has not."""
         return self[name] if name in self.info.get("optional_fields", ()) else None
@@ -119,42 +129,67 @@ def printable(text: str) -> str:
 
 
 def load_record(path: str | os.PathLike[str]) -> Record:
-    """Open a `run.npy`, or the one in a folder. Raises `InputError` for any other file."""
+    """Open a `run.npy`, or the `log.txt` of an upload, or a folder that has one of them.
+
+    A log has rounded numbers. If steps are missing from it, a warning names them, and they are NaN
+    in the record. Any other file raises `InputError`.
+    """
     if os.path.isdir(path):
-        path = os.path.join(path, "run.npy")
-    data = _structured_scalar(path)
-    try:
-        version = int(data["version"])
-        if version <= VERSION:
-            return _record_from(data, version)
-    except (ValueError, TypeError, KeyError) as error:
-        raise InputError(f"{path} is a damaged record: {error}") from None
-    raise InputError(
-        f"{path} has record format {version}, and this release reads up to {VERSION}; upgrade "
-        "disco_robotarium to open this newer file"
-    )
-
-
-def _structured_scalar(path: str | os.PathLike[str]) -> Array:
-    foreign = InputError(f"{path} is not a disco_robotarium record (a run writes run.npy)")
+        paths = [os.path.join(path, name) for name in ("run.npy", "log.txt")]
+        path = next(filter(os.path.exists, paths), paths[0])
     try:
         with open(path, "rb") as file:
-            head = file.read(4096)
-            if not head.startswith(b"\x93NUMPY") or b"'format'" not in head:
-                raise foreign
+            is_npy = file.read(len(NPY_MAGIC)) == NPY_MAGIC
             file.seek(0)
-            try:
-                data = np.load(file, allow_pickle=False)
-            except Exception:  # NumPy's header parser raises many kinds
-                raise InputError(
-                    f"{path} is damaged: NumPy cannot read it. If it was copied or downloaded, "
-                    "the copy may be incomplete"
-                ) from None
+            record = _read_npy(file, path) if is_npy else _read_printed(file, path)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except InputError:
+        raise
+    except (ValueError, TypeError, LookupError, AttributeError) as error:
+        raise InputError(f"{path} is a damaged record: {error}") from None
+    if record is None:
+        raise InputError(
+            f"{path} is not a disco_robotarium record (a run writes run.npy, and an upload also "
+            "prints it into its log)"
+        )
+    return record
+
+
+def _read_npy(file: BinaryIO, path: str | os.PathLike[str]) -> Record | None:
+    if b"'format'" not in file.read(4096):
+        return None
+    file.seek(0)
+    try:
+        data = np.load(file, allow_pickle=False)
+    except Exception:  # NumPy's header parser raises many kinds
+        raise InputError(
+            f"{path} is damaged: NumPy cannot read it. If it was copied or downloaded, the copy "
+            "may be incomplete"
+        ) from None
     if data.shape or "format" not in (data.dtype.names or ()) or data["format"].tobytes() != FORMAT:
-        raise foreign
-    return data
+        return None
+    if (version := int(data["version"])) > VERSION:
+        raise InputError(
+            f"{path} has record format {version}, and this release reads up to {VERSION}; upgrade "
+            "disco_robotarium to open this newer file"
+        )
+    return _record_from(data, version)
+
+
+def _read_printed(file: BinaryIO, path: str | os.PathLike[str]) -> Record | None:
+    if os.fstat(file.fileno()).st_size > MAX_MEGABYTES * 1_000_000:
+        raise InputError(f"{path} is too large: the limit for a log is {MAX_MEGABYTES} MB")
+    if (parts := read_log(file.read(), str(path))) is None:
+        return None
+    require_sound_fields(parts.arrays, parts.info, VERSION)
+    require_sound_layers(parts.layers, parts.arrays)
+    log = parts.info["log"]
+    if log["missing_steps"]:
+        warn(f"steps {list_spans(log['missing_steps'])} are missing from {path}")
+    if log["runs"] > 1:
+        warn(f"{path} holds {log['runs']} runs, and this is the first; cut the log for another")
+    return Record(*parts)
 
 
 def _record_from(data: Array, version: int) -> Record:

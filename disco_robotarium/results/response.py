@@ -36,7 +36,10 @@ def response_of(record: Record) -> Response | None:
     with np.errstate(all="ignore"):
         for robots, sent, period in zip(seen, record["commands"], periods, strict=False):
             last.sent = sent.T
-            now = now.after(robots, period, nobody)
+            if np.isfinite(sent).all():
+                now = now.after(robots, period, nobody)
+            else:  # the step is missing from a log
+                now = now.from_rest(robots)
             now.dynamics = last = robots
     return now.response
 

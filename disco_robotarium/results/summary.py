@@ -26,8 +26,11 @@ def summarize(record: Record) -> dict[str, Any]:
         raise InputError(f"summarize takes a Record, as from load_record, not {record!r:.60}")
     figures = {key: record.info[key] for key in ("name", "law", "seed")}
     figures |= {"agents": record["x"].shape[1], "steps": len(record), "outcome": record.outcome}
+    if "log" in record.info:
+        figures["missing_steps"] = record.info["log"]["missing_steps"]
     if not len(record):
         return figures
+    present = record.is_present
     counts = {
         name: (record["marks"] & int(mark) > 0).sum() for name, mark in Mark.__members__.items()
     }
@@ -35,8 +38,8 @@ def summarize(record: Record) -> dict[str, Any]:
         "retired": _absences(record, Mark.RETIRED),
         "marks": {name: int(count) for name, count in counts.items() if count},
         "barriers": [asdict(outcome) for outcome in metrics.barrier_outcomes(record)],
-        "step_time": float(record["compute_s"].mean()),
-        "longest_step_time": float(record["compute_s"].max()),
+        "step_time": float(record["compute_s"][present].mean()),
+        "longest_step_time": float(record["compute_s"][present].max()),
     }
     if record.has_law:
         figures |= _summarize_cost(record)
@@ -44,39 +47,33 @@ def summarize(record: Record) -> dict[str, Any]:
         figures["filter"] = _summarize_changes(changes[np.isfinite(changes)])
     if record.info.get("network"):
         figures["network"] = network_figures(record)
-    if "clock" in record and len(record) > 1:
-        periods = np.diff(record["clock"])
+    if "clock" in record and (are_both_there := present[1:] & present[:-1]).any():
+        periods = np.diff(record["clock"])[are_both_there]
         figures |= {"period": float(periods.mean()), "longest_period": float(periods.max())}
     return figures | (_robot_figures(record) if "poses" in record else {})
 
 
 def _summarize_cost(record: Record) -> dict[str, Any]:
-    cost = record.total_cost
+    cost, present = record.total_cost, record.is_present
     figures: dict[str, Any] = {
-        "first_V": float(cost[0]),
+        "first_V": float(cost[present][0]),
         "last_V": float(cost[-1]),
         "least_V": float(np.fmin.reduce(cost)),
         "negative": metrics.is_negative(cost),
-        "relaxed": float((record["slack"] > 0).mean()),
+        "relaxed": float((record["slack"][present] > 0).mean()),
         "envelope": None,
     }
     if trend := metrics.cost_trend(record):
         figures |= {"V_level": trend.level, "V_level_before": trend.before, "V_trend": trend.word}
-    if spans := record.phase_spans():
-        figures["phases"] = [
-            {
-                "phase": number,
-                "name": name,
-                "first_step": span.start + 1,
-                "steps": span.stop - span.start,
-                "first_V": float(cost[span][0]),
-                "last_V": float(cost[span][-1]),
-            }
-            for number, name, span in spans
-        ]
+    for number, name, span in record.phase_spans():
+        known = cost[span][present[span]]
+        first, last = known[[0, -1]].tolist() if len(known) else (np.nan, np.nan)
+        extent = {"first_step": span.start + 1, "steps": span.stop - span.start}
+        phase = {"phase": number, "name": name} | extent | {"first_V": first, "last_V": last}
+        figures.setdefault("phases", []).append(phase)
     if "certified" in record:
-        late = slice(len(record) // 2, None)
-        figures["certified"] = float(record["certified"].mean())
+        late = present & (np.arange(len(record)) >= len(record) // 2)
+        figures["certified"] = float(record["certified"][present].mean())
         figures["late_certified"] = float(record["certified"][late].mean())
         figures["V_floor"] = float(record["V_floor"][late].max())
         checked = envelope_outcome(record)
@@ -105,14 +102,14 @@ def _absences(record: Record, mark: Mark) -> list[dict[str, int]]:
 
 def _robot_figures(record: Record) -> dict[str, Any]:
     safety = metrics.safety(record)
-    use = np.abs(arena.rim_speeds(record["commands"])) / arena.MAX_RIM_SPEED
+    use = np.abs(arena.rim_speeds(record["commands"][record.is_present])) / arena.MAX_RIM_SPEED
     late_jitter = metrics.wheel_jitter(record, slice(len(record) // 2, None))
     response = response_of(record)
     in_doubt = record["marks"] & int(Mark.LOST | Mark.DOUBTED) > 0
     in_doubt |= ~np.isfinite(record["poses"]).all(axis=2)
     return asdict(safety) | {
         "response": asdict(response) if response else None,
-        "steps_in_doubt": int(in_doubt.any(axis=1).sum()),
+        "steps_in_doubt": int(in_doubt[record.is_present].any(axis=1).sum()),
         "accepted": safety.accepted and not record.outcome.startswith("failed"),
         "lost": _absences(record, Mark.LOST),
         "peak_wheel_use": float(use.max()),

@@ -11,6 +11,7 @@ from .cost_text import cost_lines
 from .metrics import CHANGED
 from .network import network_lines
 from .record import FINISHED, Record, barrier_names, printable
+from .record_log import list_spans
 from .response import answers_at_once, as_options, describe, rehearsal_of
 from .summary import summarize
 
@@ -39,7 +40,7 @@ def summary_text(record: Record, path: Path | None = None) -> str:
     figures, info = summarize(record), record.info
     marks = [f"{MARKS[name]} {n}" for name, n in figures["marks"].items() if name in MARKS]
     rehearsed = [f"{key} {value:g}" for key, value in info["rehearsal"].items() if value]
-    lines = _phase_lines(figures, info)
+    lines = _describe_log(record) + _phase_lines(figures, info)
     lines += cost_lines(figures, record) if record.has_cost else []
     lines += _barrier_lines(figures, record)
     kind = "robot" if "poses" in record else "agent"
@@ -62,6 +63,20 @@ def summary_text(record: Record, path: Path | None = None) -> str:
 
 def _times(mean: float, longest: float) -> str:
     return f"mean {1000 * mean:.2f} ms, longest {1000 * longest:.1f} ms"
+
+
+def _describe_log(record: Record) -> list[tuple[str, str]]:
+    """Return the lines on what a record lacks that was read from a log."""
+    if not (log := record.info.get("log")):
+        return []
+    lacks = []
+    if log["missing_steps"]:
+        lacks.append(f"steps {list_spans(log['missing_steps'])}; the figures leave them out")
+    if not log["has_end"]:
+        lacks.append(f"the run's end, and any step after {len(record)}: it or its log was cut off")
+    if log["missing_fields"]:
+        lacks.append(f"the pictures {printable(', '.join(log['missing_fields']))}")
+    return [("MISSING", text) for text in lacks]
 
 
 def _describe_changes(asked: int, changed: int, mean_change: float, largest_change: float) -> str:
@@ -184,6 +199,8 @@ def _verdict(figures: Figures, is_of_a_script: bool) -> str:
         verdict = f"within the Robotarium's rules until it was {figures['outcome']}"
     unsure = figures["steps_in_doubt"]
     doubts = [f"a robot's true pose is in doubt at {unsure} steps"] if unsure else []
+    if missing := sum(last - first + 1 for first, last in figures.get("missing_steps", [])):
+        doubts.append(f"{missing} steps are missing from the log")
     if broken := sum(outcome["broken"] for outcome in figures["barriers"]):
         yours = "a barrier of yours was" if broken == 1 else f"{broken} barriers of yours were"
         doubts.insert(0, f"{yours} broken")

@@ -58,7 +58,8 @@ class Experiment(RunSetup):
             from releases that took only a `Pilot`.
         start: one row `x, y, heading` per robot. Or the number of robots, whose poses are then
             drawn from `seed`. A `Pilot` knows that number already.
-        steps: of 0.033 s each; at most 27,272, which is the testbed's 900 s.
+        steps: of 0.033 s each; at most 27,272, which is 900 s. An upload must be shorter, and
+            `disco bundle` says by how much.
         seed: for a drawn start, a rehearsal and the drive-in. While a policy of your own runs, or
             rps's distance sensors, it also seeds NumPy's and Python's global generators.
         tolerance: the `V` below which the summary says "converged". Without one, it says at
@@ -154,8 +155,8 @@ class Experiment(RunSetup):
 
         Args:
             out: the folder for `run.npy`, or `None` to save nothing.
-            show, drive_in, park, rehearsal: as in `open_robotarium`. A run that leaves under 60 s
-                of the testbed's 900 s is not parked.
+            show, drive_in, park, rehearsal: as in `open_robotarium`. A run of over 840 s is not
+                parked.
             on_step: called with each `Step` of this run, after the experiment's own `on_step`.
             quiet: print neither the summary nor rps's own messages.
         """

@@ -14,6 +14,7 @@ from ..control.barriers.barrier import name_of
 from ..control.functions.signal import has_jumped
 from ..control.state import TeamState
 from ..control.step import Step
+from ..current_run import is_an_upload
 from ..errors import DiscoError, InputError, UserFunctionError, warn
 from ..results.network import SILENCE_ADVICE
 from ..results.record import CUT_OFF, FINISHED, INTERRUPTED, Record
@@ -21,6 +22,7 @@ from ..results.record_file import Draft, RecordFile, require_room
 from ..results.record_format import ASKED, JUMPED, PHASE_FIELDS, blank_for
 from ..results.summary_text import FLAT_ADVICE, summary_text
 from .contents import Contents, check_numbers
+from .log_printer import LogPrinter
 from .shortfall import shortfall
 
 Folder = str | os.PathLike[str] | None
@@ -31,6 +33,8 @@ STEP_FIELDS = ("t", "x", "u", "V", "slack", "marks", "certified", "V_floor")
 
 class Recorder:
     """Keeps the rows in memory, and has a `RecordFile` save them in the folder `out`, if any.
+
+    In an upload, a `LogPrinter` also prints the robots' record, unless the output is a terminal.
 
     Attributes:
         draft: the record so far, of which `steps` rows are filled in.
@@ -45,6 +49,8 @@ class Recorder:
         self.lay_out(contents, info)
         if out is not None:
             self._file = RecordFile(out, self.draft)
+        is_printed = is_an_upload() and "poses" in self.draft.columns and not _is_a_terminal()
+        self._printer = LogPrinter(self.draft) if is_printed else None
 
     def lay_out(self, contents: Contents, info: dict[str, Any]) -> None:
         """Lay the record out for these contents. `info` is its own, with the planned `steps`.
@@ -112,8 +118,9 @@ class Recorder:
         for name, column in self.draft.columns.items():
             column[self.steps] = row[name] if name in row else blank_for(column)
         self.steps += 1
-        if self._file:
-            self._file.update(self.draft, self.steps)
+        for output in (self._file, self._printer):
+            if output:
+                output.update(self.draft, self.steps)
 
         if is_of_the_task:
             for k, heat_map in enumerate(self.contents.scene.live):
@@ -146,6 +153,8 @@ class Recorder:
         )
         record = final.make_record(self.steps, _name_outcome(error))
         trouble = self._file.close(record) if self._file else ""
+        if self._printer:
+            self._printer.close(final, self.steps, record.outcome)
         if not quiet:
             print(summary_text(record, self._file.path if self._file else None), flush=True)
         if trouble:  # not a warning, which a filter could turn into a lost record
@@ -201,7 +210,7 @@ class Recorder:
         except DiscoError as error:
             if self._note_fault(name):
                 when = f"at step {self.steps + 1}, and wherever else it fails"
-                print(f"{name!r} is NaN {when}: {error}", flush=True)
+                print(f"{name!r} is NaN {when}: {error}")  # a flush could wait for the log's reader
             return {}
         return {name: value}
 
@@ -259,13 +268,17 @@ class Recorder:
         return is_new
 
 
+def _is_a_terminal() -> bool:
+    """Tell whether the output goes to one. What captures it on the testbed may lack `isatty`."""
+    return hasattr(sys.stdout, "isatty") and sys.stdout.isatty()
+
+
 def _name_outcome(error: BaseException | None) -> str:
     if error is None:
         return FINISHED
     if isinstance(error, KeyboardInterrupt):
-        # The testbed's cut-off arrives as this error. There we are in a bundle, with no terminal.
-        is_bundled = getattr(__spec__.loader, "is_a_bundle", False)
-        return CUT_OFF if is_bundled and not os.isatty(0) else INTERRUPTED
+        # The testbed's cut-off arrives as this error, in an upload that has no terminal.
+        return CUT_OFF if is_an_upload() and not os.isatty(0) else INTERRUPTED
     if isinstance(error, SystemExit):
         return CUT_OFF
     kind = "" if isinstance(error, DiscoError) else f"{type(error).__name__}: "

@@ -194,7 +194,7 @@ class Session:
             yield
         except Exception as error:
             self._projection = None
-            print(f"The projection is off: {type(error).__name__}: {error}", flush=True)
+            print(f"The projection is off: {type(error).__name__}: {error}")
 
     def _close_record(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
         contents = self._recorder.contents

@@ -12,6 +12,8 @@ TIME_STEP = 0.033  # s
 COMMAND_TIMEOUT = 0.5  # s without a command, after which the robots stop
 MAX_ROBOTS = 20
 MAX_SECONDS = 900
+# Users of October 2026 report these limits of the submission form, which are below the guide's.
+FORM_ROBOTS, FORM_SECONDS = 18, 600
 MAX_STEPS = int(MAX_SECONDS / TIME_STEP)
 LONGEST_PARKING = 60.0  # s, our own limit; then the experiment begins from where the robots are
 

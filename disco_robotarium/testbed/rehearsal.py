@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arguments import number_between, whole_number
 from ..arrays import Array
+from ..current_run import is_an_upload
 from ..errors import InputError
 from . import arena
 
@@ -198,7 +199,11 @@ def find_late_robots(robotarium: Any) -> LateRobots | None:
 
 
 def make_late(robotarium: Any, rehearsal: Rehearsal, seed: int) -> None:
-    """Give a `Robotarium` this rehearsal in place of any that it has, unless this one is empty."""
+    """Give a `Robotarium` this rehearsal in place of any that it has, unless this one is empty.
+
+    An upload never rehearses: its robots are real, and have faults enough of their own.
+    """
     plant = find_late_robots(robotarium)
-    if rehearsal != Rehearsal() and (plant is None or plant.rehearsal != rehearsal):
-        (plant or LateRobots(robotarium)).rehearse(rehearsal, seed)
+    if rehearsal == Rehearsal() or (plant and plant.rehearsal == rehearsal) or is_an_upload():
+        return
+    (plant or LateRobots(robotarium)).rehearse(rehearsal, seed)

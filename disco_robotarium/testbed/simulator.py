@@ -101,7 +101,7 @@ def open_robotarium(
         park: let the drive-in go to a roomy layout, and then park the robots at the start.
             Without this it goes to the start itself, stops up to 0.05 m off, and may hang.
         rehearsal: makes the robots late and their poses noisy, from the end of the drive-in on.
-            Your loop stays as it is.
+            Your loop stays as it is. An upload leaves it out.
         keywords: rps's others, such as `use_distance_sensors`. One that only draws is left out
             where an older generation lacks it.
     """

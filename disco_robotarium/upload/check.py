@@ -4,24 +4,26 @@ This runs the script with the user's own rights. It is no sandbox.
 """
 
 import os
+import re
+import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
+
+import numpy as np
 
 from ..arguments import positive, whole_number
 from ..errors import InputError
-from ..results.record import Record
-from ..testbed import arena, simulator
+from ..results.record import Record, load_record
+from ..testbed import simulator
 from ..testbed.rehearsal import Rehearsal
-from . import versions
 from .child import CHECK, OnProgress, run_probe, scratch_copy
-from .late import add_what_changes
-from .places import LARGEST_SIBLING, UPLOADABLE, why_not_uploaded
-from .reading.file_names import file_literals
-from .reading.new_names import new_names
+from .file_use import file_literals
+from .packages import find_packages, install_testbed_versions
+from .places import LARGEST_SIBLING, UPLOADABLE, Places, why_not_uploaded
+from .reading.new_names import find_3d_uses, find_syntax_fault, new_names
 from .reading.old_names import old_names
 from .reading.script import Remark, Script
-from .reading.syntax import syntax_fault
-from .reading.three_d import three_d_uses
 from .report import ERROR, WARNING, Report
 from .sources import read_source, uploaded_sources
 from .track import read_track
@@ -34,22 +36,24 @@ def check_script(
     seed: int = 0,
     alone: bool = False,
     testbed: bool = False,
+    libraries: Path | None = None,
     rehearsal: Rehearsal | None = None,
     on_progress: OnProgress = lambda report: None,
     on_record: Callable[[Record], object] | None = None,
 ) -> Report:
     """Run `script` in an empty folder, with the files beside it unless `alone`.
 
-    `testbed` installs the testbed's libraries for this and every later check. Under a `rehearsal`,
-    a script that passes runs a second time. `on_record` gets the record of each run that took a
-    step.
+    `testbed` installs the testbed's libraries for this and every later check, and `libraries` lists
+    its packages. Under a `rehearsal`, a script that passes runs a second time. `on_record` gets the
+    record of each run that took a step.
     """
     positive(time_limit, "the time limit")
     whole_number(seed, "seed", 0)
+    packages = find_packages(libraries)
     if script.suffix != ".py":
         raise InputError(f"{script} is not a Python script: its name must end in .py")
     sources = uploaded_sources(script.name, read_source(script), None if alone else script.parent)
-    faults = [fault for file, text in sources.items() if (fault := syntax_fault(file, text))]
+    faults = [fault for file, text in sources.items() if (fault := find_syntax_fault(file, text))]
     if faults:
         report = Report(simulator.generation())
         _add_remarks(
@@ -59,12 +63,14 @@ def check_script(
 
     script = script.parent.resolve() / script.name
     if testbed:
-        versions.install()
+        install_testbed_versions()
     siblings = [] if alone else _siblings(script)
 
     def run(rehearsal: Rehearsal | None) -> Report:
         with scratch_copy(script, siblings) as places:
-            report = run_probe(places, CHECK, seed, time_limit, on_progress, rehearsal)
+            report = run_probe(places, CHECK, seed, time_limit, on_progress, rehearsal, packages)
+            if not rehearsal:
+                _confirm_the_log(places, report)
             if on_record and (record := read_track(places.base, script.name, seed, report)):
                 on_record(record)
         return report
@@ -80,12 +86,13 @@ def check_script(
             each for source in scripts for each in _files_left_behind(source, script.parent, report)
         ]
         _add_remarks(report, "files", WARNING, "these files would not be on the testbed", files)
-    plots = [remark for each in scripts for remark in three_d_uses(each)]
+    plots = [remark for each in scripts for remark in find_3d_uses(each)]
     heading = "logs from the testbed say that it cannot import `Axes3D`, so these may crash there"
     _add_remarks(report, "3-D", WARNING, heading, plots)
-    _add_advice(report)
+    if "duration" not in report.findings:
+        report.add_advice()
     if rehearsal and rehearsal != Rehearsal() and report.exit_status == 0:
-        add_what_changes(report, run(rehearsal))
+        report.add_rehearsal(run(rehearsal))
     return report
 
 
@@ -114,10 +121,38 @@ def _files_left_behind(script: Script, folder: Path, report: Report) -> Iterator
             yield script.remark(literal, why)
 
 
-def _add_advice(report: Report) -> None:
-    if report.slow_steps > 0.05 * report.steps:
-        text = "many steps take over 33 ms; on the testbed that stretches the period"
-        report.add("slow", WARNING, text)
-    if report.needed_seconds > arena.MAX_SECONDS and "duration" not in report.findings:
-        text = f"with the drive-in, the run may be cut off at the limit of {arena.MAX_SECONDS} s"
-        report.add("long", WARNING, text)
+def _confirm_the_log(places: Places, report: Report) -> None:
+    """Read the record back from what the script has printed, and compare it with its file."""
+    files = []
+    for name in report.written:
+        if re.fullmatch(r"run(-\d+)?\.npy", Path(name).name):
+            with suppress(InputError):  # a file of the user's own may have such a name
+                files.append(load_record(places.find_copy(Path(name))))
+    files = [record for record in files if "poses" in record]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the finding below says it
+            logged = load_record(places.log)
+    except InputError:
+        logged = None
+    if logged is not None and any(_agree(logged, file) for file in files):
+        size = places.log.stat().st_size
+        report.logged = f"{size / 1000:,.0f} kB; its record of {len(logged)} steps matches the file"
+    elif files and report.ended:
+        fault = "holds no record" if logged is None else "holds a record that differs from the file"
+        text = (
+            f"the printed log {fault}, and files may not come back from the testbed. Bundle the "
+            "script with this release, and do not redirect its output"
+        )
+        report.add("log", WARNING, text)
+
+
+def _agree(logged: Record, file: Record) -> bool:
+    """Tell whether the rows of two records are the same, but for the log's rounding."""
+    coarse = {"slack"} | {layer.fields[0] for layer in file.layers}  # rounded further, or thinned
+    return (logged.outcome, len(logged)) == (file.outcome, len(file)) and all(
+        name in logged
+        and logged[name].shape == file[name].shape
+        and np.allclose(logged[name], file[name], rtol=1e-6, atol=1e-300, equal_nan=True)
+        for name in file.keys() - coarse
+    )

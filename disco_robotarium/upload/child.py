@@ -8,17 +8,18 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 
+from ..results.record_log import LINE
 from ..testbed import simulator
 from ..testbed.rehearsal import Rehearsal
-from . import versions
-from .journal import Journal
+from .packages import PackageList, find_packages, get_cache_folder
 from .places import Places
-from .report import ERROR, UNKNOWN, Report
+from .report import ERROR, UNKNOWN, Journal, Report
 from .sources import PACKAGE_PARENT
 
 CHECK, TRACE = "check", "trace"  # judge a script, or only note what it reads
@@ -53,21 +54,24 @@ def run_probe(
     time_limit: float,
     on_progress: OnProgress,
     rehearsal: Rehearsal | None = None,
+    packages: PackageList | None = None,
 ) -> Report:
+    """Run the script's copy, and return what the probe reports. Its output is in `places.log`."""
     paths = os.environ.get("PYTHONPATH", "").split(os.pathsep)
-    if versions.folder().exists():
-        paths.insert(0, str(versions.folder()))
+    if get_cache_folder().exists():
+        paths.insert(0, str(get_cache_folder()))
     environment = os.environ | {
         "MPLBACKEND": "Agg",
         "PYTHONIOENCODING": "utf-8",
         "PYTHONUNBUFFERED": "1",
         "PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in paths if path),
     }
-    late = json.dumps(asdict(rehearsal or Rehearsal()))
-    arguments = map(str, (PACKAGE_PARENT, places.original, places.base, seed, mode, late))
-    journal, log_path = Journal(places.base), places.base / "log.txt"
+    names, origin = packages or find_packages()
+    settings = json.dumps([asdict(rehearsal or Rehearsal()), [sorted(names), origin]])
+    arguments = map(str, (PACKAGE_PARENT, places.original, places.base, seed, mode, settings))
+    journal = Journal(places.base)
     journal.write(Report(simulator.generation()))
-    with log_path.open("wb") as log:
+    with places.log.open("wb") as log:
         child = subprocess.Popen(
             [sys.executable, "-c", START_PROBE, *arguments],
             cwd=places.folder,
@@ -87,12 +91,10 @@ def run_probe(
         report.add("time", *overrun)
     elif not report.complete:
         report.add("crash", ERROR, f"a crash: the process died with status {child.returncode}")
-    with log_path.open("rb") as output:
-        output.seek(max(0, log_path.stat().st_size - 4000))
-        lines = [
-            line for line in output.read().decode(errors="replace").splitlines() if line.strip()
-        ]
-    report.output = "\n".join(lines[-OUTPUT_LINES:])
+    with places.log.open("rb") as output:
+        lines = (LINE.sub(b"", line).rstrip() for line in output)  # without the record's pieces
+        last_lines = deque((line for line in lines if line), OUTPUT_LINES)
+    report.output = b"\n".join(last_lines)[-4000:].decode(errors="replace")
     return report
 
 
@@ -127,7 +129,7 @@ def _wait(
 
 
 def _kill(child: subprocess.Popen) -> None:
-    """With whatever it started."""
+    """Kill the child process and all of its own children."""
     with suppress(OSError):
         if hasattr(os, "killpg"):
             os.killpg(child.pid, signal.SIGKILL)

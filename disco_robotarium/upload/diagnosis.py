@@ -6,13 +6,12 @@ import os
 import re
 import sys
 import traceback
-from collections.abc import Container
 from contextlib import redirect_stderr
 from pathlib import Path
 from types import ModuleType
 
 from ..testbed import simulator
-from .imports import TESTBED_PACKAGES
+from .packages import ImportGate
 from .places import UPLOADABLE, USE_A_BUNDLE, Places, why_not_uploaded
 from .reading import libraries, rps_current
 from .report import ERROR, UNKNOWN, Report
@@ -27,23 +26,23 @@ IN_EVERY_VERSION = (
 
 
 def diagnose(
-    error: BaseException, blocked: Container[str], places: Places, report: Report
+    error: BaseException, gate: ImportGate, places: Places, report: Report
 ) -> tuple[str, str]:
-    """The level and the text of the finding. `blocked` holds the imports that were hidden."""
+    """Return the level and the text of the finding. `gate` knows which imports were hidden."""
     module = (error.name or "") if isinstance(error, ImportError) else ""
     package, trace = module.partition(".")[0], _trace(error)
     if package and (own := _own_module(module, places)):
         return ERROR, f"{own}\n{trace}"
-    if package in blocked:
-        hint = f"; {USE_A_BUNDLE}" if package == "disco_robotarium" else ""
-        return ERROR, f"a blocked import: the testbed has no `{package}`{hint}\n{trace}"
+    if package in gate.blocked:
+        hint = USE_A_BUNDLE if package == "disco_robotarium" else "--libraries takes a newer list"
+        return ERROR, f"a blocked import: {gate.describe_lack(package)}; {hint}\n{trace}"
     if simulator.generation() != simulator.CURRENT and _wants_current_rps(error):
         advice = f"Install it from {simulator.UPSTREAM}"
         return (
             UNKNOWN,
             f"the script needs a newer rps than {simulator.generation()}\n{advice}\n{trace}",
         )
-    if package in TESTBED_PACKAGES and package not in sys.modules:
+    if package in gate.packages.names and package not in sys.modules:
         return UNKNOWN, f"the testbed has `{package}`, but this computer does not; install it"
     if (name := _missing_name(error)) and libraries.has(name):
         return (

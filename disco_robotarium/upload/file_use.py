@@ -1,10 +1,13 @@
-"""Notes which files a script reads and writes, and which of its own modules it imports."""
+"""Finds the files and modules that a script uses: by watching it run, and by reading its source."""
 
+import ast
 import os
+import re
 import shutil
 import sys
 import threading
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
@@ -15,6 +18,9 @@ from .report import ERROR, Report
 
 DATA_FILES = UPLOADABLE | {".npz", ".csv", ".txt", ".json", ".yaml", ".yml", ".tif", ".pt", ".pkl"}
 NEVER_CARRIED = ("rps", "disco_robotarium", "__main__")
+WRITERS = re.compile(
+    r"save(z|z_compressed|txt|mat|fig)?|imsave|imwrite|tofile|to_csv|write_(text|bytes)|dump|remove|unlink"
+)
 
 
 class FileUse:
@@ -101,3 +107,39 @@ class FileUse:
         is_new = path.stat().st_mtime >= self._started  # made by this run, in some other way
         is_data = path.suffix.lower() in DATA_FILES - {".py"}
         return is_data and not (is_system or is_cache or is_new or self._is_library(path))
+
+
+def file_literals(tree: ast.AST) -> list[Any]:
+    """Return the string constants that may name a file to read, and not only one to write."""
+    nodes = list(ast.walk(tree))
+    written = {target for node in nodes if isinstance(node, ast.Call) for target in _targets(node)}
+    for node in nodes:
+        if isinstance(node, ast.Assign) and isinstance(name := node.targets[0], ast.Name):
+            uses = [
+                n
+                for n in nodes
+                if isinstance(n, ast.Name) and n.id == name.id and isinstance(n.ctx, ast.Load)
+            ]
+            if uses and written.issuperset(uses):
+                written.update(ast.walk(node.value))
+    texts = [node for node in nodes if isinstance(node, ast.Constant) and node not in written]
+    return [
+        node
+        for node in texts
+        if isinstance(node.value, str) and 0 < len(node.value) < 256 and "\0" not in node.value
+    ]
+
+
+def _targets(call: ast.Call) -> Iterator[ast.AST]:
+    """Yield each node in the expression of the file that this call writes."""
+    name = getattr(call.func, "attr", None) or getattr(call.func, "id", "")
+    modes = [each.value for each in call.keywords if each.arg == "mode"] + call.args[:2]
+    is_for_writing = any(
+        isinstance(mode, ast.Constant) and re.fullmatch(r"[bt]?[wxa][bt+]*", str(mode.value))
+        for mode in modes
+    )
+    if name in ("write_text", "write_bytes") or (name == "open" and is_for_writing):
+        yield from ast.walk(call.func)
+    if (name == "open" and is_for_writing) or WRITERS.fullmatch(name):
+        for argument in call.args[:1] or [each.value for each in call.keywords[:1]]:
+            yield from ast.walk(argument)

@@ -18,11 +18,16 @@ class Places:
 
     @property
     def script(self) -> Path:
-        return self.base / "copy" / self.original.relative_to(self.original.anchor)
+        return self._mirror(self.original)
 
     @property
     def folder(self) -> Path:
         return self.script.parent
+
+    @property
+    def log(self) -> Path:
+        """Where the script's output goes."""
+        return self.base / "log.txt"
 
     def original_of(self, path: str | Path) -> Path | None:
         """`None` for a path that is not in the copy."""
@@ -30,6 +35,13 @@ class Places:
         if not path.is_relative_to(self.base / "copy"):
             return None
         return Path(self.original.anchor) / path.relative_to(self.base / "copy")
+
+    def find_copy(self, path: Path) -> Path:
+        """Return the file in the copy that stands for this absolute path, or else the path."""
+        return self._mirror(path) if self._mirror(path).exists() else path
+
+    def _mirror(self, path: Path) -> Path:
+        return self.base / "copy" / path.relative_to(path.anchor)
 
     def name_of(self, file: str) -> str | None:
         """For the file of a frame: its name in the upload, if it is the user's own."""

@@ -1,6 +1,9 @@
 """The child process of the check: it runs the script, and writes down what it finds."""
 
 import atexit
+import builtins
+import getpass
+import io
 import json
 import os
 import random
@@ -9,25 +12,25 @@ import sys
 import threading
 import traceback
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
+import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.figure import Figure
 
 from ..testbed import arena, simulator
 from ..testbed.rehearsal import Rehearsal
-from . import versions
 from .child import CHECK
 from .clock import REAL, Clock
 from .diagnosis import diagnose, script_frames
 from .file_use import FileUse
-from .imports import ImportGate
-from .journal import Journal
+from .packages import ImportGate, PackageList, list_other_versions
 from .places import Places
 from .reading.libraries import newer_methods
-from .report import ERROR, WARNING, Report
-from .waiting import catch_waiting
+from .report import ERROR, WARNING, Journal, Report
 from .watcher import Watcher
 
 REAL_EXIT = os._exit
@@ -37,11 +40,11 @@ LINGERING = 10.0  # real seconds for which a script's threads may outlive it
 class Probe:
     """Under `TRACE` it only notes what is read, so it hides no package and draws nothing."""
 
-    def __init__(self, places: Places, mode: str) -> None:
+    def __init__(self, places: Places, mode: str, packages: PackageList) -> None:
         self._places, self._is_check = places, mode == CHECK
         self._journal, self._report = Journal(places.base), Report(simulator.generation())
-        self._report.other_versions = versions.differing()
-        self._gate, self._clock = ImportGate(places.folder), Clock(self._tick)
+        self._report.other_versions = list_other_versions()
+        self._gate, self._clock = ImportGate(places.folder, packages), Clock(self._tick)
         self._files = FileUse(places, self._report, fetches=not self._is_check)
         self._watcher = Watcher(
             self._report, self._clock, places, self._is_check, self._tick, self._halt
@@ -51,7 +54,7 @@ class Probe:
 
     def run(self, seed: int, rehearsal: Rehearsal) -> NoReturn:
         self._watcher.install(rehearsal, seed)
-        catch_waiting(self._on_wait)
+        _catch_waiting(self._on_wait)
         if self._is_check:
             self._gate.install()
         warnings.filterwarnings("ignore", ".*non-interactive.*")
@@ -105,7 +108,9 @@ class Probe:
             REAL_EXIT(0)
 
     def _add(self, kind: str, level: str, text: str) -> None:
-        self._report.add(kind, level, text, self._report.steps + 1 if self._watcher.built else None)
+        self._report.add(
+            kind, level, text, self._report.steps + 1 if self._report.robotariums else None
+        )
 
     def _let_threads_end(self) -> None:
         """As Python does at its exit. A thread may still be driving the robots."""
@@ -139,7 +144,7 @@ class Probe:
         report = self._report
         if "crash" in report.findings:
             return
-        if not self._watcher.built:
+        if not self._report.robotariums:
             report.add("unused", ERROR, "the script never builds a Robotarium")
         elif not report.ended:
             report.add(
@@ -147,7 +152,7 @@ class Probe:
             )
         for module, importer in self._gate.blocked.items():
             if not importer.startswith("disco_robotarium."):
-                text = f"the testbed has no `{module}`; the script went on without it"
+                text = f"{self._gate.describe_lack(module)}; the script went on without it"
                 report.add(f"optional {module}", WARNING, text)
 
     def _on_hard_exit(self, status: int) -> NoReturn:
@@ -162,13 +167,40 @@ class Probe:
             self._add_crash(failure.exc_value)
 
     def _add_crash(self, error: BaseException) -> None:
-        self._add("crash", *diagnose(error, self._gate.blocked, self._places, self._report))
+        self._add("crash", *diagnose(error, self._gate, self._places, self._report))
 
     def _on_wait(self, call: str) -> NoReturn:
         caller = script_frames(traceback.extract_stack())[-1]
         place = f"{Path(caller.filename).name}, line {caller.lineno}"
         self._add("waits", ERROR, f"`{call}` waits for a person ({place})")
         self._halt()
+
+
+def _catch_waiting(on_wait: Callable[[str], NoReturn]) -> None:
+    """From now on, pass the name of each call that would wait for a person to `on_wait`."""
+
+    def waits(call: str) -> Callable[..., NoReturn]:
+        return lambda *_, **__: on_wait(call)
+
+    def show(*_: Any, block: bool | None = None) -> None:
+        if block or (block is None and not plt.isinteractive()):
+            on_wait("plt.show()")
+
+    def wait_for_button(_: Figure, timeout: float = -1) -> None:
+        if timeout <= 0:
+            on_wait("waitforbuttonpress()")
+
+    reads = dict.fromkeys(("read", "readline", "readlines", "__next__"), waits("sys.stdin"))
+    for owner, name, replacement in (
+        (builtins, "input", waits("input()")),
+        (getpass, "getpass", waits("getpass()")),
+        (sys, "breakpointhook", waits("breakpoint()")),
+        (sys, "stdin", type("Keyboard", (io.StringIO,), reads)()),
+        (plt, "show", show),
+        (Figure, "waitforbuttonpress", wait_for_button),
+        (Figure, "ginput", waits("ginput()")),
+    ):
+        setattr(owner, name, replacement)
 
 
 def _lingering_threads() -> list[threading.Thread]:
@@ -181,5 +213,7 @@ def _lingering_threads() -> list[threading.Thread]:
 
 
 def main() -> None:
-    script, base, seed, mode, late = sys.argv[1:]
-    Probe(Places(Path(script), Path(base)), mode).run(int(seed), Rehearsal(**json.loads(late)))
+    script, base, seed, mode, settings = sys.argv[1:]
+    rehearsal, (names, origin) = json.loads(settings)
+    probe = Probe(Places(Path(script), Path(base)), mode, PackageList(frozenset(names), origin))
+    probe.run(int(seed), Rehearsal(**rehearsal))

@@ -1,8 +1,13 @@
-"""What the pre-flight check found, and how it reads."""
+"""What the pre-flight check found: its findings, their way from the child process, their text."""
 
+import json
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from ..testbed import arena
 from ..testbed.simulator import CURRENT
@@ -12,6 +17,9 @@ ERROR, UNKNOWN, WARNING = "error", "cannot tell", "warning"
 # For the form: the drive-in's allowance, and room for a loop that runs a little slow.
 DRIVE_IN_SECONDS, DRIVE_IN_PER_ROBOT = 240, 20  # sixteen real robots have taken 192 s
 STRETCH = 1.15
+# A rehearsal gets a warning if a robot ends this many metres elsewhere, if it takes this many times
+# the steps, or if two robots come this near, in metres; the guide advises at least that.
+NOTICED, LONGER, CLOSE = 0.05, 1.2, 0.15
 NOT_CHECKED = (
     f"  not checked, for want of rps {CURRENT}: the drive-in, and how its own controllers,\n"
     "    certificates and sensors behave. The names were checked against it."
@@ -40,20 +48,22 @@ class Finding:
 class Report:
     simulator: str = "unknown"
     robots: int = 0
+    robotariums: int = 0  # that the script has built
     steps: int = 0
     drive_in_steps: int = 0
     parks: bool = False  # on the testbed; only rps 2.1 simulates it
     parking_steps: int = 0
     slow_steps: int = 0
-    seconds: float = 0.0  # by the script's clock, from the end of the drive-in
-    setup_seconds: float = 0.0  # before the drive-in
+    seconds: float = 0.0  # by the script's clock, without the drive-ins
+    setup_seconds: float = 0.0  # before the first drive-in
     ended: bool = False  # the end-of-script call came after the last step
     complete: bool = False
     closest: float = math.inf  # m between two robots
     last_places: list[list[float]] = field(default_factory=list)
     other_versions: dict[str, str] = field(default_factory=dict)  # of libraries, than the testbed's
-    rehearsal: dict[str, float] = field(default_factory=dict)  # that the robots of this run had
+    rehearsal: dict[str, Any] = field(default_factory=dict)  # that any step of this run had
     rehearsed: str = ""  # how the run on late robots went
+    logged: str = ""  # what the printed log holds of the record
     findings: dict[str, Finding] = field(default_factory=dict)
     # What the run saw, for the reading of the source and for a bundle.
     attributes: list[tuple[str, int, str]] = field(default_factory=list)  # file, line and name
@@ -81,19 +91,84 @@ class Report:
         return self.seconds - self.parking_steps * arena.TIME_STEP
 
     @property
-    def needed_seconds(self) -> int:
-        simulated = self.drive_in_steps * arena.TIME_STEP
+    def seconds_around(self) -> float:
+        """The allowance in the form for all but the experiment: setup, drive-ins and parking."""
+        count = max(self.robotariums, 1)
+        simulated = self.drive_in_steps * arena.TIME_STEP / count
         drive_in = max(DRIVE_IN_SECONDS, DRIVE_IN_PER_ROBOT * self.robots, 1.5 * simulated)
-        before = self.setup_seconds + drive_in + self.parks * arena.LONGEST_PARKING
-        return 10 * math.ceil((STRETCH * self.experiment_seconds + before) / 10)
+        return self.setup_seconds + count * (drive_in + self.parks * arena.LONGEST_PARKING)
+
+    @property
+    def needed_seconds(self) -> int:
+        return 10 * math.ceil((STRETCH * self.experiment_seconds + self.seconds_around) / 10)
+
+    def add_advice(self) -> None:
+        """Warn of a slow loop, and of what the submission form may not take."""
+        if self.slow_steps > 0.05 * self.steps:
+            text = "many steps take over 33 ms; on the testbed that stretches the period"
+            self.add("slow", WARNING, text)
+        if arena.FORM_ROBOTS < self.robots <= arena.MAX_ROBOTS:
+            text = (
+                f"{self.robots} robots: the guide allows {arena.MAX_ROBOTS}, but one user gives "
+                f"{arena.FORM_ROBOTS} as the most that the form takes"
+            )
+            self.add("team", WARNING, text)
+        if self.needed_seconds > arena.FORM_SECONDS and self.steps:
+            room = (arena.FORM_SECONDS - self.seconds_around) / STRETCH
+            # A little fewer than would just fit, because the next check's clock will differ.
+            fitting = int(0.98 * room * self.steps / max(self.experiment_seconds, 1e-3)) // 10 * 10
+            remedy = f"{fitting} steps would fit" if fitting > 0 else "that leaves room for no step"
+            text = (
+                f"{self.experiment_seconds:.0f} s of experiment, with {self.seconds_around:.0f} s "
+                f"of room for {self._name_extras()}, may not fit the {arena.FORM_SECONDS} s that "
+                f"the form is reported to take; {remedy}"
+            )
+            self.add("long", WARNING, text)
+
+    def add_rehearsal(self, late: "Report") -> None:
+        """Warn of what changed on late robots. The verdict stays that of the plain run."""
+        for kind, finding in late.findings.items():
+            if kind not in self.findings and (finding.level != WARNING or kind == "saturation"):
+                ends = ", which ends a run on the hardware" * (kind == "collision")
+                first, newline, rest = finding.text.partition("\n")
+                text = f"in the rehearsal{', no verdict' * (finding.level == UNKNOWN)}: "
+                finding.level, finding.text = WARNING, f"{text}{first}{ends}{newline}{rest}"
+                self.findings[f"late {kind}"] = finding
+        if late.closest < min(self.closest, CLOSE) and "collision" not in late.findings:
+            text = f"in the rehearsal, robots come within {late.closest:.3f} m"
+            self.add("late close", WARNING, text)
+        if late.steps > LONGER * self.steps and late.ended:
+            text = (
+                f"in the rehearsal the script takes {late.steps} steps; allow for that in the form"
+            )
+            self.add("late steps", WARNING, text)
+        parts = [f"{late.steps} steps"]
+        if late.closest < math.inf:
+            parts.append(f"closest pair {late.closest:.3f} m ({self.closest:.3f} m without)")
+        if late.last_places and np.shape(late.last_places) == np.shape(self.last_places):
+            moved = np.linalg.norm(np.subtract(late.last_places, self.last_places), axis=1)
+            parts.append(f"robots end up to {moved.max():.3f} m from where they did")
+            if moved.max() > NOTICED:
+                text = (
+                    f"in the rehearsal, robot {moved.argmax()} ends {moved.max():.2f} m elsewhere"
+                )
+                self.add("late places", WARNING, text)
+        self.rehearsed = ", ".join(parts)
+
+    def _name_extras(self) -> str:
+        drive_ins = f"{self.robotariums} drive-ins" if self.robotariums > 1 else "the drive-in"
+        return drive_ins + " and parking" * self.parks
 
     def form(self) -> str:
-        """What to type into the Robotarium's submission form."""
-        duration = min(self.needed_seconds, arena.MAX_SECONDS)
+        """Return what to type into the Robotarium's submission form."""
+        fits = self.needed_seconds <= arena.FORM_SECONDS
+        rest = (
+            f"and room for {self._name_extras()}" if fits else "which may not fit; see the warning"
+        )
         return (
             f"For the form:\n  number of robots    {self.robots}\n"
-            f"  estimated duration  {duration} s ({self.experiment_seconds:.0f} s of "
-            f"experiment, and room for the drive-in{' and parking' * self.parks})"
+            f"  estimated duration  {min(self.needed_seconds, arena.FORM_SECONDS)} s "
+            f"({self.experiment_seconds:.0f} s of experiment, {rest})"
         )
 
     def __str__(self) -> str:
@@ -111,6 +186,8 @@ class Report:
         if self.other_versions:
             names = ", ".join(self.other_versions)
             lines.append(f"  not the testbed's versions: {names}; --testbed checks with those")
+        if self.logged:
+            lines.append(f"  log: {self.logged}")
         if self.rehearsed:
             lines.append(f"  rehearsal: {self.rehearsed}")
             lines.append("    It is no promise: robots have collided in scripts that pass it.")
@@ -121,3 +198,28 @@ class Report:
             "none, for the reason above",
         ]
         return "\n".join([*lines, f"Verdict: {verdicts[self.exit_status]}."])
+
+
+class Journal:
+    """The file through which the child process reports. Each line is a whole report, in JSON.
+
+    The file only grows, and is never replaced: Windows refuses that while the other side reads.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._path, self._position, self._line = folder / "report.jsonl", 0, b""
+
+    def write(self, report: Report) -> None:
+        with self._path.open("ab") as file:
+            file.write(json.dumps(asdict(report)).encode() + b"\n")
+
+    def latest(self) -> Report:
+        """A line that is not whole yet is left for the next time."""
+        with self._path.open("rb") as file:
+            file.seek(self._position)
+            for line in file:
+                if line.endswith(b"\n"):
+                    self._position, self._line = self._position + len(line), line
+        values = json.loads(self._line)
+        values["findings"] = {kind: Finding(**found) for kind, found in values["findings"].items()}
+        return Report(**values)

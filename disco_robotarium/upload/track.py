@@ -3,6 +3,7 @@
 The child appends one row of floats for each step, so the steps survive however it ends.
 """
 
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..arrays import Array
 from ..results.record import CUT_OFF, FINISHED, Record
 from ..results.record_format import empty_scene
 from ..testbed import arena
+from ..testbed.rehearsal import Rehearsal
 from .report import Report
 
 FILE = "track.bin"
@@ -68,7 +70,7 @@ def read_track(folder: Path, script: str, seed: int, report: Report) -> Record |
         "steps": steps,
         "dt": arena.TIME_STEP,
         "tolerance": None,
-        "rehearsal": {name: float(value) for name, value in report.rehearsal.items()},
+        "rehearsal": asdict(Rehearsal(**report.rehearsal)),
         "simulator": report.simulator,
         "from_check": True,
     }

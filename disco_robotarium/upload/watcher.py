@@ -3,6 +3,7 @@
 import inspect
 import statistics
 import sys
+import traceback
 from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict
@@ -58,17 +59,16 @@ class Watcher:
     ) -> None:
         self._report, self._clock, self._places = report, clock, places
         self._judges, self._tick, self._halt = judges, tick, halt
-        self.built = False
         self._frame_times: deque[float] = deque(maxlen=5)
         self._drawing = 0.0  # seconds, in this step
         self._is_drawing, self._next_frame, self._steps_done = False, 0, 0
         self._measured, self._measured_at = np.zeros(0), 0.0  # the last poses that the script got
-        self._started = clock.now()
+        self._started, self._earlier_seconds = clock.now(), 0.0
         self._track = TrackWriter(places.base)
 
     def seconds(self) -> float:
-        """Of the experiment, so far."""
-        return self._clock.now() - self._started
+        """Return how long the experiment has lasted, with all its Robotariums but no drive-in."""
+        return self._earlier_seconds + self._clock.now() - self._started
 
     def install(self, rehearsal: Rehearsal, seed: int) -> None:
         """Watch every `Robotarium` from now on, and give its robots this rehearsal."""
@@ -117,7 +117,11 @@ class Watcher:
         options.setdefault("show_figure", False)  # as in 2.1
         if simulator.generation() == simulator.CURRENT:
             options["skip_initialization"] = not self._judges  # the verifier always drives in
-        report.setup_seconds += self.seconds()
+        if report.robotariums:
+            self._earlier_seconds = self.seconds()
+            self._warn_of_another_robotarium()
+        else:
+            report.setup_seconds = self.seconds()
         with simulator.figure_repairs(), simulator.unseen_drive_in():
             original(robotarium, *arguments, **options)
         simulator.intercept_drawing(robotarium, self._draw)
@@ -127,8 +131,19 @@ class Watcher:
         robotarium.get_poses = partial(self._get_poses, plant)
         robotarium.step = partial(self._step, plant, robotarium)
         self._track.restart()
-        self.built, self._started = True, self._clock.now()
-        self._clock.start_experiment()
+        self._started = self._clock.now()
+        if not report.robotariums:
+            self._clock.start_experiment()
+        report.robotariums += 1
+
+    def _warn_of_another_robotarium(self) -> None:
+        frames = [(self._places.name_of(f.filename), f.lineno) for f in traceback.extract_stack()]
+        file, line = next((each for each in reversed(frames) if each[0]), ("?", 0))
+        text = (
+            f"the script opens a second Robotarium ({file}, line {line}). An upload is one "
+            "experiment, and nobody has published what the testbed does with a second; make it two"
+        )
+        self._report.add("robotariums", WARNING, text)
 
     def _for_an_older_simulator(
         self, original: Any, arguments: tuple, options: dict[str, Any]
@@ -153,7 +168,7 @@ class Watcher:
 
         def deferred(canvas: Any, *arguments: Any, **options: Any) -> None:
             draw = partial(draw_idle, canvas, *arguments, **options)
-            self._draw(draw) if self.built and hasattr(canvas, "renderer") else draw()
+            self._draw(draw) if self._report.robotariums and hasattr(canvas, "renderer") else draw()
 
         FigureCanvasAgg.draw_idle = deferred  # type: ignore[method-assign, assignment]
 
@@ -209,7 +224,8 @@ class Watcher:
             report.parking_steps += 1
         else:
             report.steps, report.ended = report.steps + 1, False
-            report.rehearsal = asdict(plant.rehearsal)
+            if plant.rehearsal != Rehearsal():
+                report.rehearsal = asdict(plant.rehearsal)
         if self._judges:
             self._require_finite(commands)
             if not is_parking and self._measured.shape == poses.T.shape:

@@ -1,14 +1,40 @@
-"""Finds what a script uses that the testbed's Python and packages lack."""
+"""Finds what a script uses that the testbed's Python and packages lack: syntax, names and 3-D."""
 
 import ast
+import json
+import re
+import subprocess
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+
+from ruff import find_ruff_bin
 
 from . import libraries
 from .branches import reachable
 from .script import Remark, Script
 
 OWN_LIBRARIES = {"numpy", "scipy", "matplotlib", "mpl_toolkits", "pylab", "rps", "disco_robotarium"}
+THREE_D = "mpl_toolkits.mplot3d"  # logs from the testbed say that it cannot be imported there
+
+
+def find_syntax_fault(file: str, source: str) -> Remark | None:
+    """Return the first thing that Python 3.10 cannot compile, whichever Python runs this."""
+    # Ruff's parser knows every version's syntax, and reports it whichever rules are selected.
+    options = "--isolated --no-cache --target-version py310 --select E902 --output-format json"
+    command = [find_ruff_bin(), "check", *options.split(), "-"]
+    faults = json.loads(subprocess.run(command, input=source.encode(), capture_output=True).stdout)
+    if faults:
+        too_new = r"Cannot (?:use )?(.*) on Python 3.10 \(syntax was added in (Python [\d.]+)\)"
+        text = re.sub(too_new, r"\1 needs \2", faults[0]["message"])
+        return Remark(file, faults[0]["location"]["row"], text)
+    try:  # the compiler refuses more than a parser does, such as `return` outside a function
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            compile(source, file, "exec", dont_inherit=True)
+    except (SyntaxError, ValueError) as error:
+        return Remark(file, getattr(error, "lineno", None) or 1, getattr(error, "msg", str(error)))
+    return None
 
 
 def new_names(scripts: Sequence[Script], newer_methods: Mapping[str, str]) -> list[Remark]:
@@ -75,3 +101,16 @@ def _beyond_doubt(
         else:
             mentioned |= {text for _, text in ast.iter_fields(node) if isinstance(text, str)}
     return {name: owner for name, owner in methods.items() if name not in mentioned}
+
+
+def find_3d_uses(script: Script) -> Iterator[Remark]:
+    """Yield each import or option by which the script would draw in 3-D."""
+    for node, caught in reachable(script):
+        if isinstance(node, ast.Import | ast.ImportFrom) and "ImportError" not in caught:
+            start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            if any((start + alias.name).startswith(THREE_D) for alias in node.names):
+                yield script.remark(node, f"`{THREE_D}` is imported")
+        elif isinstance(node, ast.Call) and "ValueError" not in caught:
+            options = ", ".join(map(ast.unparse, node.keywords))
+            if "projection='3d'" in options or "'projection': '3d'" in options:
+                yield script.remark(node, '`projection="3d"` is asked for')

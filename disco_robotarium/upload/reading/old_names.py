@@ -7,8 +7,9 @@ from typing import cast
 from . import rps_current, rps_renamed
 from .branches import reachable
 from .libraries import names_in
-from .robotariums import Robotariums
 from .script import Remark, Script
+
+MAKERS = ("Robotarium", "open_robotarium", "RobotariumABC", "ARobotarium")
 
 
 def old_names(scripts: Sequence[Script], seen: Collection[tuple[str, int, str]]) -> list[Remark]:
@@ -106,3 +107,124 @@ def _in_calls(script: Script, node: ast.AST) -> Iterator[tuple[str, str]]:
         yield error, f"the keyword `{keyword}` of `{function}` {remedy}"
     if name in rps_current.PARAMETERS and len(node.args) > len(parameters):
         yield error, f"`{name}` takes only ({', '.join(parameters)})"
+
+
+class Robotariums:
+    """Tells which expressions are a `Robotarium`, so that a user's own `axes` is no finding.
+
+    It follows one through assignments, attributes, arguments and returns, across all the files.
+    `seen` holds the file, line and attribute of each use that a run came by.
+    """
+
+    def __init__(self, scripts: Sequence[Script], seen: Collection[tuple[str, int, str]]) -> None:
+        self._everything = [(script, node) for script in scripts for node in script.nodes]
+        self._holders: set[ast.AST] = set()  # targets, parameters and expressions that hold one
+        self._makers = set(MAKERS)  # classes and functions whose call gives one
+        self._attributes: dict[str, list[tuple[Script, ast.Attribute]]] = {}
+        self._functions: dict[str, list[ast.FunctionDef]] = {}
+        self._methods: set[ast.FunctionDef] = set()  # whose first parameter is not passed
+        for script, node in self._everything:
+            if isinstance(node, ast.Attribute):
+                if isinstance(node.ctx, ast.Store):
+                    self._attributes.setdefault(node.attr, []).append((script, node))
+                if (script.file, node.end_lineno, node.attr) in seen:
+                    self._note_receiver(script, node.value)
+            elif isinstance(node, ast.FunctionDef):
+                owner = script.parent[node]
+                if isinstance(owner, ast.ClassDef) and "staticmethod" not in map(
+                    ast.unparse, node.decorator_list
+                ):
+                    self._methods.add(node)
+                is_constructor = node.name == "__init__" and isinstance(owner, ast.ClassDef)
+                name = cast(ast.ClassDef, owner).name if is_constructor else node.name
+                self._functions.setdefault(name, []).append(node)
+        # A class of the user's with that name is theirs, unless it derives from the real one.
+        self._makers -= {
+            node.name for _, node in self._everything if isinstance(node, ast.ClassDef)
+        }
+        known = -1
+        while known < (known := len(self._holders) + len(self._makers)):
+            for script, node in self._everything:
+                self._spread(script, node)
+
+    def includes(self, script: Script, node: ast.AST | None) -> bool:
+        """Whether this is a `Robotarium`, or its class."""
+        if node is None or node in self._holders:
+            return node is not None
+        if isinstance(node, ast.Call):
+            return self._is_maker(script, node.func)
+        if isinstance(node, ast.Name | ast.Attribute) and (script.dotted(node) or "").endswith(
+            ".Robotarium"
+        ):
+            return True
+        if isinstance(node, ast.IfExp):
+            return self.includes(script, node.body) or self.includes(script, node.orelse)
+        if isinstance(node, ast.Attribute):
+            stores = [
+                store
+                for each, store in self._attributes.get(node.attr, [])
+                if not _is_none(each.assigned_value(store))
+            ]
+            return bool(stores) and all(store in self._holders for store in stores)
+        return isinstance(node, ast.Name) and self._holds_one(script, node)
+
+    def own_attributes(self) -> set[str]:
+        """Those that the user's files give a `Robotarium` themselves."""
+        own = {
+            name
+            for name, stores in self._attributes.items()
+            if any(self.includes(script, store.value) for script, store in stores)
+        }
+        for _, node in self._everything:
+            if isinstance(node, ast.ClassDef) and node.name in self._makers:
+                own |= {each.name for each in node.body if isinstance(each, ast.FunctionDef)}
+        return own
+
+    def _is_maker(self, script: Script, callee: ast.AST) -> bool:
+        return (script.dotted(callee) or ast.unparse(callee)).rpartition(".")[2] in self._makers
+
+    def _holds_one(self, script: Script, name: ast.Name) -> bool:
+        bindings = [each for each in script.bindings(name) if not _is_none(each.value)]
+        earlier = [each for each in bindings if each.node.lineno <= name.lineno]
+        in_one_scope = all(script.scope_of(each.node) is script.scope_of(name) for each in bindings)
+        if earlier and in_one_scope:  # a name that is used again for something else
+            bindings = [max(earlier, key=lambda each: each.node.lineno)]
+        return bool(bindings) and all(each.node in self._holders for each in bindings)
+
+    def _note_receiver(self, script: Script, receiver: ast.AST) -> None:
+        self._holders.add(receiver)
+        if isinstance(receiver, ast.Name) and len(bindings := script.bindings(receiver)) == 1:
+            self._holders.add(bindings[0].node)
+
+    def _spread(self, script: Script, node: ast.AST) -> None:
+        if isinstance(node, ast.Name | ast.Attribute) and isinstance(node.ctx, ast.Store):
+            if self.includes(script, script.assigned_value(node)):
+                self._holders.add(node)
+        elif isinstance(node, ast.arg) and node.annotation is not None:
+            if ast.unparse(node.annotation).strip("'").rpartition(".")[2] in self._makers:
+                self._holders.add(node)
+        elif isinstance(node, ast.Return) and self.includes(script, node.value):
+            self._makers.add(getattr(script.scope_of(node), "name", ""))
+        elif isinstance(node, ast.ClassDef) and any(
+            self._is_maker(script, base) for base in node.bases
+        ):
+            self._makers.add(node.name)
+            methods = [each for each in node.body if isinstance(each, ast.FunctionDef)]
+            self._holders.update(method.args.args[0] for method in methods if method.args.args)
+        elif isinstance(node, ast.Call):
+            self._spread_to_parameters(script, node)
+
+    def _spread_to_parameters(self, script: Script, call: ast.Call) -> None:
+        callee = getattr(call.func, "attr", None) or getattr(call.func, "id", "")
+        for function in self._functions.get(callee, []):
+            parameters = function.args.args[function in self._methods :]
+            by_name = {each.arg: each for each in parameters + function.args.kwonlyargs}
+            passed = list(zip(parameters, call.args, strict=False))
+            passed += [
+                (by_name[each.arg], each.value) for each in call.keywords if each.arg in by_name
+            ]
+            self._holders.update(to for to, value in passed if self.includes(script, value))
+
+
+def _is_none(value: ast.AST | None) -> bool:
+    return isinstance(value, ast.Constant) and value.value is None

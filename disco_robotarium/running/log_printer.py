@@ -1,0 +1,162 @@
+"""Prints a run's record into the log as the run goes on. `results/record_log.py` has the format."""
+
+import math
+import os
+import sys
+import threading
+import time
+from contextlib import suppress
+from dataclasses import asdict
+
+import numpy as np
+
+from ..arrays import Array
+from ..results.record import CUT_OFF
+from ..results.record_file import Draft
+from ..results.record_log import Piece, write_piece
+
+PIECE_STEPS, PIECE_SECONDS = 24, 0.8  # a piece is printed after whichever comes first
+KEYFRAME_RATE = 4000  # numbers in a second of the run; keyframes are thinned out to this
+ATOMIC_BYTES = 4096  # that Linux writes to a pipe with no other output in between
+
+# The bytes that are kept of a float. Four leave six digits of a double, and three leave 0.2 mm in
+# a metre. Two leave two digits of a single, which are enough to find where `h` changes sign.
+KEPT_OF_A_ROW, KEPT_IF_COARSE, KEPT_OF_A_KEYFRAME = 4, 3, 2
+DECORATIONS = ("border", "gauge")  # the looks of layers that are only drawn
+
+
+class LogPrinter:
+    """A thread packs and prints the pieces, so that a slow reader of the log holds up no step."""
+
+    def __init__(self, draft: Draft) -> None:
+        self._stream = sys.stdout
+        is_captured = sys.stdout is not sys.__stdout__
+        self._descriptor = None if is_captured else self._stream.fileno()
+        self._run, self._pieces = os.urandom(2).hex(), 0
+        self._wanted = draft, 0
+        self._described: Draft | None = None
+        self._printed_steps = 0
+        self._printed_frames: dict[tuple[str, tuple[int, ...], int], bytes] = {}
+        self._has_news, self._is_closing = threading.Event(), False
+        self._has_news.set()
+        self._thread = threading.Thread(target=self._keep_printing, daemon=True)
+        self._thread.start()
+
+    def update(self, draft: Draft, steps: int) -> None:
+        """Have the first `steps` rows of this draft printed soon."""
+        self._wanted = draft, steps
+        if steps % PIECE_STEPS == 0:
+            self._has_news.set()
+
+    def close(self, final: Draft, steps: int, outcome: str) -> None:
+        """Print all that is left, and the run's end. This waits for the reader."""
+        self._is_closing = True
+        self._has_news.set()
+        self._thread.join()
+        with suppress(OSError, ValueError):
+            self._print_steps(final, steps)
+            self._print_description(final, steps, outcome)
+
+    def _keep_printing(self) -> None:
+        with suppress(OSError, ValueError):  # a log that has been closed must not stop the robots
+            while not self._is_closing:
+                self._has_news.wait(PIECE_SECONDS)
+                self._has_news.clear()
+                self._print_steps(*self._wanted)
+
+    def _print_description(self, draft: Draft, steps: int, outcome: str | None) -> None:
+        """Print all but the rows and the keyframes. Only the end has an `outcome`."""
+        if self._described and self._described.layers is not draft.layers:
+            self._printed_steps = 0  # the record was laid out anew, and its rows have changed
+        self._described, keyframes = draft, _find_keyframe_times(draft)
+        description = {
+            "info": draft.info,
+            "layers": [asdict(layer) for layer in draft.layers],
+            "outcome": outcome or CUT_OFF,
+            "is_end": outcome is not None,
+            "steps": steps,
+            "columns": list(draft.columns),
+            "keyframes": {n: [draft.fixed[n].dtype.str, draft.fixed[n].shape] for n in keyframes},
+        }
+        arrays = {name: column[:0] for name, column in draft.columns.items()}
+        arrays |= {name: array for name, array in draft.fixed.items() if name not in keyframes}
+        self._print(Piece({"description": description}, arrays), {})
+
+    def _print_steps(self, draft: Draft, steps: int) -> None:
+        if self._described is None or self._described.columns is not draft.columns:
+            self._print_description(draft, 0, None)
+        kept = _choose_precision(draft)
+        while (first := self._printed_steps) < steps:
+            last = min(first + PIECE_STEPS, steps)
+            rows = {name: column[first:last] for name, column in draft.columns.items()}
+            self._print(Piece({"first_step": first}, rows), kept)
+            self._printed_steps = last
+        if steps:
+            self._print_keyframes(draft, float(draft.columns["t"][steps - 1]))
+
+    def _print_keyframes(self, draft: Draft, t: float) -> None:
+        """Print the frames up to the first one after `t`, unless they were printed as they are.
+
+        A frame with a `Signal` in it is sampled during the run, so it may have changed since.
+        """
+        times = _find_keyframe_times(draft)
+        moving = sum(draft.fixed[name][1:].size for name in times)
+        stride = max(
+            math.ceil(moving / (KEYFRAME_RATE * draft.info["steps"] * draft.info["dt"])), 1
+        )
+        for name, own_times in times.items():
+            frames = draft.fixed[name]
+            for index in [*range(0, len(frames) - 1, stride), len(frames) - 1]:
+                key, frame = (name, frames.shape, index), frames[index].copy()
+                if self._printed_frames.get(key) != frame.tobytes():
+                    header = {"keyframe": index, "shape": frames.shape}
+                    self._print(Piece(header, {name: frame}), {name: KEPT_OF_A_KEYFRAME})
+                    self._printed_frames[key] = frame.tobytes()
+                if own_times[index] > t:
+                    break
+
+    def _print(self, piece: Piece, kept_bytes: dict[str, int]) -> None:
+        lines = write_piece(self._run, self._pieces, piece, kept_bytes)
+        self._pieces += 1
+        if self._descriptor is None:  # the output is captured within this process
+            self._stream.write("".join(lines))
+            self._stream.flush()
+            return
+        # Past Python's buffer, whose lock would make the user's own `print` wait for the reader.
+        count = ATOMIC_BYTES // max(map(len, lines))
+        for start in range(0, len(lines), count):
+            _write_all(self._descriptor, "".join(lines[start : start + count]).encode())
+
+
+def _write_all(descriptor: int, data: bytes) -> None:
+    while data:
+        try:
+            data = data[os.write(descriptor, data) :]
+        except BlockingIOError:  # some libraries, such as Julia's, make the output non-blocking
+            time.sleep(0.01)
+
+
+def _choose_precision(draft: Draft) -> dict[str, int]:
+    """Return the bytes to keep of each column that is rounded.
+
+    Values with one number in a step, the barriers' values and the user's own stay exact.
+    """
+    exact = {"h", *draft.info["logged"]}
+    coarse = {"slack"} | {layer.fields[0] for layer in draft.layers if layer.look in DECORATIONS}
+    return {
+        name: KEPT_IF_COARSE if name in coarse else KEPT_OF_A_ROW
+        for name, column in draft.columns.items()
+        if column.dtype == np.float64 and column.ndim > 1 and name not in exact
+    }
+
+
+def _find_keyframe_times(draft: Draft) -> dict[str, Array]:
+    """Return the times (F,) of each field that holds the frames of a heat map or a zero line."""
+    times = {}
+    for layer in draft.layers:
+        if layer.kind == "field":
+            times[layer.fields[0]] = draft.fixed[layer.fields[1]]
+        elif layer.kind == "zero line":
+            frames, span = (draft.fixed[name] for name in layer.fields)
+            times[layer.fields[0]] = np.linspace(span[0, 2], span[1, 2], len(frames))
+    return times

@@ -1,0 +1,204 @@
+"""The testbed's packages: which it has, in which versions, and how the check keeps to them."""
+
+import datetime
+import hashlib
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from contextlib import suppress
+from importlib import metadata
+from importlib.util import find_spec
+from pathlib import Path
+from types import FrameType
+from typing import Any, NamedTuple
+
+from ..errors import InputError
+from ..files.loading import read_bytes
+from .reading.libraries import standard_library
+
+# The import names of the packages in the Robotarium's `libraries.txt`, and its main versions.
+LIST_DATE = "December 2026"  # when it was read
+GAINED_SINCE_APRIL = frozenset({"juliacall", "juliapkg", "semver", "z3"})
+TESTBED_PACKAGES = GAINED_SINCE_APRIL.union(
+    """
+    certifi charset_normalizer cloudpickle cmake contourpy cuda cv2 cvxopt cycler dateutil
+    exceptiongroup filelock fontTools fsspec functorch graphviz gtsam gym gym_notices idna
+    importlib_metadata iniconfig jinja2 joblib kiwisolver lit markupsafe matplotlib mpl_toolkits
+    mpmath networkx numpy nvidia owncloud packaging pendulum PIL pluggy pygments pylab pyparsing
+    pytest pytzdata requests rps scipy shapely six sklearn sympy threadpoolctl tomli torch
+    torchaudio torchvision triton typing_extensions tzdata urllib3 yaml zipp
+    """.split()
+)
+TESTBED_VERSIONS = {
+    "numpy": "2.2.6",
+    "scipy": "1.15.3",
+    "matplotlib": "3.10.8",
+    "shapely": "2.1.2",
+    "cvxopt": "1.3.2",
+}
+IMPORT_NAMES = {  # of the distributions that are not imported by their own name, by a pattern
+    "cuda_.*": "cuda",
+    "fonttools": "fontTools",
+    "gtsam_develop": "gtsam",
+    "matplotlib": "matplotlib mpl_toolkits pylab",
+    "nvidia_.*": "nvidia",
+    "opencv_.*": "cv2",
+    "pillow": "PIL",
+    "pyocclient": "owncloud",
+    "python_dateutil": "dateutil",
+    "pyyaml": "yaml",
+    "scikit_image": "skimage",
+    "scikit_learn": "sklearn",
+    "torch": "torch functorch",
+    "z3_solver": "z3",
+}
+GO_BETWEENS = ("importlib", "_frozen", "disco_robotarium.upload.clock")  # they import for others
+
+
+class PackageList(NamedTuple):
+    names: frozenset[str]  # that can be imported
+    origin: str  # where the list is from, and its date
+
+
+def find_packages(file: Path | None = None) -> PackageList:
+    """Return those of this file; by default those of the installed simulator's clone, or our own.
+
+    The clone's list of April 2026 is known to be out of date, so ours takes its place.
+    """
+    ours = PackageList(TESTBED_PACKAGES, f"its list of {LIST_DATE}")
+    if file is not None:
+        return read_packages(file)
+    spec = find_spec("rps")
+    for folder in (spec and spec.submodule_search_locations) or ():
+        if (in_the_clone := Path(folder).parent / "libraries.txt").is_file():
+            found = read_packages(in_the_clone)
+            return ours if found.names == TESTBED_PACKAGES - GAINED_SINCE_APRIL else found
+    return ours
+
+
+def read_packages(file: Path) -> PackageList:
+    """Read a list with one distribution in each line, as `pip freeze` or `pip list` writes it."""
+    # The names are ASCII. That reads the same in every encoding, once the other bytes are gone.
+    text = read_bytes(file, 1).replace(b"\0", b"").decode("ascii", "ignore")
+    starts = [re.match(r"\s*([A-Za-z0-9][\w.-]*)", line) for line in text.splitlines()]
+    distributions = {_normalise(start[1]) for start in starts if start}
+    if "numpy" not in distributions:
+        raise InputError(f"{file} is no list of the testbed's packages: it does not name numpy")
+    names = {"rps"}
+    for distribution in distributions:
+        known = [name for each, name in IMPORT_NAMES.items() if re.fullmatch(each, distribution)]
+        is_known = known or distribution in TESTBED_PACKAGES
+        names.update(" ".join(known or [distribution]).split())
+        names.update(() if is_known else _list_installed_modules(distribution))
+    date = datetime.date.fromtimestamp(file.stat().st_mtime)
+    return PackageList(frozenset(names), f"{file} of {date}")
+
+
+def _normalise(distribution: str) -> str:
+    return re.sub(r"[-_.]+", "_", distribution).lower()
+
+
+def _list_installed_modules(distribution: str) -> set[str]:
+    """Return the top-level modules of a distribution, if it is installed on this computer."""
+    with suppress(metadata.PackageNotFoundError):
+        files = metadata.files(distribution) or []
+        return {file.parts[0].removesuffix(".py") for file in files if file.suffix == ".py"}
+    return set()
+
+
+def list_other_versions() -> dict[str, str]:
+    """Return words for each library of which this process has another version than the testbed."""
+    found = {}
+    for name, wanted in TESTBED_VERSIONS.items():
+        with suppress(metadata.PackageNotFoundError):  # a script that needs it is told so
+            if (version := metadata.version(name)) != wanted:
+                found[name] = f"{name} {version} in place of {wanted}"
+    return found
+
+
+def get_cache_folder() -> Path:
+    """Return where the testbed's versions are kept for this Python. `DISCO_CACHE` moves that."""
+    home = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME")
+    cache = os.environ.get("DISCO_CACHE") or Path(
+        home or Path.home() / ".cache", "disco_robotarium"
+    )
+    digest = hashlib.sha256(repr(TESTBED_VERSIONS).encode()).hexdigest()[:8]
+    return Path(
+        cache, f"{sys.implementation.cache_tag}-{sysconfig.get_platform()}-{digest}"
+    ).resolve()
+
+
+def install_testbed_versions() -> None:
+    """Download them, unless that is done. The user's own environment stays as it is."""
+    if (target := get_cache_folder()).exists():
+        return
+    installer = [sys.executable, "-m", "pip", "install", "--disable-pip-version-check"]
+    if not find_spec("pip") and (uv := shutil.which("uv")):
+        installer = [uv, "pip", "install", "--python", sys.executable]
+    wanted = [f"{name}=={version}" for name, version in TESTBED_VERSIONS.items()]
+    print(f"Installing {', '.join(wanted)} in {target}; this is done once.", flush=True)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+        partial = Path(scratch, "packages")
+        options = ["--quiet", "--no-deps", "--only-binary", ":all:", "--target", str(partial)]
+        result = subprocess.run(
+            [*installer, *options, *wanted], capture_output=True, text=True, errors="replace"
+        )
+        if result.returncode:
+            reason = (result.stderr.strip().splitlines() or ["pip failed"])[-1]
+            raise InputError(
+                "the testbed's libraries could not be installed. That needs the network, pip, and "
+                f"Python 3.10 to 3.13: {reason}"
+            )
+        if not target.exists():  # another check may have been quicker
+            partial.rename(target)
+
+
+class ImportGate:
+    """Hides every other package from the files in `folder`. Libraries import as they like."""
+
+    def __init__(self, folder: Path, packages: PackageList) -> None:
+        self._folder, self._standard, self.packages = folder, standard_library(), packages
+        self.blocked: dict[str, str] = {}  # module: the module that asked for it
+
+    def install(self) -> None:
+        for name in list(sys.modules):
+            if not (name.startswith("_") or self._is_allowed(name)):
+                del sys.modules[name]
+        sys.meta_path[:] = [_GatedFinder(finder, self) for finder in sys.meta_path]
+
+    def _is_allowed(self, name: str) -> bool:
+        top = name.partition(".")[0]
+        is_upload = (self._folder / f"{top}.py").exists()
+        return top in self._standard or top in self.packages.names or is_upload
+
+    def describe_lack(self, name: str) -> str:
+        return f"the testbed has no `{name}`, by {self.packages.origin}"
+
+    def hides(self, name: str, frame: FrameType | None) -> bool:
+        if "." in name or self._is_allowed(name):
+            return False
+        while frame and str(frame.f_globals.get("__name__")).startswith(GO_BETWEENS):
+            frame = frame.f_back
+        importer = frame.f_globals if frame else {}
+        if importer.get("__file__") and not Path(importer["__file__"]).is_relative_to(self._folder):
+            return False
+        self.blocked[name] = str(importer.get("__name__"))
+        return True
+
+
+class _GatedFinder:
+    def __init__(self, finder: Any, gate: ImportGate) -> None:
+        self._finder, self._gate = finder, gate
+
+    def find_spec(self, name: str, *arguments: Any) -> Any:
+        if self._gate.hides(name, sys._getframe(1)):
+            return None
+        return self._finder.find_spec(name, *arguments)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._finder, name)
