@@ -89,8 +89,10 @@ def test_the_log_gives_the_record_with_its_stated_rounding(run):
 def test_the_command_plots_a_log_or_its_folder(run, cli):
     Path("returned").mkdir()
     Path("returned/log.txt").write_text(run[0], encoding="utf-8")
+    Path("returned/run.npy").write_bytes(b"")  # as a download that failed
     result = cli("plot", "returned", "--csv")
     assert result.status == 0 and "130 of 130 steps, finished" in result.out
+    assert "log.txt instead" in result.err
     written = {path.stem for path in Path("returned/plots").iterdir()}
     assert written == {"summary", "snapshots", "cost", "response", "values", "run"}
 
@@ -126,7 +128,7 @@ def find_rows(text):
     """Return the first line of each piece of rows, with the steps in it."""
     [lines] = record_log._collect_lines(text.encode(), "").values()
     found = []
-    for (number, _), data in zip(sorted(lines), record_log._join_lines(lines), strict=True):
+    for number, data in record_log._join_lines(lines).items():
         header, arrays = record_log._unpack_piece(data, record_log.Budget(""))
         if "first_step" in header:
             line = re.search(rf"#disco1 \w+ {number} 1/.*", text)[0]
@@ -147,6 +149,7 @@ def test_a_damaged_piece_is_named_and_left_blank(run, which, cli):
         assert logged[name] == pytest.approx(record[name][: len(logged)])
     result = cli("plot", "log.txt")
     assert result.status == 0 and f"MISSING      steps {first}" in result.out
+    assert "1 piece(s) in all" in result.out and "verdict      none" in result.out
     assert "steps are missing from the log" in result.out and "nan" not in result.out
 
 
@@ -165,6 +168,8 @@ def test_of_two_runs_the_first_is_read_and_that_is_said(run):
     second, _ = print_run(disco.swap(robots=2, steps=3))
     with pytest.warns(disco.DiscoWarning, match="2 runs"):
         assert len(read(second + run[0])) == 3
+    with pytest.warns(disco.DiscoWarning, match="2 runs"):
+        assert len(read(second[:400] + run[0])) == 130
 
 
 def test_a_task_and_a_value_that_appear_in_mid_run_are_in_the_log():
@@ -198,7 +203,7 @@ def test_no_damage_gives_a_wrong_number_or_any_error_but_ours(run):
 def rewrite(text, change):
     """Return the log with `change` made to each piece's bytes, and with right checksums."""
     [lines] = record_log._collect_lines(text.encode(), "").values()
-    contents = [change(zlib.decompress(data)) for data in record_log._join_lines(lines)]
+    contents = [change(zlib.decompress(data)) for data in record_log._join_lines(lines).values()]
     compressed = [zlib.compress(content, 1) for content in contents]
     with mock.patch.object(zlib, "compress", side_effect=compressed):
         pieces = [write_piece("abcd", k, Piece({}, {}), {}) for k in range(len(contents))]

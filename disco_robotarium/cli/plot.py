@@ -20,7 +20,8 @@ def execute(arguments: Namespace) -> int:
     for number, path in enumerate(paths, start=1):
         record = load_record(path)
         if not len(record):
-            raise InputError(f"{path} has no steps to plot; that run was {record.outcome}")
+            kind = "whole steps" if "log" in record.info else "steps"
+            raise InputError(f"{path} has no {kind} to plot; that run was {record.outcome}")
         records[f"{number}: {'/'.join(path.parts[-2:])[-40:]}"] = record
     extras = [extra for extra in EXTRAS if getattr(arguments, extra)]
     beside = paths[0] if paths[0].is_dir() else paths[0].parent

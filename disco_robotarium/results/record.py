@@ -77,7 +77,8 @@ class Record:
     def heading(self) -> str:
         count = self["x"].shape[1]
         team = f"{count} {'robot' if 'poses' in self else 'agent'}{'s' * (count > 1)}"
-        return f"{self.title}: {team}, {len(self)} of {self.info['steps']} steps, {self.outcome}"
+        steps = f"{self.is_present.sum()} of {self.info['steps']} steps"
+        return f"{self.title}: {team}, {steps}, {self.outcome}"
 
     @property
     def positions(self) -> Array:
@@ -131,12 +132,11 @@ def printable(text: str) -> str:
 def load_record(path: str | os.PathLike[str]) -> Record:
     """Open a `run.npy`, or the `log.txt` of an upload, or a folder that has one of them.
 
-    A log has rounded numbers. If steps are missing from it, a warning names them, and they are NaN
-    in the record. Any other file raises `InputError`.
+    A log has rounded numbers. If steps are missing from it, a warning names them, and those before
+    its last whole step are NaN in the record. Any other file raises `InputError`.
     """
     if os.path.isdir(path):
-        paths = [os.path.join(path, name) for name in ("run.npy", "log.txt")]
-        path = next(filter(os.path.exists, paths), paths[0])
+        return _load_from_folder(path)
     try:
         with open(path, "rb") as file:
             is_npy = file.read(len(NPY_MAGIC)) == NPY_MAGIC
@@ -151,9 +151,24 @@ def load_record(path: str | os.PathLike[str]) -> Record:
     if record is None:
         raise InputError(
             f"{path} is not a disco_robotarium record (a run writes run.npy, and an upload also "
-            "prints it into its log)"
+            "prints it into its log, once its robots are parked)"
         )
     return record
+
+
+def _load_from_folder(folder: str | os.PathLike[str]) -> Record:
+    file, log = (os.path.join(folder, name) for name in ("run.npy", "log.txt"))
+    if not os.path.exists(file):
+        if not os.path.exists(log):
+            raise InputError(f"cannot read a record in {folder}: it has no run.npy and no log.txt")
+        return load_record(log)
+    try:
+        return load_record(file)
+    except InputError as error:
+        if not os.path.exists(log):
+            raise
+        warn(f"{error}. Reading {log} instead")
+        return load_record(log)
 
 
 def _read_npy(file: BinaryIO, path: str | os.PathLike[str]) -> Record | None:
@@ -188,7 +203,7 @@ def _read_printed(file: BinaryIO, path: str | os.PathLike[str]) -> Record | None
     if log["missing_steps"]:
         warn(f"steps {list_spans(log['missing_steps'])} are missing from {path}")
     if log["runs"] > 1:
-        warn(f"{path} holds {log['runs']} runs, and this is the first; cut the log for another")
+        warn(f"{path} holds {log['runs']} runs; this is the first that can be read")
     return Record(*parts)
 
 

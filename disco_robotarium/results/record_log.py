@@ -19,7 +19,7 @@ import json
 import math
 import re
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,24 +74,27 @@ def write_piece(run: str, number: int, piece: Piece, kept_bytes: Mapping[str, in
 def _pack_array(array: Array, kept: int) -> bytes:
     """Return the `kept` most significant bytes of each number, in an order that compresses well.
 
-    Each byte is stored as its change from the row before, and bytes of one rank stand together.
-    Dropping a float's last bytes rounds it towards zero, so no command comes to exceed its limit.
+    Each byte is stored as its change from the row before, and equally significant bytes stand
+    together. Dropping a float's last bytes rounds it towards zero, so a command that was at the
+    wheels' limit is not read back as beyond it.
     """
     numbers = np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
-    digits = numbers.reshape(-1).view(np.uint8).reshape(*numbers.shape, array.itemsize)[..., -kept:]
-    return np.diff(digits, axis=0, prepend=np.uint8(0)).T.tobytes()
+    number_bytes = (
+        numbers.reshape(-1).view(np.uint8).reshape(*numbers.shape, array.itemsize)[..., -kept:]
+    )
+    return np.diff(number_bytes, axis=0, prepend=np.uint8(0)).T.tobytes()
 
 
 def _unpack_array(data: bytes, dtype: np.dtype, shape: list[int], kept: int) -> Array:
     rows = shape or [1]
     changes = np.frombuffer(data, np.uint8).reshape(kept, *reversed(rows)).T
-    digits = np.zeros((*rows, dtype.itemsize), np.uint8)
-    digits[..., -kept:] = changes.cumsum(axis=0, dtype=np.uint8)
-    return digits.reshape(-1).view(dtype).reshape(shape)
+    number_bytes = np.zeros((*rows, dtype.itemsize), np.uint8)
+    number_bytes[..., -kept:] = changes.cumsum(axis=0, dtype=np.uint8)
+    return number_bytes.reshape(-1).view(dtype).reshape(shape)
 
 
 def read_log(text: bytes, name: str) -> LoggedRecord | None:
-    """Return the first run's record in a log, or `None` if the text has no piece at all.
+    """Return the first readable run's record in a log, or `None` if the text has no piece at all.
 
     Raise `InputError` for a log that is too new, too large or too damaged. `name` is its path.
     """
@@ -101,8 +104,21 @@ def read_log(text: bytes, name: str) -> LoggedRecord | None:
         return None
     budget = Budget(name)
     try:
-        pieces = [_unpack_piece(data, budget) for data in _join_lines(next(iter(runs.values())))]
-        return _assemble(pieces, len(runs), budget)
+        for lines in runs.values():
+            whole = _join_lines(lines)
+            pieces = [_unpack_piece(data, budget) for data in whole.values()]
+            if any("description" in piece.header for piece in pieces):
+                record = _assemble(pieces, budget)
+                # The pieces are numbered from 0, so a gap among them shows.
+                record.info["log"] |= {
+                    "runs": len(runs),
+                    "lost_pieces": max(whole) + 1 - len(whole),
+                }
+                return record
+        raise ValueError(
+            "the lines that describe the run, at its start and its end, are not whole. If they "
+            "were wrapped or shortened, download the log again as a file"
+        )
     except InputError:
         raise
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError,
@@ -129,11 +145,13 @@ def _collect_lines(text: bytes, name: str) -> dict[bytes, Lines]:
     return runs
 
 
-def _join_lines(lines: Lines) -> Iterator[bytes]:
-    """Yield the compressed bytes of each piece that has all of its lines, in the printed order."""
-    for (_, count), own in sorted(lines.items()):
-        if len(own) == count:
-            yield b"".join(base64.urlsafe_b64decode(own[index]) for index in sorted(own))
+def _join_lines(lines: Lines) -> dict[int, bytes]:
+    """Return the compressed bytes of each piece that has all of its lines, by its number."""
+    return {
+        number: b"".join(base64.urlsafe_b64decode(own[index]) for index in sorted(own))
+        for (number, count), own in sorted(lines.items())
+        if len(own) == count
+    }
 
 
 class Budget:
@@ -149,7 +167,7 @@ class Budget:
                 f"{self._name} would unpack to more than the limit of {MAX_MEGABYTES} MB"
             )
 
-    def allocate(self, shape: list[int], dtype: np.dtype) -> None:
+    def spend_on_array(self, shape: list[int], dtype: np.dtype) -> None:
         """Spend the room of such an array, after a check that it is one of numbers."""
         if dtype.kind not in "fiub" or not all(type(n) is int and n >= 0 for n in shape):
             raise ValueError("an array has a wrong type or shape")
@@ -165,17 +183,15 @@ def _unpack_piece(compressed: bytes, budget: Budget) -> Piece:
     text, _, data = b"".join(chunks).partition(b"\n")
     header, arrays, start = json.loads(text), {}, 0
     for name, type_name, shape, kept in header["arrays"]:
-        budget.allocate(shape, dtype := np.dtype(str(type_name)))
+        budget.spend_on_array(shape, dtype := np.dtype(str(type_name)))
         end = start + math.prod(shape) * int(kept)
         arrays[name] = _unpack_array(data[start:end], dtype, shape, kept)
         start = end
     return Piece(header, arrays)
 
 
-def _assemble(pieces: list[Piece], runs: int, budget: Budget) -> LoggedRecord:
+def _assemble(pieces: list[Piece], budget: Budget) -> LoggedRecord:
     descriptions = [piece for piece in pieces if "description" in piece.header]
-    if not descriptions:
-        raise ValueError("the lines that describe the run, at its start and its end, are not whole")
     described, arrays = descriptions[-1].header["description"], descriptions[-1].arrays
     columns = {name: arrays[name] for name in described["columns"]}  # so far with no rows
     rows = [piece for piece in pieces if "first_step" in piece.header]
@@ -184,17 +200,14 @@ def _assemble(pieces: list[Piece], runs: int, budget: Budget) -> LoggedRecord:
     _place_missing_steps(columns, is_present, info)
     keyframes, lost_fields = _assemble_keyframes(described["keyframes"], pieces, budget)
 
-    # Steps after the last whole row are known to be missing only if the end was printed.
-    is_missing = np.append(~is_present, described["steps"] > len(is_present))
-    edges = np.flatnonzero(np.diff(is_missing, prepend=False, append=False)).reshape(-1, 2)
-    missing = [[first + 1, last] for first, last in edges.tolist()]
-    if is_missing[-1]:
-        missing[-1][1] = int(described["steps"])
+    gaps = np.flatnonzero(np.diff(~is_present, prepend=False, append=False)).reshape(-1, 2)
+    missing = [[start + 1, stop] for start, stop in gaps.tolist()]  # first and last, from step 1
+    if described["steps"] > len(is_present):  # only the run's end says how many steps it had
+        missing.append([len(is_present) + 1, int(described["steps"])])
     info["log"] = {
         "missing_steps": missing,
         "missing_fields": lost_fields,
         "has_end": bool(described["is_end"]),
-        "runs": runs,
     }
     layers = [Layer(**layer) for layer in described["layers"]]
     for layer in [each for each in layers if each.fields[0] in lost_fields]:
@@ -215,7 +228,7 @@ def _assemble_rows(
         spans.append(slice(first, first + len(arrays["t"])))
     steps, columns = max((span.stop for span in spans), default=0), {}
     for name, column in empty.items():
-        budget.allocate(shape := [steps, *column.shape[1:]], column.dtype)
+        budget.spend_on_array(shape := [steps, *column.shape[1:]], column.dtype)
         columns[name] = np.full(shape, blank_for(column), column.dtype)
     is_present = np.zeros(len(columns["t"]), bool)
     for span, (_, arrays) in zip(spans, pieces, strict=True):
@@ -254,17 +267,19 @@ def _assemble_keyframes(
     """
     fields, lost = {}, []
     for name, (type_name, shape) in wanted.items():
-        budget.allocate(shape, dtype := np.dtype(str(type_name)))
+        budget.spend_on_array(shape, dtype := np.dtype(str(type_name)))
         found = {
             int(header["keyframe"]): arrays[name]
             for header, arrays in pieces
             if name in arrays and "keyframe" in header and header["shape"] == shape
         }
         fields[name] = frames = np.zeros(shape if found else (0, 0, 0), dtype)
-        lost += [name] * (not found)
+        if not found:
+            lost.append(name)
+            continue
         numbers = sorted(found)
-        places = np.interp(range(len(frames)), numbers, range(len(numbers))) if found else ()
-        for index, place in enumerate(places):
+        # Each frame's place among those that were found, as a fractional index.
+        for index, place in enumerate(np.interp(range(len(frames)), numbers, range(len(numbers)))):
             before, after = (found[numbers[k]] for k in (math.floor(place), math.ceil(place)))
             frames[index] = before + place % 1 * (after.astype(float) - before)
     return fields, lost

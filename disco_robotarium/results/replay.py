@@ -60,6 +60,7 @@ def moment_at(record: Record, index: int) -> Moment:
 def caption(record: Record, index: int) -> str:
     """The time of a step, and its phase."""
     names = [name for _, name, span in record.phase_spans() if span.start <= index < span.stop]
+    names += [] if record.is_present[index] else ["missing from the log"]
     return ", ".join([f"{record['t'][index]:.1f} s", *names]).replace("$", r"\$")
 
 

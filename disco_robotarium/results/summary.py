@@ -20,7 +20,8 @@ def summarize(record: Record) -> dict[str, Any]:
     """The figures of the printed summary, as plain Python values in metres and seconds.
 
     One that the record cannot give, such as the wheels' for point agents, or `V` for a policy
-    without a cost, is left out.
+    without a cost, is left out. `accepted` is `None` if a violation may be among steps that a log
+    lacks.
     """
     if not isinstance(record, Record):
         raise InputError(f"summarize takes a Record, as from load_record, not {record!r:.60}")
@@ -107,10 +108,12 @@ def _robot_figures(record: Record) -> dict[str, Any]:
     response = response_of(record)
     in_doubt = record["marks"] & int(Mark.LOST | Mark.DOUBTED) > 0
     in_doubt |= ~np.isfinite(record["poses"]).all(axis=2)
+    is_accepted = safety.accepted and not record.outcome.startswith("failed")
+    lacks_steps = bool(record.info.get("log", {}).get("missing_steps"))
     return asdict(safety) | {
         "response": asdict(response) if response else None,
         "steps_in_doubt": int(in_doubt[record.is_present].any(axis=1).sum()),
-        "accepted": safety.accepted and not record.outcome.startswith("failed"),
+        "accepted": None if is_accepted and lacks_steps else is_accepted,
         "lost": _absences(record, Mark.LOST),
         "peak_wheel_use": float(use.max()),
         "mean_wheel_use": float(use.mean()),

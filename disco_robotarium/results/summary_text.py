@@ -73,9 +73,12 @@ def _describe_log(record: Record) -> list[tuple[str, str]]:
     if log["missing_steps"]:
         lacks.append(f"steps {list_spans(log['missing_steps'])}; the figures leave them out")
     if not log["has_end"]:
-        lacks.append(f"the run's end, and any step after {len(record)}: it or its log was cut off")
+        later = f", and any step after {len(record)}" * (len(record) < record.info["steps"])
+        lacks.append(f"the run's end{later}. The run was cut off, or its log was")
     if log["missing_fields"]:
         lacks.append(f"the pictures {printable(', '.join(log['missing_fields']))}")
+    elif log["lost_pieces"] and any(each.kind in ("field", "zero line") for each in record.layers):
+        lacks.append(f"{log['lost_pieces']} piece(s) in all; a lost keyframe is faded over")
     return [("MISSING", text) for text in lacks]
 
 
@@ -195,6 +198,8 @@ def _verdict(figures: Figures, is_of_a_script: bool) -> str:
         verdict = "the motion kept to the Robotarium's rules"
     if figures["outcome"].startswith("failed"):
         return f"REJECTED: the run crashed after {figures['steps']} steps{found and '; '}{found}"
+    if figures["accepted"] is None:
+        verdict = "none. The steps that are there keep to the Robotarium's rules"
     if figures["outcome"] != FINISHED and figures["accepted"]:
         verdict = f"within the Robotarium's rules until it was {figures['outcome']}"
     unsure = figures["steps_in_doubt"]

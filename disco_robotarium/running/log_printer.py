@@ -19,9 +19,10 @@ PIECE_STEPS, PIECE_SECONDS = 24, 0.8  # a piece is printed after whichever comes
 KEYFRAME_RATE = 4000  # numbers in a second of the run; keyframes are thinned out to this
 ATOMIC_BYTES = 4096  # that Linux writes to a pipe with no other output in between
 
-# The bytes that are kept of a float. Four leave six digits of a double, and three leave 0.2 mm in
-# a metre. Two leave two digits of a single, which are enough to find where `h` changes sign.
-KEPT_OF_A_ROW, KEPT_IF_COARSE, KEPT_OF_A_KEYFRAME = 4, 3, 2
+# The bytes that are kept of each rounded number.
+FINE_BYTES = 4  # of a float64, which leaves six digits
+COARSE_BYTES = 3  # of a float64, which leaves 0.2 mm in a metre
+KEYFRAME_BYTES = 2  # of a float32, which is enough to find where `h` changes sign
 DECORATIONS = ("border", "gauge")  # the looks of layers that are only drawn
 
 
@@ -33,7 +34,7 @@ class LogPrinter:
         is_captured = sys.stdout is not sys.__stdout__
         self._descriptor = None if is_captured else self._stream.fileno()
         self._run, self._pieces = os.urandom(2).hex(), 0
-        self._wanted = draft, 0
+        self._latest = draft, 0  # with its number of steps; one assignment replaces both
         self._described: Draft | None = None
         self._printed_steps = 0
         self._printed_frames: dict[tuple[str, tuple[int, ...], int], bytes] = {}
@@ -44,7 +45,7 @@ class LogPrinter:
 
     def update(self, draft: Draft, steps: int) -> None:
         """Have the first `steps` rows of this draft printed soon."""
-        self._wanted = draft, steps
+        self._latest = draft, steps
         if steps % PIECE_STEPS == 0:
             self._has_news.set()
 
@@ -62,7 +63,7 @@ class LogPrinter:
             while not self._is_closing:
                 self._has_news.wait(PIECE_SECONDS)
                 self._has_news.clear()
-                self._print_steps(*self._wanted)
+                self._print_steps(*self._latest)
 
     def _print_description(self, draft: Draft, steps: int, outcome: str | None) -> None:
         """Print all but the rows and the keyframes. Only the end has an `outcome`."""
@@ -83,6 +84,7 @@ class LogPrinter:
         self._print(Piece({"description": description}, arrays), {})
 
     def _print_steps(self, draft: Draft, steps: int) -> None:
+        # A draft gets a new dict of columns whenever a column is added, and new layers with a task.
         if self._described is None or self._described.columns is not draft.columns:
             self._print_description(draft, 0, None)
         kept = _choose_precision(draft)
@@ -110,7 +112,7 @@ class LogPrinter:
                 key, frame = (name, frames.shape, index), frames[index].copy()
                 if self._printed_frames.get(key) != frame.tobytes():
                     header = {"keyframe": index, "shape": frames.shape}
-                    self._print(Piece(header, {name: frame}), {name: KEPT_OF_A_KEYFRAME})
+                    self._print(Piece(header, {name: frame}), {name: KEYFRAME_BYTES})
                     self._printed_frames[key] = frame.tobytes()
                 if own_times[index] > t:
                     break
@@ -144,7 +146,7 @@ def _choose_precision(draft: Draft) -> dict[str, int]:
     exact = {"h", *draft.info["logged"]}
     coarse = {"slack"} | {layer.fields[0] for layer in draft.layers if layer.look in DECORATIONS}
     return {
-        name: KEPT_IF_COARSE if name in coarse else KEPT_OF_A_ROW
+        name: COARSE_BYTES if name in coarse else FINE_BYTES
         for name, column in draft.columns.items()
         if column.dtype == np.float64 and column.ndim > 1 and name not in exact
     }

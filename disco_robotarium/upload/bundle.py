@@ -29,8 +29,8 @@ from .file_use import file_literals
 from .report import Report
 from .sources import MAX_MEGABYTES, Sources, collect, read_source
 
-LONGEST_LITERAL = 2000  # numbers; a larger array is packed
-MOST_COPIED = 2000  # files; the run fetches any others as it opens them
+MOST_LITERAL_NUMBERS = 2000  # a larger array is packed
+MOST_COPIED_FILES = 2000  # the run fetches any others as it opens them
 MOST_COPIED_BYTES = 200_000_000
 
 HEADER = f'''"""A Robotarium upload, made by `disco bundle` (disco_robotarium {__version__}).
@@ -57,12 +57,12 @@ def scenario_sources(name: str, options: Mapping[str, Any], park: bool) -> tuple
     else:
         require_reachable(experiment.start)
     arguments = "".join(f"    {key}={_literal(value)},\n" for key, value in options.items())
-    run = "" if park else "park=False"
+    run_arguments = "" if park else "park=False"
     imports = "import base64\nimport io\nimport zlib\n\n" if "zlib." in arguments else ""
     imports += "import numpy as np\n" + ("import shapely\n" if "shapely." in arguments else "")
     source = (
         f"{imports}\nimport disco_robotarium as disco\n\n"
-        f"experiment = disco.{name}(\n{arguments})\nexperiment.run({run})\n"
+        f"experiment = disco.{name}(\n{arguments})\nexperiment.run({run_arguments})\n"
     )
     planned = Report(
         robots=len(experiment.start),
@@ -83,7 +83,7 @@ def _literal(value: Any) -> str:
         return f"disco.{value!r}"
     if not isinstance(value, np.ndarray):
         return repr(value)
-    if value.size <= LONGEST_LITERAL:
+    if value.size <= MOST_LITERAL_NUMBERS:
         return "np.array([\n" + "".join(f"        {row!r},\n" for row in value.tolist()) + "    ])"
     return f'np.load(io.BytesIO(zlib.decompress(base64.b64decode("""\n{_packed(_npy(value))}"""))))'
 
@@ -155,7 +155,7 @@ def _nearby_files(folder: Path) -> list[Path]:
     """The nearest first, so that a script can list them or ask whether they exist."""
     files: list[Path] = []
     folders, size = deque([folder]), 0
-    while folders and len(files) < MOST_COPIED:
+    while folders and len(files) < MOST_COPIED_FILES:
         with suppress(OSError):
             for entry in sorted(folders.popleft().iterdir()):
                 if entry.is_dir():

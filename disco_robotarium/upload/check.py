@@ -109,7 +109,7 @@ def _add_remarks(
 
 
 def _files_left_behind(script: Script, folder: Path, report: Report) -> Iterator[Remark]:
-    """Those that the run did not trip over, because it did not get there or went on without."""
+    """Yield the files that the source names and an upload would lack, unless the run found that."""
     told = "".join(finding.text for finding in report.findings.values())
     for literal in file_literals(script.tree):
         path = Path(os.path.normpath(folder / literal.value))
@@ -137,7 +137,9 @@ def _confirm_the_log(places: Places, report: Report) -> None:
         logged = None
     if logged is not None and any(_agree(logged, file) for file in files):
         size = places.log.stat().st_size
-        report.logged = f"{size / 1000:,.0f} kB; its record of {len(logged)} steps matches the file"
+        report.log_text = (
+            f"{size / 1000:,.0f} kB; its record of {len(logged)} steps matches the file"
+        )
     elif files and report.ended:
         fault = "holds no record" if logged is None else "holds a record that differs from the file"
         text = (
@@ -149,10 +151,10 @@ def _confirm_the_log(places: Places, report: Report) -> None:
 
 def _agree(logged: Record, file: Record) -> bool:
     """Tell whether the rows of two records are the same, but for the log's rounding."""
-    coarse = {"slack"} | {layer.fields[0] for layer in file.layers}  # rounded further, or thinned
+    skipped = {"slack"} | {layer.fields[0] for layer in file.layers}  # may be coarse or thinned
     return (logged.outcome, len(logged)) == (file.outcome, len(file)) and all(
         name in logged
         and logged[name].shape == file[name].shape
         and np.allclose(logged[name], file[name], rtol=1e-6, atol=1e-300, equal_nan=True)
-        for name in file.keys() - coarse
+        for name in file.keys() - skipped
     )

@@ -22,7 +22,7 @@ from .reading.libraries import standard_library
 
 # The import names of the packages in the Robotarium's `libraries.txt`, and its main versions.
 LIST_DATE = "December 2026"  # when it was read
-GAINED_SINCE_APRIL = frozenset({"juliacall", "juliapkg", "semver", "z3"})
+GAINED_SINCE_APRIL = frozenset({"juliacall", "juliapkg", "semver", "z3"})  # of 2026
 TESTBED_PACKAGES = GAINED_SINCE_APRIL.union(
     """
     certifi charset_normalizer cloudpickle cmake contourpy cuda cv2 cvxopt cycler dateutil
@@ -56,7 +56,7 @@ IMPORT_NAMES = {  # of the distributions that are not imported by their own name
     "torch": "torch functorch",
     "z3_solver": "z3",
 }
-GO_BETWEENS = ("importlib", "_frozen", "disco_robotarium.upload.clock")  # they import for others
+IMPORT_MACHINERY = ("importlib", "_frozen", "disco_robotarium.upload.clock")  # import for others
 
 
 class PackageList(NamedTuple):
@@ -65,7 +65,7 @@ class PackageList(NamedTuple):
 
 
 def find_packages(file: Path | None = None) -> PackageList:
-    """Return those of this file; by default those of the installed simulator's clone, or our own.
+    """Return the packages that `file` lists; by default the installed simulator's list, or ours.
 
     The clone's list of April 2026 is known to be out of date, so ours takes its place.
     """
@@ -111,7 +111,7 @@ def _list_installed_modules(distribution: str) -> set[str]:
 
 
 def list_other_versions() -> dict[str, str]:
-    """Return words for each library of which this process has another version than the testbed."""
+    """Describe each library of which this process has another version than the testbed."""
     found = {}
     for name, wanted in TESTBED_VERSIONS.items():
         with suppress(metadata.PackageNotFoundError):  # a script that needs it is told so
@@ -182,7 +182,7 @@ class ImportGate:
     def hides(self, name: str, frame: FrameType | None) -> bool:
         if "." in name or self._is_allowed(name):
             return False
-        while frame and str(frame.f_globals.get("__name__")).startswith(GO_BETWEENS):
+        while frame and str(frame.f_globals.get("__name__")).startswith(IMPORT_MACHINERY):
             frame = frame.f_back
         importer = frame.f_globals if frame else {}
         if importer.get("__file__") and not Path(importer["__file__"]).is_relative_to(self._folder):

@@ -17,9 +17,10 @@ ERROR, UNKNOWN, WARNING = "error", "cannot tell", "warning"
 # For the form: the drive-in's allowance, and room for a loop that runs a little slow.
 DRIVE_IN_SECONDS, DRIVE_IN_PER_ROBOT = 240, 20  # sixteen real robots have taken 192 s
 STRETCH = 1.15
-# A rehearsal gets a warning if a robot ends this many metres elsewhere, if it takes this many times
-# the steps, or if two robots come this near, in metres; the guide advises at least that.
-NOTICED, LONGER, CLOSE = 0.05, 1.2, 0.15
+# From these on, a rehearsal gets a warning.
+NOTICED_SHIFT = 0.05  # m by which a robot ends elsewhere
+NOTICED_STRETCH = 1.2  # times as many steps
+ADVISED_DISTANCE = 0.15  # m between two robots, as the guide advises
 NOT_CHECKED = (
     f"  not checked, for want of rps {CURRENT}: the drive-in, and how its own controllers,\n"
     "    certificates and sensors behave. The names were checked against it."
@@ -62,8 +63,8 @@ class Report:
     last_places: list[list[float]] = field(default_factory=list)
     other_versions: dict[str, str] = field(default_factory=dict)  # of libraries, than the testbed's
     rehearsal: dict[str, Any] = field(default_factory=dict)  # that any step of this run had
-    rehearsed: str = ""  # how the run on late robots went
-    logged: str = ""  # what the printed log holds of the record
+    rehearsal_text: str = ""  # how the run on late robots went
+    log_text: str = ""  # what the printed log holds of the record
     findings: dict[str, Finding] = field(default_factory=dict)
     # What the run saw, for the reading of the source and for a bundle.
     attributes: list[tuple[str, int, str]] = field(default_factory=list)  # file, line and name
@@ -126,7 +127,7 @@ class Report:
             self.add("long", WARNING, text)
 
     def add_rehearsal(self, late: "Report") -> None:
-        """Warn of what changed on late robots. The verdict stays that of the plain run."""
+        """Warn of what differs in `late`, the rehearsal's report. The verdict stays this one's."""
         for kind, finding in late.findings.items():
             if kind not in self.findings and (finding.level != WARNING or kind == "saturation"):
                 ends = ", which ends a run on the hardware" * (kind == "collision")
@@ -134,10 +135,10 @@ class Report:
                 text = f"in the rehearsal{', no verdict' * (finding.level == UNKNOWN)}: "
                 finding.level, finding.text = WARNING, f"{text}{first}{ends}{newline}{rest}"
                 self.findings[f"late {kind}"] = finding
-        if late.closest < min(self.closest, CLOSE) and "collision" not in late.findings:
+        if late.closest < min(self.closest, ADVISED_DISTANCE) and "collision" not in late.findings:
             text = f"in the rehearsal, robots come within {late.closest:.3f} m"
             self.add("late close", WARNING, text)
-        if late.steps > LONGER * self.steps and late.ended:
+        if late.steps > NOTICED_STRETCH * self.steps and late.ended:
             text = (
                 f"in the rehearsal the script takes {late.steps} steps; allow for that in the form"
             )
@@ -148,12 +149,12 @@ class Report:
         if late.last_places and np.shape(late.last_places) == np.shape(self.last_places):
             moved = np.linalg.norm(np.subtract(late.last_places, self.last_places), axis=1)
             parts.append(f"robots end up to {moved.max():.3f} m from where they did")
-            if moved.max() > NOTICED:
+            if moved.max() > NOTICED_SHIFT:
                 text = (
                     f"in the rehearsal, robot {moved.argmax()} ends {moved.max():.2f} m elsewhere"
                 )
                 self.add("late places", WARNING, text)
-        self.rehearsed = ", ".join(parts)
+        self.rehearsal_text = ", ".join(parts)
 
     def _name_extras(self) -> str:
         drive_ins = f"{self.robotariums} drive-ins" if self.robotariums > 1 else "the drive-in"
@@ -186,10 +187,10 @@ class Report:
         if self.other_versions:
             names = ", ".join(self.other_versions)
             lines.append(f"  not the testbed's versions: {names}; --testbed checks with those")
-        if self.logged:
-            lines.append(f"  log: {self.logged}")
-        if self.rehearsed:
-            lines.append(f"  rehearsal: {self.rehearsed}")
+        if self.log_text:
+            lines.append(f"  log: {self.log_text}")
+        if self.rehearsal_text:
+            lines.append(f"  rehearsal: {self.rehearsal_text}")
             lines.append("    It is no promise: robots have collided in scripts that pass it.")
         lines += ["  " + str(finding).replace("\n", "\n    ") for finding in self.findings.values()]
         verdicts = [
