@@ -73,10 +73,11 @@ def test_the_log_gives_the_record_with_its_stated_rounding(run):
         "robot_colours",
     ):
         assert np.array_equal(logged[name], record[name], equal_nan=True), name
-    for name in ("poses", "commands", "x", "u", "V", "centroids"):
+    for name in ("poses", "commands", "x", "u", "V"):
         assert logged[name] == pytest.approx(record[name], rel=1e-6, abs=0, nan_ok=True), name
     assert (np.abs(logged["commands"]) <= np.abs(record["commands"])).all()
-    assert logged["borders"] == pytest.approx(record["borders"], abs=3e-4, nan_ok=True)
+    for name in ("borders", "centroids"):
+        assert logged[name] == pytest.approx(record[name], abs=3e-4, nan_ok=True)
     assert logged["zero_line"] == pytest.approx(record["zero_line"], rel=0.01, abs=1e-3)
     assert np.abs(logged["density"] - record["density"].astype(float)).max() < 25
     assert summary_text(logged) == summary_text(record)

@@ -16,14 +16,14 @@ from ..results.record_file import Draft
 from ..results.record_log import Piece, write_piece
 
 PIECE_STEPS, PIECE_SECONDS = 24, 0.8  # a piece is printed after whichever comes first
-KEYFRAME_RATE = 4000  # numbers in a second of the run; keyframes are thinned out to this
+KEYFRAME_RATE = 2600  # numbers in a second of the run; keyframes are thinned out to this
 ATOMIC_BYTES = 4096  # that Linux writes to a pipe with no other output in between
 
 # The bytes that are kept of each rounded number.
 FINE_BYTES = 4  # of a float64, which leaves six digits
 COARSE_BYTES = 3  # of a float64, which leaves 0.2 mm in a metre
 KEYFRAME_BYTES = 2  # of a float32, which is enough to find where `h` changes sign
-DECORATIONS = ("border", "gauge")  # the looks of layers that are only drawn
+DECORATIONS = ("border", "centroid", "gauge")  # the looks of layers that are only drawn
 
 
 class LogPrinter:
