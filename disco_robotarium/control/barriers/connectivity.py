@@ -28,6 +28,7 @@ from .clearance import is_indirect, on_states
 
 MARGIN = 0.08  # of the distance; it covers what late robots overshoot at a range of 0.4 m
 TIE = 1e-9  # of a length; of two equal links, that between the higher numbers counts as longer
+MOST_PATHS = 500_000  # that are compared at once, so that a dense graph needs little memory
 
 
 @dataclass(eq=False, repr=False)
@@ -99,7 +100,7 @@ class Connectivity(Barrier):
 
 
 def _is_bypassed(links: Array, x: Array, team: Team) -> Array:
-    """Whether a path `i - a - b - j` of shorter links joins each pair, where `a` may be `i`."""
+    """Tell for each link whether shorter ones make a path `i - a - b - j`; `a` may be `i`."""
 
     def length(i: Array, j: Array) -> Array:
         low, high = np.minimum(i, j), np.maximum(i, j)
@@ -112,10 +113,26 @@ def _is_bypassed(links: Array, x: Array, team: Team) -> Array:
     near = team.everyone[:, None].repeat(degrees.max() + 1, axis=1)
     near[np.arange(near.shape[1]) < degrees[:, None]] = other[order]
 
-    i, j = links.T[:, :, None, None]
-    a, b = near[links[:, 0], :, None], near[links[:, 1], None, :]
-    longest = np.maximum(np.maximum(length(i, a), length(b, j)), length(a, b))
-    return np.count_nonzero(longest < length(i, j), axis=(1, 2)) > 0
+    def find_detours(pairs: Array, firsts: Array, lasts: Array) -> Array:
+        """Tell for each pair `i, j` whether a path by its `a` (K, A) and `b` (K, B) is shorter."""
+        i, j = pairs.T[:, :, None, None]
+        a, b = firsts[:, :, None], lasts[:, None, :]
+        longest = np.maximum(np.maximum(length(i, a), length(b, j)), length(a, b))
+        return np.count_nonzero(longest < length(i, j), axis=(1, 2)) > 0
+
+    # Triangles are cheap to find, and leave under three links for each agent.
+    width = near.shape[1]
+    is_bypassed = np.zeros(len(links), bool)
+    for rows in _split(np.arange(len(links)), width):
+        is_bypassed[rows] = find_detours(links[rows], links[rows, :1], near[links[rows, 1]])
+    for rows in _split(np.flatnonzero(~is_bypassed), width**2):
+        is_bypassed[rows] = find_detours(links[rows], near[links[rows, 0]], near[links[rows, 1]])
+    return is_bypassed
+
+
+def _split(rows: Array, paths_of_each: int) -> list[Array]:
+    """Return the rows in parts that have about `MOST_PATHS` paths at most."""
+    return np.array_split(rows, 1 + len(rows) * paths_of_each // MOST_PATHS)
 
 
 def _gap(links: Array, x: Array) -> float:
