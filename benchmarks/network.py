@@ -1,6 +1,6 @@
 """Robots that each run their own controller, on links that lose and delay messages.
 
-    python benchmarks/network.py [accuracy] [safety] [connectivity] [scaling] [loop]
+    python benchmarks/network.py [accuracy] [delays] [safety] [connectivity] [scaling] [loop]
 
 `accuracy` draws its figure into a new folder in `runs`. The exit status is 1 if a target is missed.
 """
@@ -59,6 +59,55 @@ def accuracy():
     print(f"\nWrote {folder / 'network.png'}")
     is_met = V["tracking", 0.3, 0].max() <= 2e-5 and V["tracking", 0.0, 3].max() <= 1e-4
     return is_met and (V["tracking", 0.0, 10] <= V["smooth", 0.0, 10]).all()
+
+
+GRAPHS = {
+    "path": lambda rng: [(i, i + 1) for i in range(5)],
+    "ring": lambda rng: [(i, (i + 1) % 6) for i in range(6)],
+    "star": lambda rng: [(0, i) for i in range(1, 5)],
+    "tree": lambda rng: [(i, int(rng.integers(i))) for i in range(1, 6)],
+    "dense": lambda rng: [
+        (i, j) for i in range(5) for j in range(i) if i == j + 1 or rng.random() < 0.6
+    ],
+}
+MOST_JITTER = 1e-3  # m/s from one step to the next
+
+
+def measure_jitter(graph, seed, delay, steps=500):
+    """Return the late mean change of the inputs, for springs of random stiffness on this graph."""
+    rng = np.random.default_rng([seed, 23])
+    edges = GRAPHS[graph](rng)
+    count = np.max(edges) + 1
+    stiffness, slots = np.zeros((count, count)), costs.ring(count, 0.5)
+    for i, j in edges:
+        stiffness[i, j] = stiffness[j, i] = 0.25 * (10 ** rng.uniform(-0.5, 0.5) if seed else 1)
+    neighbours = [row.nonzero()[0].tolist() for row in stiffness]
+
+    def springs(i, x, t):
+        own = x[i] - slots[i]
+        anchor = 0.5 * ((own - [0.3 * np.sin(0.15 * t), 0]) ** 2).sum(axis=-1) * (i == 0)
+        pulls = [
+            stiffness[i, j] * ((own - x[j] + slots[j]) ** 2).sum(axis=-1) for j in neighbours[i]
+        ]
+        return anchor + sum(pulls)
+
+    cost, network = disco.PrivateCost(springs, neighbours, batch=True), disco.Network(delay=delay)
+    agents = [disco.Agent(max_input=0.2)] * count
+    controller = disco.Controller(agents, cost, law="tracking", network=network)
+    u = run_quietly(disco.Simulation(controller, 1.1 * slots, steps, dt=0.033))["u"]
+    return np.abs(np.diff(u[-150:], axis=0)).mean()
+
+
+def delays():
+    """Sweep every delay up to 12 steps, with equal springs and with generated ones."""
+    tasks = [(graph, seed) for graph in GRAPHS for seed in (0, 1)]
+    calls = [(*task, delay) for task in tasks for delay in range(13)]
+    jitter = np.reshape(in_parallel(measure_jitter, calls, "delays"), (len(tasks), 13))
+    worst = jitter.max(axis=0)
+    print(
+        markdown([["delay", *map(str, range(13))], ["worst jitter", *(f"{j:.0e}" for j in worst)]])
+    )
+    return worst.max() <= MOST_JITTER
 
 
 def on_late_robots(pilot, start, steps, seed):
@@ -203,4 +252,4 @@ def loop():
 
 
 if __name__ == "__main__":
-    run_parts([accuracy, safety, connectivity, scaling, loop], __doc__)
+    run_parts([accuracy, delays, safety, connectivity, scaling, loop], __doc__)

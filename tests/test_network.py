@@ -1,6 +1,9 @@
 """Emulated links, graphs that change, and the barrier that keeps one connected."""
 
+import tracemalloc
+
 import network as benchmark
+import network as network_benchmark
 import numpy as np
 import pytest
 from helpers import run_quietly, violations
@@ -9,6 +12,8 @@ from scipy.spatial.distance import pdist, squareform
 from test_local import CHAIN, DT, POSES, RING, link
 
 import disco_robotarium as disco
+from disco_robotarium.control.laws.iteration import MOMENTUM, STEP_SIZE
+from disco_robotarium.control.laws.pacing import paced
 from disco_robotarium.results.summary_text import summary_text
 
 
@@ -152,3 +157,34 @@ def test_a_square_lets_go_of_a_link_and_unfolds_into_a_line():
 def test_late_robots_on_a_network_stay_connected():
     longest, last, pair = benchmark.pulled_apart_run(1, steps=300)
     assert longest < 1 and last > 0.85 and pair > 0.135
+
+
+def test_messages_that_are_two_steps_late_set_no_path_swinging():
+    assert network_benchmark.measure_jitter("path", 0, 2, steps=400) < 1e-3
+
+
+@pytest.mark.parametrize("delay", range(13))
+def test_the_iteration_is_stable_on_a_bipartite_graph_at_every_delay(delay):
+    """The equation of `pacing.py`, simulated for each sign of the neighbours' coupling."""
+    step_size, momentum, rate = paced(STEP_SIZE, MOMENTUM, delay)
+    k, dt, coupling = 2 * rate, 0.033, np.array([1, -0.9])
+    x, v, w = ([np.full(2, first)] * (delay + 2) for first in (1.0, 0.0, 0.0))
+    for _ in range(4000):
+        w.append(v[-1] + momentum * (v[-1] - v[-2]))
+        heard = w[-1 - delay] + k * (x[-1 - delay] + delay * dt * v[-1 - delay])
+        v.append(w[-1] - step_size / 2 * (w[-1] + k * x[-1] + coupling * heard))
+        x.append(x[-1] + dt * v[-1])
+    assert np.abs(x[-100:]).max() < 0.1
+
+
+def test_connectivity_fits_in_memory_for_a_dense_graph():
+    rng = np.random.default_rng(0)
+    x = 0.4 * np.array([(i % 15, i // 15) for i in range(200)]) + rng.normal(0, 0.02, (200, 2))
+    controller = disco.Controller([disco.Agent()] * 200, disco.GoTo(x), disco.Connectivity(4.0))
+    tracemalloc.start()
+    kept = controller.step(x, 0.0).guards[0].agents.reshape(-1, 2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    tree = np.transpose(minimum_spanning_tree(squareform(pdist(x))).nonzero())
+    assert peak < 100e6 and {tuple(sorted(e)) for e in tree} <= set(map(tuple, kept))
+    assert len(kept) < 2 * len(x)

@@ -1,13 +1,24 @@
-"""How an iteration on the neighbours' velocities slows down as their messages age.
+"""How `tracking`'s iteration on the neighbours' velocities slows down as their messages age.
 
-With the step size `η` and the momentum `β`, its loop gain is `η / (1 - β)`. A delay limits that
-gain, as it does in any loop. The limit was fitted to the best gains for a chain and a cycle of six
-agents.
+Each agent extrapolates its own velocity with the momentum `β`, and corrects it with the step size
+`η` by reports that are `d` steps old. On a bipartite graph, such as a path, a mode in which
+neighbours move against each other feeds itself through that delay. With the rate `k`, the step `Δt`
+and `q = 1/z`, its poles are the roots of
+
+    (1 - q)(1 - W) + η/2 · (F ± q^d (F + k d Δt q (1 - q))) = 0
+    W = q (1 + β - β q),    F = (1 - q) W + k Δt q
+
+For `η = 0.6` they leave the unit circle above `β` = 0.56, 0.38 and 0.22 at `d` = 2, 3 and 4.
 """
 
 from typing import NamedTuple
 
-LARGEST_GAIN, EXPONENT = 4.0, 1.35  # the limit is the first, over the age in steps to the second
+import numpy as np
+
+AGES, LARGEST_MOMENTA = (1, 2, 3, 4), (0.85, 0.5, 0.34, 0.0)  # within those limits of stability
+# Without momentum, the step size is at most this gain over the age to this power. That was fitted
+# to the best step sizes for a chain and a cycle of six agents.
+LARGEST_GAIN, EXPONENT = 4.0, 1.35
 FULL_RATE_AGE = 10.0  # steps; beyond that, the feedback on the states must slow down too
 
 
@@ -18,8 +29,11 @@ class Pacing(NamedTuple):
 
 
 def paced(step_size: float, momentum: float, age: float) -> Pacing:
-    """The momentum goes first, and then the step size."""
+    """Return the iteration's settings for messages that are `age` steps old on average."""
     if age <= 1:
         return Pacing(step_size, momentum)
-    gain = min(LARGEST_GAIN / age**EXPONENT, step_size / (1 - momentum))
-    return Pacing(min(step_size, gain), max(1 - step_size / gain, 0), min(FULL_RATE_AGE / age, 1))
+    return Pacing(
+        min(step_size, LARGEST_GAIN / age**EXPONENT),
+        min(momentum, float(np.interp(age, AGES, LARGEST_MOMENTA))),
+        min(FULL_RATE_AGE / age, 1),
+    )
