@@ -147,3 +147,15 @@ def test_the_icosahedron_in_the_wind():
 def test_bad_input(build, words):
     with pytest.raises(disco.InputError, match=words):
         build()
+
+
+@pytest.mark.parametrize("shift", [1.5, 0.0])
+def test_agents_with_a_shared_cost_of_their_own_are_not_flung_away_by_the_planner(shift):
+    square = (0.4 if shift else 1.2) * np.array([(1, 1), (-1, 1), (-1, -1), (1, -1.0)])
+    goals = -square + (shift, 0)
+    cost = disco.SharedCost(lambda x, t: ((x[:, :2] - goals) ** 2).sum(), range(4))
+    agents, apart = [puck(max_input=1)] * 4, disco.Separation(0.3)
+    controller = disco.Controller(agents, cost, apart, law="tracking", sidestep=True)
+    start = np.hstack([square - (shift, 0), 0 * square])
+    record = run_quietly(disco.Simulation(controller, start, 350, dt=0.04))
+    assert record.positions[-1] == pytest.approx(goals, abs=0.02) and record["h"].min() > -1e-3

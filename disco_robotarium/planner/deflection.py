@@ -6,22 +6,32 @@ from ..arrays import TINY, Array, lengths, row_dot, sum_by
 from ..control.barriers.clearance import Clearance
 from ..control.constraints import Constraints
 from ..control.problem import Problem
+from ..control.qp.team_qp import TeamQP
 
 # In three dimensions, "right" is about this axis. It is askew, so no tidy layout lies along it.
 UP = np.array([0.23, 0.31, 0.92])
-LARGEST_DEFLECTION = 0.3  # of the nominal input; more flings an agent off
+LARGEST_DEFLECTION = 0.3  # of the attainable input; more flings an agent off
 
 
 def deflect(memory: None, problem: Problem) -> tuple[None, Problem]:
-    """What a barrier would take from a nominal input is spent on going right.
+    """Turn what a barrier would take from each nominal input into an input to the right.
 
     Two agents that meet have opposite constraints, so they go opposite ways.
     """
-    nominal = problem.nominal
-    for barrier, safety in zip(problem.barriers, problem.safety, strict=True):
-        if isinstance(barrier, Clearance) and len(safety.b) and nominal.shape[1] > 1:
-            nominal = _deflected(nominal, safety)
-    return None, problem._replace(nominal=nominal)
+    in_the_way = [
+        safety
+        for barrier, safety in zip(problem.barriers, problem.safety, strict=True)
+        if isinstance(barrier, Clearance) and len(safety.b)
+    ]
+    if not in_the_way or problem.nominal.shape[1] < 2:
+        return None, problem
+    # A law may ask for many times what the limits allow. A share of that would take the whole input
+    # for going sideways, and leave none to brake with.
+    attainable = TeamQP(problem.nominal, problem.limits, problem.state.team.roots).solve()[0]
+    deflected = attainable
+    for safety in in_the_way:
+        deflected = _deflected(deflected, safety)
+    return None, problem._replace(nominal=problem.nominal + (deflected - attainable))
 
 
 def _deflected(nominal: Array, safety: Constraints) -> Array:

@@ -173,6 +173,8 @@ def _within_braking(reference: Array, tasks: Sequence[Objective], braking: Array
     for task in (each for each in tasks if each.cost.is_goal and each.cost.gain):
         slope, A = lengths(task.gradient) + TINY, braking[task.index]
         downhill, distance = -task.gradient / slope[:, None], 2 * task.value / slope
+        if task.cost.shared:  # its own part of the team's way, and not its share of `V`
+            distance = 2 * task.evaluation.value * slope / (slope @ slope)
         linear = A / task.cost.gain**2  # the distance within which `gain · e` is slow enough
         fleeing = np.abs(task.evaluation.time_partial) / slope
         most = np.where(distance > linear, fleeing + np.sqrt(A * (2 * distance - linear)), np.inf)
