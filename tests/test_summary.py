@@ -1,6 +1,7 @@
 """What a run tells its user, each from a small run that has the fault."""
 
 import json
+import re
 import time
 
 import numpy as np
@@ -179,3 +180,14 @@ def test_the_figures_as_a_dict_the_keys_and_the_repr(capsys):
     )
     with pytest.raises(KeyError, match="no 'pose'; it has .*poses"):
         record["pose"]
+
+
+@pytest.mark.parametrize(
+    "rate, words", [(9, "holds near 0.42"), (1.5, r"falling, from (\S+) to (?!\1 )")]
+)
+def test_a_cost_that_levels_off_above_zero_is_not_said_to_fall_from_a_value_to_itself(rate, words):
+    record = run_quietly(
+        disco.Simulation(disco.Controller([disco.Agent()], disco.GoTo([(1, 0)])), [(0, 0)], 200)
+    )
+    record["V"][:, 0] = 0.42 + (2 if rate > 2 else 0.1) * np.exp(-rate * np.linspace(0, 1, 200))
+    assert re.search(words, summary_text(record))

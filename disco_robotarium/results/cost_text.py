@@ -22,7 +22,9 @@ def cost_lines(figures: Figures, record: Record) -> Lines:
     if trend == "holding":
         trend = f"holds near {figures['V_level']:.2g}"
     elif trend in ("falling", "rising"):
-        levels = f"from {figures['V_level_before']:.2g} to {figures['V_level']:.2g}"
+        before, level = figures["V_level_before"], figures["V_level"]
+        digits = next((n for n in (2, 3) if f"{before:.{n}g}" != f"{level:.{n}g}"), 4)
+        levels = f"from {before:.{digits}g} to {level:.{digits}g}"
         trend = f"{trend}, {levels} over the last tenth of the run"
     elif trend == "unfinished":
         trend = "unfinished, since a phase never ran"

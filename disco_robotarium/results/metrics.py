@@ -183,6 +183,7 @@ def cost_trend(record: Record) -> Trend | None:
         is_steady = (steps_down > 0).all() and steps_down.sum() > 0.02 * size
         # A cost that swings with a moving goal has no trend while it stays in its earlier range.
         is_a_break = (steps_down[-2:] > 0).all() and ordered[:-1].min() - ordered[-1] > 0.05 * size
-        if is_steady or is_a_break:
+        has_levelled_off = steps_down[-1] <= 0.005 * size  # as a team does in a dead end
+        if (is_steady or is_a_break) and not has_levelled_off:
             return Trend(level, before, word)
     return Trend(level, before, "holding")
