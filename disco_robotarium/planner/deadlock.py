@@ -7,7 +7,6 @@ same plan from those. On the way, each tells how far it has got.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,13 +63,16 @@ class Progress(NamedTuple):
     pairs: tuple[Array, ...]  # each agent and a neighbour of it, as two rows
     spacing: float
     area_of: Callable[[int], Any]  # where the agent of that number may be
-
-
-_plan = lru_cache(8)(Plan)
+    find_plan: Callable[
+        ..., Plan
+    ]  # takes a `Plan`'s arguments, and goes on with a search under way
 
 
 def resolve(last: Watch | None, now: Progress) -> tuple[Watch, Array | None]:
-    """This step's, and the members' velocities, which are NaN for the others."""
+    """Update the deadlock state, and return it with the joint plan's velocity for each agent.
+
+    That is NaN for an agent that is in no plan, and `None` if nobody is.
+    """
     watch, t = _watched(last, now), (now.state.present or now.state).t + 1
     is_due = watch.waited > np.where(watch.call, STALLED, PATIENCE * 2**watch.tries)
     if last is None or not (np.count_nonzero(last.call) or np.count_nonzero(is_due)):
@@ -154,9 +156,8 @@ def _ways(
         for each in (last.start[movers], last.goal[movers], last.start[standing])
     )
     areas = tuple(map(now.area_of, now.state.team.numbers[movers].tolist()))
-    return _plan(starts, goals, areas, fixed, now.spacing, int(last.tries[movers].max())).after(
-        work
-    )
+    tries = int(last.tries[movers].max())
+    return now.find_plan(starts, goals, areas, fixed, now.spacing, tries).after(work)
 
 
 def _follow(

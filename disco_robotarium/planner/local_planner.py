@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import NO_AGENTS, TINY, Array, as_complex, as_points, lengths
+from ..caches import Cached
 from ..control.barriers.barrier import Barrier
 from ..control.barriers.clearance import Clearance, Keeps
 from ..control.barriers.separation import Separation
@@ -29,6 +30,7 @@ from . import deadlock
 from .deflection import deflect
 from .floor_map import FloorMap, rounded
 from .half_planes import OPEN, HalfPlanes, Neighbours
+from .joint_plan import Plan
 from .passing import swerve
 from .priorities import Priorities, make_way
 from .wall_following import WallFollowing, follow_walls
@@ -66,6 +68,8 @@ class LocalPlanner(SharesMemory):
 
     def __init__(self, maps: list[FloorMap], thinnest: float) -> None:
         self.maps, self._thinnest = maps, thinnest
+        # A plan depends on its arguments alone, so the members of a group can share one search.
+        self._find_plan = Cached(Plan, 8)
 
     def memory_width(self, dim: int) -> int:
         return 6 + deadlock.WIDTH
@@ -117,6 +121,7 @@ class LocalPlanner(SharesMemory):
                     pairs,
                     spacing,
                     lambda i: floor.routes(i).free,
+                    self._find_plan,
                 )
                 watch, planned = deadlock.resolve(watch, now)
         pace: Any = state.team.top_speed
