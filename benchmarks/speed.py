@@ -149,7 +149,7 @@ def with_and_without_estimate(build):
 
     def once():
         whole, bare = build(seed=0).pilot, build(seed=0).pilot
-        bare.controller.preprocessors.remove(bare.controller.observer)
+        bare.controller.pipeline.estimators.remove(bare.controller.observer)
         contenders = [
             (lambda k: whole(seen[k], taken[k].t), 1),
             (lambda k: bare(ahead[k], taken[k].t + lead), 1),

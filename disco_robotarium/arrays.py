@@ -1,15 +1,13 @@
 """Array types and the few array operations that several modules share."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
-from typing import Any, TypeVar
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-
-Thing = TypeVar("Thing")
 
 NO_AGENTS: Array = np.zeros(0, dtype=np.intp)
 TINY = 1e-300  # added to a divisor that may be zero
@@ -19,56 +17,21 @@ COINCIDENT = 1e-9  # points this close have no direction between them
 row_dot: Callable[[Array, Array], Array] = np.vecdot
 
 
-@lru_cache(maxsize=64)
-def indices(count: int) -> Array:
-    """`np.arange(count)`, as one read-only array for all callers."""
-    numbers = np.arange(count)
-    numbers.flags.writeable = False
-    return numbers
-
-
-@lru_cache(maxsize=16)
-def identity(size: int) -> Array:
-    """`np.eye(size)`, likewise."""
-    matrix = np.eye(size)
-    matrix.flags.writeable = False
-    return matrix
-
-
 def lengths(vectors: Array) -> Array:
-    """Of each row; quicker than `np.linalg.norm`."""
+    """Return the Euclidean length of each row."""
     return np.sqrt(row_dot(vectors, vectors))
 
 
 def sum_by(index: Array, values: Array, count: int) -> Array:
     """Add up the rows of `values` (k, c) that share an index, into (count, c)."""
-    return _sum_into(_slots(count, values.shape[1]).take(index, 0).ravel(), count, values)
-
-
-def summing_by(index: Array, columns: int, count: int) -> Callable[[Array], Array]:
-    """`sum_by`, prepared for an index that stays the same from step to step."""
-    return partial(_sum_into, _slots(count, columns).take(index, 0).ravel(), count)
-
-
-@lru_cache(maxsize=16)
-def _slots(count: int, columns: int) -> Array:
-    return np.arange(count * columns).reshape(count, columns)
-
-
-def _sum_into(slots: Array, count: int, values: Array) -> Array:
-    sums = np.bincount(slots, values.ravel(), count * values.shape[1])
-    return sums.astype(float, copy=False).reshape(count, -1)
-
-
-def shallow_copy(thing: Thing) -> Thing:
-    """As `copy.copy` of a plain object, which is four times slower."""
-    other = object.__new__(type(thing))
-    vars(other).update(vars(thing))
-    return other
+    columns = values.shape[1]
+    slots = index[:, None] * columns + np.arange(columns)
+    sums = np.bincount(slots.ravel(), values.ravel(), count * columns)
+    return sums.astype(float, copy=False).reshape(count, columns)
 
 
 def is_finite(values: Array) -> bool:
-    """Also false for numbers whose squares would overflow."""
+    """Tell whether all numbers are finite, and small enough for their squares to be so too."""
     return bool(np.vdot(values, values) < 1e200)
 
 

@@ -25,15 +25,15 @@ BASE = {
     "reprs",
     "shapes",
 }
-STEP = {"control", "network", "planner", "stages", "tasks", "controller"}
+STEP = {"control", "network", "planner", "stages", "tasks", "pipeline", "controller"}
 MAY_IMPORT = {
     "drawing": set(),
     "files": set(),
     "control": set(),  # the core knows of no stage, task or vehicle
     "planner": {"control"},
     "stages": {"control"},
-    "network": {"control", "stages"},
-    "tasks": {"control", "stages"},
+    "network": {"control", "stages", "pipeline"},
+    "tasks": {"control"},
     "testbed": STEP,
     "results": STEP | {"drawing", "testbed"},
     "running": STEP | {"drawing", "testbed", "results"},

@@ -13,7 +13,7 @@ from test_local import CHAIN, DT, POSES, RING, link
 
 import disco_robotarium as disco
 from disco_robotarium.control.laws.iteration import MOMENTUM, STEP_SIZE
-from disco_robotarium.control.laws.pacing import paced
+from disco_robotarium.control.laws.pacing import slow_down
 from disco_robotarium.results.summary_text import summary_text
 
 
@@ -166,7 +166,7 @@ def test_messages_that_are_two_steps_late_set_no_path_swinging():
 @pytest.mark.parametrize("delay", range(13))
 def test_the_iteration_is_stable_on_a_bipartite_graph_at_every_delay(delay):
     """The equation of `pacing.py`, simulated for each sign of the neighbours' coupling."""
-    step_size, momentum, rate = paced(STEP_SIZE, MOMENTUM, delay)
+    step_size, momentum, rate = slow_down(STEP_SIZE, MOMENTUM, delay)
     k, dt, coupling = 2 * rate, 0.033, np.array([1, -0.9])
     x, v, w = ([np.full(2, first)] * (delay + 2) for first in (1.0, 0.0, 0.0))
     for _ in range(4000):

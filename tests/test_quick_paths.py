@@ -176,6 +176,6 @@ def test_a_gradient_nearby_takes_half_the_calls_and_is_as_good(kind):
     controller = disco.Controller(agents, cost)
     here = controller.state(np.resize(X, (len(agents), 2)))
     near, function.calls = cost.evaluate(here), 0
-    found = cost.gradients(here.replace(x=here.x + 0.005), near, is_next_step=True)
+    found = cost.evaluate_gradient(here.replace(x=here.x + 0.005), near, is_next_step=True)
     assert function.calls == (41 if kind == "shared" else 60)
     assert found.gradient == pytest.approx(20 * (X + 0.005) + np.cos(X + 0.005), abs=1e-7)

@@ -1,11 +1,13 @@
 """The step's seams: each of these features is written here, and needs no change to the core."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import run_quietly, violations
 
 import disco_robotarium as disco
-from disco_robotarium.control.preprocessor import Preprocessor
+from disco_robotarium.control.estimate import Estimator
 
 DT = 0.033
 
@@ -14,24 +16,27 @@ def charging(x):
     return np.array([0, 0, 0.3 * np.exp(-50 * (x[0] ** 2 + x[1] ** 2)) - 0.05])
 
 
-class Battery(Preprocessor):
+class Battery(Estimator):
     """The charge is the state's last entry. Nobody measures it, so it is integrated here."""
 
-    def __call__(self, charge, state):
+    def apply(self, estimate, charge):
+        state = estimate.state
         charge = (
             np.ones(len(state.x))
             if charge is None
             else charge + state.period * state.velocity[:, 2]
         )
         x = np.column_stack([state.position, charge])
-        return charge, state.replace(x=x, dynamics=state.team.dynamics(x))
+        return replace(estimate, x_measured=x).with_state(
+            x=x, dynamics=state.team.dynamics(x)
+        ), charge
 
 
 def test_a_battery():
     robot = disco.Agent(3, f=charging, g=np.eye(3)[:, :2], max_input=0.3, position=[0, 1])
     reserve = disco.PrivateBarrier(lambda x, t: x[2] - 0.3 - 0.4 * np.hypot(x[0], x[1]), [0])
     controller = disco.Controller([robot], (), reserve, nominal=lambda x, t: (1, 0) - x[:, :2])
-    controller.preprocessors.append(Battery())
+    controller.pipeline.estimators.append(Battery())
     position, charges, distances = np.array([[0.3, 0.0]]), [], []
     for k in range(300):
         step = controller.step(np.append(position, 0)[None], 0.1 * k)
@@ -65,12 +70,12 @@ def test_a_graph_that_changes(law):
     assert links == [16, 20] and np.ptp(x[:3], axis=0).max() < 0.01 and (x[3] == 5).all()
 
 
-class Restart(Preprocessor):
-    def __call__(self, memory, state):
+class Restart(Estimator):
+    def apply(self, estimate, last):
+        state = estimate.state
         others = np.arange(len(state.x)) != (0 if 1.99 < state.t < 2.02 else -1)
-        return None, state.replace(
-            age=state.age * others, velocity=state.velocity * others[:, None]
-        )
+        velocity = state.velocity * others[:, None]
+        return estimate.with_state(age=state.age * others, velocity=velocity), None
 
 
 def test_one_agent_starts_from_rest_and_the_others_go_on():
@@ -79,7 +84,7 @@ def test_one_agent_starts_from_rest_and_the_others_go_on():
             lambda i, x, t: np.sum((x[i] - (0.05 * t, i - 0.5)) ** 2), [[], []]
         )
         pilot = disco.Pilot(2, cost, law="tracking")
-        pilot.controller.preprocessors += [Restart()] * restarts
+        pilot.controller.pipeline.estimators += [Restart()] * restarts
         return run_quietly(disco.Experiment(pilot, [(-0.1, -0.5, 0), (-0.1, 0.5, 0)], 90))
 
     plain, restarted = run(False), run(True)

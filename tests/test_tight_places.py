@@ -45,7 +45,9 @@ def test_a_plan_never_brings_two_together_whatever_their_speeds(seed):
         solids.buffer(0.1) if solids else shapely.Polygon()
     )
     points = arrival.plant.points(start) @ (1, 1j)
-    ways = Plan(tuple(points), tuple(goals @ (1, 1j)), [floor] * len(goals), (), 0.17).after(18_000)
+    ways = Plan(tuple(points), tuple(goals @ (1, 1j)), [floor] * len(goals), (), 0.17).search(
+        18_000
+    )
     rng, reached, places = np.random.default_rng(seed), np.zeros(len(ways), int), points.copy()
     while going := [
         i
@@ -74,7 +76,7 @@ def test_robots_on_their_own_overtake_by_a_bay_as_the_team_does():
 def test_where_there_is_no_solution_the_search_finds_none():
     corridor = shapely.box(0, 0, 1, 0.1)
     plan = Plan((0.2 + 0.05j, 0.5 + 0.05j), (0.8 + 0.05j, 0.3 + 0.05j), [corridor] * 2, (), 0.17)
-    assert plan.after(1500) is None
+    assert plan.search(1500) is None
 
 
 @pytest.mark.parametrize("guarded", [[0, 1], [0]])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from ..control.costs.cost import HasGoals
+from ..control.costs.goal import find_goal_costs
 from ..control.step import Step
 from ..files.outputs import drafts, reserved
 from ..results.live import LiveWindow
@@ -41,7 +41,7 @@ def _run(setup: Any, rehearsal: Rehearsal, out: Path, arguments: Namespace) -> i
     if isinstance(setup, Simulation):
         setup.check_rehearsal(rehearsal)
         if arguments.show:
-            costs = [cost for cost in setup.controller.costs if isinstance(cost, HasGoals)]
+            costs = [c for c in find_goal_costs(setup.controller.costs) if c.knows_goals_ahead]
             goals = [cost.goals(t) for cost in costs for t in setup.times()[::100]]
             extent = np.concatenate([setup.start, *goals])
             window = LiveWindow(setup.contents.scene, len(setup.start), extent)

@@ -6,7 +6,7 @@ from enum import IntEnum, IntFlag
 
 import numpy as np
 
-from ..arrays import NO_AGENTS, Array, is_finite, row_dot
+from ..arrays import NO_AGENTS, Array, row_dot
 
 RELATIVE_ROUNDING, ABSOLUTE_ROUNDING = 1e-8, 1e-14  # a constraint missed by less than this holds
 
@@ -50,31 +50,30 @@ class Constraints:
     cap: float | Array = math.inf  # the largest multiplier that one without a penalty may have
 
     def with_bound(self, b: Array, cap: float | Array | None = None) -> "Constraints":
+        """Return the same constraints with another `b`, and perhaps another `cap`."""
         cap = self.cap if cap is None else cap
         return Constraints(self.owner, self.a, b, self.label, self.priority, self.penalty, cap)
 
     def only_of(self, agents: Array) -> "Constraints":
-        """Those of the agents in this mask (N,)."""
+        """Return the constraints of the agents in this mask (N,)."""
         kept = agents[self.owner]
         cap = self.cap[kept] if isinstance(self.cap, np.ndarray) else self.cap
         owner, a, b = self.owner[kept], self.a[kept], self.b[kept]
         return Constraints(owner, a, b, self.label, self.priority, self.penalty, cap)
 
     def of_one(self, agent: int, row: int) -> "Constraints":
-        """One agent's, for a part of the team in which it has this row. They have no cap."""
+        """Return one agent's constraints, without a cap, for a part in which it has this row."""
         b = self.b[is_own := self.owner == agent]
         return Constraints(np.full(len(b), row), self.a[is_own], b, self.label, self.priority)
 
     def shortfall(self, u: Array) -> Array:
-        """By how much each is missed under the inputs `u` (N, m)."""
+        """Return by how much each constraint is missed under the inputs `u` (N, m)."""
         value = row_dot(self.a, u.take(self.owner, 0)) + self.b
-        if not np.count_nonzero(value > 0) and is_finite(value):
-            return np.zeros(len(value))
         return value * (value > RELATIVE_ROUNDING * np.abs(self.b) + ABSOLUTE_ROUNDING)
 
 
 def vanished(squared_norm: Array, b: Array) -> Array:
-    """Whether `‖a‖` is too small for any sensible input to meet each constraint."""
+    """Tell whether `‖a‖` is too small for any sensible input to meet each constraint."""
     return b > LARGEST_INPUT * np.sqrt(squared_norm)
 
 

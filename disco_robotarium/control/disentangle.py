@@ -18,18 +18,19 @@ the opposite sign.
 
 Both splits return `(agents, a, b)`, for the constraints `a · ẋ + b <= 0`.
 
-Two things add to them. An agent that is driven from outside has no input to ask for, so its term
-`∇_e V · ẋ_e` counts as a part of `∂V/∂t`. And with a disturbance `‖d_i‖ <= d̄_i` on `ẋ_i`, each
-constraint is tightened by `‖∇_i V‖ d̄_i`, which by Cauchy and Schwarz is the most that it can do.
+Two things add to them. An agent `e` that is not active has no input to ask for. Its weight goes to
+the others, and the term `∇_e V · ẋ_e` of its given velocity counts as a part of `∂V/∂t`. And with a
+disturbance `‖d_i‖ <= d̄_i` on `ẋ_i`, each constraint is tightened by `‖∇_i V‖ d̄_i`, which by Cauchy
+and Schwarz is the most that it can do.
 """
 
-from dataclasses import replace
+import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..arrays import TINY, Array, indices, row_dot, sum_by
+from ..arrays import TINY, Array, row_dot, sum_by
 from .barriers.barrier import Barrier
 from .class_k import ClassK
 from .constraints import NO_CONSTRAINTS, Constraints, Priority
@@ -40,33 +41,32 @@ from .state import TeamState
 Split = tuple[Array, Array, Array]
 
 
-def split_shared(V: Evaluation, alpha: ClassK, w: Array | float) -> Split:
+def split_shared(V: Evaluation, alpha: ClassK, w: Array) -> Split:
+    """Split functions that groups share. `w` (E,) has a weight for each row of the gradient."""
     demand = V.time_partial + alpha(V.value)
-    if V.functions is None:  # each function has one agent, whose weight is 1
-        return V.agents, V.gradient, demand
-    return V.agents, V.gradient, w * demand.take(V.functions)
+    return V.agents, V.gradient, w * demand[V.function_of_row]
 
 
 def split_private(V: Evaluation, alpha: ClassK) -> Split:
+    """Split a sum of costs that each belong to one agent."""
     demand = V.time_partial + alpha(V.value)
     if V.functions is None:  # no cost has a neighbour, so the sum has one term
         return V.agents, V.gradient, demand
-    owners = indices(len(V.value)) if V.owners is None else V.owners
-    places = V.agents if V.owners is None else owners.searchsorted(V.agents)
-    return owners, sum_by(places, V.gradient, len(owners)), demand
+    owners = V.owner_of_function
+    return owners, sum_by(owners.searchsorted(V.agents), V.gradient, len(owners)), demand
 
 
-def safety_constraints(barrier: Barrier, h: Evaluation, state: TeamState) -> Constraints:
+def split_barrier(barrier: Barrier, h: Evaluation, state: TeamState) -> Constraints:
+    """Return the safety constraints of a barrier, one for each row of the gradient of `h`."""
     if not len(h.agents):
         return NO_CONSTRAINTS
-    w = _shares(h, state.active if len(state.stopped) else None)
-    if state.team.is_external is not None:
-        h = _with_external_motion(h, state)
-    agents, a, b = split_shared(h, barrier.class_k, w)
-    if state.team.disturbances is not None and not h.by_inputs:
-        b = b - _pushes(h, w, state)
-    constraints = Constraints(agents, -a, -b, barrier.label, Priority.SAFETY)
-    return constraints if h.by_inputs else state.dynamics.on_inputs(constraints)
+    w = _share_out(h, state.active)
+    if h.by_inputs:  # at relative degree two, `h` has the dynamics and the pushes in it already
+        agents, a, b = split_shared(h, barrier.class_k, w)
+        return Constraints(agents, -a, -b, barrier.label, Priority.SAFETY)
+    agents, a, b = split_shared(_add_given_motion(h, state), barrier.class_k, w)
+    b = b - _allow_for_pushes(h, w, state)
+    return state.dynamics.on_inputs(Constraints(agents, -a, -b, barrier.label, Priority.SAFETY))
 
 
 class Objective:
@@ -74,87 +74,79 @@ class Objective:
 
     Attributes:
         cost, evaluation: the `Cost`, and what it returned.
-        agents: their numbers.
+        agents: their rows in the team's arrays.
         value: `V_i`, or the share `w_i V` of a shared cost.
         gradient: `∇_i V`, of the total, so that it counts the neighbours' costs too.
+        weights: the `w_i` of a shared cost, and otherwise `None`.
         constraints: the paper's, `a·u + b <= 0`.
         certificate: those that the law's guarantee needs; the paper's, unless a law says otherwise.
         floor: what `V` falls towards while those hold; `α⁻¹` of the total supply.
         supply: `α(ε_i)`, by which each agent's certificate asks for less, if it does.
         curvature: `L_i`, a bound on each agent's second derivatives, if the law knows one.
+        correction_gain: the largest gain with which the constraint may correct the nominal input,
+            if the cost names one.
     """
 
     def __init__(self, cost: Cost, evaluation: Evaluation, state: TeamState) -> None:
-        active = state.active if len(state.stopped) else None
-        self.weights: Any = None  # (M,) for a shared cost
-        if state.team.is_external is not None:
-            evaluation = _with_external_motion(evaluation, state)
+        V = _add_given_motion(evaluation, state)
+        self.weights: Any = None
         if cost.shared:
-            w = _shares(evaluation, active)
-            self.weights = np.full(len(evaluation.agents), w) if isinstance(w, float) else w
-            agents, a, b = split_shared(evaluation, cost.class_k, self.weights)
-            self.value = self.weights * evaluation.value
+            self.weights = _share_out(V, state.active)
+            agents, a, b = split_shared(V, cost.class_k, self.weights)
+            self.value = self.weights * V.value
         else:
-            evaluation = evaluation if active is None else _only_of(active, evaluation)
-            agents, a, b = split_private(evaluation, cost.class_k)
-            self.value = evaluation.value
-        if state.team.disturbances is not None:
-            b = b + state.team.worst_push(agents, a)
-        self.cost, self.evaluation, self.agents, self.gradient = cost, evaluation, agents, a
-        # Selects the agents' rows of a team's array. A slice copies nothing, and is much quicker.
-        self.index = slice(None) if agents is state.team.everyone else agents
+            V = _keep_costs_of(state.active, V)
+            agents, a, b = split_private(V, cost.class_k)
+            self.value = V.value
+        b = b + state.team.find_worst_push(agents, a)
+        self.cost, self.evaluation, self.agents, self.gradient = cost, V, agents, a
         on_velocities = Constraints(agents, a, b, cost.label, Priority.TASK, cost.slack_penalty)
         self.constraints = self.certificate = state.dynamics.on_inputs(on_velocities)
         self.floor = 0.0
         self.supply: Array | None = None
         self.curvature: Array | None = None
+        self.correction_gain: Array | None = None
 
     @cached_property
     def own_gradient(self) -> Array:
         """The gradient of each agent's `value` by its own state alone."""
         V = self.evaluation
-        if self.weights is not None:
+        if self.cost.shared:
             return self.weights[:, None] * self.gradient
-        if V.functions is None:
-            return self.gradient
-        own, is_own = np.zeros(self.gradient.shape), V.agents == self.agents[V.functions]
-        np.add.at(own, V.functions[is_own], V.gradient[is_own])
-        return own
+        is_own = V.agents == self.agents[V.function_of_row]
+        return sum_by(V.function_of_row[is_own], V.gradient[is_own], len(self.agents))
 
 
-def _shares(V: Evaluation, active: Array | None) -> Array | float:
-    """The weights `w` of the shared split, for each row of the gradient.
-
-    With a mask of `active` agents, the other members' weights are shared out among them.
-    """
-    if (k := V.functions) is None:
-        return 1.0
-    w = 1 / np.bincount(k)[k] if V.weights is None else V.weights
-    if active is None:
-        return w
-    # If no active member has a weight, the active ones share equally. If none is active, w stays.
-    for preferred in (active[V.agents], w * active[V.agents]):
+def _share_out(F: Evaluation, active: Array) -> Array:
+    """Return the weights `w` (E,) of the shared split, in which only `active` agents have one."""
+    k, is_active = F.function_of_row, active[F.agents]
+    w = 1 / np.bincount(k)[k] if F.weights is None else F.weights
+    # The active members keep the proportions of their weights. If those are all zero, the active
+    # ones share equally. If no member is active, the weights stay as they are.
+    for preferred in (is_active, w * is_active):
         total = np.bincount(k, preferred)[k]
         w = np.where(total > 0, preferred / (total + TINY), w)
-    return w
+    return np.asarray(w)
 
 
-def _with_external_motion(F: Evaluation, state: TeamState) -> Evaluation:
-    velocity = state.velocity * np.asarray(state.team.is_external)[:, None]
-    rates = np.bincount(F.function_of_row, row_dot(F.gradient, velocity[F.agents]), len(F.value))
-    return replace(F, time_partial=F.time_partial + rates)
+def _add_given_motion(F: Evaluation, state: TeamState) -> Evaluation:
+    """Return a copy whose time partial includes the effect of the velocities that are given."""
+    rates = row_dot(F.gradient, state.given_velocity[F.agents])
+    moved = copy.copy(F)
+    moved.time_partial = F.time_partial + np.bincount(F.function_of_row, rates, len(F.value))
+    return moved
 
 
-def _pushes(h: Evaluation, w: Array | float, state: TeamState) -> Array:
-    """Each agent allows for its own, and for its share of those on members that take no part."""
-    own, is_active = state.team.worst_push(h.agents, h.gradient), state.active[h.agents]
+def _keep_costs_of(active: Array, V: Evaluation) -> Evaluation:
+    """Return a copy in which the private cost of each agent that is not `active` is zero."""
+    is_kept, kept = active[V.owner_of_function], copy.copy(V)
+    kept.value, kept.time_partial = V.value * is_kept, V.time_partial * is_kept
+    kept.gradient = V.gradient * is_kept[V.function_of_row, None]
+    return kept
+
+
+def _allow_for_pushes(h: Evaluation, w: Array, state: TeamState) -> Array:
+    """Return each member's own worst push on `h`, plus its share of those on inactive members."""
+    own, is_active = state.team.find_worst_push(h.agents, h.gradient), state.active[h.agents]
     others = np.bincount(h.function_of_row, own * ~is_active, len(h.value))
     return own * is_active + w * others[h.function_of_row]
-
-
-def _only_of(active: Array, V: Evaluation) -> Evaluation:
-    """The private cost of a stopped agent is nobody's concern."""
-    owners = V.agents if V.functions is None else V.owners
-    kept = active if owners is None else active[owners]
-    gradient = V.gradient * kept[V.function_of_row, None]
-    return replace(V, value=V.value * kept, gradient=gradient, time_partial=V.time_partial * kept)

@@ -3,20 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, indices
+from ..arrays import NO_AGENTS, Array
 from ..errors import InputError
 from ..reprs import repr_from_attributes
 from ..shapes import Shape
 from .agents import made_up_states
 from .functions.user_function import compare_derivative, shapes_only, time_derivative
-from .locality import Needs
 from .state import TeamState
-from .team import Team
+from .team import Part, Team
 
 
 @dataclass(eq=False)
@@ -61,8 +60,9 @@ class Evaluation:
 
     def __post_init__(self) -> None:
         self.value, self.gradient = np.asarray(self.value, float), np.asarray(self.gradient, float)
-        if self.agents is None:
-            self.agents = indices(len(self.gradient))
+        self.names_agents = self.agents is not None
+        if not self.names_agents:
+            self.agents = np.arange(len(self.gradient))
         self.agents = np.asarray(self.agents, np.intp)
         if self.functions is not None:
             self.functions = np.asarray(self.functions, np.intp)
@@ -75,10 +75,19 @@ class Evaluation:
 
     @property
     def function_of_row(self) -> Array:
-        return indices(len(self.agents)) if self.functions is None else self.functions
+        """The function `k` (E,) of each row of the gradient."""
+        return np.arange(len(self.agents)) if self.functions is None else self.functions
+
+    @property
+    def owner_of_function(self) -> Array:
+        """The agent (K,) to which each private cost belongs."""
+        if self.functions is None:
+            return self.agents
+        return np.arange(len(self.value)) if self.owners is None else self.owners
 
     @property
     def least(self) -> float:
+        """The least value of a barrier, as a run records it."""
         return (self.value if self.reported is None else self.reported).min(initial=np.inf)
 
     @property
@@ -90,23 +99,30 @@ class Evaluation:
         return not slopes[is_broken].all()
 
 
+class Needs(NamedTuple):
+    """Whose states one agent's own controller needs, for a cost or a barrier."""
+
+    agents: Array = NO_AGENTS  # these, wherever they are
+    within: float = 0.0  # and all whose positions are this near
+
+
 class Requirement(ABC):
     """Something that a team is asked to do, or never to do."""
 
     @abstractmethod
     def evaluate(self, state: TeamState) -> Evaluation:
-        """The values and derivatives at `state.x` and `state.t`. It must change nothing."""
+        """Return the values and derivatives at `state.x` and `state.t`, and change nothing."""
 
     def shapes(self, team: Team) -> list[Shape]:
-        """What there is to see of this, on the floor and in every picture."""
+        """Return what there is to see of this, on the floor and in every picture."""
         return []
 
     def needs(self, team: Team, agent: int) -> Needs | None:
-        """For that agent's own controller; `None` if this does not concern it. All by default."""
+        """Return whose states this agent needs, by default all; `None` if it is not concerned."""
         return Needs(team.everyone)
 
-    def for_part(self, part: Team) -> "Requirement | None":
-        """This on the rows of a part of the team; `None` if a state that it needs is missing.
+    def for_part(self, part: Part) -> "Requirement | None":
+        """Return this for the rows of a part of the team; `None` if a needed state is missing.
 
         Only what concerns the agent `part.own` has to be right.
         """
@@ -152,7 +168,7 @@ def _fault_of_form(found: Any, team: Team) -> str | None:
     if not isinstance(found, Evaluation):
         return f"must return an Evaluation, not {found!r:.60}"
     count, rows = len(found.value), len(found.agents)
-    if found.agents is indices(rows) and rows != team.size:
+    if not found.names_agents and rows != team.size:
         return f"gave a gradient with {rows} rows for {team.size} agents; say whose, in `agents`"
     if found.functions is None and count != rows:
         return f"gave {count} values and {rows} rows of gradient; pair them in `functions`"
@@ -169,7 +185,7 @@ def _fault_of_form(found: Any, team: Team) -> str | None:
             return f"gave `{name}` the shape {shape}; expected {allowed[0]}"
     if not np.isin(found.agents, team.everyone).all():
         return f"names agents outside the team, which is agents 0 to {team.size - 1}"
-    if not np.isin(found.function_of_row, indices(count)).all():
+    if not np.isin(found.function_of_row, np.arange(count)).all():
         return f"names `functions` other than its {count}"
     if found.weights is not None:
         weights = found.weights + np.zeros(rows)

@@ -1,45 +1,42 @@
-"""Finds the arguments of a step that a controller took earlier, so that `qp` can show its QP.
+"""Finds the memory of a step that a controller took earlier, so that `qp` can show its QP.
 
-The states and memories of every step would take five to ten times the room of the run's record. So
-only each step's measurement is kept, with a checkpoint of the controller's memory now and then. A
-past step is found by taking the steps since the checkpoint again.
+The memories of all steps would take five to ten times the room of the run's record. So only each
+step's measurement is kept, with the controller's memory as a checkpoint now and then. A past step
+is found by taking the steps since the checkpoint again.
 """
 
-import copy
 from collections import deque
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from .estimate import Estimate, Measurement, Nominal
 from .functions.signal import SignalsSeen
-from .history import Call, History
-from .problem import Memory
-from .state import TeamState
+from .memory import Memory
 
 CHECKPOINT_STEPS = 300  # a checkpoint holds some 50 kB, and replaying so many steps takes 0.5 s
 KEPT_NUMBERS, KEPT_STEPS = 1_200_000, 30_000  # enough for twenty robots and 900 s
 NEARBY = 0.02  # of an entry of a state; a QP asked for this near a past step uses its memory
 
 
-class Arguments(NamedTuple):
-    """All that one step got from outside the controller."""
+class PackedMeasurement(NamedTuple):
+    """A `Measurement` with bytes in place of its arrays, whose headers would outweigh them."""
 
     t: float
-    is_timed: bool  # the caller gave the time; otherwise the step is one `period` after the last
-    period: float
-    measurement: bytes  # its numbers; for a small team, an array's header would be larger than they
-    nominal: Any
-    signals_seen: SignalsSeen | None
+    numbers: bytes
+    signals_seen: SignalsSeen
+    retired: tuple[int, ...]
+    nominal: Nominal | None
+    is_timed: bool
 
 
 class Stretch(NamedTuple):
-    """Consecutive steps of one phase, and the controller's history before the first of them."""
+    """Consecutive steps, and the controller's memory before the first of them."""
 
-    checkpoint: History
-    phase: int
-    steps: list[Arguments]
+    checkpoint: Memory
+    steps: list[PackedMeasurement]
 
 
 class LookBack:
@@ -48,51 +45,49 @@ class LookBack:
     def __init__(self, size: int) -> None:
         self._stretches: deque[Stretch] = deque()
         self._steps, self._steps_to_keep = 0, min(KEPT_STEPS, KEPT_NUMBERS // size + 1)
-        self._replayed: tuple[Stretch | None, list[Call]] = None, []
+        self._newest: Memory | None = None
+        self._replayed: tuple[Stretch | None, list[Memory]] = None, []
 
-    def add(self, before: History, phase: int, arguments: Arguments) -> None:
-        """Note a step, which is not in the history `before` yet.
+    def add(self, before: Memory, measurement: PackedMeasurement, after: Memory) -> None:
+        """Note a step, with the memory that it took and the one that it returned.
 
-        A new phase gets a new checkpoint, so that no replay has to ask a phase's condition again.
+        If `before` is not what the last step returned, the controller has changed it, as when a
+        phase's condition was met. No replay could know that, so it becomes a checkpoint.
         """
-        last = self._stretches[-1] if self._stretches else None
-        if last is None or last.phase != phase or len(last.steps) == CHECKPOINT_STEPS:
-            self._stretches.append(Stretch(copy.copy(before), phase, []))
-        self._stretches[-1].steps.append(arguments)
-        self._steps += 1
+        if before is not self._newest or len(self._stretches[-1].steps) == CHECKPOINT_STEPS:
+            self._stretches.append(Stretch(before, []))
+        self._stretches[-1].steps.append(measurement)
+        self._newest, self._steps = after, self._steps + 1
         if self._steps - len(self._stretches[0].steps) >= self._steps_to_keep:
             self._steps -= len(self._stretches.popleft().steps)
 
-    def find(self, t: float, replay: Callable[[Stretch], list[Call]]) -> Call | None:
-        """Return the last call that had the time `t`. `replay` takes a stretch's steps again."""
+    def find(
+        self, t: float, take_again: Callable[[PackedMeasurement, Memory], Memory]
+    ) -> Memory | None:
+        """Return the memory after the last step at the time `t`, if there was such a step."""
         for stretch in reversed(self._stretches):
-            indices = [index for index, step in enumerate(stretch.steps) if step.t == t]
-            if indices:
-                known, calls = self._replayed
-                if known is not stretch or len(calls) <= indices[-1]:
-                    self._replayed = stretch, replay(stretch)
-                return self._replayed[1][indices[-1]]
+            if indices := [k for k, step in enumerate(stretch.steps) if step.t == t]:
+                if self._replayed[0] is not stretch:
+                    self._replayed = stretch, [stretch.checkpoint]
+                memories = self._replayed[1]
+                for step in stretch.steps[len(memories) - 1 : indices[-1] + 1]:
+                    memories.append(take_again(step, memories[-1]))
+                return memories[indices[-1] + 1]
         return None
 
 
-def match_call(call: Call, asked: TeamState) -> tuple[TeamState, Memory] | None:
-    """Return a past call's state and memory, if the `asked` states are that call's or near them."""
-    measured, true_x = call.measured.x, call.measured.dynamics.true_x
+def match_estimate(past: Estimate, asked: Measurement) -> Estimate | None:
+    """Return a past step's estimate, moved to the `asked` states; `None` if those are not near."""
+    measured, true_x = past.measurement.x, past.measurement.dynamics.true_x
     if np.array_equal(asked.x, measured) or (true_x is not None and (asked.x == true_x).all()):
-        return call.state, call.memory
-    if np.abs(asked.x - measured).max() <= NEARBY:
-        return _shift(call.state, asked, measured), call.memory
-    return None
-
-
-def _shift(state: TeamState, asked: TeamState, measured: Array) -> TeamState:
-    """Move a past step's state to another measurement. Entries that are not measured stay."""
-    if state.x_ahead is None and state.x.shape == measured.shape:
-        return state.replace(x=asked.x, dynamics=asked.dynamics)
-    x, width = state.x.copy(), measured.shape[1]
+        return past
+    if not np.abs(asked.x - measured).max() <= NEARBY:
+        return None
+    if not past.lead and past.state.x.shape == measured.shape:
+        return past.with_state(x=asked.x, dynamics=asked.dynamics)
+    # Internal states are not measured, and stay as they were.
+    x, x_ahead, width = past.state.x.copy(), past.x_ahead.copy(), measured.shape[1]
     x[:, :width] = asked.x
-    if state.x_ahead is None:
-        return state.replace(x=x)
-    ahead = state.x_ahead.copy()
-    ahead[:, :width] += asked.x - measured
-    return state.replace(x=x, x_ahead=ahead)
+    if past.lead:
+        x_ahead[:, :width] += asked.x - measured
+    return replace(past.with_state(x=x), x_ahead=x_ahead)

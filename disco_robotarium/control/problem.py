@@ -1,4 +1,4 @@
-"""From one state to every agent's QP, and from their solutions to a `Step`.
+"""From a state and a task to every agent's QP, and from their solutions to a `Step`.
 
 Agent `i` solves
 
@@ -8,249 +8,290 @@ Agent `i` solves
                 its input limits
 
 The law gives the nominal input `û_i`, and may reshape the task constraints. With `û_i = 0` and the
-constraints as they are, this is the paper's QP. Every function here is pure.
+constraints as they are, this is the paper's QP. No function here changes its arguments.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from inspect import isgenerator
-from itertools import repeat
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Array, is_finite, row_dot
+from ..arrays import Array, is_finite, lengths, row_dot
 from ..errors import UserFunctionError
 from .barriers.barrier import Barrier
 from .constraints import Constraints, Mark
-from .disentangle import Objective, safety_constraints
+from .costs.cost import Cost
+from .disentangle import Objective, split_barrier
+from .estimate import Estimate, Kept
 from .evaluation import Evaluation
 from .laws.law import Law
-from .locality import Result, Rounds, as_one_team
 from .qp.team_qp import TeamQP
 from .state import TeamState
 from .step import PredictedStep, Step, Values
 
-Memory = Mapping[Any, Any]  # each stage's own, by the stage
 UNCERTAIN = int(Mark.BAD_STATE | Mark.LOST | Mark.DOUBTED)  # such a step is not certified
 
+AnyProblem = TypeVar("AnyProblem", bound="Problem")
 
-class Problem(NamedTuple):
-    """All that the QPs are built from. `barriers`, `evaluations` and `safety` are in one order."""
 
-    state: TeamState
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What the team is asked to do in one phase, and what it must never do meanwhile."""
+
+    costs: Sequence[Cost] = ()
+    built_in_barriers: Sequence[Barrier] = ()  # of the vehicle, the arena and the costs' domains
+    run_barriers: Sequence[Barrier] = ()  # the user's for the whole run, which get the run's time
+    phase_barriers: Sequence[Barrier] = ()  # the user's for single phases, which get the phase's
+    phase: int = 0
+    start: float = 0.0  # s; the run's time at which the phase's own is 0
+    first_step: float = 0.0  # s; the run's time of the phase's first step
+    done_at: float = math.inf  # s; the run's time of the step that met the phase's condition
+    members: Array | bool = True  # (N,) the others are left out of the costs, but not the barriers
+
+    @property
+    def barriers(self) -> list[Barrier]:
+        """All of the barriers, with the user's last."""
+        return [*self.built_in_barriers, *self.run_barriers, *self.phase_barriers]
+
+    def find_time(self, t: float) -> float:
+        """Return the time within the phase at the run's time `t`."""
+        return max(t - self.start, 0.0) if self.phase else t
+
+    def view(self, state: TeamState) -> TeamState:
+        """Return the state as the costs and the law see it, with the phase's time."""
+        active = state.active & self.members
+        return state.replace(t=self.find_time(state.t), origin=self.start, active=active)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All that the agents' QPs are built from."""
+
+    estimate: Estimate
+    task: Task
+    state: TeamState  # at which the commands will take effect
+    task_state: TeamState  # the same, as the costs and the law see it
     law: Law
     law_memory: Any
-    objectives: list[Objective]
-    barriers: list[Barrier]
-    evaluations: list[Evaluation]
-    safety: list[Constraints]
+    objectives: list[Objective]  # one for each cost
+    guards: list[Evaluation]  # one for each of `task.barriers`
+    safety: list[Constraints]  # likewise
     limits: list[Constraints]
-    nominal: Array  # (N, m)
-    has_task: Array | None  # (N,) which agents have task constraints, if not all
-    relaxation: Array | None = None  # (N,) from 0 to 1: how far those give way to a detour
-    asked: Array | None = None  # (N, m) the user's own nominal input, before any filter
+    nominal: Array  # (N, m) û
+    asked: Array | None  # (N, m) the user's own nominal input, before any filter
+    has_task: Array  # (N,) whether the agent has task constraints
+    relaxation: Array  # (N,) from 0 to 1: how far those give way to a detour
 
-    def detour(self, nominal: Array, relaxation: Array) -> "Problem":
-        """With another nominal input, to which the task constraints give way at least so far."""
-        if self.relaxation is not None:
-            relaxation = np.maximum(relaxation, self.relaxation)
-        relaxed = np.minimum(relaxation, 1) if np.count_nonzero(relaxation) else None
-        return self._replace(nominal=nominal, relaxation=relaxed)
+    def make_detour(self: AnyProblem, nominal: Array, relaxation: Array) -> AnyProblem:
+        """Return a copy with this nominal input, whose task constraints give way at least so."""
+        relaxation = np.minimum(np.maximum(relaxation, self.relaxation), 1)
+        return replace(self, nominal=nominal, relaxation=relaxation)
 
 
-# Changes the nominal input, or moves duty between constraints. Its memory is `None` at first.
-Filter = Callable[[Any, Problem], tuple[Any, Problem] | Rounds[tuple[Any, Problem]]]
+class Filter(ABC, Generic[Kept]):
+    """A stage that changes the nominal input, or moves duty between the agents' constraints.
+
+    What a filter keeps is, as a rule, a named tuple of arrays with one row for each agent. On a
+    network, each agent then tells its own rows to its neighbours.
+    """
+
+    # Whether it reads the neighbours' nominal inputs as the earlier filters left them. On a
+    # network, that takes one more round of messages.
+    reads_nominal_inputs: ClassVar[bool] = False
+
+    def start(self, state: TeamState) -> Any:
+        """Return what the filter begins with at a start from rest; by default, nothing."""
+        return None
+
+    @abstractmethod
+    def apply(self, problem: Any, last: Kept) -> tuple["Problem", Kept]:
+        """Return the changed `Problem`, and what to keep for the next step. Change neither."""
+
+    def is_calling(self, kept: Kept, row: int) -> bool:
+        """Tell whether the agent in this row matters to all who hear it, and not only nearby."""
+        return False
 
 
-def formulate(
-    state: TeamState, law: Law, filters: Sequence[Filter], memory: Memory
-) -> tuple[Problem, Memory]:
-    """The problem for this state, and the memory for the next step."""
-    return as_one_team(formulate_in_rounds(state, law, filters, memory))
+def formulate(estimate: Estimate, task: Task, law: Law, law_memory: Any) -> Problem:
+    """Evaluate and split the costs and barriers at the predicted state, and ask the law for `û`."""
+    own_nominal = estimate.measurement.nominal
+
+    def formulate_at(state: TeamState) -> Problem:
+        task_state = task.view(state)
+        with estimate.read_signals(task.start):
+            objectives = split_costs(task.costs, task_state)
+            memory = law.update(task_state, objectives, law_memory)
+            nominal = None if own_nominal else law.nominal(task_state, objectives, memory)
+        with estimate.read_signals():
+            asked = own_nominal(state) if own_nominal else None
+            guards = [barrier.evaluate(state) for barrier in task.built_in_barriers]
+            guards += _evaluate_users_barriers(estimate, task, state, task_state)
+            vehicle_limits = state.dynamics.input_constraints(state.t, state.top_speed)
+        return Problem(
+            estimate,
+            task,
+            state,
+            task_state,
+            law,
+            memory,
+            objectives,
+            guards,
+            safety=[
+                split_barrier(*each, state) for each in zip(task.barriers, guards, strict=True)
+            ],
+            limits=[state.team.limits, *vehicle_limits],
+            nominal=_limit_speed(asked if own_nominal else nominal, state, law),
+            asked=asked,
+            has_task=state.active,
+            relaxation=np.zeros(state.team.size),
+        )
+
+    return estimate.call_ahead(formulate_at)
 
 
-def formulate_in_rounds(
-    state: TeamState, law: Law, filters: Sequence[Filter], memory: Memory
-) -> Rounds[tuple[Problem, Memory]]:
-    problem = as_predicted(partial(_unfiltered, law=law, memory=memory), state)
-    updated: dict[Any, Any] = {(law, state.phase): problem.law_memory}
-    for stage in filters:
-        result: Any = stage(memory.get(stage), problem)
-        updated[stage], problem = (yield from result) if isgenerator(result) else result
-    return problem, updated
+def split_costs(costs: Sequence[Cost], task_state: TeamState) -> list[Objective]:
+    """Evaluate each cost, and split it among its agents."""
+    return [Objective(cost, cost.evaluate(task_state), task_state) for cost in costs]
 
 
-def as_predicted(function: Callable[[TeamState], Result], state: TeamState) -> Result:
-    """A user's function may end at a later time or place. That is no error until the run gets
-    there, so the prediction is given up for the time, and then for the place too."""
-    if state.x_ahead is not None:
-        for lead in (state.lead, 0.0):
-            with suppress(UserFunctionError):
-                return function(state.ahead(lead))
-    return function(state)
+def _evaluate_users_barriers(
+    estimate: Estimate, task: Task, state: TeamState, task_state: TeamState
+) -> list[Evaluation]:
+    with estimate.read_signals():
+        guards = [barrier.evaluate(state) for barrier in task.run_barriers]
+    with estimate.read_signals(task.start):
+        return guards + [barrier.evaluate(task_state) for barrier in task.phase_barriers]
 
 
-def _unfiltered(state: TeamState, law: Law, memory: Memory) -> Problem:
-    task, key = state.on_task_clock(), (law, state.phase)  # a law starts each phase afresh
-    with state.signals(on_task_clock=True):
-        objectives = [Objective(cost, cost.evaluate(task), task) for cost in state.costs]
-        law_memory = law.update(task, objectives, memory.get(key))
-        nominal = None if state.nominal else law.nominal(task, objectives, law_memory)
-    barriers = [*state.built_in_barriers, *state.barriers]
-    with state.signals():
-        nominal = state.nominal(state) if state.nominal else nominal
-        evaluations = [barrier.evaluate(state) for barrier in barriers]
-        limits = [state.team.limits, *state.dynamics.input_constraints(state.t)]
-    return Problem(
-        state,
-        law,
-        law_memory,
-        objectives,
-        barriers,
-        evaluations,
-        safety=list(map(safety_constraints, barriers, evaluations, repeat(state))),
-        limits=limits,
-        nominal=_within_top_speed(nominal, state, law),
-        has_task=state.active if len(state.stopped) else None,
-        asked=nominal if state.nominal else None,
-    )
+def _limit_speed(nominal: Any, state: TeamState, law: Law) -> Array:
+    """Shorten each nominal input to top speed, since a far longer one projects on to a corner."""
+    shape = state.team.resting_input.shape
+    if getattr(nominal, "shape", None) != shape:
+        raise UserFunctionError(
+            f"the law `{law.name}` must return an array of shape {shape}, not {nominal!r:.60}"
+        )
+    return nominal / np.maximum(lengths(nominal) / state.top_speed, 1)[:, None]
 
 
 def build_qp(problem: Problem) -> TeamQP:
-    state, nominal = problem.state, problem.nominal
-    task = problem.law.constraints(
-        state.on_task_clock(), problem.objectives, problem.law_memory, nominal
+    """Stack the task constraints, the safety constraints and the limits of all agents."""
+    nominal = problem.nominal
+    tasks = problem.law.constraints(
+        problem.task_state, problem.objectives, problem.law_memory, nominal
     )
-    if problem.relaxation is not None:
-        task = [_relaxed(each, nominal, problem.relaxation) for each in task]
-    if problem.has_task is not None:
-        task = [each.only_of(problem.has_task) for each in task]
-    blocks = [*task, *problem.safety, *problem.limits]
-    if state.team.own is not None:
-        is_own = state.team.everyone == state.team.own
-        blocks = [block.only_of(is_own) for block in blocks if len(block.b)]
-    return TeamQP(nominal, blocks, state.team.roots)
+    tasks = [_relax(each, nominal, problem.relaxation).only_of(problem.has_task) for each in tasks]
+    return TeamQP(nominal, [*tasks, *problem.safety, *problem.limits], problem.state.team.roots)
 
 
-def solve(problem: Problem, started: float = 0.0) -> Step:
-    state, (u, marks) = problem.state, inputs_and_marks(problem)
-    costs = [objective.evaluation for objective in problem.objectives]
-    slack, certified, floor = guarantee(problem, u)
-    present = state.present or state
-    step = Step(
-        present.t,
-        as_measured(present),
-        u,
-        _values(problem.objectives, state),
-        slack,
-        marks,
-        terms=costs,
-        started=started,
-        guards=problem.evaluations[len(state.built_in_barriers) :],
-        motion=state.dynamics,
-        certified=certified and not np.count_nonzero(marks & UNCERTAIN),
-        V_floor=floor,
-        phase=state.phase,
-        phase_t=present.phase_t,
-        commands=state.dynamics.commands(u),
-        asked=problem.asked,
-    )
-    return step if present is state else PredictedStep(step, partial(evaluated, present))
+def _relax(task: Constraints, nominal: Array, relaxation: Array) -> Constraints:
+    """Loosen a task constraint, which would otherwise undo a detour that raises the cost.
+
+    At a relaxation of 1 the constraint holds at `û`, with `‖a‖ ‖û‖` to spare.
+    """
+    if not relaxation.any():
+        return task
+    own = nominal[task.owner]
+    missed = np.maximum(row_dot(task.a, own) + task.b, 0)
+    spare = lengths(task.a) * lengths(own)
+    return task.with_bound(task.b - relaxation[task.owner] ** 2 * (missed + spare))
 
 
-def inputs_and_marks(problem: Problem) -> tuple[Array, Array]:
+def solve_qps(problem: Problem) -> tuple[Array, Array]:
+    """Return each agent's input (N, m), which is always finite, and its `Mark` flags (N,)."""
     state = problem.state
     u, marks = problem.law.solve(build_qp(problem))
-    for evaluation in (*(each.evaluation for each in problem.objectives), *problem.evaluations):
+    for evaluation in (*(each.evaluation for each in problem.objectives), *problem.guards):
         if len(evaluation.degenerate):
             marks[evaluation.degenerate] |= int(Mark.DEGENERATE)
     if not is_finite(u):
         failed = ~np.isfinite(u).all(axis=1)
         u[failed] = state.team.resting_input[failed]
         marks[failed] |= int(Mark.BAD_STATE)
-    if len(state.stopped):
-        marks[state.stopped] = 0
-    return u, marks | state.marks
+    return u, marks * state.active | problem.estimate.marks
 
 
-def as_measured(state: TeamState) -> Array:
-    return (state.x if state.x_measured is None else state.x_measured).copy()
+class Guarantee(NamedTuple):
+    """What the paper's theorems say of one step's inputs."""
+
+    slack: Array  # (N,) by how much each agent misses the paper's task constraints
+    is_certified: bool  # every agent meets the constraints that its law's theorem needs
+    floor: float  # while that is so, `V` falls towards this
 
 
-def evaluated(state: TeamState) -> Values:
-    task = state.on_task_clock()
-    with np.errstate(all="ignore"), state.signals(on_task_clock=True):
-        objectives = [Objective(cost, cost.evaluate(task), task) for cost in state.costs]
-    with np.errstate(all="ignore"), state.signals():
-        barriers = [barrier.evaluate(state) for barrier in state.barriers]
-    return Values(_values(objectives, state), [each.evaluation for each in objectives], barriers)
-
-
-def _values(objectives: Sequence[Objective], state: TeamState) -> Array:
-    V = np.zeros(state.team.size)
-    for objective in objectives:
+def check_guarantee(problem: Problem, u: Array) -> Guarantee:
+    """Hold the inputs `u` (N, m) against each cost's constraints and its certificate."""
+    counts = problem.state.active & problem.state.team.is_local
+    slack, is_certified, floor = np.zeros(len(u)), True, 0.0
+    for objective in problem.objectives:
         if objective.cost.is_goal:
-            V[objective.index] += objective.value
-    if len(state.stopped):
-        V[state.stopped] = 0.0
-    return V
+            slack[objective.agents] += objective.constraints.shortfall(u)
+            is_certified &= problem.law.certifies(objective.certificate.only_of(counts), u)
+            floor += objective.floor
+    return Guarantee(np.where(counts, slack, 0.0), is_certified, floor)
 
 
-def standstill(state: TeamState, started: float) -> Step:
-    """At a state that is not finite, no agent can know that moving is safe."""
-    size, u = state.team.size, state.team.resting_input.copy()
-    marks, V = np.full(size, Mark.BAD_STATE, np.uint8), np.full(size, np.nan)
-    step = Step(state.t, as_measured(state), u, V, np.zeros(size), marks, started=started)
-    step.phase, step.phase_t, step.commands = state.phase, state.phase_t, state.dynamics.commands(u)
+def describe_step(problem: Problem, u: Array, marks: Array) -> Step:
+    """Return the `Step` in which this problem's QPs gave these inputs and marks."""
+    estimate, task = problem.estimate, problem.task
+    guards = problem.guards[len(task.built_in_barriers) :]
+    values = _collect_values(problem.objectives, guards, problem.state)
+    step = make_step(estimate, task, u, marks, values, check_guarantee(problem, u))
+    step.asked = problem.asked
+    return PredictedStep(step, partial(evaluate_task, estimate, task)) if estimate.lead else step
+
+
+def make_step(
+    estimate: Estimate, task: Task, u: Array, marks: Array, values: Values, guarantee: Guarantee
+) -> Step:
+    """Put a step's results together, and turn its inputs `u` (N, m) into commands."""
+    state = estimate.state
+    return Step(
+        state.t,
+        estimate.x_measured.copy(),
+        u,
+        values.V,
+        guarantee.slack,
+        marks,
+        terms=values.terms,
+        guards=values.guards,
+        motion=state.dynamics,
+        certified=guarantee.is_certified and not (marks & UNCERTAIN).any(),
+        V_floor=guarantee.floor,
+        phase=task.phase,
+        phase_t=task.find_time(state.t),
+        commands=state.dynamics.commands(u),
+    )
+
+
+def stand_still(estimate: Estimate, task: Task) -> Step:
+    """Return the step at a state that is not finite, where no move is known to be safe."""
+    team = estimate.state.team
+    marks, V = np.full(team.size, Mark.BAD_STATE, np.uint8), np.full(team.size, np.nan)
+    no_guarantee = Guarantee(np.zeros(team.size), False, 0.0)
+    u = team.resting_input.copy()
+    step = make_step(estimate, task, u, marks, Values(V, [], []), no_guarantee)
+    step.motion = None
     return step
 
 
-def _within_top_speed(nominal: Any, state: TeamState, law: Law) -> Array:
-    """Scale it down, since the projection of a far larger input on the limits is a corner."""
-    top, shape = state.team.top_speed, state.team.resting_input.shape
-    if getattr(nominal, "shape", None) != shape:
-        raise UserFunctionError(
-            f"the law `{law.name}` must return an array of shape {shape}, not {nominal!r:.60}"
-        )
-    if top == np.inf or not np.count_nonzero((squared := row_dot(nominal, nominal)) > top**2):
-        return nominal
-    return nominal * (top / np.maximum(np.sqrt(squared), top))[:, None]
+def evaluate_task(estimate: Estimate, task: Task) -> Values:
+    """Return the values of the costs and of the user's barriers now, without any prediction."""
+    state, task_state = estimate.state, task.view(estimate.state)
+    with np.errstate(all="ignore"), estimate.read_signals(task.start):
+        objectives = split_costs(task.costs, task_state)
+        guards = _evaluate_users_barriers(estimate, task, state, task_state)
+    return _collect_values(objectives, guards, state)
 
 
-def _relaxed(task: Constraints, nominal: Array, relaxation: Array) -> Constraints:
-    """A detour may raise the cost, and the task constraint would then undo it.
-
-    At a relaxation of 1 the constraint holds at `û`, with `‖a‖ ‖û‖` to spare.
-    """
-    if not np.count_nonzero(share := relaxation.take(task.owner)):
-        return task
-    own = nominal.take(task.owner, 0)
-    missed = np.maximum(row_dot(task.a, own) + task.b, 0)
-    spare = np.sqrt(row_dot(task.a, task.a) * row_dot(own, own))
-    return task.with_bound(task.b - share**2 * (missed + spare))
-
-
-def guarantee(problem: Problem, u: Array) -> tuple[Array, bool, float]:
-    """Each agent's slack, whether the inputs meet the certificates, and `V`'s floor."""
-    state = problem.state
-    counts = state.active if len(state.stopped) else None
-    if state.team.own is not None:
-        counts = state.active & (state.team.everyone == state.team.own)
-    slack, certified, floor = np.zeros(len(u)), True, 0.0
-    for objective in problem.objectives:
-        if not objective.cost.is_goal:
-            continue
-        missed = objective.constraints.shortfall(u)
-        slack[objective.index] += missed
-        floor += objective.floor
-        certificate = objective.certificate
-        if counts is not None:
-            certificate = certificate.only_of(counts)
-        if certificate is not objective.constraints:
-            missed = certificate.shortfall(u)
-        certified = certified and problem.law.certifies(certificate, u, missed)
-    if len(state.stopped):
-        slack[state.stopped] = 0.0
-    return slack, certified, floor
+def _collect_values(
+    objectives: Sequence[Objective], guards: list[Evaluation], state: TeamState
+) -> Values:
+    V = np.zeros(state.team.size)
+    for objective in objectives:
+        if objective.cost.is_goal:
+            V[objective.agents] += objective.value
+    return Values(np.where(state.active, V, 0.0), [each.evaluation for each in objectives], guards)

@@ -62,7 +62,7 @@ class Step:
         )
 
     def recorded(self) -> list[dict[str, Array]]:
-        """What each cost, and then each of the user's barriers, has for the record."""
+        """Return what each cost, and then each of the user's barriers, has for the record."""
         return [
             {name: np.asarray(value) for name, value in evaluation.recorded.items()}
             for evaluation in (*self.terms, *self.guards)
@@ -70,11 +70,16 @@ class Step:
 
     @property
     def h(self) -> Array:
-        """(B,) the least value of each barrier that the user gave; empty at a bad state."""
+        """The least value (B,) of each barrier that the user gave; empty at a bad state.
+
+        The barriers of single phases come last, and are NaN in the other phases.
+        """
         return np.array([evaluation.least for evaluation in self.guards])
 
 
 class Values(NamedTuple):
+    """The fields of a `Step` that come from evaluating its costs and barriers."""
+
     V: Array
     terms: list[Evaluation]
     guards: list[Evaluation]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import TINY, Array, indices, lengths, positions_of, row_dot, shallow_copy
+from ..arrays import TINY, Array, lengths, positions_of, row_dot
 from ..errors import InputError
 from .agents import Agent
 from .constraints import Constraints, Priority
@@ -27,23 +27,23 @@ class Dynamics:
 
     @property
     def vehicle(self) -> "Dynamics":
-        """The one that makes the commands, where this adds further states to it."""
+        """The dynamics that make the commands; a subclass may add further states to them."""
         return self
 
     def headings(self) -> Array:
-        """(N,), for vehicles that have them."""
+        """Return the headings (N,) in radians, for vehicles that have them."""
         raise NotImplementedError
 
-    def input_constraints(self, t: float) -> list[Constraints]:
-        """Those that depend on the state. The team has the constant ones."""
+    def input_constraints(self, t: float, top_speed: Array) -> list[Constraints]:
+        """Return the limits that depend on the state, for vehicles with these top speeds (N,)."""
         return []
 
     def commands(self, u: Array) -> Array:
-        """What is sent to the agents for the inputs `u` (N, m)."""
+        """Return what is sent to the agents for the inputs `u` (N, m)."""
         return u
 
     def on_inputs(self, constraints: Constraints) -> Constraints:
-        """From `a·ẋ + b <= 0` to `(a g)·u + (a·f + b) <= 0`."""
+        """Turn the constraints `a·ẋ + b <= 0` into `(a g)·u + (a·f + b) <= 0`."""
         if self.f is None or self.g is None:
             return constraints
         owner, a = constraints.owner, constraints.a
@@ -52,12 +52,13 @@ class Dynamics:
         return on_inputs
 
     def velocity(self, u: Array) -> Array:
+        """Return the velocities `ẋ` (N, n) under the inputs `u` (N, m)."""
         if self.f is None or self.g is None:
             return u
         return self.f + np.einsum("inm,im->in", self.g, u)
 
     def reachable_share(self, agents: Array, directions: Array) -> Array:
-        """The part of each direction's squared length that is in the range of its agent's `g`."""
+        """Return the share of each direction's squared length that its agent's `g` can give."""
         if self.g is None:
             return np.ones(len(agents))
         g = self.g[agents]
@@ -65,7 +66,7 @@ class Dynamics:
         return row_dot(along, along) / (row_dot(directions, directions) + TINY)
 
     def input_for(self, velocity: Array, roots: Array | None = None) -> Array:
-        """The input that comes closest to each velocity; with `roots`, the least such under H."""
+        """Return the input that comes closest to each velocity; with `roots`, the least under H."""
         if self.f is None or self.g is None:
             return velocity
         inverse = (
@@ -80,8 +81,19 @@ SINGLE_INTEGRATORS = Dynamics()
 class Team:
     """Agents as arrays with one row each. Shorter states and inputs are padded with zeros.
 
-    One agent's controller works on a `part` of the team. Then `numbers` holds each row's number in
-    the whole, `own` is that agent's row, and `is_heard` says whose messages the task may use.
+    Attributes:
+        everyone: (N,) the rows, from 0 to `size - 1`.
+        numbers: (N,) the numbers by which the user knows the agents. In a `Part` they differ from
+            the rows, and `whole_size` differs from `size`.
+        is_local: (N,) whether the agent's QP is solved here.
+        is_heard: (N,) whether the task may use the agent's state.
+        is_external: (N,) whether somebody else drives the agent.
+        roots: (N, m, m) each agent's `inverse_root(H)`, or `None` if every `H` is the identity.
+        has_positions: whether some agent's position is only a part of its state.
+        is_steered: whether every input is the velocity of a position, which leads the state.
+        top_speed: a length that no input exceeds; infinite unless the team `is_steered`.
+        fastest: the same with the largest push. A barrier skips constraints that hold even then.
+        disturbances: (N, n) the half axes of the ellipsoid that bounds each agent's push.
     """
 
     def __init__(self, agents: Sequence[Agent]) -> None:
@@ -91,9 +103,10 @@ class Team:
             raise InputError("agents must be a list of at least one Agent, such as [Agent()] * 3")
         self.agents = list(agents)
         self.size = len(agents)
-        self.everyone = self.numbers = indices(self.size)
-        self.whole_size, self.is_heard = self.size, np.ones(self.size, bool)
-        self.own: int | None = None
+        self.everyone = self.numbers = np.arange(self.size)
+        self.whole_size = self.size
+        self.is_local = self.is_heard = np.ones(self.size, bool)
+        self.is_external = np.array([agent.is_external for agent in agents])
         self.dims = np.array([agent.dim for agent in agents])
         self.dim = int(self.dims.max())
         self.inputs = max(agent.inputs for agent in agents)
@@ -109,52 +122,30 @@ class Team:
         self.roots = self._roots()
         self.has_positions = any(a.position != list(range(a.dim)) for a in agents)
         self.space = max(len(agent.position) for agent in agents)
-        # Every input is the velocity of a position, which leads the state.
         first = list(range(self.inputs))
         self.is_steered = all(a.is_steered and a.position == first for a in set(agents))
-        # No input is longer, so barriers can skip constraints that cannot become active.
         self.top_speed = max(a.top_input for a in agents) if self.is_steered else np.inf
-        self.disturbances: Array | None = None  # (N, n) half axes, if any agent has some
-        self.fastest = self.top_speed  # with the largest push
-        if any(agent.disturbance.any() for agent in set(agents)):
-            self.disturbances = np.array(
-                [np.pad(a.disturbance, (0, self.dim - a.dim)) for a in agents]
-            )
-            self.fastest += float(self.disturbances.max())
-        self.is_external: Array | None = None  # (N,) if any agent is driven from outside
-        if any(agent.is_external for agent in agents):
-            self.is_external = np.array([agent.is_external for agent in agents])
+        # A vehicle's wheels bound its speed in every direction. A box on the input does not, so
+        # those agents all get the team's bound.
+        self.top_speeds = np.array(
+            [a.top_input if a.look_ahead else self.top_speed for a in agents]
+        )
+        self.disturbances = np.zeros((self.size, self.dim))
+        for half_axes, agent in zip(self.disturbances, agents, strict=True):
+            half_axes[: agent.dim] = agent.disturbance
+        self.fastest = self.top_speed + float(self.disturbances.max())
 
     @property
     def controlled(self) -> Array:
-        return self.everyone if self.is_external is None else self.everyone[~self.is_external]
+        """The rows of the agents that are not external."""
+        return self.everyone[~self.is_external]
 
-    def worst_push(self, agents: Array, gradients: Array) -> Array:
-        """The most that each agent's disturbance can add to `gradient · ẋ`."""
-        assert self.disturbances is not None
+    def find_worst_push(self, agents: Array, gradients: Array) -> Array:
+        """Return the most that each of these agents' disturbances can add to `gradient · ẋ`."""
         return lengths(gradients * self.disturbances[agents])
 
-    def part(self, numbers: Array, agent: int, is_heard: Array) -> "Team":
-        """The agents of these rising `numbers`, as one of them sees them."""
-        part, first = shallow_copy(self), self.limits.owner.searchsorted([agent, agent + 1])
-        part.numbers, part.own, part.is_heard = numbers, int(numbers.searchsorted(agent)), is_heard
-        part.agents, part.size = [self.agents[i] for i in numbers], len(numbers)
-        part.everyone, part.dims = indices(part.size), self.dims[numbers]
-        part.resting_input = self.resting_input[numbers]
-        part.roots, part.disturbances, part.is_external = (
-            None if rows is None else rows[numbers]
-            for rows in (self.roots, self.disturbances, self.is_external)
-        )
-        a, b = self.limits.a[slice(*first)], self.limits.b[slice(*first)]
-        part.limits = replace(self.limits, owner=np.full(len(b), part.own), a=a, b=b)
-        return part
-
-    def rows_of(self, agents: Array) -> Array | None:
-        """Of the agents with these numbers; `None` unless all have been heard."""
-        rows = np.minimum(self.numbers.searchsorted(agents), self.size - 1)
-        return rows if (self.is_heard[rows] & (self.numbers[rows] == agents)).all() else None
-
     def positions(self, x: Array) -> Array:
+        """Return the positions (..., N, d) within the states (..., N, n)."""
         if not self.has_positions:
             return x
         if self.is_steered:
@@ -180,14 +171,14 @@ class Team:
         return inverse_root(H)
 
     def weighted_norms(self, constraints: Constraints) -> Array:
-        """`aᵀH⁻¹a` of each: how far a unit multiplier moves the constraint's value."""
+        """Return each constraint's `aᵀH⁻¹a`, which is how far a unit multiplier moves its value."""
         a = constraints.a
         if self.roots is not None:
             a = np.einsum("km,kmj->kj", a, self.roots[constraints.owner])
         return row_dot(a, a)
 
     def states(self, x: Any) -> Array:
-        """(N, n) from an array, or from a list of states of different lengths."""
+        """Return the states (N, n) from an array, or from a list of states of different lengths."""
         try:
             if isinstance(x, list | tuple) and [len(state) for state in x] == self.dims.tolist():
                 x = [np.pad(np.asarray(state, float), (0, self.dim - len(state))) for state in x]
@@ -201,6 +192,7 @@ class Team:
         return states
 
     def dynamics(self, x: Array, t: float = 0.0) -> Dynamics:
+        """Evaluate every agent's `f` and `g` at the states `x` (N, n) and the run's time `t`."""
         if self.are_integrators:
             return SINGLE_INTEGRATORS
         f, g = np.zeros_like(x), np.zeros((self.size, self.dim, self.inputs))
@@ -227,3 +219,31 @@ class Team:
             if not self.are_integrators and self.dims.min() > dim:
                 hint = f"; or say which entries are, as in Agent(..., position={list(range(dim))})"
             raise InputError(f"{what} needs every agent's state to be a point in {dim}-D{hint}")
+
+
+class Part(Team):
+    """The part of a team that one agent knows of. Only that agent's QP is solved on it.
+
+    Args:
+        numbers: (K,) of the agents in it, rising.
+        agent: the number of the agent that knows of them. Its row is `own`.
+        is_heard: (K,) whether the task may use each one's state.
+    """
+
+    def __init__(self, team: Team, numbers: Array, agent: int, is_heard: Array) -> None:
+        vars(self).update(vars(team))  # the sizes and the bounds stay those of the whole team
+        self.numbers, self.is_heard, self.own = numbers, is_heard, int(numbers.searchsorted(agent))
+        self.agents, self.size = [team.agents[i] for i in numbers], len(numbers)
+        self.everyone, self.is_local = np.arange(self.size), numbers == agent
+        self.dims, self.resting_input = team.dims[numbers], team.resting_input[numbers]
+        self.is_external, self.top_speeds = team.is_external[numbers], team.top_speeds[numbers]
+        self.disturbances = team.disturbances[numbers]
+        self.roots = None if team.roots is None else team.roots[numbers]
+        rows = slice(*team.limits.owner.searchsorted([agent, agent + 1]))
+        a, b = team.limits.a[rows], team.limits.b[rows]
+        self.limits = replace(team.limits, owner=np.full(len(b), self.own), a=a, b=b)
+
+    def find_rows(self, agents: Array) -> Array | None:
+        """Return the rows of the agents with these numbers, or `None` unless all are heard."""
+        rows = np.minimum(self.numbers.searchsorted(agents), self.size - 1)
+        return rows if (self.is_heard[rows] & (self.numbers[rows] == agents)).all() else None

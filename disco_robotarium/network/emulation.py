@@ -2,33 +2,34 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arguments import number_between, positive, whole_number
-from ..arrays import Array, lengths
+from ..arrays import Array, is_finite, lengths
 from ..control.barriers.separation import Separation
-from ..control.laws.law import Law
+from ..control.estimate import Estimate, Measurement
+from ..control.evaluation import Evaluation
+from ..control.memory import Memory
 from ..control.problem import (
-    UNCERTAIN,
-    Filter,
+    Guarantee,
     Problem,
-    as_measured,
-    as_predicted,
-    evaluated,
-    guarantee,
-    inputs_and_marks,
+    Task,
+    check_guarantee,
+    evaluate_task,
+    make_step,
+    solve_qps,
+    stand_still,
 )
-from ..control.state import TeamState
 from ..control.step import Step, Traffic
-from ..control.team import Team
+from ..pipeline import Pipeline
 from ..reprs import repr_from_attributes
 from .message import Message
-from .node import Knowledge, Node, require_local
-from .reports import NUMBER, SILENCE, TIME, Inbox
-from .view import SPARE, Measurement, View
+from .node import Knowledge, Node, Outcome, Rounds
+from .reports import NUMBER, SILENCE, TIME
+from .view import SPARE, Senses
 
 LONGEST_DELAY = 300  # steps
 
@@ -60,149 +61,162 @@ class Network:
         return repr_from_attributes(self)
 
     def as_json(self) -> dict[str, Any]:
-        """JSON has no infinity, so an unlimited range is `None`."""
+        """Return the settings for a record. JSON has no infinity, so no limit is `None`."""
         limit = float(self.range) if self.range < math.inf else None
         whole = {"delay": int(self.delay), "seed": int(self.seed)}
         return {"range": limit, "loss": float(self.loss)} | whole
 
+    def emulate(self, pipeline: Pipeline) -> "Emulation":
+        """Return a controller's pipeline with each agent's part of it run by itself."""
+        return Emulation(pipeline, self)
+
 
 class Round(NamedTuple):
+    """The messages of one round."""
+
     messages: list[Message]  # by the sender
     reaches: Array  # (N, N) whether agent i gets agent j's
 
 
 class Links(NamedTuple):
-    """The emulation's memory."""
+    """The emulation's part of a controller's memory."""
 
-    knowledge: list[Knowledge]
-    on_the_way: tuple[list[Round], ...] = ()  # of each of the last `delay` steps
+    knowledge: Sequence[Knowledge | None]  # of each agent
+    on_the_way: tuple[list[Round], ...] = ()  # the rounds of each of the last `delay` steps
     steps: int = 0  # so far
 
 
-class Emulation:
-    """Each agent gets its own row of the measured state, a proximity sensor and its messages."""
+class Emulation(Pipeline):
+    """A pipeline in which each agent gets its own state, a proximity sensor and its messages.
 
-    def __init__(self, network: Network, team: Team, law: Law, filters: Sequence[Filter]) -> None:
-        require_local(law)
-        self.network, self._nodes = network, [Node(team, i, law, filters) for i in range(team.size)]
+    The state is estimated and the task is chosen once for all, as one tracking system would.
+    """
 
-    def problems(
-        self, state: TeamState, last: Links | None
-    ) -> tuple[list[Problem], list[View], list[Round], Links]:
-        """Each agent's own, and the messages that were sent for them."""
-        network, size = self.network, state.team.size
-        last = last or Links([Knowledge(Inbox(agent)) for agent in range(size)])
-        in_range = (_distances(state.position) <= network.range) & ~np.eye(size, dtype=bool)
-        chance = np.random.default_rng([network.seed, last.steps]) if network.loss else None
-        steps = list(map(Node.step, self._nodes, _measurements(state), last.knowledge))
+    def __init__(self, pipeline: Pipeline, network: Network) -> None:
+        super().__init__(**vars(pipeline))
+        self.network, team = network, self.at_rest.team
+        self._nodes = [Node(team, agent, self.law, self.filters) for agent in range(team.size)]
+
+    def step(self, measurement: Measurement, memory: Memory) -> tuple[Step, Memory]:
+        memory = self.choose_task(self.estimate_state(measurement, memory))
+        if not is_finite(memory.estimate.state.x):
+            step = stand_still(memory.estimate, memory.task)
+            return step, replace(memory, network=None).remember_inputs(step.u)
+        outcomes, sent, links = self._exchange(memory)
+        step = self._solve(memory.estimate, memory.task, outcomes)
+        needs = self._find_needs(memory.task, step.terms)
+        step.traffic = _describe_traffic(memory.estimate, needs, outcomes, sent)
+        if (links.steps - 2 * self.network.delay) * memory.estimate.state.period > SILENCE:
+            _note_unheard(step.traffic, step.t, needs, outcomes)
+        # The constraints add up only if all agents use the same states and last velocities.
+        step.certified &= not (needs & (step.traffic.ages != 0)).any()
+        return step, replace(memory, network=links).remember_inputs(step.u)
+
+    def find_own_problem(self, memory: Memory, agent: int) -> tuple[Problem, int]:
+        problem, view, _ = self._exchange(memory)[0][agent]
+        return problem, view.own
+
+    def _exchange(self, memory: Memory) -> tuple[list[Outcome], list[Round], Links]:
+        """Go through all rounds. Return each agent's outcome, what was sent, and the new links."""
+        network, state = self.network, memory.estimate.state
+        size, watched = state.team.size, np.flatnonzero(state.team.is_external).tolist()
+        last = memory.network or Links([None] * size)
+        distances = lengths(state.position[:, None] - state.position)
+        in_range = (distances <= network.range) & ~np.eye(size, dtype=bool)
+        chance = np.random.default_rng([network.seed, last.steps])
+        senses = _list_senses(memory.estimate, memory.task, distances)
+        agents = list(map(Node.step, self._nodes, senses, last.knowledge))
+
         sent: list[Round] = []
-        said: list[Any] = [next(step) for step in steps]
+        said: list[Any] = [next(rounds) for rounds in agents]
         while isinstance(said[0], Message):
-            is_kept = chance.random((size, size)) >= network.loss if chance else True
-            sent.append(Round(said, in_range & is_kept))
-            due = [*last.on_the_way, sent][0] if len(last.on_the_way) == network.delay else None
-            messages, reaches = due[len(sent) - 1] if due else Round([], np.zeros((size, 0)))
-            inboxes = [[messages[j] for j in row.nonzero()[0].tolist()] for row in reaches]
-            if state.team.is_external is not None:  # those are watched, and need send nothing
-                watched = [said[j] for j in state.team.is_external.nonzero()[0].tolist()]
-                inboxes = [inbox + watched for inbox in inboxes] if len(sent) == 1 else inboxes
-            said = [_next(step, inbox) for step, inbox in zip(steps, inboxes, strict=True)]
-        problems, views, knowledge = map(list, zip(*said, strict=True))
+            sent.append(Round(said, in_range & (chance.random((size, size)) >= network.loss)))
+            inboxes: list[list[Message]] = [[] for _ in agents]
+            if len(last.on_the_way) == network.delay:
+                messages, reaches = [*last.on_the_way, sent][0][len(sent) - 1]
+                inboxes = [[messages[j] for j in np.flatnonzero(row).tolist()] for row in reaches]
+            if len(sent) == 1:  # external robots are watched, and need send nothing
+                inboxes = [inbox + [said[j] for j in watched] for inbox in inboxes]
+            said = list(map(_deliver, agents, inboxes))
         on_the_way = (*last.on_the_way, sent)[-network.delay :] if network.delay else ()
-        return problems, views, sent, Links(knowledge, on_the_way, last.steps + 1)
+        return said, sent, Links([each.knowledge for each in said], on_the_way, last.steps + 1)
 
-    def step(self, state: TeamState, last: Links | None, started: float) -> tuple[Step, Links]:
-        """`V` and `h` are the team's true ones, of which no agent knows."""
-        problems, views, sent, links = self.problems(state, last)
-        u, slack = state.team.resting_input.copy(), np.zeros(state.team.size)
-        marks, certified, supplies = state.marks.copy(), True, dict.fromkeys(state.costs, 0.0)
-        for agent, (problem, view) in enumerate(zip(problems, views, strict=True)):
-            row, (inputs, own_marks) = problem.state.team.own, inputs_and_marks(problem)
-            own_slack, is_met, _ = guarantee(problem, inputs)
-            u[agent], marks[agent], slack[agent] = inputs[row], own_marks[row], own_slack[row]
-            certified = certified and is_met
+    def _solve(self, estimate: Estimate, task: Task, outcomes: list[Outcome]) -> Step:
+        """Solve each agent's QP. The step's `V` and `h` are the team's, which no agent knows."""
+        team = estimate.state.team
+        u, marks, slack = team.resting_input.copy(), estimate.marks.copy(), np.zeros(team.size)
+        is_certified, supplies, asked = True, dict.fromkeys(task.costs, 0.0), []
+        for agent, (problem, view, _) in enumerate(outcomes):
+            inputs, own_marks = solve_qps(problem)
+            own = check_guarantee(problem, inputs)
+            u[agent], marks[agent] = inputs[view.own], own_marks[view.own]
+            slack[agent], is_certified = own.slack[view.own], is_certified and own.is_certified
+            asked += [] if problem.asked is None else [problem.asked[view.own]]
             for cost, objective in zip(view.costs, problem.objectives, strict=True):
                 if objective.supply is not None and cost.is_goal:
-                    supplies[cost] += objective.supply[objective.agents == row].sum()
-        values = evaluated(state)
-        needs = self._needs(state, values.terms)
-        traffic = self._traffic(state, needs, views, sent, links)
-        # The constraints add up only if all agents use the same states and last velocities.
-        certified = certified and not np.count_nonzero(needs & (traffic.ages != 0))
-        asked = [each.asked[each.state.team.own] for each in problems if each.asked is not None]
-        step = Step(
-            state.t,
-            as_measured(state),
-            u,
-            values.V,
-            slack,
-            marks,
-            terms=values.terms,
-            started=started,
-            guards=values.guards,
-            motion=state.dynamics,
-            certified=certified and not np.count_nonzero(marks & UNCERTAIN),
-            V_floor=sum(cost.class_k.inverse(float(each)) for cost, each in supplies.items()),
-            phase=state.phase,
-            phase_t=state.phase_t,
-            commands=state.dynamics.commands(u),
-            traffic=traffic,
-            asked=np.array(asked) if asked else None,
-        )
-        return step, links
+                    supplies[cost] += objective.supply[objective.agents == view.own].sum()
+        floor = sum(cost.class_k.inverse(float(supply)) for cost, supply in supplies.items())
+        guarantee = Guarantee(slack, is_certified, floor)
+        step = make_step(estimate, task, u, marks, evaluate_task(estimate, task), guarantee)
+        step.asked = np.array(asked) if asked else None
+        return step
 
-    def _needs(self, state: TeamState, terms: Sequence[Any]) -> Array:
-        """(N, N) whether agent i's task needs agent j's state."""
-        needs = np.zeros((state.team.size, state.team.size), bool)
-        for node in self._nodes:
-            needs[node.agent, list(node.viewer.dependencies(state).named)] = True
-        for cost, V in zip(state.costs, terms, strict=True):
-            own = next(filter(None, (cost.needs(state.team, i) for i in range(len(needs)))), None)
+    def _find_needs(self, task: Task, terms: Sequence[Evaluation]) -> Array:
+        """Return (N, N) whether agent i's task needs agent j's state."""
+        team = self.at_rest.team
+        needs = np.array([node.viewer.get_dependencies(task).is_named for node in self._nodes])
+        for cost, V in zip(task.costs, terms, strict=True):
+            own = next(filter(None, (cost.needs(team, i) for i in range(team.size))), None)
             if own and own.within:  # whom it needs depends on where they are
-                is_member = np.zeros((len(V.value), state.team.size), bool)
+                is_member = np.zeros((len(V.value), team.size), bool)
                 is_member[V.function_of_row, V.agents] = True
                 needs |= is_member.T @ is_member
         np.fill_diagonal(needs, False)
         return needs
 
-    def _traffic(
-        self, state: TeamState, needs: Array, views: list[View], sent: list[Round], links: Links
-    ) -> Traffic:
-        ages, unheard = np.full(needs.shape, -1, np.int16), np.full(len(needs), -1, np.int32)
-        for agent, view in enumerate(views):
-            reports = view.reports[view.has_report]
-            age = np.minimum(np.rint((state.t - reports[:, TIME]) / state.period), 2**15 - 1)
-            ages[agent, reports[:, NUMBER].astype(int)] = age
-        if (links.steps - 2 * self.network.delay) * state.period > SILENCE:
-            for agent, other in np.argwhere(needs & (ages != 0)).tolist():
-                received = links.knowledge[agent].inbox.received.get(other, -math.inf)
-                unheard[agent] = other if state.t - received >= SILENCE else unheard[agent]
-        sizes = np.sum([[message.size for message in each.messages] for each in sent], axis=0)
-        return Traffic(sent[0].reaches, ages, unheard, np.full(len(sizes), len(sent)), sizes)
 
-
-def _next(step: Any, inbox: list[Message]) -> Any:
-    """The next message, or after the last round the result."""
+def _deliver(rounds: Rounds, inbox: list[Message]) -> Message | Outcome:
+    """Give an agent these messages. Return its next one, or its outcome after the last round."""
     try:
-        return step.send(inbox)
+        return rounds.send(inbox)
     except StopIteration as end:
         return end.value
 
 
-def _distances(points: Array) -> Array:
-    return lengths(points[:, None] - points)
+def _list_senses(estimate: Estimate, task: Task, distances: Array) -> list[Senses]:
+    """Return what each agent senses, from their `distances` (N, N).
 
-
-def _measurements(state: TeamState) -> list[Measurement]:
-    """The sensor reaches as far as a pair can have a constraint, once commands take effect."""
-    team = state.team
-    pairs = [b for b in (*state.built_in_barriers, *state.barriers) if isinstance(b, Separation)]
+    The proximity sensor reaches as far as a pair can have a constraint, once commands take effect.
+    """
+    state, team, nominal = estimate.state, estimate.state.team, estimate.measurement.nominal
+    pairs = [barrier for barrier in task.barriers if isinstance(barrier, Separation)]
     reach = SPARE * max([each.reach(team.fastest) for each in pairs], default=-1.0)
-    reach += 2 * state.lead * team.top_speed if state.lead else 0.0
-    is_near = (_distances(state.position) <= reach) & ~np.eye(team.size, dtype=bool)
-    with state.signals():
-        nominal = as_predicted(state.nominal, state) if state.nominal else [None] * team.size
+    reach += 2 * estimate.lead * team.top_speed if estimate.lead else 0.0
+    is_near = (distances <= reach) & ~np.eye(team.size, dtype=bool)
+    with estimate.read_signals():
+        inputs = estimate.call_ahead(nominal) if nominal else [None] * team.size
     return [
-        Measurement(state, i, nominal[i], {j: state.x[j] for j in near.nonzero()[0].tolist()})
+        Senses(estimate, task, i, inputs[i], {j: state.x[j] for j in np.flatnonzero(near).tolist()})
         for i, near in enumerate(is_near)
     ]
+
+
+def _describe_traffic(
+    estimate: Estimate, needs: Array, outcomes: list[Outcome], sent: list[Round]
+) -> Traffic:
+    state, ages = estimate.state, np.full(needs.shape, -1, np.int16)
+    for agent, (_, view, _) in enumerate(outcomes):
+        reports = view.reports[view.has_report]
+        age = np.minimum(np.rint((state.t - reports[:, TIME]) / state.period), 2**15 - 1)
+        ages[agent, reports[:, NUMBER].astype(int)] = age
+    sizes = np.sum([[message.size for message in each.messages] for each in sent], axis=0)
+    nobody = np.full(len(needs), -1, np.int32)
+    return Traffic(sent[0].reaches, ages, nobody, np.full(len(sizes), len(sent)), sizes)
+
+
+def _note_unheard(traffic: Traffic, t: float, needs: Array, outcomes: list[Outcome]) -> None:
+    """Enter in `traffic.unheard` for each agent one that it needs, and has long not heard of."""
+    for agent, (_, _, knowledge) in enumerate(outcomes):
+        inbox, is_unheard = knowledge.inbox, needs[agent].copy()
+        is_unheard[inbox.reports[t - inbox.received < SILENCE, NUMBER].astype(int)] = False
+        traffic.unheard[agent] = np.flatnonzero(is_unheard).max(initial=-1)

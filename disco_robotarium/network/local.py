@@ -1,7 +1,7 @@
 """A controller for one agent, to run wherever that agent is."""
 
-import time
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,25 +9,28 @@ import numpy as np
 from ..arguments import finite_array, number_between, whole_number
 from ..arrays import Array, is_finite
 from ..control.constraints import Mark
-from ..control.history import Preprocessed
-from ..control.problem import inputs_and_marks, standstill
-from ..control.state import TeamState
+from ..control.estimate import Measurement
+from ..control.memory import Memory
+from ..control.problem import solve_qps, stand_still
 from ..control.step import Step
 from ..control.team import Team
 from ..errors import InputError
+from ..pipeline import Pipeline
 from ..reprs import call_repr
 from .message import Message
-from .node import Knowledge, LocalStep, Node
-from .reports import NUMBER, TIME, Inbox
-from .view import Measurement
+from .node import Knowledge, Node, Rounds
+from .reports import NUMBER, TIME
+from .view import Senses
 
 
 class Alone(Protocol):
-    """A controller whose team is this one agent. It keeps its past, and checks its measurements."""
+    """A `Controller` whose team is this one agent. It estimates its state, and keeps its memory."""
 
-    def measure_one(self, measurement: Any, t: float) -> TeamState: ...
-    def begin(self, new: TeamState, t: float | None, period: float = 0.0) -> Preprocessed: ...
-    def finish(self, preprocessed: Preprocessed, step: Step, memory: Mapping[Any, Any]) -> None: ...
+    pipeline: Pipeline
+    memory: Memory
+
+    def measure_one(self, given: Any, t: float) -> Measurement: ...
+    def keep(self, memory: Memory, step: Step) -> None: ...
     def retire(self, agent: int, at: float | None = None) -> None: ...
     def restore(self, agent: int, at: float | None = None) -> None: ...
     def reset(self) -> None: ...
@@ -35,8 +38,9 @@ class Alone(Protocol):
 
 
 class LocalController:
-    """From `Controller.local(i)` or `Pilot.local(i)`. It knows the task, and no other agent's
-    state.
+    """One agent's own controller, from `Controller.local(i)` or `Pilot.local(i)`.
+
+    It knows the task, and of the other agents only what their messages say.
 
     In a loop that waits for nobody, each call takes what has arrived since the last:
 
@@ -57,8 +61,14 @@ class LocalController:
         unheard: the agents that its task names, but of which it has no report.
     """
 
-    def __init__(self, alone: Alone, team: Team, node: Node) -> None:
-        self._alone, self._team, self._node, self.agent = alone, team, node, node.agent
+    def __init__(self, alone: Alone, team: Team, agent: int) -> None:
+        self._alone, self._team, self.agent = alone, team, agent
+        self._node = Node(team, agent, alone.pipeline.law, alone.pipeline.filters)
+        alone.pipeline.schedule.require_timed()
+        if team.is_external.any():
+            raise InputError(
+                "an external robot sends no messages; use `network=`, which watches it"
+            )
         self.reset()
 
     def __repr__(self) -> str:
@@ -67,23 +77,24 @@ class LocalController:
     def reset(self) -> None:
         """Forget every step and message so far."""
         self._alone.reset()
-        self._rounds: LocalStep | None = None
+        self._rounds: Rounds | None = None
         self.command, self.marks = self._team.agents[self.agent].resting_input.copy(), Mark(0)
         self.ages: dict[int, float] = {}
         self.unheard: list[int] = []
 
     def retire(self, at: float | None = None) -> None:
-        """As `Controller.retire`. The others learn of it from its messages."""
+        """Take this agent out, as `Controller.retire` does. Its messages tell the others."""
         self._alone.retire(0, at)
 
     def restore(self, at: float | None = None) -> None:
+        """Bring this agent back, as `Controller.restore` does."""
         self._alone.restore(0, at)
 
     def step(
         self, measurement: Any, t: float, messages: Iterable[Message | bytes] = (), **given: Any
     ) -> tuple[Array, list[Message]]:
-        """The command, and the messages to send. `given` is as for `begin`."""
-        inbox, outbox = self._checked(messages), []
+        """Return the command, and the messages to send. `given` holds the keywords of `begin`."""
+        inbox, outbox = self._check_all(messages), []
         message = self.begin(measurement, t, **given)
         while message:
             outbox.append(message)
@@ -109,34 +120,33 @@ class LocalController:
         """
         t = number_between(t, "t", -np.inf)
         self._alone.join_run(t)
-        new = self._alone.measure_one(measurement, t)
+        measured = self._alone.measure_one(measurement, t)
         agents = self._team.agents
         sensed: dict[int, Array] = {}
         for other, x in (nearby or {}).items():
             other = whole_number(other, "each key of nearby", 0, self._team.size - 1)
             size = self._team.space if self._team.is_steered else agents[other].dim
-            sensed[other] = _padded(x, f"nearby[{other}]", size, self._team.dim)
+            sensed[other] = _pad(x, f"nearby[{other}]", size, self._team.dim)
         if nominal is not None:
             inputs = agents[self.agent].inputs
-            nominal = _padded(nominal, "the nominal input", inputs, self._team.inputs)
+            nominal = _pad(nominal, "the nominal input", inputs, self._team.inputs)
         with np.errstate(all="ignore"):
-            self._preprocessed = preprocessed = self._alone.begin(new, t)
-            self._rounds = None
-            if not is_finite(preprocessed.state.x):
-                self._finish(standstill(preprocessed.state, time.perf_counter()), {})
+            pipeline, self._rounds = self._alone.pipeline, None
+            memory = pipeline.choose_task(pipeline.estimate_state(measured, self._alone.memory))
+            self._memory = memory  # of the step that is under way
+            if not is_finite(memory.estimate.state.x):
+                self._finish(stand_still(memory.estimate, memory.task), None)
                 return None
-            last = preprocessed.before.transient.get(self._node) or Knowledge(Inbox(self.agent))
-            self._rounds = self._node.step(
-                Measurement(preprocessed.state, 0, nominal, sensed), last
-            )
+            senses = Senses(memory.estimate, memory.task, 0, nominal, sensed)
+            self._rounds = self._node.step(senses, memory.network)
             return next(self._rounds)
 
     def receive(self, messages: Iterable[Message | bytes] = ()) -> Message | None:
-        """Go on with whatever has arrived. The next message, or `None` once `command` is ready.
+        """Take what has arrived, and return the next message, or `None` once `command` is ready.
 
         A malformed message raises `InputError` and changes nothing.
         """
-        inbox = self._checked(messages)
+        inbox = self._check_all(messages)
         if self._rounds is None:
             raise InputError("no step is under way; call `begin` first")
         with np.errstate(all="ignore"):
@@ -144,31 +154,33 @@ class LocalController:
                 return self._rounds.send(inbox)
             except StopIteration as end:
                 self._rounds, (problem, view, knowledge) = None, end.value
-            u, marks = (each[knowledge.row, None] for each in inputs_and_marks(problem))
-        state, nothing = self._preprocessed.state, np.zeros(1)
-        step = Step(state.t, state.x, u, nothing, nothing, marks, motion=state.dynamics)
-        step.commands = state.dynamics.commands(u)
-        self._finish(step, {self._node: knowledge})
+            u, marks = (each[[view.own]] for each in solve_qps(problem))
+        state, nothing = self._memory.estimate.state, np.zeros(1)
+        commands = state.dynamics.commands(u)
+        self._finish(
+            Step(state.t, state.x, u, nothing, nothing, marks, commands=commands), knowledge
+        )
         known = {int(each[NUMBER]): state.t - each[TIME] for each in view.reports[view.has_report]}
-        self.unheard = sorted(self._node.viewer.dependencies(state).named - known.keys())
+        is_named = self._node.viewer.get_dependencies(self._memory.task).is_named
+        self.unheard = [agent for agent in np.flatnonzero(is_named).tolist() if agent not in known]
         self.ages = {agent: float(age) for agent, age in known.items() if agent != self.agent}
         return None
 
-    def _finish(self, step: Step, memory: Mapping[Any, Any]) -> None:
-        self._alone.finish(self._preprocessed, step, memory)
+    def _finish(self, step: Step, knowledge: Knowledge | None) -> None:
+        self._alone.keep(replace(self._memory, network=knowledge).remember_inputs(step.u), step)
         self.command = step.commands.ravel()[: self._team.agents[self.agent].inputs]
         self.marks = Mark(int(step.marks[0]))
 
-    def _checked(self, messages: Iterable[Message | bytes]) -> list[Message]:
+    def _check_all(self, messages: Iterable[Message | bytes]) -> list[Message]:
         if isinstance(messages, Message | bytes) or not isinstance(messages, Iterable):
             raise InputError("messages must be a list, also of one message")
         return [self.check(message) for message in messages]
 
     def check(self, message: Message | bytes) -> Message:
-        """Raise `InputError` if this is damaged, or from another team. To sift an inbox with."""
+        """Return a message, or raise `InputError` if it is damaged or from another task."""
         message = message if isinstance(message, Message) else Message.from_bytes(message)
         data, is_reports = message.data, message.round < 2
-        width = self._node.width if is_reports else self._team.inputs
+        width = self._node.format.width if is_reports else self._team.inputs
         if data.shape != (len(data) if message.round == 1 else 1, width):
             fault = "is for another task, law or kind of agent"
         elif not (is_finite(data) and abs(message.t) < np.inf):
@@ -183,5 +195,5 @@ class LocalController:
         return all(0 <= each < self._team.size and each == int(each) for each in numbers)
 
 
-def _padded(given: Any, what: str, size: int, width: int) -> Array:
+def _pad(given: Any, what: str, size: int, width: int) -> Array:
     return np.pad(finite_array(given, what, (size,)), (0, width - size))

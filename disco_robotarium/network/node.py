@@ -3,45 +3,128 @@
 - In round 0 it sends its report.
 - In round 1 it passes on those that it got, so that its neighbours know theirs. A gradient needs
   that: `∇_i V` has a term from each cost that depends on `x_i`, with that cost's other states.
-- Then it formulates its QP. A filter may ask for further rounds, as the local planner does.
+- Then it formulates its QP. A filter that reads the neighbours' nominal inputs takes a round more.
 
 Nothing here changes its arguments, so a step can be taken again.
 """
 
 import math
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..control.laws.law import Law
-from ..control.locality import SharesMemory
-from ..control.problem import Filter, Memory, Problem, formulate_in_rounds
-from ..control.state import TeamState
+from ..control.problem import Filter, Problem, formulate
 from ..control.team import Team
 from ..errors import InputError
-from ..stages.dropout import hold_still
+from ..stages.moving_frame import MovingFrame
 from .message import Message
-from .reports import FIELDS, HORIZON, NUMBER, TIME, Inbox, report_of
-from .view import Measurement, View, Viewer
+from .reports import HORIZON, NUMBER, TIME, Inbox, Memories, ReportFormat
+from .view import ConfirmedFrame, Senses, View, Viewer
 
 
 class Knowledge(NamedTuple):
     """All that an agent keeps from one step to the next."""
 
     inbox: Inbox
-    memory: Memory = {}  # of the law and the filters, for the agents of that step's view
-    numbers: bytes = b""  # those agents
+    memories: Memories = Memories()  # for the agents of that step's view
+    numbers: tuple[int, ...] = ()  # of those agents
     row: int = 0  # its own among them
+    phase: int = 0
     costs: tuple[Any, ...] = ()  # for which it had the states
-    staleness: float = 0.0
+    message_age: float = 0.0
 
 
-LocalStep = Generator[Message, Sequence[Message], tuple[Problem, View, Knowledge]]
+class Outcome(NamedTuple):
+    """The end of one agent's step. Only its own row of the problem has constraints."""
+
+    problem: Problem
+    view: View
+    knowledge: Knowledge
 
 
-def require_local(law: Law) -> None:
+# It yields the agent's message of each round, and is sent whatever has arrived since.
+Rounds = Generator[Message, Sequence[Message], Outcome]
+
+
+class Node:
+    """The part of one agent's controller that exchanges messages, and formulates its QP."""
+
+    def __init__(self, team: Team, agent: int, law: Law, filters: Sequence[Filter]) -> None:
+        _require_local(law)
+        self.agent, self._law, self._filters = agent, law, filters
+        self.format = ReportFormat(team, law, filters)
+        self.viewer = Viewer(team, agent, self.format)
+
+    def step(self, senses: Senses, last: Knowledge | None) -> Rounds:
+        """Go through the rounds of one step, from what the agent senses and what it knew."""
+        last = last or Knowledge(Inbox.make_empty(self.agent, self.format.width))
+        if last.phase != senses.task.phase:  # the law starts afresh
+            last = last._replace(memories=last.memories._replace(law=None))
+        t = senses.estimate.state.t
+
+        report = self.format.write(senses.estimate, senses.row, last.memories, last.row)
+        arrived = yield Message(self.agent, t, 0, report[None])
+        inbox = last.inbox.add(arrived, t, own=report)
+        arrived = yield self._make_relay(senses, inbox, arrived)
+        inbox = inbox.add(arrived, t)
+
+        view = self.viewer.view(senses, inbox, last.message_age)
+        law_memory, kept = self._recall(view, last)
+        problem, number = formulate(view.estimate, view.task, self._law, law_memory), 2
+        kept = list(kept or [stage.start(problem.state) for stage in self._filters])
+        for index, stage in enumerate(self._filters):
+            if stage.reads_nominal_inputs:
+                arrived = yield Message(self.agent, t, number, problem.nominal[[view.own]])
+                inbox = inbox.add(arrived, t)
+                problem = replace(problem, nominal=_read_nominal(problem, view, inbox, number))
+                number += 1
+            if isinstance(stage, MovingFrame) and not view.knows.all():
+                stage = ConfirmedFrame(view)
+            problem, kept[index] = stage.apply(problem, kept[index])
+
+        state = view.estimate.state
+        knowledge = Knowledge(
+            inbox,
+            Memories(problem.law_memory, tuple(kept)),
+            tuple(state.team.numbers.tolist()),
+            view.own,
+            view.task.phase,
+            view.costs,
+            state.message_age,
+        )
+        return Outcome(_keep_own_constraints(problem), view, knowledge)
+
+    def _make_relay(self, senses: Senses, inbox: Inbox, arrived: Sequence[Message]) -> Message:
+        """Return round 1's message, with the reports that the task uses and that came first-hand.
+
+        If it passed on others too, every report would spread over the whole team.
+        """
+        t, (matters, is_heard) = senses.estimate.state.t, self.viewer.sift(senses, inbox)
+        senders = {message.sender for message in arrived if message.round == 0} - {self.agent}
+        numbers = inbox.reports[:, NUMBER].astype(int)
+        is_first_hand = np.array([agent in senders for agent in numbers.tolist()])
+        fresh = tuple(numbers[matters & (inbox.reports[:, TIME] == t)].tolist())
+        return Message(self.agent, t, 1, inbox.reports[is_first_hand & is_heard], fresh)
+
+    def _recall(self, view: View, last: Knowledge) -> tuple[Any, Sequence[Any]]:
+        """Return the law's and the filters' memories for the agents of this view."""
+        state, own = view.estimate.state, last.memories
+        if not state.age.any():  # all of them start from rest
+            return None, ()
+        told = self.format.read_memories(view.reports, own)
+        if own.law is None or view.costs != last.costs:
+            return None, told.filters
+        if self.format.is_law_private:  # its rows are those of the last view
+            is_same_view = tuple(state.team.numbers.tolist()) == last.numbers
+            return own.law if is_same_view else None, told.filters
+        return told
+
+
+def _require_local(law: Law) -> None:
     if law.rounds == math.inf:
         raise InputError(
             f"the law `{law.name}` needs every agent's state in one place, so no agent can run it "
@@ -54,81 +137,23 @@ def require_local(law: Law) -> None:
         )
 
 
-class Node:
-    def __init__(self, team: Team, agent: int, law: Law, filters: Sequence[Filter]) -> None:
-        self.agent, self._law, self._filters = agent, law, filters
-        self._columns, calling = {}, []
-        self.width = FIELDS + 3 * team.dim  # of a report
-        for stage in (law, *filters):
-            if isinstance(stage, SharesMemory):
-                first, self.width = self.width, self.width + stage.memory_width(team.dim)
-                self._columns[stage] = slice(first, self.width)
-                calling += [] if stage.calling is None else [first + stage.calling]
-        self.viewer = Viewer(team, agent, calling)
+def _read_nominal(problem: Problem, view: View, inbox: Inbox, number: int) -> Array:
+    """Return the nominal inputs (K, m) as the agents have told them in the round of this number.
 
-    def step(self, measured: Measurement, last: Knowledge) -> LocalStep:
-        """Yields its message of each round, and is sent whatever has arrived since."""
-        t, report = measured.state.t, self._report(measured, last)
-        arrived = yield Message(self.agent, t, 0, report[None])
-        inbox = last.inbox.after(arrived, t)
-        inbox = inbox.after((yield self._relay(measured.state, report, inbox, arrived)), t)
-
-        view = self.viewer.view(measured, report, inbox, last.staleness)
-        state, own = view.state, view.state.team.own or 0
-        filters = [*self._filters, hold_still] if len(state.stopped) else self._filters
-        rounds = formulate_in_rounds(state, self._law, filters, self._memory(view, last))
-        try:
-            rows, number = next(rounds), 2
-            while True:
-                inbox = inbox.after((yield Message(self.agent, t, number, rows[own, None])), t)
-                rows, number = rounds.send(_as_told(rows, number, state, inbox)), number + 1
-        except StopIteration as end:
-            problem, memory = end.value
-        numbers = state.team.numbers.tobytes()
-        return problem, view, Knowledge(inbox, memory, numbers, own, view.costs, state.staleness)
-
-    def _key(self, stage: Any, state: TeamState) -> Any:
-        return (stage, state.phase) if stage is self._law else stage
-
-    def _report(self, measured: Measurement, last: Knowledge) -> Array:
-        packed = []
-        for stage, columns in self._columns.items():
-            memory = last.memory.get(self._key(stage, measured.state))
-            width = columns.stop - columns.start
-            packed.append(np.zeros(width) if memory is None else stage.pack(memory, last.row))
-        return report_of(measured.state, measured.row, packed)
-
-    def _relay(
-        self, state: TeamState, own: Array, inbox: Inbox, arrived: Sequence[Message]
-    ) -> Message:
-        """Only what it has from the sender itself, or reports would spread over the whole team."""
-        reports, is_heard = self.viewer.relevant(state, own, inbox)
-        senders = {message.sender for message in arrived if message.round == 0} - {self.agent}
-        numbers = reports[:, NUMBER].astype(int)
-        is_direct = np.array([agent in senders for agent in numbers.tolist()])
-        fresh = tuple(numbers[reports[:, TIME] == state.t].tolist())
-        return Message(self.agent, state.t, 1, reports[is_direct & is_heard], fresh)
-
-    def _memory(self, view: View, last: Knowledge) -> Memory:
-        """For this view, with the neighbours' parts from their reports."""
-        state, memory = view.state, dict(last.memory)
-        if not np.count_nonzero(state.age):
-            return {}
-        is_another_view = state.team.numbers.tobytes() != last.numbers
-        if view.costs != last.costs or (is_another_view and self._law not in self._columns):
-            memory.pop(self._key(self._law, state), None)
-        for stage, columns in self._columns.items():
-            if (own := memory.get(key := self._key(stage, state))) is not None:
-                memory[key] = stage.unpack(view.reports[:, columns], own, state)
-        return memory
-
-
-def _as_told(rows: Array, number: int, state: TeamState, inbox: Inbox) -> Array:
-    """Each neighbour's row of this round. One that has not said is taken to go on as it is."""
-    told = state.velocity[:, : rows.shape[1]].copy()
+    One that has not told its own is taken to go on as it is.
+    """
+    state = problem.state
+    told = state.velocity[:, : state.team.inputs].copy()
     for row, agent in enumerate(state.team.numbers.tolist()):
         message = inbox.later.get((number, agent))
-        if message and state.t - message.t < HORIZON:
+        if message and view.estimate.state.t - message.t < HORIZON:
             told[row] = message.data[0]
-    told[state.team.own] = rows[state.team.own]
+    told[view.own] = problem.nominal[view.own]
     return told
+
+
+def _keep_own_constraints(problem: Problem) -> Problem:
+    """Return the problem without the neighbours' constraints, since they solve their own QPs."""
+    is_own = problem.state.team.is_local
+    safety = [each.only_of(is_own) if len(each.b) else each for each in problem.safety]
+    return replace(problem, safety=safety, has_task=problem.has_task & is_own)

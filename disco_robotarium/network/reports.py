@@ -1,77 +1,175 @@
 """What an agent tells of itself, and what it has been told of the others.
 
-A report is one row of numbers: the fields below, the state, the state at which the next command
-takes effect, the last velocity, and what each stage with a `SharesMemory` packs.
+A report is one row of numbers. It holds the agent's state, and its own rows of the arrays that the
+law and the filters keep. Those are found from the memories' types, so no stage packs its own.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, is_finite, shallow_copy
+from ..arrays import Array, is_finite
+from ..control.estimate import Estimate
+from ..control.laws.law import Law
+from ..control.problem import Filter
 from ..control.state import TeamState
+from ..control.team import Part, Team
 from .message import Message
 
-NUMBER, TIME, LEAD, AGE, ACTIVE, FIELDS = range(6)  # as in `TeamState`
+NUMBER, TIME = 0, 1  # the columns of a report's first two fields
 
 HORIZON = 1.0  # s for which a report's velocity is believed; it is extrapolated no further
 SILENCE = 2.0  # s without a newer report, after which the task goes on as if the agent had retired
 
 
-def report_of(state: TeamState, row: int, memories: Sequence[Array]) -> Array:
-    ahead = state.x if state.x_ahead is None else state.x_ahead
-    fields = state.team.numbers[row], state.t, state.lead, state.age[row], state.active[row]
-    report = np.concatenate([fields, state.x[row], ahead[row], state.velocity[row], *memories])
-    return report if is_finite(report) else np.nan_to_num(report, posinf=0, neginf=0)
+class Memories(NamedTuple):
+    """What the law and the filters keep. Either is empty at a start from rest."""
+
+    law: Any = None
+    filters: tuple[Any, ...] = ()
 
 
-def extrapolated(reports: Array, state: TeamState) -> tuple[Array, Array, Array]:
-    """The states at `state.t` and `state.lead` seconds later, and the velocities."""
-    n = state.team.dim
-    x, ahead, v = (reports[:, FIELDS + k * n : FIELDS + (k + 1) * n] for k in range(3))
-    elapsed = state.t - reports[:, TIME, None]
-    way = np.minimum(elapsed, HORIZON) * v
-    v = v * (elapsed < HORIZON)
-    return x + way, ahead + way + (state.lead - reports[:, LEAD, None]) * v, v
-
-
-class Inbox:
-    """The newest of what each other agent has said. `after` returns a copy.
+class ReportFormat:
+    """The fields of a report, for one team with this law and these filters.
 
     Attributes:
-        reports: by the agent, whether from itself or passed on.
-        received: when each of those came.
-        later: the messages of the later rounds, by their round and sender.
+        width: how many numbers a report has.
+        blank: (width,) the report of an agent at rest at the origin.
     """
 
-    def __init__(self, agent: int) -> None:
-        self._agent = agent
-        self.reports: dict[int, Array] = {}
-        self.received: dict[int, float] = {}
-        self.later: dict[tuple[int, int], Message] = {}
-        self._sent: dict[int, float] = {}
+    def __init__(self, team: Team, law: Law, filters: Sequence[Filter]) -> None:
+        one = Part(team, np.zeros(1, int), 0, np.ones(1, bool))
+        state = TeamState.at_rest(one, np.zeros((1, team.dim)))
+        self._filters = filters
+        self._blank = Memories(law.make_blank_memory(state), tuple(f.start(state) for f in filters))
+        numbers = ["number", "time", "lead", "age", "is_active", "is_calling", "top_speed"]
+        fields: list[Any] = [(name, float) for name in numbers]
+        fields += [(name, float, (team.dim,)) for name in ("x", "x_ahead", "velocity")]
+        self._dtype = np.dtype([*fields, ("memories", _find_dtype(self._blank))])
+        self.width = self._dtype.itemsize // 8
+        at_rest = 0, 0, 0, 0, True, False, _limit(team.top_speed), 0, 0, 0
+        self.blank = self._flatten((*at_rest, _pick_row(self._blank, None, 0)))
 
-    def after(self, messages: Iterable[Message], t: float) -> "Inbox":
-        """An old or repeated message changes nothing, nor does one from far in the future."""
-        new = shallow_copy(self)
-        new.reports, new.received = dict(self.reports), dict(self.received)
-        new.later, new._sent = dict(self.later), dict(self._sent)
+    @property
+    def is_law_private(self) -> bool:
+        """Whether the law tells nothing of its memory."""
+        return self._blank.law is None
+
+    def write(self, estimate: Estimate, row: int, memories: Memories, memory_row: int) -> Array:
+        """Return the report (width,) of the agent in this row of the estimate and the memories."""
+        state = estimate.state
+        kept = zip(self._filters, memories.filters, strict=False)
+        is_calling = any(stage.is_calling(each, memory_row) for stage, each in kept)
+        ahead = estimate.x_ahead if estimate.lead else state.x
+        return self._flatten(
+            (
+                *(state.team.numbers[row], state.t, estimate.lead, state.age[row]),
+                *(state.active[row], is_calling, _limit(state.top_speed[row])),
+                *(state.x[row], ahead[row], state.velocity[row]),
+                _pick_row(self._blank, memories, memory_row),
+            )
+        )
+
+    def read(self, reports: Array) -> Array:
+        """Return reports (K, width) as a structured array (K,), whose fields have their names."""
+        return reports.view(self._dtype)[:, 0]
+
+    def read_memories(self, reports: Array, own: Memories) -> Memories:
+        """Return the memories for the agents of these reports, with what is private in `own`."""
+        return _rebuild(self._blank, self.read(reports)["memories"], own)
+
+    def _flatten(self, fields: tuple[Any, ...]) -> Array:
+        report = np.array([fields], self._dtype).view(float)
+        return report if is_finite(report) else np.nan_to_num(report, posinf=0, neginf=0)
+
+
+def _limit(top_speed: float) -> float:
+    """Return a top speed for a report, which holds 0 in place of infinity."""
+    return top_speed if top_speed < np.inf else 0.0
+
+
+# A memory is an array with a row for each agent, a tuple of memories, or something private. These
+# three walk through one beside the `blank` memory of its stage, which tells those cases apart.
+
+
+def _find_dtype(blank: Any) -> np.dtype:
+    """Return the type of one agent's part of a memory. Every number in it has eight bytes."""
+    if isinstance(blank, np.ndarray):
+        return np.dtype((complex if np.iscomplexobj(blank) else float, blank.shape[1:]))
+    parts = blank if isinstance(blank, tuple) else ()
+    return np.dtype([(f"f{index}", _find_dtype(part)) for index, part in enumerate(parts)])
+
+
+def _pick_row(blank: Any, memory: Any, row: int) -> Any:
+    """Return one agent's part of a memory as nested tuples; the blank's where it has none."""
+    if isinstance(blank, np.ndarray):
+        return blank[0] if memory is None else memory[row]
+    if not isinstance(blank, tuple):
+        return ()
+    parts = memory or [None] * len(blank)
+    return tuple([_pick_row(*each, row) for each in zip(blank, parts, strict=True)])
+
+
+def _rebuild(blank: Any, told: Array, own: Any) -> Any:
+    """Return a memory from what each agent has `told` of it, and the private parts of its `own`."""
+    if isinstance(blank, np.ndarray):
+        return told.astype(blank.dtype)
+    if not isinstance(blank, tuple):
+        return blank if own is None or blank is None else own
+    parts = zip(blank, told.dtype.names or (), own or [None] * len(blank), strict=True)
+    rebuilt = [_rebuild(part, told[name], own_part) for part, name, own_part in parts]
+    return blank._make(rebuilt) if hasattr(blank, "_make") else tuple(rebuilt)
+
+
+def extrapolate(reports: Array, t: float, lead: float) -> tuple[Array, Array, Array]:
+    """Return the states (K, n) at `t` and `lead` seconds later, and the velocities (K, n).
+
+    `reports` (K,) is a structured array, as `ReportFormat.read` returns it.
+    """
+    elapsed = (t - reports["time"])[:, None]
+    way = np.minimum(elapsed, HORIZON) * reports["velocity"]
+    velocity = reports["velocity"] * (elapsed < HORIZON)
+    x_ahead = reports["x_ahead"] + way + (lead - reports["lead"])[:, None] * velocity
+    return reports["x"] + way, x_ahead, velocity
+
+
+class Inbox(NamedTuple):
+    """The newest of what each agent has said, as one of them knows it."""
+
+    agent: int  # whose inbox this is
+    reports: Array  # (K, width) by rising number, with its own; first-hand or passed on
+    received: Array  # (K,) when each of those came
+    later: dict[tuple[int, int], Message]  # the messages after round 0, by their round and sender
+
+    @classmethod
+    def make_empty(cls, agent: int, width: int) -> "Inbox":
+        """Return the inbox of an agent that has heard nothing yet."""
+        return cls(agent, np.zeros((0, width)), np.zeros(0), {})
+
+    def add(self, messages: Sequence[Message], t: float, own: Array | None = None) -> "Inbox":
+        """Return the inbox after these messages have come at time `t`, with a new `own` report.
+
+        An old or repeated message changes nothing, nor does one from far in the future.
+        """
+        later, heard = dict(self.later), [self.reports[:0]]
         for message in messages:
-            if message.sender == self._agent or message.t > t + HORIZON:
+            if message.sender == self.agent or message.t > t + HORIZON:
                 continue
-            if message.round:
-                known = new.later.get(key := (message.round, message.sender))
-                new.later[key] = known if known and known.t >= message.t else message
+            key = message.round, message.sender
+            if message.round and (key not in later or later[key].t < message.t):
+                later[key] = message
             if message.round < 2:
-                new._take(message.data, t)
-        return new
-
-    def is_silent(self, agents: Iterable[int], t: float) -> Array:
-        """Of those that it has ever heard of."""
-        return np.array([t - self.received.get(agent, t) >= SILENCE for agent in agents])
-
-    def _take(self, reports: Array, t: float) -> None:
-        for row, (number, sent) in enumerate(reports[:, :LEAD].tolist()):
-            agent = int(number)
-            if self._sent.get(agent, -np.inf) < sent <= t + HORIZON and agent != self._agent:
-                self.reports[agent], self.received[agent], self._sent[agent] = reports[row], t, sent
+                heard.append(message.data)
+        if own is None and len(heard) == 1:
+            return self._replace(later=later)
+        new = np.concatenate(heard)
+        new = new[(new[:, NUMBER] != self.agent) & (new[:, TIME] <= t + HORIZON)]
+        reports = np.concatenate([self.reports, new, new[:0] if own is None else own[None]])
+        received = np.full(len(reports), t)
+        received[: len(self.received)] = self.received
+        # Sort by agent and then from new to old. Of equal times, the one that came first counts.
+        order = np.lexsort([-reports[:, TIME], reports[:, NUMBER]])
+        numbers = reports[order, NUMBER]
+        newest = order[np.append(True, numbers[1:] != numbers[:-1])]
+        return Inbox(self.agent, reports[newest], received[newest], later)

@@ -1,6 +1,11 @@
-"""The part of the team that one agent knows of, as a state for the team's own code."""
+"""The part of the team that one agent knows of, as an estimate and a task for the team's own code.
+
+All that is peculiar to a network is settled here: who is heard, whose report is old, and what a
+proximity sensor adds. The core then sees an ordinary small team.
+"""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,196 +14,262 @@ from ..arrays import TINY, Array, lengths, positions_of
 from ..caches import Cached
 from ..control.barriers.separation import Separation
 from ..control.constraints import Constraints
-from ..control.evaluation import Requirement
+from ..control.estimate import Estimate
+from ..control.evaluation import Evaluation, Requirement
+from ..control.problem import Task
 from ..control.state import TeamState
-from ..control.team import Dynamics, Team
-from .reports import ACTIVE, AGE, HORIZON, NUMBER, TIME, Inbox, extrapolated
+from ..control.team import Dynamics, Part, Team
+from ..stages.moving_frame import MovingFrame
+from .reports import HORIZON, NUMBER, SILENCE, Inbox, ReportFormat, extrapolate
 
 SPARE = 1.01  # times a distance within which agents matter, so that rounding leaves none out
-SMOOTHING = 0.1  # of the messages' present age, that enters the staleness in a step
+SMOOTHING = 0.1  # of the messages' present age, that enters their mean age in a step
+
+Requirements = tuple[tuple[Any, ...], ...]  # a task's costs, and its three kinds of barrier
 
 
-class Measurement(NamedTuple):
-    """All that an agent has of its own. Of `state`, it reads one row and the task."""
+class Senses(NamedTuple):
+    """All that an agent knows without any message. Of the estimate, it reads its own row alone."""
 
-    state: TeamState
+    estimate: Estimate
+    task: Task
     row: int
     nominal: Array | None  # (m,) in place of the law's
-    nearby: Mapping[int, Array]  # other agents' states, from a proximity sensor
+    nearby: Mapping[int, Array]  # other agents' states by their numbers, from a proximity sensor
 
 
 class Dependencies(NamedTuple):
-    """The requirements that concern an agent, and whose states they need."""
+    """The costs and barriers that concern an agent, and whose states they need."""
 
-    costs: list[Any]
-    built_in_barriers: list[Any]
-    barriers: list[Any]
-    named: frozenset[int]
-    task_range: float  # within which it needs every agent's messages
-    pair_range: float  # within which it may have to avoid one
+    requirements: Requirements
+    is_named: Array  # (N,) by each agent's number, whether it is needed wherever it is
+    task_range: float  # within which the agent needs every other's messages
+    pair_range: float  # within which it may have to avoid another
 
 
 class View(NamedTuple):
-    state: TeamState
-    reports: Array  # a row for each of its agents
-    has_report: Array  # otherwise only the proximity sensor knows of it
-    costs: tuple[Any, ...]  # the team's, for which `state.costs` stand
+    """One agent's picture of the team in one step. Arrays have a row for each agent in it."""
+
+    estimate: Estimate
+    task: Task
+    own: int  # the agent's own row
+    reports: Array  # (K, width)
+    has_report: Array  # otherwise only the proximity sensor knows of that agent
+    knows: Array  # (K, K) whether agent i is known to have agent j's report of this step
+    costs: tuple[Any, ...]  # the whole team's costs, for which those of `task` stand
 
 
 class Viewer:
-    """The task on a part of the team is kept for as long as the part stays the same."""
+    """Makes one agent's views. It caches the task for each part of the team that it meets."""
 
-    def __init__(self, team: Team, agent: int, calling: list[int]) -> None:
-        self._team, self._agent, self._calling = team, agent, calling
-        self._dependencies = Cached(self._new_dependencies, 4)
-        self._part = Cached(self._new_part, 16)
+    def __init__(self, team: Team, agent: int, report_format: ReportFormat) -> None:
+        self._team, self._agent, self._format = team, agent, report_format
+        self._dependencies = Cached(self._find_dependencies, 4)
+        self._part = Cached(self._make_part, 16)
 
-    def dependencies(self, state: TeamState) -> Dependencies:
-        return self._dependencies(*_requirements(state))
+    def get_dependencies(self, task: Task) -> Dependencies:
+        """Return what the agent needs for this task."""
+        return self._dependencies(_list_requirements(task))
 
-    def _new_dependencies(self, *kinds: tuple[Requirement, ...]) -> Dependencies:
-        needs = {each: each.needs(self._team, self._agent) for kind in kinds for each in kind}
-        found = {each: own for each, own in needs.items() if own}
-        costs, built_in, barriers = ([each for each in kind if each in found] for kind in kinds)
-        named = frozenset(int(j) for own in found.values() for j in own.agents)
-        ranges = [0.0, 0.0]
-        for each, own in found.items():
-            is_pairs = isinstance(each, Separation)
-            ranges[is_pairs] = max(ranges[is_pairs], SPARE * own.within)
-        return Dependencies(costs, built_in, barriers, named, *ranges)
+    def _find_dependencies(self, requirements: Requirements) -> Dependencies:
+        needs = {
+            each: each.needs(self._team, self._agent) for kind in requirements for each in kind
+        }
+        is_named, task_range, pair_range = np.zeros(self._team.size, bool), 0.0, 0.0
+        for requirement, own in needs.items():
+            if own and isinstance(requirement, Separation):
+                pair_range = max(pair_range, SPARE * own.within)
+            elif own:
+                is_named[own.agents], task_range = True, max(task_range, SPARE * own.within)
+        concerning = tuple(tuple(each for each in kind if needs[each]) for kind in requirements)
+        return Dependencies(concerning, is_named, task_range, pair_range)
 
-    def _new_part(
-        self, numbers: tuple[int, ...], is_heard: bytes, *kinds: tuple[Requirement, ...]
-    ) -> tuple[Team, dict[Any, Any]]:
-        part = self._team.part(np.array(numbers), self._agent, np.frombuffer(is_heard, bool))
-        needed = self._dependencies(*kinds)
-        concerned = [*needed.costs, *needed.built_in_barriers, *needed.barriers]
-        return part, {each: each.for_part(part) for each in concerned}
+    def _make_part(
+        self, numbers: tuple[int, ...], is_heard: tuple[bool, ...], requirements: Requirements
+    ) -> tuple[Part, dict[Requirement, Any]]:
+        part = Part(self._team, np.array(numbers), self._agent, np.array(is_heard))
+        return part, {each: each.for_part(part) for kind in requirements for each in kind}
 
-    def relevant(self, state: TeamState, own: Array, inbox: Inbox) -> tuple[Array, Array]:
-        """The reports that matter, with its `own`, by number; and which of them the task uses."""
-        needed, numbers = self.dependencies(state), sorted([self._agent, *inbox.reports])
-        reports = np.array([inbox.reports.get(j, own) for j in numbers])
-        ahead = extrapolated(reports, state)[1]
+    def sift(self, senses: Senses, inbox: Inbox) -> tuple[Array, Array]:
+        """Tell for each report in the inbox whether it matters, and whether the task uses it."""
+        needed, estimate = self.get_dependencies(senses.task), senses.estimate
+        reports, t = self._format.read(inbox.reports), estimate.state.t
+        numbers, ahead = reports["number"].astype(int), extrapolate(reports, t, estimate.lead)[1]
         if self._team.has_positions:
             ahead = positions_of(ahead, [self._team.agents[j].position for j in numbers])
-        distance = lengths(ahead - ahead[numbers.index(self._agent)])
-        is_recent = ~inbox.is_silent(numbers, state.t)
-        is_named = np.array([j in needed.named for j in numbers])
-        is_heard = is_named | (is_recent & (distance <= needed.task_range))
-        matters = is_heard | (distance <= needed.pair_range)
-        if self._calling:  # the local planner also goes round those who have stopped
-            matters |= (is_recent & reports[:, self._calling].any(axis=1)) | (
-                reports[:, ACTIVE] == 0
+        distance = lengths(ahead - ahead[numbers.searchsorted(self._agent)])
+        is_recent = t - inbox.received < SILENCE
+        is_heard = needed.is_named[numbers] | (is_recent & (distance <= needed.task_range))
+        # The local planner also answers calls, and goes round those who have stopped.
+        is_planned_for = (is_recent & (reports["is_calling"] > 0)) | (reports["is_active"] == 0)
+        return is_heard | (distance <= needed.pair_range) | is_planned_for, is_heard
+
+    def view(self, senses: Senses, inbox: Inbox, last_age: float) -> View:
+        """Return the agent's view. `last_age` is the `message_age` of its last one."""
+        source, t = senses.estimate, senses.estimate.state.t
+        rows, is_heard, has_report, is_silent = self._gather_reports(senses, inbox)
+        reports, needed = self._format.read(rows), self.get_dependencies(senses.task)
+        numbers = tuple(reports["number"].astype(int).tolist())
+        part, on_part = self._part(numbers, tuple(is_heard.tolist()), needed.requirements)
+        costs, built_in, run_barriers, phase_barriers = (
+            [on_part[each] for each in kind if on_part[each]] for kind in needed.requirements
+        )
+        x, x_ahead, velocity = extrapolate(reports, t, source.lead)
+        active, marks = reports["is_active"] > 0, np.zeros(part.size, np.uint8)
+        marks[part.own] = source.marks[senses.row]
+        # If it lacks a state for a barrier, no move is known to be safe.
+        active[part.own] &= all(on_part[each] for kind in needed.requirements[1:] for each in kind)
+
+        ages = np.where(has_report, t - reports["time"], np.inf)
+        if ages.any():
+            offsets = _find_sensed_offsets(senses, part, ages, x, x_ahead)
+            built_in, run_barriers, phase_barriers = (
+                [Sensed.wrap(each, offsets) for each in kind]
+                for kind in (built_in, run_barriers, phase_barriers)
             )
-        return reports[matters], is_heard[matters]
-
-    def view(self, measured: Measurement, own: Array, inbox: Inbox, staleness: float) -> View:
-        source, row = measured.state, measured.row
-        reports, is_heard = self.relevant(source, own, inbox)
-        reports, is_heard, has_report = _with_the_sensed(reports, is_heard, measured)
-        numbers = tuple(reports[:, NUMBER].astype(int).tolist())
-        part, on_part = self._part(numbers, is_heard.tobytes(), *_requirements(source))
-        x, ahead, velocity = extrapolated(reports, source)
-        is_fresh = has_report & (reports[:, TIME] == source.t)
-        sensed_offset = None if is_fresh.all() else np.zeros(x.shape)
-        for k in (~is_fresh).nonzero()[0].tolist():
-            if sensed_offset is not None and (seen := measured.nearby.get(numbers[k])) is not None:
-                age = source.t - reports[k, TIME] if has_report[k] else np.inf
-                coming = (ahead[k] - x[k]) * (age < HORIZON)
-                sensed_offset[k] = _at_worst(seen + coming, ahead[part.own], age, source) - ahead[k]
-        is_silent = has_report & inbox.is_silent(numbers, source.t)
-        marks, active = np.zeros(part.size, np.uint8), reports[:, ACTIVE] > 0
-        marks[part.own] = source.marks[row]
-        needed = self.dependencies(source)
-        costs, built_in, barriers = (
-            [on_part[each] for each in kind if on_part[each]] for kind in needed[:3]
-        )
-        if len(barriers) < len(needed.barriers):  # it lacks a state, so no move is known to be safe
-            active[part.own] = False
-        nominal = measured.nominal
-        state = source.replace(
-            team=part,
-            x=x,
-            x_ahead=None if source.x_ahead is None else ahead,
-            x_measured=None,
-            dynamics=OwnLimits(part.dynamics(x, source.t), part, source.dynamics, row),
-            velocity=velocity,
-            age=reports[:, AGE].astype(int),
+        state = TeamState(
+            part,
+            t,
+            x,
+            OwnLimits(part, x, source.state, senses.row),
+            velocity,
+            age=reports["age"].astype(int),
             active=active,
-            stopped=(~active).nonzero()[0],
-            marks=marks,
-            knows=_knows(numbers, is_fresh, part, inbox, source.t),
-            costs=costs,
-            built_in_barriers=built_in,
-            barriers=barriers,
-            nominal=None if nominal is None else lambda _: np.tile(nominal, (part.size, 1)),
-            sensed_offset=sensed_offset,
-            is_silent=is_silent if np.count_nonzero(is_silent) else None,
-            staleness=_staleness(staleness, reports[is_heard, TIME], source),
+            top_speed=np.where(reports["top_speed"] > 0, reports["top_speed"], np.inf),
+            period=source.state.period,
+            message_age=_average_age(last_age, ages[is_heard], source),
         )
-        return View(state, reports, has_report, tuple(c for c in needed.costs if on_part[c]))
+        nominal = None if senses.nominal is None else np.tile(senses.nominal, (part.size, 1))
+        measurement = source.measurement._replace(
+            nominal=None if nominal is None else lambda _: nominal
+        )
+        estimate = Estimate(measurement, state, x, marks, source.follows, x_ahead, source.lead)
+        phase, start = senses.task.phase, senses.task.start
+        task = Task(costs, built_in, run_barriers, phase_barriers, phase, start, members=~is_silent)
+        knows = _find_who_knows(numbers, part.own, ages == 0, inbox, t)
+        known_costs = tuple(cost for cost in needed.requirements[0] if on_part[cost])
+        return View(estimate, task, part.own, rows, has_report, knows, known_costs)
+
+    def _gather_reports(self, senses: Senses, inbox: Inbox) -> tuple[Array, Array, Array, Array]:
+        """Return the reports (K, width) that matter, and `is_heard`, `has_report`, `is_silent`.
+
+        An agent that is sensed, but has no such report, gets a blank one: it is taken to stand, and
+        to do its share.
+        """
+        matters, is_heard = self.sift(senses, inbox)
+        is_silent = senses.estimate.state.t - inbox.received >= SILENCE
+        reports, flags = (
+            inbox.reports[matters],
+            np.array([is_heard, matters, is_silent])[:, matters],
+        )
+        if unheard := sorted(senses.nearby.keys() - set(reports[:, NUMBER].tolist())):
+            blanks = np.tile(self._format.blank, (len(unheard), 1))
+            blanks[:, NUMBER] = unheard
+            reports = np.vstack([reports, blanks])
+            order = reports[:, NUMBER].argsort()
+            reports, flags = reports[order], np.pad(flags, [(0, 0), (0, len(unheard))])[:, order]
+        return reports, flags[0], flags[1], flags[2]
 
 
-class OwnLimits(Dynamics):
-    """The part's dynamics, with the input constraints of the agent's own vehicle."""
-
-    def __init__(self, dynamics: Dynamics, part: Team, vehicle: Dynamics, row: int) -> None:
-        super().__init__(dynamics.f, dynamics.g)
-        self._vehicle, self._row, self._own, self._size = vehicle, row, part.own or 0, part.size
-
-    def headings(self) -> Array:
-        """Only its own counts."""
-        return np.full(self._size, self._vehicle.headings()[self._row])
-
-    def input_constraints(self, t: float) -> list[Constraints]:
-        return [each.of_one(self._row, self._own) for each in self._vehicle.input_constraints(t)]
+def _list_requirements(task: Task) -> Requirements:
+    kinds = task.costs, task.built_in_barriers, task.run_barriers, task.phase_barriers
+    return tuple(map(tuple, kinds))
 
 
-def _requirements(state: TeamState) -> tuple[tuple[Any, ...], ...]:
-    return tuple(state.costs), tuple(state.built_in_barriers), tuple(state.barriers)
+def _find_sensed_offsets(senses: Senses, part: Part, ages: Array, x: Array, ahead: Array) -> Array:
+    """Return the ways (K, n) from where old reports put the agents to where the sensor does.
 
-
-def _with_the_sensed(
-    reports: Array, is_heard: Array, measured: Measurement
-) -> tuple[Array, Array, Array]:
-    """One that is sensed but has not been heard there is taken to stand, and to do its share."""
-    unheard = sorted(measured.nearby.keys() - set(reports[:, NUMBER].tolist()))
-    if not unheard:
-        return reports, is_heard, np.ones(len(reports), bool)
-    blanks = np.zeros((len(unheard), reports.shape[1]))
-    blanks[:, NUMBER], blanks[:, ACTIVE] = unheard, 1
-    has_report = np.arange(len(reports) + len(unheard)) < len(reports)
-    reports, is_heard = np.vstack([reports, blanks]), np.pad(is_heard, (0, len(unheard)))
-    order = reports[:, NUMBER].argsort()
-    return reports[order], is_heard[order], has_report[order]
-
-
-def _at_worst(expected: Array, own: Array, age: float, state: TeamState) -> Array:
-    """Where a late robot's commands in flight may leave it.
-
-    Those that it has sent since its last report are not known, so they may head straight here.
+    A late robot has commands in flight. Those that it has sent since its last report, `ages` (K,)
+    seconds ago, are not known, so they are taken to head straight for this agent.
     """
-    if not state.lead:
-        return expected
-    way, unknown = own - expected, min(abs(age), state.lead) * state.team.top_speed
-    return expected + way * min(unknown / (np.linalg.norm(way) + TINY), 0.5)
+    offsets, lead = np.zeros(x.shape), senses.estimate.lead
+    for row in np.flatnonzero(ages).tolist():
+        if (seen := senses.nearby.get(int(part.numbers[row]))) is not None:
+            expected = seen + (ahead[row] - x[row]) * (ages[row] < HORIZON)
+            way = ahead[part.own] - expected
+            unknown = min(abs(ages[row]), lead) * part.top_speed if lead else 0.0
+            offsets[row] = expected + way * min(unknown / (lengths(way) + TINY), 0.5) - ahead[row]
+    return offsets
 
 
-def _staleness(last: float, sent: Array, state: TeamState) -> float:
-    """A neighbour that has fallen silent is taken to stand, so it cannot set anybody swinging."""
-    ages = state.t - sent
-    ages = ages[ages < HORIZON]
-    now = max(ages.sum(), 0.0) / max(len(ages) - 1, 1) / state.period * state.follows
+def _average_age(last: float, ages: Array, estimate: Estimate) -> float:
+    """Return the smoothed mean age in steps of the neighbours' reports, whose `ages` are in s.
+
+    A neighbour that has fallen silent is taken to stand, so it cannot set anybody swinging.
+    """
+    ages = ages[ages < HORIZON]  # the agent's own is among them, and is 0
+    now = max(ages.sum(), 0.0) / max(len(ages) - 1, 1) / estimate.state.period * estimate.follows
     return last + SMOOTHING * (now - last) if last else now
 
 
-def _knows(
-    numbers: Sequence[int], is_fresh: Array, part: Team, inbox: Inbox, t: float
-) -> Array | None:
-    knows = np.zeros((part.size, part.size), bool)
+def _find_who_knows(
+    numbers: Sequence[int], own: int, is_fresh: Array, inbox: Inbox, t: float
+) -> Array:
+    """Return `View.knows`, from the lists of who was heard in the messages of round 1."""
+    knows = np.zeros((len(numbers), len(numbers)), bool)
     for row, agent in enumerate(numbers):
         if (relay := inbox.later.get((1, agent))) and relay.t == t:
-            knows[row] = [j in relay.heard for j in numbers]
-    knows[part.own] = is_fresh
-    return None if knows.all() else knows
+            knows[row] = list(map(set(relay.heard).__contains__, numbers))
+    knows[own] = is_fresh
+    return knows
+
+
+class OwnLimits(Dynamics):
+    """The dynamics of a part at the states `x`, with the limits of the agent's own vehicle.
+
+    That agent has this `row` in the `source` state.
+    """
+
+    def __init__(self, part: Part, x: Array, source: TeamState, row: int) -> None:
+        dynamics = part.dynamics(x, source.t)
+        super().__init__(dynamics.f, dynamics.g)
+        self._part, self._source, self._row = part, source, row
+
+    def headings(self) -> Array:
+        """Return the agent's own heading for all rows, since no other one's is used."""
+        return np.full(self._part.size, self._source.dynamics.headings()[self._row])
+
+    def input_constraints(self, t: float, top_speed: Array) -> list[Constraints]:
+        limits = self._source.dynamics.input_constraints(t, self._source.top_speed)
+        return [each.of_one(self._row, self._part.own) for each in limits]
+
+
+@dataclass(eq=False, repr=False)
+class Sensed(Separation):
+    """A `Separation` that goes by the proximity sensor, where the reports are old."""
+
+    barrier: Separation
+    offsets: Array  # (K, n) from the reported states to the sensed ones
+
+    @classmethod
+    def wrap(cls, barrier: Any, offsets: Array) -> Any:
+        """Return a barrier as it is, unless it is a `Separation`."""
+        if not isinstance(barrier, Separation):
+            return barrier
+        return cls(barrier.distance, barrier, offsets, gamma=barrier.gamma)
+
+    def evaluate(self, state: TeamState) -> Evaluation:
+        return self.barrier.evaluate(state.replace(x=state.x + self.offsets))
+
+
+class ConfirmedFrame(MovingFrame):
+    """The moving frame for one agent's view, in which some reports of this step may be missing.
+
+    A member uses an `s_i < 0` only if all members have confirmed that they have each other's
+    reports of this step. Whoever has those obeys an `s_i > 0`. So `Σ s_i >= 0`, whatever is lost.
+    """
+
+    def __init__(self, view: View) -> None:
+        self._knows, self._own = view.knows, view.own
+
+    def find_dependable_velocity(self, state: TeamState, behind: Array) -> Array:
+        return super().find_dependable_velocity(state, behind) * self._knows[self._own, :, None]
+
+    def find_shifts(
+        self, safety: Constraints, h: Evaluation, v: Array, top_speed: Array | None
+    ) -> Array:
+        shifts = super().find_shifts(safety, h, v, top_speed)
+        is_member = np.zeros((len(h.value), len(self._knows)), bool)
+        is_member[h.function_of_row, h.agents] = True
+        is_unconfirmed = ((is_member @ ~self._knows) & is_member).any(axis=1)
+        return np.where(is_unconfirmed[h.function_of_row], np.maximum(shifts, 0), shifts)

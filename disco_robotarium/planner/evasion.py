@@ -1,106 +1,137 @@
-"""Stepping out of the lane of something that will not give way.
+"""The planner's stage in which an agent steps out of the lane of what will not give way.
 
-Its barrier alone would push an agent along in front of it, up to the next wall or neighbour. Here
-the agent leaves the lane early, and those beside it move over to make room.
+Such an intruder is a moving disc or an external robot. Its barrier alone would push an agent along
+in front of it, up to the next wall or neighbour. Here the agent leaves the lane early, and those
+beside it move over to make room.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import repeat
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import TINY, Array, as_complex, as_points
+from ..arrays import TINY, Array, as_complex
 from ..control.barriers.barrier import Barrier
 from ..control.barriers.clearance import Clearance
 from ..control.barriers.discs import Discs
-from ..control.barriers.separation import Separation
-from ..control.problem import Problem
+from ..control.problem import Filter
 from ..control.team import Team
-
-SPARE = 0.5  # spacings by which the lane is wider than the barrier needs
-ABREAST = 1.5  # spacings along the course, within which an agent is in the way of one that leaves
-HORIZON = 3.0  # s before contact; a robot needs two to turn and leave the lane
-SOONEST = 0.5  # s; the least time in which to leave
-COMMITMENT = 1.0  # s of its sideways velocity that count as its place, so that a choice lasts
-CROWDING = 0.4  # spacings that each neighbour on a side adds to the way out by that side
-SLOW = 0.1  # of the top speed; a slower estimate may be noise
-STILL = 1e-3  # m/s
+from .steering import DEPARTURE, Steering
 
 
 class Intruder(NamedTuple):
+    """Something that moves among the agents, and does not give way."""
+
     place: complex
     velocity: complex
-    radius: float  # that an agent must keep from its place
+    radius: float  # m that an agent must keep from its place
     is_exact: bool  # its velocity is known, and not estimated
 
 
 def has_intruders(team: Team, barriers: Sequence[Barrier]) -> bool:
+    """Tell whether a team with a speed limit has anything to evade."""
     has_discs = any(isinstance(each, Discs) and each.moving for each in barriers)
-    return team.top_speed < np.inf and (has_discs or team.is_external is not None)
+    return team.top_speed < np.inf and (has_discs or bool(team.is_external.any()))
 
 
-def evade(memory: None, problem: Problem) -> tuple[None, Problem]:
-    state, top_speed = problem.state, problem.state.team.top_speed
-    if problem.law.tuned_by != "gain" and state.team.is_external is None:
-        return None, problem  # a law without a nominal input is left as it is printed
-    points, velocities = as_complex(state.position), as_complex(state.velocity[:, :2])
-    preferred, relaxation = as_complex(problem.nominal), np.zeros(len(points))
-    spacing = max((b.distance for b in problem.barriers if isinstance(b, Separation)), default=0.0)
-    for place, velocity, radius, is_exact in _intruders(problem, spacing):
-        speed, spacing = abs(velocity), spacing or radius
-        brisk = min(max(speed / (SLOW * top_speed) - 1, 0), 1)
-        if not (speed > STILL if is_exact else brisk):
-            continue
-        course, lane = velocity / speed, radius + SPARE * spacing
-        seen = (points - place) * course.conjugate()
-        ahead, left = seen.real, seen.imag
-        closing = np.maximum(speed - brisk * (preferred * course.conjugate()).real, TINY)
-        until = (ahead - radius) / closing
-        weight = (
-            (is_exact or brisk)
-            * np.clip(HORIZON - until, 0, 1)
-            * np.clip(1 + 2 * ahead / lane, 0, 1)
+@dataclass(frozen=True, eq=False)
+class Evade(Filter[None]):
+    """Adds to the nominal input the sideways speed that clears each intruder's lane in time."""
+
+    spare: float = 0.5  # spacings by which the lane is wider than the barrier needs
+    horizon: float = 3.0  # s before contact; a robot needs two to turn and leave the lane
+    least_time: float = 0.5  # s in which to leave
+    abreast: float = 1.5  # spacings along the lane, within which an agent is in another's way out
+    commitment: float = 1.0  # s of its sideways velocity that count as its place, so a choice lasts
+    crowding: float = 0.4  # spacings that each neighbour on a side adds to the way out by that side
+    wall_weight: float = 10.0  # likewise, for each metre of room that a wall lacks on that side
+    noise: float = 0.1  # of the pace; an estimated speed below this may be noise
+    still: float = 1e-3  # m/s; a slower disc stands
+
+    def apply(self, problem: Steering, last: None) -> tuple[Steering, None]:
+        if not (problem.law.has_nominal_input or problem.state.team.is_external.any()):
+            return problem, None  # a law without a nominal input is left as it is printed
+        for intruder in _list_intruders(problem):
+            problem = self._evade(problem, intruder)
+        return problem, None
+
+    def _evade(self, problem: Steering, intruder: Intruder) -> Steering:
+        speed, preferred = abs(intruder.velocity), problem.velocity
+        briskness = min(max(speed / (self.noise * problem.pace) - 1, 0), 1)
+        certainty = float(speed > self.still) if intruder.is_exact else briskness
+        if not certainty:
+            return problem
+        course, spacing = intruder.velocity / speed, problem.spacing or intruder.radius
+        lane = intruder.radius + self.spare * spacing
+        seen = (problem.points - intruder.place) * course.conjugate()  # ahead of it, and left
+
+        closing = np.maximum(speed - briskness * (preferred * course.conjugate()).real, TINY)
+        time_to_contact = (seen.real - intruder.radius) / closing
+        is_ahead = np.clip(1 + 2 * seen.real / lane, 0, 1)  # this fades out behind the intruder
+        urgency = np.clip(self.horizon - time_to_contact, 0, 1)
+        weight = certainty * urgency * is_ahead * problem.state.active
+        if not weight.any():
+            return problem
+
+        (left_way, left_cost), (right_way, right_cost) = (
+            self._judge_side(problem, intruder, seen, side) for side in (1, -1)
         )
-        if not np.count_nonzero(weight := weight * state.active):
-            continue
-        heading = left + COMMITMENT * (velocities * course.conjugate()).imag
-        is_near = (np.abs(seen - seen[:, None]) < 2 * spacing) & state.active
-        is_abreast = is_near & (np.abs(ahead - ahead[:, None]) < ABREAST * spacing)
-        ways = []  # out by the left and by the right: the distance, and what speaks against it
-        for side in (1, -1):
-            further = side * (left - left[:, None])  # [i, j]: how far j is beyond i
-            is_leaving = (side * heading > 0) & (side * left < lane)
-            way = (
-                lane - side * left + spacing * (is_abreast & (further < 0) & is_leaving).any(axis=1)
-            )
-            lacking = np.maximum(radius - side * left - _room(problem, 1j * side * course), 0)
-            crowd = (is_abreast & (further > spacing / 2)).sum(axis=1)
-            ways.append((way, 10 * lacking + CROWDING * spacing * crowd - side * heading))
-        is_left = np.where(np.abs(left) < radius, ways[0][1] < ways[1][1], left > 0)
-        way, away = np.where(is_left, ways[0][0], ways[1][0]), np.where(is_left, 1j, -1j) * course
-        needed = np.minimum(way / np.maximum(until / 2, SOONEST), top_speed)
+        is_in_its_path = np.abs(seen.imag) < intruder.radius
+        goes_left = np.where(is_in_its_path, left_cost < right_cost, seen.imag > 0)
+        way, away = np.where(goes_left, left_way, right_way), np.where(goes_left, 1j, -1j) * course
+        needed = np.minimum(way / np.maximum(time_to_contact / 2, self.least_time), problem.pace)
         added = weight * np.maximum(needed - (preferred * away.conj()).real, 0)
-        added *= np.clip(1 + way / (SPARE * spacing), 0, 1)
-        preferred = preferred + added * away
-        relaxation = np.maximum(relaxation, 2 * added / (np.abs(preferred) + TINY))
-    return None, problem.detour(as_points(preferred), relaxation) if relaxation.any() else problem
+        added *= np.clip(1 + way / (self.spare * spacing), 0, 1)  # this fades out beside the lane
+        turned = preferred + added * away
+        return problem.steer(turned, DEPARTURE * added / (np.abs(turned) + TINY))
+
+    def _judge_side(
+        self, problem: Steering, intruder: Intruder, seen: Array, side: int
+    ) -> tuple[Array, Array]:
+        """Return each agent's way out (N,) by the left (1) or the right (-1), and that side's cost.
+
+        `seen` (N,) holds the agents' places in the intruder's frame. Both results are in metres.
+        """
+        state, spacing = problem.state, problem.spacing or intruder.radius
+        course = intruder.velocity / abs(intruder.velocity)
+        lane = intruder.radius + self.spare * spacing
+        out = side * seen.imag  # how far each agent is out on this side
+        drift = side * (as_complex(state.velocity[:, :2]) * course.conjugate()).imag
+        heading_out = out + self.commitment * drift
+
+        # Entry [i, j] of these is about agent j, as agent i sees it.
+        is_abreast = (np.abs(seen - seen[:, None]) < 2 * spacing) & state.active
+        is_abreast &= np.abs(seen.real - seen.real[:, None]) < self.abreast * spacing
+        further_out = out - out[:, None]
+        is_followed = (is_abreast & (further_out < 0) & (heading_out > 0) & (out < lane)).any(
+            axis=1
+        )
+        crowd = (is_abreast & (further_out > spacing / 2)).sum(axis=1)
+
+        lacking = np.maximum(intruder.radius - out - _measure_room(problem, 1j * side * course), 0)
+        cost = self.wall_weight * lacking + self.crowding * spacing * crowd - heading_out
+        return lane - out + spacing * is_followed, cost
 
 
-def _intruders(problem: Problem, spacing: float) -> Iterator[Intruder]:
-    state = problem.state
-    for i in [] if state.team.is_external is None else np.flatnonzero(state.team.is_external):
-        yield Intruder(complex(*state.position[i]), complex(*state.velocity[i, :2]), spacing, False)
-    for discs in (each for each in problem.barriers if isinstance(each, Discs) and each.moving):
-        with state.signals():
-            places, velocities = (as_complex(each).tolist() for each in discs.path.at(state.t))
-        yield from map(Intruder, places, velocities, discs.guarded_radii, repeat(True))
+def _list_intruders(problem: Steering) -> Iterator[Intruder]:
+    state, task = problem.state, problem.task
+    for i in np.flatnonzero(state.team.is_external):
+        yield Intruder(problem.points[i], complex(*state.velocity[i, :2]), problem.spacing, False)
+    for barriers, clock in ((task.run_barriers, state), (task.phase_barriers, problem.task_state)):
+        for discs in (each for each in barriers if isinstance(each, Discs) and each.moving):
+            with problem.estimate.read_signals(clock.origin):
+                places, velocities = (as_complex(each).tolist() for each in discs.path.at(clock.t))
+            for place, velocity, radius in zip(
+                places, velocities, discs.guarded_radii, strict=True
+            ):
+                yield Intruder(place, velocity, radius, True)
 
 
-def _room(problem: Problem, direction: complex) -> Array:
-    """How far each agent can go that way, by the constraints that it has of solid things."""
+def _measure_room(problem: Steering, direction: complex) -> Array:
+    """Return how far (N,) each agent can go in this direction, before something that stands."""
     room = np.full(problem.state.team.size, np.inf)
-    for barrier, safety in zip(problem.barriers, problem.safety, strict=True):
+    for barrier, safety in zip(problem.task.barriers, problem.safety, strict=True):
         if isinstance(barrier, Clearance) and not barrier.depends_on_time() and len(safety.b):
             closing = (as_complex(safety.a) * direction.conjugate()).real
             gap = np.maximum(-safety.b, 0) / barrier.class_k.gain / np.maximum(closing, TINY)

@@ -18,20 +18,27 @@ from ..free_space import FAR, free_space, grown
 from ..shapes import ZeroLine
 from .routes import Routes
 
-OPEN_FLOOR = np.array(
-    [(-5.0, -5.0), (5.0, 5.0)]
-)  # where a barrier is sampled, if nothing bounds it
-NODES = 97, 61  # at which it is: every 3 cm of the arena
-LATER = 0.7, 3.1, 13.0, 47.0, 170.0, 600.0  # s, at which it must be the same to be on a map
-SPARE = 0.5  # of the nodes' distance, that a route keeps from the zero line
+# A user's barrier gets on the map by being sampled on a grid.
+OPEN_FLOOR = np.array([(-5.0, -5.0), (5.0, 5.0)])  # the grid's corners, if no wall bounds it
+GRID_NODES = 97, 61  # along x and y, which is every 3 cm of the arena
+TRIAL_TIMES = 0.7, 3.1, 13.0, 47.0, 170.0, 600.0  # s; it must be the same at these as at 0
+SPARE = 0.5  # of the nodes' distance, that a route keeps from the barrier's zero line
 STANDING_GRID = 0.04  # m; a stopped agent's place is rounded to this, or noise would redraw the map
 STANDING_ROOM = 1.15  # spacings that a route keeps from it
 
+NO_PLACES = np.zeros(0, complex)
+
 
 class FloorMap:
-    """Agents with different barriers of the user's have different routes."""
+    """The standing obstacles of one phase. A user's barrier counts for the agents that it guards.
+
+    Attributes:
+        kept_out: by each barrier that is on the map, the Shapely geometry that it closes.
+        is_open: every straight way is free, so no agent needs a route.
+    """
 
     def __init__(self, barriers: Sequence[Barrier], team: Team) -> None:
+        barriers = [each for each in barriers if not each.to_reach]
         areas = {each: each.kept_out() for each in barriers if isinstance(each, Clearance)}
         self.kept_out: dict[Barrier, Any] = {
             b: area for b, area in areas.items() if area is not None
@@ -41,30 +48,30 @@ class FloorMap:
         box = bounds if np.abs(bounds).max() < FAR / 4 else OPEN_FLOOR
         self._own: dict[int, tuple[Barrier, ...]] = {}
         for barrier in (each for each in barriers if isinstance(each, HasZeroLine)):
-            if (area := _forbidden_area(barrier, team, box)) is not None:
+            if (area := _find_forbidden_area(barrier, team, box)) is not None:
                 self.kept_out[barrier] = area
                 for agent in barrier.guarded().tolist():
                     self._own[agent] = (*self._own.get(agent, ()), barrier)
-        self._routes = Cached(self._new_routes, 32)
+        self._routes = Cached(self._make_routes, 32)
+        self.is_open = not (self._own or self.find_routes(0).can_bend)
 
-    def routes(
-        self, agent: int, standing: tuple[complex, ...] = (), spacing: float = 0.0
-    ) -> Routes:
-        """For the agent of this number. On an open floor, those `standing` are simply gone
-        round."""
+    def find_routes(self, agent: int, standing: Array = NO_PLACES, spacing: float = 0.0) -> Routes:
+        """Return the routes of the agent with this number, round agents `standing` at places (K,).
+
+        On an open floor those are left off the map, since wall following gets round them.
+        """
         routes = self._routes(self._own.get(agent, ()), (), 0.0)
-        if standing and routes.can_bend:
-            return self._routes(self._own.get(agent, ()), standing, spacing)
+        if len(standing) and routes.can_bend:
+            rounded = tuple((np.rint(standing / STANDING_GRID) * STANDING_GRID).tolist())
+            return self._routes(self._own.get(agent, ()), rounded, spacing)
         return routes
 
-    def groups(self, numbers: Array, rows: Array) -> list[Array]:
-        """These rows, by the routes that they share."""
-        if not self._own:
-            return [rows]
+    def group(self, numbers: Array, rows: Array) -> list[Array]:
+        """Split these rows into groups that share their routes. `numbers` (N,) are the rows'."""
         keys = [self._own.get(agent, ()) for agent in numbers[rows].tolist()]
         return [rows[[key == each for each in keys]] for key in dict.fromkeys(keys)]
 
-    def _new_routes(
+    def _make_routes(
         self, own: tuple[Barrier, ...], standing: tuple[complex, ...], spacing: float
     ) -> Routes:
         areas = [self.kept_out[barrier] for barrier in (*self._for_all, *own)]
@@ -75,13 +82,11 @@ class FloorMap:
         return Routes(free_space(areas))
 
 
-def rounded(places: Array) -> tuple[complex, ...]:
-    return tuple((np.rint(places / STANDING_GRID) * STANDING_GRID).tolist())
+def _find_forbidden_area(barrier: HasZeroLine, team: Team, box: Array) -> Any:
+    """Return the Shapely geometry within the box (2, 2) where a user's barrier is negative.
 
-
-def _forbidden_area(barrier: HasZeroLine, team: Team, box: Array) -> Any:
-    """Within the box, as a Shapely geometry; `None` if it moves, or if there is nothing to go
-    round."""
+    Return `None` if the barrier moves, or if it leaves a convex area with nothing to go round.
+    """
     lines = [shape for shape in barrier.shapes(team) if isinstance(shape, ZeroLine)]
     if not lines:
         return None
@@ -89,10 +94,10 @@ def _forbidden_area(barrier: HasZeroLine, team: Team, box: Array) -> Any:
     with ReadingSignals() as signals:
         first = sampled(line, probes, 0.0)
     if signals or not all(
-        np.array_equal(first, sampled(line, probes, t), equal_nan=True) for t in LATER
+        np.array_equal(first, sampled(line, probes, t), equal_nan=True) for t in TRIAL_TIMES
     ):
         return None
-    grid = nodes(box, NODES[::-1])
+    grid = nodes(box, GRID_NODES[::-1])
     h = sampled(line, grid, 0.0) - getattr(barrier, "margin", 0.0)
     filled: Any = contour_generator(grid[..., 0], grid[..., 1], h, fill_type="OuterOffset")
     rings = [
@@ -102,7 +107,7 @@ def _forbidden_area(barrier: HasZeroLine, team: Team, box: Array) -> Any:
     area = shapely.union_all(
         shapely.make_valid([shapely.Polygon(first, holes) for first, *holes in rings])
     )
-    free, spare = shapely.box(*box.ravel()) - area, SPARE * np.ptp(box[:, 0]) / NODES[0]
+    free, spare = shapely.box(*box.ravel()) - area, SPARE * np.ptp(box[:, 0]) / GRID_NODES[0]
     if free.convex_hull.area - free.area < 4 * spare**2 + 1e-3 * free.area:
         return None
     return area.buffer(spare, quad_segs=2).simplify(spare / 2)

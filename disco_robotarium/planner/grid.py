@@ -21,7 +21,7 @@ ALL_ROUND = np.ones((3, 3), bool)
 
 
 class Grid:
-    """Places are complex numbers, and sets of cells are masks (columns, rows)."""
+    """A grid from corner `low` to corner `high`. Sets of its cells are masks (columns, rows)."""
 
     def __init__(self, low: complex, high: complex, spacing: float, room: float) -> None:
         """A plan keeps `room` spacings between the agents."""
@@ -36,7 +36,7 @@ class Grid:
         return shapely.intersects_xy(area, self.places.real, self.places.imag)
 
     def wide_part(self, free: Array) -> Array:
-        """The cells of rooms, as against those of corridors, in which two cannot pass."""
+        """Return the free cells of rooms, and not those of corridors in which two cannot pass."""
         size = CELLS_PER_SPACING + 2
         return ndimage.maximum_filter(ndimage.minimum_filter(free, size, mode="constant"), size)
 
@@ -52,7 +52,7 @@ class Grid:
         return window, np.abs(self.places[window] - place) < radius
 
     def around(self, places: Any) -> Array:
-        """The cells that are too near to any of these places."""
+        """Return the cells that are too near to any of these places."""
         taken = np.zeros(self.shape, bool)
         for place in places:
             window, disc = self._disc(place, self._radius)
@@ -60,7 +60,7 @@ class Grid:
         return taken
 
     def beside(self, place: complex, cells: Array) -> Array:
-        """The entries of `cells` at those from which that place is reached."""
+        """Return the entries of the grid-shaped array `cells` that lie next to this place."""
         window, disc = self._disc(place, REACH * self._cell)
         return cells[window][disc]
 
@@ -69,14 +69,14 @@ class Grid:
         return (parts == parts.flat[first]) & free
 
     def _first_cell(self, place: complex, free: Array) -> int:
-        """The flat index of the nearest that is free; or of one that is not."""
+        """Return the flat index of the free cell nearest to a place, or else of any nearby."""
         window, disc = self._disc(place, FIRST_REACH * self._cell)
         distance = np.abs(self.places[window] - place) + 1e9 * ~(disc & free[window])
         column, row = np.unravel_index(distance.argmin(), distance.shape)
         return int((window[0].start + column) * self.shape[1] + window[1].start + row)
 
     def ways_to(self, place: complex, free: Array) -> Array:
-        """By each cell's flat index, the next on the best way there; negative at its end."""
+        """Return by each cell's flat index the next on the best way to `place`; < 0 at the end."""
         cost = 1 + HUGGING * (3 - ndimage.distance_transform_cdt(free).clip(1, 3)) / 2
         numbers, (columns, rows) = np.arange(free.size).reshape(self.shape), self.shape
         links = []
@@ -94,7 +94,7 @@ class Grid:
         return dijkstra(graph, False, ends, return_predecessors=True, min_only=True)[1]
 
     def way(self, start: complex, end: complex, following: Array, free: Array) -> list[complex]:
-        """From `ways_to(end, free)`. It has both of those places."""
+        """Return the way from `start` to `end`, with both, where `following` is from `ways_to`."""
         cells = [self._first_cell(start, free)]
         while (cell := following.item(cells[-1])) >= 0:
             cells.append(cell)

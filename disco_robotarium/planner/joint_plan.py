@@ -14,15 +14,15 @@ import shapely
 from ..arrays import Array, as_complex, as_points
 from ..free_space import spread
 from .grid import CELLS_PER_SPACING, Grid
-from .joint_search import WAYS, JointSearch, Places
+from .joint_search import FLOODS_PER_SHORTEST_WAYS, JointSearch, Places
 
 SURROUNDINGS = 12  # spacings round the starts and the goals, within which the search stays
 # Spacings that a plan keeps: enough for the barriers to let an agent pass. Agents can be wedged too
-# tightly for the grid to show a way out, so every other try takes less.
+# tightly for the grid to show a way out, so every other attempt takes less.
 ROOMS = 1.03, 0.88
 MOST_CELLS = 40_000
-LOOK_AHEAD = 3  # cells along the way
-ON_THE_WAY, THERE = 0.45, 0.15  # spacings within which a point of a way, and its end, are passed
+LOOK_AHEAD = 3  # points along its way at which an agent aims
+PASSED, ARRIVED = 0.45, 0.15  # spacings within which a point of a way, and its end, are passed
 GAIN = 2.5  # 1/s, on the distance to where an agent must stop
 
 
@@ -33,16 +33,19 @@ class Way(NamedTuple):
     ends: Array  # the index of the last point of each point's move
     needs: Array  # (K, N) the index that each other agent must have reached first
 
-    def advanced(
+    def advance(
         self, index: int, place: complex, others: Array, spacing: float
     ) -> tuple[int, complex, bool]:
-        """The index that an agent at this place has reached, its velocity, and if it may go on."""
+        """Return the index that an agent at `place` has reached, its velocity, and if it may go on.
+
+        `index` is what it had reached at the last step, and `others` (N,) the same for all members.
+        """
         end = int(self.ends[min(index + 1, len(self.ends) - 1)])
         is_open = (self.needs[index + 1 : end + 1] <= others).all(axis=1)
         last = index + int(np.append(is_open, False).argmin())
         near = np.abs(self.points[index : min(last, index + 2 * LOOK_AHEAD) + 1] - place)
         nearest = index + len(near) - 1 - int(near[::-1].argmin())  # of equals, the last
-        if near.min() < (THERE if nearest == end else ON_THE_WAY) * spacing:
+        if near.min() < (ARRIVED if nearest == end else PASSED) * spacing:
             index = nearest
         aim = min(index + LOOK_AHEAD, last)
         way, beyond = self.points[aim] - place, np.abs(np.diff(self.points[aim : last + 1])).sum()
@@ -50,9 +53,9 @@ class Way(NamedTuple):
 
 
 class Plan:
-    """`areas` are where each agent may be, and the `fixed` places are those of stopped agents.
+    """A joint plan from `starts` to `goals`, which `search` finds bit by bit.
 
-    The search is done bit by bit, as `after` is asked.
+    `areas` are where each agent may be, and the `fixed` places are those of stopped agents.
     """
 
     def __init__(
@@ -62,14 +65,19 @@ class Plan:
         areas: Sequence[Any],
         fixed: Places,
         spacing: float,
-        tries: int = 0,
+        attempts: int = 0,
     ) -> None:
-        self._search = _planned(starts, goals, areas, fixed, spacing, ROOMS[tries % len(ROOMS)])
+        self._search = _plan_ways(
+            starts, goals, areas, fixed, spacing, ROOMS[attempts % len(ROOMS)]
+        )
         self._work, self._is_done = 0, False
         self._ways: list[Way] = []
 
-    def after(self, work: float) -> list[Way] | None:
-        """`None` if it takes more floods than that, and an empty list if there can be no plan."""
+    def search(self, work: float) -> list[Way] | None:
+        """Search on until so much `work` is done in all, counted in flood fills of the grid.
+
+        Return each agent's way; `None` if that takes more work, and `[]` if there can be no plan.
+        """
         while not self._is_done and self._work <= work:
             try:
                 self._work += next(self._search)
@@ -78,9 +86,10 @@ class Plan:
         return self._ways if self._is_done and self._work <= work else None
 
 
-def _planned(
+def _plan_ways(
     starts: Places, goals: Places, areas: Sequence[Any], fixed: Places, spacing: float, room: float
 ) -> Generator[int, None, list[Way]]:
+    """Search for the moves and turn them into ways, yielding the work after each part."""
     points, bounds = as_points(np.array([*starts, *goals])), shapely.total_bounds(areas)
     low = np.maximum(points.min(axis=0) - SURROUNDINGS * spacing, bounds[:2])
     high = np.minimum(points.max(axis=0) + SURROUNDINGS * spacing, bounds[2:])
@@ -89,11 +98,11 @@ def _planned(
     grid = Grid(complex(*low), complex(*high), spacing, room)
     by_area = {id(area): grid.inside(area) & ~grid.around(fixed) for area in areas}
     floors = [by_area[id(area)] for area in areas]
-    yield WAYS
+    yield FLOODS_PER_SHORTEST_WAYS
     goals = tuple(as_complex(spread(as_points(np.array(goals)), spacing, low, high)).tolist())
-    goals = tuple(map(_attainable, [grid] * len(goals), starts, goals, floors))
+    goals = tuple(map(_find_attainable, [grid] * len(goals), starts, goals, floors))
     starts = tuple(
-        g if abs(g - s) < THERE * spacing else s for s, g in zip(starts, goals, strict=True)
+        g if abs(g - s) < ARRIVED * spacing else s for s, g in zip(starts, goals, strict=True)
     )
     search, places = JointSearch(grid, floors, goals, spacing), list(starts)
     ways: list[list[complex]] = [[start] for start in starts]
@@ -101,18 +110,20 @@ def _planned(
     for agent, place in (yield from search.solve(starts)):
         free = search.free_for(agent, places)
         way = grid.way(places[agent], place, grid.ways_to(place, free), free)[1:]
-        needed = np.transpose([_passed(np.array(way), np.array(other), spacing) for other in ways])
+        needed = np.transpose(
+            [_find_clearing_index(np.array(way), np.array(other), spacing) for other in ways]
+        )
         needed[:, agent] = 0
         needs[agent] += list(needed)
         ways[agent] += way
         ends[agent] += [len(ways[agent]) - 1] * len(way)
         places[agent] = place
-        yield WAYS
+        yield FLOODS_PER_SHORTEST_WAYS
     return [Way(*map(np.array, each)) for each in zip(ways, ends, needs, strict=True)]
 
 
-def _attainable(grid: Grid, start: complex, goal: complex, floor: Array) -> complex:
-    """The goal, or the nearest place to it that the agent could reach if it were alone."""
+def _find_attainable(grid: Grid, start: complex, goal: complex, floor: Array) -> complex:
+    """Return the goal, or the nearest place to it that the agent could reach if it were alone."""
     reached = grid.reachable(start, floor)
     if grid.beside(goal, reached).any():
         return goal
@@ -120,7 +131,7 @@ def _attainable(grid: Grid, start: complex, goal: complex, floor: Array) -> comp
     return complex(options[np.abs(options - goal).argmin()])
 
 
-def _passed(way: Array, earlier: Array, spacing: float) -> Array:
-    """For each point of a way, the index along an earlier one from which that is clear of it."""
+def _find_clearing_index(way: Array, earlier: Array, spacing: float) -> Array:
+    """Return for each point of a way the index from which an `earlier` way is clear of it."""
     is_near = np.abs(way[:, None] - earlier) < spacing
     return np.minimum((is_near * np.arange(1, len(earlier) + 1)).max(axis=1), len(earlier) - 1)

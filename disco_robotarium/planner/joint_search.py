@@ -22,14 +22,16 @@ from ..arrays import Array
 from ..caches import Cached
 from .grid import Grid
 
-# In the heuristic, where an agent that is not at its goal counts 1.
-BLOCKING, MOVE, AGAIN = 2.5, 0.1, 3.0  # an agent on another's way; a move so far; an expansion
-PASSING = 0.7  # in place of the first, where there is room to go round it
+# The heuristic's weights, where an agent that is not at its goal counts 1.
+BLOCKING_COST = 2.5  # for an agent on another's way
+PASSABLE_COST = 0.7  # in place of that, where there is room to go round it
+MOVE_COST = 0.1  # for each move so far
+EXPANSION_COST = 3.0  # for each time that a node of the same type has been expanded
+
 GOAL_ROOM = 0.9  # spacings from the others at which an agent can take its goal
 BESIDE = 1.6  # spacings within which an agent may be what hems another in
-WHIM = 0.3  # the chance of a move by an agent that has nothing to do with any blocked way
-
-WAYS = 12  # floods that one search for shortest ways is worth
+RANDOM_MOVE_CHANCE = 0.3  # for an agent that has nothing to do with any blocked way
+FLOODS_PER_SHORTEST_WAYS = 12  # the work of one run of Dijkstra's method, in flood fills
 
 Places = tuple[complex, ...]
 Move = tuple[int, complex]  # the agent, and where it goes
@@ -41,59 +43,59 @@ class Node(NamedTuple):
 
 
 class JointSearch:
-    """`floors` holds the cells that each agent may use."""
+    """A search for moves that bring a group to its `goals`. `floors` has each one's free cells."""
 
     def __init__(self, grid: Grid, floors: Sequence[Array], goals: Places, spacing: float) -> None:
         self._grid, self._floors, self._goals, self._spacing = grid, floors, goals, spacing
         self._following: list[Array] = []
         self._is_wide = grid.wide_part(np.any(floors, axis=0))
-        self._lane = Cached(self._new_lane, 2048)
+        self._lane = Cached(self._make_lane, 2048)
         self._chance = np.random.default_rng(0)  # every member must find the same plan
 
     def solve(self, starts: Places) -> Generator[int, None, list[Move]]:
-        """It yields the work done, in floods, and goes on for ever if there is no solution."""
+        """Return the moves. Yield the work as it is done, for ever if there is no solution."""
         for goal, floor in zip(self._goals, self._floors, strict=True):
             self._following.append(self._grid.ways_to(goal, floor))
-            yield WAYS
+            yield FLOODS_PER_SHORTEST_WAYS
         if starts == self._goals:
             return []
         types, seen = {b"": [(0.0, 0, Node(starts, ()))]}, {starts}
         queue = [(0.0, b"")]
         while True:
             score, kind = queue[0]
-            heapq.heapreplace(queue, (score + AGAIN, kind))
-            node = self._next_of(types[kind])
-            for agent, is_involved in enumerate(self._involved(node.places)):
-                for place in self._options(agent, node.places, is_involved):
+            heapq.heapreplace(queue, (score + EXPANSION_COST, kind))
+            node = self._pick_node(types[kind])
+            for agent, is_involved in enumerate(self._find_involved(node.places)):
+                for place in self._list_options(agent, node.places, is_involved):
                     places = (*node.places[:agent], place, *node.places[agent + 1 :])
                     moves = (*node.moves, (agent, place))
                     if places == self._goals:
-                        return (yield from self._shortened(starts, list(moves)))
+                        return (yield from self._shorten(starts, list(moves)))
                     if places in seen:
                         continue
                     seen.add(places)
-                    score, kind = self._judged(places)
+                    score, kind = self._judge(places)
                     if kind not in types:
-                        heapq.heappush(queue, (score + MOVE * len(moves), kind))
+                        heapq.heappush(queue, (score + MOVE_COST * len(moves), kind))
                     heapq.heappush(
                         types.setdefault(kind, []),
                         (self._chance.random(), len(seen), Node(places, moves)),
                     )
                 yield 1 + 2 * is_involved
 
-    def _next_of(self, nodes: list[tuple[float, int, Node]]) -> Node:
-        """One of those that were expanded least."""
+    def _pick_node(self, nodes: list[tuple[float, int, Node]]) -> Node:
+        """Return one of the nodes of a type that have been expanded least."""
         turn, number, node = nodes[0]
         heapq.heapreplace(nodes, (int(turn) + 1 + self._chance.random(), number, node))
         return node
 
-    def _new_lane(self, agent: int, place: complex) -> Array:
-        """The cells in which another agent would stand on this one's shortest way."""
+    def _make_lane(self, agent: int, place: complex) -> Array:
+        """Return the cells in which another agent would stand on this one's shortest way."""
         way = self._grid.way(place, self._goals[agent], self._following[agent], self._floors[agent])
         return self._grid.around([*way[3::2], way[-1]])
 
-    def _blocks(self, places: Places) -> Array:
-        """(N, N) whether agent j stands on agent i's way."""
+    def _find_blocks(self, places: Places) -> Array:
+        """Return (N, N) whether agent j stands on agent i's way."""
         cells = tuple(np.transpose([self._grid.cell_of(place) for place in places]))
         blocks = np.zeros((len(places), len(places)), bool)
         for agent, place in enumerate(places):
@@ -102,24 +104,26 @@ class JointSearch:
                 blocks[agent, agent] = False
         return blocks
 
-    def _judged(self, places: Places) -> tuple[float, bytes]:
-        """The heuristic, and the type."""
-        blocks, is_away = self._blocks(places), np.not_equal(places, self._goals)
+    def _judge(self, places: Places) -> tuple[float, bytes]:
+        """Return a node's heuristic and its type."""
+        blocks, is_away = self._find_blocks(places), np.not_equal(places, self._goals)
         is_narrow = np.array([not self._is_wide[self._grid.cell_of(place)] for place in places])
-        weights = np.where(is_narrow, BLOCKING, PASSING)
+        weights = np.where(is_narrow, BLOCKING_COST, PASSABLE_COST)
         return is_away.sum() + blocks.sum(axis=0) @ weights, np.packbits(
             np.vstack([blocks, is_away])
         ).tobytes()
 
-    def _involved(self, places: Places) -> list[bool]:
-        blocks, points = self._blocks(places), np.array(places)
+    def _find_involved(self, places: Places) -> list[bool]:
+        """Tell for each agent whether it blocks, is blocked, or is beside one that is either."""
+        blocks, points = self._find_blocks(places), np.array(places)
         in_conflict = blocks.any(axis=0) | blocks.any(axis=1)
         is_beside = (np.abs(points - points[in_conflict, None]) < BESIDE * self._spacing).any(
             axis=0
         )
-        return (is_beside | (self._chance.random(len(places)) < WHIM)).tolist()
+        return (is_beside | (self._chance.random(len(places)) < RANDOM_MOVE_CHANCE)).tolist()
 
     def free_for(self, agent: int, places: Sequence[complex]) -> Array:
+        """Return the cells that this agent may use while the others stand at their places."""
         return self._floors[agent] & ~self._grid.around([*places[:agent], *places[agent + 1 :]])
 
     def _can_reach(
@@ -129,9 +133,12 @@ class JointSearch:
         has_room = min(others, default=np.inf) >= GOAL_ROOM * self._spacing
         return has_room and bool(self._grid.beside(place, reached).any())
 
-    def _options(self, agent: int, places: Places, is_involved: bool) -> Iterator[complex]:
-        """Its goal; the nearest places off all other ways, off one, and in the open; two far
-        ones."""
+    def _list_options(self, agent: int, places: Places, is_involved: bool) -> Iterator[complex]:
+        """Yield places to which an agent can move while the others stand.
+
+        The first is its goal. An agent that `is_involved` also gets the nearest places that are off
+        all other ways, off one of them, and in the open; and two places drawn at random.
+        """
         own, goal, chance = places[agent], self._goals[agent], self._chance
         if own == goal and not is_involved:
             return
@@ -155,7 +162,7 @@ class JointSearch:
             wish = own + 6 * self._spacing * complex(*chance.normal(size=2))
             yield options[np.abs(options - wish).argmin()]
 
-    def _shortened(self, starts: Places, moves: list[Move]) -> Generator[int, None, list[Move]]:
+    def _shorten(self, starts: Places, moves: list[Move]) -> Generator[int, None, list[Move]]:
         """Leave out each move without which the rest still work."""
         for index in reversed(range(len(moves))):
             agent = moves[index][0]

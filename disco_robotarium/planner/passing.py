@@ -1,53 +1,64 @@
-"""Two agents on a collision course each swerve a little, and early."""
+"""The planner's stage in which two agents on a collision course each swerve a little, and early."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import TINY, Array, as_complex, as_points, sum_by
-from .half_planes import Neighbours
-
-# These, and those of `priorities.py`, were tuned for arrival time in random crowds, on other seeds
-# than the benchmarks'. The pace is the top speed, and a spacing the distance that agents keep.
-CLEARANCE = 1.35  # spacings at which two agents aim to pass
-HORIZON = 2.0  # s before they get that close
-SOONEST = 0.6  # s; the least time in which to gain the clearance
-SWERVE_SHARE = 1.25  # each takes this share of the swerve that the pair needs
-KEEP_RIGHT = 0.35  # spacings; within this of head-on, both go right
-LARGEST_SPEED_UP = 1.5  # the most by which a swerve that brakes is sped up again
-SETTLED, BRISK = 0.05, 0.5  # of the pace; between these relative speeds, the swerve sets in
-
-_SWERVES = SWERVE_SHARE * np.array([1j, -1j])  # left and right
+from ..control.problem import Filter
+from .steering import DEPARTURE, Steering
 
 
-def swerve(preferred: Array, near: Neighbours, pace: float, looks_ahead: bool) -> Array:
-    """The preferred velocities, turned. One that would stand gets the speed to step aside.
+@dataclass(frozen=True, eq=False)
+class Swerve(Filter[None]):
+    """Turns the nominal inputs of agents that would meet. One that would stand steps aside.
 
-    Without `looks_ahead`, only pairs that already hold each other up count.
+    The settings were tuned with those of `MakeWay`, for the time of arrival in random crowds, and
+    on other seeds than the benchmarks'.
     """
-    relative = preferred[near.owner] - preferred[near.other]
-    speed, clearance = np.abs(relative) + 1e-9, CLEARANCE * near.spacing
-    if not np.count_nonzero(speed > SETTLED * pace):
-        return preferred
-    course = relative / speed
-    seen = near.offset * course.conj()  # real: ahead on that course; imaginary: to its left
-    meets = (seen.real > 0) & (np.abs(seen.imag) < clearance)
-    if not looks_ahead:
-        meets &= np.maximum(near.closing(preferred), near.coming(preferred)) > near.room
-    rows = meets.nonzero()[0]
-    if not len(rows):
-        return preferred
-    ahead, left, speed = seen.real[rows], seen.imag[rows], speed[rows]
-    until_close = (ahead - np.sqrt(clearance**2 - left**2)) / speed
-    soon, brisk = HORIZON - until_close, (speed - SETTLED * pace) / ((BRISK - SETTLED) * pace)
-    weight = _ramp(soon) * _ramp(brisk)
-    needed = (clearance - np.abs(left)) / np.maximum(ahead / speed, SOONEST)
-    side = _SWERVES.take(left > -KEEP_RIGHT * near.spacing) * course[rows]
-    swerves = as_points(weight * needed * side)
-    aside = as_complex(sum_by(near.owner[rows], swerves, len(preferred)))
-    turned = preferred + aside
-    limit = np.maximum(np.abs(preferred), np.minimum(np.abs(aside), pace))
-    return turned * np.minimum(limit / (np.abs(turned) + TINY), LARGEST_SPEED_UP)
 
+    clearance: float = 1.35  # spacings at which two agents aim to pass
+    horizon: float = 2.0  # s before they get that close, at which they begin
+    least_time: float = 0.6  # s in which to gain the clearance
+    share: float = 1.25  # of the swerve that the pair needs, that each of them takes
+    keep_right: float = 0.35  # spacings; within this of head-on, both go to the right
+    largest_speed_up: float = 1.5  # the most by which a swerve that brakes is sped up again
+    # The swerve sets in between these relative speeds, as shares of the pace.
+    slowest: float = 0.05
+    brisk: float = 0.5
 
-def _ramp(values: Array) -> Array:
-    """As `np.clip` from 0 to 1 would, in half its time."""
-    return np.minimum(np.maximum(values, 0.0), 1.0)
+    reads_nominal_inputs = True
+
+    def apply(self, problem: Steering, last: None) -> tuple[Steering, None]:
+        if not len(problem.neighbours.owner):
+            return problem, None
+        intended, preferred = problem.velocity, problem.preferred
+        aside = self._find_swerves(problem)
+        speed = np.maximum(np.abs(intended), np.minimum(np.abs(aside), problem.pace))
+        speed_up = np.minimum(speed / (np.abs(intended + aside) + TINY), self.largest_speed_up)
+        chosen = (intended + aside) * speed_up
+        departure = DEPARTURE * np.abs(intended - preferred) + np.abs(chosen - intended)
+        relaxation = departure / (np.abs(chosen) + TINY)
+        return problem.steer(np.where(problem.is_in_plan, preferred, chosen), relaxation), None
+
+    def _find_swerves(self, problem: Steering) -> Array:
+        """Return the sum (N,) of the sideways velocities that each agent's encounters need."""
+        near, velocity, pace = problem.neighbours, problem.velocity, problem.pace
+        relative = velocity[near.owner] - velocity[near.other]
+        speed, clearance = np.abs(relative) + 1e-9, self.clearance * problem.spacing
+        course = relative / speed
+        seen = near.offset * course.conj()
+        ahead, left = seen.real, seen.imag  # where the other is, as seen along that course
+        meets = (ahead > 0) & (np.abs(left) < clearance)
+        if not problem.state.age.any():  # from rest, only pairs that hold each other up count
+            meets &= (
+                np.maximum(near.find_closing(velocity), near.find_oncoming(velocity)) > near.room
+            )
+
+        time_to_meet = (ahead - np.sqrt(np.maximum(clearance**2 - left**2, 0))) / speed
+        urgency = (self.horizon - time_to_meet).clip(0, 1)
+        briskness = ((speed / pace - self.slowest) / (self.brisk - self.slowest)).clip(0, 1)
+        needed = (clearance - np.abs(left)) / np.maximum(ahead / speed, self.least_time)
+        side = np.where(left > -self.keep_right * problem.spacing, -1j, 1j) * course
+        swerves = meets * urgency * briskness * self.share * needed * side
+        return as_complex(sum_by(near.owner, as_points(swerves), len(velocity)))

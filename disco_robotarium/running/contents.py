@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..control.agents import made_up_states
 from ..control.barriers.barrier import name_of
+from ..control.costs.goal import GoalCost
 from ..control.functions.user_function import UserFunction, as_input_error
-from ..control.laws.smooth import HasNominalVelocity
 from ..control.state import TeamState
 from ..control.step import Step
 from ..controller import Controller
@@ -65,8 +65,8 @@ class Contents:
         self.scene = Scene(controller, [first, *later], duration)
         self.readers: dict[str, Callable[[Step], Any]] = {}
 
-        for stage in controller.preprocessors:
-            for name, read, shape in stage.shown():
+        for stage in controller.pipeline.estimators:
+            for name, read, shape in stage.list_shown():
                 self._add_reader(name, read)
                 if shape:
                     self.scene.add_read(shape, read(first))
@@ -124,6 +124,7 @@ class Contents:
             ],
             "network": controller.network.as_json() if controller.network else None,
             "barriers": [name_of(barrier) for barrier in controller.barriers],
+            "to_reach": [k for k, barrier in enumerate(controller.barriers) if barrier.to_reach],
             "cost_unit": units.pop() if len(units) == 1 else "",
             # Whether the law trails behind the goal. This has nothing to do with the motors' lag.
             "lags": controller.law.lags and self._has_a_moving_goal_of_the_users(last_t),
@@ -135,7 +136,7 @@ class Contents:
         x = self.first.x + 0.01 * made_up_states(team.size, team.dim)  # off any symmetry
         states = [TeamState.at_rest(team, x, share * last_t) for share in (0.83, 1.0)]
         for cost in self.controller.costs:
-            if cost.is_goal and not isinstance(cost, HasNominalVelocity):
+            if cost.is_goal and not isinstance(cost, GoalCost):
                 with suppress(UserFunctionError), np.errstate(all="ignore"):
                     before, last = (cost.evaluate(state).value for state in states)
                     if not np.array_equal(before, last):

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..arguments import finite_array, whole_number
 from ..arrays import Array
 from ..control.agents import Agent
-from ..control.costs.cost import HasWorkspace
+from ..control.costs.goal import find_goal_costs
 from ..control.functions.user_function import UserFunction, as_input_error
 from ..control.step import Step
 from ..controller import Controller
@@ -214,7 +214,7 @@ class Experiment(RunSetup):
         if start is None or isinstance(start, Integral):
             robots: Any = pilot.robots if pilot and start is None else start
             costs = pilot.controller.phases[0].costs if pilot else []
-            areas = [Domain(cost.workspace()) for cost in costs if isinstance(cost, HasWorkspace)]
+            areas = [Domain(area) for cost in find_goal_costs(costs) if (area := cost.workspace())]
             start = random_start(robots, self.seed, surroundings, *areas[:1])
         poses = finite_array(start, "the start (one row `x, y, heading` per robot)", (None, 3))
         robots = pilot.robots if pilot else len(poses)

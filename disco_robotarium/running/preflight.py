@@ -8,10 +8,10 @@ import numpy as np
 
 from ..arrays import Array, as_complex
 from ..control.barriers.barrier import name_of
-from ..control.costs.cost import HasGoals
+from ..control.costs.goal import find_goal_costs
 from ..controller import Controller
 from ..errors import UserFunctionError, warn
-from ..planner.local_planner import LocalPlanner
+from ..planner.steering import Survey
 from ..results.metrics import ROUNDING
 from ..results.sampling import flat_spot
 from ..results.summary_text import FLAT_ADVICE
@@ -30,7 +30,7 @@ def check_task(contents: Contents, box: Array, times: list[float]) -> None:
     _warn_about_barriers(contents, box)
     _warn_about_closed_ways(controller, contents.first.x, times)
     reached = len(list(split_by_phase(controller, times)))
-    if any(phase.costs for phase in controller.phases[reached:]):
+    if any(phase.costs or phase.barriers for phase in controller.phases[reached:]):
         warn(f"the run ends before phase {reached} begins; give it more steps")
 
 
@@ -46,10 +46,11 @@ def split_by_phase(controller: Controller, times: list[float]) -> Iterator[tuple
 
 def _warn_about_barriers(contents: Contents, box: Array) -> None:
     for barrier, h in zip(contents.controller.barriers, contents.first.h, strict=False):
-        if h < -ROUNDING:
+        if h < -ROUNDING and not barrier.to_reach:
             warn(
                 f"the barrier `{name_of(barrier)}` is {h:.3g} at the start, so the run begins "
-                "with it broken. Safe means h >= 0: check its sign, or move the start"
+                "with it broken. Safe means h >= 0: check its sign, or move the start. If it is "
+                "a region to be reached, give it to_reach=True"
             )
     for field, line in contents.scene.zero_lines.items():
         if (spot := flat_spot(contents.scene.fixed[field], box)) is not None:
@@ -61,19 +62,19 @@ def _warn_about_barriers(contents: Contents, box: Array) -> None:
 
 
 def _warn_about_closed_ways(controller: Controller, start: Array, times: list[float]) -> None:
-    if not isinstance(planner := controller.planner, LocalPlanner):
+    if not (controller.planner and isinstance(survey := controller.planner[0], Survey)):
         return
     for index, own_times in split_by_phase(controller, times):
-        floor_map = planner.maps[index]
-        for cost in controller.phases[index].costs:
-            if not isinstance(cost, HasGoals):
+        floor_map = survey.maps[index]
+        for cost in find_goal_costs(controller.phases[index].costs):
+            if not cost.knows_goals_ahead:
                 continue
             with suppress(UserFunctionError):  # the run reports that, where it happens
-                owners = cost.goal_owners(controller.team)
+                owners = cost.find_members(controller.team)
                 places, goals = as_complex(start[owners, :2]), as_complex(cost.goals(own_times[-1]))
                 cut_off = np.zeros(len(owners), bool)
-                for rows in floor_map.groups(owners, np.arange(len(owners))):
-                    routes = floor_map.routes(owners[rows[0]])
+                for rows in floor_map.group(owners, np.arange(len(owners))):
+                    routes = floor_map.find_routes(owners[rows[0]])
                     cut_off[rows] = routes.cut_off(places[rows], goals[rows])
                 if cut_off.any():
                     agents = ", ".join(map(str, owners[cut_off]))

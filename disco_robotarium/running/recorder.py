@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..control.barriers.barrier import name_of
+from ..control.estimate import Measurement
 from ..control.functions.signal import has_jumped
-from ..control.state import TeamState
 from ..control.step import Step
 from ..current_run import is_an_upload
 from ..errors import DiscoError, InputError, UserFunctionError, warn
@@ -43,7 +43,7 @@ class Recorder:
     def __init__(self, contents: Contents, info: dict[str, Any], out: Folder) -> None:
         self._file: RecordFile | None = None
         self._first_clock: float | None = None
-        self._last_state: TeamState | None = None
+        self._last_measurement: Measurement | None = None
         self._reported: set[Any] = set()  # the faults that the user has been told of
         self.steps, self.draft = 0, Draft({"logged": [], "optional_fields": []}, [], {}, {})
         self.lay_out(contents, info)
@@ -222,14 +222,15 @@ class Recorder:
 
     def _has_task_jumped(self, is_of_the_task: bool) -> bool:
         """Tell whether `V` may have jumped since the last step, whatever the commands were."""
-        controller, before = self.contents.controller, self._last_state
-        call = controller.last_call if is_of_the_task else None
-        self._last_state = now = call.state if call else None
+        controller, before = self.contents.controller, self._last_measurement
+        self._last_measurement = now = (
+            controller.memory.estimate.measurement if is_of_the_task else None
+        )
         if not (controller.costs and self.steps):
             return False
         if before is None or now is None:
             return True
-        return has_jumped(before.signals_seen or {}, before.t, now.signals_seen or {}, now.t)
+        return has_jumped(before.signals_seen, before.t, now.signals_seen, now.t)
 
     def _add_columns(self, example: Mapping[str, Any], listed_in: str | None = None) -> None:
         """Add columns with rows like these, blank so far, and name them in this list of `info`."""

@@ -1,6 +1,7 @@
 """Why `V` is above zero at the end of a run, from a look at its last step's problem."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,11 +30,11 @@ def shortfall(controller: Controller) -> dict[str, Any] | None:
     `Priorities` they are the first task's, and "priority" once that has arrived.
     """
     with suppress(UserFunctionError), np.errstate(all="ignore"):
-        problem, u = controller.last_problem()
-        if problem is not None:
-            with problem.state.signals(on_task_clock=True):
+        if last := controller.find_last_problem():
+            problem, u = last
+            with problem.estimate.read_signals(problem.task.start):
                 first = [each for each in problem.objectives if not each.cost.rank]
-                found = _diagnose(problem._replace(objectives=first), u)
+                found = _diagnose(replace(problem, objectives=first), u)
                 if found or len(first) == len(problem.objectives) or not _diagnose(problem, u):
                     return found
                 return {"cause": "priority", "agents": [], "by": []}
@@ -44,10 +45,10 @@ def _diagnose(problem: Problem, u: Array) -> dict[str, Any] | None:
     state, goals = problem.state, [each for each in problem.objectives if each.cost.is_goal]
     gradient, by_input = np.zeros(state.x.shape), np.zeros(u.shape)
     for each in goals:
-        gradient[each.index] += each.gradient
-        by_input[each.index] += each.constraints.a
+        gradient[each.agents] += each.gradient
+        by_input[each.agents] += each.constraints.a
     gradient[state.stopped] = 0.0
-    task, value = state.on_task_clock(), sum(each.value.sum() for each in goals)
+    task, value = problem.task_state, sum(each.value.sum() for each in goals)
     if not goals or not value > 0:
         return None
 
@@ -74,9 +75,9 @@ def _diagnose(problem: Problem, u: Array) -> dict[str, Any] | None:
     if (lengths(by_input)[short] < NO_EFFECT * slopes[short]).all():
         return {"cause": "no input", "agents": short.tolist(), "by": []}
     held: dict[int, str] = {}
-    for barrier, safety in zip(problem.barriers, problem.safety, strict=True):
+    for barrier, safety in zip(problem.task.barriers, problem.safety, strict=True):
         name = f"the barrier `{name_of(barrier)}`"
-        if barrier not in state.barriers:
+        if barrier in problem.task.built_in_barriers:
             name = BUILT_IN.get(barrier.label, "the edge of the domain")
         held |= dict.fromkeys(set(short.tolist()) & _holds(safety, u, by_input), name)
     if held:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..arguments import finite_array, whole_number
 from ..arrays import Array
 from ..control.functions.user_function import as_input_error, optional
-from ..control.history import LONGEST_GAP
+from ..control.memory import LONGEST_GAP
 from ..control.step import Step
 from ..controller import Controller
 from ..current_run import Run

@@ -1,19 +1,21 @@
 """Ten robots cover two Gaussians that circle the arena."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..network.emulation import Network
 from ..running.experiment import Experiment
 from ..tasks.coverage.cost import Coverage
 from ..tasks.coverage.densities import Gaussians, GridDensity
 from ..testbed.arena import ARENA
 from ..testbed.pilot import Pilot
 from .options import barriers_from, gains_for, team_size
+
+if TYPE_CHECKING:  # a bundle without a network does not carry it
+    from ..network.emulation import Network
 
 
 def bump_centres(t: float) -> Array:
@@ -39,7 +41,7 @@ def coverage(
     smoothing: float = 0.08,
     frame_time: float = 10.0,
     map: Any = None,
-    network: Network | None = None,
+    network: "Network | None" = None,
 ) -> Experiment:
     """The standard coverage experiment. An array as `density` becomes a `GridDensity`."""
     gains = gains_for(law, gain, {}, {})  # the defaults of `Coverage` suit both kinds of law
@@ -50,7 +52,7 @@ def coverage(
     barriers = barriers_from(obstacles, map)
     cost = Coverage(density, domain, **gains)
     # Cells already keep robots out of each other's way, so only obstacles call for the planner.
-    plans = bool(barriers or cost.confines())
+    plans = bool(barriers) or not cost.region.is_convex
     pilot = Pilot(
         team_size(10, robots, start=start), cost, barriers, law=law, sidestep=plans, network=network
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from ..arguments import finite_array
 from ..arrays import Array
 from ..control.functions.trajectory import as_trajectory
-from ..network.emulation import Network
 from ..running.experiment import Experiment
 from ..tasks.formation.cost import Formation
 from ..tasks.paths import path_from
@@ -19,6 +18,9 @@ from ..testbed.pilot import Pilot
 from ..testbed.starts import checked_start, random_start
 from ..testbed.surroundings import surroundings_of
 from .options import barriers_from, gains_for, nearest_slots, team_size
+
+if TYPE_CHECKING:  # a bundle without a network does not carry it
+    from ..network.emulation import Network
 
 BREATH = 0.1
 BY_NOMINAL = {"alpha": 1.0, "gain": 1.0}
@@ -59,7 +61,7 @@ def formation(
     waypoints: ArrayLike | None = None,
     shape: ArrayLike | None = None,
     map: Any = None,
-    network: Network | None = None,
+    network: "Network | None" = None,
 ) -> Experiment:
     """The planar formation experiment. A `shape` of one's own keeps its size."""
     gains = gains_for(law, gain, BY_NOMINAL, BY_CONSTRAINT)

@@ -1,6 +1,7 @@
 """Twelve followers hold a breathing icosahedron around a leader that climbs a helix."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,10 +10,12 @@ from ..arrays import Array
 from ..control.agents import Agent
 from ..controller import Controller
 from ..errors import InputError
-from ..network.emulation import Network
 from ..running.simulation import Simulation
 from ..tasks.formation.cost import Formation
 from .options import gains_for
+
+if TYPE_CHECKING:  # a bundle without a network does not carry it
+    from ..network.emulation import Network
 
 GOLDEN = (1 + math.sqrt(5)) / 2
 VERTICES = 0.5 * np.array(
@@ -41,7 +44,7 @@ def icosahedron(
     steps: int = 7000,
     gain: float | None = None,
     robots: int = 12,
-    network: Network | None = None,
+    network: "Network | None" = None,
 ) -> Simulation:
     """The standard 3-D formation, which runs without rps."""
     gains = gains_for(law, gain, TRACKING if law == "tracking" else BY_NOMINAL, BY_CONSTRAINT)

@@ -1,6 +1,6 @@
 """A square of four robots crosses a field of discs."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,6 @@ from ..arguments import whole_number
 from ..arrays import Array
 from ..control.functions.trajectory import Drift
 from ..errors import InputError
-from ..network.emulation import Network
 from ..running.experiment import Experiment
 from ..tasks.formation.cost import Formation
 from ..tasks.formation.orientation import Orientation
@@ -20,6 +19,9 @@ from ..testbed.starts import checked_start
 from ..testbed.surroundings import surroundings_of
 from ..testbed.unicycle import LOOK_AHEAD
 from .options import barriers_from, gains_for, nearest_slots, team_size
+
+if TYPE_CHECKING:  # a bundle without a network does not carry it
+    from ..network.emulation import Network
 
 SQUARE = 0.2 * np.array([(1, 1), (1, -1), (-1, -1), (-1, 1)])
 SIDES = np.array([(0, 1), (1, 2), (2, 3), (3, 0)])
@@ -58,7 +60,7 @@ def navigation(
     obstacles: ArrayLike | None = None,
     waypoints: ArrayLike | None = None,
     map: Any = None,
-    network: Network | None = None,
+    network: "Network | None" = None,
 ) -> Experiment:
     """The standard navigation experiment. `seed` draws the field, unless you give one."""
     gains = gains_for(law, gain, TRACKING if law == "tracking" else BY_NOMINAL, BY_CONSTRAINT)

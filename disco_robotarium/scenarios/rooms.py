@@ -1,6 +1,6 @@
 """A team crosses a floor plan, through doors that take one robot at a time."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
@@ -9,7 +9,6 @@ from scipy.optimize import linear_sum_assignment
 
 from ..errors import InputError
 from ..free_space import free_space
-from ..network.emulation import Network
 from ..running.experiment import Experiment
 from ..tasks.domain import Domain
 from ..tasks.go_to import GoTo
@@ -18,6 +17,9 @@ from ..testbed.pilot import DISC_MARGIN, Pilot
 from ..testbed.starts import checked_start, random_start
 from ..testbed.surroundings import surroundings_of
 from .options import barriers_from, gains_for, team_size
+
+if TYPE_CHECKING:  # a bundle without a network does not carry it
+    from ..network.emulation import Network
 
 # Four rooms, with doors of 0.34 m. Each row is a wall: left, bottom, right and top.
 WALLS = np.array(
@@ -42,7 +44,7 @@ def rooms(
     start: ArrayLike | None = None,
     obstacles: ArrayLike | None = None,
     map: Any = None,
-    network: Network | None = None,
+    network: "Network | None" = None,
     goals: ArrayLike | None = None,
 ) -> Experiment:
     """`seed` draws the start and the goals, unless they are given. Drawn ways are the longest."""

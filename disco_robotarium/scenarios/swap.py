@@ -1,12 +1,11 @@
 """Robots on a ring each cross to the opposite point."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import whole_number
-from ..network.emulation import Network
 from ..running.experiment import Experiment
 from ..tasks.go_to import GoTo
 from ..testbed.arena import points_ahead
@@ -14,6 +13,9 @@ from ..testbed.pilot import Pilot
 from ..testbed.starts import checked_start
 from ..testbed.unicycle import LOOK_AHEAD
 from .options import barriers_from, gains_for, team_size
+
+if TYPE_CHECKING:  # a bundle without a network does not carry it
+    from ..network.emulation import Network
 
 RADIUS = 0.85
 
@@ -28,7 +30,7 @@ def swap(
     start: ArrayLike | None = None,
     obstacles: ArrayLike | None = None,
     map: Any = None,
-    network: Network | None = None,
+    network: "Network | None" = None,
 ) -> Experiment:
     """Each robot's goal is its start, mirrored in the arena's middle. `seed` draws the headings."""
     size = team_size(12, robots, start=start)

@@ -1,1 +1,1 @@
-"""What goes round the core of a step: preprocessors of the state, and filters of the problem."""
+"""What goes round the core of a step: the phases, agents that drop out, and the moving frame."""

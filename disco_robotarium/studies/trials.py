@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..control.constraints import DROPPED_OUT, Mark
+from ..control.constraints import DROPPED_OUT
 from ..control.laws.law import Law
 from ..control.state import TeamState
 from ..control.step import Step
@@ -160,8 +160,7 @@ def _score_cost(record: Record, controller: Controller | None, first: int) -> di
         points = np.concatenate([points, record["x"][sampled, :, 2:]], axis=2)
         truth = list(zip(points, record["t"][sampled].tolist(), strict=True))
         costs, team = [cost for cost in controller.costs if cost.is_goal], controller.team
-        outside = np.setdiff1d(team.everyone, team.controlled)
-        states = [TeamState.at_rest(team, x, t).stopping(outside, Mark(0)) for x, t in truth]
+        states = [TeamState.at_rest(team, x, t) for x, t in truth]
         values = np.array([sum(c.evaluate(each).value.sum() for c in costs) for each in states])
         for cost in costs:
             if isinstance(cost, Coverage):

@@ -1,26 +1,25 @@
 """Each agent goes to a goal of its own."""
 
+import copy
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Array, as_points, lengths, shallow_copy
-from ..control.costs.cost import Cost, HasGoals
-from ..control.evaluation import Evaluation
+from ..arrays import Array, as_points, lengths
+from ..control.costs.goal import GoalCost, GoalEvaluation, TrackingStep, evaluate_squared_distance
+from ..control.evaluation import Needs
 from ..control.functions.trajectory import Trajectory, as_trajectory
 from ..control.functions.user_function import time_derivative
-from ..control.locality import Needs
 from ..control.state import TeamState
-from ..control.team import Team
+from ..control.team import Part, Team
 from ..errors import InputError
 from ..reprs import call_repr
 from ..shapes import Points, Segments, Shape
-from .goal_cost import GoalCost, squared_distance
 
 ARROW = 0.16  # m, the length of the line that shows a heading
 
 
-class GoTo(GoalCost, HasGoals):
+class GoTo(GoalCost):
     """Drive agent `i` to `goals[i]`, with the private cost `V_i = ½ ‖x_i - goal_i(t)‖²`.
 
     In a `Pilot`, the local planner finds the way. With `agents=`, the task is that of those agents,
@@ -51,12 +50,12 @@ class GoTo(GoalCost, HasGoals):
     def space(self) -> int:
         return int(self._path(0.0).shape[1])
 
-    def for_team(self, team: Team) -> Cost:
+    def for_team(self, team: Team) -> GoalCost:
         if self.headings is None:
             return super().for_team(team)
         if (look_ahead := team.agents[0].look_ahead) is None:
             raise InputError("only a Pilot's robots have headings; give point agents none")
-        ahead = shallow_copy(self)
+        ahead = copy.copy(self)
         ahead._look_ahead = look_ahead
         return GoalCost.for_team(ahead, team)
 
@@ -65,7 +64,7 @@ class GoTo(GoalCost, HasGoals):
         return call_repr(self, self._where, gain=self.gain, **some)
 
     def check(self, team: Team) -> None:
-        count, dim = self._path(0.0).shape
+        (count, dim), team = self._path(0.0).shape, self.placement.select_team(team)
         if (dim, count) == (team.size, team.dim) != (count, dim):
             raise InputError(
                 f"the goals need one row per agent, shape {dim, count}; transpose them"
@@ -81,31 +80,33 @@ class GoTo(GoalCost, HasGoals):
     def goals(self, t: float) -> Array:
         return self._path(t)
 
-    def needs(self, team: Team, agent: int) -> Needs:
+    def find_needs(self, point: int) -> Needs:
         return Needs()
 
-    def for_part(self, part: Team) -> "GoTo":
-        own = shallow_copy(self)
-        own._rows = part.numbers
+    def keep_points(self, points: Part) -> "GoTo":
+        own = copy.copy(self)
+        own._rows = points.numbers
         return own
 
-    def evaluate(self, state: TeamState) -> Evaluation:
-        goals, velocity = self._path.at(state.t)
+    def evaluate_points(self, points: TeamState) -> GoalEvaluation:
+        goals, velocity = self._path.at(points.t)
         goals, velocity = goals[self._rows], velocity[self._rows]
         if self.headings is None or self._look_ahead is None:
-            return squared_distance(state.position, goals, velocity)
-        angle, turning = (each[self._rows] for each in self.headings.at(state.t))
+            return evaluate_squared_distance(points.position, goals, velocity)
+        angle, turning = (each[self._rows] for each in self.headings.at(points.t))
         ahead = self._look_ahead * np.exp(1j * angle)
-        found = squared_distance(
-            state.position, goals + as_points(ahead), velocity + as_points(1j * turning * ahead)
+        found = evaluate_squared_distance(
+            points.position, goals + as_points(ahead), velocity + as_points(1j * turning * ahead)
         )
         found.headings = np.column_stack([angle, turning, lengths(velocity)])
         arrows = ARROW * as_points(np.exp(1j * angle))
         found.recorded = {"headings": np.stack([goals, goals + arrows], axis=1)}
         return found
 
-    def correction_gain(self, evaluation: Evaluation, curvature: Array) -> Array:
-        return self.cap / curvature
+    def find_tracking_step(
+        self, points: TeamState, found: GoalEvaluation, change: Array
+    ) -> TrackingStep:
+        return TrackingStep(self.find_nominal_velocity(found), np.ones(points.team.size), None)
 
 
 class Angles(Trajectory):

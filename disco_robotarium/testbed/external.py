@@ -1,6 +1,7 @@
 """Robots that somebody else drives. The pilot watches them, and the others keep clear."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +9,8 @@ import numpy as np
 from ..arguments import agent_indices
 from ..arrays import Array, lengths
 from ..control.constraints import Mark
+from ..control.estimate import Estimate, Estimator, Shown
 from ..control.functions.user_function import UserFunction, optional
-from ..control.preprocessor import Preprocessor, Shown
-from ..control.state import TeamState
 from ..errors import InputError
 from ..shapes import Points
 from .arena import HALF_BASE, MAX_RIM_SPEED, RIM_LIMIT
@@ -36,49 +36,46 @@ def policies_of(external: External, robots: int) -> dict[int, UserFunction | Non
     return {i: optional(given.get(i), f"the policy of robot {i}") for i in numbers}
 
 
-def within_the_wheels(command: Array) -> complex:
-    """From `v, w` to `v + i·b·w`, slowed down if a wheel would saturate."""
-    motion = complex(command[0], HALF_BASE * command[1])
-    return motion / max((abs(motion.real) + abs(motion.imag)) / RIM_LIMIT, 1.0)
+def limit_wheels(command: Array, top_speed: float) -> complex:
+    """Turn a command `v, w` into `v + i·b·w`, slowed down if a wheel would exceed `top_speed`."""
+    motion, limit = (
+        complex(command[0], HALF_BASE * command[1]),
+        top_speed / MAX_RIM_SPEED * RIM_LIMIT,
+    )
+    return motion / max((abs(motion.real) + abs(motion.imag)) / limit, 1.0)
 
 
 class Track(NamedTuple):
-    """Of the external robots."""
+    """What the `Watcher` keeps. Arrays have a row for each external robot."""
 
     points: Array
     velocity: Array
     unseen: Array  # s since each last had a pose
 
 
-class Watcher(Preprocessor):
-    """Estimates each one's velocity from its poses, and takes it out of the task and the duties."""
+class Watcher(Estimator[Track]):
+    """Estimates the velocity of each external robot from its poses."""
 
     def __init__(self, robots: Array) -> None:
         self._robots = robots
 
-    def __call__(self, last: Track | None, state: TeamState) -> tuple[Track, TeamState]:
-        robots, seen = self._robots, state.x[self._robots]
+    def apply(self, estimate: Estimate, last: Track | None) -> tuple[Estimate, Track]:
+        state, robots = estimate.state, self._robots
+        seen = state.x[robots]
         if last is None:
             now = Track(seen, np.zeros(seen.shape), np.zeros(len(seen)))
         else:
-            now = _after(last, seen, state.period if state.follows else None)
-        x, velocity = state.x.copy(), state.velocity.copy()
+            now = _update_track(last, seen, state.period if estimate.follows else None)
+        x, x_ahead, velocity = state.x.copy(), estimate.x_ahead.copy(), state.velocity.copy()
         x[robots], velocity[robots, :2] = now.points, now.velocity
-        changes: dict[str, Any] = {"x": x, "velocity": velocity}
-        if state.x_measured is None and now.unseen.any():
-            changes["x_measured"] = state.x
-        if state.x_ahead is not None:
-            changes["x_ahead"] = ahead = state.x_ahead.copy()
-            ahead[robots] = now.points + state.lead * now.velocity
-        if isinstance(dynamics := state.dynamics, Unicycles) and len(state.stopped):
-            is_retired = state.marks & int(Mark.RETIRED) > 0
-            dynamics.given = {i: each for i, each in dynamics.given.items() if not is_retired[i]}
-        state = state.replace(**changes).stopping(robots, Mark(0))
-        return now, state.marking(
-            robots[now.unseen > 0], Mark.DOUBTED
-        ) if now.unseen.any() else state
+        x_ahead[robots] = now.points + estimate.lead * now.velocity
+        if isinstance(dynamics := state.dynamics, Unicycles):
+            retired = estimate.measurement.retired
+            dynamics.given = {i: each for i, each in dynamics.given.items() if i not in retired}
+        estimate = replace(estimate, x_ahead=x_ahead).with_state(x=x, velocity=velocity)
+        return estimate.mark(robots[now.unseen > 0], Mark.DOUBTED), now
 
-    def shown(self) -> list[Shown]:
+    def list_shown(self) -> list[Shown]:
         return [
             Shown(
                 "external", lambda step: step.x[self._robots, :2], Points("external", look="ring")
@@ -86,8 +83,8 @@ class Watcher(Preprocessor):
         ]
 
 
-def _after(last: Track, seen: Array, period: float | None) -> Track:
-    """`period` is `None` after a pause, through which the robots stand."""
+def _update_track(last: Track, seen: Array, period: float | None) -> Track:
+    """Return the track with the points `seen` (K, 2). After a pause, `period` is `None`."""
     is_seen = np.asarray(np.isfinite(seen).all(axis=1, keepdims=True))
     if period is None:
         return Track(

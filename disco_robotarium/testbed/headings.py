@@ -1,12 +1,12 @@
 """The filter that ends a `GoTo` with headings in its poses."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, as_complex, as_points
-from ..control.locality import SharesMemory
-from ..control.problem import Problem
+from ..control.problem import Filter, Problem
 from ..control.state import TeamState
 from .shunting import SWING, Shunting
 from .unicycle import LOOK_AHEAD
@@ -18,25 +18,30 @@ STANDING = 0.005  # m/s; a goal that is faster is followed, and not parked on
 
 
 class Ending(NamedTuple):
-    is_near: Array
+    """What `EndInPoses` keeps, with one entry for each robot."""
+
+    is_near: Array  # it is shunting
     shunting: Shunting
 
 
-class EndInPoses(SharesMemory):
+class EndInPoses(Filter[Ending]):
     """Near its goal, a robot's nominal input is that of `Shunting`, and its barriers still hold."""
 
-    def __call__(self, last: Ending | None, problem: Problem) -> tuple[Ending | None, Problem]:
+    def start(self, state: TeamState) -> Ending:
+        return Ending(np.zeros(state.team.size, bool), Shunting.begin(state.team.size))
+
+    def apply(self, problem: Problem, last: Ending) -> tuple[Problem, Ending]:
         state = problem.state
         wanted = np.full((state.team.size, 5), np.nan)  # the point, the heading, its rate, a speed
         for each in reversed(problem.objectives):
-            if (found := each.evaluation).headings is not None and not state.nominal:
+            if (found := each.evaluation).headings is not None and problem.asked is None:
                 own = np.column_stack([np.asarray(found.goals)[:, :2], found.headings])
                 wanted = (
                     own if np.isnan(wanted).all() else np.where(np.isnan(own[:, 2:3]), wanted, own)
                 )
         if np.isnan(wanted).all():
-            return None, problem
-        is_near, shunting = last or Ending(np.zeros(len(wanted), bool), Shunting.begin(len(wanted)))
+            return problem, self.start(state)
+        is_near, shunting = last
         headings, points = state.dynamics.headings(), as_complex(state.position)
         facing = np.exp(1j * headings)
         axles = points - LOOK_AHEAD * facing
@@ -48,19 +53,5 @@ class EndInPoses(SharesMemory):
         shunting = shunting.seeing(goals, np.column_stack([as_points(axles), headings]))
         shunting, (v, w) = shunting.step(headings, state.period, np.nan_to_num(wanted[:, 3]))
         nominal = np.where(is_near, (v + 1j * LOOK_AHEAD * w) * facing, as_complex(problem.nominal))
-        has_task = ~is_near if problem.has_task is None else problem.has_task & ~is_near
-        problem = problem._replace(nominal=as_points(nominal), has_task=has_task)
-        return Ending(is_near, shunting), problem
-
-    def memory_width(self, dim: int) -> int:
-        return 8
-
-    def pack(self, memory: Ending, row: int) -> Array:
-        return np.hstack([memory.is_near[row], *(each[row] for each in memory.shunting)])
-
-    def unpack(self, told: Array, memory: Ending, state: TeamState) -> Ending:
-        placed, aligned, trying, owed = told[:, 4:].T
-        return Ending(told[:, 0] > 0, Shunting(told[:, 1:4], placed > 0, aligned > 0, trying, owed))
-
-
-end_in_poses = EndInPoses()
+        problem = replace(problem, nominal=as_points(nominal), has_task=problem.has_task & ~is_near)
+        return problem, Ending(is_near, shunting)

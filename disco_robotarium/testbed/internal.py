@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import finite_array
-from ..arrays import Array, identity
+from ..arrays import Array
 from ..control.constraints import Constraints
+from ..control.estimate import Estimate, Estimator, Shown
 from ..control.functions.user_function import UserFunction
-from ..control.history import LONGEST_GAP
-from ..control.preprocessor import Preprocessor, Shown
-from ..control.state import TeamState
+from ..control.memory import LONGEST_GAP
 from ..control.step import Step
 from ..control.team import Dynamics
 from ..errors import InputError
@@ -73,31 +73,30 @@ class Integral(NamedTuple):
     rates: Array  # (N, k)
 
 
-class Integrator(Preprocessor):
+class Integrator(Estimator[Integral]):
     """Appends the internal states to the positions, the predicted ones too."""
 
     def __init__(self, internal: InternalState) -> None:
         self._internal = internal
 
-    def __call__(self, last: Integral | None, state: TeamState) -> tuple[Integral, TeamState]:
+    def apply(self, estimate: Estimate, last: Integral | None) -> tuple[Estimate, Integral]:
+        state, lead = estimate.state, estimate.lead
         numbers = state.team.numbers.tolist()
-        with state.signals():
+        with estimate.read_signals():
             if last is None or state.t < last.t:
                 values = self._internal.initial[numbers]
             else:
                 values = self._advanced(last, state.t, numbers)
             x = np.hstack([state.x, values])
             rates = acting = self._rates(x, state.t, numbers)
-            changes: dict[str, Any] = {"x": x}
-            if state.x_measured is not None:
-                changes["x_measured"] = np.hstack([state.x_measured, values])
-            if state.x_ahead is not None:  # by the trapezoidal rule
-                ahead = np.hstack([state.x_ahead, values + state.lead * rates])
-                acting = self._rates(ahead, state.t + state.lead, numbers)
-                ahead[:, 2:] += state.lead * (acting - rates) / 2
-                changes["x_ahead"] = ahead
+            ahead = np.hstack([estimate.x_ahead, values + lead * rates])
+            if lead:  # by the trapezoidal rule
+                acting = self._rates(ahead, state.t + lead, numbers)
+                ahead[:, 2:] += lead * (acting - rates) / 2
+        x_measured = np.hstack([estimate.x_measured, values])
+        estimate = replace(estimate, x_ahead=ahead, x_measured=x_measured)
         dynamics = WithInternal(state.dynamics, acting)
-        return Integral(state.t, x, rates), state.replace(dynamics=dynamics, **changes)
+        return estimate.with_state(x=x, dynamics=dynamics), Integral(state.t, x, rates)
 
     def _advanced(self, last: Integral, t: float, numbers: list[int]) -> Array:
         """Through a pause the robots stand, and their internal states go on."""
@@ -115,7 +114,7 @@ class Integrator(Preprocessor):
             rates[row] = self._internal.rate(numbers[row], x[row], t)
         return rates
 
-    def shown(self) -> list[Shown]:
+    def list_shown(self) -> list[Shown]:
         full = max(float(np.abs(self._internal.initial[:, 0]).max()), 1.0)
 
         def gauges(step: Step) -> Array:
@@ -138,7 +137,7 @@ class WithInternal(Dynamics):
 
     def __init__(self, vehicle: Dynamics, rates: Array) -> None:
         count, dim = len(rates), 2 + rates.shape[1]
-        g = np.broadcast_to(identity(dim)[:, :2], (count, dim, 2))
+        g = np.broadcast_to(np.eye(dim)[:, :2], (count, dim, 2))
         super().__init__(np.hstack([np.zeros((count, 2)), rates]), g)
         self._vehicle = vehicle
 
@@ -149,8 +148,8 @@ class WithInternal(Dynamics):
     def headings(self) -> Array:
         return self._vehicle.headings()
 
-    def input_constraints(self, t: float) -> list[Constraints]:
-        return self._vehicle.input_constraints(t)
+    def input_constraints(self, t: float, top_speed: Array) -> list[Constraints]:
+        return self._vehicle.input_constraints(t, top_speed)
 
     def commands(self, u: Array) -> Array:
         return self._vehicle.commands(u)

@@ -15,6 +15,7 @@ from ..errors import warn
 from ..free_space import spread
 from ..tasks.go_to import GoTo
 from . import arena
+from .estimation.observer import Handover
 from .pilot import PAIR_DISTANCE, PARKED, WALL_MARGIN, Pilot
 from .shunting import SWING, TURNING_GAIN, Shunting
 from .unicycle import LOOK_AHEAD
@@ -95,7 +96,7 @@ class Parking:
         away = lengths(arena.points_ahead(poses.T, LOOK_AHEAD) - self._points)
         if not self._is_gathered and (np.fmax.reduce(away) < NEAR or self._time > GATHERING):
             self._is_gathered = True
-            self._guard.controller.observer.parked = self._gatherer.controller.observation
+            self._guard.controller.hand_over(Handover(self._gatherer.controller.observation))
         if not self._is_gathered:
             return self._gatherer(poses, self._time)
         turn = self._shunting.off[:, 2]

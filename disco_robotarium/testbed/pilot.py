@@ -1,44 +1,50 @@
 """Disentangled control of Robotarium robots: poses in, unicycle commands out."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arguments import finite_array, list_of, number_between, real_array, whole_number
+from ..arguments import finite_array, number_between, real_array, whole_number
 from ..arrays import Array
 from ..control.barriers.barrier import Barrier
 from ..control.barriers.clearance import Clearance
 from ..control.barriers.separation import Separation
 from ..control.barriers.walls import Walls
+from ..control.estimate import Estimator, Measurement, Nominal
 from ..control.laws.law import Law
-from ..control.preprocessor import Preprocessor, Steps
+from ..control.memory import Memory
 from ..control.problem import Filter
 from ..control.qp.agent_qp import AgentQP
 from ..control.state import TeamState
 from ..control.step import Step
-from ..controller import Controller, Nominal, constant
+from ..control.team import Dynamics
+from ..controller import Controller, Steps, get_constant
 from ..current_run import Run, get_run
 from ..errors import InputError, UserFunctionError
-from ..network.emulation import Network
-from ..network.local import LocalController
 from ..reprs import call_repr
-from ..stages.phases import Phases, Task
+from ..stages.phases import Costs, Phases
 from ..tasks.go_to import GoTo
 from . import arena
 from .estimation.among_others import ObserverAmongOthers
 from .estimation.observation import Observation
-from .estimation.observer import Observer
-from .estimation.response import LONGEST_DELAY, Response
-from .external import UNFORESEEN, External, Watcher, policies_of, within_the_wheels
-from .headings import end_in_poses
+from .estimation.observer import Handover, Observer
+from .estimation.response import LONGEST_DELAY, Model, Response
+from .external import UNFORESEEN, External, Watcher, limit_wheels, policies_of
+from .headings import EndInPoses
 from .internal import Integrator, InternalState
 from .rehearsal import Rehearsal, find_late_robots
 from .surroundings import Surroundings, surroundings_of
 from .unicycle import AS_ASKED, LOOK_AHEAD, PointAhead, Unicycles, measured_unicycles
+
+if TYPE_CHECKING:  # a bundle without a network does not carry these
+    from ..network.emulation import Network
+    from ..network.local import LocalController
 
 # The barriers guard the point ahead of the axle. Each margin, in m, covers the body from there,
 # plus an allowance for delay and noise.
@@ -50,86 +56,104 @@ PARKED = "disco_parked"  # the attribute under which a `Robotarium` keeps what p
 
 
 class ArenaController(Controller):
-    """Keeps the points ahead of the axles apart, and inside the arena."""
+    """A `Pilot`'s controller. It keeps the points ahead of the axles apart, and in the arena."""
 
     built_in_barriers = (
         Separation(PAIR_DISTANCE),
         Walls(np.kron([[1], [-1]], np.eye(2)), np.tile(arena.HALF_SIZE, 2) - WALL_MARGIN),
     )
     edge_margin = WALL_MARGIN
-    observer: Observer
 
     def __init__(self, *task: Any, internal: InternalState | None, **settings: Any) -> None:
         self._internal = internal
+        self.observer = Observer(PAIR_DISTANCE, True)
         super().__init__(*task, **settings)
 
     @property
     def remembers(self) -> bool:
-        """Shared barriers are in the moving frame, except under the law as printed."""
+        """Whether the barriers are in the moving frame, as under every law but `paper`."""
         return not self.law.as_printed
 
     @cached_property
     def surroundings(self) -> Surroundings:
-        return surroundings_of(self.barriers, self.team)
+        """The things that are solid. A single phase's barriers cannot be, since they end."""
+        return surroundings_of(self.run_barriers, self.team)
 
-    def _vehicle_preprocessors(self) -> list[Preprocessor]:
-        response = self.observer.response if hasattr(self, "observer") else True
+    def _fit_barrier(self, barrier: Barrier) -> Barrier:
+        return barrier.for_bodies(DISC_MARGIN) if isinstance(barrier, Clearance) else barrier
+
+    def _make_vehicle_estimators(self) -> list[Estimator]:
+        response, external = self.observer.response, np.flatnonzero(self.team.is_external)
         internal = [Integrator(self._internal)] if self._internal else []
-        if self.team.is_external is None:
+        if not len(external):
             self.observer = Observer(PAIR_DISTANCE, response)
             return [self.observer, *internal]
         self.observer = ObserverAmongOthers(PAIR_DISTANCE, response, self.team.controlled)
-        return [self.observer, Watcher(self.team.is_external.nonzero()[0]), *internal]
+        return [self.observer, Watcher(external), *internal]
 
-    def _vehicle_filters(self) -> list[Filter]:
-        tasks = [getattr(cost, "task", cost) for cost in self.costs]
-        has_headings = any(isinstance(task, GoTo) and task.headings for task in tasks)
-        return [end_in_poses] if has_headings else []
+    def _make_vehicle_filters(self) -> list[Filter]:
+        has_headings = any(isinstance(cost, GoTo) and cost.headings for cost in self.costs)
+        return [EndInPoses()] if has_headings else []
 
     @property
     def observation(self) -> Observation | None:
-        return self.memory_of(self.observer)
+        """What the observer, which is the first estimator, knew after the last step."""
+        return None if self.memory.is_blank else self.memory.estimators[0]
 
-    def measure_one(self, measurement: Any, t: float) -> TeamState:
-        pose = real_array(measurement, "the robot's pose `x, y, heading`", (3,))
+    def hand_over(self, handover: Handover) -> None:
+        """Let the observer begin with this, unless it has taken a step already."""
+        if self.memory.is_blank:
+            others = [None] * (len(self.pipeline.estimators) - 1)
+            self.memory = replace(self.memory, estimators=(handover, *others))
+
+    def measure_one(self, given: Any, t: float) -> Measurement:
+        pose = real_array(given, "the robot's pose `x, y, heading`", (3,))
         robot = Unicycles(np.where(np.isfinite(pose), pose, np.nan)[None], self.surroundings)
         return self.measure(robot.points, t, robot)
 
     def join_run(self, t: float | None) -> Run | None:
-        """Also begin with what the run knows of its robots."""
+        """Join a run as any controller does, and begin with what the run knows of its robots."""
         if run := super().join_run(t):
-            self.observer.parked = getattr(run.robotarium, PARKED, None)
+            self.hand_over(Handover(getattr(run.robotarium, PARKED, None)))
             if plant := find_late_robots(run.robotarium):
                 self.observer.checks_poses = plant.rehearsal.delay <= LONGEST_DELAY
         return run
 
     def reset(self) -> None:
         super().reset()
-        self.observer.parked, self.observer.checks_poses = None, True
+        self.observer.checks_poses = True
 
-    def _pack(self, new: TeamState) -> bytes:
+    def _pack(self, measurement: Measurement, before: Memory) -> bytes:
         """Keep the poses, the commands that were sent before them, and a rehearsal's true points.
 
         The commands are part of the measurement, because the user may have changed them.
         """
-        robots, last = cast(Unicycles, new.dynamics), self.last_call
-        sent = cast(Unicycles, last.state.dynamics.vehicle).sent if last else None
-        columns = [robots.poses, np.zeros(new.x.shape) if sent is None else sent.T]
+        robots = cast(Unicycles, measurement.dynamics)
+        sent = getattr(before.estimate.state.dynamics.vehicle, "sent", None)
+        columns = [robots.poses, np.zeros(measurement.x.shape) if sent is None else sent.T]
         if robots.true_x is not None:
             columns.append(robots.true_x)
         return np.concatenate(columns, axis=1).tobytes()
 
-    def _unpack(self, measurement: bytes, t: float) -> TeamState:
-        numbers = np.frombuffer(measurement).reshape(self.team.size, -1)
-        poses, sent, true_x = np.hsplit(numbers, [3, 5])
-        if last := self.last_call:
-            cast(Unicycles, last.state.dynamics.vehicle).sent = sent.T.copy()
+    def _unpack(self, numbers: bytes, t: float, before: Memory) -> tuple[Array, Dynamics]:
+        poses, sent, true_x = np.hsplit(np.frombuffer(numbers).reshape(self.team.size, -1), [3, 5])
+        if isinstance(last := before.estimate.state.dynamics.vehicle, Unicycles):
+            last.sent = sent.T.copy()
         robots = Unicycles(poses.copy(), self.surroundings, true_x if true_x.size else None)
-        return self.measure(robots.points, t, robots)
+        return robots.points, robots
 
-    def _recorded(self, record: Steps, k: int) -> TeamState:
+    def _copy_for_replay(self, record: Steps) -> "ArenaController":
+        other, info = copy.copy(self), getattr(record, "info", {"response": None})
+        other._assemble()
+        # A record of an earlier release has no `response`, and its pilot predicted nothing.
+        other.observer.response = "response" in info and self.observer.response
+        if model := info.get("parking_model"):
+            other.hand_over(Handover(model=Model(*model)))
+        return other
+
+    def _read_measurement(self, record: Steps, k: int) -> Measurement:
         robots = measured_unicycles(record["poses"][k], record["x"][k], self.surroundings)
-        return self.measure(record["x"][k, :, :2], dynamics=robots)
+        return self.measure(record["x"][k, :, :2], float(record["t"][k]), robots)
 
 
 class Pilot:
@@ -154,21 +178,24 @@ class Pilot:
         external: robots that you drive, as `{robot: policy}`, where `policy(poses, t)` returns
             `v, w`. With `None` for a policy, they get the `commands` or `velocities` of the call.
         internal: an `InternalState`, such as each robot's charge.
+        max_speed: the most in m/s that a wheel's rim is told to do, for all robots or for each. By
+            default it is the testbed's limit, 0.2.
     """
 
     def __init__(
         self,
         robots: int,
-        costs: Task | Phases = (),
+        costs: Costs | Phases = (),
         barriers: Barrier | Iterable[Barrier] = (),
         *,
         law: str | Law = "smooth",
         nominal: Callable[[Array, float], ArrayLike] | None = None,
         sidestep: bool = True,
         response: Response | bool = True,
-        network: Network | None = None,
+        network: "Network | None" = None,
         external: External = None,
         internal: InternalState | None = None,
+        max_speed: ArrayLike | None = None,
     ) -> None:
         self.robots = whole_number(robots, "the number of robots", 1, arena.MAX_ROBOTS)
         self._policies = policies_of(external, self.robots)
@@ -176,14 +203,10 @@ class Pilot:
             raise InputError(
                 f"internal must be an InternalState(initial, rate), not {internal!r:.60}"
             )
-        padded = [
-            barrier.for_bodies(DISC_MARGIN) if isinstance(barrier, Clearance) else barrier
-            for barrier in list_of(Barrier, barriers, "barriers")
-        ]
         self.controller = ArenaController(
-            self._agents(internal),
+            self._make_agents(internal, _check_speeds(max_speed, self.robots)),
             costs,
-            padded,
+            barriers,
             law=law,
             nominal=nominal,
             sidestep=sidestep,
@@ -191,18 +214,19 @@ class Pilot:
             internal=internal,
         )
         self.surroundings, self.response = self.controller.surroundings, response
-        timed = [self.controller.costs, nominal, internal, *self._policies.values()]
-        self._needs_time = any(timed) or any(barrier.depends_on_time() for barrier in padded)
+        timed: list[Any] = [self.controller.costs, nominal, internal, *self._policies.values()]
+        timed += [barrier.depends_on_time() for barrier in self.controller.barriers]
+        self._needs_time = any(timed) or len(self.controller.phases) > 1
 
-    def _agents(self, internal: InternalState | None) -> list[PointAhead]:
-        if not (internal or self._policies):
-            return [PointAhead()] * self.robots
+    def _make_agents(self, internal: InternalState | None, speeds: Array) -> list[PointAhead]:
         count = internal.initial.shape[1] if internal else 0
         drifts = internal.drifts(self.robots) if internal else [None] * self.robots
-        return [
-            PointAhead(count, f, UNFORESEEN * (robot in self._policies))
-            for robot, f in enumerate(drifts)
+        kinds = [
+            (count, f, UNFORESEEN * (robot in self._policies), speed)
+            for robot, (f, speed) in enumerate(zip(drifts, speeds.tolist(), strict=True))
         ]
+        agents = {kind: PointAhead(*kind) for kind in set(kinds)}  # equal robots share one model
+        return [agents[kind] for kind in kinds]
 
     def __repr__(self) -> str:
         return call_repr(self, robots=self.robots, **self.controller.task_description())
@@ -224,7 +248,7 @@ class Pilot:
 
     @property
     def measured_response(self) -> Response | None:
-        """`None` until the robots have moved enough to show it."""
+        """How the robots answer their commands; `None` until they have moved enough to show it."""
         now = self.controller.observation
         return now.response if now else None
 
@@ -236,7 +260,7 @@ class Pilot:
         velocities: ArrayLike | None = None,
         commands: ArrayLike | None = None,
     ) -> Array:
-        """The commands `v, w` (2×N) of `step`, which takes the same arguments."""
+        """Return the commands `v, w` (2×N) of `step`, which takes the same arguments."""
         return self.step(poses, t, velocities=velocities, commands=commands).commands
 
     def step(
@@ -265,7 +289,7 @@ class Pilot:
             raise InputError("give velocities or commands, not both")
         if velocities is not None:
             velocities = finite_array(velocities, "velocities", (2, self.robots)).T
-            nominal = partial(constant, velocities)
+            nominal = partial(get_constant, velocities)
             commands = (
                 unicycles.at(unicycles.poses, AS_ASKED).commands(velocities)
                 if self._policies
@@ -275,7 +299,8 @@ class Pilot:
             commands = finite_array(commands, "commands", (2, self.robots))
             nominal = partial(_as_inputs, commands)
         if commands is not None:
-            unicycles.given = {i: within_the_wheels(commands[:, i]) for i in self._policies}
+            speeds = self.controller.team.top_speeds
+            unicycles.given = {i: limit_wheels(commands[:, i], speeds[i]) for i in self._policies}
         step = self._step(unicycles, t, nominal)
         step.poses = unicycles.poses.T.copy()
         if step.asked is not None and step.motion is not None:  # so far, these are planar inputs
@@ -283,11 +308,11 @@ class Pilot:
         return step
 
     def solve(self, poses: ArrayLike, t: float) -> Step:
-        """The same as `step`."""
+        """Return what `step` does; this is its earlier name."""
         return self.step(poses, t)
 
-    def local(self, robot: int) -> LocalController:
-        """A controller for this one robot, which gets its own pose and its neighbours' messages."""
+    def local(self, robot: int) -> "LocalController":
+        """Return one robot's own controller, which gets its pose and its neighbours' messages."""
         return self.controller.local(robot)
 
     def commands(self, u: ArrayLike, poses: ArrayLike) -> Array:
@@ -295,13 +320,9 @@ class Pilot:
 
         At the last step's poses, the headings are the predicted ones, as in that step.
         """
-        unicycles, last = self._unicycles(poses), self.controller.last_call
-        seen = last.measured.dynamics if last else None
-        if (
-            last
-            and isinstance(seen, Unicycles)
-            and seen.poses.tobytes() == unicycles.poses.tobytes()
-        ):
+        unicycles, last = self._unicycles(poses), self.controller.memory.estimate
+        seen = last.measurement.dynamics
+        if isinstance(seen, Unicycles) and seen.poses.tobytes() == unicycles.poses.tobytes():
             unicycles = cast(Unicycles, last.state.dynamics.vehicle)
         return unicycles.commands(finite_array(u, "u", (self.robots, 2)))
 
@@ -327,28 +348,32 @@ class Pilot:
     def qp(
         self, robot: int, poses: ArrayLike, t: float = 0.0, *, record: Steps | None = None
     ) -> AgentQP:
-        """One robot's QP, to print, inspect or solve, as `Controller.qp` gives it."""
-        unicycles = self._unicycles(poses)
-        new = self.controller.measure(finite_array(unicycles.points, "x"), t, unicycles)
-        return self.controller.qp_at(robot, new, t, record)
+        """Return one robot's QP, to print, inspect or solve, as `Controller.qp` gives it."""
+        return self.controller.find_qp(robot, self._measure_finite(poses, t), record)
 
     def check_derivatives(self, poses: ArrayLike, t: float = 0.0) -> None:
         """Raise `InputError` if a derivative given with a cost or a barrier is wrong here."""
-        unicycles = self._unicycles(poses)
-        new = self.controller.measure(finite_array(unicycles.points, "x"), t, unicycles)
-        self.controller.check_derivatives(self.controller.arguments(new, t)[0].x, t)
+        memory = self.controller.prepare_step(self._measure_finite(poses, t))
+        self.controller.check_derivatives(memory.estimate.state.x, t)
+
+    def _measure_finite(self, poses: ArrayLike, t: float) -> Measurement:
+        unicycles, t = self._unicycles(poses), number_between(t, "t", -np.inf)
+        return self.controller.measure(finite_array(unicycles.points, "x"), t, unicycles)
 
     def _step(self, unicycles: Unicycles, t: float | None, nominal: Nominal | None) -> Step:
         t = None if t is None else number_between(t, "t", -np.inf)
-        self.controller.join_run(t)
+        controller, points = self.controller, unicycles.points
+        controller.join_run(t)
         try:
             for robot, policy in self._policies.items():
                 if policy:
-                    unicycles.given[robot] = within_the_wheels(
-                        policy((2,), unicycles.poses.T.copy(), t)
+                    command = policy((2,), unicycles.poses.T.copy(), t)
+                    unicycles.given[robot] = limit_wheels(
+                        command, controller.team.top_speeds[robot]
                     )
-            new = self.controller.measure(unicycles.points, t or 0.0, unicycles, nominal)
-            return self.controller.advance(new, t, arena.TIME_STEP)
+            time = controller.memory.count_time(points, arena.TIME_STEP) if t is None else t
+            measurement = controller.measure(points, time, unicycles, nominal)
+            return controller.advance(measurement._replace(is_timed=t is not None))
         except UserFunctionError as error:
             error.step = None if t is None else round(t / arena.TIME_STEP) + 1
             raise
@@ -370,6 +395,19 @@ class Pilot:
         if plant is None or plant.true_poses.shape[1] != self.robots:
             return None
         return Unicycles(plant.true_poses.T).points
+
+
+def _check_speeds(max_speed: ArrayLike | None, robots: int) -> Array:
+    """Return each robot's limit (N,) on its wheels' speed, in m/s."""
+    speeds = finite_array(arena.MAX_RIM_SPEED if max_speed is None else max_speed, "max_speed")
+    if speeds.shape not in ((), (robots,)):
+        raise InputError(f"max_speed must be one number or {robots}, not of shape {speeds.shape}")
+    if not (speeds.min() > 0 and speeds.max() <= arena.MAX_RIM_SPEED):
+        raise InputError(
+            f"max_speed must be above 0 and at most the testbed's {arena.MAX_RIM_SPEED} m/s, not "
+            f"{speeds.tolist()}. To stop a robot, use `retire`"
+        )
+    return speeds * np.ones(robots)
 
 
 def _as_inputs(commands: Array, state: TeamState) -> Array:

@@ -7,7 +7,6 @@ Headings are unit complex numbers here, so that one product turns into or out of
 
 import math
 from collections.abc import Callable, Mapping
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,11 +28,6 @@ _TO_WHEEL_USE = np.array([[1.0], [HALF_BASE]]) / RIM_LIMIT
 _WHEEL_NORMALS = np.array([1 + 1j * _TURN, 1 - 1j * _TURN, -1 + 1j * _TURN, -1 - 1j * _TURN])
 
 
-@lru_cache
-def _wheel_bounds(robots: int, share: float) -> tuple[Array, Array]:
-    return np.arange(robots).repeat(4), np.full(4 * robots, -share * RIM_LIMIT)
-
-
 class PointAhead(Agent):
     """The controlled point. Its input limits are the wheels', which turn with the robot."""
 
@@ -44,13 +38,16 @@ class PointAhead(Agent):
         internal: int = 0,
         f: Callable[[Array, float], Array] | None = None,
         unforeseen: float = 0.0,
+        max_speed: float = MAX_RIM_SPEED,
     ) -> None:
-        """`f` is the drift with that many internal states. An external robot has an `unforeseen`
-        part of its velocity."""
+        """Make the point of a robot with so many `internal` states, whose drift is `f`.
+
+        An external robot's velocity has an `unforeseen` part. That and `max_speed` are in m/s.
+        """
         g = np.eye(2 + internal, 2) if internal else None
         bound = [unforeseen] * 2 + [0.0] * internal
         super().__init__(2 + internal, f=f, g=g, position=[0, 1], disturbance=bound)
-        self.top_input, self.is_steered, self.is_external = MAX_RIM_SPEED, True, unforeseen > 0
+        self.top_input, self.is_steered, self.is_external = max_speed, True, unforeseen > 0
 
 
 class Drive(NamedTuple):
@@ -90,15 +87,16 @@ class Unicycles(Dynamics):
     def headings(self) -> Array:
         return self.poses[:, 2]
 
-    def input_constraints(self, t: float) -> list[Constraints]:
-        """`|v| + 0.055 |w| <= 0.2`, as four on each robot's `u`; and those that guard the axles."""
+    def input_constraints(self, t: float, top_speed: Array) -> list[Constraints]:
+        """Return `|v| + 0.055 |w| <= top_speed` as four constraints each, and the axles' own."""
         a = (self.facing * _WHEEL_NORMALS).view(float).reshape(-1, 2)
-        owner, b = _wheel_bounds(len(self.facing), self.drive.share)
-        wheels = Constraints(owner, a, b, "wheel", Priority.LIMIT)
+        limit = np.minimum(self.drive.share, top_speed / MAX_RIM_SPEED) * RIM_LIMIT
+        owner = np.arange(len(limit)).repeat(4)
+        wheels = Constraints(owner, a, -limit[owner], "wheel", Priority.LIMIT)
         return [wheels, *self._surroundings.axle_constraints(self.poses, t)]
 
     def commands(self, u: Array) -> Array:
-        """`v, w` in rps's layout (2×N), for the inputs `u` (N, 2)."""
+        """Return `v, w` in rps's layout (2×N), for the inputs `u` (N, 2)."""
         commands = self.convert(u).T
         # The QP has met the wheel limits already; this removes the solver's rounding.
         commands /= np.maximum(np.abs(commands) @ _TO_WHEEL_USE, 1.0)

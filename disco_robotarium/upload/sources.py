@@ -132,7 +132,7 @@ def _running_nodes(node: ast.AST) -> Iterator[ast.AST]:
 
 def _imports(tree: ast.AST, file: str) -> Iterator[str]:
     """Every name that may be a module. Names that are not find no file, and drop out."""
-    aliases, exports = set(), []
+    aliases, exports, is_ours = set(), [], file.startswith(f"{PACKAGE}/")
     for node in _running_nodes(tree):
         if isinstance(node, ast.Import):
             for alias in node.names:
@@ -150,6 +150,8 @@ def _imports(tree: ast.AST, file: str) -> Iterator[str]:
                 exports += [alias.name for alias in node.names]
         elif isinstance(node, ast.Call) and _name_of(node.func) == "import_module":
             yield from (str(arg.value) for arg in node.args[:1] if isinstance(arg, ast.Constant))
+        elif isinstance(node, ast.Attribute) and node.attr == "local" and not is_ours:
+            yield f"{PACKAGE}.network.local"  # which `pilot.local` loads only when it is called
     exports += _attributes_used(tree, aliases) if aliases else []
     yield from (home for name, home in _HOME.items() if name in exports or "*" in exports)
 

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from ...errors import InputError
 from ..class_k import ClassK, as_class_k
 from ..evaluation import Requirement
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+@dataclass(kw_only=True, init=False, eq=False, repr=False)
 class Barrier(Requirement):
     """Control barrier functions `h(x, t)`, which the team keeps positive by `dh/dt >= -γ(h)`.
 
@@ -17,11 +18,23 @@ class Barrier(Requirement):
 
     Args:
         gamma: the extended class-K function `γ`, or its slope in 1/s.
+        name: what summaries and figures call it. By default, its function's name or its class.
+        to_reach: it starts below zero on purpose, and the team is to reach `h >= 0`. The summary
+            then gives the time of arrival. An exponent of `gamma` below 1 makes that finite.
     """
 
     gamma: ClassK | float = 2.0
+    to_reach = False
 
     label: ClassVar[str] = "barrier"  # of its constraints in a printed QP
+
+    def __init__(
+        self, *, gamma: ClassK | float = 2.0, name: str | None = None, to_reach: bool = False
+    ) -> None:
+        # A subclass may have a `name` of its own, which a default must not overwrite.
+        given = {"name": name, "to_reach": to_reach}
+        vars(self).update({key: value for key, value in given.items() if value}, gamma=gamma)
+        self.__post_init__()
 
     def __post_init__(self) -> None:
         as_class_k(self.gamma, "gamma")
@@ -31,10 +44,24 @@ class Barrier(Requirement):
         return as_class_k(self.gamma, "gamma")
 
     def depends_on_time(self) -> bool:
-        """If no barrier does, a pilot without a cost needs no time."""
+        """Tell whether `h` may change with time. If none does, a plain filter needs no time."""
         return True
 
 
-def name_of(barrier: Barrier) -> str:
-    """What a summary calls it: its `name` if it has one, and otherwise its class."""
-    return str(getattr(barrier, "name", type(barrier).__name__))
+@dataclass(kw_only=True, eq=False, repr=False)
+class NamedBarrier(Barrier):
+    """The base of the package's own barriers, which take all of a `Barrier`'s keywords."""
+
+    name: str | None = None
+    to_reach: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (self.name is None or (isinstance(self.name, str) and self.name.strip())):
+            raise InputError(f"a barrier's name must be text that is not empty, not {self.name!r}")
+
+
+def name_of(barrier: Any) -> str:
+    """Return what a summary calls a barrier: its `name`, or else its function's or its class's."""
+    name = getattr(barrier, "name", None) or getattr(barrier, "function_name", None)
+    return str(name or type(barrier).__name__)

@@ -14,12 +14,11 @@ from ...arrays import TINY, Array, lengths, row_dot
 from ...errors import warn
 from ..agents import NO_EFFECT, made_up_states
 from ..class_k import ClassK
-from ..evaluation import Evaluation
+from ..evaluation import Evaluation, Needs
 from ..functions.user_function import shapes_only
-from ..locality import Needs
 from ..state import TeamState
-from ..team import Team
-from .barrier import Barrier
+from ..team import Part, Team
+from .barrier import NamedBarrier
 from .relative_degree import LieDerivatives, reduced
 
 
@@ -31,7 +30,7 @@ class Keeps(Enum):
     IN = auto()  # a boundary, which there is none round
 
 
-class Clearance(Barrier):
+class Clearance(NamedBarrier):
     keeps: ClassVar[Keeps]
 
     def for_bodies(self, radius: float) -> "Clearance":
@@ -45,7 +44,7 @@ class Clearance(Barrier):
     def needs(self, team: Team, agent: int) -> Needs:
         return Needs()
 
-    def for_part(self, part: Team) -> "Clearance":
+    def for_part(self, part: Part) -> "Clearance":
         return self
 
     def check_derivatives(self, state: TeamState) -> None:
@@ -85,7 +84,7 @@ def through_dynamics(
     """
     k, agents, count = gap.function_of_row, gap.agents, len(gap.value)
     has_momentum, velocity, drift, effect, on_speed, on_acceleration = (
-        each[agents] for each in position_dynamics(state.x, state.t, state.team)
+        each[agents] for each in position_dynamics(state.x, state.run_t, state.team)
     )
     by_input, speed_push, acceleration_push = (
         np.einsum("ed,edm->em", gap.gradient, each) for each in (effect, on_speed, on_acceleration)

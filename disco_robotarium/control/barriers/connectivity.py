@@ -19,11 +19,10 @@ from ...arguments import number_between, positive
 from ...arrays import Array, lengths, row_dot
 from ...errors import InputError
 from ...shapes import Links, Shape, padded_pairs
-from ..evaluation import Evaluation
-from ..locality import Needs
+from ..evaluation import Evaluation, Needs
 from ..state import TeamState
-from ..team import Team
-from .barrier import Barrier
+from ..team import Part, Team
+from .barrier import NamedBarrier
 from .clearance import is_indirect, on_states
 
 MARGIN = 0.08  # of the distance; it covers what late robots overshoot at a range of 0.4 m
@@ -32,7 +31,7 @@ MOST_PATHS = 500_000  # that are compared at once, so that a dense graph needs l
 
 
 @dataclass(eq=False, repr=False)
-class Connectivity(Barrier):
+class Connectivity(NamedBarrier):
     """Keeps a team connected by links of at most `distance`, if it is so at the start.
 
     Each link that is needed has `h = (distance - margin)² - ‖x_i - x_j‖²`, shared half and half.
@@ -74,7 +73,7 @@ class Connectivity(Barrier):
     def needs(self, team: Team, agent: int) -> Needs:
         return Needs(within=2 * self.distance)
 
-    def for_part(self, part: Team) -> "Connectivity":
+    def for_part(self, part: Part) -> "Connectivity":
         return self
 
     def evaluate(self, state: TeamState) -> Evaluation:
@@ -92,10 +91,9 @@ class Connectivity(Barrier):
             functions=np.arange(len(kept)).repeat(2),
             weights=0.5,
         )
-        if team.own is None:
-            found.recorded = {"kept_links": padded_pairs(kept, team.size)}
-            longest = max(lengths(offset).max(initial=0.0), _gap(kept, x))
-            found.reported = np.array([self.distance - longest])
+        found.recorded = {"kept_links": padded_pairs(kept, team.size)}
+        longest = max(lengths(offset).max(initial=0.0), _gap(kept, x))
+        found.reported = np.array([self.distance - longest])
         return on_states(found, team)
 
 

@@ -1,5 +1,6 @@
 """A barrier that keeps the agents clear of discs."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -8,7 +9,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from ...arguments import finite_array, number_between
-from ...arrays import COINCIDENT, NO_AGENTS, Array, parting_directions, row_dot, shallow_copy
+from ...arrays import COINCIDENT, NO_AGENTS, Array, parting_directions, row_dot
 from ...errors import InputError
 from ...free_space import grown
 from ...shapes import Circles, Shape
@@ -71,7 +72,7 @@ class Discs(Clearance):
 
     def for_bodies(self, radius: float) -> "Discs":
         """The constraints get the room for the body. The recorded `h` stays the user's own."""
-        padded = shallow_copy(self)
+        padded = copy.copy(self)
         padded._guarded_squared = (self._rim + radius) ** 2
         return padded
 

@@ -1,11 +1,12 @@
 """A barrier that keeps the agents clear of polygons and walls."""
 
+import copy
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ...arguments import number_between
-from ...arrays import COINCIDENT, Array, as_points, shallow_copy
+from ...arrays import COINCIDENT, Array, as_points
 from ...free_space import grown
 from ...reprs import call_repr
 from ...shapes import Shape, Solid
@@ -34,8 +35,16 @@ class Obstacles(Clearance):
     keeps: ClassVar[Keeps] = Keeps.OUT
     _agents: Array | None = None  # the numbers of those that it guards, if not all
 
-    def __init__(self, shapes: Any, margin: float = 0.0, *, gamma: ClassK | float = 2.0) -> None:
-        super().__init__(gamma=gamma)
+    def __init__(
+        self,
+        shapes: Any,
+        margin: float = 0.0,
+        *,
+        gamma: ClassK | float = 2.0,
+        name: str | None = None,
+        to_reach: bool = False,
+    ) -> None:
+        super().__init__(gamma=gamma, name=name, to_reach=to_reach)
         self.margin = margin
         self._guarded = number_between(self.margin, "margin", 0)
         self._parts = parts_of(shapes)
@@ -56,12 +65,12 @@ class Obstacles(Clearance):
         return False
 
     def for_bodies(self, radius: float) -> "Obstacles":
-        padded = shallow_copy(self)
+        padded = copy.copy(self)
         padded._guarded = self.margin + radius
         return padded
 
     def only_for(self, agents: Array) -> "Obstacles":
-        some = shallow_copy(self)
+        some = copy.copy(self)
         some._agents = agents
         return some
 

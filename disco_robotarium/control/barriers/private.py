@@ -1,5 +1,6 @@
 """A barrier that each agent keeps by itself."""
 
+import copy
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
@@ -7,22 +8,21 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...arguments import agent_indices, number_between, whole_number
-from ...arrays import Array, shallow_copy
+from ...arrays import Array
 from ...errors import InputError
 from ...shapes import Shape
-from ..evaluation import Evaluation
+from ..evaluation import Evaluation, Needs
 from ..functions.batching import Batching
 from ..functions.group_function import GroupFunction
-from ..locality import Needs
 from ..state import TeamState
-from ..team import Team
-from .barrier import Barrier
+from ..team import Part, Team
+from .barrier import NamedBarrier
 from .relative_degree import check_degree, evaluate_degree_two
 from .zero_line import HasZeroLine, zero_line_of
 
 
 @dataclass(eq=False, repr=False)
-class PrivateBarrier(Barrier, HasZeroLine):
+class PrivateBarrier(NamedBarrier, HasZeroLine):
     """`h(x_i, t) >= 0` for each of some agents: `∇h · ẋ_i >= -∂h/∂t - γ(h)`.
 
     Args:
@@ -59,10 +59,7 @@ class PrivateBarrier(Barrier, HasZeroLine):
             _OneAgentFunction("the barrier", agent, self, Batching(self.batch))
             for agent in self._guarded[:, None]
         ]
-
-    @property
-    def name(self) -> str:
-        return self._functions[0].function.own_name
+        self.function_name = self._functions[0].function.own_name
 
     def check(self, team: Team) -> None:
         for function in self._functions:
@@ -78,8 +75,8 @@ class PrivateBarrier(Barrier, HasZeroLine):
     def needs(self, team: Team, agent: int) -> Needs | None:
         return Needs() if agent in self._guarded else None
 
-    def for_part(self, part: Team) -> "PrivateBarrier":
-        own, place = shallow_copy(self), (self._guarded == part.numbers[part.own]).argmax()
+    def for_part(self, part: Part) -> "PrivateBarrier":
+        own, place = copy.copy(self), (self._guarded == part.numbers[part.own]).argmax()
         own._guarded, own.whole = np.array([part.own]), self
         own._functions = [self._functions[place].on_rows(own._guarded)]
         return own
@@ -93,7 +90,7 @@ class PrivateBarrier(Barrier, HasZeroLine):
     def evaluate(self, state: TeamState) -> Evaluation:
         at = state.x, state.t, state.team
         if self.degree == 2:
-            return evaluate_degree_two(self._functions, self.class_k, self.margin, *at)
+            return evaluate_degree_two(self._functions, self.class_k, self.margin, state)
         results = [function.evaluate(*at) for function in self._functions]
         h, gradient, time_partial = (np.array(column) for column in zip(*results, strict=True))
         return Evaluation(

@@ -18,6 +18,7 @@ from ..class_k import ClassK
 from ..evaluation import Evaluation
 from ..functions.group_function import GroupFunction
 from ..functions.user_function import shapes_only
+from ..state import TeamState
 from ..team import Team
 
 STEP = 1e-4  # balances truncation against rounding in a second difference
@@ -49,10 +50,10 @@ def reduced(of: LieDerivatives, gamma: ClassK) -> tuple[Array, Array]:
 
 
 def evaluate_degree_two(
-    functions: list[GroupFunction], gamma: ClassK, margin: float, x: Array, t: float, team: Team
+    functions: list[GroupFunction], gamma: ClassK, margin: float, state: TeamState
 ) -> Evaluation:
-    """`ψ` of each of a user's functions."""
-    each = [_lie_derivatives(function, x, t, team) for function in functions]
+    """Return `ψ` of each of a user's functions, with its derivatives by the inputs."""
+    each = [_lie_derivatives(function, state) for function in functions]
     of = LieDerivatives(*map(np.concatenate, zip(*each, strict=True)))
     psi, drift = reduced(of._replace(h=of.h - margin), gamma)
     groups = [function.members for function in functions]
@@ -67,13 +68,14 @@ def evaluate_degree_two(
     )
 
 
-def _lie_derivatives(function: GroupFunction, x: Array, t: float, team: Team) -> LieDerivatives:
-    h, states = function.of_members(team), x[function.members]
+def _lie_derivatives(function: GroupFunction, state: TeamState) -> LieDerivatives:
+    team, t = state.team, state.t
+    h, states = function.of_members(team), state.x[function.members]
     agents = [team.agents[member] for member in function.members]
     f, g = np.zeros(states.shape), np.zeros((*states.shape, team.inputs))
     for row, agent in enumerate(agents):
         n, m = agent.dim, agent.inputs
-        f[row, :n], g[row, :n, :m] = agent.dynamics(states[row, :n], t)
+        f[row, :n], g[row, :n, :m] = agent.dynamics(states[row, :n], state.run_t)
     now = max(t, 2 * STEP) if t >= 0 else t  # so that no time before 0 is asked for
     is_timed = np.array([agent.is_timed for agent in agents])
 
@@ -91,9 +93,9 @@ def _lie_derivatives(function: GroupFunction, x: Array, t: float, team: Team) ->
         drift = f.copy()
         for row in ((moved != states).any(axis=1) | is_timed).nonzero()[0]:
             n = agents[row].dim
-            drift[row, :n] = agents[row].dynamics(moved[row, :n], time)[0]
+            drift[row, :n] = agents[row].dynamics(moved[row, :n], time + state.origin)[0]
         rate = _rate_along(h, moved, time, drift, 1.0)
-        return rate if team.disturbances is None else rate - pushes(h, moved, time).sum()
+        return rate - pushes(h, moved, time).sum()
 
     LgLf = np.zeros((len(agents), team.inputs))
     for row, column in itertools.product(*map(range, LgLf.shape)):
@@ -128,7 +130,7 @@ def check_degree(function: GroupFunction, degree: int, team: Team) -> bool:
             size = np.abs(gradient).max(axis=1)
             Lg = gradient if g is None else np.einsum("kn,knm->km", gradient, g[function.members])
             direct |= np.abs(Lg).max(axis=1) > NO_EFFECT * size
-            LgLf = _lie_derivatives(function, x, 0.0, team).LgLf
+            LgLf = _lie_derivatives(function, TeamState.at_rest(team, x)).LgLf
             indirect |= np.abs(LgLf).max(axis=1) > 100 * NO_EFFECT * size
             matters |= size > 0
 

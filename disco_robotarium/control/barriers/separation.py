@@ -10,8 +10,7 @@ from scipy.spatial import KDTree
 
 from ...arguments import positive
 from ...arrays import COINCIDENT, NO_AGENTS, Array, parting_directions, row_dot
-from ..evaluation import Evaluation
-from ..locality import Needs
+from ..evaluation import Evaluation, Needs
 from ..state import TeamState
 from ..team import Team
 from .clearance import (
@@ -60,8 +59,6 @@ class Separation(Clearance):
         return lead + math.hypot(lead, self.distance)
 
     def evaluate(self, state: TeamState) -> Evaluation:
-        if state.sensed_offset is not None:
-            state = state.replace(x=state.x + state.sensed_offset)
         x, reach = state.position, self.reach(state.team.fastest)
         is_small = len(x) <= SMALL_TEAM or reach == math.inf
         pairs = _all_pairs(len(x)) if is_small else _pairs_within(x, reach)

@@ -1,25 +1,25 @@
 """A barrier that a group of agents shares: the paper's SE-CBF."""
 
+import copy
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 from ...arguments import number_between, whole_number
-from ...arrays import Array, shallow_copy
+from ...arrays import Array
 from ...shapes import Shape
-from ..evaluation import Evaluation
+from ..evaluation import Evaluation, Needs
 from ..functions.batching import Batching
 from ..functions.group_function import SharedFunction, Weights
-from ..locality import Needs
 from ..state import TeamState
-from ..team import Team
-from .barrier import Barrier
+from ..team import Part, Team
+from .barrier import NamedBarrier
 from .relative_degree import check_degree, evaluate_degree_two
 from .zero_line import HasZeroLine, zero_line_of
 
 
 @dataclass(eq=False, repr=False)
-class SharedBarrier(Barrier, HasZeroLine):
+class SharedBarrier(NamedBarrier, HasZeroLine):
     """`h(x, t) >= 0` for a group.
 
     Member `i` gets the constraint `∇_i h · ẋ_i >= -w_i (∂h/∂t + γ(h))`. The arguments are those
@@ -45,10 +45,7 @@ class SharedBarrier(Barrier, HasZeroLine):
         self._shared = SharedFunction(
             "the barrier", self.agents, self.weights, self, Batching(self.batch)
         )
-
-    @property
-    def name(self) -> str:
-        return self._shared.function.own_name
+        self.function_name = self._shared.function.own_name
 
     def check(self, team: Team) -> None:
         self._shared.check(team)
@@ -60,10 +57,10 @@ class SharedBarrier(Barrier, HasZeroLine):
     def needs(self, team: Team, agent: int) -> Needs | None:
         return Needs(self._shared.members) if agent in self._shared.members else None
 
-    def for_part(self, part: Team) -> "SharedBarrier | None":
-        if (rows := part.rows_of(self._shared.members)) is None:
+    def for_part(self, part: Part) -> "SharedBarrier | None":
+        if (rows := part.find_rows(self._shared.members)) is None:
             return None
-        own = shallow_copy(self)
+        own = copy.copy(self)
         own._shared, own.whole = self._shared.on_rows(rows), self
         return own
 
@@ -78,7 +75,7 @@ class SharedBarrier(Barrier, HasZeroLine):
     def evaluate(self, state: TeamState) -> Evaluation:
         h, at = self._shared, (state.x, state.t, state.team)
         if self.degree == 2:
-            found = evaluate_degree_two([h], self.class_k, self.margin, *at)
+            found = evaluate_degree_two([h], self.class_k, self.margin, state)
         else:
             found = Evaluation(*h.evaluate(*at), agents=h.members)
             found.reported, found.value = found.value, found.value - self.margin

@@ -1,19 +1,18 @@
 """The interface of a cost."""
 
 import copy
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from ...arguments import number_between, positive
 from ...arrays import Array
 from ...errors import InputError
-from ..barriers.clearance import Clearance
 from ..class_k import ClassK, as_class_k
 from ..evaluation import Evaluation, Requirement
+from ..state import TeamState
 from ..team import Team
 
 
@@ -67,11 +66,29 @@ class Cost(Requirement):
         return as_class_k(self.alpha, "alpha")
 
     def for_team(self, team: Team) -> "Cost":
-        """The cost that a controller of this team evaluates in its place."""
+        """Return the cost that a controller of this team evaluates in place of this one."""
         return self
 
+    def evaluate_gradient(
+        self, state: TeamState, near: Evaluation, is_next_step: bool = False
+    ) -> Evaluation:
+        """Return an evaluation close to `near`, of which only the gradient has to be right.
+
+        One control step on from there, so little has changed that forward differences will do.
+        """
+        return self.evaluate(state)
+
+    def find_gradient_change(
+        self, moved: TeamState, agent: int, before: Evaluation
+    ) -> Array | None:
+        """Return the changes (J, n) of those `∇_j V` that can change as one agent moves.
+
+        `None` means that the cost knows no quicker way than to evaluate all of its gradient.
+        """
+        return None
+
     def with_gain(self, setting: str, value: float) -> "Cost":
-        """A copy with another `gain`, or with another slope of `alpha`."""
+        """Return a copy with another `gain`, or with another slope of `alpha`."""
         tuned = copy.copy(self)
         if setting == "gain":
             tuned.gain = value
@@ -96,31 +113,3 @@ class Cost(Requirement):
         ):
             return "must list its `owners` in rising order, with all `agents` among them"
         return None
-
-
-class HasGoals(ABC):
-    """A cost whose goals are known ahead, so that they can be checked before a run."""
-
-    @abstractmethod
-    def goals(self, t: float) -> Array:
-        """Where the agents should be at time `t`, (K, d)."""
-
-    def goal_owners(self, team: Team) -> Array:
-        """The agents (K,) whose goals those are."""
-        return team.everyone
-
-    def duration(self) -> float:
-        """The seconds that the task needs to play out; 0 if it has no end."""
-        return 0.0
-
-
-class HasWorkspace(ABC):
-    """A cost whose agents work in a polygon."""
-
-    @abstractmethod
-    def workspace(self) -> Any:
-        """That polygon, as Shapely's."""
-
-    @abstractmethod
-    def confines(self) -> list[Clearance]:
-        """Barriers that keep the agents in it, where the cost alone would not."""

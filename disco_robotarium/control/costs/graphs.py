@@ -53,7 +53,8 @@ def _within(within: Within, state: TeamState) -> Groups:
     team = state.team
     numbers, near = team.numbers[team.is_heard].tolist(), within(state.position[team.is_heard])
     groups = [(numbers[i], *(numbers[j] for j in others)) for i, others in enumerate(near)]
-    return tuple(each for each in groups if team.own is None or team.numbers[team.own] in each)
+    local = set(team.numbers[team.is_local].tolist())  # no other agent's QP is solved here
+    return tuple(group for group in groups if not local.isdisjoint(group))
 
 
 def _from_function(function: UserFunction, state: TeamState) -> Groups:

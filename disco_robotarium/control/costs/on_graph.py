@@ -55,9 +55,7 @@ class OnGraph:
     def gradients(self, state: TeamState, bias: Array | None) -> Evaluation:
         return self._evaluation(state, self._slope(state, bias=bias), 0.0)
 
-    def gradient_change(
-        self, moved: TeamState, agent: int, before: Evaluation
-    ) -> tuple[Array, Array]:
+    def gradient_change(self, moved: TeamState, agent: int, before: Evaluation) -> Array:
         """Only the costs that depend on this agent are called."""
         if agent not in self._around:
             first = self._first_rows
@@ -67,7 +65,7 @@ class OnGraph:
             self._around[agent] = rows, *np.unique(self._members[rows], return_inverse=True)
         rows, touched, places = self._around[agent]
         after = self._slope(moved, agent).gradient
-        return touched, sum_by(places, after - before.gradient.take(rows, 0), len(touched))
+        return sum_by(places, after - before.gradient.take(rows, 0), len(touched))
 
     def _slope(
         self, state: TeamState, agent: int | None = None, bias: Array | None = None
@@ -86,7 +84,7 @@ class OnGraph:
     ) -> PrivateDifferences | None:
         """The quick way, for a whole team of one kind."""
         team = state.team
-        if not self._is_numerical or len(state.stopped) or team.dims.min() < team.dim:
+        if not self._is_numerical or not state.active.all() or team.dims.min() < team.dim:
             return None
         if agent not in self._differences:
             functions = self.functions if agent is None else self.involving(agent)

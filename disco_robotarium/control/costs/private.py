@@ -1,28 +1,27 @@
 """Costs that each belong to one agent, and depend on its neighbours: the paper's PE-TVCF."""
 
+import copy
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from ...arrays import Array, shallow_copy
+from ...arrays import Array
 from ...shapes import Links, Shape, padded_pairs
 from ..agents import made_up_states
-from ..evaluation import Evaluation
+from ..evaluation import Evaluation, Needs
 from ..functions.batching import Batching
 from ..functions.user_function import shapes_only
-from ..laws.curvature import HasCheapGradients
-from ..locality import Needs
 from ..state import TeamState
-from ..team import Team
+from ..team import Part, Team
 from .cost import Cost
 from .graphs import Groups, Within, changing_graph, groups_of
 from .on_graph import GraphEvaluation, OnGraph, OwnFunction
 
 
 @dataclass(eq=False, repr=False)
-class PrivateCost(Cost, HasCheapGradients):
+class PrivateCost(Cost):
     """One `V_i(x, t) >= 0` per agent. The team drives `V = Σ V_i` to zero.
 
     Agent `i` gets the constraint `∇_i V · ẋ_i + ∂V_i/∂t + α(V_i) <= 0`. The gradient is that of
@@ -90,7 +89,7 @@ class PrivateCost(Cost, HasCheapGradients):
         return [Links(np.zeros((1, 2), int), "neighbours") if self._graph else Links(self.edges)]
 
     def needs(self, team: Team, agent: int) -> Needs | None:
-        """The agents in its own cost, and in each cost that depends on it."""
+        """Return the agents in this one's own cost, and in each cost that depends on it."""
         if isinstance(self.neighbours, Within):
             return Needs(within=2 * self.neighbours.distance)
         if self._graph:
@@ -98,14 +97,14 @@ class PrivateCost(Cost, HasCheapGradients):
         groups = [own.members for own in self._last[1].involving(agent)]
         return Needs(np.unique(np.concatenate(groups))) if groups else None
 
-    def for_part(self, part: Team) -> "PrivateCost | None":
+    def for_part(self, part: Part) -> "PrivateCost | None":
         """A cost that depends on an agent who was not heard is left out."""
-        other = shallow_copy(self)
+        other = copy.copy(self)
         if self._graph:
             other._last = (), self._last[1]
             return other if isinstance(self.neighbours, Within) or super().for_part(part) else None
         involved = self._last[1].involving(int(part.numbers[part.own]))
-        found = [(own, part.rows_of(own.members)) for own in involved]
+        found = [(own, part.find_rows(own.members)) for own in involved]
         if not (functions := [own.on_rows(rows) for own, rows in found if rows is not None]):
             return None
         other._last = (), OnGraph(functions, self._is_numerical)
@@ -113,17 +112,15 @@ class PrivateCost(Cost, HasCheapGradients):
 
     def evaluate(self, state: TeamState) -> Evaluation:
         found = (on_graph := self._at(state)).evaluate(state)
-        if self._graph and state.team.own is None:
+        if self._graph:
             found.recorded = {"neighbours": padded_pairs(on_graph.edges, state.team.size)}
         return found
 
-    def gradients(
+    def evaluate_gradient(
         self, state: TeamState, near: Evaluation, is_next_step: bool = False
     ) -> Evaluation:
         found = cast(GraphEvaluation, near)
         return found.on_graph.gradients(state, found.bias if is_next_step else None)
 
-    def gradient_change(
-        self, moved: TeamState, agent: int, before: Evaluation
-    ) -> tuple[Array, Array]:
+    def find_gradient_change(self, moved: TeamState, agent: int, before: Evaluation) -> Array:
         return cast(GraphEvaluation, before).on_graph.gradient_change(moved, agent, before)

@@ -1,17 +1,16 @@
 """A cost that a group of agents shares: the paper's SE-TVCF."""
 
+import copy
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, cast
 
-from ...arrays import Array, shallow_copy
-from ..evaluation import Evaluation
+from ...arrays import Array
+from ..evaluation import Evaluation, Needs
 from ..functions.batching import Batching
 from ..functions.group_function import SharedFunction, Weights
-from ..laws.curvature import HasCheapGradients
-from ..locality import Needs
 from ..state import TeamState
-from ..team import Team
+from ..team import Part, Team
 from .cost import Cost
 
 
@@ -21,7 +20,7 @@ class SharedEvaluation(Evaluation):
 
 
 @dataclass(eq=False, repr=False)
-class SharedCost(Cost, HasCheapGradients):
+class SharedCost(Cost):
     """`V(x, t) >= 0`, which the group drives to zero.
 
     Member `i` gets the constraint `∇_i V · ẋ_i + w_i (∂V/∂t + α(V)) <= 0`, and these add up to
@@ -67,10 +66,10 @@ class SharedCost(Cost, HasCheapGradients):
     def needs(self, team: Team, agent: int) -> Needs | None:
         return Needs(self._function.members) if agent in self._function.members else None
 
-    def for_part(self, part: Team) -> "SharedCost | None":
-        if (rows := part.rows_of(self._function.members)) is None:
+    def for_part(self, part: Part) -> "SharedCost | None":
+        if (rows := part.find_rows(self._function.members)) is None:
             return None
-        own = shallow_copy(self)
+        own = copy.copy(self)
         own._function = self._function.on_rows(rows)
         return own
 
@@ -80,7 +79,7 @@ class SharedCost(Cost, HasCheapGradients):
         rate, weights = V.time_partial(*at, value), V.weights(*at)
         return SharedEvaluation(value, gradient, rate, agents=V.members, weights=weights, bias=bias)
 
-    def gradients(
+    def evaluate_gradient(
         self, state: TeamState, near: Evaluation, is_next_step: bool = False
     ) -> Evaluation:
         bias = cast(SharedEvaluation, near).bias if is_next_step else None

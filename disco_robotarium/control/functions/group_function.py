@@ -1,5 +1,6 @@
 """A user's scalar function of a group's states and of time, with its derivatives."""
 
+import copy
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, Protocol, TypeVar
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arguments import agent_indices, finite_array
-from ...arrays import Array, indices, shallow_copy
+from ...arrays import Array
 from ...errors import InputError, UserFunctionError
 from ..agents import made_up_states
 from ..team import Team
@@ -44,8 +45,6 @@ class GroupFunction:
     """
 
     def __init__(self, role: str, members: Array, given: Formulas, batching: Batching) -> None:
-        if np.array_equal(members, in_order := indices(len(members))):
-            members = in_order  # a whole team is known by this array, and then needs no indexing
         self.members, self.batching = members, batching
         self.numbers = members.tolist()  # as the user knows them; `members` are rows of `x`
         self.function = UserFunction(given.function, role)
@@ -54,7 +53,7 @@ class GroupFunction:
 
     def on_rows(self: Group, rows: Array) -> Group:
         """The same function, for states in which its members have these rows."""
-        other = shallow_copy(self)
+        other = copy.copy(self)
         other.members = rows
         return other
 

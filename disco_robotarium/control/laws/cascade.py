@@ -10,19 +10,19 @@ as `V` would have, for a linear `α` of slope up to `2c`. No other agent's input
 input limits and the barriers take from the acceleration is taken off `r_i`, against windup.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import TINY, Array, lengths, row_dot, shallow_copy, sum_by
+from ...arrays import TINY, Array, lengths, row_dot, sum_by
 from ..agents import NO_EFFECT, made_up_states
 from ..constraints import Constraints, Priority
 from ..costs.cost import Cost
 from ..disentangle import Objective
 from ..functions.user_function import shapes_only
-from ..locality import SharesMemory
 from ..qp.team_qp import TeamQP
 from ..state import TeamState
 from ..team import SINGLE_INTEGRATORS, Team
@@ -34,8 +34,8 @@ COUPLING_SHARE = 0.5  # of that, the most that `∇V / m` may be
 APPLIED = 1e-9  # an input that differs from the cascade's by less is the cascade's
 
 
-def with_cascade(law: Law, costs: Sequence[Cost], team: Team) -> Law:
-    """For the agents on whose costs the input has no direct effect, if there are any."""
+def add_cascade(law: Law, costs: Sequence[Cost], team: Team) -> Law:
+    """Return the law within a `Cascade`, if some agent's input reaches its costs only by drift."""
     if team.are_integrators or team.is_steered:
         return law
     state = TeamState.at_rest(team, made_up_states(team.size, team.dim))
@@ -48,13 +48,13 @@ def with_cascade(law: Law, costs: Sequence[Cost], team: Team) -> Law:
         assert dynamics.g is not None
         is_undriven = ~dynamics.g.any(axis=2)
         is_indirect = np.asarray(~(slopes * ~is_undriven).any(axis=1) & slopes.any(axis=1))
-        effect = _accelerations(state.replace(dynamics=dynamics), is_indirect)[1]
+        effect = _find_accelerations(state.replace(dynamics=dynamics), is_indirect)[1]
         is_position = is_undriven & (np.abs(effect).max(axis=2) > NO_EFFECT)
     return Cascade(law, is_position, team) if is_position.any() else law
 
 
-def _accelerations(state: TeamState, agents: Array) -> tuple[Array, Array]:
-    """`ḟ = drift + effect u`, for the agents in this mask."""
+def _find_accelerations(state: TeamState, agents: Array) -> tuple[Array, Array]:
+    """Return `drift` (N, n) and `effect` (N, n, m) of `ḟ = drift + effect u`, for a mask (N,)."""
     f, g = np.asarray(state.dynamics.f), np.asarray(state.dynamics.g)
     drift, effect = np.zeros(f.shape), np.zeros(g.shape)
     for i in agents.nonzero()[0].tolist():
@@ -66,8 +66,8 @@ def _accelerations(state: TeamState, agents: Array) -> tuple[Array, Array]:
     return drift, effect
 
 
-class Memory(NamedTuple):
-    """Arrays have one row for each agent."""
+class CascadeMemory(NamedTuple):
+    """What a `Cascade` keeps. Arrays have one row for each agent."""
 
     reference: Array  # r
     wanted: Array  # the nominal input
@@ -75,38 +75,29 @@ class Memory(NamedTuple):
     inner: Any  # the other law's
 
 
-class Cascade(Law, SharesMemory):
-    """`is_position` (N, n) marks the entries of the states that `law` gives a velocity for."""
+class Cascade(Law):
+    """A law that makes agents with momentum follow another `law`'s velocities.
+
+    `is_position` (N, n) marks the entries of the states that those velocities are for.
+    """
 
     def __init__(self, law: Law, is_position: Array, team: Team) -> None:
         self.law, self._is_position = law, is_position
         self._braking = BRAKING_SHARE * np.array([agent.authority for agent in team.agents])
-        self._inputs, self._shares = team.inputs, law if isinstance(law, SharesMemory) else None
-        for name in ("name", "tuned_by", "as_printed", "lags", "rounds", "remembers"):
-            setattr(self, name, getattr(law, name))
+        self.name, self.tuned_by, self.rounds = law.name, law.tuned_by, law.rounds
+        self.has_nominal_input, self.as_printed = law.has_nominal_input, law.as_printed
+        self.remembers, self.lags = law.remembers, law.lags
 
-    def memory_width(self, dim: int) -> int:
-        inner = self._shares.memory_width(dim) if self._shares else 0
-        return dim + self._inputs + 1 + inner
-
-    def pack(self, memory: Memory, row: int) -> Array:
-        inner = self._shares.pack(memory.inner, row) if self._shares else np.zeros(0)
-        return np.concatenate(
-            [memory.reference[row], memory.wanted[row], memory.mass[[row]], inner]
-        )
-
-    def unpack(self, told: Array, memory: Memory, state: TeamState) -> Memory:
-        n, m = state.team.dim, self._inputs
-        reference, wanted, mass, rest = np.split(told, [n, n + m, n + m + 1], axis=1)
-        inner = self._shares.unpack(rest, memory.inner, state) if self._shares else None
-        return Memory(reference, wanted, mass[:, 0], inner)
+    def make_blank_memory(self, state: TeamState) -> CascadeMemory:
+        inner, mass = self.law.make_blank_memory(state), np.zeros(state.team.size)
+        return CascadeMemory(state.velocity, state.team.resting_input, mass, inner)
 
     def update(
-        self, state: TeamState, objectives: Sequence[Objective], last: Memory | None
-    ) -> Memory:
+        self, state: TeamState, objectives: Sequence[Objective], last: CascadeMemory | None
+    ) -> CascadeMemory:
         is_position, dynamics = self._is_position[state.team.numbers], state.dynamics
         has_momentum, velocity = is_position.max(axis=1), np.asarray(dynamics.f) * is_position
-        drift, effect = _accelerations(state, has_momentum)
+        drift, effect = _find_accelerations(state, has_momentum)
         effect = effect * is_position[:, :, None]
         before, mass = velocity, np.zeros(len(velocity))
         if last is not None:
@@ -119,18 +110,18 @@ class Cascade(Law, SharesMemory):
         before = np.where(has_momentum[:, None], before, state.velocity)
 
         points = state.replace(
-            team=_as_points(state.team), dynamics=SINGLE_INTEGRATORS, velocity=before
+            team=_make_points(state.team), dynamics=SINGLE_INTEGRATORS, velocity=before
         )
         tasks = [Objective(each.cost, each.evaluation, points) for each in objectives]
         inner = self.law.update(points, tasks, last.inner if last else None)
-        reference = self._reference(points, tasks, inner)
+        reference = self._find_reference(points, tasks, inner)
         gradient, curvature = np.zeros(velocity.shape), np.zeros(len(velocity))
         for task in (each for each in tasks if each.cost.is_goal):
-            gradient[task.index] += task.gradient
-            curvature[task.index] += 1.0 if task.curvature is None else task.curvature
+            gradient[task.agents] += task.gradient
+            curvature[task.agents] += 1.0 if task.curvature is None else task.curvature
         braking = self._braking[state.team.numbers] * np.abs(effect).max(axis=(1, 2))
         braking = np.where(has_momentum, braking, np.inf)
-        reference = _within_braking(reference, tasks, braking)
+        reference = _limit_to_braking(reference, tasks, braking)
         reference = np.where(has_momentum[:, None], reference * is_position, reference)
 
         mass, error = np.maximum(mass, curvature), velocity - before
@@ -146,47 +137,50 @@ class Cascade(Law, SharesMemory):
         actual = np.where(has_momentum[:, None], velocity, dynamics.velocity(wanted))
         for objective, task in zip(objectives, tasks, strict=True):
             _certify(objective, task, reference, actual, wanted, state)
-            a = np.einsum("kn,knm->km", task.gradient, (effect + dynamics.g)[task.index])
-            b = task.constraints.shortfall(reference) - row_dot(a, wanted[task.index])
+            a = np.einsum("kn,knm->km", task.gradient, (effect + dynamics.g)[task.agents])
+            b = task.constraints.shortfall(reference) - row_dot(a, wanted[task.agents])
             objective.constraints = replace(task.constraints, a=a, b=b)  # for a step's `slack`
-        return Memory(reference, wanted, mass, inner)
+        return CascadeMemory(reference, wanted, mass, inner)
 
-    def _reference(self, points: TeamState, tasks: list[Objective], memory: Any) -> Array:
+    def _find_reference(self, points: TeamState, tasks: list[Objective], memory: Any) -> Array:
         nominal = self.law.nominal(points, tasks, memory)
         constraints = self.law.constraints(points, tasks, memory, nominal)
         return self.law.solve(TeamQP(nominal, constraints, None))[0] if constraints else nominal
 
-    def nominal(self, state: TeamState, objectives: Sequence[Objective], memory: Memory) -> Array:
+    def nominal(
+        self, state: TeamState, objectives: Sequence[Objective], memory: CascadeMemory
+    ) -> Array:
         return memory.wanted
 
 
-def _as_points(team: Team) -> Team:
-    points = shallow_copy(team)
-    points.are_integrators, points.roots, points.disturbances = True, None, None
+def _make_points(team: Team) -> Team:
+    """Return the same team as single integrators that nothing pushes."""
+    points = copy.copy(team)
+    points.are_integrators, points.roots, points.disturbances = True, None, 0 * team.disturbances
     points.resting_input = np.zeros((team.size, team.dim))
     return points
 
 
-def _within_braking(reference: Array, tasks: Sequence[Objective], braking: Array) -> Array:
-    """Far from its goal, an agent closes in no faster than `√(2 A e)`, from which it can stop."""
+def _limit_to_braking(reference: Array, tasks: Sequence[Objective], braking: Array) -> Array:
+    """Limit each speed towards a goal at the distance `e` to `√(2 A e)`, which allows a stop."""
     reference = reference.copy()
     for task in (each for each in tasks if each.cost.is_goal and each.cost.gain):
-        slope, A = lengths(task.gradient) + TINY, braking[task.index]
+        slope, A = lengths(task.gradient) + TINY, braking[task.agents]
         downhill, distance = -task.gradient / slope[:, None], 2 * task.value / slope
         if task.cost.shared:  # its own part of the team's way, and not its share of `V`
             distance = 2 * task.evaluation.value * slope / (slope @ slope)
         linear = A / task.cost.gain**2  # the distance within which `gain · e` is slow enough
         fleeing = np.abs(task.evaluation.time_partial) / slope
         most = np.where(distance > linear, fleeing + np.sqrt(A * (2 * distance - linear)), np.inf)
-        excess = np.maximum(row_dot(reference[task.index], downhill) - most, 0)
-        reference[task.index] -= excess[:, None] * downhill
+        excess = np.maximum(row_dot(reference[task.agents], downhill) - most, 0)
+        reference[task.agents] -= excess[:, None] * downhill
     return reference
 
 
 def _certify(
     objective: Objective, task: Objective, r: Array, velocity: Array, u: Array, state: TeamState
 ) -> None:
-    """A step is certified if `r` met the other law's certificate, and the input is the cascade's.
+    """Set the objective's certificate: `r` meets the other law's, and the input is the cascade's.
 
     `V` then falls as it would have, but for `∇V · (ṗ - r)` and the pushes, which raise its floor.
     """
@@ -198,7 +192,6 @@ def _certify(
     a = np.tile(sides, (len(agents), 1))
     objective.certificate = Constraints(agents.repeat(2 * inputs), a, b.ravel(), "", Priority.TASK)
     added = np.maximum(row_dot(task.gradient, (velocity - r)[agents]), 0)
-    if state.team.disturbances is not None:
-        added += state.team.worst_push(agents, task.gradient)
+    added += state.team.find_worst_push(agents, task.gradient)
     objective.supply = added if task.supply is None else added + task.supply
     objective.floor = task.cost.class_k.inverse(float(objective.supply.sum()))

@@ -18,8 +18,8 @@ class Centralized(Paper):
     rounds = math.inf
     as_printed = False
 
-    def certifies(self, certificate: Constraints, u: Array, shortfall: Array) -> bool:
-        """The lemma needs the sum alone."""
+    def certifies(self, certificate: Constraints, u: Array) -> bool:
+        """Tell whether the sum of the constraints holds, which is all that the lemma needs."""
         total = (row_dot(certificate.a, u[certificate.owner]) + certificate.b).sum()
         return bool(total <= RELATIVE_ROUNDING * np.abs(certificate.b).sum() + ABSOLUTE_ROUNDING)
 

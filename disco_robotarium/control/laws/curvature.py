@@ -7,13 +7,12 @@ at once. The Hessian is symmetric, so an agent learns its whole row by varying i
 """
 
 import math
-from abc import ABC, abstractmethod
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, identity, is_finite, row_dot
+from ...arrays import Array, is_finite, row_dot
 from ...errors import UserFunctionError
 from ..disentangle import Objective
 from ..evaluation import Evaluation
@@ -26,27 +25,8 @@ SHORTEST_TURN = 10  # steps between an agent's measurements, so that they add ab
 SMALL_GROUP = 8  # agents; a larger group's gradient is dear, so its members measure less often
 
 
-class HasCheapGradients(ABC):
-    """A cost that can do less than a whole `evaluate` where only gradients are wanted."""
-
-    @abstractmethod
-    def gradients(
-        self, state: TeamState, near: Evaluation, is_next_step: bool = False
-    ) -> Evaluation:
-        """Without the time partial, and with the weights of the evaluation `near`.
-
-        One control step on from there, so little has changed that forward differences will do.
-        """
-
-    def gradient_change(
-        self, moved: TeamState, agent: int, before: Evaluation
-    ) -> tuple[Array, Array]:
-        """Whose `∇_j V` may have changed since `before`, as one agent moved, and by how much."""
-        return before.agents, self.gradients(moved, before).gradient - before.gradient
-
-
 class Curvature(NamedTuple):
-    """One entry for each agent of a cost."""
+    """What is known of a cost's Hessian. Arrays have one entry for each of its agents."""
 
     agents: Array  # their numbers in the whole team
     measured: Array  # (K, n, n) at the agent's last turn
@@ -58,86 +38,84 @@ class Curvature(NamedTuple):
     turn: Array  # steps between its measurements
 
 
-def curvature_of(state: TeamState, objective: Objective, last: Curvature | None) -> Curvature:
-    """The agents take turns to measure. `last` is for the same agents."""
+def measure_curvature(state: TeamState, objective: Objective, last: Curvature | None) -> Curvature:
+    """Return the `last` curvature, measured anew for those agents whose turn it is."""
     agents, dim = state.team.numbers[objective.agents], state.team.dim
-    age, is_due = state.age[objective.index], computed_here(state, objective)
+    age, is_due = state.age[objective.agents], is_iterated_here(state, objective)
     if last is not None:
         is_due = is_due & (((dim * agents + age) % last.turn == 0) | (age == 0))
         if not np.count_nonzero(is_due):
             return last
-    before = last or _unmeasured(agents, dim)
+    before = last or _make_unmeasured(agents, dim)
     measured, size, bound, _, softest, is_constant, turn = (each.copy() for each in before[1:])
     for i in is_due.nonzero()[0].tolist():
         row = int(objective.agents[i])
-        group = _largest_group(objective.evaluation, row)
+        group = _find_largest_group(objective.evaluation, row)
         turn[i] = max(SHORTEST_TURN, dim * group * math.ceil(group / SMALL_GROUP))
         with suppress(UserFunctionError):  # at the edge of the cost's domain, the last one stays
-            _, values, axes = np.linalg.svd(_hessian_row(state, objective, row))
+            _, values, axes = np.linalg.svd(_measure_hessian_row(state, objective, row))
             M = np.einsum("jka,jk,jkb->ab", axes, values, axes)
             if state.dynamics.g is not None:  # the input comes nearest to a velocity in the 2-norm
-                M = np.linalg.norm(M, 2) * identity(dim)
+                M = np.linalg.norm(M, 2) * np.eye(dim)
             own, changes = np.linalg.eigvalsh([M, M - measured[i]])
             change = max(changes[-1], -changes[0])
             measured[i], size[i], softest[i] = M, own[-1], max(own[0], 0) + change
-            bound[i] = M + change * identity(dim)
+            bound[i] = M + change * np.eye(dim)
             is_constant[i] &= change < CONSTANT * size[i] or last is None
-    inverse = regular_inverse(bound)
+    inverse = invert_safely(bound)
     return Curvature(agents, measured, size, bound, inverse, softest, is_constant, turn)
 
 
-def _unmeasured(agents: Array, dim: int) -> Curvature:
+def _make_unmeasured(agents: Array, dim: int) -> Curvature:
     blocks, zeros = np.zeros((len(agents), dim, dim)), np.zeros(len(agents))
     ones = np.ones(len(agents), int)
     return Curvature(agents, blocks, zeros, blocks, blocks, zeros, ones > 0, ones)
 
 
-def computed_here(state: TeamState, objective: Objective) -> Array:
-    """An agent on its own iterates for itself, and for all members of a cost that it shares."""
-    if state.team.own is None or objective.cost.shared:
-        return np.ones(len(objective.agents), bool)
-    return objective.agents == state.team.own
+def is_iterated_here(state: TeamState, objective: Objective) -> Array:
+    """Tell for each of the cost's agents whether its line of the iteration is computed here.
+
+    Every member of a shared cost computes the lines of all, because it has their states anyway.
+    """
+    return state.team.is_local[objective.agents] | objective.cost.shared
 
 
-def _largest_group(V: Evaluation, agent: int) -> int:
-    """The most agents on which a function depends, of those that depend on this one."""
+def _find_largest_group(V: Evaluation, agent: int) -> int:
+    """Return the number of agents in the largest function that depends on this agent."""
     k = V.function_of_row
     return int(np.bincount(k)[k[V.agents == agent]].max(initial=1))
 
 
-def gradient_elsewhere(
+def find_gradient_at(
     state: TeamState, objective: Objective, x: Array, t: float, is_next_step: bool = False
 ) -> Array:
-    """`∇_i V` of the same cost, at other states and another time."""
+    """Return `∇_i V` of the same cost, at other states `x` (N, n) and another time."""
     cost, there = objective.cost, state.replace(x=x, t=t)
-    if isinstance(cost, HasCheapGradients):
-        evaluation = cost.gradients(there, objective.evaluation, is_next_step)
-        return Objective(cost, evaluation, there).gradient
-    found = Objective(cost, cost.evaluate(there), there)
+    evaluation = cost.evaluate_gradient(there, objective.evaluation, is_next_step)
+    found = Objective(cost, evaluation, there)
     if not np.array_equal(found.agents, objective.agents):
         raise UserFunctionError("the cost has other agents there")
     return found.gradient
 
 
-def _hessian_row(state: TeamState, objective: Objective, agent: int) -> Array:
-    """The blocks `∂∇_j V/∂x_i` as (J, n, n)."""
+def _measure_hessian_row(state: TeamState, objective: Objective, agent: int) -> Array:
+    """Return the blocks `∂∇_j V/∂x_i` (J, n, n) of agent `i`, by forward differences."""
     cost, columns, x = objective.cost, [], state.x.copy()
     step = max(STEP * cost.precision, SHORTEST_STEP)
     for entry in range(state.team.dim):
         x[agent, entry] += step
-        if isinstance(cost, HasCheapGradients):
-            change = cost.gradient_change(state.replace(x=x), agent, objective.evaluation)[1]
-        else:
-            change = gradient_elsewhere(state, objective, x, state.t) - objective.gradient
+        change = cost.find_gradient_change(state.replace(x=x), agent, objective.evaluation)
+        if change is None:
+            change = find_gradient_at(state, objective, x, state.t) - objective.gradient
         columns.append(change / step)
         x[agent, entry] = state.x[agent, entry]
     blocks = np.array(columns).transpose(1, 2, 0)
     return blocks if is_finite(blocks) else np.nan_to_num(blocks, posinf=0, neginf=0)
 
 
-def neighbours_max(objective: Objective, values: Array) -> Array:
-    """For each of the cost's agents, the largest of `values` (N,) among those in its functions."""
-    V, own = objective.evaluation, values[objective.index]
+def find_neighbours_max(objective: Objective, values: Array) -> Array:
+    """Return for each of the cost's agents the largest of `values` (N,) in its neighbourhood."""
+    V, own = objective.evaluation, values[objective.agents]
     if V.functions is None:
         return own
     if objective.cost.shared:
@@ -150,11 +128,12 @@ def neighbours_max(objective: Objective, values: Array) -> Array:
     return largest
 
 
-def regular_inverse(matrices: Array) -> Array:
-    """Of matrices (K, n, n) that may be singular."""
+def invert_safely(matrices: Array) -> Array:
+    """Invert positive semidefinite matrices (K, n, n), which may be singular."""
     least = 1e-9 * matrices.trace(axis1=1, axis2=2) + 1e-100
-    return np.linalg.inv(matrices + least[:, None, None] * identity(matrices.shape[1]))
+    return np.linalg.inv(matrices + least[:, None, None] * np.eye(matrices.shape[1]))
 
 
-def times(matrices: Array, vectors: Array) -> Array:
+def multiply(matrices: Array, vectors: Array) -> Array:
+    """Multiply each matrix (K, n, n) by its own vector (K, n)."""
     return row_dot(matrices, vectors[:, None])

@@ -20,20 +20,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import TINY, Array, identity, lengths
+from ...arrays import TINY, Array, lengths
 from ...errors import UserFunctionError
 from ..disentangle import Objective
 from ..state import TeamState
 from .curvature import (
     Curvature,
-    computed_here,
-    gradient_elsewhere,
-    neighbours_max,
-    regular_inverse,
-    times,
+    find_gradient_at,
+    find_neighbours_max,
+    invert_safely,
+    is_iterated_here,
+    measure_curvature,
+    multiply,
 )
-from .pacing import Pacing, paced
-from .safeguard import PACE, Secant, faded, raised
+from .pacing import Pacing, slow_down
+from .safeguard import PACE, Secant, fade_damping, raise_damping
 
 # These were tuned on the costs of `benchmarks/costs.py`, and on generated ones below seed 2000.
 RATE = 2.0  # k in 1/s, for a cost whose `gain` is 1
@@ -55,7 +56,7 @@ ENDLESS = 30.0  # the speed down a slope that seems to have no end
 
 
 class Iterate(NamedTuple):
-    """One entry for each agent of a cost."""
+    """The iteration after one step. Arrays have one entry for each agent of a cost."""
 
     curvature: Curvature
     velocity: Array  # û
@@ -77,108 +78,119 @@ class TeamVelocities(NamedTuple):
     largest_trace: Array  # as in `Iterate`, at the last step
 
 
-def pacing(state: TeamState) -> Pacing:
-    return paced(STEP_SIZE, MOMENTUM, state.staleness)
-
-
-def carried_over(last: Iterate, numbers: Array) -> tuple[Iterate, Array]:
-    """For a cost that now has these agents; and which of them it had before."""
-    is_same = numbers[:, None] == last.curvature.agents
-    rows = is_same.argmax(axis=1)
-    curvature = Curvature(numbers, *(each[rows] for each in last.curvature[1:]))
-    others: list[Any] = [None if each is None else each[rows] for each in last[1:]]
-    return Iterate(curvature, *others), is_same.any(axis=1)
+def choose_pacing(state: TeamState) -> Pacing:
+    """Return the step size, the momentum and the rate, for the age of the agent's messages."""
+    return slow_down(STEP_SIZE, MOMENTUM, state.message_age)
 
 
 def iterate(
-    state: TeamState,
-    objective: Objective,
-    curvature: Curvature,
-    last: Iterate | None,
-    team: TeamVelocities,
+    state: TeamState, objective: Objective, last: Iterate | None, team: TeamVelocities
 ) -> Iterate:
-    step_size, momentum, rate = pacing(state)
-    k, own = RATE * rate * objective.cost.gain, objective.index
+    """Take the step at the top of this file for one cost, with its special cases in turn."""
+    state, last = _carry_over(state, objective, last)
+    curvature = measure_curvature(state, objective, last.curvature if last else None)
+    step_size, momentum, rate = choose_pacing(state)
+    k, own = RATE * rate * objective.cost.gain, objective.agents
     v, w, is_moving, age = team.v[own], team.w[own], team.is_moving[own], state.age[own]
-    is_new, descent = (age == 0) | (last is None), DESCENT / (k + TINY)
+    is_new, descent_time = (age == 0) | (last is None), DESCENT / (k + TINY)
     last = last or Iterate(curvature, w, w, curvature.bound, None, *np.zeros((3, len(age))))
-    descending = np.where(is_new, descent, last.descending - state.period)
-    descends = ((descending > 0) | ~is_moving) & (k > 0)
-    residual = _residual(state, objective, k, last.matrix, team.w, descends)
-    if state.team.own is not None:
-        residual = residual * computed_here(state, objective)[:, None]
 
+    # The residual, one step ahead while following, and `1/k` ahead while descending.
+    descending = np.where(is_new, descent_time, last.descending - state.period)
+    descends = ((descending > 0) | ~is_moving) & (k > 0)
+    residual = _find_residual(state, objective, k, last.matrix, team.w, descends)
+    residual = residual * is_iterated_here(state, objective)[:, None]
+
+    # Where a static cost is flat in some direction, as in consensus, the team must not drift.
     M, inverse, size = curvature.bound, curvature.inverse, curvature.size
     largest_trace = team.largest_trace[own]
-    if np.count_nonzero(is_moving) < len(is_moving):  # do not drift where a static cost is flat
+    if not is_moving.all():
         if objective.cost.shared and _is_flat_in_translation(objective):
             v, w = (each - ~is_moving[:, None] * each.mean(axis=0) for each in (v, w))
-        factor, largest_trace = _evened_out(objective, curvature, team)
+        factor, largest_trace = _even_out(objective, curvature, team)
         M, inverse = M * factor, inverse / factor
 
+    # Where the residual has changed by more than `M` explains, the damping `S` is added.
     unit = k * max(objective.cost.precision, 1e-6)
-    moved = neighbours_max(objective, lengths(team.shift + k * state.period * team.v))
+    moved = find_neighbours_max(objective, lengths(team.shift + k * state.period * team.v))
     secant = Secant(residual, residual - last.residual * ~is_new[:, None], moved, is_new, unit)
     unexplained = secant.unexplained(inverse)
     fall = np.maximum(last.curvature.softest / 2 - curvature.softest, 0)  # `S` cushions that too
     S, is_unsure = last.damping, ~curvature.is_constant
-    if S is not None or np.count_nonzero(unexplained + fall):
+    if S is not None or (unexplained + fall).any():
         speed = lengths(w)
         S = np.zeros(M.shape) if S is None else S * ~is_new[:, None, None]
-        S = faded(S + fall[:, None, None] * identity(M.shape[1]), M, secant, curvature, speed)
-        S = raised(S, wanted := secant.curvature(unexplained, speed), secant)
-        M, inverse = M + S, regular_inverse(M + S)
-        descending = np.where(wanted > size, descent, descending)
+        S = fade_damping(S + fall[:, None, None] * np.eye(M.shape[1]), M, secant, curvature, speed)
+        S = raise_damping(S, wanted := secant.curvature(unexplained, speed), secant)
+        M, inverse = M + S, invert_safely(M + S)
+        descending = np.where(wanted > size, descent_time, descending)
         w = w - unexplained[:, None] * (w - v)  # the momentum led there, so it is dropped
         is_damped = S.trace(axis1=1, axis2=2) > curvature.softest / 100
-        S = S * is_damped[:, None, None] if np.count_nonzero(is_damped) else None
+        S = S * is_damped[:, None, None] if is_damped.any() else None
         size = np.maximum(size, is_damped * M.trace(axis1=1, axis2=2) / 2)
         is_unsure = is_unsure | (is_damped & ~is_new)
 
+    # The step itself.
+    pursues = is_moving & (age * state.period > descent_time)
     drag = np.where(curvature.is_constant, DRAG, CURVED_DRAG)
-    if np.count_nonzero(descends):
-        pursues = is_moving & (age * state.period > descent)
-        drag = np.where(descends, k * (1 - momentum) * np.where(pursues, PURSUIT, 1), drag)
-    velocity = (1 - drag * state.period)[:, None] * w - step_size * times(inverse, residual)
-    if np.count_nonzero(is_unsure):
+    drag = np.where(descends, k * (1 - momentum) * np.where(pursues, PURSUIT, 1), drag)
+    velocity = (1 - drag * state.period)[:, None] * w - step_size * multiply(inverse, residual)
+
+    # It is shortened where `M` cannot be trusted, at the start, and down a slope without an end.
+    if is_unsure.any():
         longest = np.where(is_unsure, TRUSTED_STEP * unit + PACE * lengths(v), np.inf)
-        velocity = v + _shortened(velocity - v, longest)
-        size = np.maximum(
-            size, is_unsure * k * lengths(objective.gradient) / (FARTHEST * unit + TINY)
-        )
-    if np.count_nonzero(is_new) and not objective.cost.shared:  # it cannot even out its step yet
+        velocity = v + _shorten(velocity - v, longest)
+        slope = is_unsure * lengths(objective.gradient)
+        size = np.maximum(size, k * slope / (FARTHEST * unit + TINY))
+    if not objective.cost.shared:  # a private cost's agent cannot even out its first step
         velocity = np.where(is_new[:, None], v + FIRST_SHARE * (velocity - v), velocity)
-    if np.count_nonzero(objective.value < 0):
-        velocity = _shortened(velocity, _fastest(objective, curvature, k))
+    if (objective.value < 0).any():
+        velocity = _shorten(velocity, _find_top_speed(objective, curvature, k))
     return Iterate(curvature, velocity, residual, M, S, size, descending, largest_trace)
 
 
-def _evened_out(
+def _carry_over(
+    state: TeamState, objective: Objective, last: Iterate | None
+) -> tuple[TeamState, Iterate | None]:
+    """Fit the last iterate to the agents that the cost has now. Those that are new get age 0."""
+    numbers = state.team.numbers[objective.agents]
+    if last is None or np.array_equal(numbers, last.curvature.agents):
+        return state, last
+    is_same = numbers[:, None] == last.curvature.agents
+    rows, age = is_same.argmax(axis=1), state.age.copy()
+    age[objective.agents] *= is_same.any(axis=1)
+    curvature = Curvature(numbers, *(each[rows] for each in last.curvature[1:]))
+    others: list[Any] = [None if each is None else each[rows] for each in last[1:]]
+    return state.replace(age=age), Iterate(curvature, *others)
+
+
+def _even_out(
     objective: Objective, curvature: Curvature, team: TeamVelocities
 ) -> tuple[Array, Array]:
-    """The factors (K, 1, 1) that raise each `M` to the largest trace, and that trace.
+    """Return the factors (K, 1, 1) that raise each `M` to the largest trace, and that trace.
 
     Agents with equal step sizes keep their mean where the cost leaves it free, as in consensus.
     """
     traces = curvature.bound.trace(axis1=1, axis2=2)
-    may_match = curvature.is_constant & ~team.is_moving[objective.index]
-    heard = np.maximum(traces, neighbours_max(objective, team.largest_trace))
-    largest = np.where(may_match, heard, team.largest_trace[objective.index])
+    may_match = curvature.is_constant & ~team.is_moving[objective.agents]
+    heard = np.maximum(traces, find_neighbours_max(objective, team.largest_trace))
+    largest = np.where(may_match, heard, team.largest_trace[objective.agents])
     factor = np.where(may_match, (largest / (traces + TINY)).clip(1, EVEN), 1)
     return factor[:, None, None], largest
 
 
-def _residual(
+def _find_residual(
     state: TeamState, objective: Objective, k: float, M: Array, w: Array, descends: Array
 ) -> Array:
+    """Return `r_i` (K, n) from one more gradient, taken ahead along the velocities `w` (N, n)."""
     gradient = objective.gradient
 
     def rate_over(s: float) -> Array:
         for t in (state.t + s, state.t):  # a cost may end, which is no error until the run does
             with suppress(UserFunctionError):
-                ahead = gradient_elsewhere(state, objective, state.x + s * w, t, s == state.period)
+                ahead = find_gradient_at(state, objective, state.x + s * w, t, s == state.period)
                 return (ahead - gradient) / s
-        return times(M, w[objective.index])  # beyond the cost's domain, go by the curvature
+        return multiply(M, w[objective.agents])  # beyond the cost's domain, go by the curvature
 
     count = np.count_nonzero(descends)
     rate = rate_over(max(min(1 / k, LONGEST_LOOK), state.period) if count else state.period)
@@ -187,18 +199,18 @@ def _residual(
     return rate + k * gradient
 
 
-def _shortened(vectors: Array, longest: Array) -> Array:
+def _shorten(vectors: Array, longest: Array) -> Array:
     return vectors * np.minimum(longest / (lengths(vectors) + TINY), 1)[:, None]
 
 
 def _is_flat_in_translation(objective: Objective) -> bool:
-    """Then a common velocity gains nothing. Only a shared cost's members can all know that."""
+    """Tell whether a common velocity gains nothing, which only a shared cost's members know."""
     gradient = objective.gradient
     return bool(np.abs(gradient.sum(axis=0)).max() < 1e-4 * np.abs(gradient).max())
 
 
-def _fastest(objective: Objective, curvature: Curvature, k: float) -> Array:
-    """Below zero and with no curvature, a cost may have no minimum, and the speed no end."""
+def _find_top_speed(objective: Objective, curvature: Curvature, k: float) -> Array:
+    """Return a finite speed where the cost is negative and straight, and may have no minimum."""
     slope, precision = lengths(objective.gradient), objective.cost.precision
     is_endless = (objective.value < 0) & (curvature.size * precision < 1e-3 * slope)
     fastest = ENDLESS * k * precision + np.abs(objective.evaluation.time_partial) / (slope + TINY)

@@ -22,10 +22,11 @@ class Law(ABC):
     """
 
     name: str  # for the record; by default, that of the class
-    tuned_by: Literal["gain", "alpha"] = "gain"  # the setting of a cost that is this law's gain
-    remembers = False  # the last velocities; a `Controller`'s barriers then use them too
+    tuned_by: Literal["gain", "alpha"] = "gain"  # the setting of a cost that a comparison varies
+    has_nominal_input = True  # otherwise `û` is zero, and only the task constraints move the team
+    remembers = False  # it uses the last velocities; a `Controller`'s barriers then do so too
     as_printed = False  # its barriers stay out of the moving frame, in a `Pilot` too
-    lags = False  # behind a moving cost that brings no nominal input
+    lags = False  # it trails behind a moving cost that brings no nominal input
     rounds: float = 2  # of messages in a step of coverage; the first carries the positions
 
     def __init_subclass__(cls) -> None:
@@ -36,10 +37,10 @@ class Law(ABC):
 
     @abstractmethod
     def nominal(self, state: TeamState, objectives: Sequence[Objective], memory: Any) -> Array:
-        """The inputs (N, m) to stay near."""
+        """Return the inputs (N, m) to stay near."""
 
     def update(self, state: TeamState, objectives: Sequence[Objective], memory: Any) -> Any:
-        """This step's memory, from the last step's, which it must not change.
+        """Return this step's memory, from the last step's, which it must not change.
 
         That is `None` at a start from rest and in a new phase. A law with a guarantee of its own
         sets each objective's `certificate` and `floor` here.
@@ -49,36 +50,36 @@ class Law(ABC):
     def constraints(
         self, state: TeamState, objectives: Sequence[Objective], memory: Any, nominal: Array
     ) -> list[Constraints]:
-        """The task constraints, around the `nominal` input as the filters left it."""
+        """Return the task constraints, around the `nominal` input as the filters left it."""
         return []
+
+    def make_blank_memory(self, state: TeamState) -> Any:
+        """Return the memory of agents at rest, if the law reads its neighbours' memories.
+
+        It is a named tuple, whose arrays have one row for each agent. On a network, each agent
+        tells its own rows to its neighbours. With `None`, the memory stays private.
+        """
+        return None
 
     def check(self, costs: Sequence[Cost]) -> None:
         """Raise `InputError` if this law does not apply to these costs."""
         return
 
     def solve(self, qp: TeamQP) -> tuple[Array, Array]:
-        """The inputs (N, m) and the marks (N,)."""
+        """Return the inputs (N, m) and the marks (N,)."""
         return qp.solve()
 
-    def certifies(self, certificate: Constraints, u: Array, shortfall: Array) -> bool:
-        return not np.count_nonzero(shortfall)
+    def certifies(self, certificate: Constraints, u: Array) -> bool:
+        """Tell whether the inputs `u` (N, m) meet what this law's theorem needs."""
+        return not certificate.shortfall(u).any()
 
 
-def input_for(velocity: Array, objective: Objective, state: TeamState) -> Array:
-    """The inputs that come closest to a velocity for each of the objective's agents."""
-    if state.dynamics.g is None:
-        return velocity
-    of_all = np.zeros(state.x.shape)
-    of_all[objective.index] = velocity
-    return state.dynamics.input_for(of_all)[objective.index]
-
-
-def sum_of_inputs(
-    state: TeamState, objectives: Sequence[Objective], part: Callable[[Objective], Array]
+def sum_inputs(
+    state: TeamState, objectives: Sequence[Objective], find_inputs: Callable[[Objective], Array]
 ) -> Array:
-    """Inputs (N, m), from each objective's `part`, which has one row for each of its agents."""
+    """Add up the inputs (N, m) that each objective asks of its own agents."""
     total = np.zeros(state.team.resting_input.shape)
     for objective in objectives:
         if objective.cost.is_goal:
-            total[objective.index] += part(objective)
+            total[objective.agents] += find_inputs(objective)
     return total

@@ -28,7 +28,7 @@ class Pacing(NamedTuple):
     rate: float = 1.0  # the share of its feedback gain that is used
 
 
-def paced(step_size: float, momentum: float, age: float) -> Pacing:
+def slow_down(step_size: float, momentum: float, age: float) -> Pacing:
     """Return the iteration's settings for messages that are `age` steps old on average."""
     if age <= 1:
         return Pacing(step_size, momentum)

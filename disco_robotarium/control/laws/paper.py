@@ -16,6 +16,7 @@ class Paper(Law):
 
     name = "paper"
     tuned_by = "alpha"
+    has_nominal_input = False
     as_printed = True
 
     def nominal(self, state: TeamState, objectives: Sequence[Objective], memory: None) -> Array:

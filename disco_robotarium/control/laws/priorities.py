@@ -6,20 +6,22 @@ less than the one before. Where the first task leaves a direction free, as seen 
 by the team, the second moves the agents along it. Elsewhere it has next to no effect.
 """
 
+import copy
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from ...arguments import list_of
-from ...arrays import TINY, Array, lengths, shallow_copy
+from ...arrays import TINY, Array, lengths
 from ...errors import InputError
 from ...reprs import call_repr
 from ..constraints import Constraints
 from ..costs.cost import Cost
+from ..costs.goal import GoalCost
 from ..disentangle import Objective
 from ..state import TeamState
 from .law import Law
-from .tracking import Memory, Proposal, Tracking, TracksInClosedForm
+from .tracking import Proposal, Tracking, TrackingMemory
 
 # A rank's weight against the one before. With less, it would be too slow against the drag.
 WEIGHT = 0.005
@@ -51,12 +53,13 @@ class Priorities:
     def __iter__(self) -> Iterator[Cost]:
         for rank, task in enumerate(self.tasks):
             for cost in task:
-                ranked = shallow_copy(cost) if rank else cost
+                ranked = copy.copy(cost) if rank else cost
                 ranked.rank = rank
                 yield ranked
 
 
-def with_priorities(law: Law, costs: Sequence[Cost]) -> Law:
+def add_priorities(law: Law, costs: Sequence[Cost]) -> Law:
+    """Return the law that serves these costs in the order of their ranks, if they have any."""
     if not any(cost.rank for cost in costs):
         return law
     if law.name != Tracking.name:
@@ -67,17 +70,19 @@ def with_priorities(law: Law, costs: Sequence[Cost]) -> Law:
 
 
 class Prioritized(Tracking):
+    """`tracking`, with the weights of the proposals set by their ranks."""
+
     def update(
-        self, state: TeamState, objectives: Sequence[Objective], last: Memory | None
-    ) -> Memory:
-        memory, first = super().update(state, objectives, last), first_ranks(state, objectives)
+        self, state: TeamState, objectives: Sequence[Objective], last: TrackingMemory | None
+    ) -> TrackingMemory:
+        memory, first = super().update(state, objectives, last), find_first_ranks(state, objectives)
         gradient = np.zeros(state.x.shape)
-        for each, is_iterated in zip(objectives, memory.iterates, strict=True):
-            counts = bool(is_iterated) & state.active & (first == each.cost.rank)
-            gradient[each.index] += each.cost.gain * each.gradient * counts[each.index, None]
+        for index, each in enumerate(objectives):
+            counts = (index in memory.iterates) & state.active & (first == each.cost.rank)
+            gradient[each.agents] += each.cost.gain * each.gradient * counts[each.agents, None]
         return memory._replace(gradient=gradient)
 
-    def combined(self, state: TeamState, proposals: Sequence[Proposal]) -> Array:
+    def combine(self, state: TeamState, proposals: Sequence[Proposal]) -> Array:
         weighted, share = [], np.ones(state.team.size)
         for rank in sorted({each.objective.cost.rank for each in proposals}):
             level = [each for each in proposals if each.objective.cost.rank == rank]
@@ -85,23 +90,27 @@ class Prioritized(Tracking):
             for objective, _, weight in level:
                 sizes = weight.trace(axis1=1, axis2=2)
                 # One size for all who share a cost, so that they balance at its true optimum.
-                size[objective.index] += sizes.max() if objective.cost.shared else sizes
+                size[objective.agents] += sizes.max() if objective.cost.shared else sizes
             for objective, velocity, weight in level:
-                own = objective.index
+                own = objective.agents
                 excess = lengths(velocity - state.velocity[own]) / FAST * (share[own] < 1)
                 factor = share[own] / (1 + excess) / (size[own] + TINY)
                 weighted.append(Proposal(objective, velocity, factor[:, None, None] * weight))
-                is_a_goal = isinstance(objective.cost, TracksInClosedForm)
+                is_a_goal = isinstance(objective.cost, GoalCost)
                 left = share[own] * (WEIGHT_AFTER_A_GOAL if is_a_goal else WEIGHT)
                 next_share[own] = np.minimum(next_share[own], left)
             share = next_share
-        return super().combined(state, weighted)
+        return super().combine(state, weighted)
 
     def constraints(
-        self, state: TeamState, objectives: Sequence[Objective], memory: Memory, nominal: Array
+        self,
+        state: TeamState,
+        objectives: Sequence[Objective],
+        memory: TrackingMemory,
+        nominal: Array,
     ) -> list[Constraints]:
-        """An agent has those of its first task alone."""
-        first, blocks = first_ranks(state, objectives), []
+        """Return for each agent the constraints of its first task alone."""
+        first, blocks = find_first_ranks(state, objectives), []
         for rank in np.unique(first).tolist():
             level = [each for each in objectives if each.cost.rank == rank]
             blocks += [
@@ -111,8 +120,9 @@ class Prioritized(Tracking):
         return blocks
 
 
-def first_ranks(state: TeamState, objectives: Sequence[Objective]) -> Array:
+def find_first_ranks(state: TeamState, objectives: Sequence[Objective]) -> Array:
+    """Return the least rank (N,) among each agent's costs, which is infinite if it has none."""
     first = np.full(state.team.size, np.inf)
     for each in objectives:
-        first[each.index] = np.minimum(first[each.index], each.cost.rank)
+        first[each.agents] = np.minimum(first[each.agents], each.cost.rank)
     return first

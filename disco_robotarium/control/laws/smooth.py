@@ -1,36 +1,15 @@
 """`smooth`, and the two laws that it builds on: gradient flow, and the task's own nominal input."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...arrays import Array, row_dot
-from ...errors import warn
 from ..constraints import Constraints
-from ..costs.cost import Cost
+from ..costs.goal import GoalCost
 from ..disentangle import Objective
-from ..evaluation import Evaluation
 from ..state import TeamState
-from .law import Law, input_for, sum_of_inputs
-
-
-class HasNominalVelocity(ABC):
-    """A cost that knows a better way to its minimum than down its gradient."""
-
-    @abstractmethod
-    def nominal_velocity(self, state: TeamState, evaluation: Evaluation) -> Array:
-        """One row for each of its agents."""
-
-    def left_free(self) -> str:
-        """The part of the task that `V` does not fix, so that only this velocity holds it."""
-        return ""
-
-
-def warn_of_what_is_left_free(law: Law, costs: Sequence[Cost]) -> None:
-    for cost in costs:
-        if law.tuned_by != "gain" and isinstance(cost, HasNominalVelocity) and cost.left_free():
-            warn(f"`{law.name}` has no nominal input, so it does not hold {cost.left_free()}")
+from .law import Law, sum_inputs
 
 
 class GradientFlow(Law):
@@ -39,9 +18,9 @@ class GradientFlow(Law):
     name = "gradient"
 
     def nominal(self, state: TeamState, objectives: Sequence[Objective], memory: None) -> Array:
-        return sum_of_inputs(state, objectives, lambda each: self._input(state, each))
+        return sum_inputs(state, objectives, lambda each: self._find_inputs(state, each))
 
-    def _input(self, state: TeamState, objective: Objective) -> Array:
+    def _find_inputs(self, state: TeamState, objective: Objective) -> Array:
         return -objective.cost.gain * objective.constraints.a
 
 
@@ -50,10 +29,11 @@ class NominalOnly(GradientFlow):
 
     name = "nominal"
 
-    def _input(self, state: TeamState, objective: Objective) -> Array:
-        if not isinstance(cost := objective.cost, HasNominalVelocity):
-            return super()._input(state, objective)
-        return input_for(cost.nominal_velocity(state, objective.evaluation), objective, state)
+    def _find_inputs(self, state: TeamState, objective: Objective) -> Array:
+        if not isinstance(cost := objective.cost, GoalCost):
+            return super()._find_inputs(state, objective)
+        velocity = cost.placement.widen(cost.find_nominal_velocity(objective.evaluation), state)
+        return state.dynamics.input_for(velocity)[objective.agents]
 
 
 class Smooth(NominalOnly):
@@ -75,6 +55,6 @@ class Smooth(NominalOnly):
         for objective in objectives:
             task, cap = objective.constraints, objective.cost.cap
             most = cap * state.team.weighted_norms(task)
-            b = np.minimum(task.b, most - row_dot(task.a, nominal[objective.index]))
+            b = np.minimum(task.b, most - row_dot(task.a, nominal[objective.agents]))
             bounded.append(task.with_bound(b, cap if task.penalty is None else np.inf))
         return bounded

@@ -6,44 +6,27 @@ With `v` the last velocities and `D_v` the rate of change along them, agent `i` 
 
 The terms in `v` cancel in the sum over the team, and `ε_i = ½ L_i precision²` is a floor, for the
 curvature `L_i`. A disturbance `d̄_i` raises it by `½ L_i (d̄_i / α)²`. `docs/method.md` has the
-proof, and `iteration.py` the nominal input.
+proof. A `GoalCost` gives its nominal velocity in closed form, and `iteration.py` finds any other's.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import TINY, Array, identity, row_dot
+from ...arrays import TINY, Array, row_dot
 from ..constraints import Constraints
+from ..costs.goal import GoalCost
 from ..disentangle import Objective
-from ..evaluation import Evaluation
-from ..locality import SharesMemory
 from ..state import TeamState
-from .curvature import curvature_of, neighbours_max, regular_inverse, times
-from .iteration import Iterate, TeamVelocities, carried_over, iterate, pacing
+from .curvature import find_neighbours_max, invert_safely, multiply
+from .iteration import Iterate, TeamVelocities, choose_pacing, iterate
 from .law import Law
 
 MOTION_TIMEOUT = 1.0  # s for which a cost still counts as moving, or a step per agent if longer
 STILL = 1e-8  # 1/s; a cost that changes by less of itself does so by rounding
 COASTING = 2.0  # 1/s at which an agent without a cost slows down
-
-
-class TracksInClosedForm(ABC):
-    """A cost that knows its curvature, and a better step than the iteration's."""
-
-    @abstractmethod
-    def curvature(self, evaluation: Evaluation) -> Array:
-        """`L_i` of each of its agents."""
-
-    @abstractmethod
-    def tracking_step(self, state: TeamState, evaluation: Evaluation, last_change: Array) -> Array:
-        """`û - v`, where `last_change` is `v - v⁻`."""
-
-    @abstractmethod
-    def correction_gain(self, evaluation: Evaluation, curvature: Array) -> Array | float:
-        """The largest gain of the gradient step by which the constraint may correct `û`."""
+NEVER = 1e9  # s since a cost moved, if none has; a message cannot hold infinity
 
 
 class Proposal(NamedTuple):
@@ -51,211 +34,193 @@ class Proposal(NamedTuple):
 
     objective: Objective
     velocity: Array  # (K, n)
-    weight: Array  # (K, n, n), its curvature
+    weight: Array  # (K, n, n) the cost's curvature, by which several proposals are averaged
 
 
-class Memory(NamedTuple):
-    """Arrays have one row for each agent, and lists an entry for each objective."""
+class TrackingMemory(NamedTuple):
+    """What `tracking` keeps. Arrays have one row for each agent."""
 
     velocity: Array  # v, without what the constraints of iterated costs added
     change: Array  # v - v⁻
     static_for: Array  # s since some cost last changed with time, as far as the agent has heard
-    largest_trace: Array  # as in `Iterate`; the largest of its costs'
-    iterates: list[Iterate | None]  # `None` for a cost that tracks in closed form
+    largest_trace: Array  # as in `Iterate`; the largest among the agent's costs
     nominal: Array  # the velocity that û is to give
     gradient: Array  # of all iterated costs, weighted by their gains
+    iterates: dict[int, Iterate]  # by the index of each cost that is no `GoalCost`
 
 
-class Tracking(Law, SharesMemory):
+class Tracking(Law):
     name = "tracking"
     remembers = True
 
-    def memory_width(self, dim: int) -> int:
-        return 4 * dim + 2
-
-    def pack(self, memory: Memory, row: int) -> Array:
-        vectors = memory.velocity, memory.change, memory.nominal, memory.gradient
-        recency = 1 / (1 + memory.static_for[row])  # so that 0 is "never"
-        numbers = recency, memory.largest_trace[row]
-        return np.concatenate([*(each[row] for each in vectors), numbers])
-
-    def unpack(self, told: Array, memory: Memory, state: TeamState) -> Memory:
-        v, change, nominal, gradient = told[:, :-2].reshape(len(told), 4, -1).swapaxes(0, 1)
-        static_for = 1 / told[:, -2] - 1
-        return Memory(v, change, static_for, told[:, -1], memory.iterates, nominal, gradient)
+    def make_blank_memory(self, state: TeamState) -> TrackingMemory:
+        v, zeros, count = state.velocity, np.zeros(state.velocity.shape), state.team.size
+        return TrackingMemory(v, zeros, np.full(count, NEVER), np.zeros(count), v, zeros, {})
 
     def update(
-        self, state: TeamState, objectives: Sequence[Objective], last: Memory | None
-    ) -> Memory:
-        v, zeros = state.velocity, np.zeros(state.x.shape)
-        if last is None:
-            static_for, largest_trace = np.full(len(v), np.inf), np.zeros(len(v))
-            last = Memory(v, zeros, static_for, largest_trace, [None] * len(objectives), v, zeros)
-        if any(last.iterates) and (state.team.are_integrators or state.team.is_steered):
-            v = _without_corrections(v, last) * (state.age > 0)[:, None]
+        self, state: TeamState, objectives: Sequence[Objective], last: TrackingMemory | None
+    ) -> TrackingMemory:
+        last, v = last or self.make_blank_memory(state), state.velocity
+        if last.iterates and (state.team.are_integrators or state.team.is_steered):
+            v = _remove_corrections(v, last) * (state.age > 0)[:, None]
         change = (v - last.velocity) * (state.age > 1)[:, None]
-        static_for, iterates = last.static_for, last.iterates
-        largest_trace, gradient = last.largest_trace.copy(), zeros
-        if not all(isinstance(each.cost, TracksInClosedForm) for each in objectives):
-            static_for = _static_for(state, objectives, static_for)
-            momentum = pacing(state).momentum
-            is_moving = last.static_for < max(MOTION_TIMEOUT, state.team.whole_size * state.period)
-            w = v + momentum * change
-            shift = w - last.velocity - momentum * last.change
-            velocities = TeamVelocities(v, w, shift, is_moving, last.largest_trace)
-            iterates = [
-                _next(state, *each, velocities) for each in zip(objectives, iterates, strict=True)
-            ]
-        for objective, own in zip(objectives, iterates, strict=True):
-            cost: Any = objective.cost
-            objective.curvature = size = own.size if own else cost.curvature(objective.evaluation)
-            objective.certificate, objective.supply = _certificate(state, objective, size)
-            objective.floor = cost.class_k.inverse(float(objective.supply.sum()))
-            if own:
-                rows = objective.index
-                gradient[rows] += cost.gain * objective.gradient
-                largest_trace[rows] = np.maximum(largest_trace[rows], own.largest_trace)
-        if state.team.is_external is not None:
-            gradient = gradient * ~state.team.is_external[:, None]  # no constraint corrects those
-        nominal = self.combined(state, proposals_of(state, objectives, iterates, change))
-        return Memory(v, change, static_for, largest_trace, iterates, nominal, gradient)
+        static_for, iterates = _iterate_all(state, objectives, last, v, change)
 
-    def combined(self, state: TeamState, proposals: Sequence[Proposal]) -> Array:
-        """The proposed velocities, averaged by their weights."""
+        largest_trace, gradient = last.largest_trace.copy(), np.zeros(state.x.shape)
+        proposals = []
+        for index, objective in enumerate(objectives):
+            cost, rows = objective.cost, objective.agents
+            if isinstance(cost, GoalCost):
+                proposals.append(_propose_in_closed_form(state, objective, cost, change))
+            else:
+                own = iterates[index]
+                proposals.append(Proposal(objective, own.velocity, own.matrix))
+                objective.curvature = own.size
+                largest_trace[rows] = np.maximum(largest_trace[rows], own.largest_trace)
+                gradient[rows] += cost.gain * objective.gradient * state.active[rows, None]
+            _set_certificate(state, objective)
+        nominal = self.combine(state, [each for each in proposals if each.objective.cost.is_goal])
+        return TrackingMemory(v, change, static_for, largest_trace, nominal, gradient, iterates)
+
+    def combine(self, state: TeamState, proposals: Sequence[Proposal]) -> Array:
+        """Return the proposed velocities (N, n), averaged by their weights."""
         velocity = (1 - COASTING * state.period) * state.velocity
         for each in proposals:
-            velocity[each.objective.index] = each.velocity
+            velocity[each.objective.agents] = each.velocity
         if len(proposals) < 2:
             return velocity
         sums, weights = np.zeros(velocity.shape), np.zeros((*velocity.shape, velocity.shape[1]))
         for objective, proposed, weight in proposals:
-            sums[objective.index] += times(weight, proposed - velocity[objective.index])
-            weights[objective.index] += weight
-        return velocity + times(regular_inverse(weights), sums)
+            sums[objective.agents] += multiply(weight, proposed - velocity[objective.agents])
+            weights[objective.agents] += weight
+        return velocity + multiply(invert_safely(weights), sums)
 
-    def nominal(self, state: TeamState, objectives: Sequence[Objective], memory: Memory) -> Array:
+    def nominal(
+        self, state: TeamState, objectives: Sequence[Objective], memory: TrackingMemory
+    ) -> Array:
         if state.team.are_integrators:
             return memory.nominal
         nominal = state.dynamics.input_for(memory.nominal, state.team.roots)
         has_a_goal = np.zeros((state.team.size, 1), bool)
         for objective in objectives:
-            has_a_goal[objective.index] |= objective.cost.is_goal
+            has_a_goal[objective.agents] |= objective.cost.is_goal
         return nominal * has_a_goal  # the others are left to their drift, as under every law
 
     def constraints(
-        self, state: TeamState, objectives: Sequence[Objective], memory: Memory, nominal: Array
+        self,
+        state: TeamState,
+        objectives: Sequence[Objective],
+        memory: TrackingMemory,
+        nominal: Array,
     ) -> list[Constraints]:
-        total = np.full(state.team.size, TINY)
+        curvature = np.full(state.team.size, TINY)
         for objective in objectives:
-            total[objective.index] += objective.curvature
+            curvature[objective.agents] += objective.curvature
         gradient = memory.gradient if len(objectives) > 1 else None
-        return [_bounded(state, each, total, gradient, nominal[each.index]) for each in objectives]
+        return [_bound_correction(state, each, curvature, gradient, nominal) for each in objectives]
 
 
 class TrackingNominal(Tracking):
-    """The nominal input alone, to show what the constraints add."""
+    """The nominal input of `tracking` alone, to show what the constraints add."""
 
     name = "tracking-nominal"
 
     def constraints(
-        self, state: TeamState, objectives: Sequence[Objective], memory: Memory, nominal: Array
+        self,
+        state: TeamState,
+        objectives: Sequence[Objective],
+        memory: TrackingMemory,
+        nominal: Array,
     ) -> list[Constraints]:
         return []
 
 
-def _without_corrections(v: Array, last: Memory) -> Array:
-    """A constraint that can never be met would otherwise add to the velocity at every step."""
+def _remove_corrections(v: Array, last: TrackingMemory) -> Array:
+    """Return the velocities without what the task constraints added to them, down the gradient.
+
+    A constraint that can never be met would otherwise add to the velocity at every step.
+    """
     downhill = np.maximum(row_dot(last.nominal - v, last.gradient), 0)
     return v + last.gradient * (downhill / (row_dot(last.gradient, last.gradient) + TINY))[:, None]
 
 
-def _static_for(state: TeamState, objectives: Sequence[Objective], last: Array) -> Array:
-    """Each agent takes the least of its neighbours', so the news travels one hop in each step."""
-    static_for = last + state.period
+def _iterate_all(
+    state: TeamState, objectives: Sequence[Objective], last: TrackingMemory, v: Array, change: Array
+) -> tuple[Array, dict[int, Iterate]]:
+    """Take one step of the iteration for each cost that needs it. Also return `static_for`."""
+    iterated = {k: each for k, each in enumerate(objectives) if not isinstance(each.cost, GoalCost)}
+    if not iterated:
+        return last.static_for, {}
+    momentum = choose_pacing(state).momentum
+    is_moving = last.static_for < max(MOTION_TIMEOUT, state.team.whole_size * state.period)
+    w = v + momentum * change
+    shift = w - last.velocity - momentum * last.change
+    velocities = TeamVelocities(v, w, shift, is_moving, last.largest_trace)
+    iterates = {
+        k: iterate(state, each, last.iterates.get(k), velocities) for k, each in iterated.items()
+    }
+
+    # Each agent takes the least of its neighbours' times, so the news travels one hop in a step.
+    static_for = last.static_for + state.period
     for each in objectives:
         moves = np.abs(each.evaluation.time_partial) > STILL * np.abs(each.evaluation.value)
-        heard = np.where(moves, 0.0, state.period - neighbours_max(each, -last))
-        static_for[each.index] = np.minimum(static_for[each.index], heard)
-    return static_for
+        heard = np.where(moves, 0.0, state.period - find_neighbours_max(each, -last.static_for))
+        static_for[each.agents] = np.minimum(static_for[each.agents], heard)
+    return static_for, iterates
 
 
-def _next(
-    state: TeamState, objective: Objective, last: Iterate | None, velocities: TeamVelocities
-) -> Iterate | None:
-    if isinstance(objective.cost, TracksInClosedForm):
-        return None
-    numbers = state.team.numbers[objective.agents]
-    if last and last.curvature.agents.tobytes() != numbers.tobytes():
-        last, is_known = carried_over(last, numbers)
-        age = state.age.copy()
-        age[objective.index] *= is_known
-        state = state.replace(age=age)
-    curvature = curvature_of(state, objective, last.curvature if last else None)
-    return iterate(state, objective, curvature, last, velocities)
+def _propose_in_closed_form(
+    state: TeamState, objective: Objective, cost: GoalCost, change: Array
+) -> Proposal:
+    """Ask a `GoalCost` for its step. Set the objective's `curvature` and `correction_gain`."""
+    placement, rows = cost.placement, objective.agents
+    points, own_change = placement.select_state(state), placement.select(change)
+    velocity, curvature, gain = cost.find_tracking_step(points, objective.evaluation, own_change)
+    objective.curvature = placement.widen(curvature, state)[rows]
+    objective.correction_gain = None if gain is None else placement.widen(gain, state)[rows]
+    # Entries of the states that are no part of the position keep their velocity.
+    velocity = state.velocity + placement.widen(velocity - points.velocity, state)
+    weight = np.multiply.outer(objective.curvature, np.eye(state.team.dim))
+    return Proposal(objective, velocity[rows], weight)
 
 
-def proposals_of(
-    state: TeamState,
-    objectives: Sequence[Objective],
-    iterates: list[Iterate | None],
-    last_change: Array,
-) -> list[Proposal]:
-    proposals = []
-    for objective, own in zip(objectives, iterates, strict=True):
-        cost: Any = objective.cost
-        if cost.is_goal and own:
-            proposals.append(Proposal(objective, own.velocity, own.matrix))
-        elif cost.is_goal:
-            step = cost.tracking_step(state, objective.evaluation, last_change)
-            weight = np.multiply.outer(np.asarray(objective.curvature), identity(state.team.dim))
-            proposals.append(Proposal(objective, state.velocity[objective.index] + step, weight))
-    return proposals
+def _set_certificate(state: TeamState, objective: Objective) -> None:
+    """Give the objective the constraints at the top of this file, their supply and their floor."""
+    cost, V, w, rows = objective.cost, objective.evaluation, objective.weights, objective.agents
+    push = state.team.disturbances[rows].max(axis=1) * state.active[rows]
+    floors = 0.5 * (cost.precision**2 + (push / cost.class_k.gain) ** 2) * objective.curvature
+    v = state.velocity - state.given_velocity  # the latter is a part of `∂V/∂t` already
+    own_rate = row_dot(objective.gradient, v[rows])
+    if cost.shared:
+        supply, rate = w * cost.class_k(floors.sum()), w * own_rate.sum()
+    else:
+        supply, terms = cost.class_k(floors), row_dot(V.gradient, v[V.agents])
+        rate = np.bincount(V.function_of_row, terms, len(V.value))
+    b = objective.constraints.b - supply + (rate - own_rate)
+    objective.certificate, objective.supply = objective.constraints.with_bound(b), supply
+    objective.floor = cost.class_k.inverse(float(supply.sum()))
 
 
-def _certificate(state: TeamState, objective: Objective, size: Array) -> tuple[Constraints, Array]:
-    """The constraints at the top of this file, and their terms `α(ε_i)`."""
-    cost, V, w = objective.cost, objective.evaluation, objective.weights
-    floors, v = 0.5 * cost.precision**2 * size, state.velocity
-    if (bounds := state.team.disturbances) is not None:
-        pushed = bounds[objective.index].max(axis=1) * state.active[objective.index]
-        floors = floors + 0.5 * size * (pushed / cost.class_k.gain) ** 2
-    if state.team.is_external is not None:  # their motion is a part of `∂V/∂t`
-        v = v * ~state.team.is_external[:, None]
-    decay = cost.class_k(floors) if w is None else w * cost.class_k(floors.sum())
-    b = objective.constraints.b - decay
-    if V.functions is not None:  # otherwise `D_v V_i - ∇_i V · v_i` is the paper's `∂V_i/∂t`
-        own = row_dot(objective.gradient, v[objective.index])
-        if w is None:
-            terms = row_dot(V.gradient, v.take(V.agents, 0))
-            b += np.bincount(V.functions, terms, len(V.value)) - own
-        else:
-            b += w * own.sum() - own
-    return objective.constraints.with_bound(b), decay
-
-
-def _bounded(
-    state: TeamState, objective: Objective, sizes: Array, gradient: Array | None, nominal: Array
+def _bound_correction(
+    state: TeamState, objective: Objective, curvature: Array, gradient: Array | None, nominal: Array
 ) -> Constraints:
-    """The certificate, but asking no more than a gradient step from `û` gives, as in `smooth`.
+    """Return the certificate, but asking no more than a gradient step from `û` gives.
 
-    With several costs, `gradient` is their sum's. No step goes against that, so that costs which
-    conflict come to rest at their least sum.
+    `curvature` (N,) is that of all costs together. With several costs, `gradient` (N, n) is that of
+    their sum. No step goes against it, so that costs which conflict rest at their least sum.
     """
-    task, cost, team = objective.certificate, objective.cost, state.team
-    curvature = sizes[objective.index]
-    gain: Array | float = cost.cap / curvature
-    if isinstance(cost, TracksInClosedForm):
-        gain = cost.correction_gain(objective.evaluation, curvature)
-    at_nominal, squared = row_dot(task.a, nominal), row_dot(objective.gradient, objective.gradient)
-    most = gain * squared
-    if team.top_speed < np.inf:
-        # Asked for more than top speed, a robot stays in a corner of its wheel limits, and drives
-        # straight on when it should turn.
-        most = np.minimum(most, np.maximum(at_nominal + team.top_speed * np.sqrt(squared), 0))
-    if not team.are_integrators:
-        most = most * state.dynamics.reachable_share(task.owner, objective.gradient)
-    if gradient is not None and cost.gain and not isinstance(cost, TracksInClosedForm):
-        agreement = row_dot(objective.gradient, gradient[objective.index])
+    task, cost, team, rows = objective.certificate, objective.cost, state.team, objective.agents
+    gain = objective.correction_gain
+    gain = cost.cap / curvature[rows] if gain is None else gain
+    at_nominal = row_dot(task.a, nominal[rows])
+    squared = row_dot(objective.gradient, objective.gradient)
+    # Asked for more than top speed, a robot stays in a corner of its wheel limits, and drives
+    # straight on when it should turn.
+    at_top_speed = np.maximum(at_nominal + state.top_speed[rows] * np.sqrt(squared + TINY), 0)
+    most = np.minimum(gain * squared, at_top_speed)
+    most = most * state.dynamics.reachable_share(rows, objective.gradient)
+    if gradient is not None and cost.gain and not isinstance(cost, GoalCost):
+        agreement = row_dot(objective.gradient, gradient[rows])
         most = most * np.clip(agreement / (cost.gain * squared + TINY), 0, 1)
     cap = most / (team.weighted_norms(task) + TINY) if task.penalty is None else np.inf
     return task.with_bound(np.minimum(task.b, most - at_nominal), cap)

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import lsq_linear, nnls
 
-from ...arrays import Array, identity
+from ...arrays import Array
 
 try:
     import quadprog
@@ -42,7 +42,7 @@ def least_distance(G: Array, h: Array) -> Array | None:
 def _with_quadprog(G: Array, h: Array) -> Array | None:
     dim = G.shape[1]
     try:
-        multipliers = quadprog.solve_qp(identity(dim).copy(), np.zeros(dim), G.T, h, 0, True)[4]
+        multipliers = quadprog.solve_qp(np.eye(dim), np.zeros(dim), G.T, h, 0, True)[4]
     except ValueError:
         return None
     return _if_optimal(G, h, multipliers)

@@ -1,27 +1,26 @@
 """Coverage of a time-varying density."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arguments import finite_array, whole_number
-from ...arrays import Array, lengths, row_dot, shallow_copy
+from ...arrays import Array, lengths, row_dot
 from ...control.barriers.clearance import Clearance
 from ...control.barriers.obstacles import Obstacles
 from ...control.class_k import ClassK
-from ...control.costs.cost import HasWorkspace
-from ...control.evaluation import Evaluation
-from ...control.locality import Needs
+from ...control.costs.goal import GoalCost, GoalEvaluation, TrackingStep
+from ...control.evaluation import Needs
 from ...control.state import TeamState
-from ...control.team import Team
+from ...control.team import Part, Team
 from ...errors import InputError
 from ...free_space import outside
 from ...shapes import Circles, Field, Points, Segments, Shape
 from ..domain import Domain
-from ..goal_cost import GoalCost, GoalEvaluation
 from .cells import room_for_borders
 from .centroids import Centroids, Partition
 from .densities import BaseDensity, Density
@@ -45,7 +44,7 @@ class CoverageEvaluation(GoalEvaluation):
 
 
 @dataclass(eq=False, repr=False)
-class Coverage(GoalCost, HasWorkspace):
+class Coverage(GoalCost):
     """Keep each agent at the centroid `G_i` of its Voronoi cell: `V_i = ½ ‖x_i - G_i(x, t)‖²`.
 
     The gradient uses the exact Jacobians `∂G_j/∂x_i` of the agent's own cell and its Delaunay
@@ -73,6 +72,7 @@ class Coverage(GoalCost, HasWorkspace):
     cap: float = 1.0
 
     label: ClassVar[str] = "coverage"
+    knows_goals_ahead: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -99,8 +99,9 @@ class Coverage(GoalCost, HasWorkspace):
         return 2
 
     def check(self, team: Team) -> None:
-        team.require_dim(2, "coverage")
-        self._require_one_each(team.size)
+        points = self.placement.select_team(team)
+        points.require_dim(2, "coverage")
+        self._require_one_each(points.size)
 
     def _require_one_each(self, count: int) -> None:
         given = {
@@ -114,17 +115,18 @@ class Coverage(GoalCost, HasWorkspace):
 
     def check_derivatives(self, state: TeamState) -> None:
         for density in self.densities:
-            density.check_derivatives(state.position, state.t)
+            density.check_derivatives(self.placement.select_state(state).position, state.t)
 
     def shapes(self, team: Team) -> list[Shape]:
         def total(q: Array, t: float) -> Array:
             return np.sum([density(q, t) for density in self.densities], axis=0)
 
+        count = self.placement.select_team(team).size
         narrowest = min(density.scale or 0.0 for density in self.densities)
         ranges = (
             []
             if self._radii is None
-            else [Circles("ranges", radii=self._radii * np.ones(team.size), look="range")]
+            else [Circles("ranges", radii=self._radii * np.ones(count), look="range")]
         )
         return [
             *ranges,
@@ -133,15 +135,14 @@ class Coverage(GoalCost, HasWorkspace):
             Points("centroids", look="centroid"),
         ]
 
-    def needs(self, team: Team, agent: int) -> Needs:
-        """A Delaunay neighbour may be anywhere."""
-        return Needs(within=np.inf)
+    def find_needs(self, point: int) -> Needs:
+        return Needs(within=np.inf)  # a Delaunay neighbour may be anywhere
 
-    def for_part(self, part: Team) -> "Coverage":
-        return self._among(part.numbers)
+    def keep_points(self, points: Part) -> "Coverage":
+        return self._among(points.numbers)
 
     def _among(self, agents: Array) -> "Coverage":
-        own = shallow_copy(self)
+        own = copy.copy(self)
         own._choice = self._choice[agents] if self._one_each else self._choice
         own._weights, own._radii = (
             each if each is None or not each.ndim else each[agents]
@@ -152,8 +153,12 @@ class Coverage(GoalCost, HasWorkspace):
     def workspace(self) -> Any:
         return self.region.polygon
 
-    def confines(self) -> list[Clearance]:
-        return [] if self.region.is_convex else [Obstacles(outside(self.region.polygon))]
+    def confine(self, team: Team) -> list[Clearance]:
+        if self.region.is_convex:
+            return []
+        edge = Obstacles(outside(self.region.polygon))
+        members = self.find_members(team)
+        return [edge if len(members) == len(team.controlled) else edge.only_for(members)]
 
     def centroids(self, x: ArrayLike, t: float) -> Centroids:
         """The cells' `mass` and centroid `points` for agents at `x` (N, 2), with derivatives."""
@@ -174,8 +179,8 @@ class Coverage(GoalCost, HasWorkspace):
         self._require_one_each(len(points))
         return self._partition(points, t)
 
-    def _shared_out(self, state: TeamState) -> Centroids:
-        """An agent that has dropped out has no cell."""
+    def _share_out(self, state: TeamState) -> Centroids:
+        """Return the cells' centroids. An agent that has dropped out has no cell."""
         x, t, active = state.position, state.t, (state.active & state.team.is_heard).nonzero()[0]
         if not 0 < len(active) < len(x):
             return self._partition(x, t).centroids()
@@ -183,14 +188,14 @@ class Coverage(GoalCost, HasWorkspace):
         centroids.borders.most = room_for_borders(len(x), self.region)
         return centroids
 
-    def evaluate(self, state: TeamState) -> Evaluation:
-        cells, everyone = self._shared_out(state), state.team.everyone
-        error = cells.points - state.position
+    def evaluate_points(self, points: TeamState) -> CoverageEvaluation:
+        cells, everyone = self._share_out(points), points.team.everyone
+        error = cells.points - points.position
         by_own_state = np.einsum("ia,iab->ib", error, cells.own) - error
         by_neighbours = np.einsum("ea,eab->eb", error.take(cells.cell, 0), cells.across)
         recorded: dict[str, Any] = {"centroids": cells.points, "borders": cells.borders}
         if self._radii is not None:
-            recorded["ranges"] = state.position
+            recorded["ranges"] = points.position
         return CoverageEvaluation(
             0.5 * row_dot(error, error),
             np.concatenate([by_own_state, by_neighbours]),
@@ -205,33 +210,33 @@ class Coverage(GoalCost, HasWorkspace):
             centroids=cells,
         )
 
-    def nominal_velocity(self, state: TeamState, evaluation: Evaluation) -> Array:
-        """The exact velocity is `(I - ∂G/∂x)⁻¹ (k (G - x) + ∂G/∂t)`, which needs the whole team.
+    def find_nominal_velocity(self, found: CoverageEvaluation) -> Array:
+        """Return an estimate of the exact velocity `(I - ∂G/∂x)⁻¹ (k (G - x) + ∂G/∂t)`.
 
-        This keeps one hop of the inverse's series, and weights that hop up to stand for the rest.
+        That needs the whole team. This keeps one hop of the inverse's series, and weights that hop
+        up to stand for the rest.
         """
-        found = cast(CoverageEvaluation, evaluation)
         pull, rate = self.gain * found.to_goal, found.goal_velocity
         return pull + rate + found.centroids.jacobian_times(PULL_HOP * pull + RATE_HOP * rate)
 
-    def tracking_step(self, state: TeamState, evaluation: Evaluation, last_change: Array) -> Array:
-        """One step towards `D_v e + k e = 0`, on the residual `e = G - x`.
+    def find_tracking_step(
+        self, points: TeamState, found: CoverageEvaluation, change: Array
+    ) -> TrackingStep:
+        """Take one step towards `D_v e + k e = 0`, on the residual `e = G - x`.
 
         On the gradient of `V`, the team would stay at the first centroidal layout that it finds.
         This way it leaves a saddle of the locational cost, as Lloyd's law does.
 
         The neighbours' velocities enter with a loop gain of about one, so late ones set the team
-        swinging. As messages age, the step gives way to `nominal_velocity`, which uses none.
+        swinging. As messages age, the step gives way to that of `smooth`, which uses none.
         """
-        found, v = cast(CoverageEvaluation, evaluation), state.velocity
+        v, age = points.velocity, points.message_age
         rate = found.centroids.jacobian_times(v) + found.goal_velocity - v
         drag = DRAG + SPEED_DRAG * lengths(v)
-        change = rate + self.gain * found.to_goal - drag[:, None] * v
-        step = STEP_SIZE * change + MOMENTUM / (1 + state.staleness) * last_change
-        if stale := min(max(state.staleness - FRESH_AGE, 0) / (STALE_AGE - FRESH_AGE), 1):
-            step += stale * (self.nominal_velocity(state, found) - v - step)
-        return step
-
-    def correction_gain(self, evaluation: Evaluation, curvature: Array) -> Array:
-        """Far from the centroid, a strong correction would fight the nominal input."""
-        return NEAR_GAIN * self.cap / (1 + 2 * evaluation.value / NEAR**2)
+        residual = rate + self.gain * found.to_goal - drag[:, None] * v
+        velocity = v + STEP_SIZE * residual + MOMENTUM / (1 + age) * change
+        if stale := min(max(age - FRESH_AGE, 0) / (STALE_AGE - FRESH_AGE), 1):
+            velocity += stale * (self.find_nominal_velocity(found) - velocity)
+        # Far from the centroid, a strong correction would fight the nominal input.
+        gain = NEAR_GAIN * self.cap / (1 + row_dot(found.to_goal, found.to_goal) / NEAR**2)
+        return TrackingStep(velocity, np.ones(len(v)), gain)

@@ -10,14 +10,13 @@ import numpy as np
 from ...arrays import Array
 from ...control.costs.cost import Cost
 from ...control.disentangle import Objective
-from ...control.laws.law import Law, input_for, sum_of_inputs
+from ...control.laws.law import Law, sum_inputs
 from ...control.state import TeamState
 from ...errors import InputError
-from ..on_positions import OnPositions
 
 if TYPE_CHECKING:  # a bundle that does not cover carries no geometry
     from .centroids import Centroids
-    from .cost import CoverageEvaluation
+    from .cost import Coverage, CoverageEvaluation
 
 
 class CoverageLaw(Law):
@@ -28,21 +27,18 @@ class CoverageLaw(Law):
             raise InputError(f"the law {self.name!r} applies to coverage only")
 
     def nominal(self, state: TeamState, objectives: Sequence[Objective], memory: None) -> Array:
-        def part(objective: Objective) -> Array:
-            def of_points(points: TeamState, found: "CoverageEvaluation") -> Array:
-                return self.velocity(found.centroids, found.to_goal, objective.cost.gain, points)
+        def find_inputs(objective: Objective) -> Array:
+            cost = cast("Coverage", objective.cost)
+            found = cast("CoverageEvaluation", objective.evaluation)
+            points = cost.placement.select_state(state)
+            velocity = self.velocity(found.centroids, found.to_goal, cost.gain, points)
+            return state.dynamics.input_for(cost.placement.widen(velocity, state))[objective.agents]
 
-            if isinstance(cost := objective.cost, OnPositions):
-                velocity = cost.velocities(of_points, state, objective.evaluation)
-            else:
-                velocity = of_points(state, cast("CoverageEvaluation", objective.evaluation))
-            return input_for(velocity, objective, state)
-
-        return sum_of_inputs(state, objectives, part)
+        return sum_inputs(state, objectives, find_inputs)
 
     @abstractmethod
     def velocity(self, cells: "Centroids", error: Array, gain: float, state: TeamState) -> Array:
-        """Each agent's velocity (N, 2), for the `error` `G - x` and the `gain` `κ`."""
+        """Return each agent's velocity (N, 2), for the `error` `G - x` and the `gain` `κ`."""
 
 
 class Lloyd(CoverageLaw):

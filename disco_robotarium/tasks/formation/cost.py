@@ -2,23 +2,20 @@
 
 import copy
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...arguments import positive
-from ...arrays import COINCIDENT, NO_AGENTS, TINY, Array, lengths, row_dot, shallow_copy, summing_by
-from ...control.costs.cost import Cost, HasGoals
-from ...control.evaluation import Evaluation
+from ...arrays import COINCIDENT, NO_AGENTS, TINY, Array, lengths, row_dot, sum_by
+from ...control.costs.goal import GoalCost, GoalEvaluation, TrackingStep
+from ...control.evaluation import Needs
 from ...control.functions.trajectory import as_trajectory
-from ...control.locality import Needs
 from ...control.state import TeamState
-from ...control.team import Team
+from ...control.team import Part, Team
 from ...errors import InputError, UserFunctionError, warn
 from ...shapes import Links, Points, Shape
-from ...stages.schedule import DependsOnStart
-from ..goal_cost import GoalCost, GoalEvaluation
 from .graphs import checked_edges, flexes, nearby_edges
 from .layout import Layout
 
@@ -26,7 +23,7 @@ LARGEST_RIGIDITY_TEST = 200  # agents; the test takes the rank of a dense matrix
 
 
 @dataclass(eq=False, repr=False)
-class Formation(GoalCost, HasGoals, DependsOnStart):
+class Formation(GoalCost):
     """Hold a shape around a moving leader. Each follower has the private cost
 
         V_i = edge_weight/2 · Σ_j (‖x_i - x_j‖ - d_ij(t))²
@@ -72,7 +69,9 @@ class Formation(GoalCost, HasGoals, DependsOnStart):
         self.path = as_trajectory(self.leader, "the leader's position", (dim,))
         self.edges = checked_edges(nearby_edges(first) if self.edges is None else self.edges, count)
         self._order: Array | slice = slice(None)  # each agent's row of the shape
-        self._shown_order: Array | slice = slice(None)  # the same, in the last run
+        # The same in the last step that was taken. Copies share this list, so that the user's own
+        # object can tell which slots its copy in a controller gave out.
+        self._last_order: list[Array | slice] = [slice(None)]
 
         # One link per term of a V_i: each edge from both ends, then the leader as agent `count`.
         spokes = np.column_stack([np.arange(count), np.full(count, count)])
@@ -98,9 +97,7 @@ class Formation(GoalCost, HasGoals, DependsOnStart):
 
     def _join(self, owner: Array, other: Array, count: int) -> None:
         """Set the agents at the ends of each link, of `count` in all."""
-        dim = self.offsets.shape[1]
         self._owner, self._other = owner, other
-        self._sum_by_owner = summing_by(owner, 2 + dim, count)
         # The gradient's rows: each V_i by its own state, and then by the other end of each edge.
         ends = slice(2 * len(self.edges))
         self._functions = np.concatenate([np.arange(count), owner[ends]])
@@ -112,69 +109,73 @@ class Formation(GoalCost, HasGoals, DependsOnStart):
     def depends_on_start(self) -> bool:
         return self.assign
 
-    def begun(self, state: TeamState) -> "Formation":
+    def begin(self, state: TeamState) -> "Formation":
         if not self.assign:
             return self
-        x, t = state.position, state.t
+        points = self.placement.select_state(state)
+        x, t = points.position, points.t
         distances = np.linalg.norm(x[:, None] - self.path(t) - self._layout(t), axis=2)
         # One that has dropped out has first pick, so that nobody is sent to where it stands.
-        distances[state.stopped] *= 1e3
+        distances[points.stopped] *= 1e3
         assigned = copy.copy(self)
-        assigned._order = assigned._shown_order = order = linear_sum_assignment(distances)[1]
+        assigned._order = order = linear_sum_assignment(distances)[1]
         owner, other = np.append(order.argsort(), len(x))[self._links]
         assigned._join(owner, other, len(x))
         return assigned
 
-    def needs(self, team: Team, agent: int) -> Needs:
-        """Each term is of a pair, so the agent's own edges give its whole gradient."""
-        return Needs(self._other[(self._owner == agent) & (self._other < team.size)])
+    def note_step(self) -> None:
+        self._last_order[0] = self._order
 
-    def for_part(self, part: Team) -> "Formation":
+    def find_needs(self, point: int) -> Needs:
+        """Return the other ends of the point's edges, which give its whole gradient."""
+        return Needs(self._other[(self._owner == point) & (self._other < len(self.offsets))])
+
+    def keep_points(self, part: Part) -> "Formation":
         rows = np.full(part.whole_size + 1, -1)
         rows[part.numbers], rows[-1] = part.everyone, part.size
         owner, other, is_heard = rows[self._owner], rows[self._other], [*part.is_heard, True, False]
         is_edge = np.take(is_heard, owner) & np.take(is_heard, other)
         kept = np.where(self._to_leader, owner >= 0, is_edge)
-        own = shallow_copy(self)
+        own = copy.copy(self)
         own.edges, own._links = self.edges[kept[: len(self.edges)]], self._links[:, kept]
         own._length, own._to_leader = self._length[kept], self._to_leader[kept]
         own._weight = self._weight[kept]
-        own._order = own._shown_order = np.arange(part.whole_size)[self._order][part.numbers]
+        own._order = np.arange(part.whole_size)[self._order][part.numbers]
         own._join(owner[kept], other[kept], part.size)
         return own
 
-    def note_run(self, begun: Cost) -> None:
-        self._shown_order = cast(Formation, begun)._order
-
     def check(self, team: Team) -> None:
-        count, dim = self.offsets.shape
+        (count, dim), team = self.offsets.shape, self.placement.select_team(team)
         team.require_dim(dim, "this formation")
         if team.size != count:
             raise InputError(f"the shape has {count} points for {team.size} agents")
 
     def shapes(self, team: Team) -> list[Shape]:
-        return [Links(self.edges, "links"), Points("leader", look="leader")]
+        return [
+            Links(self.placement.find_agents(self.edges), "links"),
+            Points("leader", look="leader"),
+        ]
 
     def goals(self, t: float) -> Array:
         return self.slots(t)
 
-    def left_free(self) -> str:
+    def describe_freedom(self) -> str:
         return "the formation's angle" if self._layout.turns else ""
 
     def duration(self) -> float:
         return self.path.arrival
 
     def slots(self, t: float) -> Array:
-        """Where the followers are in perfect formation, (N, n), by the last assignment."""
-        return self.path(t) + self._layout(t)[self._shown_order]
+        """Return where the followers are in perfect formation, (N, n), by the last assignment."""
+        return self.path(t) + self._layout(t)[self._last_order[0]]
 
     def slot_motion(self, agent: int, t: float) -> tuple[Array, Array]:
-        """One agent's slot and its velocity."""
+        """Return one agent's slot and its velocity."""
         (leader, leader_velocity), (offsets, rates) = self.path.at(t), self._layout.at(t)
         return leader + offsets[self._order][agent], leader_velocity + rates[self._order][agent]
 
     def _wanted_lengths(self, t: float, offsets: Array, rates: Array) -> tuple[Array, Array]:
-        """Each link's `d`, and its rate of change."""
+        """Return each link's `d`, and its rate of change."""
         if not self._layout.morphs:
             scale, growth = self._layout.scale.at(t)
             return scale * self._length, growth * self._length
@@ -185,28 +186,19 @@ class Formation(GoalCost, HasGoals, DependsOnStart):
             length + TINY
         )
 
-    def evaluate(self, state: TeamState) -> Evaluation:
-        x, t = state.position, state.t
+    def evaluate_points(self, points: TeamState) -> GoalEvaluation:
+        x, t, active = points.position, points.t, points.active
         leader, leader_velocity = self.path.at(t)
         offsets, rates = self._layout.at(t)
         length, lengthening = self._wanted_lengths(t, offsets, rates)
-        dim = x.shape[1]
         offset = x.take(self._owner, 0) - np.concatenate([x, leader[None]]).take(self._other, 0)
         distance = lengths(offset)
         direction = offset / np.maximum(distance, COINCIDENT)[:, None]
         stretch = distance - length
-        force = self._weight * stretch
-        if len(state.stopped):  # their links are dropped
-            force *= state.active[self._owner] & np.append(state.active, True)[self._other]
+        is_intact = active[self._owner] & np.append(active, True)[self._other]
+        force = self._weight * stretch * is_intact
         stretch_rate = -lengthening - self._to_leader * (direction @ leader_velocity)
-
-        # Three sums over each agent's links. Side by side in one array, they take one pass.
-        VALUE, RATE, GRADIENT = 0, 1, slice(2, None)
-        per_link = np.empty((len(force), 2 + dim))
-        per_link[:, VALUE] = 0.5 * force * stretch
-        per_link[:, RATE] = force * stretch_rate
-        per_link[:, GRADIENT] = pull = force[:, None] * direction
-        sums = self._sum_by_owner(per_link)
+        pull = force[:, None] * direction
 
         degenerate = NO_AGENTS
         if np.count_nonzero(distance < COINCIDENT):
@@ -214,9 +206,9 @@ class Formation(GoalCost, HasGoals, DependsOnStart):
         slots = leader + offsets[self._order]
         given_out = {} if self._pairs is None else {"links": self._pairs, "slots": slots}
         return GoalEvaluation(
-            sums[:, VALUE],
-            np.concatenate([sums[:, GRADIENT], -pull[: 2 * len(self.edges)]]),
-            sums[:, RATE],
+            np.bincount(self._owner, 0.5 * force * stretch, len(x)),
+            np.concatenate([sum_by(self._owner, pull, len(x)), -pull[: 2 * len(self.edges)]]),
+            np.bincount(self._owner, force * stretch_rate, len(x)),
             agents=self._agents,
             functions=self._functions,
             goals=slots,
@@ -226,14 +218,15 @@ class Formation(GoalCost, HasGoals, DependsOnStart):
             goal_velocity=leader_velocity + rates[self._order],
         )
 
-    def curvature(self, evaluation: Evaluation) -> Array:
-        return self._curvature
-
-    def tracking_step(self, state: TeamState, evaluation: Evaluation, last_change: Array) -> Array:
-        """The slots are known, so each agent heads for where its own will be at the next step."""
-        found = cast(GoalEvaluation, evaluation)
+    def find_tracking_step(
+        self, points: TeamState, found: GoalEvaluation, change: Array
+    ) -> TrackingStep:
+        """Head for where each slot will be at the next step, since the slots are known."""
         try:
-            onward = (self.slots(state.t + state.period) - found.goals) / state.period
+            later = points.t + points.period
+            way = self.path(later) + self._layout(later)[self._order] - points.position
+            onward = (way - found.to_goal) / points.period
         except UserFunctionError:  # the path ends there; that is no error until the run does
             onward = found.goal_velocity
-        return onward + self.gain * found.to_goal - state.velocity
+        velocity = onward + self.gain * found.to_goal
+        return TrackingStep(velocity, self._curvature, np.full(len(velocity), self.cap))

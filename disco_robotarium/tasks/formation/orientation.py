@@ -1,15 +1,17 @@
 """A task constraint that stops a formation from turning."""
 
+import copy
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from ...arguments import whole_number
-from ...control.evaluation import Evaluation
+from ...arrays import Array
+from ...control.costs.goal import GoalCost, GoalEvaluation, TrackingStep, evaluate_squared_distance
+from ...control.evaluation import Needs
 from ...control.state import TeamState
-from ...control.team import Team
-from ..goal_cost import GoalCost, squared_distance
+from ...control.team import Part, Team
 from .cost import Formation
 
 
@@ -27,23 +29,30 @@ class Orientation(GoalCost):
 
     label: ClassVar[str] = "orientation"
     is_goal: ClassVar[bool] = False
+    knows_goals_ahead: ClassVar[bool] = False  # its goal is the formation's, which is checked
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._agents = np.array([whole_number(self.agent, "agent", 0)])
+        self.agents = [whole_number(self.agent, "agent", 0)]
 
     @property
     def space(self) -> int:
         return self.formation.space
 
-    def for_team(self, team: Team) -> "Orientation":
-        return self  # it picks its one agent itself
-
     def check(self, team: Team) -> None:
-        team.require_members(self._agents, "the orientation constraint")
+        return  # `for_team` has checked its agent
 
-    def evaluate(self, state: TeamState) -> Evaluation:
-        slot, velocity = self.formation.slot_motion(self.agent, state.t)
-        found = squared_distance(state.position[self._agents], slot, velocity)
-        found.agents = self._agents
-        return found
+    def find_needs(self, point: int) -> Needs:
+        return Needs()
+
+    def keep_points(self, points: Part) -> "Orientation":
+        return copy.copy(self)
+
+    def evaluate_points(self, points: TeamState) -> GoalEvaluation:
+        slot, velocity = self.formation.slot_motion(self.agent, points.t)
+        return evaluate_squared_distance(points.position, slot[None], velocity[None])
+
+    def find_tracking_step(
+        self, points: TeamState, found: GoalEvaluation, change: Array
+    ) -> TrackingStep:
+        return TrackingStep(self.find_nominal_velocity(found), np.ones(1), np.full(1, self.cap))

@@ -1,14 +1,13 @@
 """The observer of a pilot that drives only some of the robots."""
 
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ...arrays import Array
-from ...control.state import TeamState
+from ...control.estimate import Estimate
 from ..unicycle import Unicycles
 from .observation import Observation
-from .observer import Observer
+from .observer import Handover, Observer
 from .response import Response
 
 
@@ -19,44 +18,35 @@ class ObserverAmongOthers(Observer):
         super().__init__(distance, response)
         self._robots = robots
 
-    def __call__(
-        self, memory: Observation | None, state: TeamState
-    ) -> tuple[Observation | None, TeamState]:
-        if not isinstance(whole := state.dynamics, Unicycles) or not len(self._robots):
-            return None, state
-        robots = self._robots
-        own = state.replace(
-            x=state.x[robots],
-            dynamics=Unicycles(whole.poses[robots]),
-            active=state.active[robots],
-            marks=state.marks[robots],
+    def apply(
+        self, estimate: Estimate, last: Observation | Handover | None
+    ) -> tuple[Estimate, Observation | None]:
+        state, robots = estimate.state, self._robots
+        if not isinstance(whole := state.dynamics, Unicycles) or not len(robots):
+            return estimate, None
+        own = replace(estimate, marks=estimate.marks[robots], x_ahead=state.x[robots]).with_state(
+            x=state.x[robots], dynamics=Unicycles(whole.poses[robots]), active=state.active[robots]
         )
-        now, own = super().__call__(memory, own)
+        own, now = super().apply(own, last)
 
-        def merged(all_rows: Array, rows: Array | None) -> Any:
-            if rows is None:
-                return None
+        def merged(all_rows: Array, rows: Array) -> Array:
             all_rows = all_rows.copy()
             all_rows[robots] = rows
             return all_rows
 
-        believed: Any = own.dynamics
+        believed: Any = own.state.dynamics
         probes = {int(robots[row]): probe for row, probe in believed.drive.probes.items()}
         dynamics = whole.at(
             merged(whole.poses, believed.poses), believed.drive._replace(probes=probes)
         )
         assert now is not None
         now.dynamics = SentTo(dynamics, robots)
-        active = merged(state.active, own.active)
-        return now, own.replace(
-            x=merged(state.x, own.x),
-            x_ahead=merged(state.x, own.x_ahead),
-            x_measured=None if own.x_measured is None else state.x,
+        x_ahead, marks = merged(state.x, own.x_ahead), merged(estimate.marks, own.marks)
+        return replace(own, x_ahead=x_ahead, marks=marks).with_state(
+            x=merged(state.x, own.state.x),
             dynamics=dynamics,
-            active=active,
-            stopped=np.flatnonzero(~active),
-            marks=merged(state.marks, own.marks),
-        )
+            active=merged(state.active, own.state.active),
+        ), now
 
 
 class SentTo:

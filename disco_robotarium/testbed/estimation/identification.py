@@ -9,13 +9,14 @@ So the sums are all that is kept, and the best `ρ` has a closed form. There are
 samples, and one that forgets. If the second tells another story, the response has changed.
 """
 
+import copy
 import itertools
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import TINY, Array, row_dot, shallow_copy
+from ...arrays import TINY, Array, row_dot
 from .response import INSTANT, LONGEST_DELAY, LONGEST_LAG, TAPS, Model, impulse_response
 
 DELAYS = [*np.arange(0, 14, 0.5), *range(14, LONGEST_DELAY + 1)]  # steps
@@ -95,7 +96,7 @@ class Estimate:
 
     def with_sample(self, commanded: Array, measured: Array, noise: float) -> "Estimate":
         """`commanded` is (TAPS, K), newest last, and `measured` (K,). `noise` is a pose's, in m."""
-        new, sample = shallow_copy(self), np.concatenate([commanded, measured[None]])
+        new, sample = copy.copy(self), np.concatenate([commanded, measured[None]])
         least_variance = 2 * noise**2
         residuals = _residual_weights(self.model) @ sample
         explained = len(measured) * (least_variance + FIRST_VARIANCE / 8)

@@ -1,11 +1,12 @@
 """All that a pilot has learnt of its robots, and how one more measurement adds to it."""
 
+import copy
 import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...arrays import Array, shallow_copy
+from ...arrays import Array
 from ..arena import HALF_BASE, MAX_RIM_SPEED, TIME_STEP
 from ..unicycle import Unicycles
 from . import lost
@@ -106,8 +107,8 @@ class Observation:
 
     def after(self, seen: Unicycles, period: float, active: Array) -> "Observation":
         """With the next poses, `period` seconds later. Only `active` robots may be probed."""
-        new = shallow_copy(self)
-        new.monitor = monitor = shallow_copy(self.monitor)
+        new = copy.copy(self)
+        new.monitor = monitor = copy.copy(self.monitor)
         new.step = step = self.step + 1
         sent = _as_driven(self.dynamics.sent, len(active))
         new.totals = np.concatenate([self.totals[1:], self.totals[-1:] + sent])

@@ -1,0 +1,167 @@
+"""Costs with a known goal point for each agent, which the laws can follow in closed form."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+from ...arguments import agent_indices
+from ...arrays import Array, row_dot
+from ..barriers.clearance import Clearance
+from ..evaluation import Evaluation, Needs
+from ..state import TeamState
+from ..team import Part, Team
+from .cost import Cost
+from .placement import Placement, place
+
+Same = TypeVar("Same", bound="GoalCost")
+
+
+@dataclass(kw_only=True, eq=False)
+class GoalEvaluation(Evaluation):
+    """A `GoalCost` at one state. The further arrays (K, d) have a row for each of its points."""
+
+    to_goal: Array
+    goal_velocity: Array
+
+
+class TrackingStep(NamedTuple):
+    """What a `GoalCost` asks of `tracking`. Arrays have a row for each of its points."""
+
+    velocity: Array  # (K, d) the nominal velocity
+    curvature: Array  # (K,) `L_i`, a bound on the second derivatives
+    correction_gain: Array | None  # (K,) of the constraint's correction; by default `cap / L_i`
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class GoalCost(Cost):
+    """A private cost that leads each of its agents to a goal point.
+
+    A subclass is written for a team of points. `placement` says which agents those are, and which
+    entries of their states, and translates between the two.
+
+    Args:
+        agents: those whose task this is, in order. By default, all that are controlled.
+    """
+
+    agents: Iterable[int] | None = None
+
+    unit: ClassVar[str] = "m²"
+    knows_goals_ahead: ClassVar[bool] = True  # they depend on the time alone, and not on the states
+    placement = Placement()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.agents is not None:
+            self.agents = agent_indices(self.agents, "agents").tolist()
+
+    # What a subclass must define.
+
+    @property
+    @abstractmethod
+    def space(self) -> int:
+        """The number of coordinates of a point."""
+
+    @abstractmethod
+    def evaluate_points(self, points: TeamState) -> GoalEvaluation:
+        """Return the values and derivatives for the team of points."""
+
+    @abstractmethod
+    def find_tracking_step(self, points: TeamState, found: Any, change: Array) -> TrackingStep:
+        """Return the step of `tracking` from the evaluation `found`. `change` is `v - v⁻`."""
+
+    @abstractmethod
+    def find_needs(self, point: int) -> Needs:
+        """Return the other points whose states one point's own controller needs."""
+
+    @abstractmethod
+    def keep_points(self: Same, points: Part) -> Same:
+        """Return a copy for a part of the team of points."""
+
+    # What a subclass may define.
+
+    def find_nominal_velocity(self, found: Any) -> Array:
+        """Return the velocities (K, d) for `smooth`: the goals' own, plus `gain` times the way."""
+        return found.goal_velocity + self.gain * found.to_goal
+
+    def goals(self, t: float) -> Array:
+        """Return where the points should be at time `t`, (K, d), if `knows_goals_ahead`."""
+        raise NotImplementedError
+
+    def duration(self) -> float:
+        """Return the seconds that the task needs to play out, or 0 if it has no end."""
+        return 0.0
+
+    def workspace(self) -> Any:
+        """Return the Shapely polygon in which the agents work, or `None` if there is none."""
+        return None
+
+    def confine(self, team: Team) -> list[Clearance]:
+        """Return barriers that keep the agents in the workspace, where the cost alone would not."""
+        return []
+
+    def describe_freedom(self) -> str:
+        """Name the part of the task that `V` does not fix, and only the nominal input holds."""
+        return ""
+
+    def depends_on_start(self) -> bool:
+        """Tell whether `begin` needs the states of all agents."""
+        return False
+
+    def begin(self, state: TeamState) -> "GoalCost":
+        """Return the cost to use in a phase that begins at this state. Do not change this one."""
+        return self
+
+    def note_step(self) -> None:
+        """Note that a step was really taken with this result of `begin`."""
+
+    # The same for the agents of a real team.
+
+    def for_team(self, team: Team) -> "GoalCost":
+        if (placement := place(self.agents, self.space, self.label, team)) is None:
+            return self
+        placed = copy.copy(self)
+        placed.placement = placement
+        return placed
+
+    def find_members(self, team: Team) -> Array:
+        """Return the agents (K,) whose task this is, in the order of the points."""
+        return self.placement.find_agents(self.placement.select_team(team).everyone)
+
+    def evaluate(self, state: TeamState) -> Evaluation:
+        found = self.evaluate_points(self.placement.select_state(state))
+        return self.placement.widen_evaluation(found, state)
+
+    def needs(self, team: Team, agent: int) -> Needs | None:
+        if (point := self.placement.find_point(agent)) is None:
+            return None
+        needs = self.find_needs(point)
+        return Needs(self.placement.find_agents(needs.agents), needs.within)
+
+    def for_part(self, part: Part) -> "GoalCost":
+        placement, points = self.placement.for_part(part)
+        own = self.keep_points(points)
+        own.placement = placement
+        return own
+
+    def check_derivatives(self, state: TeamState) -> None:
+        return  # they are exact, and none of them is the user's
+
+
+def evaluate_squared_distance(x: Array, goals: Array, velocity: Array) -> GoalEvaluation:
+    """Evaluate `V_i = ½ ‖x_i - goal_i(t)‖²` for points and goals (K, d) with these velocities."""
+    error = x - goals
+    return GoalEvaluation(
+        0.5 * row_dot(error, error),
+        error,
+        -row_dot(error, velocity),
+        goals=goals,
+        to_goal=-error,
+        goal_velocity=velocity,
+    )
+
+
+def find_goal_costs(costs: Iterable[Cost]) -> list[GoalCost]:
+    """Return those of these costs that have goal points."""
+    return [cost for cost in costs if isinstance(cost, GoalCost)]

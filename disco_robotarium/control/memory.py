@@ -1,0 +1,108 @@
+"""A controller's one memory, and the rule for whether a step continues the last.
+
+- A step *repeats* the last if it has the same time and states. It knows what that step knew.
+- It *continues* the last if it is up to 0.5 s later, for each agent whose state has not jumped.
+- Any other step starts from rest. Only the estimators and the phases then keep their memory.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .constraints import Mark
+from .estimate import Estimate, Estimator, Measurement
+from .problem import Task
+from .state import FIRST_PERIOD, TeamState
+
+LONGEST_GAP = 0.5  # s; after that long without a command, the testbed's robots have stopped
+LARGEST_JUMP = 0.1  # of an entry of a state, beyond twice what its last velocity explains
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """All that one step leaves to the next. A step never changes it, but returns a new one."""
+
+    recalled: TeamState  # the step's measured state with its past, before any estimator
+    estimate: Estimate
+    task: Task
+    velocity: Array  # (N, n) that the step's inputs gave; nominal inputs would wind up
+    estimators: tuple[Any, ...] = ()  # what each `Estimator` keeps, in their order
+    phases: tuple[Task, ...] = ()  # the tasks of the phases that have begun
+    law: Any = None  # what `Law.update` returned
+    filters: tuple[Any, ...] = ()  # what each `Filter` keeps, in their order
+    network: Any = None  # on a network, what each agent knows, in place of the last two
+    before: "Memory | None" = None  # what the step began with, for a step that repeats it
+
+    @classmethod
+    def at_rest(cls, state: TeamState) -> "Memory":
+        """Return the memory before the first step: the team has rested since `t = -inf`."""
+        state = state.replace(t=-np.inf)
+        measurement = Measurement(state.t, state.x, state.dynamics, {})
+        return cls(state, _begin_estimate(measurement, state, False), Task(), state.velocity)
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether no step has been taken yet."""
+        return self.before is None
+
+    def count_time(self, x: Array, period: float) -> float:
+        """Return the time of a step that was given none: a `period` later, if anything moved."""
+        if self.is_blank:
+            return 0.0
+        return self.recalled.t + (0.0 if _are_same(x, self.recalled.x) else period)
+
+    def remember_inputs(self, u: Array) -> "Memory":
+        """Return a copy that knows the inputs (N, m) which the step has chosen."""
+        return replace(self, velocity=self.estimate.state.dynamics.velocity(u).copy())
+
+    def rewind(self) -> "Memory":
+        """Return a copy with the step's estimate and task, from which its QPs can be built anew."""
+        before = self.before or self
+        return replace(self, law=before.law, filters=before.filters, network=before.network)
+
+
+def recall(measurement: Measurement, at_rest: TeamState, last: Memory) -> tuple[Estimate, Memory]:
+    """Return the measurement as a first estimate, and the memory that the step goes on from."""
+    state = at_rest.replace(t=measurement.t, x=measurement.x, dynamics=measurement.dynamics)
+    period = state.t - last.recalled.t
+    if last.before and period == 0 and _are_same(state.x, last.recalled.x):
+        state = last.recalled.replace(dynamics=state.dynamics)
+        if measurement.is_timed:
+            return _begin_estimate(measurement, state, last.estimate.follows), last.before
+        # Without a clock, poses that have not changed are still a new measurement.
+        return _begin_estimate(measurement, state, True), last.rewind()
+    if 0 < period <= LONGEST_GAP + 1e-9:
+        age = last.estimate.state.age + 1
+        state = state.replace(period=period, velocity=last.velocity, age=age)
+        return _begin_estimate(measurement, state, True), last
+    return _begin_estimate(measurement, state, False), replace(last, network=None)
+
+
+def _begin_estimate(measurement: Measurement, state: TeamState, follows: bool) -> Estimate:
+    marks = np.zeros(state.team.size, np.uint8)
+    estimate = Estimate(measurement, state, state.x, marks, follows, state.x)
+    return estimate.stop(list(measurement.retired), Mark.RETIRED)
+
+
+def _are_same(x: Array, other: Array) -> bool:
+    return x.tobytes() == other.tobytes()  # unlike `==`, this also holds for NaN
+
+
+class Jumps(Estimator[Array]):
+    """Lets an agent whose state has jumped start from rest. It keeps the last states (N, n)."""
+
+    def apply(self, estimate: Estimate, last: Array | None) -> tuple[Estimate, Array]:
+        state = estimate.state
+        if last is None or not estimate.follows:
+            return estimate, state.x
+        moved = state.x - last
+        explained = LARGEST_JUMP + 2 * state.period * np.abs(state.velocity)
+        goes_on = (np.abs(moved) <= explained).all(axis=1) & np.isfinite(moved).all()
+        restarted = estimate.with_state(
+            velocity=np.where(goes_on[:, None], state.velocity, 0.0),
+            age=state.age * goes_on,
+            period=state.period if goes_on.any() else FIRST_PERIOD,
+        )
+        return restarted, state.x
