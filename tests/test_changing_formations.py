@@ -33,7 +33,7 @@ def test_derivatives_agree_with_finite_differences(dim, assign, retired):
         controller.retire(agent)
     controller.step(x, 0.0)
     state = controller.state(x, 0.8)
-    assert_derivatives_are_right(state.costs[0], state)
+    assert_derivatives_are_right(controller.memory.task.costs[0], state)
     in_place = controller.step(formation.slots(0.8), 0.8)
     moving = rate(formation.slots, 0.8) * state.active[:, None]
     assert in_place.V.max() < 1e-20 and in_place.u == pytest.approx(moving, abs=1e-6)

@@ -97,7 +97,7 @@ def test_a_robot_in_a_dead_end_is_let_out(order):
 def test_a_route_is_as_short_as_brute_force_finds(seed):
     solids, start, goals = journeys.house_move(16 * seed + 6)
     routes = Routes(free_space([grown(solids, 0.1), outside(journeys.FLOOR.buffer(-0.05))]))
-    found = np.abs(routes.headings(start[:, 0] + 1j * start[:, 1], goals @ (1, 1j))[0])
+    found = np.abs(routes.find_headings(start[:, 0] + 1j * start[:, 1], goals @ (1, 1j))[0])
     shortest = [
         arrival.shortest_way(solids, *ends) for ends in zip(start[:, :2], goals, strict=True)
     ]

@@ -21,6 +21,7 @@ from .passing import Swerve
 from .right_of_way import MakeWay
 from .route_following import FollowRoutes
 from .steering import MatchPace, Survey
+from .taking_turns import TakeTurns
 from .wall_following import FollowWalls
 
 
@@ -39,6 +40,7 @@ def make_planner(team: Team, barriers: Sequence[Sequence[Barrier]], margin: floa
         *([Evade()] if has_intruders(team, [each for own in barriers for each in own]) else []),
         FollowRoutes(thinnest=2 * margin),
         *([MatchPace()] if team.top_speed == np.inf else []),
+        TakeTurns(),
         ResolveDeadlocks(),
         FollowWalls(),
         MakeWay(),

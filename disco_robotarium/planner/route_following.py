@@ -1,16 +1,30 @@
 """The planner's stage that leads each agent along the shortest route to its goal."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import TINY, Array
 from ..control.problem import Filter
+from ..control.state import TeamState
+from .routes import GOAL_GRID, LOOK_AHEAD
 from .steering import Steering
 
 
+class Aims(NamedTuple):
+    """Each agent's route as it was last looked up. Arrays are (N,)."""
+
+    tick: Array  # the number of the `FollowRoutes.interval` in which that was; -1 for never
+    goal: Array  # for which it was
+    is_bent: Array  # otherwise the way is straight, and the next three do not count
+    aim: Array  # a point a little along the route
+    beyond: Array  # m from there to the route's end
+    end: Array  # the goal, or the nearest place to it that can be reached
+
+
 @dataclass(frozen=True, eq=False)
-class FollowRoutes(Filter[None]):
+class FollowRoutes(Filter[Aims]):
     """Turns the nominal input from the straight way to the route round what is on the map."""
 
     thinnest: float  # m; nothing on a map is thinner, so a goal that near needs no route
@@ -18,26 +32,48 @@ class FollowRoutes(Filter[None]):
     # from the straight way by this share of that way, plus this many metres.
     full_share: float = 0.3
     full_distance: float = 0.08
+    # s between two look-ups. All agents make theirs in the same step, since one look-up for the
+    # whole team costs little more than one for a single agent.
+    interval: float = 0.15
 
-    def apply(self, problem: Steering, last: None) -> tuple[Steering, None]:
-        state, floor, goals, points = problem.state, problem.floor, problem.goals, problem.points
-        if floor.is_open:
-            return problem, None
+    def start(self, state: TeamState) -> Aims:
+        zeros, places = np.zeros(state.team.size), np.zeros(state.team.size, complex)
+        return Aims(zeros - 1, places, zeros > 0, places, zeros, places)
+
+    def apply(self, problem: Steering, last: Aims) -> tuple[Steering, Aims]:
+        state, goals, points = problem.state, problem.goals, problem.points
+        if problem.floor.is_open:
+            return problem, last
         is_far = goals.has_one & (problem.to_go > self.thinnest) & state.active
-        standing = points[~state.active & ~state.team.is_external]
-        straight = goals.places - points
-        routed = straight.copy()
-        for rows in floor.group(state.team.numbers, np.flatnonzero(is_far & state.team.is_local)):
-            routes = floor.find_routes(state.team.numbers[rows[0]], standing, problem.spacing)
-            if routes.can_bend:
-                routed[rows], straight[rows] = routes.headings(points[rows], goals.places[rows])
-        return self._blend_in(problem, routed, straight), None
+        tick = problem.estimate.state.t // self.interval
+        is_due = (last.tick != tick) | (np.abs(goals.places - last.goal) > GOAL_GRID)
+        is_due |= last.is_bent & (np.abs(last.aim - points) < LOOK_AHEAD / 2)
+        rows = np.flatnonzero(is_due & is_far & state.team.is_local)
+        aims = self._look_up(problem, rows, tick, last) if len(rows) else last
 
-    def _blend_in(self, problem: Steering, routed: Array, straight: Array) -> Steering:
-        """Steer along the routes. Both arrays (N,) are headings with the length of their way."""
+        is_bent, way = aims.is_bent & is_far, aims.aim - points
+        length = np.where(is_bent, np.abs(way) + aims.beyond, problem.to_go)
+        routed, straight = way / (np.abs(way) + TINY) * length, aims.end - points
         full = self.full_share * np.abs(straight) + self.full_distance
-        weight = np.minimum(np.abs(routed - straight) / full, 1)
-        wanted = problem.goals.gain * routed
-        wanted /= np.maximum(np.abs(wanted) / problem.state.top_speed, 1)
+        weight = np.minimum(np.abs(routed - straight) / full, 1) * is_bent
+        wanted = goals.gain * routed
+        wanted /= np.maximum(np.abs(wanted) / state.top_speed, 1)
         steered = problem.steer(problem.velocity + weight * (wanted - problem.velocity), weight)
-        return replace(steered, to_go=np.abs(routed))
+        return replace(steered, to_go=length), aims
+
+    def _look_up(self, problem: Steering, rows: Array, tick: float, last: Aims) -> Aims:
+        """Return the aims with those of the agents in these rows found anew."""
+        state, floor, points, goals = problem.state, problem.floor, problem.points, problem.goals
+        aims = Aims(*(each.copy() for each in last))
+        standing = points[~state.active & ~state.team.is_external]
+        for group in floor.group(state.team.numbers, rows):
+            routes = floor.find_routes(state.team.numbers[group[0]], standing, problem.spacing)
+            here, there = points[group], goals.places[group]
+            aims.tick[group], aims.goal[group], aims.is_bent[group] = tick, there, False
+            if routes.can_bend:
+                routed, straight = routes.find_headings(here, there)
+                beyond = np.maximum(np.abs(routed) - LOOK_AHEAD, 0)
+                aims.aim[group] = here + routed * (1 - beyond / (np.abs(routed) + TINY))
+                aims.beyond[group], aims.end[group] = beyond, here + straight
+                aims.is_bent[group] = routed != there - here
+        return aims

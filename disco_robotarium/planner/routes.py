@@ -23,14 +23,14 @@ BLOCK = 500_000  # pairs of corners that are compared at once
 
 
 class Ways(NamedTuple):
-    """From every corner to one goal."""
+    """The shortest ways from every corner to one goal."""
 
     length: Array
     following: list[int]  # the next corner; at the last one, a number that is no corner's
 
 
 class Routes:
-    """`free` is the Shapely geometry of where an agent may be. Points are complex numbers."""
+    """The routes within `free`, the Shapely geometry of where an agent may be."""
 
     def __init__(self, free: Any) -> None:
         self.free = free
@@ -47,10 +47,11 @@ class Routes:
         self._graph = self._links()
         self._ways_to = Cached(self._find_ways, 256)
 
-    def headings(self, points: Array, goals: Array) -> tuple[Array, Array]:
-        """Each route's heading at the route's length, and the straight way to the route's end.
+    def find_headings(self, points: Array, goals: Array) -> tuple[Array, Array]:
+        """Return each route's first heading times its length, and the straight way to its end.
 
-        For a goal that cannot be reached, the route ends as near to it as possible.
+        All arrays are (K,). For a goal that cannot be reached, the route ends as near to it as
+        possible.
         """
         straight = goals - points
         hidden = (~self._in_sight(points, goals)).nonzero()[0]
@@ -77,14 +78,14 @@ class Routes:
         return routed, straight
 
     def cut_off(self, points: Array, goals: Array) -> Array:
-        """Whether each goal is in the free space, and yet no way leads there from the point."""
+        """Tell for each goal whether it is in the free space, yet cut off from its point."""
         if self.free.is_empty:
             return np.zeros(len(points), bool)
         is_free = shapely.intersects_xy(self.free, goals.real, goals.imag)
         return is_free & (self._reachable(points, goals)[1] != goals)
 
     def _reachable(self, points: Array, goals: Array) -> tuple[Array, Array]:
-        """The nearest free point to each point, and the nearest to its goal that it can reach."""
+        """Return the nearest free place to each point, and to its goal from there."""
         starts = _nearest(self.free, points)
         return starts, _nearest(self._parts[self._part_of(starts)], goals)
 
@@ -100,7 +101,7 @@ class Routes:
         return shapely.covers(self._sight, shapely.linestrings(lines.view(float).reshape(-1, 2, 2)))
 
     def _touches(self, points: Array, corners: slice = slice(None)) -> Array:
-        """Whether the line from each point (rows) to each corner has the outline on one side."""
+        """Tell (points, corners) whether the line between them has the outline on one side."""
         rows = np.column_stack([points.real, points.imag, np.ones(len(points))])
         before, after = rows @ self._sides[..., corners]
         grazes = np.minimum(np.abs(before), np.abs(after)) < GRAZE
@@ -123,7 +124,7 @@ class Routes:
         return csr_array((distances, (first, second)), shape=(count, count))
 
     def _find_ways(self, goal: complex, part: int) -> Ways:
-        """The goal joins the graph as one more row."""
+        """Run Dijkstra's method from the goal, which joins the graph as one more row."""
         end = _nearest(self._parts[part], np.array([goal]))[0]
         count, graph = len(self._corner), self._graph
         last = self._touches(np.array([end]))[0].nonzero()[0]
@@ -136,7 +137,7 @@ class Routes:
         return Ways(length[:count], following.tolist())
 
     def _first_corners(self, starts: Array, onward: Array) -> list[tuple[int, int]]:
-        """For each start that has a route, its index and the best corner in its sight.
+        """Return for each start that has a route its index and the best corner in its sight.
 
         `onward` holds, for each start, the length of the way from each corner to its goal.
         """
@@ -156,7 +157,7 @@ class Routes:
 
 
 def _heading(route: list[complex]) -> complex:
-    """Towards the point a little along the route, at the whole route's length."""
+    """Return the direction to a point a little along the route, times the route's length."""
     aim, length = 0j, 0.0
     for start, end in itertools.pairwise(route):
         leg = abs(end - start)
@@ -167,7 +168,7 @@ def _heading(route: list[complex]) -> complex:
 
 
 def _jutting_corners(parts: Array) -> tuple[Array, Array, Array]:
-    """The corners that jut into the free space, with the outline's directions before and after."""
+    """Return the corners that jut into the free space, and the outline's directions at each."""
     found = [np.zeros((3, 0), complex)]
     for part in parts:
         for ring in shapely.get_rings(shapely.geometry.polygon.orient(part)):

@@ -1,6 +1,6 @@
 """Every agent's QP at one step, solved side by side.
 
-The QPs stay independent; only the arithmetic is shared. Most have at most one active constraint,
+The QPs stay independent; only the arithmetic is shared. Most have at most two active constraints,
 and are solved in closed form for the whole team at once. The rest go to the solver one by one.
 """
 
@@ -10,12 +10,17 @@ from ...arrays import NO_AGENTS, TINY, Array, is_finite, row_dot
 from ..constraints import Constraints, Mark, Priority, vanished
 from .agent_qp import NEGLIGIBLE, AgentQP, solve_by_priority
 
+FEWEST_FOR_PAIRS = 2  # unsolved QPs; the solver is as quick as the closed form for just one
+WELL_POSED = 1e-4  # the squared sine of the angle between two constraints; less loses digits
+
 
 class TeamQP:
+    """All agents' QPs, as one table of constraints in which each row has an `owner`."""
+
     def __init__(
         self, nominal: Array, blocks: list[Constraints], roots: Array | None = None
     ) -> None:
-        """`nominal` is (N, m). `roots` holds each agent's `inverse_root(H)`; `None` means I."""
+        """Stack the blocks. `nominal` is (N, m), and `roots` is that of the `Team`."""
         self.nominal, self.roots = nominal, roots
         self.blocks = [block for block in blocks if len(block.b)] or [
             Constraints(NO_AGENTS, nominal[:0], np.zeros(0), "", Priority.LIMIT)
@@ -42,6 +47,7 @@ class TeamQP:
         return self._per_row([int(block.priority) for block in self.blocks])
 
     def of_agent(self, agent: int, H: Array) -> AgentQP:
+        """Return one agent's QP, whose input has the weight `H` (m, m)."""
         mine, inputs = self.owner == agent, len(H)
         with np.errstate(divide="ignore"):
             penalty = 1 / self.compliance[mine]
@@ -58,11 +64,11 @@ class TeamQP:
         )
 
     def solve(self) -> tuple[Array, Array]:
-        """The inputs (N, m) and the marks (N,). An agent with a non-finite constraint gets NaN."""
+        """Return the inputs (N, m) and the marks (N,). A constraint that is not finite gives NaN."""
         owner, a, b = self.owner, self.a, self.b
         marks = np.zeros(len(self.nominal), dtype=np.uint8)
         excess = row_dot(a, self.nominal.take(owner, 0)) + b
-        if not np.count_nonzero(excess > 0) and is_finite(excess):
+        if not (excess > 0).any() and is_finite(excess):
             return self.nominal.copy(), marks
         if self.roots is not None:
             a = np.einsum("km,kmj->kj", a, self.roots[owner])
@@ -71,12 +77,12 @@ class TeamQP:
         dropped = vanished(squared_norm, b)
         if not (all_finite := is_finite(excess) and is_finite(squared_norm)):
             dropped |= (broken := ~np.isfinite(excess + squared_norm))
-        if np.count_nonzero(dropped):
+        if dropped.any():
             marks[owner[dropped & (b > NEGLIGIBLE)]] = Mark.VANISHED_GRADIENT
             a = np.where(dropped[:, None], 0.0, a)
             excess, b = np.where(dropped, 0.0, excess), np.where(dropped, 0.0, b)
 
-        z, unsolved = self._one_active(a, excess, squared_norm)
+        z, unsolved = self._solve_in_closed_form(a, excess, squared_norm)
         if len(unsolved):
             self._solve_in_full(unsolved, a, excess, b, z, marks)
         if not all_finite:
@@ -85,32 +91,51 @@ class TeamQP:
             z = np.einsum("nmj,nj->nm", self.roots, z)
         return self.nominal + z, marks
 
-    def _one_active(self, a: Array, excess: Array, squared_norm: Array) -> tuple[Array, Array]:
-        """Meet each agent's most violated constraint; also say whose other constraints then fail.
+    def _solve_in_closed_form(
+        self, a: Array, excess: Array, squared_norm: Array
+    ) -> tuple[Array, Array]:
+        """Return the least `z` (N, m) with `a z + excess <= δ`, and the agents that it misses.
 
-        Where the other constraints hold, that point meets the optimality conditions of the full QP.
-        A capped constraint alone never needs more than its cap, because the law bounds its `b`.
+        Each agent first meets its most violated constraint. If another then fails, it meets both.
+        Where the multipliers are positive and all other constraints hold, that point meets the
+        optimality conditions of the full QP.
         """
-        z = np.zeros(self.nominal.shape)
-        violated = (excess > 0).nonzero()[0]
-        if not len(violated):
-            return z, violated
+        owner, z = self.owner, np.zeros(self.nominal.shape)
         stiffness = np.maximum(squared_norm + self.compliance, TINY)
-        multiplier = np.divide(excess, stiffness, out=stiffness)
-        worst = violated[(excess * multiplier).take(violated).argsort()]  # by squared distance
-        owners, chosen = self.owner.take(worst), np.empty(len(z), np.intp)
-        chosen[owners] = worst  # the last, and farthest, remains
-        worst = chosen.take(owners)
-        z[owners] = a.take(worst, 0) * -multiplier.take(worst)[:, None]
-        remaining = row_dot(a, z.take(self.owner, 0))
-        remaining += excess
-        remaining[worst] = 0.0
-        failing = self.owner[remaining > 0]
-        return z, np.bincount(failing).nonzero()[0] if len(failing) else failing
+        first = self._pick_farthest(excess, stiffness)
+        # A capped constraint alone never needs more than its cap, because the law bounds its `b`.
+        z[owner[first]] = -(excess / stiffness)[first, None] * a[first]
+        remaining = row_dot(a, z[owner]) + excess
+        remaining[first] = 0.0
+        j = self._pick_farthest(remaining, stiffness)
+        if len(j) < FEWEST_FOR_PAIRS:
+            return z, owner[j]
+
+        i, cap = first[owner[first].searchsorted(owner[j])], self.cap
+        coupling = row_dot(a[i], a[j])
+        determinant = stiffness[i] * stiffness[j] - coupling**2
+        is_valid = determinant > WELL_POSED * stiffness[i] * stiffness[j]
+        determinant[~is_valid] = 1.0
+        on_i = (stiffness[j] * excess[i] - coupling * excess[j]) / determinant
+        on_j = (stiffness[i] * excess[j] - coupling * excess[i]) / determinant
+        is_valid &= (on_i >= 0) & (on_i <= cap[i]) & (on_j <= cap[j])
+        z[owner[j]] = -on_i[:, None] * a[i] - on_j[:, None] * a[j]
+        remaining = row_dot(a, z[owner]) + excess
+        remaining[first] = remaining[j] = 0.0
+        return z, np.union1d(owner[remaining > 0], owner[j[~is_valid]])
+
+    def _pick_farthest(self, excess: Array, stiffness: Array) -> Array:
+        """Return the row of each agent's most violated constraint, if it has one, by the agent."""
+        violated = np.flatnonzero(excess > 0)
+        by_distance = violated[(excess**2 / stiffness)[violated].argsort()]
+        rows = np.full(len(self.nominal), -1)
+        rows[self.owner[by_distance]] = by_distance  # the last, and farthest, remains
+        return rows[rows >= 0]
 
     def _solve_in_full(
         self, agents: Array, a: Array, excess: Array, b: Array, z: Array, marks: Array
     ) -> None:
+        """Give these agents' QPs to the solver, and write the results into `z` and `marks`."""
         is_unsolved = np.zeros(len(z), bool)
         is_unsolved[agents] = True
         rows = is_unsolved[self.owner].nonzero()[0]  # in a large team, a small share of them all
