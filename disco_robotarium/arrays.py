@@ -24,10 +24,10 @@ def lengths(vectors: Array) -> Array:
 
 def sum_by(index: Array, values: Array, count: int) -> Array:
     """Add up the rows of `values` (k, c) that share an index, into (count, c)."""
-    columns = values.shape[1]
-    slots = index[:, None] * columns + np.arange(columns)
-    sums = np.bincount(slots.ravel(), values.ravel(), count * columns)
-    return sums.astype(float, copy=False).reshape(count, columns)
+    sums = np.empty((count, values.shape[1]))
+    for column in range(values.shape[1]):
+        sums[:, column] = np.bincount(index, values[:, column], count)
+    return sums
 
 
 def is_finite(values: Array) -> bool:

@@ -21,7 +21,6 @@ from .control.constraints import Constraints, Mark
 from .control.costs.cost import Cost
 from .control.costs.goal import find_goal_costs
 from .control.estimate import Estimator, Measurement, Nominal
-from .control.evaluation import Requirement
 from .control.functions.user_function import UserFunction, as_input_error, optional, shapes_only
 from .control.laws.cascade import add_cascade
 from .control.laws.law import Law
@@ -30,6 +29,7 @@ from .control.look_back import LookBack, PackedMeasurement, match_estimate
 from .control.memory import Jumps, Memory
 from .control.problem import Filter, Problem, build_qp
 from .control.qp.agent_qp import AgentQP
+from .control.requirement import Requirement
 from .control.state import TeamState
 from .control.step import Step
 from .control.team import SINGLE_INTEGRATORS, Dynamics, Part, Team
@@ -354,7 +354,7 @@ class Controller:
         is_last = self.memory.recalled.t == measurement.t
         past = self.memory if is_last else self._look_back.find(measurement.t, self._take_again)
         if past and (estimate := match_estimate(past.estimate, measurement)):
-            return replace(past.rewind(), estimate=estimate)
+            return past.rewind()._replace(estimate=estimate)
         return self.pipeline.choose_task(self.pipeline.estimate_state(measurement, self.memory))
 
     def find_last_problem(self) -> tuple[Problem, Array] | None:
@@ -420,7 +420,7 @@ class Controller:
         trial.estimators = []  # the state of `first` has been through them
         task = trial.schedule.begin(index, 0.0, trial.estimate_state(measurement, blank).estimate)
         with np.errstate(all="ignore"):
-            step = trial.step(measurement, replace(blank, phases=(task,)))[0]
+            step = trial.step(measurement, blank._replace(phases=(task,)))[0]
         self.phases[index].ends_with(step)
         for cost in find_goal_costs(task.costs):
             cost.note_step()
@@ -480,8 +480,8 @@ def _note_condition(memory: Memory, is_met: bool) -> Memory:
     done_at = memory.recalled.t if is_met else math.inf
     if not memory.phases or memory.phases[-1].done_at == done_at:
         return memory
-    return replace(
-        memory, phases=(*memory.phases[:-1], replace(memory.phases[-1], done_at=done_at))
+    return memory._replace(
+        phases=(*memory.phases[:-1], memory.phases[-1]._replace(done_at=done_at))
     )
 
 

@@ -1,6 +1,6 @@
 """One control step, from a measurement and the last memory to the commands and the next memory."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from .arrays import is_finite
 from .control.estimate import Estimator, Measurement
@@ -28,7 +28,7 @@ class Pipeline:
         memory = self.choose_task(memory)
         if not is_finite(memory.estimate.state.x):
             step = stand_still(memory.estimate, memory.task)
-            return step, replace(memory, law=None, filters=()).remember_inputs(step.u)
+            return step, memory._replace(law=None, filters=()).remember_inputs(step.u)
 
         # Evaluate the costs and barriers, split them, and ask the law for the nominal inputs.
         problem = formulate(memory.estimate, memory.task, self.law, memory.law)
@@ -45,11 +45,11 @@ class Pipeline:
         for index, estimator in enumerate(self.estimators):
             estimate, kept[index] = estimator.apply(estimate, kept[index])
         if not estimate.state.age.any():  # every agent starts from rest
-            last = replace(last, law=None, filters=())
+            last = last._replace(law=None, filters=())
         # A memory holds only the one before it, or none would ever be freed.
-        before = replace(last, before=None)
-        return replace(
-            last, recalled=first.state, estimate=estimate, estimators=tuple(kept), before=before
+        before = last._replace(before=None)
+        return last._replace(
+            recalled=first.state, estimate=estimate, estimators=tuple(kept), before=before
         )
 
     def choose_task(self, memory: Memory) -> Memory:
@@ -58,15 +58,15 @@ class Pipeline:
         task, phases = self.schedule.choose(estimate, memory.phases)
         if memory.before and task.phase != memory.task.phase:
             estimate = estimate.with_state(age=estimate.state.age.clip(max=1))
-            memory = replace(memory, law=None, before=replace(memory.before, law=None))
-        return replace(memory, estimate=estimate, task=task, phases=phases)
+            memory = memory._replace(law=None, before=memory.before._replace(law=None))
+        return memory._replace(estimate=estimate, task=task, phases=phases)
 
     def apply_filters(self, problem: Problem, memory: Memory) -> tuple[Problem, Memory]:
         """Return the filtered problem, and the memory with what the law and the filters keep."""
         kept = list(memory.filters or [each.start(problem.state) for each in self.filters])
         for index, stage in enumerate(self.filters):
             problem, kept[index] = stage.apply(problem, kept[index])
-        return problem, replace(memory, law=problem.law_memory, filters=tuple(kept))
+        return problem, memory._replace(law=problem.law_memory, filters=tuple(kept))
 
     def find_problem(self, memory: Memory) -> Problem:
         """Return the team's filtered problem, for a memory whose task has just been chosen."""

@@ -1,7 +1,5 @@
 """The step's seams: each of these features is written here, and needs no change to the core."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from helpers import run_quietly, violations
@@ -27,7 +25,7 @@ class Battery(Estimator):
             else charge + state.period * state.velocity[:, 2]
         )
         x = np.column_stack([state.position, charge])
-        return replace(estimate, x_measured=x).with_state(
+        return estimate._replace(x_measured=x).with_state(
             x=x, dynamics=state.team.dynamics(x)
         ), charge
 

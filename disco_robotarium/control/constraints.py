@@ -57,6 +57,8 @@ class Constraints:
     def only_of(self, agents: Array) -> "Constraints":
         """Return the constraints of the agents in this mask (N,)."""
         kept = agents[self.owner]
+        if kept.all():
+            return self
         cap = self.cap[kept] if isinstance(self.cap, np.ndarray) else self.cap
         owner, a, b = self.owner[kept], self.a[kept], self.b[kept]
         return Constraints(owner, a, b, self.label, self.priority, self.penalty, cap)

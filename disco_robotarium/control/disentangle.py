@@ -16,21 +16,16 @@ neighbours. `α` must be subadditive, so that `Σ_k α(V_k) >= α(V)`.
 A control barrier function `h` stays positive if `dh/dt + γ(h) >= 0`. That is the shared split with
 the opposite sign.
 
-Both splits return `(agents, a, b)`, for the constraints `a · ẋ + b <= 0`.
-
-Two things add to them. An agent `e` that is not active has no input to ask for. Its weight goes to
-the others, and the term `∇_e V · ẋ_e` of its given velocity counts as a part of `∂V/∂t`. And with a
-disturbance `‖d_i‖ <= d̄_i` on `ẋ_i`, each constraint is tightened by `‖∇_i V‖ d̄_i`, which by Cauchy
-and Schwarz is the most that it can do.
+Both splits return `(agents, a, b)`, for the constraints `a · ẋ + b <= 0`. The state's `duties`
+give the weights, and allow for agents that take no part and for disturbances.
 """
 
-import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..arrays import TINY, Array, row_dot, sum_by
+from ..arrays import Array, sum_by
 from .barriers.barrier import Barrier
 from .class_k import ClassK
 from .constraints import NO_CONSTRAINTS, Constraints, Priority
@@ -41,8 +36,8 @@ from .state import TeamState
 Split = tuple[Array, Array, Array]
 
 
-def split_shared(V: Evaluation, alpha: ClassK, w: Array) -> Split:
-    """Split functions that groups share. `w` (E,) has a weight for each row of the gradient."""
+def split_shared(V: Evaluation, alpha: ClassK, w: Array | float) -> Split:
+    """Split functions that groups share, with a weight `w` for each row of the gradient."""
     demand = V.time_partial + alpha(V.value)
     return V.agents, V.gradient, w * demand[V.function_of_row]
 
@@ -60,12 +55,12 @@ def split_barrier(barrier: Barrier, h: Evaluation, state: TeamState) -> Constrai
     """Return the safety constraints of a barrier, one for each row of the gradient of `h`."""
     if not len(h.agents):
         return NO_CONSTRAINTS
-    w = _share_out(h, state.active)
+    w = state.duties.share_out(h)
     if h.by_inputs:  # at relative degree two, `h` has the dynamics and the pushes in it already
         agents, a, b = split_shared(h, barrier.class_k, w)
         return Constraints(agents, -a, -b, barrier.label, Priority.SAFETY)
-    agents, a, b = split_shared(_add_given_motion(h, state), barrier.class_k, w)
-    b = b - _allow_for_pushes(h, w, state)
+    agents, a, b = split_shared(state.duties.add_given_motion(h), barrier.class_k, w)
+    b = b - state.duties.share_out_pushes(h, w)
     return state.dynamics.on_inputs(Constraints(agents, -a, -b, barrier.label, Priority.SAFETY))
 
 
@@ -88,17 +83,17 @@ class Objective:
     """
 
     def __init__(self, cost: Cost, evaluation: Evaluation, state: TeamState) -> None:
-        V = _add_given_motion(evaluation, state)
+        V = state.duties.add_given_motion(evaluation)
         self.weights: Any = None
         if cost.shared:
-            self.weights = _share_out(V, state.active)
+            self.weights = state.duties.share_out(V) * np.ones(len(V.agents))
             agents, a, b = split_shared(V, cost.class_k, self.weights)
             self.value = self.weights * V.value
         else:
-            V = _keep_costs_of(state.active, V)
+            V = state.duties.keep_active_costs(V)
             agents, a, b = split_private(V, cost.class_k)
             self.value = V.value
-        b = b + state.team.find_worst_push(agents, a)
+        b = b + state.duties.find_pushes(agents, a)
         self.cost, self.evaluation, self.agents, self.gradient = cost, V, agents, a
         on_velocities = Constraints(agents, a, b, cost.label, Priority.TASK, cost.slack_penalty)
         self.constraints = self.certificate = state.dynamics.on_inputs(on_velocities)
@@ -115,38 +110,3 @@ class Objective:
             return self.weights[:, None] * self.gradient
         is_own = V.agents == self.agents[V.function_of_row]
         return sum_by(V.function_of_row[is_own], V.gradient[is_own], len(self.agents))
-
-
-def _share_out(F: Evaluation, active: Array) -> Array:
-    """Return the weights `w` (E,) of the shared split, in which only `active` agents have one."""
-    k, is_active = F.function_of_row, active[F.agents]
-    w = 1 / np.bincount(k)[k] if F.weights is None else F.weights
-    # The active members keep the proportions of their weights. If those are all zero, the active
-    # ones share equally. If no member is active, the weights stay as they are.
-    for preferred in (is_active, w * is_active):
-        total = np.bincount(k, preferred)[k]
-        w = np.where(total > 0, preferred / (total + TINY), w)
-    return np.asarray(w)
-
-
-def _add_given_motion(F: Evaluation, state: TeamState) -> Evaluation:
-    """Return a copy whose time partial includes the effect of the velocities that are given."""
-    rates = row_dot(F.gradient, state.given_velocity[F.agents])
-    moved = copy.copy(F)
-    moved.time_partial = F.time_partial + np.bincount(F.function_of_row, rates, len(F.value))
-    return moved
-
-
-def _keep_costs_of(active: Array, V: Evaluation) -> Evaluation:
-    """Return a copy in which the private cost of each agent that is not `active` is zero."""
-    is_kept, kept = active[V.owner_of_function], copy.copy(V)
-    kept.value, kept.time_partial = V.value * is_kept, V.time_partial * is_kept
-    kept.gradient = V.gradient * is_kept[V.function_of_row, None]
-    return kept
-
-
-def _allow_for_pushes(h: Evaluation, w: Array, state: TeamState) -> Array:
-    """Return each member's own worst push on `h`, plus its share of those on inactive members."""
-    own, is_active = state.team.find_worst_push(h.agents, h.gradient), state.active[h.agents]
-    others = np.bincount(h.function_of_row, own * ~is_active, len(h.value))
-    return own * is_active + w * others[h.function_of_row]

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from ..arrays import Array
@@ -33,8 +32,7 @@ class Measurement(NamedTuple):
     is_timed: bool = True  # the caller gave `t`; otherwise it was counted in steps
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
+class Estimate(NamedTuple):
     """Where the agents are believed to be, and where they will be when a command takes effect."""
 
     measurement: Measurement
@@ -48,13 +46,13 @@ class Estimate:
 
     def with_state(self, **changes: Any) -> "Estimate":
         """Return a copy in whose `state` these fields are changed."""
-        return replace(self, state=self.state.replace(**changes))
+        return self._replace(state=self.state.replace(**changes))
 
     def mark(self, agents: Any, mark: Mark) -> "Estimate":
         """Return a copy in which these agents have this mark too."""
         marks = self.marks.copy()
         marks[agents] |= int(mark)
-        return replace(self, marks=marks)
+        return self._replace(marks=marks)
 
     def stop(self, agents: Any, reason: Mark) -> "Estimate":
         """Return a copy in which these agents are not active, and are marked with the reason."""

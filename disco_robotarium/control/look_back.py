@@ -7,7 +7,6 @@ is found by taking the steps since the checkpoint again.
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -90,4 +89,4 @@ def match_estimate(past: Estimate, asked: Measurement) -> Estimate | None:
     x[:, :width] = asked.x
     if past.lead:
         x_ahead[:, :width] += asked.x - measured
-    return replace(past.with_state(x=x), x_ahead=x_ahead)
+    return past.with_state(x=x)._replace(x_ahead=x_ahead)

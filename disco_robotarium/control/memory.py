@@ -5,8 +5,7 @@
 - Any other step starts from rest. Only the estimators and the phases then keep their memory.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +19,7 @@ LONGEST_GAP = 0.5  # s; after that long without a command, the testbed's robots 
 LARGEST_JUMP = 0.1  # of an entry of a state, beyond twice what its last velocity explains
 
 
-@dataclass(frozen=True, eq=False)
-class Memory:
+class Memory(NamedTuple):
     """All that one step leaves to the next. A step never changes it, but returns a new one."""
 
     recalled: TeamState  # the step's measured state with its past, before any estimator
@@ -55,12 +53,12 @@ class Memory:
 
     def remember_inputs(self, u: Array) -> "Memory":
         """Return a copy that knows the inputs (N, m) which the step has chosen."""
-        return replace(self, velocity=self.estimate.state.dynamics.velocity(u).copy())
+        return self._replace(velocity=self.estimate.state.dynamics.velocity(u).copy())
 
     def rewind(self) -> "Memory":
         """Return a copy with the step's estimate and task, from which its QPs can be built anew."""
         before = self.before or self
-        return replace(self, law=before.law, filters=before.filters, network=before.network)
+        return self._replace(law=before.law, filters=before.filters, network=before.network)
 
 
 def recall(measurement: Measurement, at_rest: TeamState, last: Memory) -> tuple[Estimate, Memory]:
@@ -77,13 +75,14 @@ def recall(measurement: Measurement, at_rest: TeamState, last: Memory) -> tuple[
         age = last.estimate.state.age + 1
         state = state.replace(period=period, velocity=last.velocity, age=age)
         return _begin_estimate(measurement, state, True), last
-    return _begin_estimate(measurement, state, False), replace(last, network=None)
+    return _begin_estimate(measurement, state, False), last._replace(network=None)
 
 
 def _begin_estimate(measurement: Measurement, state: TeamState, follows: bool) -> Estimate:
     marks = np.zeros(state.team.size, np.uint8)
     estimate = Estimate(measurement, state, state.x, marks, follows, state.x)
-    return estimate.stop(list(measurement.retired), Mark.RETIRED)
+    retired = list(measurement.retired)
+    return estimate.stop(retired, Mark.RETIRED) if retired else estimate
 
 
 def _are_same(x: Array, other: Array) -> bool:
@@ -98,6 +97,8 @@ class Jumps(Estimator[Array]):
         if last is None or not estimate.follows:
             return estimate, state.x
         moved = state.x - last
+        if np.abs(moved).max() <= LARGEST_JUMP:
+            return estimate, state.x
         explained = LARGEST_JUMP + 2 * state.period * np.abs(state.velocity)
         goes_on = (np.abs(moved) <= explained).all(axis=1) & np.isfinite(moved).all()
         restarted = estimate.with_state(

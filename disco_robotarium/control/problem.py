@@ -38,8 +38,7 @@ UNCERTAIN = int(Mark.BAD_STATE | Mark.LOST | Mark.DOUBTED)  # such a step is not
 AnyProblem = TypeVar("AnyProblem", bound="Problem")
 
 
-@dataclass(frozen=True, eq=False)
-class Task:
+class Task(NamedTuple):
     """What the team is asked to do in one phase, and what it must never do meanwhile."""
 
     costs: Sequence[Cost] = ()
@@ -67,9 +66,9 @@ class Task:
         return state.replace(t=self.find_time(state.t), origin=self.start, active=active)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Problem:
-    """All that the agents' QPs are built from."""
+    """All that the agents' QPs are built from. A stage never changes one, but makes a copy."""
 
     estimate: Estimate
     task: Task

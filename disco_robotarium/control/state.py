@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from .duties import Duties, UnevenDuties
 from .team import SINGLE_INTEGRATORS, Dynamics, Team
 
 FIRST_PERIOD = 0.01  # s; stands for the period at a start from rest, before one has been measured
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class TeamState:
     """The team at one instant. Arrays have one row for each agent, and must not be changed.
 
     Each agent's role is settled before a state reaches the core. An agent that is retired, lost
-    or driven from outside is simply not `active`: it has no task, the others take over its shares
-    of the shared costs and barriers, and they count on its `given_velocity`.
+    or driven from outside is simply not `active`. `duties` says what the others do in its place.
     """
 
     team: Team
@@ -57,9 +57,13 @@ class TeamState:
         return np.flatnonzero(~self.active)
 
     @cached_property
-    def given_velocity(self) -> Array:
-        """The velocities (N, n) that no QP chooses: those of external agents, and otherwise 0."""
-        return self.velocity * self.team.is_external[:, None]
+    def duties(self) -> Duties:
+        """How the agents share the costs and barriers at this state."""
+        team = self.team
+        if self.active.all() and not team.is_pushed:  # the plain case saves a tenth of a step
+            return Duties()
+        given_velocity = self.velocity * team.is_external[:, None]
+        return UnevenDuties(self.active, given_velocity, team.disturbances)
 
     @property
     def run_t(self) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import TINY, Array, lengths, positions_of, row_dot
+from ..arrays import TINY, Array, positions_of, row_dot
 from ..errors import InputError
 from .agents import Agent
 from .constraints import Constraints, Priority
@@ -94,6 +94,7 @@ class Team:
         top_speed: a length that no input exceeds; infinite unless the team `is_steered`.
         fastest: the same with the largest push. A barrier skips constraints that hold even then.
         disturbances: (N, n) the half axes of the ellipsoid that bounds each agent's push.
+        is_pushed: whether any of those is not zero.
     """
 
     def __init__(self, agents: Sequence[Agent]) -> None:
@@ -133,16 +134,13 @@ class Team:
         self.disturbances = np.zeros((self.size, self.dim))
         for half_axes, agent in zip(self.disturbances, agents, strict=True):
             half_axes[: agent.dim] = agent.disturbance
+        self.is_pushed = bool(self.disturbances.any())
         self.fastest = self.top_speed + float(self.disturbances.max())
 
     @property
     def controlled(self) -> Array:
         """The rows of the agents that are not external."""
         return self.everyone[~self.is_external]
-
-    def find_worst_push(self, agents: Array, gradients: Array) -> Array:
-        """Return the most that each of these agents' disturbances can add to `gradient · ẋ`."""
-        return lengths(gradients * self.disturbances[agents])
 
     def positions(self, x: Array) -> Array:
         """Return the positions (..., N, d) within the states (..., N, n)."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,7 +101,7 @@ class Emulation(Pipeline):
         memory = self.choose_task(self.estimate_state(measurement, memory))
         if not is_finite(memory.estimate.state.x):
             step = stand_still(memory.estimate, memory.task)
-            return step, replace(memory, network=None).remember_inputs(step.u)
+            return step, memory._replace(network=None).remember_inputs(step.u)
         outcomes, sent, links = self._exchange(memory)
         step = self._solve(memory.estimate, memory.task, outcomes)
         needs = self._find_needs(memory.task, step.terms)
@@ -110,7 +110,7 @@ class Emulation(Pipeline):
             _note_unheard(step.traffic, step.t, needs, outcomes)
         # The constraints add up only if all agents use the same states and last velocities.
         step.certified &= not (needs & (step.traffic.ages != 0)).any()
-        return step, replace(memory, network=links).remember_inputs(step.u)
+        return step, memory._replace(network=links).remember_inputs(step.u)
 
     def find_own_problem(self, memory: Memory, agent: int) -> tuple[Problem, int]:
         problem, view, _ = self._exchange(memory)[0][agent]

@@ -1,7 +1,6 @@
 """A controller for one agent, to run wherever that agent is."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -167,7 +166,7 @@ class LocalController:
         return None
 
     def _finish(self, step: Step, knowledge: Knowledge | None) -> None:
-        self._alone.keep(replace(self._memory, network=knowledge).remember_inputs(step.u), step)
+        self._alone.keep(self._memory._replace(network=knowledge).remember_inputs(step.u), step)
         self.command = step.commands.ravel()[: self._team.agents[self.agent].inputs]
         self.marks = Mark(int(step.marks[0]))
 

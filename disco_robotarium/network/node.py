@@ -155,5 +155,5 @@ def _read_nominal(problem: Problem, view: View, inbox: Inbox, number: int) -> Ar
 def _keep_own_constraints(problem: Problem) -> Problem:
     """Return the problem without the neighbours' constraints, since they solve their own QPs."""
     is_own = problem.state.team.is_local
-    safety = [each.only_of(is_own) if len(each.b) else each for each in problem.safety]
+    safety = [each.only_of(is_own) for each in problem.safety]
     return replace(problem, safety=safety, has_task=problem.has_task & is_own)

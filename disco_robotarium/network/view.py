@@ -15,8 +15,9 @@ from ..caches import Cached
 from ..control.barriers.separation import Separation
 from ..control.constraints import Constraints
 from ..control.estimate import Estimate
-from ..control.evaluation import Evaluation, Requirement
+from ..control.evaluation import Evaluation
 from ..control.problem import Task
+from ..control.requirement import Requirement
 from ..control.state import TeamState
 from ..control.team import Dynamics, Part, Team
 from ..stages.moving_frame import MovingFrame

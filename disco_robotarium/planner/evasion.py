@@ -46,7 +46,7 @@ class Evade(Filter[None]):
     commitment: float = 1.0  # s of its sideways velocity that count as its place, so a choice lasts
     crowding: float = 0.4  # spacings that each neighbour on a side adds to the way out by that side
     wall_weight: float = 10.0  # likewise, for each metre of room that a wall lacks on that side
-    noise: float = 0.1  # of the pace; an estimated speed below this may be noise
+    noise: float = 0.1  # of the team's top speed; an estimated speed below this may be noise
     still: float = 1e-3  # m/s; a slower disc stands
 
     def apply(self, problem: Steering, last: None) -> tuple[Steering, None]:
@@ -58,7 +58,7 @@ class Evade(Filter[None]):
 
     def _evade(self, problem: Steering, intruder: Intruder) -> Steering:
         speed, preferred = abs(intruder.velocity), problem.velocity
-        briskness = min(max(speed / (self.noise * problem.pace) - 1, 0), 1)
+        briskness = min(max(speed / (self.noise * problem.state.team.top_speed) - 1, 0), 1)
         certainty = float(speed > self.still) if intruder.is_exact else briskness
         if not certainty:
             return problem

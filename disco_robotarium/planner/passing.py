@@ -30,9 +30,9 @@ class Swerve(Filter[None]):
     reads_nominal_inputs = True
 
     def apply(self, problem: Steering, last: None) -> tuple[Steering, None]:
+        intended, preferred = problem.velocity, problem.preferred
         if not len(problem.neighbours.owner):
             return problem, None
-        intended, preferred = problem.velocity, problem.preferred
         aside = self._find_swerves(problem)
         speed = np.maximum(np.abs(intended), np.minimum(np.abs(aside), problem.pace))
         speed_up = np.minimum(speed / (np.abs(intended + aside) + TINY), self.largest_speed_up)
@@ -43,7 +43,8 @@ class Swerve(Filter[None]):
 
     def _find_swerves(self, problem: Steering) -> Array:
         """Return the sum (N,) of the sideways velocities that each agent's encounters need."""
-        near, velocity, pace = problem.neighbours, problem.velocity, problem.pace
+        near, velocity = problem.neighbours, problem.velocity
+        pace = np.minimum(problem.pace[near.owner], problem.pace[near.other])
         relative = velocity[near.owner] - velocity[near.other]
         speed, clearance = np.abs(relative) + 1e-9, self.clearance * problem.spacing
         course = relative / speed

@@ -86,9 +86,9 @@ class MakeWay(Filter[RightOfWay]):
         if len(pushed):
             owner, theirs = near.owner[pushed], last.priority[near.other[pushed]]
             np.maximum.at(priority, owner, theirs + period - LOSS_IN_SECONDS * (1 + rank[owner]))
-            push = (self.first_push + self.insistence * theirs) * pressure[pushed] / problem.pace
+            push = (self.first_push + self.insistence * theirs) * pressure[pushed]
             weight = np.zeros(count)
-            np.maximum.at(weight, owner, np.minimum(push, 1))
+            np.maximum.at(weight, owner, np.minimum(push / problem.pace[owner], 1))
             aside = self._find_steps_aside(problem, pushed, is_outranked, last.intended)
             intended = preferred + weight * (aside - preferred)
         kept = RightOfWay(intended, priority, waited, unhindered, fruitless)
@@ -98,12 +98,12 @@ class MakeWay(Filter[RightOfWay]):
         self, problem: Steering, pushed: Array, is_outranked: Array, intended: Array
     ) -> Array:
         """Return the velocities (N,) that best clear the `pushed` pairs' lanes within a second."""
-        near, walls, pace = problem.neighbours, problem.walls, problem.pace
-        speeds = np.full((len(intended), len(DIRECTIONS)), pace)
+        near, walls, pace = problem.neighbours, problem.walls, problem.pace[:, None]
+        speeds = pace.repeat(len(DIRECTIONS), axis=1)
         higher = near.owner[is_outranked], near.toward[is_outranked], near.room[is_outranked]
         for agents, toward, room in ((walls.owner, walls.toward, walls.room), higher):
             closing = (DIRECTIONS * toward.conj()[:, None]).real
-            allowed = (room[:, None] + self.sliding * pace) / (closing + TINY)
+            allowed = (room[:, None] + self.sliding * pace[agents]) / (closing + TINY)
             np.minimum.at(speeds, agents, np.where(closing > 0, allowed, np.inf))
         options = speeds * DIRECTIONS
 
@@ -111,7 +111,7 @@ class MakeWay(Filter[RightOfWay]):
         # Where each option leaves the agent, as seen from its pusher along that one's lane.
         after = (options[owner] - near.offset[pushed, None]) * lanes.conj() / np.abs(lanes)
         score = -self.own_weight * np.abs(options - problem.preferred[:, None])
-        score[speeds < self.blocked * pace] -= pace
+        score -= pace * (speeds < self.blocked * pace)
         out_of_lane = np.minimum(np.abs(after.imag), self.lane * problem.spacing)
         np.add.at(score, owner, out_of_lane + self.distance_weight * np.abs(after))
         return options[np.arange(len(intended)), score.argmax(axis=1)]

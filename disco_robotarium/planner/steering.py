@@ -2,7 +2,7 @@
 
 Places, directions and velocities are complex numbers in all of the planner. A product with a
 conjugate turns into that frame, `1j` turns left, and `exp` rotates. Two units recur: a *spacing* is
-the distance that the agents keep, and the *pace* is the top speed.
+the distance that the agents keep, and an agent's *pace* is its top speed.
 """
 
 from collections.abc import Sequence
@@ -73,7 +73,7 @@ NO_NEIGHBOURS = Neighbours(NO_AGENTS, NO_AGENTS, NO_PLACES, NO_PLACES, np.zeros(
 NO_WALLS = Walls(NO_AGENTS, NO_PLACES, np.zeros(0), *np.zeros((2, 0), bool))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Steering(Problem):
     """A `Problem`, with what the planner has found out about it. Arrays are (N,)."""
 
@@ -83,7 +83,7 @@ class Steering(Problem):
     neighbours: Neighbours
     walls: Walls
     spacing: float  # m; 0 if the agents keep no distance
-    pace: float  # m/s
+    pace: Array  # m/s
     to_go: Array  # m to the goal, along the route if there is one
     is_in_plan: Array  # the agent follows a joint plan, which the later stages leave alone
     preferred: Array  # the velocity that the agent wanted before it made way for another
@@ -119,7 +119,7 @@ class Survey(Filter[None]):
             "neighbours": neighbours,
             "walls": Walls(*map(np.concatenate, zip(*walls, strict=True))) if walls else NO_WALLS,
             "spacing": spacing,
-            "pace": state.team.top_speed,
+            "pace": state.top_speed,
             "to_go": np.abs(goals.places - points),
             "is_in_plan": np.zeros(len(points), bool),
             "preferred": as_complex(problem.nominal),
@@ -137,7 +137,7 @@ class MatchPace(Filter[None]):
 
     def apply(self, problem: Steering, last: None) -> tuple[Steering, None]:
         fastest = np.abs(problem.velocity[problem.neighbours.owner]).max(initial=0.0)
-        return replace(problem, pace=fastest + TINY), None
+        return replace(problem, pace=np.full(len(problem.points), fastest + TINY)), None
 
 
 def _find_goals(problem: Problem) -> Goals:

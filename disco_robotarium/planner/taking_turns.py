@@ -97,7 +97,9 @@ class TakeTurns(Filter[Circling]):
         sweep = last.sweep + np.angle(pull * last.pull.conj()) * is_going
         is_brisk = np.abs(problem.velocity) > self.jump * problem.pace
         has_jumped = is_brisk & (np.abs(pull - last.pull) > self.jump * np.abs(pull))
-        stays = (progress < self.getting_on * problem.spacing) & ~has_jumped & ~problem.goals.has_one
+        stays = (
+            (progress < self.getting_on * problem.spacing) & ~has_jumped & ~problem.goals.has_one
+        )
 
         is_touching = np.abs(near.offset) < self.clearance**2 * problem.spacing
         beside_a_huddle = is_touching & last.is_huddled[near.other]

@@ -121,9 +121,7 @@ def draw_barriers(axes: Any, record: Record, chosen: Sequence[int]) -> None:
     names, outcomes = barrier_names(record.info["barriers"]), barrier_outcomes(record)
     for index in chosen:
         outcome, colour = outcomes[index], _barrier_colour(record, names[index])
-        label = (
-            f"{names[index]}: {'BROKEN' if outcome.broken else 'held'}, least {outcome.least:.3g}"
-        )
+        label = f"{names[index]}: {outcome.describe()}"
         named = len(chosen) == 1 or (outcome.broken and sum(o.broken for o in outcomes[:index]) < 4)
         _over_steps(
             axes, record["h"][:, index], "barrier $h$", color=colour, gid=label if named else None

@@ -122,22 +122,52 @@ def settling_step(record: Record) -> float:
 
 @dataclass(frozen=True)
 class BarrierOutcome:
+    """What happened to one of the user's barriers in a run."""
+
     name: str
-    least: float
+    least: float  # infinite if it has no value, as in a phase that never began
     step: int  # of the least value, counted from 1
     broken: bool
     flat: bool  # it had no gradient at some step at which it was broken
 
+    def describe(self) -> str:
+        """Return a few words for a legend."""
+        if self.least == np.inf:
+            return "no value at any step"
+        return f"{'BROKEN' if self.broken else 'held'}, least {self.least:.3g}"
+
+
+@dataclass(frozen=True)
+class TargetOutcome(BarrierOutcome):
+    """The same for a barrier that is to be reached. Once it is, `least` counts from then on."""
+
+    reached_at: float | None  # s, the run's time of the first step with `h >= 0`
+    greatest: float
+
+    def describe(self) -> str:
+        return "NOT REACHED" if self.reached_at is None else f"reached at {self.reached_at:.2f} s"
+
 
 def barrier_outcomes(record: Record) -> list[BarrierOutcome]:
-    """What happened to each barrier that the user gave, in their order."""
+    """Return what happened to each barrier that the user gave, in their order."""
     outcomes = []
     for index, name in enumerate(record.info["barriers"] if len(record) else []):
-        h = np.where(np.isnan(record["h"][:, index]), np.inf, record["h"][:, index])
-        flat = bool(record["h_flat"][:, index].any())
-        size = np.abs(h[np.isfinite(h)]).max(initial=0.0)
-        broken = flat or bool(h.min() < -ROUNDING * size)
-        outcomes.append(BarrierOutcome(name, float(h.min()), int(h.argmin()) + 1, broken, flat))
+        known = ~np.isnan(record["h"][:, index])
+        h, flat = (
+            np.where(known, record["h"][:, index], np.inf),
+            bool(record["h_flat"][:, index].any()),
+        )
+        is_below = h < -ROUNDING * np.abs(h[np.isfinite(h)]).max(initial=0.0)
+        if index not in record.info.get("to_reach", []):
+            broken = flat or bool(is_below.any())
+            outcomes.append(BarrierOutcome(name, float(h.min()), int(h.argmin()) + 1, broken, flat))
+            continue
+        inside, reached_at = np.flatnonzero(known & ~is_below), None
+        greatest = float(h[known].max(initial=-np.inf))
+        if len(inside):
+            reached_at, h[: inside[0]] = float(record["t"][inside[0]]), np.inf
+        least, step = float(h.min()), int(h.argmin()) + 1
+        outcomes.append(TargetOutcome(name, least, step, flat, flat, reached_at, greatest))
     return outcomes
 
 

@@ -105,6 +105,8 @@ def require_sound_fields(arrays: Mapping[str, Array], info: dict[str, Any], vers
     for key, kind in (INFO_TYPES | (INFO_SINCE_2 if version >= 2 else {})).items():
         if not isinstance(info[key], kind):
             raise ValueError(f"its {key!r} is {info[key]!r:.40}")
+    if not isinstance(info.get("to_reach", []), list):
+        raise ValueError(f"its 'to_reach' is {info['to_reach']!r:.40}")
     if response := info.get("response"):
         Response(**response)
     wanted = REQUIRED | {name: shape for name, shape in OPTIONAL.items() if name in arrays}

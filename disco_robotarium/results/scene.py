@@ -64,8 +64,15 @@ class Scene:
         # An owner is a cost or a barrier, by its place in the controller's requirements.
         phase_of = [index for index, phase in enumerate(self._phases) for _ in phase.costs]
         self._phase_of = [index if self._has_phases else None for index in phase_of]
-        self._phase_of += [None] * len(controller.barriers)
+        self._phase_of += [None] * len(controller.run_barriers)
+        first_of_a_phase, self._costs = len(self._phase_of), len(controller.costs)
+        self._phase_of += [
+            index if self._has_phases else None
+            for index, phase in enumerate(self._phases)
+            for _ in phase.barriers
+        ]
         shapes = [requirement.shapes(self.team) for requirement in controller.requirements]
+        shapes[first_of_a_phase:] = [list(map(_as_zone, own)) for own in shapes[first_of_a_phase:]]
         recorded = {owner: own for step in firsts for owner, own in self._recorded(step).items()}
         solids = [(owner, each) for owner, own in enumerate(shapes) for each in solid_circles(own)]
         self._moving_solids = self._add_solids(solids, recorded)
@@ -156,11 +163,12 @@ class Scene:
         return field
 
     def _recorded(self, step: Step) -> dict[int, Mapping[str, Array]]:
-        """By each owner that is in this step's phase. At a bad state, they have nothing."""
-        owners = [
-            owner for owner, phase in enumerate(self._phase_of) if phase in (None, step.phase)
-        ]
-        return dict(zip(owners, step.recorded() or [{}] * len(owners), strict=True))
+        """Return what each owner in this step's phase has recorded; at a bad state, nothing."""
+        is_on = [phase in (None, step.phase) for phase in self._phase_of]
+        # A step has the costs of its own phase alone, but the barriers of all.
+        owners = [owner for owner, on in enumerate(is_on) if on or owner >= self._costs]
+        recorded = zip(owners, step.recorded() or [{}] * len(owners), strict=True)
+        return {owner: own for owner, own in recorded if is_on[owner]}
 
     def _moving_field(self, name: str, example: Array, owner: int) -> str:
         """Different phases share a field, where its name and shape agree."""
@@ -258,6 +266,15 @@ class Scene:
         look = shape.look if isinstance(shape, Points | Segments) else ""
         label = "" if look in ("leader", "centroid", "border") else shape.name
         self.layers.append(Layer(KINDS[type(shape)], [field], moves, look, label))
+
+
+def _as_zone(shape: Shape) -> Shape:
+    """Return a shape of a phase's barrier. It ends with its phase, so it is nothing solid."""
+    if isinstance(shape, Solid):
+        return Segments("zone", shape.edges.ends)
+    if isinstance(shape, Circles) and shape.solid:
+        return replace(shape, name=shape.name if shape.where is None else "zone", solid=False)
+    return shape
 
 
 def _by_area(shapes: list[list[Shape]], phases: list[int | None]) -> dict[int, list[Field]]:

@@ -106,11 +106,14 @@ def _barrier_lines(figures: Figures, record: Record) -> list[tuple[str, str]]:
     lines, held = [], []
     for index, (name, outcome) in enumerate(zip(names, figures["barriers"], strict=True)):
         least = f"least {outcome['least']:.3g}"
-        if outcome["broken"]:
+        known = record["h"][~np.isnan(record["h"][:, index]), index]
+        if not len(known):
+            lines.append(("barrier", f"`{name}` has no value at any step"))
+        elif outcome["broken"]:
             lines.append(("barrier", f"`{name}` BROKEN: {least} at step {outcome['step']}"))
-            lines.append(
-                ("", _why_broken(outcome["flat"], record["h"][0, index], figures["marks"]))
-            )
+            lines.append(("", _why_broken(outcome["flat"], known[0], figures["marks"])))
+        elif "reached_at" in outcome:
+            lines.append(("barrier", f"`{name}` {_describe_arrival(outcome)}"))
         else:
             held.append(f"`{name}` ({least})")
     if held:
@@ -119,11 +122,18 @@ def _barrier_lines(figures: Figures, record: Record) -> list[tuple[str, str]]:
     return lines
 
 
+def _describe_arrival(outcome: Figures) -> str:
+    if outcome["reached_at"] is None:
+        return f"NOT REACHED: it rose to {outcome['greatest']:.3g} at most"
+    return f"reached at {outcome['reached_at']:.2f} s (least {outcome['least']:.3g} from then on)"
+
+
 def _why_broken(is_flat: bool, at_start: float, marks: dict[str, int]) -> str:
     if is_flat:
         return f"It was flat there. {FLAT_ADVICE}"
     if at_start < 0:
-        return f"It was {at_start:.3g} at the start already"
+        advice = "If it is a region to be reached, give it to_reach=True"
+        return f"It was {at_start:.3g} at the start already. {advice}"
     if marks.keys() & {"SAFETY_CONFLICT", "VANISHED_GRADIENT"}:
         return "At the marked steps, no input could meet every constraint"
     return "A constraint holds at each step, not in between: leave a `margin`, or slow down"
@@ -209,6 +219,9 @@ def _verdict(figures: Figures, is_of_a_script: bool) -> str:
     if broken := sum(outcome["broken"] for outcome in figures["barriers"]):
         yours = "a barrier of yours was" if broken == 1 else f"{broken} barriers of yours were"
         doubts.insert(0, f"{yours} broken")
+    if missed := sum(each.get("reached_at", 0) is None for each in figures["barriers"]):
+        yours = "a barrier of yours was" if missed == 1 else f"{missed} barriers of yours were"
+        doubts.append(f"{yours} not reached")
     if not doubts:
         return f"{verdict}: {found or 'no violations'}"
     return (f"{verdict}: {found}; and " if found else f"{verdict}, but ") + ", and ".join(doubts)

@@ -49,14 +49,18 @@ class MovingFrame(Filter[Lag]):
         missed = state.period * state.velocity - (state.x - last.x)
         behind = last.behind * math.exp(-state.period / LAG_MEMORY) + missed
         behind[state.age == 0] = 0.0
+        shared = [
+            (index, h)
+            for index, h in enumerate(problem.guards)
+            if h.functions is not None and len(h.functions) and not h.by_inputs
+        ]
+        if not shared:
+            return problem, Lag(state.x, behind)
         v, safety = self.find_dependable_velocity(state, behind), list(problem.safety)
-        for index, (barrier, h) in enumerate(
-            zip(problem.task.barriers, problem.guards, strict=True)
-        ):
-            if h.functions is not None and len(h.functions) and not h.by_inputs:
-                top_speed = state.top_speed if isinstance(barrier, Separation) else None
-                shifts = self.find_shifts(safety[index], h, v, top_speed)
-                safety[index] = safety[index].with_bound(safety[index].b + shifts)
+        for index, h in shared:
+            is_of_pairs = isinstance(problem.task.barriers[index], Separation)
+            shifts = self.find_shifts(safety[index], h, v, state.top_speed if is_of_pairs else None)
+            safety[index] = safety[index].with_bound(safety[index].b + shifts)
         return replace(problem, safety=safety), Lag(state.x, behind)
 
     def find_dependable_velocity(self, state: TeamState, behind: Array) -> Array:

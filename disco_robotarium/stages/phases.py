@@ -170,15 +170,15 @@ class Schedule:
                 begun += (self.begin(begun[-1].phase + 1, end, estimate),)
         task = begun[-1] if begun else self.tasks[0]
         barriers = [*estimate.barriers, *task.built_in_barriers]
-        return replace(task, built_in_barriers=barriers), begun
+        return task._replace(built_in_barriers=barriers), begun
 
     def begin(self, index: int, start: float, estimate: Estimate) -> Task:
         """Return this phase's task from the run's time `start` on, with any slots given out."""
-        task = replace(self.tasks[index], start=start, first_step=estimate.state.t)
+        task = self.tasks[index]._replace(start=start, first_step=estimate.state.t)
         state = task.view(estimate.state)
         with estimate.read_signals(start):
             costs = [c.begin(state) if isinstance(c, GoalCost) else c for c in task.costs]
-        return replace(task, costs=costs)
+        return task._replace(costs=costs)
 
     def _find_end(self, task: Task, t: float) -> float:
         """Return when a phase ends. Once its condition has been met, that is the present step."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import Array, as_points, lengths
 from ..control.costs.goal import GoalCost, GoalEvaluation, TrackingStep, evaluate_squared_distance
-from ..control.evaluation import Needs
 from ..control.functions.trajectory import Trajectory, as_trajectory
 from ..control.functions.user_function import time_derivative
+from ..control.requirement import Needs
 from ..control.state import TeamState
 from ..control.team import Part, Team
 from ..errors import InputError

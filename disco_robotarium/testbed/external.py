@@ -1,7 +1,6 @@
 """Robots that somebody else drives. The pilot watches them, and the others keep clear."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,7 +71,7 @@ class Watcher(Estimator[Track]):
         if isinstance(dynamics := state.dynamics, Unicycles):
             retired = estimate.measurement.retired
             dynamics.given = {i: each for i, each in dynamics.given.items() if i not in retired}
-        estimate = replace(estimate, x_ahead=x_ahead).with_state(x=x, velocity=velocity)
+        estimate = estimate._replace(x_ahead=x_ahead).with_state(x=x, velocity=velocity)
         return estimate.mark(robots[now.unseen > 0], Mark.DOUBTED), now
 
     def list_shown(self) -> list[Shown]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -94,7 +93,7 @@ class Integrator(Estimator[Integral]):
                 acting = self._rates(ahead, state.t + lead, numbers)
                 ahead[:, 2:] += lead * (acting - rates) / 2
         x_measured = np.hstack([estimate.x_measured, values])
-        estimate = replace(estimate, x_ahead=ahead, x_measured=x_measured)
+        estimate = estimate._replace(x_ahead=ahead, x_measured=x_measured)
         dynamics = WithInternal(state.dynamics, acting)
         return estimate.with_state(x=x, dynamics=dynamics), Integral(state.t, x, rates)
 

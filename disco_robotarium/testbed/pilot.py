@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, cast
 
@@ -104,7 +103,7 @@ class ArenaController(Controller):
         """Let the observer begin with this, unless it has taken a step already."""
         if self.memory.is_blank:
             others = [None] * (len(self.pipeline.estimators) - 1)
-            self.memory = replace(self.memory, estimators=(handover, *others))
+            self.memory = self.memory._replace(estimators=(handover, *others))
 
     def measure_one(self, given: Any, t: float) -> Measurement:
         pose = real_array(given, "the robot's pose `x, y, heading`", (3,))

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from ...errors import InputError
 from ..class_k import ClassK, as_class_k
-from ..evaluation import Requirement
+from ..requirement import Requirement
 
 
 @dataclass(kw_only=True, init=False, eq=False, repr=False)

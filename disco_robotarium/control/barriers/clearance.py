@@ -14,8 +14,9 @@ from ...arrays import TINY, Array, lengths, row_dot
 from ...errors import warn
 from ..agents import NO_EFFECT, made_up_states
 from ..class_k import ClassK
-from ..evaluation import Evaluation, Needs
+from ..evaluation import Evaluation
 from ..functions.user_function import shapes_only
+from ..requirement import Needs
 from ..state import TeamState
 from ..team import Part, Team
 from .barrier import NamedBarrier

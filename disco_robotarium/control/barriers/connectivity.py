@@ -19,7 +19,8 @@ from ...arguments import number_between, positive
 from ...arrays import Array, lengths, row_dot
 from ...errors import InputError
 from ...shapes import Links, Shape, padded_pairs
-from ..evaluation import Evaluation, Needs
+from ..evaluation import Evaluation
+from ..requirement import Needs
 from ..state import TeamState
 from ..team import Part, Team
 from .barrier import NamedBarrier

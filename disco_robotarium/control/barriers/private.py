@@ -11,9 +11,10 @@ from ...arguments import agent_indices, number_between, whole_number
 from ...arrays import Array
 from ...errors import InputError
 from ...shapes import Shape
-from ..evaluation import Evaluation, Needs
+from ..evaluation import Evaluation
 from ..functions.batching import Batching
 from ..functions.group_function import GroupFunction
+from ..requirement import Needs
 from ..state import TeamState
 from ..team import Part, Team
 from .barrier import NamedBarrier

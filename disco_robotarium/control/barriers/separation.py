@@ -10,7 +10,8 @@ from scipy.spatial import KDTree
 
 from ...arguments import positive
 from ...arrays import COINCIDENT, NO_AGENTS, Array, parting_directions, row_dot
-from ..evaluation import Evaluation, Needs
+from ..evaluation import Evaluation
+from ..requirement import Needs
 from ..state import TeamState
 from ..team import Team
 from .clearance import (

@@ -8,9 +8,10 @@ from typing import Any, ClassVar
 from ...arguments import number_between, whole_number
 from ...arrays import Array
 from ...shapes import Shape
-from ..evaluation import Evaluation, Needs
+from ..evaluation import Evaluation
 from ..functions.batching import Batching
 from ..functions.group_function import SharedFunction, Weights
+from ..requirement import Needs
 from ..state import TeamState
 from ..team import Part, Team
 from .barrier import NamedBarrier

@@ -11,7 +11,8 @@ from ...arguments import number_between, positive
 from ...arrays import Array
 from ...errors import InputError
 from ..class_k import ClassK, as_class_k
-from ..evaluation import Evaluation, Requirement
+from ..evaluation import Evaluation
+from ..requirement import Requirement
 from ..state import TeamState
 from ..team import Team
 

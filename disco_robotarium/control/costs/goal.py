@@ -9,7 +9,8 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 from ...arguments import agent_indices
 from ...arrays import Array, row_dot
 from ..barriers.clearance import Clearance
-from ..evaluation import Evaluation, Needs
+from ..evaluation import Evaluation
+from ..requirement import Needs
 from ..state import TeamState
 from ..team import Part, Team
 from .cost import Cost

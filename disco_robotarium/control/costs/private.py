@@ -10,9 +10,10 @@ import numpy as np
 from ...arrays import Array
 from ...shapes import Links, Shape, padded_pairs
 from ..agents import made_up_states
-from ..evaluation import Evaluation, Needs
+from ..evaluation import Evaluation
 from ..functions.batching import Batching
 from ..functions.user_function import shapes_only
+from ..requirement import Needs
 from ..state import TeamState
 from ..team import Part, Team
 from .cost import Cost

@@ -6,9 +6,10 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, cast
 
 from ...arrays import Array
-from ..evaluation import Evaluation, Needs
+from ..evaluation import Evaluation
 from ..functions.batching import Batching
 from ..functions.group_function import SharedFunction, Weights
+from ..requirement import Needs
 from ..state import TeamState
 from ..team import Part, Team
 from .cost import Cost

@@ -192,6 +192,6 @@ def _certify(
     a = np.tile(sides, (len(agents), 1))
     objective.certificate = Constraints(agents.repeat(2 * inputs), a, b.ravel(), "", Priority.TASK)
     added = np.maximum(row_dot(task.gradient, (velocity - r)[agents]), 0)
-    added += state.team.find_worst_push(agents, task.gradient)
+    added += state.duties.find_pushes(agents, task.gradient)
     objective.supply = added if task.supply is None else added + task.supply
     objective.floor = task.cost.class_k.inverse(float(objective.supply.sum()))

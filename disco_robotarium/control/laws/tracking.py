@@ -180,16 +180,16 @@ def _propose_in_closed_form(
     objective.correction_gain = None if gain is None else placement.widen(gain, state)[rows]
     # Entries of the states that are no part of the position keep their velocity.
     velocity = state.velocity + placement.widen(velocity - points.velocity, state)
-    weight = np.multiply.outer(objective.curvature, np.eye(state.team.dim))
+    weight = objective.curvature[:, None, None] * np.eye(state.team.dim)
     return Proposal(objective, velocity[rows], weight)
 
 
 def _set_certificate(state: TeamState, objective: Objective) -> None:
     """Give the objective the constraints at the top of this file, their supply and their floor."""
     cost, V, w, rows = objective.cost, objective.evaluation, objective.weights, objective.agents
-    push = state.team.disturbances[rows].max(axis=1) * state.active[rows]
-    floors = 0.5 * (cost.precision**2 + (push / cost.class_k.gain) ** 2) * objective.curvature
-    v = state.velocity - state.given_velocity  # the latter is a part of `∂V/∂t` already
+    pushed_off = state.duties.find_largest_pushes(rows) / cost.class_k.gain
+    floors = 0.5 * (cost.precision**2 + pushed_off**2) * np.asarray(objective.curvature)
+    v = state.duties.remove_given(state.velocity)
     own_rate = row_dot(objective.gradient, v[rows])
     if cost.shared:
         supply, rate = w * cost.class_k(floors.sum()), w * own_rate.sum()

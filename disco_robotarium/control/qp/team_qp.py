@@ -64,7 +64,7 @@ class TeamQP:
         )
 
     def solve(self) -> tuple[Array, Array]:
-        """Return the inputs (N, m) and the marks (N,). A constraint that is not finite gives NaN."""
+        """Return the inputs (N, m) and the marks (N,). A non-finite constraint gives NaN."""
         owner, a, b = self.owner, self.a, self.b
         marks = np.zeros(len(self.nominal), dtype=np.uint8)
         excess = row_dot(a, self.nominal.take(owner, 0)) + b

@@ -14,7 +14,7 @@ from ...control.barriers.clearance import Clearance
 from ...control.barriers.obstacles import Obstacles
 from ...control.class_k import ClassK
 from ...control.costs.goal import GoalCost, GoalEvaluation, TrackingStep
-from ...control.evaluation import Needs
+from ...control.requirement import Needs
 from ...control.state import TeamState
 from ...control.team import Part, Team
 from ...errors import InputError

@@ -10,8 +10,8 @@ from scipy.optimize import linear_sum_assignment
 from ...arguments import positive
 from ...arrays import COINCIDENT, NO_AGENTS, TINY, Array, lengths, row_dot, sum_by
 from ...control.costs.goal import GoalCost, GoalEvaluation, TrackingStep
-from ...control.evaluation import Needs
 from ...control.functions.trajectory import as_trajectory
+from ...control.requirement import Needs
 from ...control.state import TeamState
 from ...control.team import Part, Team
 from ...errors import InputError, UserFunctionError, warn

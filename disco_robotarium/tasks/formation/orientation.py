@@ -9,7 +9,7 @@ import numpy as np
 from ...arguments import whole_number
 from ...arrays import Array
 from ...control.costs.goal import GoalCost, GoalEvaluation, TrackingStep, evaluate_squared_distance
-from ...control.evaluation import Needs
+from ...control.requirement import Needs
 from ...control.state import TeamState
 from ...control.team import Part, Team
 from .cost import Formation

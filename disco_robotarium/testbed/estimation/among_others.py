@@ -1,6 +1,5 @@
 """The observer of a pilot that drives only some of the robots."""
 
-from dataclasses import replace
 from typing import Any
 
 from ...arrays import Array
@@ -24,7 +23,7 @@ class ObserverAmongOthers(Observer):
         state, robots = estimate.state, self._robots
         if not isinstance(whole := state.dynamics, Unicycles) or not len(robots):
             return estimate, None
-        own = replace(estimate, marks=estimate.marks[robots], x_ahead=state.x[robots]).with_state(
+        own = estimate._replace(marks=estimate.marks[robots], x_ahead=state.x[robots]).with_state(
             x=state.x[robots], dynamics=Unicycles(whole.poses[robots]), active=state.active[robots]
         )
         own, now = super().apply(own, last)
@@ -42,7 +41,7 @@ class ObserverAmongOthers(Observer):
         assert now is not None
         now.dynamics = SentTo(dynamics, robots)
         x_ahead, marks = merged(state.x, own.x_ahead), merged(estimate.marks, own.marks)
-        return replace(own, x_ahead=x_ahead, marks=marks).with_state(
+        return own._replace(x_ahead=x_ahead, marks=marks).with_state(
             x=merged(state.x, own.state.x),
             dynamics=dynamics,
             active=merged(state.active, own.state.active),

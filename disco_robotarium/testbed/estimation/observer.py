@@ -4,7 +4,6 @@ A command takes effect after all that were sent before it. So the controller is 
 which those will leave the robot, and the time at which it gets there. This is Smith's predictor.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -92,7 +91,7 @@ class Observer(Estimator[Observation | Handover]):
         is_timed, period = estimate.measurement.is_timed, estimate.state.period
         drive = Drive(stretch if is_timed else 1.0, CAREFUL if is_careful else 1.0, probes)
         ahead = seen.at(model.at_rest(poses, now.totals, now.counted) if lead else poses, drive)
-        estimate = replace(estimate, x_ahead=ahead.points, lead=lead * now.counted).with_state(
+        estimate = estimate._replace(x_ahead=ahead.points, lead=lead * now.counted).with_state(
             x=estimate.state.x if poses is seen.poses else points_ahead(poses, LOOK_AHEAD),
             dynamics=ahead,
             period=period if is_timed else stretch * period,
@@ -116,7 +115,7 @@ class Observer(Estimator[Observation | Handover]):
         places = places[np.abs(places).max(axis=1) < FARTHEST]
         if len(places):
             kept_clear = Discs(places, self._distance + RECKONING_ERROR)
-            estimate = replace(estimate, barriers=[kept_clear])
+            estimate = estimate._replace(barriers=[kept_clear])
         shared = [each for each in now.faults.values() if each.is_shared and each.is_lost]
         for robot in lost.nonzero()[0].tolist():
             fault = now.faults[robot]

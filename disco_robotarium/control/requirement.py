@@ -1,0 +1,112 @@
+"""What a cost and a barrier have in common, and the checks of a subclass before a run."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import NO_AGENTS, Array
+from ..errors import InputError
+from ..reprs import repr_from_attributes
+from ..shapes import Shape
+from .agents import made_up_states
+from .evaluation import Evaluation
+from .functions.user_function import compare_derivative, shapes_only, time_derivative
+from .state import TeamState
+from .team import Part, Team
+
+
+class Needs(NamedTuple):
+    """Whose states one agent's own controller needs, for a cost or a barrier."""
+
+    agents: Array = NO_AGENTS  # these, wherever they are
+    within: float = 0.0  # and all whose positions are this near
+
+
+class Requirement(ABC):
+    """Something that a team is asked to do, or never to do."""
+
+    @abstractmethod
+    def evaluate(self, state: TeamState) -> Evaluation:
+        """Return the values and derivatives at `state.x` and `state.t`, and change nothing."""
+
+    def shapes(self, team: Team) -> list[Shape]:
+        """Return what there is to see of this, on the floor and in every picture."""
+        return []
+
+    def needs(self, team: Team, agent: int) -> Needs | None:
+        """Return whose states this agent needs, by default all; `None` if it is not concerned."""
+        return Needs(team.everyone)
+
+    def for_part(self, part: Part) -> "Requirement | None":
+        """Return this for the rows of a part of the team; `None` if a needed state is missing.
+
+        Only what concerns the agent `part.own` has to be right.
+        """
+        return self if np.count_nonzero(part.is_heard) == part.whole_size else None
+
+    def check(self, team: Team) -> None:
+        """Raise `InputError` unless this fits the team. By default, try it at a made-up state."""
+        with shapes_only():
+            found = self.evaluate(TeamState.at_rest(team, made_up_states(team.size, team.dim)))
+            if fault := _fault_of_form(found, team) or self._fault_of_kind(found, team):
+                raise InputError(f"`{type(self).__name__}.evaluate` {fault}")
+
+    def check_derivatives(self, state: TeamState) -> None:
+        """Raise `InputError` if a derivative differs from finite differences here."""
+        found, name = self.evaluate(state), type(self).__name__
+        given, numerical = np.zeros((2, len(found.value), *state.x.shape))
+        np.add.at(given, (found.function_of_row, found.agents), found.gradient)
+        for agent, entry in np.ndindex(state.x.shape):
+            way = np.zeros(state.x.shape)
+            way[agent, entry] = 1.0
+            numerical[:, agent, entry] = self._rate_along(state, way, 0.0)
+        compare_derivative(f"the gradient of `{name}`", given, numerical)
+        rates = self._rate_along(state, 0 * state.x, 1.0)
+        compare_derivative(f"the time partial of `{name}`", found.time_partial + 0 * rates, rates)
+
+    def _rate_along(self, state: TeamState, velocity: Array, pace: float) -> Array:
+        def values(t: float) -> Array:
+            s = t - state.t
+            return self.evaluate(
+                state.replace(x=state.x + s * velocity, t=state.t + s * pace)
+            ).value
+
+        return time_derivative(values, state.t)
+
+    def _fault_of_kind(self, found: Evaluation, team: Team) -> str | None:
+        return None
+
+    def __repr__(self) -> str:
+        return repr_from_attributes(self)
+
+
+def _fault_of_form(found: Any, team: Team) -> str | None:
+    if not isinstance(found, Evaluation):
+        return f"must return an Evaluation, not {found!r:.60}"
+    count, rows = len(found.value), len(found.agents)
+    if not found.names_agents and rows != team.size:
+        return f"gave a gradient with {rows} rows for {team.size} agents; say whose, in `agents`"
+    if found.functions is None and count != rows:
+        return f"gave {count} values and {rows} rows of gradient; pair them in `functions`"
+    for name, allowed in (
+        ("value", [(count,)]),
+        ("gradient", [(rows, team.dim)]),
+        ("time_partial", [(count,), ()]),
+        ("functions", [(rows,), ()]),
+        ("weights", [(rows,), ()]),
+        ("owners", [(count,), ()]),
+        ("goals", [(team.size, team.dim), ()]),
+    ):
+        if (shape := np.shape(getattr(found, name))) not in allowed:
+            return f"gave `{name}` the shape {shape}; expected {allowed[0]}"
+    if not np.isin(found.agents, team.everyone).all():
+        return f"names agents outside the team, which is agents 0 to {team.size - 1}"
+    if not np.isin(found.function_of_row, np.arange(count)).all():
+        return f"names `functions` other than its {count}"
+    if found.weights is not None:
+        weights = found.weights + np.zeros(rows)
+        sums = np.bincount(found.function_of_row, weights)[found.function_of_row]
+        if (weights < 0).any() or not np.allclose(sums, 1):
+            return "gave `weights` that are negative, or do not sum to one for each function"
+    return None
