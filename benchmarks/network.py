@@ -1,6 +1,7 @@
 """Robots that each run their own controller, on links that lose and delay messages.
 
     python benchmarks/network.py [accuracy] [delays] [safety] [connectivity] [scaling] [loop]
+                                 [speed]
 
 `accuracy` draws its figure into a new folder in `runs`. The exit status is 1 if a target is missed.
 """
@@ -14,7 +15,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import plant
 from parts import run_parts
-from speed import loop_times
+from speed import certificate, loop_times
 
 import disco_robotarium as disco
 from disco_robotarium.files.outputs import reserved
@@ -251,5 +252,32 @@ def loop():
     return is_met
 
 
+def time_against_the_certificate(name):
+    """Return the seconds of each emulated step, and of rps's certificate at the same poses."""
+    network = disco.Network(range=1.5, loss=0.1)
+    experiment = getattr(disco, name)(robots=20, law="tracking", steps=300, network=network)
+    record, pilot, peer, times = run_quietly(experiment), experiment.pilot, certificate(), []
+    pilot.reset()
+    for poses, t, x, u in zip(*(record[key] for key in ("poses", "t", "x", "u")), strict=True):
+        stamps = [time.perf_counter()]
+        pilot(poses.T, t)
+        stamps.append(time.perf_counter())
+        peer(u.T.copy(), x.T.copy())
+        times.append(np.diff([*stamps, time.perf_counter()]))
+    return np.transpose(times)
+
+
+def speed():
+    """Hold the 99th percentile of a step to five times the certificate's median."""
+    rows, is_met = [["twenty robots, over the certificate", "median", "99th percentile (5)"]], True
+    for name in ("coverage", "formation", "swap"):
+        ours, peer = time_against_the_certificate(name)
+        median, high = np.percentile(ours, [50, 99]) / np.median(peer)
+        rows.append([name, f"{median:.1f}", f"{high:.1f}"])
+        is_met &= high <= 5
+    print(markdown(rows))
+    return is_met
+
+
 if __name__ == "__main__":
-    run_parts([accuracy, delays, safety, connectivity, scaling, loop], __doc__)
+    run_parts([accuracy, delays, safety, connectivity, scaling, loop, speed], __doc__)

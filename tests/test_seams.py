@@ -88,3 +88,19 @@ def test_one_agent_starts_from_rest_and_the_others_go_on():
     plain, restarted = run(False), run(True)
     assert np.array_equal(plain["u"][:, 1], restarted["u"][:, 1]) and not violations(restarted)
     assert np.abs(plain["u"][:, 0] - restarted["u"][:, 0]).max() > 0.005
+
+
+def test_a_step_is_a_pure_function_of_its_measurement_and_one_memory():
+    experiment = disco.rooms(robots=4, law="tracking", steps=40)
+    controller, memories = experiment.controller, []
+    record = run_quietly(
+        disco.Experiment(
+            experiment.pilot,
+            experiment.start,
+            40,
+            on_step=lambda _: memories.append(controller.memory),
+        )
+    )
+    for k in (30, 7, 30):
+        step, _ = controller.pipeline.step(memories[k].estimate.measurement, memories[k - 1])
+        assert np.array_equal(step.u, record["u"][k]) and step.u.any()

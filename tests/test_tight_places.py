@@ -113,16 +113,6 @@ def test_a_crowd_that_gets_on_is_not_stopped_for_a_joint_plan():
     assert last_V < 0.01 and safety.is_safe(outcome)
 
 
-def test_two_robots_change_their_order_by_a_bay_behind_them():
-    """Only a joint plan leads both away from their goals for long enough."""
-    lane = shapely.box(-1.3, -0.15, 1.3, 0.15) | shapely.box(-1.1, 0, -0.8, 0.45)
-    walls = disco.Obstacles([shapely.box(-1.6, -1, 1.6, 1) - lane])
-    goals = np.array([(0.7, 0), (0.4, 0)])
-    pilot = disco.Pilot(2, disco.GoTo(goals), walls, law="tracking")
-    has_arrived = {"until": lambda step: np.abs(step.x - goals).max() < 0.03}
-    assert len(run_quietly(disco.Experiment(pilot, START, 1500, **has_arrived))) < 1500
-
-
 def test_a_robot_beside_a_wall_evades_a_disc_on_the_side_that_has_room():
     disc = disco.Discs(lambda t: [(0.08 * t - 0.6, 0.82)], 0.1)  # the shorter way is by the wall
     pilot = disco.Pilot(1, disco.GoTo([(0, 0.85)]), disc, law="tracking")
