@@ -21,11 +21,12 @@ from .control.constraints import Constraints, Mark
 from .control.costs.cost import Cost
 from .control.costs.goal import find_goal_costs
 from .control.estimate import Estimator, Measurement, Nominal
+from .control.functions.signal import ReadingSignals
 from .control.functions.user_function import UserFunction, as_input_error, optional, shapes_only
 from .control.laws.cascade import add_cascade
 from .control.laws.law import Law
 from .control.laws.priorities import add_priorities
-from .control.look_back import LookBack, PackedMeasurement, match_estimate
+from .control.look_back import LookBack, PackedMeasurement, is_same_time, match_estimate
 from .control.memory import Jumps, Memory
 from .control.problem import Filter, Problem, build_qp
 from .control.qp.agent_qp import AgentQP
@@ -216,9 +217,9 @@ class Controller:
         barriers and no costs is a safety filter. No state makes this raise or return a
         non-finite input; `Step.marks` says when something was off.
 
-        Under `tracking`, a call that continues the last one uses its velocities: `t` is later by up
-        to 0.5 s, and no state has jumped. One that repeats it gets the same answer, and any other
-        starts from rest.
+        A call continues the last one if `t` is later by up to 0.5 s. `tracking` and the planner
+        then go on from their memory, except for an agent whose state has jumped. A call that
+        repeats the last one gets the same answer, and any other starts from rest.
         """
         x, t = self.team.states(x), number_between(t, "t", -np.inf)
         given = None
@@ -247,13 +248,16 @@ class Controller:
         self, x: Array, t: float, dynamics: Dynamics | None = None, nominal: Nominal | None = None
     ) -> Measurement:
         """Return what a step at the states `x` (N, n) gets. A vehicle gives its own `dynamics`."""
-        if dynamics is None:
-            with np.errstate(all="ignore"):
-                dynamics = self.team.dynamics(x, t) if is_finite(x) else SINGLE_INTEGRATORS
+        with ReadingSignals() as signals_seen:
+            dynamics = dynamics or self._evaluate_dynamics(x, t)
         x = x.copy()
         x.flags.writeable = False
         retired = self._retirements.find_retired(t)
-        return Measurement(t, x, dynamics, {}, retired, nominal or self._nominal)
+        return Measurement(t, x, dynamics, signals_seen, retired, nominal or self._nominal)
+
+    def _evaluate_dynamics(self, x: Array, t: float) -> Dynamics:
+        with np.errstate(all="ignore"):
+            return self.team.dynamics(x, t) if is_finite(x) else SINGLE_INTEGRATORS
 
     def advance(self, measurement: Measurement) -> Step:
         """Take one step of the pipeline, and keep its memory for the next."""
@@ -261,14 +265,16 @@ class Controller:
         with np.errstate(all="ignore"):  # what overflows is marked
             step, memory = self.pipeline.step(measurement, before)
         step.started = started
-        is_done = step.motion is not None and self.phases[step.phase].ends_with(step)
+        kept = memory
+        if step.motion is not None:  # a state that is not finite says nothing of a condition
+            kept = _note_condition(memory, self.phases[step.phase].ends_with(step))
 
         packed = PackedMeasurement(measurement.t, self._pack(measurement, before), *measurement[3:])
         self._look_back.add(before, packed, memory)
         self._repeatability.note_step(memory.estimate, memory.task)
         for cost in find_goal_costs(memory.task.costs):
             cost.note_step()
-        self.keep(_note_condition(memory, is_done), step)
+        self.keep(kept, step)
         return step
 
     def keep(self, memory: Memory, step: Step) -> None:
@@ -309,7 +315,7 @@ class Controller:
     # Looking at a step. None of these changes the memory.
 
     def state(self, x: Any, t: float = 0.0) -> TeamState:
-        """Return what the costs and barriers see in a step at `x, t`. This changes no memory."""
+        """Return the estimated state of a step at `x, t`, with the run's time. Change no memory."""
         measurement = self.measure(finite_array(self.team.states(x), "x"), t)
         return self.prepare_step(measurement).estimate.state
 
@@ -351,7 +357,7 @@ class Controller:
 
         The step is the one that was taken at this time and state, or else one that is taken now.
         """
-        is_last = self.memory.recalled.t == measurement.t
+        is_last = is_same_time(self.memory.recalled.t, measurement.t)
         past = self.memory if is_last else self._look_back.find(measurement.t, self._take_again)
         if past and (estimate := match_estimate(past.estimate, measurement)):
             return past.rewind()._replace(estimate=estimate)
@@ -364,7 +370,8 @@ class Controller:
         return self.pipeline.find_problem(self.memory.rewind()), self._last_step.u
 
     def _take_again(self, packed: PackedMeasurement, memory: Memory) -> Memory:
-        x, dynamics = self._unpack(packed.numbers, packed.t, memory)
+        with ReadingSignals(packed.signals_seen):
+            x, dynamics = self._unpack(packed.numbers, packed.t, memory)
         measurement = Measurement(packed.t, x, dynamics, *packed[2:])
         with np.errstate(all="ignore"):
             return self.pipeline.step(measurement, memory)[1]
@@ -374,8 +381,8 @@ class Controller:
         return measurement.x.tobytes()
 
     def _unpack(self, numbers: bytes, t: float, before: Memory) -> tuple[Array, Dynamics]:
-        measurement = self.measure(np.frombuffer(numbers).reshape(self.team.size, -1), t)
-        return measurement.x, measurement.dynamics
+        x = np.frombuffer(numbers).reshape(self.team.size, -1)
+        return x, self._evaluate_dynamics(x, t)
 
     def _replay(self, record: Steps, until: float) -> "Controller":
         """Return a copy that has taken the recorded steps, up to the one at this time.

@@ -69,7 +69,10 @@ class Pipeline:
         return problem, memory._replace(law=problem.law_memory, filters=tuple(kept))
 
     def find_problem(self, memory: Memory) -> Problem:
-        """Return the team's filtered problem, for a memory whose task has just been chosen."""
+        """Return the team's filtered problem, for a memory whose task has just been chosen.
+
+        On a network no agent has that problem. It is then the one of a team that knows all states.
+        """
         problem = formulate(memory.estimate, memory.task, self.law, memory.law)
         return self.apply_filters(problem, memory)[0]
 

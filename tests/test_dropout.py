@@ -116,3 +116,11 @@ def test_an_agent_with_momentum_brakes():
 def test_coverage_recovers():
     ratio, violations = missions.dropout_run("tracking", 0, steps=1000)
     assert ratio < 1.05 and not violations
+
+
+def test_a_restored_robot_moves_although_no_pose_has_changed():
+    pilot, pose, ahead = disco.Pilot(1), np.zeros((3, 1)), [[0.1], [0.0]]
+    pilot.retire(0)
+    assert not pilot(pose, velocities=ahead).any()
+    pilot.restore(0)
+    assert pilot(pose, velocities=ahead)[0, 0] == pytest.approx(0.1)

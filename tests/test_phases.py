@@ -157,3 +157,11 @@ def test_a_fault_in_any_phase_is_refused_before_the_run(phases, cause):
 def test_a_later_phase_that_cannot_be_done_is_reported(later, steps, cause):
     with pytest.warns(disco.DiscoWarning, match=cause):
         disco.Experiment(disco.Pilot(3, disco.Phases([(HOME, 10), (later, None)])), START, steps)
+
+
+def test_a_condition_that_was_met_outlasts_a_state_that_is_not_finite():
+    goal = disco.GoTo([(1, 0)])
+    phases = disco.Phases([(goal, lambda step: bool(step.t == 0)), (goal, None)])
+    controller = disco.Controller([disco.Agent()], phases)
+    steps = [controller.step([(x, 0)], 0.1 * k) for k, x in enumerate([0, np.nan, 0.02])]
+    assert [step.phase for step in steps] == [0, 0, 1]

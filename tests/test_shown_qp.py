@@ -117,3 +117,14 @@ def test_the_qp_of_any_past_step_is_found_whatever_the_loop_did(seed):
             solved = pilot.qp(robot, steps[k].poses, steps[k].t).solve()
             assert solved == pytest.approx(steps[k].u[robot], abs=1e-9)
     assert len(asked) == count
+
+
+def test_a_past_qp_has_the_drift_that_a_signal_gave_then_and_is_found_despite_rounding():
+    wind = disco.Signal([0.0, 0.0], hold=True)
+    agents = [disco.Agent(f=lambda x, t: wind(t))] * 2
+    controller, steps = disco.Controller(agents, disco.GoTo(PAIR + 1), law="tracking"), []
+    for k in range(6):
+        steps.append(controller.step(PAIR, 0.1 * k))
+        wind.update([0.1 * k, 0], 0.1 * k)
+    assert steps[3].t != 0.3 and not np.allclose(steps[3].u, steps[4].u)
+    assert controller.qp(0, PAIR, 0.3).solve() == pytest.approx(steps[3].u[0])

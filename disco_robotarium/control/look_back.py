@@ -65,7 +65,7 @@ class LookBack:
     ) -> Memory | None:
         """Return the memory after the last step at the time `t`, if there was such a step."""
         for stretch in reversed(self._stretches):
-            if indices := [k for k, step in enumerate(stretch.steps) if step.t == t]:
+            if indices := [k for k, step in enumerate(stretch.steps) if is_same_time(step.t, t)]:
                 if self._replayed[0] is not stretch:
                     self._replayed = stretch, [stretch.checkpoint]
                 memories = self._replayed[1]
@@ -73,6 +73,11 @@ class LookBack:
                     memories.append(take_again(step, memories[-1]))
                 return memories[indices[-1] + 1]
         return None
+
+
+def is_same_time(t: float, other: float) -> bool:
+    """Tell whether two times differ by rounding at most, as `3 * 0.1` and `0.3` do."""
+    return abs(t - other) <= 1e-9
 
 
 def match_estimate(past: Estimate, asked: Measurement) -> Estimate | None:

@@ -1,6 +1,7 @@
 """A controller's one memory, and the rule for whether a step continues the last.
 
-- A step *repeats* the last if it has the same time and states. It knows what that step knew.
+- A step *repeats* the last if it has the same time and states. It is taken again, from the memory
+  that the last one began with. Without a clock, the estimators take it for a new measurement.
 - It *continues* the last if it is up to 0.5 s later, for each agent whose state has not jumped.
 - Any other step starts from rest. Only the estimators and the phases then keep their memory.
 """
@@ -22,15 +23,15 @@ LARGEST_JUMP = 0.1  # of an entry of a state, beyond twice what its last velocit
 class Memory(NamedTuple):
     """All that one step leaves to the next. A step never changes it, but returns a new one."""
 
-    recalled: TeamState  # the step's measured state with its past, before any estimator
+    recalled: TeamState  # the measured state, with its past and who is retired; no estimator's work
     estimate: Estimate
     task: Task
-    velocity: Array  # (N, n) that the step's inputs gave; nominal inputs would wind up
+    velocity: Array  # (N, n) from the inputs that the QPs chose, which may not be the nominal ones
     estimators: tuple[Any, ...] = ()  # what each `Estimator` keeps, in their order
     phases: tuple[Task, ...] = ()  # the tasks of the phases that have begun
     law: Any = None  # what `Law.update` returned
     filters: tuple[Any, ...] = ()  # what each `Filter` keeps, in their order
-    network: Any = None  # on a network, what each agent knows, in place of the last two
+    network: Any = None  # on a network, what each agent knows; `law` and `filters` are then empty
     before: "Memory | None" = None  # what the step began with, for a step that repeats it
 
     @classmethod
@@ -43,7 +44,7 @@ class Memory(NamedTuple):
     @property
     def is_blank(self) -> bool:
         """Whether no step has been taken yet."""
-        return self.before is None
+        return self.recalled.t == -np.inf
 
     def count_time(self, x: Array, period: float) -> float:
         """Return the time of a step that was given none: a `period` later, if anything moved."""
@@ -66,7 +67,7 @@ def recall(measurement: Measurement, at_rest: TeamState, last: Memory) -> tuple[
     state = at_rest.replace(t=measurement.t, x=measurement.x, dynamics=measurement.dynamics)
     period = state.t - last.recalled.t
     if last.before and period == 0 and _are_same(state.x, last.recalled.x):
-        state = last.recalled.replace(dynamics=state.dynamics)
+        state = last.recalled.replace(dynamics=state.dynamics, active=state.active)
         if measurement.is_timed:
             return _begin_estimate(measurement, state, last.estimate.follows), last.before
         # Without a clock, poses that have not changed are still a new measurement.

@@ -49,7 +49,7 @@ class Task(NamedTuple):
     start: float = 0.0  # s; the run's time at which the phase's own is 0
     first_step: float = 0.0  # s; the run's time of the phase's first step
     done_at: float = math.inf  # s; the run's time of the step that met the phase's condition
-    members: Array | bool = True  # (N,) the others are left out of the costs, but not the barriers
+    members: Array | bool = True  # (N,) a network leaves silent agents out of the costs alone
 
     @property
     def barriers(self) -> list[Barrier]:
@@ -77,7 +77,7 @@ class Problem:
     law: Law
     law_memory: Any
     objectives: list[Objective]  # one for each cost
-    guards: list[Evaluation]  # one for each of `task.barriers`
+    guards: list[Evaluation]  # of each of `task.barriers`; a `Step` has only the user's
     safety: list[Constraints]  # likewise
     limits: list[Constraints]
     nominal: Array  # (N, m) û
@@ -267,7 +267,7 @@ def make_step(
 
 
 def stand_still(estimate: Estimate, task: Task) -> Step:
-    """Return the step at a state that is not finite, where no move is known to be safe."""
+    """Return the step at a state that is not finite: each agent gets its least allowed input."""
     team = estimate.state.team
     marks, V = np.full(team.size, Mark.BAD_STATE, np.uint8), np.full(team.size, np.nan)
     no_guarantee = Guarantee(np.zeros(team.size), False, 0.0)

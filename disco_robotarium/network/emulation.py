@@ -38,6 +38,8 @@ LONGEST_DELAY = 300  # steps
 class Network:
     """Links between the agents, each of which then runs its own controller. The default is perfect.
 
+    An external robot is watched and not heard, so none of this applies to it.
+
     Args:
         range: a message reaches those whose positions are this near to the sender's as it is sent.
         delay: the steps that it takes.

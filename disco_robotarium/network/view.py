@@ -1,7 +1,8 @@
 """The part of the team that one agent knows of, as an estimate and a task for the team's own code.
 
-All that is peculiar to a network is settled here: who is heard, whose report is old, and what a
-proximity sensor adds. The core then sees an ordinary small team.
+The view settles whose reports count, how old they are, and what a proximity sensor adds. The core
+then sees an ordinary small team. A report *is heard* if the task may use it; any other that matters
+serves only to keep clear of its agent.
 """
 
 from collections.abc import Mapping, Sequence

@@ -37,7 +37,7 @@ class DeadlockState(NamedTuple):
     reached: Array  # the index of the last point of its way that it has reached
     goal: Array
     goal_age: Array  # s for which that goal has stood still; 0 for an agent that has stopped
-    least_to_go: Array  # m, the shortest that its route has been so far; 0 once it has arrived
+    least_to_go: Array  # m, the shortest that its route has been; 0 if arrived, or to begin anew
     waited: Array  # s since that fell; in a group, since it last got on along its way
     attempts: Array  # the plans that it has been through for this goal
 
@@ -118,7 +118,7 @@ class ResolveDeadlocks(Filter[DeadlockState]):
         planned = np.where(is_holding, GAIN * (now.start - problem.points), planned)
         planned /= np.maximum(np.abs(planned) / problem.state.top_speed, 1)
         is_in_plan = ~np.isnan(planned)
-        steered = problem.steer(np.where(is_in_plan, planned, problem.velocity), is_in_plan)
+        steered = problem.steer(np.where(is_in_plan, planned, problem.preferred), is_in_plan)
         return replace(steered, is_in_plan=is_in_plan), now
 
     def _measure_progress(self, problem: Steering, last: DeadlockState) -> DeadlockState:

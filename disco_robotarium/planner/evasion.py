@@ -57,7 +57,7 @@ class Evade(Filter[None]):
         return problem, None
 
     def _evade(self, problem: Steering, intruder: Intruder) -> Steering:
-        speed, preferred = abs(intruder.velocity), problem.velocity
+        speed, preferred = abs(intruder.velocity), problem.preferred
         briskness = min(max(speed / (self.noise * problem.state.team.top_speed) - 1, 0), 1)
         certainty = float(speed > self.still) if intruder.is_exact else briskness
         if not certainty:

@@ -30,20 +30,20 @@ class Swerve(Filter[None]):
     reads_nominal_inputs = True
 
     def apply(self, problem: Steering, last: None) -> tuple[Steering, None]:
-        intended, preferred = problem.velocity, problem.preferred
+        intended, original = problem.preferred, problem.before_yielding
         if not len(problem.neighbours.owner):
             return problem, None
         aside = self._find_swerves(problem)
         speed = np.maximum(np.abs(intended), np.minimum(np.abs(aside), problem.pace))
         speed_up = np.minimum(speed / (np.abs(intended + aside) + TINY), self.largest_speed_up)
         chosen = (intended + aside) * speed_up
-        departure = DEPARTURE * np.abs(intended - preferred) + np.abs(chosen - intended)
+        departure = DEPARTURE * np.abs(intended - original) + np.abs(chosen - intended)
         relaxation = departure / (np.abs(chosen) + TINY)
-        return problem.steer(np.where(problem.is_in_plan, preferred, chosen), relaxation), None
+        return problem.steer(np.where(problem.is_in_plan, original, chosen), relaxation), None
 
     def _find_swerves(self, problem: Steering) -> Array:
         """Return the sum (N,) of the sideways velocities that each agent's encounters need."""
-        near, velocity = problem.neighbours, problem.velocity
+        near, velocity = problem.neighbours, problem.preferred
         pace = np.minimum(problem.pace[near.owner], problem.pace[near.other])
         relative = velocity[near.owner] - velocity[near.other]
         speed, clearance = np.abs(relative) + 1e-9, self.clearance * problem.spacing

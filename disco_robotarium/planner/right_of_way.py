@@ -55,9 +55,9 @@ class MakeWay(Filter[RightOfWay]):
         return RightOfWay(np.zeros(state.team.size, complex), *np.zeros((4, state.team.size)))
 
     def apply(self, problem: Steering, last: RightOfWay) -> tuple[Steering, RightOfWay]:
-        state, near, preferred = problem.state, problem.neighbours, problem.velocity
+        state, near, preferred = problem.state, problem.neighbours, problem.preferred
         count, period = state.team.size, state.period
-        problem = replace(problem, preferred=preferred)
+        problem = replace(problem, before_yielding=preferred)
 
         # An agent that is held up counts the time, which after a while becomes its priority.
         is_hindered = np.bincount(near.owner, near.find_closing(preferred) > near.room, count) > 0
@@ -110,7 +110,7 @@ class MakeWay(Filter[RightOfWay]):
         owner, lanes = near.owner[pushed], intended[near.other[pushed], None]
         # Where each option leaves the agent, as seen from its pusher along that one's lane.
         after = (options[owner] - near.offset[pushed, None]) * lanes.conj() / np.abs(lanes)
-        score = -self.own_weight * np.abs(options - problem.preferred[:, None])
+        score = -self.own_weight * np.abs(options - problem.before_yielding[:, None])
         score -= pace * (speeds < self.blocked * pace)
         out_of_lane = np.minimum(np.abs(after.imag), self.lane * problem.spacing)
         np.add.at(score, owner, out_of_lane + self.distance_weight * np.abs(after))

@@ -58,7 +58,7 @@ class FollowRoutes(Filter[Aims]):
         weight = np.minimum(np.abs(routed - straight) / full, 1) * is_bent
         wanted = goals.gain * routed
         wanted /= np.maximum(np.abs(wanted) / state.top_speed, 1)
-        steered = problem.steer(problem.velocity + weight * (wanted - problem.velocity), weight)
+        steered = problem.steer(problem.preferred + weight * (wanted - problem.preferred), weight)
         return replace(steered, to_go=length), aims
 
     def _look_up(self, problem: Steering, rows: Array, tick: float, last: Aims) -> Aims:

@@ -21,7 +21,9 @@ from ..control.laws.priorities import find_first_ranks
 from ..control.problem import Filter, Problem
 from .floor_map import NO_PLACES, FloorMap
 
-DEPARTURE = 2.0  # the task constraint is fully relaxed once 1/this of a velocity is lost or changed
+# A stage that changes a share of the preferred velocity relaxes the task constraint by this many
+# times that share. So a change by half relaxes it fully.
+DEPARTURE = 2.0
 
 
 class Goals(NamedTuple):
@@ -86,11 +88,11 @@ class Steering(Problem):
     pace: Array  # m/s
     to_go: Array  # m to the goal, along the route if there is one
     is_in_plan: Array  # the agent follows a joint plan, which the later stages leave alone
-    preferred: Array  # the velocity that the agent wanted before it made way for another
+    before_yielding: Array  # the preferred velocity before `MakeWay` made the agent step aside
 
     @property
-    def velocity(self) -> Array:
-        """The nominal inputs (N,), as the stages so far have left them."""
+    def preferred(self) -> Array:
+        """The preferred velocities (N,): the nominal inputs, as the stages so far left them."""
         return as_complex(self.nominal)
 
     def steer(self, velocity: Array, relaxation: Any = 0.0) -> "Steering":
@@ -122,7 +124,7 @@ class Survey(Filter[None]):
             "pace": state.top_speed,
             "to_go": np.abs(goals.places - points),
             "is_in_plan": np.zeros(len(points), bool),
-            "preferred": as_complex(problem.nominal),
+            "before_yielding": as_complex(problem.nominal),
         }
         return Steering(**vars(problem), **found), None
 
@@ -136,7 +138,7 @@ class MatchPace(Filter[None]):
     reads_nominal_inputs = True
 
     def apply(self, problem: Steering, last: None) -> tuple[Steering, None]:
-        fastest = np.abs(problem.velocity[problem.neighbours.owner]).max(initial=0.0)
+        fastest = np.abs(problem.preferred[problem.neighbours.owner]).max(initial=0.0)
         return replace(problem, pace=np.full(len(problem.points), fastest + TINY)), None
 
 

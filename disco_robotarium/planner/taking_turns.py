@@ -43,6 +43,7 @@ class TakeTurns(Filter[Circling]):
     getting_on: float = 1.0  # spacings of progress that show that an agent is in no huddle
     patience: float = 3.0  # s without that, after which it has stalled
     least_sweep: float = math.pi / 2  # rad by which its pull must have turned meanwhile
+    touching: float = 1.21  # spacings within which a stalled agent joins a neighbour's huddle
     idle: float = 0.1  # of the pace; an agent that prefers a lower speed is at its target
     jump: float = 0.5  # of the pace, and of the pull; so fast a change shows a new target
 
@@ -51,7 +52,7 @@ class TakeTurns(Filter[Circling]):
         return Circling(np.zeros(size, complex), np.zeros(size, bool), *np.zeros((3, size)))
 
     def apply(self, problem: Steering, last: Circling) -> tuple[Steering, Circling]:
-        goals, near, preferred = problem.goals, problem.neighbours, problem.velocity
+        goals, near, preferred = problem.goals, problem.neighbours, problem.preferred
         # Without a goal, the target is where the preferred velocity leads in a second.
         targets = np.where(goals.has_one, goals.places, problem.points + preferred)
         distance = np.abs(targets - problem.points)
@@ -59,6 +60,8 @@ class TakeTurns(Filter[Circling]):
         if not goals.has_one.all():
             now = self._watch_circling(problem, last)
             are_rivals |= last.is_huddled[near.owner] & last.is_huddled[near.other]
+            # A stronger pull stands for a longer way. Rivals are all of one kind, so no length is
+            # ever compared with a pull.
             distance = np.where(goals.has_one, distance, np.abs(now.pull))
         if not are_rivals.any():
             return problem, now
@@ -91,17 +94,21 @@ class TakeTurns(Filter[Circling]):
     def _watch_circling(self, problem: Steering, last: Circling) -> Circling:
         """Add this step to each agent's counts, and say who is in a huddle now."""
         state, near, pull = problem.state, problem.neighbours, _find_pull(problem)
-        is_going = np.abs(problem.velocity) > self.idle * problem.pace
+        is_going = np.abs(problem.preferred) > self.idle * problem.pace
         along = (as_complex(state.velocity[:, :2]) * pull.conj()).real / (np.abs(pull) + TINY)
         progress = last.progress + state.period * along * is_going
         sweep = last.sweep + np.angle(pull * last.pull.conj()) * is_going
-        is_brisk = np.abs(problem.velocity) > self.jump * problem.pace
+        is_brisk = np.abs(problem.preferred) > self.jump * problem.pace
         has_jumped = is_brisk & (np.abs(pull - last.pull) > self.jump * np.abs(pull))
         stays = (
             (progress < self.getting_on * problem.spacing) & ~has_jumped & ~problem.goals.has_one
         )
+        # An agent that an obstacle holds up, as at a door, still has a way to go.
+        walls = problem.walls
+        is_in_the_way = (walls.find_closing(problem.preferred) > walls.room) & ~walls.is_boundary
+        stays[walls.owner[is_in_the_way]] = False
 
-        is_touching = np.abs(near.offset) < self.clearance**2 * problem.spacing
+        is_touching = np.abs(near.offset) < self.touching * problem.spacing
         beside_a_huddle = is_touching & last.is_huddled[near.other]
         joins = np.bincount(near.owner, beside_a_huddle, len(pull)) > 0
         joins |= np.abs(sweep) > self.least_sweep

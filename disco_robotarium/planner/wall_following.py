@@ -50,7 +50,7 @@ class FollowWalls(Filter[Ways]):
         return {}
 
     def apply(self, problem: Steering, last: Ways) -> tuple[Steering, Ways]:
-        state, walls, preferred = problem.state, problem.walls, problem.velocity
+        state, walls, preferred = problem.state, problem.walls, problem.preferred
         closing = walls.find_closing(preferred)
         taken = np.maximum(closing - walls.room, 0) * ~walls.is_boundary
         if not (last or taken.any()):

@@ -70,7 +70,10 @@ class GoalCost(Cost):
 
     @abstractmethod
     def find_tracking_step(self, points: TeamState, found: Any, change: Array) -> TrackingStep:
-        """Return the step of `tracking` from the evaluation `found`. `change` is `v - v⁻`."""
+        """Return what the cost asks of `tracking`, from its evaluation `found`.
+
+        `change` (K, d) is the points' last velocity less the one before it.
+        """
 
     @abstractmethod
     def find_needs(self, point: int) -> Needs:
@@ -115,7 +118,7 @@ class GoalCost(Cost):
         return self
 
     def note_step(self) -> None:
-        """Note that a step was really taken with this result of `begin`."""
+        """Note that a step was taken with this result of `begin`, so the user can ask about it."""
 
     # The same for the agents of a real team.
 

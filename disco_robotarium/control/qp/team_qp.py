@@ -20,7 +20,7 @@ class TeamQP:
     def __init__(
         self, nominal: Array, blocks: list[Constraints], roots: Array | None = None
     ) -> None:
-        """Stack the blocks. `nominal` is (N, m), and `roots` is that of the `Team`."""
+        """Stack the blocks. `nominal` is (N, m), and `roots` (N, m, m) is `H^-½` if given."""
         self.nominal, self.roots = nominal, roots
         self.blocks = [block for block in blocks if len(block.b)] or [
             Constraints(NO_AGENTS, nominal[:0], np.zeros(0), "", Priority.LIMIT)
