@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -197,10 +198,9 @@ def _list_senses(estimate: Estimate, task: Task, distances: Array) -> list[Sense
     is_near = (distances <= reach) & ~np.eye(team.size, dtype=bool)
     with estimate.read_signals():
         inputs = estimate.call_ahead(nominal) if nominal else [None] * team.size
-    return [
-        Senses(estimate, task, i, inputs[i], {j: state.x[j] for j in np.flatnonzero(near).tolist()})
-        for i, near in enumerate(is_near)
-    ]
+    find_limits = cache(partial(state.dynamics.input_constraints, top_speed=state.top_speed))
+    nearby = [{j: state.x[j] for j in np.flatnonzero(near).tolist()} for near in is_near]
+    return [Senses(estimate, task, i, inputs[i], nearby[i], find_limits) for i in range(team.size)]
 
 
 def _describe_traffic(

@@ -1,6 +1,7 @@
 """A controller for one agent, to run wherever that agent is."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -136,7 +137,9 @@ class LocalController:
             if not is_finite(memory.estimate.state.x):
                 self._finish(stand_still(memory.estimate, memory.task), None)
                 return None
-            senses = Senses(memory.estimate, memory.task, 0, nominal, sensed)
+            state = memory.estimate.state
+            find_limits = partial(state.dynamics.input_constraints, top_speed=state.top_speed)
+            senses = Senses(memory.estimate, memory.task, 0, nominal, sensed, find_limits)
             self._rounds = self._node.step(senses, memory.network)
             return next(self._rounds)
 

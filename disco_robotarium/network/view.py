@@ -5,7 +5,7 @@ then sees an ordinary small team. A report *is heard* if the task may use it; an
 serves only to keep clear of its agent.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -38,6 +38,7 @@ class Senses(NamedTuple):
     row: int
     nominal: Array | None  # (m,) in place of the law's
     nearby: Mapping[int, Array]  # other agents' states by their numbers, from a proximity sensor
+    find_limits: Callable[[float], list[Constraints]]  # of the estimate's vehicles, at a time
 
 
 class Dependencies(NamedTuple):
@@ -133,7 +134,7 @@ class Viewer:
             part,
             t,
             x,
-            OwnLimits(part, x, source.state, senses.row),
+            OwnLimits(part, x, senses),
             velocity,
             age=reports["age"].astype(int),
             active=active,
@@ -217,23 +218,21 @@ def _find_who_knows(
 
 
 class OwnLimits(Dynamics):
-    """The dynamics of a part at the states `x`, with the limits of the agent's own vehicle.
+    """The dynamics of a part at the states `x`, with the limits of the agent's own vehicle."""
 
-    That agent has this `row` in the `source` state.
-    """
-
-    def __init__(self, part: Part, x: Array, source: TeamState, row: int) -> None:
-        dynamics = part.dynamics(x, source.t)
+    def __init__(self, part: Part, x: Array, senses: Senses) -> None:
+        dynamics = part.dynamics(x, senses.estimate.state.t)
         super().__init__(dynamics.f, dynamics.g)
-        self._part, self._source, self._row = part, source, row
+        self._part, self._senses = part, senses
 
     def headings(self) -> Array:
         """Return the agent's own heading for all rows, since no other one's is used."""
-        return np.full(self._part.size, self._source.dynamics.headings()[self._row])
+        headings = self._senses.estimate.state.dynamics.headings()
+        return np.full(self._part.size, headings[self._senses.row])
 
     def input_constraints(self, t: float, top_speed: Array) -> list[Constraints]:
-        limits = self._source.dynamics.input_constraints(t, self._source.top_speed)
-        return [each.of_one(self._row, self._part.own) for each in limits]
+        limits = self._senses.find_limits(t)
+        return [each.of_one(self._senses.row, self._part.own) for each in limits]
 
 
 @dataclass(eq=False, repr=False)
