@@ -80,16 +80,18 @@ def test_a_robot_that_is_parked_in_a_corridor_makes_way_and_comes_back(kind):
     assert_arrives(travel(control, start, goals, 1, shapely.union_all(walls)), 40)
 
 
+@pytest.mark.parametrize("kind", arrival.KINDS)
 @pytest.mark.parametrize("order", [1, -1])
-@pytest.mark.sampled(2)
-def test_a_robot_in_a_dead_end_is_let_out(order):
+@pytest.mark.sampled(3)
+def test_a_robot_in_a_dead_end_is_let_out(order, kind):
+    """Behind a filter, that takes a robot that gives up its priority."""
     walls = shapely.LineString([(0, 0.15), (0.8, 0.15), (0.8, -0.15), (0, -0.15)])
     start, goals = (
         np.array([(0.65, 0, 3), (0.3, 0, 0)])[::order],
         np.array([(-0.8, 0), (0.65, 0)])[::order],
     )
     assert_arrives(
-        travel(control_for("GoTo", goals, disco.Obstacles(walls)), start, goals, 1, walls), 50
+        travel(control_for(kind, goals, disco.Obstacles(walls)), start, goals, 1, walls), 50
     )
 
 
