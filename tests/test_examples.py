@@ -188,6 +188,9 @@ def test_the_shorter_guides_snippets_do_what_they_say():
     assert next(pages)["gather"](np.ones((3, 20, 2)), 20) == pytest.approx([1, 1, 1])
     pilot, poses = next(pages)["pilot"], disco.coverage(robots=5).start.T
     assert [pilot.step(poses, t).marks[2] for t in (19, 20, 25)] == [0, disco.Mark.RETIRED, 0]
+    docking = disco.Controller([disco.Agent()], (), next(pages)["dock"])
+    figures = disco.summarize(disco.Simulation(docking, [(0.3, 0)], 300).run(None, quiet=True))
+    assert 2 < figures["barriers"][0]["reached_at"] < 3
     record = next(pages)["record"]
     assert record["height"][[0, -1], 0] == pytest.approx([1, 0], abs=1e-3)
     assert record["x"][-1, 0] == pytest.approx(record["target"][-1], abs=1e-3)

@@ -144,7 +144,7 @@ def test_a_built_in_costs_constraint_has_its_rate_along_the_last_velocities(name
         "orientation": Orientation(shape, 2, **exact),
     }[name]
     controller = disco.Controller([disco.Agent()] * 6, cost, law="tracking")
-    v = controller.step(x, 1 - DT, nominal=v).u
+    v, [cost] = controller.step(x, 1 - DT, nominal=v).u, controller.costs
     ahead, now, behind = (cost.evaluate(state_of(x + s * v, 1 + s)).value for s in (1e-5, 0, -1e-5))
     qps = [(controller.qp(agent, x, 1), v[agent]) for agent in range(6)]
     at_v = [qp.A[0] @ own + qp.b[0] for qp, own in qps if len(qp.b)]

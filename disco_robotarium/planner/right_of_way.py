@@ -47,6 +47,7 @@ class MakeWay(Filter[RightOfWay]):
     insistence: float = 0.06  # 1/s at which that rises with the priority
     lane: float = 1.3  # spacings to either side of an intended velocity
     sliding: float = 0.1  # of the pace; the QP turns a direction that grazes a wall into a slide
+    blocked: float = 0.5  # of the pace; a direction that allows less would not clear the lane
     distance_weight: float = 0.35  # of getting away from the pusher, against leaving its lane
     own_weight: float = 0.4  # likewise of keeping to the agent's own preferred velocity
 
@@ -110,6 +111,7 @@ class MakeWay(Filter[RightOfWay]):
         # Where each option leaves the agent, as seen from its pusher along that one's lane.
         after = (options[owner] - near.offset[pushed, None]) * lanes.conj() / np.abs(lanes)
         score = -self.own_weight * np.abs(options - problem.before_yielding[:, None])
+        score -= pace * (speeds < self.blocked * pace)
         out_of_lane = np.minimum(np.abs(after.imag), self.lane * problem.spacing)
         np.add.at(score, owner, out_of_lane + self.distance_weight * np.abs(after))
         return options[np.arange(len(intended)), score.argmax(axis=1)]

@@ -10,7 +10,6 @@ from ...arrays import NO_AGENTS, TINY, Array, is_finite, row_dot
 from ..constraints import Constraints, Mark, Priority, vanished
 from .agent_qp import NEGLIGIBLE, AgentQP, solve_by_priority
 
-FEWEST_FOR_PAIRS = 2  # unsolved QPs; the solver is as quick as the closed form for just one
 WELL_POSED = 1e-4  # the squared sine of the angle between two constraints; less loses digits
 
 
@@ -108,8 +107,8 @@ class TeamQP:
         remaining = row_dot(a, z[owner]) + excess
         remaining[first] = 0.0
         j = self._pick_farthest(remaining, stiffness)
-        if len(j) < FEWEST_FOR_PAIRS:
-            return z, owner[j]
+        if not len(j):
+            return z, j
 
         i, cap = first[owner[first].searchsorted(owner[j])], self.cap
         coupling = row_dot(a[i], a[j])
