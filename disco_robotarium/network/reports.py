@@ -73,7 +73,7 @@ class ReportFormat:
 
     def read(self, reports: Array) -> Array:
         """Return reports (K, width) as a structured array (K,), whose fields have their names."""
-        return reports.view(self._dtype)[:, 0]
+        return np.frombuffer(reports, self._dtype)
 
     def read_memories(self, reports: Array, own: Memories) -> Memories:
         """Return the memories for the agents of these reports, with what is private in `own`."""
@@ -114,7 +114,7 @@ def _pick_row(blank: Any, memory: Any, row: int) -> Any:
 def _rebuild(blank: Any, told: Array, own: Any) -> Any:
     """Return a memory from what each agent has `told` of it, and the private parts of its `own`."""
     if isinstance(blank, np.ndarray):
-        return told.astype(blank.dtype)
+        return told.astype(blank.dtype, copy=False)
     if not isinstance(blank, tuple):
         return blank if own is None or blank is None else own
     parts = zip(blank, told.dtype.names or (), own or [None] * len(blank), strict=True)
@@ -159,7 +159,7 @@ class Inbox(NamedTuple):
             key = message.round, message.sender
             if message.round and (key not in later or later[key].t < message.t):
                 later[key] = message
-            if message.round < 2:
+            if message.round < 2 and len(message.data):
                 heard.append(message.data)
         if own is None and len(heard) == 1:
             return self._replace(later=later)

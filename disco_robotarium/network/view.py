@@ -161,10 +161,8 @@ class Viewer:
         """
         matters, is_heard = self.sift(senses, inbox)
         is_silent = senses.estimate.state.t - inbox.received >= SILENCE
-        reports, flags = (
-            inbox.reports[matters],
-            np.array([is_heard, matters, is_silent])[:, matters],
-        )
+        reports = inbox.reports[matters]
+        flags = np.array([is_heard[matters], matters[matters], is_silent[matters]])
         if unheard := sorted(senses.nearby.keys() - set(reports[:, NUMBER].tolist())):
             blanks = np.tile(self._format.blank, (len(unheard), 1))
             blanks[:, NUMBER] = unheard

@@ -121,7 +121,8 @@ class TeamQP:
         z[owner[j]] = -on_i[:, None] * a[i] - on_j[:, None] * a[j]
         remaining = row_dot(a, z[owner]) + excess
         remaining[first] = remaining[j] = 0.0
-        return z, np.union1d(owner[remaining > 0], owner[j[~is_valid]])
+        remaining[j[~is_valid]] = np.inf
+        return z, np.bincount(owner[remaining > 0]).nonzero()[0]
 
     def _pick_farthest(self, excess: Array, stiffness: Array) -> Array:
         """Return the row of each agent's most violated constraint, if it has one, by the agent."""
