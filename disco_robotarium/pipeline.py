@@ -20,7 +20,7 @@ class Pipeline:
     estimators: list[Estimator]
     schedule: Schedule
     law: Law
-    filters: list[Filter]  # the local planner's stages come first among these
+    filters: list[Filter]  # the local planner's stages are among these
 
     def step(self, measurement: Measurement, memory: Memory) -> tuple[Step, Memory]:
         """Take one step, and return it with the memory for the next."""

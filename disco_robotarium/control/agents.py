@@ -103,14 +103,14 @@ class Agent:
         return call_repr(self, **shown)
 
     def dynamics(self, x: Array, t: float = 0.0) -> tuple[Array, Array]:
-        """`f(x, t)` and `g(x)`."""
+        """Return `f(x, t)` (n,) and `g(x)` (n, m)."""
         f = self._drift(x, t)
         if isinstance(self._g, UserFunction):
             return f, self._g((self.dim, self.inputs), x.copy())
         return f, self._g
 
     def drift_rates(self, x: Array, t: float, f: Array, g: Array) -> tuple[Array, Array]:
-        """How `f` changes as the agent moves: `ḟ = first + second u`."""
+        """Return `first` (n,) and `second` (n, m) of `ḟ = first + second u`."""
         directions = np.vstack([f, g.T])
         sizes = lengths(directions)[:, None] + DIFFERENCE_STEP
         steps = DIFFERENCE_STEP * (1 + np.abs(x).max()) / sizes
@@ -120,7 +120,7 @@ class Agent:
         return rates[0], rates[1:].T
 
     def stopping_input(self, x: Array, t: float) -> Array:
-        """Holds still what the input moves directly, and brakes what it moves through the drift."""
+        """Return the input (m,) that holds what it moves directly, and brakes all else."""
         f, g = self.dynamics(x, t)
         inverse = np.linalg.pinv(g)
         hold, coasting = -inverse @ f, np.eye(self.dim) - g @ inverse
@@ -159,7 +159,7 @@ class Agent:
 
 
 def _takes_the_time(f: Callable[..., Any]) -> bool:
-    """Only if it must have it. A second parameter with a default is the user's own."""
+    """Tell whether `f` needs the time. A second parameter with a default is the user's own."""
     try:
         inspect.signature(f).bind("x")
     except TypeError:
@@ -198,5 +198,5 @@ def _positive_definite(H: ArrayLike, inputs: int) -> Array:
 
 
 def made_up_states(count: int, dim: int) -> Array:
-    """States in general position, to try a user's functions on before there is a real one."""
+    """Return states in general position, to try a user's functions on before a run."""
     return np.random.default_rng(0).uniform(0.1, 0.9, (count, dim))

@@ -40,11 +40,11 @@ class Message:
 
     @property
     def size(self) -> int:
-        """In bytes."""
+        """The length of the message in bytes."""
         return HEADER.size + 8 * self.data.size + 4 * len(self.heard) + CHECKSUM.size
 
     def to_bytes(self) -> bytes:
-        """A header, little-endian doubles and a CRC-32."""
+        """Return the message as a header, little-endian doubles and a CRC-32."""
         head = HEADER.pack(
             MAGIC, self.round, self.sender, self.t, *self.data.shape, len(self.heard)
         )
@@ -53,7 +53,7 @@ class Message:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Message":
-        """Raise `InputError` unless these are a whole message's, undamaged."""
+        """Read a message. Raise `InputError` unless its bytes are whole and undamaged."""
         if not isinstance(data, bytes | bytearray | memoryview):
             raise InputError(f"a message must be a Message or its bytes, not {data!r:.60}")
         body, checksum = bytes(data[: -CHECKSUM.size]), bytes(data[-CHECKSUM.size :])

@@ -35,11 +35,11 @@ class Clearance(NamedBarrier):
     keeps: ClassVar[Keeps]
 
     def for_bodies(self, radius: float) -> "Clearance":
-        """This barrier for agents whose bodies reach this far from their positions."""
+        """Return this barrier for agents whose bodies reach this far from their positions."""
         return self
 
     def kept_out(self) -> Any:
-        """The Shapely geometry that it closes to planar agents for good, if any."""
+        """Return the Shapely geometry that it closes to planar agents for good, if any."""
         return None
 
     def needs(self, team: Team, agent: int) -> Needs:
@@ -53,7 +53,7 @@ class Clearance(NamedBarrier):
 
 
 def as_distance(squared: Evaluation, gaps: Array) -> Evaluation:
-    """From `h = d² - r²` to `h = d - r`, which is `gaps`. Braking distances need the latter."""
+    """Turn `h = d² - r²` into `h = d - r`, which is `gaps`. Braking distances need the latter."""
     size = np.empty(len(gaps))
     size[squared.function_of_row] = rows = lengths(squared.gradient)
     gradient, time_partial = squared.gradient / rows[:, None], squared.time_partial / size
@@ -61,12 +61,12 @@ def as_distance(squared: Evaluation, gaps: Array) -> Evaluation:
 
 
 def is_indirect(team: Team) -> bool:
-    """Whether the inputs reach the positions only through other dynamics."""
+    """Tell whether the inputs reach the positions only through other dynamics."""
     return team.has_positions and not team.is_steered
 
 
 def on_states(found: Evaluation, team: Team) -> Evaluation:
-    """From gradients by the positions, where those are the first entries of the states."""
+    """Pad gradients by the positions to gradients by the states, which begin with those."""
     if team.has_positions:
         gradient = np.zeros((len(found.gradient), team.dim))
         gradient[:, : team.space] = found.gradient
@@ -77,7 +77,7 @@ def on_states(found: Evaluation, team: Team) -> Evaluation:
 def through_dynamics(
     gap: Evaluation, gamma: ClassK, state: TeamState, second_time_partial: Array | float = 0.0
 ) -> Evaluation:
-    """From distances to convex things, with gradients by the positions, to functions of the inputs.
+    """Turn distances to convex things, with gradients by the positions, into functions of inputs.
 
     Passing a convex thing only widens the gap, so that part of `ḧ` is left out. Agents of the same
     relative degree share a function. Otherwise neither can count on the other, so function `k`

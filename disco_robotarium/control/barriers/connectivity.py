@@ -135,7 +135,7 @@ def _split(rows: Array, paths_of_each: int) -> list[Array]:
 
 
 def _gap(links: Array, x: Array) -> float:
-    """From agent 0's part of the graph to the nearest of the rest; 0 if there is none."""
+    """Return the distance from agent 0's part of the graph to the rest; 0 if it is connected."""
     graph = coo_array((np.ones(len(links)), links.T), shape=(len(x), len(x)))
     count, parts = connected_components(graph, directed=False)
     if count == 1:

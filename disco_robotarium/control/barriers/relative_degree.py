@@ -27,7 +27,7 @@ NO_EFFECT = 1e-6  # of the gradient; a smaller `Lg h` is rounding, as is 100 tim
 
 
 class LieDerivatives(NamedTuple):
-    """Of K functions, with one row of `LgLf` for each agent that a function depends on."""
+    """The Lie derivatives of K functions. `LgLf` has a row for each agent of each function."""
 
     h: Array  # (K,)
     Lf: Array  # (K,) `ḣ`, with the time partial; under the worst disturbance
@@ -37,7 +37,7 @@ class LieDerivatives(NamedTuple):
 
 
 def reduced(of: LieDerivatives, gamma: ClassK) -> tuple[Array, Array]:
-    """`ψ`, and the part of `ψ̇` that no input causes.
+    """Return `ψ`, and the part of `ψ̇` that no input causes.
 
     `α` is `γ` near `h = 0`. Far off, it is the speed from which the agents can still stop: with a
     linear `γ` it solves `α²/2A + α/γ = h`, which is a stop at the rate `A` after a delay of `1/γ`.
@@ -113,7 +113,7 @@ def _lie_derivatives(function: GroupFunction, state: TeamState) -> LieDerivative
 def _rate_along(
     function: Callable[[Array, float], float], x: Array, t: float, velocity: Array, pace: float
 ) -> float:
-    """As the states move at `velocity`, and the time at `pace`."""
+    """Return the function's rate of change as the states move at `velocity`, and time at `pace`."""
     step = STEP / max(np.abs(velocity).max(), pace, TINY)
     ahead, behind = (function(x + each * velocity, t + each * pace) for each in (step, -step))
     return (ahead - behind) / (2 * step)

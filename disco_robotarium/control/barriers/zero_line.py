@@ -23,15 +23,15 @@ class HasZeroLine(ABC):
 
     @abstractmethod
     def guarded(self) -> Array:
-        """The agents that it keeps, each by itself."""
+        """Return the agents that the barrier keeps, each by itself."""
 
     @abstractmethod
     def shapes(self, team: Team) -> list[Shape]:
-        """Its `ZeroLine`, if it has one."""
+        """Return the barrier's `ZeroLine`, if it has one."""
 
 
 def zero_line_of(function: GroupFunction, agents: Array, team: Team) -> list[Shape]:
-    """There is none unless it is a function of a planar position alone."""
+    """Return a barrier's zero line, or none unless it is a function of a planar position alone."""
     h, name = function.at_a_point(team), function.function.own_name
     if not team.has_positions:
         return [ZeroLine(name, h)] if (team.dims[agents] == 2).all() else []
@@ -52,14 +52,14 @@ def zero_line_of(function: GroupFunction, agents: Array, team: Team) -> list[Sha
 
 
 def nodes(box: Array, shape: tuple[int, ...]) -> Array:
-    """(rows, columns, 2), from corner to corner."""
+    """Return a grid of points (rows, columns, 2) over the box, from corner to corner."""
     (left, bottom), (right, top) = box
     xs, ys = np.linspace(left, right, shape[1]), np.linspace(bottom, top, shape[0])
     return np.stack(np.meshgrid(xs, ys), axis=-1)
 
 
 def sampled(line: ZeroLine, points: Array, t: float) -> Array:
-    """NaN where the function fails: it need not be defined where no agent goes."""
+    """Return `h` at these points, and NaN where it fails, as it may where no agent goes."""
     values = np.full(points.size // 2, np.nan)
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -27,7 +27,7 @@ THIN = 1e-9  # by how much the constraints of a set with no inside may be missed
 
 
 def least_distance(G: Array, h: Array) -> Array | None:
-    """The solution, or `None` on a conflict. The rows of `G` must be finite and of unit length."""
+    """Return the solution, or `None` on a conflict. The rows of `G` must be finite and of unit length."""
     size = max(h.tolist(), default=0.0)
     if size <= 0:
         return np.zeros(G.shape[1])
@@ -73,7 +73,7 @@ def _with_scipy(G: Array, h: Array) -> Array | None:
 
 
 def _by_primal_steps(G: Array, h: Array) -> Array | None:
-    """For a thin set, where opposite constraints nearly repeat and the multipliers are huge.
+    """Solve for a thin set, where opposite constraints nearly repeat and multipliers are huge.
 
     This is Goldfarb and Idnani's walk over active sets, but each point comes from a stable least
     squares solve, and not from the multipliers. It is slow, and rarely needed.
