@@ -27,7 +27,7 @@ THIN = 1e-9  # by how much the constraints of a set with no inside may be missed
 
 
 def least_distance(G: Array, h: Array) -> Array | None:
-    """Return the solution, or `None` on a conflict. The rows of `G` must be finite and of unit length."""
+    """Return the solution, or `None` on a conflict. The rows of `G` must be unit vectors."""
     size = max(h.tolist(), default=0.0)
     if size <= 0:
         return np.zeros(G.shape[1])
