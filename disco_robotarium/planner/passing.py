@@ -22,6 +22,7 @@ class Swerve(Filter[None]):
     least_time: float = 0.6  # s in which to gain the clearance
     share: float = 1.25  # of the swerve that the pair needs, that each of them takes
     keep_right: float = 0.35  # spacings; within this of head-on, both go to the right
+    largest_speed_up: float = 1.5  # the most by which a swerve that brakes is sped up again
     # The swerve sets in between these relative speeds, as shares of the pace.
     slowest: float = 0.05
     brisk: float = 0.5
@@ -33,9 +34,10 @@ class Swerve(Filter[None]):
         if not len(problem.neighbours.owner):
             return problem, None
         aside = self._find_swerves(problem)
-        # A swerve does not speed an agent up, unless the agent would stand.
+        # An agent keeps its intended speed, unless it would stand.
         speed = np.maximum(np.abs(intended), np.minimum(np.abs(aside), problem.pace))
-        chosen = (intended + aside) * np.minimum(speed / (np.abs(intended + aside) + TINY), 1)
+        speed_up = np.minimum(speed / (np.abs(intended + aside) + TINY), self.largest_speed_up)
+        chosen = (intended + aside) * speed_up
         departure = DEPARTURE * np.abs(intended - original) + np.abs(chosen - intended)
         relaxation = departure / (np.abs(chosen) + TINY)
         return problem.steer(np.where(problem.is_in_plan, original, chosen), relaxation), None
