@@ -4,13 +4,12 @@ Time is continuous here: the dead time need not be a whole number of steps, and 
 integrated in pieces.
 """
 
-import bisect
 from dataclasses import dataclass
 
 import numpy as np
 
 HALF_BASE, TOP_SPEED, COUNTED = 0.055, 0.2, 0.033
-PIECE = 0.011  # s
+PIECE, TIMEOUT = 0.011, 0.5  # s; a robot stops once its command is older than the timeout
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,10 @@ class Plant:
     wheel_gain: float = 0.0
     dead_band: float = 0.0
     counts_steps: bool = True
+    delay_spread: float = 0.0  # each robot's dead time is off by a fixed time, drawn from ± this
+    weak_speed: float = TOP_SPEED  # the top speed of robot 0
+    acceleration: float = np.inf  # the most that a wheel can do, in m/s²
+    stall: float = 0.0  # this step takes so long, if that is longer than the period
 
 
 LATE = Plant(0.2, 0.11)
@@ -48,7 +51,9 @@ def drive(control, start, steps, plant, *, seed=0, sense=None, push=None, until=
     plant_at = plant if callable(plant) else lambda k: plant
     gains = 1 + plant_at(0).wheel_gain * rng.uniform(-1, 1, (2, len(pose)))
     wheels, now, log = np.zeros((2, len(pose))), 0.0, []
-    sent_at, sent = [-np.inf], [wheels]
+    offsets = plant_at(0).delay_spread * np.random.default_rng([seed, 1]).uniform(-1, 1, len(pose))
+    sent_at, sent = np.full(steps + 1, np.inf), np.zeros((steps + 1, 2, len(pose)))
+    sent_at[0], robots = -np.inf, np.arange(len(pose))
     for k in range(steps):
         p = plant_at(k)
         if push:
@@ -61,18 +66,21 @@ def drive(control, start, steps, plant, *, seed=0, sense=None, push=None, until=
         if until and until(pose):
             break
         asked = np.clip([v - HALF_BASE * w, v + HALF_BASE * w], -TOP_SPEED, TOP_SPEED)
-        sent_at.append(now)
-        sent.append(gains * asked * (np.abs(asked) >= p.dead_band))
-        period = p.period + p.spread * rng.uniform(-1, 1)
+        top = np.where(robots == 0, p.weak_speed if p.weak_speed < TOP_SPEED else np.inf, np.inf)
+        sent_at[k + 1] = now
+        sent[k + 1] = (gains * asked * (np.abs(asked) >= p.dead_band)).clip(-top, top)
+        period = max(p.period + p.spread * rng.uniform(-1, 1), p.stall)
         pieces = max(round(period / PIECE), 1)
         for _ in range(pieces):
             dt = period / pieces
-            wanted = sent[bisect.bisect(sent_at, now + dt / 2 - p.delay) - 1]
-            last, wheels = (
-                wheels,
-                wanted + (wheels - wanted) * (np.exp(-dt / p.lag) if p.lag else 0),
-            )
-            left, right = dt * wanted + p.lag * (last - wheels)
+            then = now + dt / 2 - np.maximum(p.delay + offsets, 0)
+            latest = np.searchsorted(sent_at, then, "right") - 1
+            wanted = sent[latest, :, robots].T * (then - sent_at[latest] < TIMEOUT)
+            change = (wanted - wheels) * (-np.expm1(-dt / p.lag) if p.lag else 1)
+            limited = change.clip(-p.acceleration * dt, p.acceleration * dt)
+            lagging, ramping = dt * wanted - p.lag * change, dt * (wheels + limited / 2)
+            left, right = np.where(limited == change, lagging, ramping)
+            wheels = wheels + limited
             turn = (right - left) / (2 * HALF_BASE)
             way = (left + right) / 2 * np.exp(1j * (pose[:, 2] + turn / 2))
             pose += np.column_stack([way.real, way.imag, turn])

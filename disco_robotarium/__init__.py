@@ -64,7 +64,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .tasks.laws import find_law as find_law
     from .tasks.paths import Waypoints as Waypoints
     from .testbed.arena import ARENA as ARENA
-    from .testbed.estimation.response import Response as Response
+    from .testbed.estimation.model import Response as Response
     from .testbed.internal import InternalState as InternalState
     from .testbed.pilot import Pilot as Pilot
     from .testbed.rehearsal import Rehearsal as Rehearsal
@@ -123,7 +123,7 @@ _MODULES = {
     "tasks.laws": ["find_law"],
     "tasks.paths": ["Waypoints"],
     "testbed.arena": ["ARENA"],
-    "testbed.estimation.response": ["Response"],
+    "testbed.estimation.model": ["Response"],
     "testbed.internal": ["InternalState"],
     "testbed.pilot": ["Pilot"],
     "testbed.rehearsal": ["Rehearsal"],

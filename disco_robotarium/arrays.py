@@ -75,3 +75,8 @@ def positions_of(x: Array, entries: Sequence[Sequence[int]]) -> Array:
     for agent, own in enumerate(entries):
         positions[..., agent, : len(own)] = x[..., agent, own]
     return positions
+
+
+def list_finite(values: Array | float) -> Any:
+    """Return the values as nested lists for JSON, with `None` for each that is not finite."""
+    return np.where(np.isfinite(values), np.asarray(values, object), np.array(None)).tolist()

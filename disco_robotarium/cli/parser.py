@@ -212,3 +212,8 @@ def _rehearsal(parser: Parser, note: str = "") -> None:
         "--wheel-gain", metavar="FRACTION", type=float, help="each wheel's largest error"
     )
     group.add_argument("--dead-band", metavar="M/S", type=float, help="the least speed of a wheel")
+    group.add_argument("--delay-spread", metavar="STEPS", type=int, help="± this, by robot")
+    group.add_argument("--stall", metavar="SECONDS", type=float, help="of the loop, now and then")
+    group.add_argument("--stall-every", metavar="STEPS", type=int, help="default: 144")
+    group.add_argument("--weak-speed", metavar="M/S", type=float, help="one robot's top speed")
+    group.add_argument("--weak-robot", metavar="N", type=int, help="that robot (default 0)")

@@ -118,6 +118,8 @@ class Filter(ABC, Generic[Kept]):
 def formulate(estimate: Estimate, task: Task, law: Law, law_memory: Any) -> Problem:
     """Evaluate and split the costs and barriers at the predicted state, and ask the law for `û`."""
     own_nominal = estimate.measurement.nominal
+    with estimate.read_signals():
+        asked = estimate.call_ahead(own_nominal) if own_nominal else None
 
     def formulate_at(state: TeamState) -> Problem:
         task_state = task.view(state)
@@ -126,7 +128,6 @@ def formulate(estimate: Estimate, task: Task, law: Law, law_memory: Any) -> Prob
             memory = law.update(task_state, objectives, law_memory)
             nominal = None if own_nominal else law.nominal(task_state, objectives, memory)
         with estimate.read_signals():
-            asked = own_nominal(state) if own_nominal else None
             guards = [barrier.evaluate(state) for barrier in task.built_in_barriers]
             guards += _evaluate_users_barriers(estimate, task, state, task_state)
             vehicle_limits = state.dynamics.input_constraints(state.t, state.top_speed)
@@ -183,7 +184,20 @@ def build_qp(problem: Problem) -> TeamQP:
         problem.task_state, problem.objectives, problem.law_memory, nominal
     )
     tasks = [_relax(each, nominal, problem.relaxation).only_of(problem.has_task) for each in tasks]
-    return TeamQP(nominal, [*tasks, *problem.safety, *problem.limits], problem.state.team.roots)
+    safety = problem.safety
+    if margin := problem.state.margin:
+        pairs = zip(safety, problem.task.barriers, strict=True)
+        safety = [_tighten(each, barrier.class_k.gain * margin) for each, barrier in pairs]
+    return TeamQP(nominal, [*tasks, *safety, *problem.limits], problem.state.team.roots)
+
+
+def _tighten(safety: Constraints, speed: float) -> Constraints:
+    """Let each agent approach a barrier's boundary more slowly, by this speed in m/s.
+
+    No agent is told to back away, so standing still meets the constraints whenever it did before.
+    """
+    b = safety.b
+    return safety.with_bound(np.minimum(b + speed * lengths(safety.a), np.maximum(b, 0.0)))
 
 
 def _relax(task: Constraints, nominal: Array, relaxation: Array) -> Constraints:

@@ -32,6 +32,9 @@ class TeamState:
     period: float = FIRST_PERIOD  # s since the last step
     message_age: float = 0.0  # steps; the mean age of what is known of the neighbours
     origin: float = 0.0  # s; the run's time at which `t` is 0
+    margin: float = (
+        0.0  # m more that the agents keep from all barriers, since `x` may be that wrong
+    )
 
     @classmethod
     def at_rest(cls, team: Team, x: Array, t: float = 0.0) -> "TeamState":

@@ -140,6 +140,7 @@ class Viewer:
             active=active,
             top_speed=np.where(reports["top_speed"] > 0, reports["top_speed"], np.inf),
             period=source.state.period,
+            margin=source.state.margin,
             message_age=_average_age(last_age, ages[is_heard], source),
         )
         nominal = None if senses.nominal is None else np.tile(senses.nominal, (part.size, 1))

@@ -11,7 +11,7 @@ from ..drawing.style import HouseFigure, house_style
 from ..errors import InputError
 from . import figures
 from .record import Record, load_record
-from .response import wheel_speeds
+from .response import draw_response
 
 
 class Pictures(dict[str, Figure]):
@@ -33,7 +33,7 @@ def drawings_of(record: Record) -> dict[str, Callable[[Record], Figure]]:
     if record.has_law:
         drawings["cost"] = figures.cost_curves
     if "poses" in record and len(record) > 1:
-        drawings["response"] = wheel_speeds
+        drawings["response"] = draw_response
     return drawings | ({"values": figures.logged_values} if record.info["logged"] else {})
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..drawing.layer import FIELD_SHAPES, Layer
-from ..testbed.estimation.response import Response
+from ..testbed.estimation.model import Response
 
 FORMAT = b"disco_robotarium record"
 VERSION = 2
@@ -131,6 +131,9 @@ def require_sound_fields(arrays: Mapping[str, Array], info: dict[str, Any], vers
         _require_among(np.concatenate(entries), sizes["n"], "its positions name entries")
     if not (np.isfinite(arrays["t"]).all() and (np.diff(arrays["t"]) > 0).all()):
         raise ValueError("its times do not increase")
+    for key, shape in (("wheel_gains", (sizes["N"], 2)), ("top_speeds", (sizes["N"],))):
+        if key in info and np.array(info[key], float).shape != shape:
+            raise ValueError(f"its {key!r} is {info[key]!r:.40}")
     if ("poses" in arrays) != ("commands" in arrays):
         raise ValueError("it has poses or commands, but not both")
 

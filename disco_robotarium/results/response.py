@@ -1,19 +1,29 @@
 """The robots' response in a record: its figures, a picture, and the options that rehearse it."""
 
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import convolve1d, uniform_filter1d
 
 from ..arrays import Array
 from ..drawing.style import COLOURS, PAGE, HouseFigure
 from ..testbed import arena
-from ..testbed.estimation.monitor import MOVING, ROUNDING
-from ..testbed.estimation.observation import Observation, first_estimate
-from ..testbed.estimation.response import Model, Response, impulse_response, offsets
+from ..testbed.estimation.identification import Fit, Wheels
+from ..testbed.estimation.model import (
+    KEPT_COMMANDS,
+    MOTION_TO_TRAVEL,
+    Model,
+    Response,
+    find_motion,
+    integrate_step_response,
+)
+from ..testbed.estimation.observation import Observation, observe
+from ..testbed.estimation.pose_test import ROUNDING
 from ..testbed.rehearsal import Rehearsal
-from ..testbed.unicycle import LOOK_AHEAD, measured_unicycles
+from ..testbed.unicycle import LOOK_AHEAD
 from .record import Record
 
 SHOWN_STEPS = 180
@@ -21,116 +31,220 @@ NOISE_STEPS = 3000  # from which the noise is estimated; more would only cost me
 SMOOTHED_STEPS = 3  # a speed from one step's poses is mostly noise
 SAME_PERIOD = 0.05  # a share; the wheels' own errors explain that much
 MEDIAN = 0.6745  # of the absolute value of a standard normal variable
+MOVING = 3e-4  # m in a step; a robot that is told to go slower may well repeat its pose
+SAME_GAIN = 0.015  # a smaller error of a wheel is not worth rehearsing
+STALLED = 3.5  # times the usual period
 
 
-def response_of(record: Record) -> Response | None:
-    """As the pilot measured it. A record that lacks it is put through the same estimate."""
+def measure_robots(record: Record) -> tuple[Response, Wheels] | None:
+    """Return the robots' response and their wheels, or `None` if the record does not show them.
+
+    They are those that the pilot measured. A record without them is put through its estimator.
+    """
     if "poses" not in record or len(record) < 2:
         return None
-    if known := record.info.get("response"):
-        return Response(**known)
-    seen = map(measured_unicycles, record["poses"], record["x"])
-    last = next(seen)
-    now, nobody = Observation(last, first_estimate(None)), np.zeros(record["x"].shape[1], bool)
-    periods = np.diff(record["t"]).tolist()
+    info, robots = record.info, record["x"].shape[1]
+    if info.get("response"):  # earlier releases measured no wheels
+        gains = np.array(info.get("wheel_gains", [[None] * 2] * robots), float)
+        top_speeds = np.array(info.get("top_speeds", [None] * robots), float)
+        return Response(**info["response"]), Wheels(gains, top_speeds)
+    poses, nobody = _find_measured_poses(record), np.zeros(robots, bool)
+    now = Observation.begin(poses[0], Fit.begin(robots))
     with np.errstate(all="ignore"):
-        for robots, sent, period in zip(seen, record["commands"], periods, strict=False):
-            last.sent = sent.T
+        for seen, sent, period in zip(
+            poses[1:], record["commands"], np.diff(record["t"]), strict=False
+        ):
             if np.isfinite(sent).all():
-                now = now.after(robots, period, nobody)
+                now = observe(now, seen, sent.T, float(period), nobody)
             else:  # the step is missing from a log
-                now = now.from_rest(robots)
-            now.dynamics = last = robots
-    return now.response
+                now = Observation.begin(seen, now.fit)
+    return (now.response, now.fit.wheels) if now.response else None
 
 
-def answers_at_once(response: Response, counted: float) -> bool:
-    stretch = (response.period or counted) / counted
+def answers_at_once(response: Response, period: float) -> bool:
+    """Tell whether this is the response of the simulator, in a loop that counts this period."""
+    stretch = (response.period or period) / period
     return not (response.delay or response.lag) and abs(stretch - 1) < SAME_PERIOD
 
 
+def has_faults(wheels: Wheels) -> bool:
+    """Tell whether any wheel was measured to be off, or any robot to be weak."""
+    is_off = np.abs(wheels.gains - 1) > SAME_GAIN
+    return bool(is_off.any() or (wheels.top_speeds < arena.MAX_RIM_SPEED).any())
+
+
 def describe(response: Response) -> str:
+    """Return the response in words."""
     step = f", {1000 * response.period:.0f} ms of driving in a step" if response.period else ""
     return f"dead time {response.delay:.2f} s, motor lag {response.lag:.2f} s{step}"
 
 
-def _ways(record: Record, response: Response) -> tuple[Array, Array, Array]:
-    """Of each step and robot: the measured way, the sideways part, and the model's way."""
-    poses = record["poses"].copy()  # as measured: a rehearsal's noise is in `x` alone
+def describe_wheels(wheels: Wheels) -> str:
+    """Return the range of the measured gains and the weak robots, in words."""
+    gains = wheels.gains[np.isfinite(wheels.gains)]
+    parts = ["gains not measured"]
+    if len(gains):
+        share = f" ({len(gains)} of {wheels.gains.size} measured)" * (
+            len(gains) < wheels.gains.size
+        )
+        parts = [f"gains {gains.min():.2f} to {gains.max():.2f}{share}"]
+    for robot in np.flatnonzero(wheels.top_speeds < arena.MAX_RIM_SPEED):
+        parts.append(f"robot {robot} tops out at {wheels.top_speeds[robot]:.2f} m/s")
+    return "; ".join(parts)
+
+
+def _find_measured_poses(record: Record) -> Array:
+    """Return the poses (T, N, 3) as measured. A rehearsal's noise is in the record's `x` alone."""
+    poses = record["poses"].copy()
     poses[..., :2] += np.nan_to_num(record["x"][..., :2] - arena.points_ahead(poses, LOOK_AHEAD))
-    ways, sideways = offsets(poses[:-1].reshape(-1, 3), poses[1:].reshape(-1, 3))
-    model = Model.of(response, record.info["dt"])
-    commands = np.nan_to_num(record["commands"][:-1]) @ (1, 1j * arena.HALF_BASE)
-    taps = impulse_response(model.delay, model.lag)[::-1]
-    speeds = np.transpose([np.convolve(own, taps)[: len(own)] for own in commands.T])
-    expected = model.gain * record.info["dt"] * speeds
-    return ways.reshape(expected.shape), sideways.reshape(expected.shape), expected
+    return poses
 
 
-def rehearsal_of(record: Record, response: Response) -> Rehearsal:
-    """What was measured. For what a record cannot show, its own rehearsal's value is kept."""
-    names = [name for name in ("t", "x", "poses", "commands", "clock") if name in record]
-    record = Record({name: record[name][:NOISE_STEPS] for name in names}, record.info, "", [])
-    ways, sideways, expected = _ways(record, response)
+def _model_travel(record: Record, response: Response, wheels: Wheels | None) -> Array:
+    """Return the model's travel (T - 1, N, 2) of each wheel in each step, in metres."""
+    period = record.info["dt"]
+    model = Model.from_response(response, period)
+    speeds = arena.rim_speeds(np.nan_to_num(record["commands"][:-1]))
+    if wheels:
+        top_speeds = np.nan_to_num(wheels.top_speeds, nan=np.inf)[:, None]
+        speeds = (speeds * np.nan_to_num(wheels.gains, nan=1.0)).clip(-top_speeds, top_speeds)
+    ramp = integrate_step_response(period * np.arange(-1, KEPT_COMMANDS) - model.delay, model.lag)
+    seconds = np.diff(ramp, 2)  # for which the command of `j` steps ago drives in this step
+    causal = np.append(np.zeros(len(seconds) - 1), seconds)
+    return model.stretch * convolve1d(speeds, causal, axis=0, mode="constant")
+
+
+def find_rehearsal(record: Record, response: Response, wheels: Wheels) -> Rehearsal:
+    """Return the rehearsal of what was measured. What a record cannot show keeps its own value."""
     period = max(response.period or 0.0, arena.TIME_STEP)
-    is_fresh = (np.abs(np.diff(record["x"][..., :2], axis=0)) > ROUNDING).any(axis=2) & np.isfinite(
-        ways
-    )
-    found = {"delay": round(response.delay / period), "lag": round(response.lag, 2)}
+    # A rehearsed motor drives a whole step at that step's last speed, which gains half a step.
+    delay = response.delay / period + 0.5 * (response.lag > period / 2)
+    found: dict[str, Any] = {"delay": round(delay), "lag": round(response.lag, 2)}
     if period > (1 + SAME_PERIOD) * arena.TIME_STEP:
         found["period"] = round(period, 3)
+    if (gain_error := np.nan_to_num(np.abs(wheels.gains - 1)).max()) > SAME_GAIN:
+        found["wheel_gain"] = round(float(gain_error), 2)
+    top_speeds = np.nan_to_num(wheels.top_speeds, nan=arena.MAX_RIM_SPEED)
+    if top_speeds.min() < arena.MAX_RIM_SPEED:
+        found["weak_speed"] = round(float(top_speeds.min()), 2)
+        found["weak_robot"] = int(top_speeds.argmin())
+    found |= _measure_tracker(record, response, wheels, period) | _measure_loop(record, period)
+    unseen = {"heading_noise", "dead_band", "period_spread", "delay_spread", "stall", "stall_every"}
+    found |= {k: value for k, value in record.info["rehearsal"].items() if value and k in unseen}
+    if "delay_spread" in found:
+        found["delay_spread"] = min(found["delay_spread"], found["delay"])
+    return Rehearsal(**found)
+
+
+def _measure_tracker(
+    record: Record, response: Response, wheels: Wheels, period: float
+) -> dict[str, float]:
+    """Return the tracker's noise and rate as fields of a `Rehearsal`, as far as they show."""
+    names = ("t", "x", "poses", "commands")
+    record = Record({name: record[name][:NOISE_STEPS] for name in names}, record.info, "", [])
+    poses, modelled = _find_measured_poses(record), _model_travel(record, response, wheels)
+    motion, found = find_motion(poses[:-1], poses[1:]), {}
+    is_fresh = (np.abs(np.diff(record["x"][..., :2], axis=0)) > ROUNDING).any(axis=2)
+    is_fresh &= np.isfinite(motion).all(axis=2)
     if is_fresh.any():
-        found["noise"] = _rounded(np.median(np.abs(sideways[is_fresh])) / MEDIAN / 2**0.5, 4)
-    both = is_fresh[1:] & is_fresh[:-1]
-    if both.any():  # the second difference of white noise has six times its variance
-        kinks = np.diff((ways - expected).imag, axis=0)[both] / arena.HALF_BASE
-        found["heading_noise"] = _rounded(np.median(np.abs(kinks)) / MEDIAN / 6**0.5, 3)
-    frames = is_fresh[(np.abs(expected) > MOVING).any(axis=1)]  # in which something moved
+        found["noise"] = _round(np.median(np.abs(motion[is_fresh, 2])) / MEDIAN / 2**0.5, 4)
+    if (both := is_fresh[1:] & is_fresh[:-1]).any():
+        turns = (motion[..., 1] - np.diff(modelled)[..., 0] / 2) / arena.HALF_BASE
+        # The second difference of white noise has six times its variance.
+        kinks = np.diff(turns, axis=0)[both]
+        found["heading_noise"] = _round(np.median(np.abs(kinks)) / MEDIAN / 6**0.5, 3)
+    frames = is_fresh[(np.abs(modelled) > MOVING).any(axis=(1, 2))]  # in which something moved
     if len(frames) and (share := frames.any(axis=1).mean()) < 0.9:
         found["tracker_rate"] = max(round(share / period), 1)
+    return found
+
+
+def _measure_loop(record: Record, period: float) -> dict[str, float]:
+    """Return the loop's unevenness and stalls as fields of a `Rehearsal`, if it ran in real time."""
     periods = np.diff(record["clock"]) if "clock" in record else np.zeros(1)
-    if abs(periods.mean() / period - 1) < 2 * SAME_PERIOD:  # the run was in real time
-        found["period_spread"] = _rounded(periods.std(), 3)
-    rehearsed = {name: value for name, value in record.info["rehearsal"].items() if value}
-    unseen = {"heading_noise", "wheel_gain", "dead_band", "period_spread"}
-    return Rehearsal(**found | {name: rehearsed[name] for name in unseen & rehearsed.keys()})  # type: ignore[arg-type]
+    is_stall = periods > STALLED * period
+    if is_stall.all() or not abs(periods[~is_stall].mean() / period - 1) < 2 * SAME_PERIOD:
+        return {}
+    found = {"period_spread": _round(periods[~is_stall].std(), 3)}
+    if is_stall.any():
+        found["stall"] = min(round(float(np.median(periods[is_stall])), 2), 60)
+        found["stall_every"] = min(len(periods) // int(is_stall.sum()), arena.MAX_STEPS)
+    return found
 
 
-def _rounded(value: float, decimals: int) -> float:
+def _round(value: float, decimals: int) -> float:
+    """Return the value to one significant digit, or 0 if it vanishes in so many decimals."""
     return min(float(f"{value:.1g}"), 0.5) if round(value, decimals) else 0.0
 
 
-def as_options(rehearsal: Rehearsal) -> str:
+def format_options(rehearsal: Rehearsal) -> str:
+    """Return the command line's options for this rehearsal."""
     given = {name: value for name, value in asdict(rehearsal).items() if value}
     return " ".join(f"--{name.replace('_', '-')} {value:g}" for name, value in given.items())
 
 
-def wheel_speeds(record: Record) -> Figure:
-    """Commanded against measured, for the robot and the seconds that show the most."""
-    response = response_of(record)
-    ways, _, expected = _ways(record, response or Response())
+def draw_response(record: Record) -> Figure:
+    """Draw one robot's commanded and measured wheel speeds, and every robot's gains and top speed."""
+    response, wheels = measure_robots(record) or (None, None)
+    figure = HouseFigure((PAGE, 5.4 if wheels else 3.6))
+    panels = figure.subplot_mosaic(
+        [["left"] * 2, ["right"] * 2, *[["gains", "top"]] * bool(wheels)]
+    )
+    robot = _draw_speeds([panels["left"], panels["right"]], record, response, wheels)
+    if wheels:
+        _draw_wheels(panels["gains"], panels["top"], wheels)
+    found = describe(response) if response else "the record does not show their response"
+    figure.suptitle(f"Robot {robot}. All robots: {found}")
+    return figure
+
+
+def _draw_speeds(
+    sides: list[Axes], record: Record, response: Response | None, wheels: Wheels | None
+) -> int:
+    """Draw the wheel speeds of the robot and the steps that show the most. Return that robot."""
     period = max((response and response.period) or 0.0, record.info["dt"])
+    poses = _find_measured_poses(record)
     commanded = arena.rim_speeds(np.nan_to_num(record["commands"][:-1]))
     change = np.abs(np.diff(uniform_filter1d(commanded, 9, axis=0), axis=0, prepend=0)).sum(axis=2)
-    shown = min(SHOWN_STEPS, len(ways))
+    shown = min(SHOWN_STEPS, len(commanded))
     totals = np.vstack([0 * change[:1], change.cumsum(axis=0)])
     interest = totals[shown:] - totals[:-shown]
     first, robot = np.unravel_index(interest.argmax(), interest.shape)
     steps = np.arange(first, first + shown)
 
-    figure = HouseFigure((PAGE, 3.6))
-    for axes, side, sign in zip(figure.subplots(2, sharex=True), (0, 1), (-1, 1), strict=True):
-        measured, modelled = ((w.real + sign * w.imag)[:, robot] / period for w in (ways, expected))
-        measured = np.convolve(measured, np.ones(SMOOTHED_STEPS) / SMOOTHED_STEPS)[1:]
+    measured = find_motion(poses[:-1, robot], poses[1:, robot]) @ MOTION_TO_TRAVEL / period
+    modelled = _model_travel(record, response, wheels)[:, robot] / period if response else None
+    for side, axes in enumerate(sides):
+        smoothed = np.convolve(measured[:, side], np.ones(SMOOTHED_STEPS) / SMOOTHED_STEPS)[1:]
         axes.plot(steps + 1, commanded[steps, robot, side], color=COLOURS[0], label="commanded")
         label = f"measured, mean of {SMOOTHED_STEPS} steps"
-        axes.plot(steps + 1, measured[steps], ".", ms=2.5, color=COLOURS[1], label=label)
-        if response:
-            axes.plot(steps + 1, modelled[steps], "k--", lw=0.7, label="model")
+        axes.plot(steps + 1, smoothed[steps], ".", ms=2.5, color=COLOURS[1], label=label)
+        if modelled is not None:
+            axes.plot(steps + 1, modelled[steps, side], "k--", lw=0.7, label="model")
         axes.set(ylabel=f"{('left', 'right')[side]} wheel (m/s)")
         axes.grid(True)
-    axes.set_xlabel("time step")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    found = describe(response) if response else "the record does not show their response"
-    figure.suptitle(f"Robot {robot}. All robots: {found}")
-    return figure
+    sides[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+    sides[0].tick_params(labelbottom=False)
+    sides[1].set_xlabel("time step")
+    return int(robot)
+
+
+def _draw_wheels(for_gains: Axes, for_top_speeds: Axes, wheels: Wheels) -> None:
+    """Draw each robot's gains and its top speed, and say which were not measured."""
+    robots = np.arange(len(wheels.gains))
+    for side, (label, marker) in enumerate((("left", "<"), ("right", ">"))):
+        for_gains.plot(
+            robots, wheels.gains[:, side], marker, ms=4, color=COLOURS[side], label=label
+        )
+    for_gains.axhline(1, color="k", lw=0.7)
+    for_gains.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    span = max(1.3 * np.nan_to_num(np.abs(wheels.gains - 1)).max(), 0.05)
+    for_gains.set(ylabel="gain", ylim=(1 - span, 1 + span))
+    for_top_speeds.bar(robots, np.nan_to_num(wheels.top_speeds), 0.6, color=COLOURS[0])
+    for_top_speeds.set(ylabel="top speed (m/s)", ylim=(0, 1.1 * arena.MAX_RIM_SPEED))
+    for axes, values in ((for_gains, wheels.gains), (for_top_speeds, wheels.top_speeds[:, None])):
+        axes.set(xlabel="robot", xlim=(-0.6, len(robots) - 0.4))
+        axes.set_xticks(robots[:: 1 + len(robots) // 13])
+        for robot in np.flatnonzero(np.isnan(values).all(axis=1)):
+            place = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "center"}
+            axes.text(robot, 0.5, "not measured", rotation=90, size=6, color="0.4", **place)

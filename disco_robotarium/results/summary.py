@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, list_finite
 from ..control.constraints import Mark
 from ..errors import InputError
 from ..testbed import arena
@@ -13,7 +13,7 @@ from . import metrics
 from .envelope import envelope_outcome
 from .network import network_figures
 from .record import Record
-from .response import response_of
+from .response import measure_robots
 
 
 def summarize(record: Record) -> dict[str, Any]:
@@ -105,13 +105,15 @@ def _robot_figures(record: Record) -> dict[str, Any]:
     safety = metrics.safety(record)
     use = np.abs(arena.rim_speeds(record["commands"][record.is_present])) / arena.MAX_RIM_SPEED
     late_jitter = metrics.wheel_jitter(record, slice(len(record) // 2, None))
-    response = response_of(record)
+    response, wheels = measure_robots(record) or (None, None)
     in_doubt = record["marks"] & int(Mark.LOST | Mark.DOUBTED) > 0
     in_doubt |= ~np.isfinite(record["poses"]).all(axis=2)
     is_accepted = safety.accepted and not record.outcome.startswith("failed")
     lacks_steps = bool(record.info.get("log", {}).get("missing_steps"))
     return asdict(safety) | {
         "response": asdict(response) if response else None,
+        "wheel_gains": list_finite(wheels.gains.round(3)) if wheels else None,
+        "top_speeds": list_finite(wheels.top_speeds.round(3)) if wheels else None,
         "steps_in_doubt": int(in_doubt[record.is_present].any(axis=1).sum()),
         "accepted": None if is_accepted and lacks_steps else is_accepted,
         "lost": _absences(record, Mark.LOST),

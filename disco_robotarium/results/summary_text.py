@@ -6,13 +6,21 @@ from typing import Any
 import numpy as np
 
 from ..testbed import arena
-from ..testbed.estimation.response import Response
+from ..testbed.estimation.identification import Wheels
+from ..testbed.estimation.model import Response
 from .cost_text import cost_lines
 from .metrics import CHANGED
 from .network import network_lines
 from .record import FINISHED, Record, barrier_names, printable
 from .record_log import list_spans
-from .response import answers_at_once, as_options, describe, rehearsal_of
+from .response import (
+    answers_at_once,
+    describe,
+    describe_wheels,
+    find_rehearsal,
+    format_options,
+    has_faults,
+)
 from .summary import summarize
 
 Figures = dict[str, Any]
@@ -55,7 +63,7 @@ def summary_text(record: Record, path: Path | None = None) -> str:
     if "period" in figures and not info.get("from_check"):  # whose clock skips the waiting
         lines += _period_lines(figures, info["dt"], "poses" in record)
     if "poses" in record:
-        lines += _response_lines(record, figures["response"])
+        lines += _response_lines(record, figures)
         lines += _robot_lines(figures, record)
     lines.append(("record", str(path or "")))
     return "\n".join([record.heading] + [f"  {key:<12} {text}" for key, text in lines if text])
@@ -148,14 +156,21 @@ def _period_lines(figures: Figures, dt: float, has_robots: bool) -> list[tuple[s
     return lines
 
 
-def _response_lines(record: Record, found: dict[str, float] | None) -> list[tuple[str, str]]:
-    if found is None:
+def _response_lines(record: Record, figures: Figures) -> list[tuple[str, str]]:
+    if figures["response"] is None:
         return [("response", "not measured: the robots moved too little, or not as commanded")]
-    response = Response(**found)
-    if answers_at_once(response, record.info["dt"]):
-        return [("response", "the robots answer at once")]
-    options = as_options(rehearsal_of(record, response))
-    return [("response", describe(response)), ("", options and f"rehearse it with {options}")]
+    response = Response(**figures["response"])
+    wheels = Wheels(*(np.array(figures[key], float) for key in ("wheel_gains", "top_speeds")))
+    is_instant = answers_at_once(response, record.info["dt"])
+    lines = [("response", "the robots answer at once" if is_instant else describe(response))]
+    if is_instant and not has_faults(wheels):
+        return lines
+    options = format_options(find_rehearsal(record, response, wheels))
+    return [
+        *lines,
+        ("wheels", describe_wheels(wheels)),
+        ("", options and f"rehearse it with {options}"),
+    ]
 
 
 def _chatter_advice(record: Record) -> str:

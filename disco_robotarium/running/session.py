@@ -2,7 +2,6 @@
 
 import gc
 import io
-import math
 import signal
 import sys
 import threading
@@ -14,7 +13,6 @@ from contextlib import (
     nullcontext,
     redirect_stdout,
 )
-from dataclasses import asdict
 from functools import cached_property
 from types import TracebackType
 from typing import Any, Protocol
@@ -34,7 +32,6 @@ from ..results.record import Record
 from ..results.sampling import has_a_signal, rolling_frames
 from ..results.scene import moment_of
 from ..testbed import arena, simulator
-from ..testbed.estimation.response import Model, Response
 from ..testbed.pilot import ArenaController, Pilot
 from ..testbed.rehearsal import Rehearsal, check_rehearsal, find_late_robots, make_late
 from ..testbed.unicycle import Unicycles
@@ -200,24 +197,13 @@ class Session:
         contents = self._recorder.contents
         # Only now is it known what the signals in the barriers were.
         lines = contents.sample_zero_lines(ARENA_BOX) if self._live_lines and not error else {}
-        measured = _describe_response(contents.controller)
+        controller = contents.controller
+        measured = controller.describe_response() if isinstance(controller, ArenaController) else {}
         self.record = self._recorder.close(error, self._quiet, lines, measured)
 
     def _end_script(self) -> None:
         with silence(self._quiet):
             simulator.end_script(self._robotarium)
-
-
-def _describe_response(controller: Controller) -> dict[str, Any]:
-    """Return what a pilot has measured of its robots' response, for the record's `info`."""
-    if not isinstance(controller, ArenaController):
-        return {}
-    if (now := controller.observation) is None or now.response is None:
-        return {}
-    stated = controller.observer.response
-    used = now.model if stated is True else Model.of(stated or Response(), now.counted)
-    parked = {"parking_model": list(now.first_model)} if now.first_model else {}
-    return {"response": asdict(now.response), "lead": math.ceil(used.lead)} | parked
 
 
 @contextmanager

@@ -122,11 +122,12 @@ class Simulation(RunSetup):
         return self.contents.sample_zero_lines(view)
 
     def check_rehearsal(self, rehearsal: Rehearsal) -> None:
-        if rehearsal.heading_noise or rehearsal.wheel_gain or rehearsal.dead_band:
-            raise InputError(
-                f"{self.name} has no headings or wheels, so heading noise, wheel gain and dead "
-                "band do not apply to it"
-            )
+        for name in ("heading_noise", "wheel_gain", "dead_band", "weak_speed", "stall"):
+            if getattr(rehearsal, name):
+                raise InputError(
+                    f"{self.name} has no headings or wheels and no testbed's loop, so "
+                    f"{name.replace('_', ' ')} does not apply to it"
+                )
 
 
 class EulerPlant:

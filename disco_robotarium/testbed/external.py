@@ -12,7 +12,7 @@ from ..control.estimate import Estimate, Estimator, Shown
 from ..control.functions.user_function import UserFunction, optional
 from ..errors import InputError
 from ..shapes import Points
-from .arena import HALF_BASE, MAX_RIM_SPEED, RIM_LIMIT
+from .arena import MAX_RIM_SPEED
 from .unicycle import Unicycles
 
 Policy = Callable[[Array, float], Any]
@@ -33,15 +33,6 @@ def policies_of(external: External, robots: int) -> dict[int, UserFunction | Non
         )
     given = external if isinstance(external, Mapping) else {}
     return {i: optional(given.get(i), f"the policy of robot {i}") for i in numbers}
-
-
-def limit_wheels(command: Array, top_speed: float) -> complex:
-    """Turn a command `v, w` into `v + i·b·w`, slowed down if a wheel would exceed `top_speed`."""
-    motion, limit = (
-        complex(command[0], HALF_BASE * command[1]),
-        top_speed / MAX_RIM_SPEED * RIM_LIMIT,
-    )
-    return motion / max((abs(motion.real) + abs(motion.imag)) / limit, 1.0)
 
 
 class Track(NamedTuple):

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import asdict
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, cast
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import finite_array, number_between, real_array, whole_number
-from ..arrays import Array
+from ..arrays import Array, list_finite
 from ..control.barriers.barrier import Barrier
 from ..control.barriers.clearance import Clearance
 from ..control.barriers.separation import Separation
@@ -30,11 +31,11 @@ from ..reprs import call_repr
 from ..stages.phases import Costs, Phases
 from ..tasks.go_to import GoTo
 from . import arena
-from .estimation.among_others import ObserverAmongOthers
+from .estimation.identification import Wheels
+from .estimation.model import LONGEST_DELAY, Model, Response
 from .estimation.observation import Observation
 from .estimation.observer import Handover, Observer
-from .estimation.response import LONGEST_DELAY, Model, Response
-from .external import UNFORESEEN, External, Watcher, limit_wheels, policies_of
+from .external import UNFORESEEN, External, Watcher, policies_of
 from .headings import EndInPoses
 from .internal import Integrator, InternalState
 from .rehearsal import Rehearsal, find_late_robots
@@ -62,10 +63,10 @@ class ArenaController(Controller):
         Walls(np.kron([[1], [-1]], np.eye(2)), np.tile(arena.HALF_SIZE, 2) - WALL_MARGIN),
     )
     edge_margin = WALL_MARGIN
+    observer: Observer
 
     def __init__(self, *task: Any, internal: InternalState | None, **settings: Any) -> None:
         self._internal = internal
-        self.observer = Observer(PAIR_DISTANCE, True)
         super().__init__(*task, **settings)
 
     @property
@@ -82,13 +83,11 @@ class ArenaController(Controller):
         return barrier.for_bodies(DISC_MARGIN) if isinstance(barrier, Clearance) else barrier
 
     def _make_vehicle_estimators(self) -> list[Estimator]:
-        response, external = self.observer.response, np.flatnonzero(self.team.is_external)
-        internal = [Integrator(self._internal)] if self._internal else []
-        if not len(external):
-            self.observer = Observer(PAIR_DISTANCE, response)
-            return [self.observer, *internal]
-        self.observer = ObserverAmongOthers(PAIR_DISTANCE, response, self.team.controlled)
-        return [self.observer, Watcher(external), *internal]
+        response = self.observer.response if hasattr(self, "observer") else True
+        self.observer = Observer(self.team.controlled, PAIR_DISTANCE, response)
+        external = np.flatnonzero(self.team.is_external)
+        watchers = [Watcher(external)] if len(external) else []
+        return [self.observer, *watchers, *([Integrator(self._internal)] if self._internal else [])]
 
     def _make_vehicle_filters(self) -> list[Filter]:
         has_headings = any(isinstance(cost, GoTo) and cost.headings for cost in self.costs)
@@ -97,7 +96,24 @@ class ArenaController(Controller):
     @property
     def observation(self) -> Observation | None:
         """What the observer, which is the first estimator, knew after the last step."""
-        return None if self.memory.is_blank else self.memory.estimators[0]
+        kept = None if self.memory.is_blank else self.memory.estimators[0]
+        return kept.observation if kept else None
+
+    def describe_response(self) -> dict[str, Any]:
+        """Return what has been measured of the robots, as entries of a record's `info`."""
+        if (now := self.observation) is None or now.response is None:
+            return {}
+        lead = self.observer.choose_model(now).lead / now.period
+        gains, top_speeds = self.observer.list_wheels(now, self.team.size)
+        info = {"response": asdict(now.response), "lead": math.ceil(round(lead, 6))}
+        info |= {
+            "wheel_gains": list_finite(gains.round(3)),
+            "top_speeds": list_finite(top_speeds.round(3)),
+        }
+        if parked := self.memory.estimators[0].first_model:
+            steps = [parked.delay / arena.TIME_STEP, parked.lag / arena.TIME_STEP]
+            info["parking_model"] = [*steps, parked.stretch, *map(list_finite, parked[3:])]
+        return info
 
     def hand_over(self, handover: Handover) -> None:
         """Let the observer begin with this, unless it has taken a step already."""
@@ -147,7 +163,10 @@ class ArenaController(Controller):
         # A record of an earlier release has no `response`, and its pilot predicted nothing.
         other.observer.response = "response" in info and self.observer.response
         if model := info.get("parking_model"):
-            other.hand_over(Handover(model=Model(*model)))
+            delay, lag, stretch, *wheels = model  # earlier releases measured no wheels
+            wheels = [np.nan_to_num(np.array(each, float), nan=np.inf) for each in wheels]
+            parked = Model(delay * arena.TIME_STEP, lag * arena.TIME_STEP, stretch, *wheels)
+            other.hand_over(Handover(model=parked))
         return other
 
     def _read_measurement(self, record: Steps, k: int) -> Measurement:
@@ -168,7 +187,9 @@ class Pilot:
             `step`.
         barriers: further barriers. `Discs` and `Obstacles` get room for the robot's body.
         law: "tracking", "smooth", "paper", the name of an earlier method, or a `Law`.
-        nominal: a function `(x, t)` that returns the velocities (N, 2) to stay near.
+        nominal: a function `(x, t)` that returns the velocities (N, 2) to stay near. It is called
+            once in a step, with the points and the time at which that step's commands will take
+            effect. On late robots that time is ahead of the step's own, and it never runs back.
         sidestep: let the local planner lead round obstacles and robots, and out of deadlocks.
             It steers ahead of time, so it also changes commands that are safe as they are.
         response: `True` measures how late the robots answer, and makes up for that. A `Response`
@@ -251,6 +272,17 @@ class Pilot:
         now = self.controller.observation
         return now.response if now else None
 
+    @property
+    def measured_wheels(self) -> Wheels | None:
+        """The wheels' `gains` (N, 2) and the robots' `top_speeds` (N,) in m/s, as measured.
+
+        What the commands have not excited is NaN. This is `None` while `measured_response` is.
+        """
+        now = self.controller.observation
+        return (
+            self.controller.observer.list_wheels(now, self.robots) if now and now.response else None
+        )
+
     def __call__(
         self,
         poses: ArrayLike,
@@ -298,8 +330,7 @@ class Pilot:
             commands = finite_array(commands, "commands", (2, self.robots))
             nominal = partial(_as_inputs, commands)
         if commands is not None:
-            speeds = self.controller.team.top_speeds
-            unicycles.given = {i: limit_wheels(commands[:, i], speeds[i]) for i in self._policies}
+            unicycles.given = {i: commands[:, i].copy() for i in self._policies}
         step = self._step(unicycles, t, nominal)
         step.poses = unicycles.poses.T.copy()
         if step.asked is not None and step.motion is not None:  # so far, these are planar inputs
@@ -366,10 +397,7 @@ class Pilot:
         try:
             for robot, policy in self._policies.items():
                 if policy:
-                    command = policy((2,), unicycles.poses.T.copy(), t)
-                    unicycles.given[robot] = limit_wheels(
-                        command, controller.team.top_speeds[robot]
-                    )
+                    unicycles.given[robot] = policy((2,), unicycles.poses.T.copy(), t).copy()
             time = controller.memory.count_time(points, arena.TIME_STEP) if t is None else t
             measurement = controller.measure(points, time, unicycles, nominal)
             return controller.advance(measurement._replace(is_timed=t is not None))

@@ -14,6 +14,7 @@ from ..errors import InputError
 from . import arena
 
 PLANT = "disco_late_robots"  # the attribute under which a `Robotarium` keeps its `LateRobots`
+STALL_EVERY = 144  # steps, as in ten published runs on the testbed
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,12 @@ class Rehearsal:
         period: the mean length of a step in seconds, where the run counts it as 0.033.
         period_spread: the standard deviation of that length.
         tracker_rate: new poses per second; in between, the last ones repeat.
+        delay_spread: each robot's delay is off by a fixed number of steps, drawn from ± this.
+        stall: the seconds for which the loop stalls now and then. The robots drive on meanwhile,
+            until their commands time out after 0.5 s.
+        stall_every: the number of steps from one stall to the next; by default 144.
+        weak_speed: the top speed of one robot's wheels, in m/s.
+        weak_robot: the number of that robot.
     """
 
     delay: int = 0
@@ -41,6 +48,11 @@ class Rehearsal:
     period: float = 0.0
     period_spread: float = 0.0
     tracker_rate: float = 0.0
+    delay_spread: int = 0
+    stall: float = 0.0
+    stall_every: int = 0
+    weak_speed: float = 0.0
+    weak_robot: int = 0
 
     def __post_init__(self) -> None:
         whole_number(self.delay, "delay", 0, 1000)
@@ -53,13 +65,25 @@ class Rehearsal:
         number_between(self.period_spread, "period spread, in seconds,", 0, arena.COMMAND_TIMEOUT)
         if self.tracker_rate != 0:
             number_between(self.tracker_rate, "tracker rate, in poses per second,", 1)
+        whole_number(self.delay_spread, "delay spread, which is at most the delay,", 0, self.delay)
+        number_between(self.stall, "stall, in seconds,", 0, 60)
+        whole_number(self.stall_every, "the number of steps between stalls", 0, arena.MAX_STEPS)
+        number_between(self.weak_speed, "weak speed, in m/s,", 0, arena.MAX_RIM_SPEED)
+        whole_number(self.weak_robot, "the weak robot's number", 0, arena.MAX_ROBOTS - 1)
+        if self.stall_every and not self.stall:
+            raise InputError("the steps between stalls are given, but not how long a stall is")
+        if self.weak_robot and not self.weak_speed:
+            raise InputError("a weak robot is named, but not its top speed")
+
+    def require_team(self, robots: int) -> None:
+        """Raise `InputError` if this rehearsal does not fit a team of so many robots."""
+        whole_number(self.weak_robot, "the weak robot's number", 0, robots - 1)
 
     @classmethod
     def plausible(cls) -> "Rehearsal":
-        """The dead time, lag and noise that logs of the testbed show; `docs/prediction.md` has
-        them.
+        """Return the slower response and the larger noise of two published logs of the testbed.
 
-        The wheels' error is an assumption.
+        The wheels' error of 3% is an assumption. The manual's page on real robots has the sources.
         """
         return cls(delay=6, lag=0.11, noise=0.001, heading_noise=0.001, wheel_gain=0.03)
 
@@ -83,10 +107,19 @@ class Imperfections:
     def __init__(
         self, rehearsal: Rehearsal, robots: int, seed: int, dt: float = arena.TIME_STEP
     ) -> None:
+        rehearsal.require_team(robots)
         self._rehearsal = rehearsal
         self._rng = np.random.default_rng([seed, 1])
         self._gains = 1 + rehearsal.wheel_gain * self._rng.uniform(-1, 1, (robots, 2))
-        self._in_flight: deque[Array] = deque()
+        self._top_speeds = np.full((robots, 1), arena.RIM_LIMIT)
+        if rehearsal.weak_speed:
+            self._top_speeds[rehearsal.weak_robot] = min(rehearsal.weak_speed, arena.RIM_LIMIT)
+        # The delays have a generator of their own, so that a seed's noise is the same without them.
+        spread = rehearsal.delay_spread
+        offsets = np.random.default_rng([seed, 2]).integers(-spread, spread + 1, robots)
+        self._delays = rehearsal.delay + offsets
+        self._in_flight: deque[Array] = deque(maxlen=int(self._delays.max()) + 1)  # newest first
+        self._steps = 0
         self._speeds: Array | float = 0.0
         self.period = self._mean_period = rehearsal.period or dt
         self._time, self._frame, self._held = 0.0, -1, np.zeros(0)
@@ -115,11 +148,21 @@ class Imperfections:
     def driven(self, commands: Array) -> Array:
         """The `v, w` that the wheels make of the commands in this step."""
         commands = self._delayed(commands)
-        if self._rehearsal.wheel_gain or self._rehearsal.dead_band:
+        if self._rehearsal.wheel_gain or self._rehearsal.dead_band or self._rehearsal.weak_speed:
             rims = arena.rim_speeds(commands)
             rims = np.where(np.abs(rims) < self._rehearsal.dead_band, 0.0, rims * self._gains)
-            commands = arena.commands_for(rims.clip(-arena.RIM_LIMIT, arena.RIM_LIMIT))
+            commands = arena.commands_for(rims.clip(-self._top_speeds, self._top_speeds))
         return self._lagged(commands)
+
+    def hold(self, commands: Array) -> list[Array]:
+        """Return the commands in force for each period of this step; in a stall, there are many."""
+        self._steps += 1
+        if self._steps % (self._rehearsal.stall_every or STALL_EVERY):
+            return [commands]
+        ages = (
+            np.arange(max(round(self._rehearsal.stall / self._mean_period), 1)) * self._mean_period
+        )
+        return [commands * (age < arena.COMMAND_TIMEOUT) for age in ages]
 
     def pieces(self) -> list[float]:
         """This step as steps of the simulator, each with the factor on its commands."""
@@ -137,9 +180,12 @@ class Imperfections:
             shape = (self._mean_period / spread) ** 2
             self.period = max(self._rng.gamma(shape, self._mean_period / shape), 1e-4)
         self._time += self.period
-        self._in_flight.append(sent)
-        arrived = len(self._in_flight) > self._rehearsal.delay
-        return self._in_flight.popleft() if arrived else np.zeros_like(sent)
+        if not self._in_flight:
+            self._in_flight.extend([np.zeros_like(sent)] * int(self._delays.max()))
+        self._in_flight.appendleft(sent)
+        if not self._rehearsal.delay_spread:
+            return self._in_flight[-1]
+        return np.array([self._in_flight[delay][robot] for robot, delay in enumerate(self._delays)])
 
     def _lagged(self, wanted: Array) -> Array:
         if not self._rehearsal.lag:
@@ -185,12 +231,15 @@ class LateRobots:
         self.commands[:, ids] = velocities
 
     def step(self) -> None:
-        driven = self.imperfections.driven(self.commands.T.copy()).T
-        for index, share in enumerate(self.imperfections.pieces()):
-            if index:
-                self._rps_get_poses()  # rps insists on that before each step
-            self._rps_send(np.arange(driven.shape[1]), share * driven)
-            self._rps_step()
+        is_first = True
+        for commands in self.imperfections.hold(self.commands.T.copy()):
+            driven = self.imperfections.driven(commands).T
+            for share in self.imperfections.pieces():
+                if not is_first:
+                    self._rps_get_poses()  # rps insists on that before each step
+                self._rps_send(np.arange(driven.shape[1]), share * driven)
+                self._rps_step()
+                is_first = False
 
 
 def find_late_robots(robotarium: Any) -> LateRobots | None:

@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..control.agents import Agent
 from ..control.constraints import Constraints, Priority
 from ..control.team import Dynamics
-from .arena import HALF_BASE, MAX_RIM_SPEED, RIM_LIMIT
+from .arena import HALF_BASE, MAX_RIM_SPEED, RIM_LIMIT, commands_for, rim_speeds
 from .surroundings import OPEN_FLOOR, Surroundings
 
 # In m; near the collision rule's own point, so that little room is lost to margins. A shorter one
@@ -24,7 +24,7 @@ LOOK_AHEAD = 0.03
 
 _TURN = HALF_BASE / LOOK_AHEAD
 _TO_COMMANDS = np.array([1.0, 1 / LOOK_AHEAD])
-_TO_WHEEL_USE = np.array([[1.0], [HALF_BASE]]) / RIM_LIMIT
+_TO_WHEEL_USE = np.array([1.0, HALF_BASE]) / RIM_LIMIT
 _WHEEL_NORMALS = np.array([1 + 1j * _TURN, 1 - 1j * _TURN, -1 + 1j * _TURN, -1 - 1j * _TURN])
 
 
@@ -53,9 +53,9 @@ class PointAhead(Agent):
 class Drive(NamedTuple):
     """How inputs become commands."""
 
-    stretch: float = 1.0  # the robots drive this many times longer in a step than is counted
-    share: float = 1.0  # of the wheels' top speed, that may be used
-    probes: Mapping[int, complex] = {}  # `v + i·b·w` to send to these robots instead
+    gains: Array | float = 1.0  # (N, 2) each wheel's command is divided by its gain
+    probes: Mapping[int, Array] = {}  # the wheel speeds (2,) to send to these robots instead
+    top_speeds: Array | float = MAX_RIM_SPEED  # (N,) m/s that no wheel's command may exceed
 
 
 AS_ASKED = Drive()
@@ -65,7 +65,7 @@ class Unicycles(Dynamics):
     """Robots at these poses (N, 3).
 
     `sent` is the last array of commands that was made for them. It is the user's own array, so a
-    change to it is seen here. `given` holds the external robots' commands, as `v + i·b·w`.
+    change to it is seen here. `given` holds the external robots' commands `v, w`.
     """
 
     def __init__(
@@ -76,7 +76,7 @@ class Unicycles(Dynamics):
         self.facing = np.exp(1j * poses[:, 2:])
         self.points = poses[:, :2] + LOOK_AHEAD * self.facing.view(float)
         self.drive = AS_ASKED
-        self.given: dict[int, complex] = {}
+        self.given: dict[int, Array] = {}
         self.sent: Array | None = None
 
     def at(self, poses: Array, drive: Drive) -> "Unicycles":
@@ -90,22 +90,26 @@ class Unicycles(Dynamics):
     def input_constraints(self, t: float, top_speed: Array) -> list[Constraints]:
         """Return `|v| + 0.055 |w| <= top_speed` as four constraints each, and the axles' own."""
         a = (self.facing * _WHEEL_NORMALS).view(float).reshape(-1, 2)
-        limit = np.minimum(self.drive.share, top_speed / MAX_RIM_SPEED) * RIM_LIMIT
+        limit = top_speed / MAX_RIM_SPEED * RIM_LIMIT
         owner = np.arange(len(limit)).repeat(4)
         wheels = Constraints(owner, a, -limit[owner], "wheel", Priority.LIMIT)
         return [wheels, *self._surroundings.axle_constraints(self.poses, t)]
 
     def commands(self, u: Array) -> Array:
         """Return `v, w` in rps's layout (2×N), for the inputs `u` (N, 2)."""
-        commands = self.convert(u).T
-        # The QP has met the wheel limits already; this removes the solver's rounding.
-        commands /= np.maximum(np.abs(commands) @ _TO_WHEEL_USE, 1.0)
+        commands, drive = self.convert(u).T, self.drive
+        if drive.probes or np.any(drive.gains != 1):
+            wheels = rim_speeds(commands) / drive.gains
+            for robot, speeds in drive.probes.items():
+                wheels[robot] = speeds
+            commands = commands_for(wheels)
+        for robot, command in self.given.items():
+            commands[robot] = command
+        # As a rule the QP has met the wheel limits already, and this only removes its rounding.
+        wheel_use = np.abs(commands) @ _TO_WHEEL_USE * (MAX_RIM_SPEED / drive.top_speeds)
+        commands /= np.maximum(wheel_use, 1.0)[:, None]
         if not math.isfinite(np.vdot(commands, commands)):
             commands = np.where(np.isfinite(commands), commands, 0.0)
-        if self.drive.stretch != 1:
-            commands /= self.drive.stretch
-        for robot, motion in (*self.drive.probes.items(), *self.given.items()):
-            commands[robot] = motion.real, motion.imag / HALF_BASE
         self.sent = commands.T.copy()
         return self.sent
 

@@ -1,6 +1,13 @@
 """Where the robots are and will be, from the poses that arrive and the commands that were sent.
 
-A robot's motion is one complex number here: `v + i·b·w` for a speed and `Δs + i·b·Δθ` for a way,
-where `b` is half the wheel base. The right wheel has the sum of the two parts, and the left wheel
-their difference.
+    model.py            how a robot's wheels answer its commands
+    identification.py   fits that model to the measured motion
+    prediction.py       runs the model ahead, and turns its recent errors into caution
+    pose_test.py        tests each measured pose against the model
+    trust.py            the state machine that takes a robot between trusted, doubted and lost
+    observation.py      calls those in order, for one measurement
+    observer.py         hands the result to the controller
+
+A wheel's *travel* is the distance in metres that its rim has rolled. Arrays of travels and of wheel
+speeds end in (N, 2), for the left and the right wheel of N robots.
 """

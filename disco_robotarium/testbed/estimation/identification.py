@@ -1,203 +1,245 @@
-"""Least-squares identification of the response, over a grid of dead times and lags.
+"""Identification of the model by least squares.
 
-A sample is the way `m` that a robot made over about 8 steps, and the ways `c_j` that it was told to
-make over the same span, `j` steps earlier. A candidate with the impulse response `g` has the cost
+A sample holds the travel `m` that each wheel has made in a window of a few steps.
 
-    J = Σ (m - ρ g·c)² = Σ m² - 2 ρ g·(Σ c m) + ρ² gᵀ (Σ c cᵀ) g
+**The team's dead time, lag and stretch.** Each pair `(D, τ)` of a grid predicts a travel `p` for
+the same window, and has the cost `J = Σ (m - ρ p)² = Σ m² - 2 ρ Σ m p + ρ² Σ p²`. So three sums are
+all that is kept, and the best `ρ` has a closed form. The estimate is the mean of the posterior over
+the grid. A sample that surprises the model makes it forget the earlier ones.
 
-So the sums are all that is kept, and the best `ρ` has a closed form. There are two sets: one of all
-samples, and one that forgets. If the second tells another story, the response has changed.
+**Each wheel's gain** is `Σ m p / Σ p²` over that wheel's own samples.
+
+**Each robot's top speed** is the steady speed at which a wheel stays, though it is asked for more.
 """
 
-import copy
 import itertools
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import TINY, Array, row_dot
-from .response import INSTANT, LONGEST_DELAY, LONGEST_LAG, TAPS, Model, impulse_response
+from ...arrays import Array, row_dot
+from ..arena import MAX_RIM_SPEED, TIME_STEP
+from .model import LONGEST_DELAY, LONGEST_LAG, Commands, Model, integrate_step_response
 
-DELAYS = [*np.arange(0, 14, 0.5), *range(14, LONGEST_DELAY + 1)]  # steps
+# The grid, in steps of `TIME_STEP`.
+DELAYS = [*np.arange(0, 14, 0.5), *range(14, LONGEST_DELAY + 1)]
 LAGS = [0, 0.4, 0.7, 1, 1.3, 1.6, 2, 2.4, 2.8, 3.2, 3.6, 4, 4.5, 5, 5.5, 6, 7, 8, LONGEST_LAG]
-GAINS = 0.3, 8.0  # the range of ρ
+TAPS = LONGEST_DELAY + 4 * LONGEST_LAG  # the length of each pair's impulse response
+STRETCHES = 0.3, 8.0  # the range of ρ
 
-FORGETTING, AFTER_A_SURPRISE = 0.85, 0.4  # what each sample leaves of the recent sums
-BATCH = 16  # samples between two searches at most, while the model explains them
-SURPRISE = 4.0  # times the usual squared residual; a sample beyond that starts a search
-WHEEL_ERROR = 0.03  # of a way; a residual of that size is usual, whatever the noise
-ADAPTATION = 0.05  # of the usual residual, for each sample
-FIRST_VARIANCE = 8e-6  # m²; stands for a few residuals of 1.4 mm, until there are real ones
-SIGNIFICANT = 25.0  # variances by which `J` must fall: 5 standard deviations
-BETTER = 0.7  # and the share of `J` that may be left, since residuals are not independent
-UNEXPLAINED = 0.15  # of `Σ m²`, beyond the noise; a fit that leaves more is bad
-PLAUSIBLE = 9.0  # variances above the least `J`, within which a candidate is not ruled out
-KNOWN_LEAD, KNOWN_GAIN = 2.0, 0.15  # steps, and a share; the spread of those once it is known
-WEAK = 0.8  # a lower `ρ` with no delay is more likely a late start
-SAME_GAIN = 0.05  # a `ρ` this near 1 is the wheels' own error
+# Standard deviations of the priors.
+FIRST_TIME_SPREAD, TIME_SPREAD = 0.26, 0.07  # s, of D + τ and of τ: before a measurement, and after
+STRETCH_SPREAD, GAIN_SPREAD = 0.3, 0.06
 
+# A sample's usual error has three parts: the poses' noise, a share of the travel, and timing.
+LEAST_NOISE, TRAVEL_ERROR, TIMING_ERROR = 0.001, 0.03, TIME_STEP / 2  # m, a share, and s
+SURPRISE = 4.0  # times the usual squared error; beyond that, earlier samples are forgotten
+LEAST_KEPT = 0.4  # the share of their weight that earlier samples keep after the worst surprise
+SIGNIFICANCE = 5.0  # standard deviations by which a measurement must stand out from the noise
 
-class Prior(NamedTuple):
-    """What is believed without samples, with its standard deviations."""
+# A parameter counts as measured once its standard deviation is below these.
+MEASURED_LEAD, MEASURED_STRETCH, MEASURED_GAIN = 0.02, 0.04, 0.015  # s, and two shares
+UNEXPLAINED = 0.15  # of `Σ m²`, beyond the noise; a fit that leaves more is no measurement
 
-    model: Model
-    steps: float
-    gain: float
+WHEELS_OWN = 0.85, 1.05  # a ρ in this range is put down to the wheels, and not to the clock
+LARGEST_GAIN_ERROR = 0.2  # a wheel that is off by a larger share is at its top speed, or held
+WEAK_SHORTFALL, LEAST_TOP_SPEED = 0.025, 0.06  # m/s; a slower wheel is stuck, and not weak
 
 
-VAGUE = Prior(INSTANT, 8.0, 0.3)
+class Sample(NamedTuple):
+    """What the wheels did in the window that has just ended."""
+
+    commands: Commands
+    duration: float  # s
+    travel: Array  # (N, 2) m as measured; NaN for a robot whose poses cannot be used
+    noise: float  # m, the standard deviation of a measured coordinate
 
 
-def near(model: Model) -> Prior:
-    return Prior(model, 2.0, 0.3)
+class Wheels(NamedTuple):
+    """What has been measured of each robot's wheels. What has not been measured is NaN."""
+
+    gains: Array  # (N, 2) the left and the right wheel's speed over its command
+    top_speeds: Array  # (N,) m/s
 
 
-class Sums(NamedTuple):
-    products: Array  # (TAPS + 1, TAPS + 1) of the vectors `(c, m)`
-    size: float
-
-
-class Search(NamedTuple):
-    model: Model
-    cost: float
-    variance: float  # m², of one residual
-    is_good: bool
-    is_certain: bool
-
-
-NO_SUMS = Sums(np.zeros((TAPS + 1, TAPS + 1)), 0.0)
-
-
-class Estimate:
-    """The response so far. It is never changed; `with_sample` returns another.
+@dataclass(frozen=True)
+class Fit:
+    """The identified model, and the sums from which the next sample goes on.
 
     Attributes:
-        model: the best fit; or while that is bad, the last that was known.
-        is_measured: there has been a good fit.
-        is_known: the samples rule out all that is far from it, and it still fits.
-        is_bad: no candidate explains the samples.
-        variance: of a sample's residual.
+        lead_spread: the standard deviation of `D + τ` in s, or 0 for robots that answer at once.
+        is_measured: the samples have ruled out all responses that are far from the model's.
+        is_explained: the model accounts for nearly all of the recent motion.
+        variance: the variance in m² of the error in one wheel's travel.
+        team_sums: (4, pairs) `Σ m²`, `Σ m p`, `Σ p²` and the number of terms.
+        wheel_sums: (2, N, 2) `Σ m p` and `Σ p²`, each term divided by its variance.
+        last_speeds: (2, N, 2) the measured and the modelled wheel speeds of the last sample.
+        fastest: (N,) m/s, the highest steady speed that each robot has shown.
     """
 
-    def __init__(self, prior: Prior = VAGUE, is_known: bool = False) -> None:
-        self._prior, self.model, self._last_known = prior, prior.model, prior.model
-        self.is_known = self.is_measured = is_known
-        self.is_bad, self.variance = False, 0.0
-        self._all = self._recent = NO_SUMS
-        self._waiting: tuple[Array, ...] = ()
-        self._samples = self._surprises = 0  # in all the sums; and of the last ones in a row
-        self._usual = 1.0  # the squared residual, over what noise and the wheels explain
+    model: Model
+    is_measured: bool
+    team_sums: Array
+    wheel_sums: Array
+    last_speeds: Array
+    fastest: Array
+    lead_spread: float = 0.0
+    is_explained: bool = True
+    variance: float = 0.0
+
+    @classmethod
+    def begin(cls, robots: int, known: Model | None = None) -> "Fit":
+        """Return a fit without samples, which may begin from a model that was measured before."""
+        model = known or Model()
+        gains, top_speeds = np.ones((robots, 2)), np.ones((robots, 1))
+        model = model._replace(gains=model.gains * gains, top_speeds=model.top_speeds * top_speeds)
+        team_sums, wheel_sums = np.zeros((4, len(DELAYS) * len(LAGS))), np.zeros((2, robots, 2))
+        fastest = np.nan_to_num(np.ravel(model.top_speeds), posinf=0.0)
+        return cls(model, known is not None, team_sums, wheel_sums, wheel_sums * np.nan, fastest)
 
     @property
-    def is_calm(self) -> bool:
-        """It is known from enough samples, and the last held no surprise."""
-        return self.is_known and self._samples >= BATCH and not self._surprises
-
-    def with_sample(self, commanded: Array, measured: Array, noise: float) -> "Estimate":
-        """`commanded` is (TAPS, K), newest last, and `measured` (K,). `noise` is a pose's, in m."""
-        new, sample = copy.copy(self), np.concatenate([commanded, measured[None]])
-        least_variance = 2 * noise**2
-        residuals = _residual_weights(self.model) @ sample
-        explained = len(measured) * (least_variance + FIRST_VARIANCE / 8)
-        ratio = residuals @ residuals / (explained + WHEEL_ERROR**2 * (measured @ measured))
-        is_surprising = ratio > SURPRISE * self._usual and bool(self._surprises or self.is_known)
-        new._surprises = (self._surprises + 1) * is_surprising
-        new._usual += ADAPTATION * (min(max(ratio, 1), SURPRISE * self._usual) - self._usual)
-        new._waiting, new._samples = (*self._waiting, sample), self._samples + 1
-        if is_surprising or not self.is_known or len(new._waiting) >= min(BATCH, new._samples / 3):
-            new._add_waiting(AFTER_A_SURPRISE if is_surprising else FORGETTING)
-            new._search(least_variance)
-        return new
-
-    def _add_waiting(self, last_forgetting: float) -> None:
-        samples, count = np.concatenate(self._waiting, axis=1), len(self._waiting)
-        kept = np.append(last_forgetting * FORGETTING ** np.arange(count)[::-1], 1.0)
-        weights = kept[1:].repeat([each.shape[1] for each in self._waiting])
-        self._all = Sums(self._all.products + samples @ samples.T, self._all.size + len(weights))
-        self._recent = Sums(
-            kept[0] * self._recent.products + (samples * weights) @ samples.T,
-            kept[0] * self._recent.size + weights.sum(),
+    def wheels(self) -> Wheels:
+        """The gains and the top speeds, as far as the commands have excited them."""
+        is_excited = self.wheel_sums[1] > MEASURED_GAIN**-2
+        gains = np.where(is_excited, self.model.gains, np.nan)
+        has_full_speed = self.fastest > MAX_RIM_SPEED - WEAK_SHORTFALL
+        top_speeds = np.where(has_full_speed, MAX_RIM_SPEED, np.nan)
+        return Wheels(
+            gains,
+            np.fmin(top_speeds, np.nan_to_num(np.ravel(self.model.top_speeds), posinf=np.nan)),
         )
-        self._waiting = ()
-
-    def _search(self, least_variance: float) -> None:
-        found, was_known = _best(self._all, self._prior, least_variance), self.is_known
-        lately = _cost(self._recent, found.model)
-        least = self._recent.size * least_variance + FIRST_VARIANCE
-        if BETTER * lately > least:  # otherwise nothing can beat it
-            recent = _best(self._recent, near(self.model), least_variance)
-            if recent.is_good and _beats(recent.cost, lately, recent.variance):
-                found, lately, was_known = recent, recent.cost, False
-                self._all, self._prior, self._samples = self._recent, near(self.model), 0
-        self.is_bad = not _explains(lately, self._recent, least_variance)
-        fits = found.is_good and not self.is_bad
-        self.is_known = fits and self._surprises < 2 and (was_known or found.is_certain)
-        if fits:
-            self.model, self.variance, self.is_measured = found.model, found.variance, True
-        if self.is_known:
-            self._last_known = self.model
-        elif self.is_bad:
-            self.model = self._last_known
 
 
-def _best(sums: Sums, prior: Prior, least_variance: float) -> Search:
-    delays, lags, leads, shares = _grid()
-    products, mm = sums.products, sums.products[-1, -1]
-    cm, cc = shares @ products[-1, :-1], row_dot(shares @ products[:-1, :-1], shares)
-    least = max((mm - cm**2 / (cc + TINY)).min(), 0.0)
-    variance = max((least + FIRST_VARIANCE) / (sums.size + 1), least_variance)
+def add_sample(fit: Fit, sample: Sample) -> Fit:
+    """Return the fit with one more sample in it."""
+    model, noise_variance = fit.model, 2 * max(sample.noise, LEAST_NOISE) ** 2
+    # Row `j` is the travel that was commanded for the window `j` steps earlier.
+    ends = -TIME_STEP * np.arange(TAPS)
+    without_delay = model._replace(delay=0.0, lag=0.0, stretch=1.0)
+    times = np.column_stack([ends - sample.duration, ends]).ravel()
+    commanded = without_delay.find_travel(sample.commands, times)[::2]
 
-    weight = variance / prior.gain**2
-    gains = ((cm + weight * prior.model.gain) / (cc + weight)).clip(*GAINS)
-    costs = mm - 2 * gains * cm + gains**2 * cc
-    departure = (leads - prior.model.lead) ** 2 + (lags - prior.model.lag) ** 2
-    total = costs + weight * (gains - prior.model.gain) ** 2 + variance * departure / prior.steps**2
-    best = int(total.argmin())
-    plausible = total <= total[best] + PLAUSIBLE * variance
-    gain_spread = np.ptp(gains[plausible]) + 3 * np.sqrt(variance / (cc[best] + weight))
-    is_certain = np.ptp(leads[plausible]) <= KNOWN_LEAD and gain_spread <= KNOWN_GAIN * gains[best]
+    # Commands that only answer the noise are correlated with it, and would bias the fit.
+    largest = np.abs(commanded[: LONGEST_DELAY + 1]).max(axis=(0, 2))
+    is_used = (largest > SIGNIFICANCE * sample.noise + LEAST_NOISE) & ~np.isnan(sample.travel[:, 0])
+    if not is_used.any():
+        return replace(fit, last_speeds=fit.last_speeds * np.nan)
+    measured = np.where(is_used[:, None], sample.travel, 0.0)
+    commanded = commanded * is_used[:, None]
 
-    # Noise must not change the commands of robots that answer at once. They are candidate 0.
-    if prior.model.lead < 1 and gains[0] > WEAK and not _beats(costs[best], costs[0], variance):
-        best = 0
-        delay = lag = 0.0
-        gain = float(gains[0])
-    else:  # the mean of the posterior, which lies between the candidates
-        posterior = np.exp((total[best] - total) / (2 * variance))
-        delay, lag, gain = (
-            float(each @ posterior / posterior.sum()) for each in (delays, lags, gains)
-        )
-    if abs(gain - 1) < SAME_GAIN or (
-        prior.model.gain == 1 and (gain - 1) ** 2 * cc[best] < SIGNIFICANT * variance
-    ):
-        gain = 1.0
-    model = Model(round(delay, 1), round(lag, 1), gain)
-    is_good = _explains(costs[best], sums, least_variance)
-    return Search(model, float(costs[best]), float(variance), is_good, bool(is_certain))
+    shares = _find_impulse_response(model.delay, model.lag)
+    modelled = model.stretch * np.tensordot(shares, commanded, 1)
+    speed_change = np.tensordot(shares[1:], np.diff(commanded, axis=0), 1) / TIME_STEP
+    usual = noise_variance + (TRAVEL_ERROR * modelled) ** 2
+    usual += (TIMING_ERROR * model.stretch * speed_change) ** 2
+    surprise = np.sum((measured - modelled) ** 2) / usual[is_used].sum()
+    kept = max(SURPRISE / max(surprise, SURPRISE), LEAST_KEPT)
 
-
-def _explains(cost: float, sums: Sums, least_variance: float) -> bool:
-    return bool(cost <= UNEXPLAINED * sums.products[-1, -1] + 2 * sums.size * least_variance)
+    team_sums = kept * fit.team_sums + _sum_over_team(
+        commanded[:, is_used], measured[is_used], model
+    )
+    fit = replace(fit, team_sums=team_sums, wheel_sums=kept * fit.wheel_sums)
+    if fit.is_measured:
+        fit = _fit_top_speeds(fit, np.array([sample.travel, modelled]), sample.duration)
+        fit = _add_to_wheel_sums(fit, measured, modelled, usual)
+    return _fit_model(fit, noise_variance)
 
 
-def _beats(cost: float, other: float, variance: float) -> bool:
-    return bool(cost < BETTER * other and other - cost > SIGNIFICANT * variance)
+def _sum_over_team(commanded: Array, measured: Array, model: Model) -> Array:
+    """Return one sample's terms (4, pairs) of `Fit.team_sums`."""
+    # What all the gains have in common is left for ρ to explain.
+    relative = commanded.reshape(TAPS, -1) / np.mean(model.gains)
+    m, p = measured.ravel(), _make_grid().impulse_responses @ relative
+    return np.array(np.broadcast_arrays(m @ m, p @ m, row_dot(p, p), len(m)))
 
 
-def _cost(sums: Sums, model: Model) -> float:
-    weights = _residual_weights(model)
-    return float(weights @ sums.products @ weights)
+def _add_to_wheel_sums(fit: Fit, measured: Array, modelled: Array, variances: Array) -> Fit:
+    """Return the fit with this travel (N, 2) in the sums of the wheels that are within limits."""
+    model = fit.model
+    allowed = LARGEST_GAIN_ERROR * np.abs(modelled) + 3 * np.sqrt(variances)
+    is_at_top = np.abs(fit.last_speeds[1]) > model.top_speeds - WEAK_SHORTFALL / 2
+    weights = ((np.abs(measured - modelled) < allowed) & ~is_at_top) / (variances + fit.variance)
+    p = modelled / (model.stretch * model.gains)
+    return replace(fit, wheel_sums=fit.wheel_sums + weights * np.array([measured * p, p * p]))
 
 
-@lru_cache(maxsize=8)
-def _residual_weights(model: Model) -> Array:
-    return np.append(-model.gain * impulse_response(model.delay, model.lag), 1.0)
+def _fit_top_speeds(fit: Fit, travel: Array, duration: float) -> Fit:
+    """Return the fit with the top speeds that this measured and modelled travel (2, N, 2) shows."""
+    speeds = travel / (fit.model.stretch * duration)
+    is_steady = (np.abs(speeds - fit.last_speeds) < WEAK_SHORTFALL).all(axis=0)
+    measured, modelled = np.where(is_steady, np.abs(speeds + fit.last_speeds) / 2, 0.0)
+    error = np.sqrt(fit.variance) / (2 * fit.model.stretch * duration)
+    speed, asked = measured.max(axis=1), modelled.max(axis=1)
+    falls_short = (speed > LEAST_TOP_SPEED) & (asked - speed > WEAK_SHORTFALL + 2 * error)
+    # A higher speed counts by half, so that the noise does not ratchet the estimate up.
+    fastest = np.where(falls_short, speed, np.maximum(fit.fastest, (fit.fastest + speed) / 2))
+    is_weak = falls_short | np.isfinite(fit.model.top_speeds).ravel()
+    is_weak &= fastest < MAX_RIM_SPEED - WEAK_SHORTFALL / 2
+    model = fit.model._replace(top_speeds=np.where(is_weak, fastest, np.inf)[:, None])
+    return replace(fit, model=model, last_speeds=speeds, fastest=fastest)
 
 
-@lru_cache(maxsize=1)
-def _grid() -> tuple[Array, Array, Array, Array]:
-    """Each candidate's dead time, lag, lead and impulse response."""
-    delays, lags = np.array(list(itertools.product(DELAYS, LAGS))).T
-    shares = np.array(list(map(impulse_response, delays, lags)))
-    return delays, lags, shares @ np.arange(TAPS)[::-1], shares
+def _fit_model(fit: Fit, noise_variance: float) -> Fit:
+    """Return the fit with the model that its sums give."""
+    grid, last, (mm, mp, pp, count) = _make_grid(), fit.model, fit.team_sums
+    prior, spread = (last, TIME_SPREAD) if fit.is_measured else (Model(), FIRST_TIME_SPREAD)
+    prior_stretch = prior.stretch * np.mean(prior.gains)
+
+    least = np.min(mm - mp**2 / (pp + noise_variance))
+    variance = max(least / count[0], noise_variance)
+    weight = variance / STRETCH_SPREAD**2
+    stretches = ((mp + weight * prior_stretch) / (pp + weight)).clip(*STRETCHES)
+    costs = mm - 2 * stretches * mp + stretches**2 * pp
+    # This is -2 log of the posterior, up to a constant.
+    scores = costs / variance + ((stretches - prior_stretch) / STRETCH_SPREAD) ** 2
+    scores += ((grid.leads - prior.lead) ** 2 + (grid.lags - prior.lag) ** 2) / spread**2
+    posterior = np.exp((scores.min() - scores) / 2)
+    posterior /= posterior.sum()
+    lead, lag, stretch = (float(posterior @ each) for each in (grid.leads, grid.lags, stretches))
+    lead_spread = float(np.sqrt(posterior @ (grid.leads - lead) ** 2))
+    stretch_spread = np.sqrt(posterior @ ((stretches - stretch) ** 2 + variance / (pp + weight)))
+    is_explained = bool(posterior @ costs <= UNEXPLAINED * mm[0] + 2 * count[0] * noise_variance)
+    is_certain = lead_spread < MEASURED_LEAD and stretch_spread < MEASURED_STRETCH * stretch
+
+    wheel_mp, wheel_pp = fit.wheel_sums
+    own_stretches = (wheel_mp + stretch / GAIN_SPREAD**2) / (wheel_pp + 1 / GAIN_SPREAD**2)
+    # Noise must not change the commands of robots that answer at once, who are the grid's pair 0.
+    at_once = (mm[0] - 2 * mp[0] + pp[0]) / variance if not fit.is_measured else scores[0]
+    if lead < TIME_STEP / 2 or (not last.lead and at_once < scores.min() + SIGNIFICANCE**2):
+        lead = lag = lead_spread = 0.0
+    if WHEELS_OWN[0] < stretch < WHEELS_OWN[1] or abs(stretch - 1) < 3 * stretch_spread:
+        stretch = 1.0
+    gains = (own_stretches / stretch).clip(1 - LARGEST_GAIN_ERROR, 1 + LARGEST_GAIN_ERROR)
+    is_measured = fit.is_measured or bool(is_certain and is_explained)
+    model = Model(lead - lag, lag, stretch, gains if is_measured else last.gains, last.top_speeds)
+    return replace(
+        fit,
+        model=model,
+        lead_spread=lead_spread,
+        is_measured=is_measured,
+        is_explained=is_explained,
+        variance=float(variance),
+    )
+
+
+def _find_impulse_response(delay: float, lag: float) -> Array:
+    """Return the share (TAPS,) that the commands of `j` steps ago have in a wheel's travel now."""
+    ramp = integrate_step_response(TIME_STEP * np.arange(-1, TAPS + 1) - delay, lag)
+    shares = np.diff(ramp, 2) / TIME_STEP
+    return shares / shares.sum()
+
+
+class Grid(NamedTuple):
+    """The pairs of a dead time and a lag. Each array has one row for each pair."""
+
+    leads: Array  # s, D + τ
+    lags: Array  # s
+    impulse_responses: Array
+
+
+@cache
+def _make_grid() -> Grid:
+    delays, lags = TIME_STEP * np.array(list(itertools.product(DELAYS, LAGS))).T
+    return Grid(delays + lags, lags, np.array(list(map(_find_impulse_response, delays, lags))))

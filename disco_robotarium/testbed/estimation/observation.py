@@ -1,230 +1,259 @@
 """All that a pilot has learnt of its robots, and how one more measurement adds to it."""
 
-import copy
-import math
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ..arena import HALF_BASE, MAX_RIM_SPEED, TIME_STEP
-from ..unicycle import Unicycles
-from . import lost
-from .identification import VAGUE, Estimate, near
-from .monitor import MOVING, Monitor
-from .response import INSTANT, LONGEST_DELAY, LONGEST_LAG, TAPS, Model, Response, faster_wheel
+from ...arrays import Array, lengths
+from ..arena import MAX_RIM_SPEED, TIME_STEP, rim_speeds
+from .identification import Fit, Sample, add_sample
+from .model import LONGEST_DELAY, MOTION_TO_TRAVEL, Commands, Response, roll
+from .pose_test import TOLERANCE, Innovation, PoseTest, Verdict, find_overlaps, run_pose_test
+from .prediction import (
+    LONGEST_STALL,
+    NOISE_PEAK,
+    SHORTEST_STALL,
+    STALL_SUSPECTED,
+    Errors,
+    find_last_travel,
+    find_step_length,
+)
+from .trust import Evidence, Status, Trust, start_probes, update_trust
 
-WINDOW, LONGEST_WINDOW = 8, 16  # steps of a sample; longer only to reach a fresh pose
-# Steps between two samples, and between two verdicts: while all is as expected, and otherwise.
-SAMPLING, JUDGING = (8, 2), (4, 2)
-CALM = 0.25  # of the tolerance; a smaller error is as expected
-LEAST_WAY, LEAST_NOISES = 0.002, 5.0  # m, and multiples of the noise; a shorter way tells nothing
-ASSUMED_NOISE = 0.001  # m at least, in deciding that robots do not answer
-LARGEST_RESIDUAL = 0.004  # m; the most of the fit's residual that counts as noise in a verdict
-UNKNOWN_GAIN = 2.5  # by how much a slow loop may lengthen a step, before that is measured
-DEAD_BAND_SPARE = 1.3  # times the speed that a robot ignored
-# Nothing has moved yet, so every command is still on its way, and the loop may be slow too.
-UNANSWERED = Model(LONGEST_DELAY, gain=1.3)
-
-_AS_MOTION = np.array([1.0, 1j * HALF_BASE])
+WINDOW = 8  # steps in one sample for the identification
+PERIODS = 15  # the usual period is the median of so many
 
 
-class Reading(NamedTuple):
-    elapsed: float  # s by the caller's clock
-    odometer: Array
-    is_fresh: bool
+class Window(NamedTuple):
+    """The steps since the identification's last sample."""
+
+    fit: Fit  # as it was before them
+    motion: Array  # (N, 3) m as measured; NaN for a robot whose poses have broken off
+    duration: float = 0.0  # s
+    steps: int = 0
 
 
-class Sender(Protocol):
-    @property
-    def sent(self) -> Array | None: ...
-
-
+@dataclass(frozen=True)
 class Observation:
-    """No array changes in place, and `after` returns a copy.
+    """What is known after a step.
 
     Attributes:
-        totals: (rows, N) the running sum of the commands, newest last.
-        counted: the mean period by the caller's clock.
-        dynamics: what the last step's commands were made with. It knows what was sent.
+        poses: (N, 3) where the robots are believed to be.
+        periods: the last steps' lengths in seconds, by the caller's clock.
     """
 
-    def __init__(self, seen: Unicycles, estimate: Estimate, counted: float = TIME_STEP) -> None:
-        count = len(seen.poses)
-        self.estimate, self.monitor = estimate, Monitor(seen)
-        self.dynamics: Sender = seen
-        self.totals = np.zeros((TAPS + LONGEST_WINDOW + 1, count), complex)
-        self.step, self.t, self.counted = 0, 0.0, counted
-        self.first_model: Model | None = None  # as it was handed over
-        self.faults: dict[int, lost.Fault] = {}
-        self.lost: Array | None = None  # (N,) if any robot is
-        self._unanswered_since: int | None = None
-        self._readings: tuple[Reading, ...] = (Reading(0.0, self.monitor.odometer, True),)
-        self._last_sample, self._usable_since = 0, np.zeros(count, int)
-        self._dead_bands: Array | None = None
-        self._is_alert = False
+    poses: Array
+    commands: Commands
+    fit: Fit
+    window: Window
+    errors: Errors
+    test: PoseTest
+    trust: list[Trust]
+    periods: tuple[float, ...] = ()
+
+    @classmethod
+    def begin(cls, seen: Array, fit: Fit) -> "Observation":
+        """Return what is known of robots that are first seen at rest, at these poses (N, 3)."""
+        zeros, count = np.zeros(seen.shape), len(seen)
+        commands, test = Commands.at_rest(count), PoseTest.begin(seen)
+        return cls(seen, commands, fit, Window(fit, zeros), Errors(zeros), test, [Trust()] * count)
 
     @property
-    def model(self) -> Model:
-        estimate = self.estimate
-        if estimate.is_measured or self._unanswered_since is None:
-            return estimate.model
-        is_overdue = self.step - self._unanswered_since > LONGEST_DELAY + LONGEST_LAG
-        return INSTANT if is_overdue and estimate.is_bad else UNANSWERED
-
-    @property
-    def is_unsure(self) -> bool:
-        """The robots have shown that they do not answer at once, but not yet how they do."""
-        return not self.estimate.is_known and (self.model != INSTANT or self.estimate.is_bad)
+    def period(self) -> float:
+        """The usual length of a step in seconds, by the caller's clock."""
+        return sorted(self.periods)[len(self.periods) // 2] if self.periods else TIME_STEP
 
     @property
     def response(self) -> Response | None:
-        if self.estimate.is_bad or not self.estimate.is_measured:
-            return None
-        return self.estimate.model.in_seconds(self.counted)
+        """The team's measured response, or `None` if the motion so far does not show it."""
+        fit = self.fit
+        return fit.model.to_response(self.period) if fit.is_measured and fit.is_explained else None
 
     @property
-    def clock(self) -> lost.Clock:
-        return lost.Clock(self.step, max(self.model.gain, 1.0) * self.counted, self.model.lead)
-
-    def from_rest(self, seen: Unicycles) -> "Observation":
-        """Only what is known of the response is kept."""
-        new = Observation(seen, self.estimate, self.counted)
-        new._dead_bands, new.first_model = self._dead_bands, self.first_model
-        return new
-
-    def after_a_pause(self, seen: Unicycles) -> "Observation":
-        """The robots have stopped meanwhile. One that was lost, or is missing now, stays in
-        doubt."""
-        new = self.from_rest(seen)
-        for robot in range(len(seen.poses)):
-            is_lost = self.lost is not None and self.lost[robot]
-            if is_lost or (self.monitor.has_confirmed[robot] and np.isnan(seen.poses[robot]).any()):
-                new.monitor.believe(robot, self.monitor.poses[robot])
-                new.faults[robot] = lost.Fault(lost.Cause.STRAYS, 0, 0, gap=math.inf)
-        new._note_who_is_lost()
-        return new
-
-    def after(self, seen: Unicycles, period: float, active: Array) -> "Observation":
-        """With the next poses, `period` seconds later. Only `active` robots may be probed."""
-        new = copy.copy(self)
-        new.monitor = monitor = copy.copy(self.monitor)
-        new.step = step = self.step + 1
-        sent = _as_driven(self.dynamics.sent, len(active))
-        new.totals = np.concatenate([self.totals[1:], self.totals[-1:] + sent])
-        model = self.model
-        speeds = sent if model == INSTANT else model.speeds(new.totals)
-        gain = max(model.gain, 1.0) if self.estimate.is_known else UNKNOWN_GAIN
-        monitor.take(
-            seen, (model.gain * period) * speeds, gain * period * MAX_RIM_SPEED, step, self.lost
+    def model_error(self) -> float:
+        """How wrong in metres a prediction may be, by its past errors or by the fit's spread."""
+        recent_speed = np.abs(self.commands.speeds[-LONGEST_DELAY:]).max()
+        return max(
+            self.errors.worst, 2 * self.fit.lead_spread * self.fit.model.stretch * recent_speed
         )
-        if self._dead_bands is not None:
-            monitor.restart(faster_wheel(speeds) < self._dead_bands)
-        reading = Reading(
-            self._readings[-1].elapsed + period, monitor.odometer, not monitor.is_stale
+
+    def find(self, status: Status) -> Array:
+        """Return (N,) which robots have this status."""
+        return np.array([each.status is status for each in self.trust], bool)
+
+
+def observe(
+    last: Observation, seen: Array, sent: Array | None, period: float, active: Array
+) -> Observation:
+    """Return what is known once the poses `seen` (N, 3) arrive, `period` seconds after the last.
+
+    `sent` holds the commands `v, w` (2×N) of that step. Only `active` (N,) robots may be probed.
+    """
+    model, speeds = last.fit.model, _find_wheel_speeds(sent, len(seen))
+    duration, commands, travel, step = _explain_step(last, seen, speeds, period)
+    is_stall = duration > SHORTEST_STALL * last.period and bool(last.periods)
+
+    reach = MAX_RIM_SPEED * max(model.stretch, 1.0) * min(duration, LONGEST_STALL)
+    modelled_speeds = np.abs(travel.sum(axis=0)).max(axis=1) / (model.stretch * duration)
+    restart = np.array(
+        [
+            each.probe.age == 0 if each.probe else is_stall or speed < each.dead_band
+            for each, speed in zip(last.trust, modelled_speeds.tolist(), strict=True)
+        ]
+    )
+    test = run_pose_test(last.test, step, reach, last.model_error, restart)
+    trust, poses, test = _update_trust(last, test, travel, commands, active)
+
+    # Only a pose that goes on from a believed one says anything about the model.
+    is_usable = (
+        np.array([each.status is not Status.LOST for each in trust])
+        & (test.age > 0)
+        & (not is_stall)
+    )
+    errors = np.where(is_usable[:, None], np.where(test.is_fresh[:, None], step.error, 0.0), np.nan)
+    fit, window = _identify(last, test, step.modelled + errors, commands, duration)
+    has_passed = (test.verdicts == Verdict.PASSED) & last.fit.is_measured
+    return Observation(
+        poses,
+        commands,
+        fit,
+        window,
+        last.errors.add(
+            errors if last.fit.is_measured == fit.is_measured else errors * np.nan,
+            has_passed,
+            test.noise,
+            duration,
+        ),
+        test,
+        trust,
+        (*last.periods[1 - PERIODS :], period),
+    )
+
+
+def resume(last: Observation, seen: Array, sent: Array | None, pause: float) -> Observation:
+    """Return what is known after a `pause` in seconds, in which anyone may have moved the robots.
+
+    So each pose is believed anew, unless it is missing or its robot was lost.
+    """
+    model = last.fit.model
+    commands = last.commands.add(_find_wheel_speeds(sent, len(seen)), pause, model.timeout)
+    is_missing = np.isnan(seen).any(axis=1)
+    reckoned = roll(last.poses, find_last_travel(model, commands, pause))[-1]
+    poses = np.where((last.find(Status.LOST) | is_missing)[:, None], reckoned, seen)
+    test = replace(
+        PoseTest.begin(np.where(is_missing[:, None], reckoned, seen)),
+        has_passed=last.test.has_passed,
+        noise=last.test.noise,
+        noise_samples=last.test.noise_samples,
+    )
+    fresh = Observation.begin(seen, last.fit)
+    return replace(last, poses=poses, commands=commands, window=fresh.window, test=test)
+
+
+def _find_wheel_speeds(sent: Array | None, robots: int) -> Array:
+    """Return the wheel speeds (N, 2) for the commands `v, w` (2×N), which the user may have set."""
+    if sent is None:
+        return np.zeros((robots, 2))
+    speeds = rim_speeds(sent.T)
+    if np.abs(speeds).max() <= MAX_RIM_SPEED:
+        return speeds
+    return np.nan_to_num(speeds).clip(-MAX_RIM_SPEED, MAX_RIM_SPEED)
+
+
+def _explain_step(
+    last: Observation, seen: Array, speeds: Array, period: float
+) -> tuple[float, Commands, Array, Innovation]:
+    """Return the step's true length, and the commands, travel and innovation for that length."""
+    model, before = last.fit.model, last.test.poses
+
+    def assume(duration: float) -> tuple[float, Commands, Array, Innovation]:
+        commands = last.commands.add(speeds, duration, model.timeout)
+        travel = find_last_travel(model, commands, duration)
+        return duration, commands, travel, Innovation.of(before, travel, seen)
+
+    as_counted = assume(period)
+    is_off = lengths(as_counted[-1].error) > STALL_SUSPECTED + NOISE_PEAK * last.test.noise
+    if not is_off.any():
+        return as_counted
+    is_lost = last.find(Status.LOST)[:, None]
+    return assume(
+        find_step_length(
+            model, last.commands, speeds, before, np.where(is_lost, np.nan, seen), period
         )
-        new._readings = readings = (*self._readings[-LONGEST_WINDOW:], reading)
-        new.counted = (reading.elapsed - readings[0].elapsed) / (len(readings) - 1)
-
-        is_eventful = monitor.is_eventful or bool(self.faults)
-        if is_eventful:
-            new._set_samples_aside()
-        is_alert = self._is_alert or not self.estimate.is_calm
-        if step - self._last_sample >= SAMPLING[is_alert] and reading.is_fresh:
-            new._sample()
-        if not self.estimate.is_known:
-            new._follow_the_first_fits(model)
-        if is_eventful or step % JUDGING[is_alert] == 0:
-            new._judge(active, is_eventful)
-        return new
-
-    def _set_samples_aside(self) -> None:
-        is_unusable = self.monitor.is_doubted | (self.monitor.jumped == self.step)
-        for robot, fault in self.faults.items():
-            is_unusable[robot] |= fault.is_lost and not fault.is_shared
-        self._usable_since = np.where(is_unusable, self.step + 1, self._usable_since)
-
-    def _sample(self) -> None:
-        self._last_sample, readings, noise = self.step, self._readings, self.monitor.noise
-        steps = min(WINDOW, len(readings) - 1)
-        while steps < len(readings) - 1 and not readings[-1 - steps].is_fresh:
-            steps += 1
-        first, last = readings[-1 - steps], readings[-1]
-        measured = last.odometer - first.odometer
-        commanded = self.totals[-TAPS:] - self.totals[-TAPS - steps : -steps]
-        commanded *= (last.elapsed - first.elapsed) / steps
-        # Commands that only answer the noise are correlated with it, and would bias the fit.
-        least = max(LEAST_WAY, LEAST_NOISES * noise)
-        is_telling = np.abs(commanded[: -LONGEST_DELAY - 2 : -WINDOW]).max(axis=0) > least
-        is_telling &= self._usable_since <= self.step - steps
-        if not self.estimate.is_known:  # a pose that has never moved may be frozen
-            is_telling &= np.abs(last.odometer) > least / 2
-        if np.count_nonzero(is_telling) < len(is_telling):
-            commanded, measured = commanded.compress(is_telling, axis=1), measured[is_telling]
-        if not self.estimate.is_measured:
-            least = max(least, LEAST_NOISES * ASSUMED_NOISE)  # the noise is not known well yet
-        if np.count_nonzero(np.abs(measured) > least):  # otherwise they may never have been sent
-            self.estimate = self.estimate.with_sample(
-                commanded.view(float), measured.view(float), noise
-            )
-
-    def _follow_the_first_fits(self, before: Model) -> None:
-        monitor = self.monitor
-        if self._unanswered_since is None and not self.estimate.is_measured:
-            is_seen = (monitor.bridged == 0) & (monitor.jumped == 0)
-            way, expected = monitor.odometer * is_seen, self.counted * self.totals[-1] * is_seen
-            asked = math.sqrt(np.vdot(expected, expected).real)
-            shortfall = asked - np.vdot(expected, way).real / (asked or 1.0)
-            noise = max(monitor.noise, ASSUMED_NOISE)
-            if shortfall > max(asked / 2, 4 * math.sqrt(2) * noise):
-                self._unanswered_since = self.step
-        if (model := self.model) != before:  # what was expected so far came from a wrong one
-            monitor.expect_since_start(self.counted * model.ways(self.totals))
-
-    def _judge(self, active: Array, is_eventful: bool) -> None:
-        monitor = self.monitor
-        residual = min(math.sqrt(self.estimate.variance / 2), LARGEST_RESIDUAL)
-        has_confirmed, errors = monitor.judge(max(monitor.noise, residual))
-        self._is_alert = bool(np.count_nonzero(errors > CALM))
-        if not (is_eventful or (self._is_alert and errors.max() > 1)):
-            return
-        clock, faults = self.clock, dict(self.faults)
-        is_sound = np.array([robot not in faults for robot in range(len(active))])
-        is_off = is_sound & (errors > 0.5)
-        is_moving = is_off | (is_sound & (np.abs(monitor.last_expected) > MOVING))
-        others = sum(each.is_shared and each.is_lost for each in faults.values())
-        is_shared = 2 * (is_off.sum() + others) > is_moving.sum() + others
-        for robot in (is_sound & (errors > 1)).nonzero()[0].tolist():
-            recent = np.diff(self.totals[-LONGEST_DELAY - LONGEST_LAG :, robot])
-            speed = float(np.median(faster_wheel(recent[-round(clock.lead) - WINDOW :])))
-            faults[robot] = lost.contradicted(monitor, robot, speed, is_shared, clock)
-        for robot in (is_sound & monitor.overdue()).nonzero()[0].tolist():
-            faults[robot] = lost.overdue(monitor, robot, clock)
-        self.faults = lost.reviewed(faults, monitor, has_confirmed, active, clock) if faults else {}
-        for robot, fault in faults.items():
-            if robot not in self.faults and not fault.is_lost:
-                bands = (
-                    np.zeros(len(active)) if self._dead_bands is None else self._dead_bands.copy()
-                )
-                bands[robot] = max(bands[robot] * DEAD_BAND_SPARE, DEAD_BAND_SPARE * fault.speed)
-                self._dead_bands = np.minimum(bands, lost.SLOW)
-        self._note_who_is_lost()
-
-    def _note_who_is_lost(self) -> None:
-        robots = [robot for robot, fault in self.faults.items() if fault.is_lost]
-        self.lost = np.isin(np.arange(len(self.totals.T)), robots) if robots else None
+    )
 
 
-def first_estimate(known: Model | None) -> Estimate:
-    return Estimate(VAGUE) if known is None else Estimate(near(known), is_known=True)
+def _update_trust(
+    last: Observation, test: PoseTest, travel: Array, commands: Commands, active: Array
+) -> tuple[list[Trust], Array, PoseTest]:
+    """Return the robots' states, where they are believed to be, and the test to go on with."""
+    is_eventful = (test.verdicts >= Verdict.FAILED) | [not each.is_settled for each in last.trust]
+    if not is_eventful.any():
+        return last.trust, test.poses, test
+    model, trust, was_lost = last.fit.model, list(last.trust), last.find(Status.LOST)
+    scale = max(model.stretch, 1.0)
+    period, lead = scale * last.period, scale * model.lead
+    reckoned = np.where(was_lost[:, None], roll(last.poses, travel)[-1], test.poses)
+    overlaps = find_overlaps(test.seen, reckoned)
+    recent = commands.speeds[-WINDOW - round(lead / period) :]
+    for robot in is_eventful.nonzero()[0]:
+        seen = Evidence(
+            Verdict(test.verdicts[robot]),
+            test.measured[robot],
+            is_moving=test.is_fresh[robot]
+            and not overlaps[robot]
+            and np.linalg.norm(test.measured[robot]) > test.clear_motion,
+            speed=float(np.median(np.abs(recent[:, robot]).max(axis=1))),
+            repeats=test.repeats[robot],
+            has_jumped=test.verdicts[robot] == Verdict.OUTLIER or test.age[robot] == 0,
+        )
+        trust[robot] = update_trust(trust[robot], seen, period, lead)
+
+    is_lost = np.array([each.status is Status.LOST for each in trust])
+    # A robot that has just failed has most likely made the motion that its pose has not shown.
+    unseen = (
+        (test.modelled - test.measured)
+        * (test.verdicts == Verdict.FAILED)[:, None]
+        * ~was_lost[:, None]
+    )
+    reckoned = roll(reckoned, (unseen @ MOTION_TO_TRAVEL)[None])[0]
+    poses = np.where((is_lost & ~np.isnan(reckoned[:, 0]))[:, None], reckoned, test.poses)
+
+    # A live tracker has noise, so a pose that stays exactly the same needs no probe.
+    is_frozen = is_lost & (test.repeats > 0) & (not is_lost.all())
+    is_ready = active & ~overlaps & ~is_frozen & np.isfinite(test.seen).all(axis=1)
+    trust = start_probes(trust, test.seen, is_ready, test.has_passed, period)
+    # From now on, a lost robot's pose is compared with its own last one.
+    is_probed = np.array([each.probe is not None for each in trust])
+    test = replace(
+        test,
+        poses=np.where(is_lost[:, None], test.seen, test.poses),
+        verdicts=np.where(
+            is_probed, Verdict.OPEN, np.where(was_lost, Verdict.FAILED, test.verdicts)
+        ),
+        has_passed=np.where(was_lost, test.has_passed & is_lost | ~is_lost, test.has_passed),
+    )
+    return trust, poses, test
 
 
-def _as_driven(commands: Array | None, count: int) -> Array:
-    """From `v, w` (2×N), which the user may have changed, to what the wheels can make of them."""
-    if commands is None:
-        return np.zeros(count, complex)
-    motion = _AS_MOTION @ commands
-    if np.count_nonzero(np.abs(motion) <= 1.001 * MAX_RIM_SPEED) == count:
-        return motion
-    motion = np.nan_to_num(motion)
-    return motion / np.maximum(faster_wheel(motion) / MAX_RIM_SPEED, 1)
+def _identify(
+    last: Observation, test: PoseTest, motion: Array, commands: Commands, duration: float
+) -> tuple[Fit, Window]:
+    """Return the fit and the window, with one more step's measured motion (N, 3) in them."""
+    fit, total, seconds, steps = last.window
+    window = Window(fit, total + motion, seconds + duration, steps + 1)
+    is_complete = window.steps >= WINDOW
+    # Until the response is measured every step counts, so the window is used before it is complete.
+    if not test.is_fresh.any() or (last.fit.is_measured and not is_complete):
+        return last.fit, window
+    # A pose that is on its way to failing the test must not teach the model its fault.
+    is_sound = (
+        lengths(test.measured - test.modelled) < TOLERANCE / 2 + NOISE_PEAK * test.noise
+    ) | (test.verdicts == Verdict.PASSED)
+    is_sound = is_sound & test.has_passed if test.has_passed.any() else True
+    travel = np.where((is_sound & test.is_fresh)[:, None], window.motion @ MOTION_TO_TRAVEL, np.nan)
+    fit = add_sample(fit, Sample(commands, window.duration, travel, test.noise))
+    if is_complete or fit.is_measured:
+        window = Window(fit, np.where(test.is_fresh[:, None], 0.0, np.full(motion.shape, np.nan)))
+    return fit, window

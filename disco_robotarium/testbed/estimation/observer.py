@@ -1,9 +1,6 @@
-"""The estimator that controls the pose which a robot will have, and stops one that is lost.
+"""The estimator that gives a controller the robots' predicted poses, and stops a lost robot."""
 
-A command takes effect after all that were sent before it. So the controller is given the pose at
-which those will leave the robot, and the time at which it gets there. This is Smith's predictor.
-"""
-
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +9,19 @@ from ...arrays import Array
 from ...control.barriers.discs import Discs
 from ...control.constraints import Mark
 from ...control.estimate import Estimate, Estimator
-from ..arena import TIME_STEP, points_ahead
+from ..arena import MAX_RIM_SPEED, TIME_STEP, points_ahead
 from ..unicycle import LOOK_AHEAD, Drive, Unicycles
-from .lost import SHARED_DOUBT
-from .observation import Observation, first_estimate
-from .response import INSTANT, Model, Response
+from .identification import Fit, Wheels
+from .model import Model, Response
+from .observation import Observation, observe, resume
+from .pose_test import find_overlaps
+from .prediction import choose_caution, predict_poses
+from .trust import Status
 
-CAREFUL = 0.7  # of the wheels' top speed, while the response is not known
 RECKONING_ERROR = 0.02  # m more that the others keep from a lost robot
 FARTHEST = 10.0  # m from the middle; a pose beyond that is in nobody's way
+HEADROOM = 1.03  # times its top speed that a weak robot is asked for, so that a recovery shows
+LONG_PAUSE = 10.0  # s; stands for the unknown time between parking and a run
 
 
 class Handover(NamedTuple):
@@ -30,96 +31,147 @@ class Handover(NamedTuple):
     model: Model | None = None  # in a replay, what parking handed to the recorded run
 
 
-class Observer(Estimator[Observation | Handover]):
-    """`response` is the one to predict with, or `True` for the measured one.
+class ObserverMemory(NamedTuple):
+    """What the observer keeps from one step to the next."""
 
-    The others keep `distance` from wherever a lost robot may be.
+    observation: Observation
+    first_model: Model | None  # as it was handed over
+    t: float  # s
+    lead: float  # s by which the task's time was ahead of `t`
+    unicycles: Unicycles  # that made the step's commands, and so know what was sent
+
+
+class Observer(Estimator[ObserverMemory | Handover]):
+    """Observes the robots in the rows `robots`. The commands of any others may not be known.
+
+    Attributes:
+        response: the `Response` to predict with; `True` for the measured one, `False` for none.
+        checks_poses: whether a false pose is replaced, and its robot marked or stopped.
     """
 
-    def __init__(self, distance: float, response: Response | bool) -> None:
-        self._distance, self.response = distance, response
-        self.checks_poses = True
+    def __init__(self, robots: Array, distance: float, response: Response | bool) -> None:
+        """Make an observer under which the others keep `distance` metres from a lost robot."""
+        self._robots, self._distance = robots, distance
+        self.response, self.checks_poses = response, True
 
     def apply(
-        self, estimate: Estimate, last: Observation | Handover | None
-    ) -> tuple[Estimate, Observation | None]:
-        state = estimate.state
-        if not isinstance(seen := state.dynamics, Unicycles):
+        self, estimate: Estimate, last: ObserverMemory | Handover | None
+    ) -> tuple[Estimate, ObserverMemory | None]:
+        state, robots = estimate.state, self._robots
+        if not isinstance(unicycles := state.dynamics, Unicycles) or not len(robots):
             return estimate, None
-        if not isinstance(last, Observation):
-            now = self._first(seen, *(last or Handover()))
-        elif estimate.follows:
-            period = state.period if estimate.measurement.is_timed else TIME_STEP
-            now = last.after(seen, period, state.active)
+        seen = unicycles.poses[robots]
+        period = state.period if estimate.measurement.is_timed else TIME_STEP
+        least_lead, most_lead = 0.0, np.inf
+        if not isinstance(last, ObserverMemory):
+            now, first_model = _take_over(seen, last or Handover())
         else:
-            now = last.after_a_pause(seen) if state.t > last.t else last.from_rest(seen)
-        now.t, estimate = state.t, self._as_believed(now, seen, estimate)
-        now.dynamics = estimate.state.dynamics  # type: ignore[assignment]
-        return estimate, now
+            first_model, sent = last.first_model, last.unicycles.sent
+            sent = None if sent is None else sent[:, robots]
+            if estimate.follows:
+                now = observe(last.observation, seen, sent, period, state.active[robots])
+                # The task's time `t + lead` must neither run backwards nor leap while the fit moves.
+                least_lead, most_lead = last.lead - period / 2, last.lead + period
+            elif state.t > last.t:
+                now = resume(last.observation, seen, sent, state.t - last.t)
+            else:
+                now = Observation.begin(seen, last.observation.fit)
 
-    def _first(
-        self, seen: Unicycles, parked: Observation | None, known: Model | None
-    ) -> Observation:
-        if not (parked and parked.estimate.is_known and parked.model != INSTANT):
-            return Observation(seen, first_estimate(known))
-        if len(parked.monitor.seen) == len(seen.poses):
-            now = parked.after_a_pause(seen)
-        else:  # some of the parked robots are not this pilot's
-            now = Observation(seen, parked.estimate)
-        now.estimate, now.first_model = first_estimate(parked.model), parked.model
-        return now
+        model = self.choose_model(now)
+        lead = max(
+            model.lead
+            if now.fit.is_measured or self.response is not True
+            else min(model.lead, most_lead),
+            least_lead,
+        )
+        estimate = self._predict(now, model, estimate._replace(lead=lead), unicycles)
+        if self.checks_poses and not all(each.is_settled for each in now.trust):
+            estimate = self._mark_and_stop(now, estimate)
+        assert isinstance(estimate.state.dynamics, Unicycles)
+        return estimate, ObserverMemory(now, first_model, state.t, lead, estimate.state.dynamics)
 
-    def _as_believed(self, now: Observation, seen: Unicycles, estimate: Estimate) -> Estimate:
-        model, is_careful = now.model, now.is_unsure
-        lead = min(model.lead, now.step) if is_careful else model.lead
+    def choose_model(self, now: Observation) -> Model:
+        """Return the model whose response the pilot makes up for."""
         if self.response is not True:
-            model, is_careful = Model.of(self.response or Response(), now.counted), False
-            lead = model.lead
-        poses = now.monitor.poses if self.checks_poses else seen.poses
-        faults = now.faults if self.checks_poses else {}
-        if (
-            model == INSTANT
-            and poses is seen.poses
-            and not (is_careful or faults or now.monitor.is_eventful)
-        ):
-            return estimate
+            return Model.from_response(self.response or Response(), now.period)
+        model = now.fit.model
+        # Robots that answer at once get the very commands of the paper's laws.
+        return model if model.lead or model.stretch != 1 else model._replace(gains=1.0)
+
+    def list_wheels(self, now: Observation, team_size: int) -> Wheels:
+        """Return what has been measured of the wheels, with a row for every robot of the team."""
+        wheels = Wheels(np.full((team_size, 2), np.nan), np.full(team_size, np.nan))
+        wheels.gains[self._robots], wheels.top_speeds[self._robots] = now.fit.wheels
+        return wheels
+
+    def _predict(
+        self, now: Observation, model: Model, estimate: Estimate, seen: Unicycles
+    ) -> Estimate:
+        """Return the estimate with the believed and the predicted poses, and each robot's limits."""
+        state, robots = estimate.state, self._robots
+        poses = seen.poses.copy()
+        if self.checks_poses:
+            poses[robots] = now.poses
+        ahead = poses.copy()
+        if model.lead:
+            ahead[robots] = predict_poses(model, now.commands, poses[robots])
 
         # A slow loop's robots go further in a step, so they are told to go slower. Without a time,
         # there is no clock to keep to, and the step simply counts for longer.
-        stretch = max(model.gain, 1.0)
-        probes = {i: each.probe.command(now.step) for i, each in faults.items() if each.probe}
-        is_timed, period = estimate.measurement.is_timed, estimate.state.period
-        drive = Drive(stretch if is_timed else 1.0, CAREFUL if is_careful else 1.0, probes)
-        ahead = seen.at(model.at_rest(poses, now.totals, now.counted) if lead else poses, drive)
-        estimate = estimate._replace(x_ahead=ahead.points, lead=lead * now.counted).with_state(
-            x=estimate.state.x if poses is seen.poses else points_ahead(poses, LOOK_AHEAD),
-            dynamics=ahead,
-            period=period if is_timed else stretch * period,
-        )
-        if self.checks_poses and np.count_nonzero(doubted := now.monitor.is_doubted):
-            is_reckoned = doubted & np.isfinite(poses).all(axis=1)
-            estimate = estimate.mark(
-                is_reckoned if now.lost is None else is_reckoned & ~now.lost, Mark.DOUBTED
-            )
-        if now.lost is None or not faults:
-            return estimate
-        return self._without_the_lost(now, ahead.points, estimate)
+        stretch, period = max(model.stretch, 1.0), state.period
+        if not estimate.measurement.is_timed:
+            stretch, period = 1.0, stretch * period
+        gains = np.ones((len(poses), 2))
+        gains[robots] = stretch * model.gains
 
-    def _without_the_lost(self, now: Observation, points: Array, estimate: Estimate) -> Estimate:
-        """Each may be where its commands have taken it, or where it is seen."""
-        monitor, lost = now.monitor, np.asarray(now.lost)
-        is_seen = (
-            lost & np.isfinite(monitor.seen).all(axis=1) & ~monitor.sits_on_another(monitor.poses)
+        error = max(now.model_error, now.errors.latest) if self.response is True else 0.0
+        share, margin = choose_caution(error)
+        top_speed = state.top_speed * np.minimum(gains.min(axis=1), 1.0)
+        weakest = stretch * HEADROOM * np.ravel(model.top_speeds)
+        top_speed[robots] = np.minimum(
+            top_speed[robots], np.minimum(weakest, share * MAX_RIM_SPEED)
         )
-        places = np.vstack([points[lost], points_ahead(monitor.seen[is_seen], LOOK_AHEAD)])
+
+        probes = {
+            int(i): each.probe.speeds
+            for i, each in zip(robots, now.trust, strict=True)
+            if each.probe and self.checks_poses
+        }
+        unicycles = seen.at(ahead, Drive(gains, probes, state.top_speed))
+        is_replaced = (poses != seen.poses).any(axis=1)[:, None]
+        x = (
+            np.where(is_replaced, points_ahead(poses, LOOK_AHEAD), state.x)
+            if is_replaced.any()
+            else state.x
+        )
+        return estimate._replace(x_ahead=unicycles.points).with_state(
+            x=x, dynamics=unicycles, period=period, top_speed=top_speed, margin=margin
+        )
+
+    def _mark_and_stop(self, now: Observation, estimate: Estimate) -> Estimate:
+        """Return the estimate with its doubted robots marked, and its lost ones stopped."""
+        is_known = ~np.isnan(now.poses[:, 0])  # otherwise the robot could be anywhere, and all wait
+        estimate = estimate.mark(self._robots[now.find(Status.DOUBTED) & is_known], Mark.DOUBTED)
+        if not (is_lost := now.find(Status.LOST)).any():
+            return estimate
+        # A lost robot may be where its commands have taken it, or where it is seen.
+        seen, lost = now.test.seen, self._robots[is_lost]
+        is_seen = is_lost & ~find_overlaps(seen, now.poses)
+        places = np.vstack([estimate.x_ahead[lost], points_ahead(seen[is_seen], LOOK_AHEAD)])
         places = places[np.abs(places).max(axis=1) < FARTHEST]
-        if len(places):
-            kept_clear = Discs(places, self._distance + RECKONING_ERROR)
-            estimate = estimate._replace(barriers=[kept_clear])
-        shared = [each for each in now.faults.values() if each.is_shared and each.is_lost]
-        for robot in lost.nonzero()[0].tolist():
-            fault = now.faults[robot]
-            is_recent = (now.step - fault.since) * now.clock.period < SHARED_DOUBT
-            may_be_the_model = fault.is_shared and is_recent and len(shared) > 1
-            estimate = estimate.stop(robot, Mark.DOUBTED if may_be_the_model else Mark.LOST)
-        return estimate
+        discs = [Discs(places, self._distance + RECKONING_ERROR)] if len(places) else []
+        return estimate._replace(barriers=discs).stop(lost, Mark.LOST)
+
+
+def _take_over(seen: Array, handover: Handover) -> tuple[Observation, Model | None]:
+    """Return what is known at the first poses (N, 3), and the model that was handed over."""
+    parked, model = handover
+    if not (
+        parked and parked.response and (parked.fit.model.lead or parked.fit.model.stretch != 1)
+    ):
+        return Observation.begin(seen, Fit.begin(len(seen), model)), model
+    if len(parked.poses) != len(seen):  # some of the parked robots are not this pilot's
+        model = Model(*parked.fit.model[:3])
+        return Observation.begin(seen, Fit.begin(len(seen), model)), model
+    model = parked.fit.model
+    return resume(replace(parked, fit=Fit.begin(len(seen), model)), seen, None, LONG_PAUSE), model
