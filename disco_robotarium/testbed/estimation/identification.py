@@ -7,7 +7,8 @@ the same window, and has the cost `J = Σ (m - ρ p)² = Σ m² - 2 ρ Σ m p + 
 all that is kept, and the best `ρ` has a closed form. The estimate is the mean of the posterior over
 the grid. A sample that surprises the model makes it forget the earlier ones.
 
-**Each wheel's gain** is `Σ m p / Σ p²` over that wheel's own samples.
+**Each wheel's gain** is `Σ m sign(p) / Σ |p|`, its measured travel over the predicted one. With
+these equal weights, the noise of a pose cancels between the two windows that share it.
 
 **Each robot's top speed** is the steady speed at which a wheel stays, though it is asked for more.
 """
@@ -31,7 +32,7 @@ STRETCHES = 0.3, 8.0  # the range of ρ
 
 # Standard deviations of the priors.
 FIRST_TIME_SPREAD, TIME_SPREAD = 0.26, 0.07  # s, of D + τ and of τ: before a measurement, and after
-STRETCH_SPREAD, GAIN_SPREAD = 0.3, 0.06
+STRETCH_SPREAD = 0.3
 
 # A sample's usual error has three parts: the poses' noise, a share of the travel, and timing.
 LEAST_NOISE, TRAVEL_ERROR, TIMING_ERROR = 0.001, 0.03, TIME_STEP / 2  # m, a share, and s
@@ -40,12 +41,15 @@ LEAST_KEPT = 0.4  # the share of their weight that earlier samples keep after th
 SIGNIFICANCE = 5.0  # standard deviations by which a measurement must stand out from the noise
 
 # A parameter counts as measured once its standard deviation is below these.
-MEASURED_LEAD, MEASURED_STRETCH, MEASURED_GAIN = 0.02, 0.04, 0.015  # s, and two shares
+MEASURED_LEAD, MEASURED_STRETCH = 0.02, 0.04  # s, and a share
 UNEXPLAINED = 0.15  # of `Σ m²`, beyond the noise; a fit that leaves more is no measurement
 
+# A wheel's travel in m: that its prior gain stands for, that measures its gain, and that is kept.
+PRIOR_TRAVEL, MEASURED_TRAVEL, KEPT_TRAVEL = 0.01, 0.2, 3.0
 WHEELS_OWN = 0.85, 1.05  # a ρ in this range is put down to the wheels, and not to the clock
-LARGEST_GAIN_ERROR = 0.2  # a wheel that is off by a larger share is at its top speed, or held
-WEAK_SHORTFALL, LEAST_TOP_SPEED = 0.025, 0.06  # m/s; a slower wheel is stuck, and not weak
+LARGEST_GAIN_ERROR = 0.15  # a wheel that is off by a larger share is at its top speed, or held
+STEADY = 0.03  # m/s; a wheel whose speed changes less from one sample to the next is steady
+LEAST_TOP_SPEED, FULL_SPEED = 0.06, 0.175  # m/s; a slower robot is stuck, and a faster not weak
 
 
 class Sample(NamedTuple):
@@ -74,7 +78,7 @@ class Fit:
         is_explained: the model accounts for nearly all of the recent motion.
         variance: the variance in m² of the error in one wheel's travel.
         team_sums: (4, pairs) `Σ m²`, `Σ m p`, `Σ p²` and the number of terms.
-        wheel_sums: (2, N, 2) `Σ m p` and `Σ p²`, each term divided by its variance.
+        wheel_sums: (2, N, 2) `Σ m sign(p)` and `Σ |p|`, in m.
         last_speeds: (2, N, 2) the measured and the modelled wheel speeds of the last sample.
         fastest: (N,) m/s, the highest steady speed that each robot has shown.
     """
@@ -102,13 +106,11 @@ class Fit:
     @property
     def wheels(self) -> Wheels:
         """The gains and the top speeds, as far as the commands have excited them."""
-        is_excited = self.wheel_sums[1] > MEASURED_GAIN**-2
+        is_excited = self.wheel_sums[1] > MEASURED_TRAVEL
         gains = np.where(is_excited, self.model.gains, np.nan)
-        has_full_speed = self.fastest > MAX_RIM_SPEED - WEAK_SHORTFALL
-        top_speeds = np.where(has_full_speed, MAX_RIM_SPEED, np.nan)
+        top_speeds = np.where(self.fastest >= FULL_SPEED, MAX_RIM_SPEED, np.nan)
         return Wheels(
-            gains,
-            np.fmin(top_speeds, np.nan_to_num(np.ravel(self.model.top_speeds), posinf=np.nan)),
+            gains, np.where(np.isfinite(self.model.top_speeds[:, 0]), self.fastest, top_speeds)
         )
 
 
@@ -132,8 +134,8 @@ def add_sample(fit: Fit, sample: Sample) -> Fit:
     shares = _find_impulse_response(model.delay, model.lag)
     modelled = model.stretch * np.tensordot(shares, commanded, 1)
     speed_change = np.tensordot(shares[1:], np.diff(commanded, axis=0), 1) / TIME_STEP
-    usual = noise_variance + (TRAVEL_ERROR * modelled) ** 2
-    usual += (TIMING_ERROR * model.stretch * speed_change) ** 2
+    variances = noise_variance + (TIMING_ERROR * model.stretch * speed_change) ** 2
+    usual = variances + (TRAVEL_ERROR * modelled) ** 2
     surprise = np.sum((measured - modelled) ** 2) / usual[is_used].sum()
     kept = max(SURPRISE / max(surprise, SURPRISE), LEAST_KEPT)
 
@@ -142,8 +144,9 @@ def add_sample(fit: Fit, sample: Sample) -> Fit:
     )
     fit = replace(fit, team_sums=team_sums, wheel_sums=kept * fit.wheel_sums)
     if fit.is_measured:
-        fit = _fit_top_speeds(fit, np.array([sample.travel, modelled]), sample.duration)
-        fit = _add_to_wheel_sums(fit, measured, modelled, usual)
+        predicted = modelled / model.gains  # for wheels without a fault
+        fit = _fit_top_speeds(fit, sample.travel, predicted, sample.duration)
+        fit = _add_to_wheel_sums(fit, measured, predicted, np.sqrt(variances))
     return _fit_model(fit, noise_variance)
 
 
@@ -155,30 +158,34 @@ def _sum_over_team(commanded: Array, measured: Array, model: Model) -> Array:
     return np.array(np.broadcast_arrays(m @ m, p @ m, row_dot(p, p), len(m)))
 
 
-def _add_to_wheel_sums(fit: Fit, measured: Array, modelled: Array, variances: Array) -> Fit:
-    """Return the fit with this travel (N, 2) in the sums of the wheels that are within limits."""
+def _fit_top_speeds(fit: Fit, measured: Array, predicted: Array, duration: float) -> Fit:
+    """Return the fit with the top speeds that this travel (N, 2) and the last sample's show."""
     model = fit.model
-    allowed = LARGEST_GAIN_ERROR * np.abs(modelled) + 3 * np.sqrt(variances)
-    is_at_top = np.abs(fit.last_speeds[1]) > model.top_speeds - WEAK_SHORTFALL / 2
-    weights = ((np.abs(measured - modelled) < allowed) & ~is_at_top) / (variances + fit.variance)
-    p = modelled / (model.stretch * model.gains)
-    return replace(fit, wheel_sums=fit.wheel_sums + weights * np.array([measured * p, p * p]))
-
-
-def _fit_top_speeds(fit: Fit, travel: Array, duration: float) -> Fit:
-    """Return the fit with the top speeds that this measured and modelled travel (2, N, 2) shows."""
-    speeds = travel / (fit.model.stretch * duration)
-    is_steady = (np.abs(speeds - fit.last_speeds) < WEAK_SHORTFALL).all(axis=0)
-    measured, modelled = np.where(is_steady, np.abs(speeds + fit.last_speeds) / 2, 0.0)
-    error = np.sqrt(fit.variance) / (2 * fit.model.stretch * duration)
-    speed, asked = measured.max(axis=1), modelled.max(axis=1)
-    falls_short = (speed > LEAST_TOP_SPEED) & (asked - speed > WEAK_SHORTFALL + 2 * error)
+    speeds = np.array([measured, predicted]) / (model.stretch * duration)
+    is_steady = (np.abs(speeds - fit.last_speeds) < STEADY).all(axis=0)
+    speed, asked = np.where(is_steady, np.abs(speeds + fit.last_speeds) / 2, 0.0).max(axis=2)
+    error = np.sqrt(fit.variance) / (2 * model.stretch * duration)
+    falls_short = (speed > LEAST_TOP_SPEED) & (speed + error < (1 - LARGEST_GAIN_ERROR) * asked)
     # A higher speed counts by half, so that the noise does not ratchet the estimate up.
     fastest = np.where(falls_short, speed, np.maximum(fit.fastest, (fit.fastest + speed) / 2))
-    is_weak = falls_short | np.isfinite(fit.model.top_speeds).ravel()
-    is_weak &= fastest < MAX_RIM_SPEED - WEAK_SHORTFALL / 2
-    model = fit.model._replace(top_speeds=np.where(is_weak, fastest, np.inf)[:, None])
-    return replace(fit, model=model, last_speeds=speeds, fastest=fastest)
+    is_weak = (falls_short | np.isfinite(model.top_speeds[:, 0])) & (fastest < FULL_SPEED)
+    return replace(
+        fit,
+        model=model._replace(top_speeds=np.where(is_weak, fastest, np.inf)[:, None]),
+        wheel_sums=fit.wheel_sums * ~falls_short[:, None],  # those have taken the limit for a gain
+        last_speeds=speeds,
+        fastest=fastest,
+    )
+
+
+def _add_to_wheel_sums(fit: Fit, measured: Array, predicted: Array, errors: Array) -> Fit:
+    """Return the fit with this travel (N, 2) in the sums of the wheels that are below their top."""
+    is_used = np.abs(measured - predicted) < LARGEST_GAIN_ERROR * np.abs(predicted) + 3 * errors
+    is_used &= ~(np.abs(fit.last_speeds[1]) > 0.9 * fit.model.top_speeds)
+    p = predicted / fit.model.stretch
+    sign = is_used * p / (np.abs(p) + LEAST_NOISE)  # soft, since a wheel at rest adds only noise
+    sums = fit.wheel_sums + sign * np.array([measured, p])
+    return replace(fit, wheel_sums=sums / np.maximum(sums[1] / KEPT_TRAVEL, 1))
 
 
 def _fit_model(fit: Fit, noise_variance: float) -> Fit:
@@ -203,8 +210,8 @@ def _fit_model(fit: Fit, noise_variance: float) -> Fit:
     is_explained = bool(posterior @ costs <= UNEXPLAINED * mm[0] + 2 * count[0] * noise_variance)
     is_certain = lead_spread < MEASURED_LEAD and stretch_spread < MEASURED_STRETCH * stretch
 
-    wheel_mp, wheel_pp = fit.wheel_sums
-    own_stretches = (wheel_mp + stretch / GAIN_SPREAD**2) / (wheel_pp + 1 / GAIN_SPREAD**2)
+    measured, predicted = fit.wheel_sums
+    own_stretches = (measured + stretch * PRIOR_TRAVEL) / (predicted + PRIOR_TRAVEL)
     # Noise must not change the commands of robots that answer at once, who are the grid's pair 0.
     at_once = (mm[0] - 2 * mp[0] + pp[0]) / variance if not fit.is_measured else scores[0]
     if lead < TIME_STEP / 2 or (not last.lead and at_once < scores.min() + SIGNIFICANCE**2):

@@ -57,7 +57,9 @@ class Observation:
         """Return what is known of robots that are first seen at rest, at these poses (N, 3)."""
         zeros, count = np.zeros(seen.shape), len(seen)
         commands, test = Commands.at_rest(count), PoseTest.begin(seen)
-        return cls(seen, commands, fit, Window(fit, zeros), Errors(zeros), test, [Trust()] * count)
+        return cls(
+            seen, commands, fit, Window(fit, zeros), Errors.begin(count), test, [Trust()] * count
+        )
 
     @property
     def period(self) -> float:
@@ -75,7 +77,8 @@ class Observation:
         """How wrong in metres a prediction may be, by its past errors or by the fit's spread."""
         recent_speed = np.abs(self.commands.speeds[-LONGEST_DELAY:]).max()
         return max(
-            self.errors.worst, 2 * self.fit.lead_spread * self.fit.model.stretch * recent_speed
+            self.errors.confirmed.max(),
+            2 * self.fit.lead_spread * self.fit.model.stretch * recent_speed,
         )
 
     def find(self, status: Status) -> Array:
@@ -113,22 +116,13 @@ def observe(
     )
     errors = np.where(is_usable[:, None], np.where(test.is_fresh[:, None], step.error, 0.0), np.nan)
     fit, window = _identify(last, test, step.modelled + errors, commands, duration)
-    has_passed = (test.verdicts == Verdict.PASSED) & last.fit.is_measured
-    return Observation(
-        poses,
-        commands,
-        fit,
-        window,
-        last.errors.add(
-            errors if last.fit.is_measured == fit.is_measured else errors * np.nan,
-            has_passed,
-            test.noise,
-            duration,
-        ),
-        test,
-        trust,
-        (*last.periods[1 - PERIODS :], period),
-    )
+    has_passed = (test.verdicts == Verdict.PASSED) & fit.is_measured
+    account = last.errors.add(errors, has_passed, test.noise, duration)
+    if fit is not last.fit:  # the first measurement, or a new top speed, explains the past errors
+        is_newly_weak = np.isinf(model.top_speeds) & np.isfinite(fit.model.top_speeds)
+        account = account.clear(is_newly_weak[:, 0] | (fit.is_measured != last.fit.is_measured))
+    periods = (*last.periods[1 - PERIODS :], period)
+    return Observation(poses, commands, fit, window, account, test, trust, periods)
 
 
 def resume(last: Observation, seen: Array, sent: Array | None, pause: float) -> Observation:

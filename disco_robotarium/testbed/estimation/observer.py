@@ -124,7 +124,7 @@ class Observer(Estimator[ObserverMemory | Handover]):
         gains = np.ones((len(poses), 2))
         gains[robots] = stretch * model.gains
 
-        error = max(now.model_error, now.errors.latest) if self.response is True else 0.0
+        error = max(now.model_error, now.errors.pending.max()) if self.response is True else 0.0
         share, margin = choose_caution(error)
         top_speed = state.top_speed * np.minimum(gains.min(axis=1), 1.0)
         weakest = stretch * HEADROOM * np.ravel(model.top_speeds)

@@ -19,6 +19,7 @@ from ..arena import BODY_RADIUS
 from .model import TRAVEL_TO_MOTION, find_motion, roll
 
 TOLERANCE, NOISE_TOLERANCE = 0.018, 6.0  # m, and standard deviations of the noise on top of that
+MODEL_TOLERANCE = 3.0  # times the model's own error, on top of those
 TIMING_TOLERANCE = 3  # steps' worth of the modelled motion, on top of those
 MOVING_TOLERANCE = 2.5  # times all that for a pose that moves smoothly, since it is not frozen
 CLEAR_MOTION = 0.008  # m beyond the noise; a pose that has moved less has shown nothing
@@ -116,9 +117,11 @@ def run_pose_test(
     repeats = (last.repeats + 1) * is_repeat
     patience = TEAM_REPEATS if is_repeat.all() else OWN_REPEATS
     # Before a robot has moved, a pose that repeats is news too: it shows the dead time.
-    is_old = is_repeat & last.has_passed & (repeats <= patience) & (last.verdicts != Verdict.OUTLIER)
+    is_old = (
+        is_repeat & last.has_passed & (repeats <= patience) & (last.verdicts != Verdict.OUTLIER)
+    )
 
-    tolerance = TOLERANCE + NOISE_TOLERANCE * last.noise + model_error
+    tolerance = TOLERANCE + NOISE_TOLERANCE * last.noise + MODEL_TOLERANCE * model_error
     is_within_gate = error < tolerance + 2 * reach
     is_new_start = _find_new_starts(last, step, ~is_within_gate & ~is_repeat)
     is_fresh = is_within_gate & ~is_old
@@ -138,7 +141,7 @@ def run_pose_test(
     passes = row_dot(measured, modelled) > LEAST_COSINE * size * modelled_size
     passes &= size > np.maximum(LEAST_SHARE * modelled_size, last.clear_motion)
     tolerances = tolerance + TIMING_TOLERANCE * lengths(step.modelled)
-    tolerances[last.has_passed & (size > 2 * last.clear_motion)] *= MOVING_TOLERANCE
+    tolerances[last.has_passed & (size > last.clear_motion)] *= MOVING_TOLERANCE
     fails = lengths(measured - modelled) > tolerances
 
     verdicts = np.where(passes, Verdict.PASSED, fails * Verdict.FAILED) * is_fresh

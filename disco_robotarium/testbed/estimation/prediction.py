@@ -61,19 +61,36 @@ def find_step_length(
 
 
 class Errors(NamedTuple):
-    """How wrong the model's predictions have lately been."""
+    """How wrong the model's predictions have lately been. Each array has a row for each robot.
 
-    sums: Array  # (N, 3) m; each robot's measured less its modelled motion, over the `HORIZON`
-    latest: float = 0.0  # m, the largest of those beyond the noise
-    worst: float = 0.0  # m, the fading peak of the errors of poses that have passed their test
+    An error may be the pose's fault. So it is `pending` until that pose passes its test, and only
+    then counts against the model for longer.
+    """
+
+    sums: Array  # (N, 3) m, the measured less the modelled motion over the `HORIZON`
+    pending: Array  # (N,) m, the fading peak of that sum's length beyond the noise
+    confirmed: Array  # (N,) m, likewise
+
+    @classmethod
+    def begin(cls, robots: int) -> "Errors":
+        """Return the account of a model that has made no error yet."""
+        return cls(np.zeros((robots, 3)), np.zeros(robots), np.zeros(robots))
 
     def add(self, errors: Array, has_passed: Array, noise: float, duration: float) -> "Errors":
-        """Return the account with one step's errors (N, 3). A NaN clears that robot's sum."""
-        sums = self.sums * math.exp(-duration / HORIZON) + errors
-        sums[np.isnan(sums)] = 0.0
-        sizes = np.maximum(lengths(sums) - NOISE_PEAK * noise, 0.0)
-        faded = self.worst * math.exp(-duration / ERROR_MEMORY)
-        return Errors(sums, float(sizes.max()), max(faded, float((sizes * has_passed).max())))
+        """Return the account with one step's errors (N, 3), which are NaN for an unusable pose."""
+        kept = math.exp(-duration / HORIZON)
+        sums = self.sums * kept + errors
+        pending = np.maximum(self.pending * kept, lengths(sums) - NOISE_PEAK * noise)
+        is_unusable = np.isnan(pending)
+        sums[is_unusable], pending[is_unusable] = 0.0, 0.0
+        faded = self.confirmed * math.exp(-duration / ERROR_MEMORY)
+        return Errors(sums, pending, np.maximum(faded, pending * has_passed))
+
+    def clear(self, robots: Array) -> "Errors":
+        """Return the account without the errors of these robots (N,), whose cause is now known."""
+        return Errors(
+            self.sums * ~robots[:, None], self.pending * ~robots, self.confirmed * ~robots
+        )
 
 
 def choose_caution(error: float) -> tuple[float, float]:
