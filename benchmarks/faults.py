@@ -21,7 +21,8 @@ def judge(kind, pilot, start, steps, plant, seed):
     taken = []
     poses = drive(noting(pilot, taken), start, steps, plant, seed=seed)["poses"]
     is_lost = any((step.marks & disco.Mark.LOST).any() for step in taken)
-    return {"kind": kind, "closest": closest(poses), "wall": to_a_wall(poses), "lost": is_lost}
+    gaps = {"closest": closest(poses), "wall": to_a_wall(poses)}
+    return {"kind": kind, "lost": is_lost, "collides": gaps["closest"] <= 0.135} | gaps
 
 
 def stalling_run(seed, steps=450):

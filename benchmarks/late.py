@@ -1,6 +1,7 @@
 """The pilot on robots that answer late, and with poses that lie. It is told nothing of either.
 
-    python benchmarks/late.py [swaps] [accuracy] [identification] [lying] [honest]
+    python benchmarks/late.py [swaps] [accuracy] [wheels] [identification] [lying] [honest]
+                              [stalls] [misfit] [crowds]
 
 The robots are those of `plant.py`. The safety campaign on such robots is `safety.py`, and the
 cost in time is `speed.py estimate`. The exit status is 1 if a target is missed.
@@ -9,7 +10,9 @@ cost in time is `speed.py estimate`. The exit status is 1 if a target is missed.
 import itertools
 from dataclasses import replace
 
+import arrival
 import costs
+import faults
 import lies
 import numpy as np
 from parts import run_parts
@@ -84,10 +87,10 @@ def mean_cost(pilot, start, plant, first, steps, seed=0):
     return np.mean([cost.evaluate(controller.state(x, t)).value.sum() for x, t in truth])
 
 
-def own_cost_run(task, plant, response=True):
+def own_cost_run(task, plant, response=True, seed=0):
     experiment = costs.experiment_for(*task, "tracking")
     experiment.pilot.response = response
-    return mean_cost(experiment.pilot, experiment.start, plant, 600, 1200)
+    return mean_cost(experiment.pilot, experiment.start, plant, 600, 1200, seed)
 
 
 def coverage_run(plant, response, seed):
@@ -125,6 +128,30 @@ def accuracy():
     return met and coverage[2] <= 2 * coverage[0]
 
 
+def wheels():
+    """The ten standard costs on wheels that are up to 10% off, over `V` on true wheels."""
+    tasks, seeds = costs.TASKS + costs.LATER_TASKS, range(3)
+    true, off = (
+        np.reshape(
+            in_parallel(
+                own_cost_run, [(task, plant, True, s) for s in seeds for task in tasks], ""
+            ),
+            (len(seeds), -1),
+        )
+        for plant in (LATE, replace(LATE, wheel_gain=0.1))
+    )
+    rows = [["mean V", *(task[0].__name__ for task in tasks)]]
+    rows += [
+        [name, *(f"{V:.1e}" for V in each.mean(axis=0))]
+        for name, each in (("true wheels", true), ("up to 10% off", off))
+    ]
+    rows.append(
+        ["worst ratio of 3 seeds (2)", *(f"{ratio:.2f}" for ratio in (off / true).max(axis=0))]
+    )
+    print(markdown(rows))
+    return (off / true).max() <= 2
+
+
 def identification_run(seed, changes):
     """The errors 3 s after the first motion, or 10 s after a change of plant at step 300."""
     rng = np.random.default_rng([seed, 3])
@@ -160,7 +187,7 @@ def identification():
 
 
 def table_by_kind(runs, counted):
-    rows = [["tracker", "runs", "closest", "to a wall", *counted]]
+    rows = [["fault", "runs", "closest", "to a wall", *counted]]
     for kind in dict.fromkeys(run["kind"] for run in runs):
         own = [run for run in runs if run["kind"] == kind]
         gaps = [f"{min(run[gap] for run in own):.3f} m" for gap in ("closest", "wall")]
@@ -180,5 +207,31 @@ def honest():
     return table_by_kind(runs, ["alarm"]) and not any(run["alarm"] for run in runs)
 
 
+def stalls():
+    """No healthy robot may be lost."""
+    runs = in_parallel(faults.stalling_run, [(seed,) for seed in range(200)], "stalls")
+    table_by_kind(runs, ["lost", "collides"])
+    return not any(run["lost"] for run in runs)
+
+
+def misfit():
+    """No robots may collide, although the model does not fit them."""
+    runs = in_parallel(faults.sluggish_run, [(seed,) for seed in range(100)], "sluggish")
+    runs += in_parallel(faults.changing_run, [(seed,) for seed in range(100)], "changes")
+    return table_by_kind(runs, ["lost", "collides"])
+
+
+def crowds():
+    """Twenty robots under the preset may take a tenth longer than they did with no caution."""
+    rows, met = [["20 robots, random goals", *arrival.HEAD, "target"]], True
+    for kind, without_caution in (("GoTo", 17.0), ("filter", 18.7)):  # median seconds at ed446f2
+        trips = in_parallel(arrival.crowd_trip, [(kind, seed) for seed in range(1, 80, 2)], kind)
+        rows.append([kind, *arrival.figures(trips), f"{1.1 * without_caution:.1f} s"])
+        met &= np.median([trip.seconds for trip in trips]) <= 1.1 * without_caution
+    print(markdown(rows))
+    return met
+
+
 if __name__ == "__main__":
-    run_parts([swaps, accuracy, identification, lying, honest], __doc__)
+    parts = [swaps, accuracy, wheels, identification, lying, honest, stalls, misfit, crowds]
+    run_parts(parts, __doc__)

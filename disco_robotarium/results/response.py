@@ -21,7 +21,7 @@ from ..testbed.estimation.model import (
     integrate_step_response,
 )
 from ..testbed.estimation.observation import Observation, observe
-from ..testbed.estimation.pose_test import ROUNDING
+from ..testbed.estimation.pose_test import MOVING, ROUNDING
 from ..testbed.rehearsal import Rehearsal
 from ..testbed.unicycle import LOOK_AHEAD
 from .record import Record
@@ -31,7 +31,6 @@ NOISE_STEPS = 3000  # from which the noise is estimated; more would only cost me
 SMOOTHED_STEPS = 3  # a speed from one step's poses is mostly noise
 SAME_PERIOD = 0.05  # a share; the wheels' own errors explain that much
 MEDIAN = 0.6745  # of the absolute value of a standard normal variable
-MOVING = 3e-4  # m in a step; a robot that is told to go slower may well repeat its pose
 SAME_GAIN = 0.015  # a smaller error of a wheel is not worth rehearsing
 STALLED = 3.5  # times the usual period
 
@@ -117,9 +116,7 @@ def _model_travel(record: Record, response: Response, wheels: Wheels | None) -> 
 def find_rehearsal(record: Record, response: Response, wheels: Wheels) -> Rehearsal:
     """Return the rehearsal of what was measured. What a record cannot show keeps its own value."""
     period = max(response.period or 0.0, arena.TIME_STEP)
-    # A rehearsed motor drives a whole step at that step's last speed, which gains half a step.
-    delay = response.delay / period + 0.5 * (response.lag > period / 2)
-    found: dict[str, Any] = {"delay": round(delay), "lag": round(response.lag, 2)}
+    found: dict[str, Any] = {"delay": round(response.delay / period), "lag": round(response.lag, 2)}
     if period > (1 + SAME_PERIOD) * arena.TIME_STEP:
         found["period"] = round(period, 3)
     if (gain_error := np.nan_to_num(np.abs(wheels.gains - 1)).max()) > SAME_GAIN:

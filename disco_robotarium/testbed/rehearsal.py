@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..errors import InputError
 from . import arena
 
 PLANT = "disco_late_robots"  # the attribute under which a `Robotarium` keeps its `LateRobots`
+ALWAYS_SHOWN = 9  # fields of a `Rehearsal`; its repr has the later ones only where they are set
 STALL_EVERY = 144  # steps, as in ten published runs on the testbed
 
 
@@ -74,6 +75,11 @@ class Rehearsal:
             raise InputError("the steps between stalls are given, but not how long a stall is")
         if self.weak_robot and not self.weak_speed:
             raise InputError("a weak robot is named, but not its top speed")
+
+    def __repr__(self) -> str:
+        fields = list(asdict(self).items())
+        shown = fields[:ALWAYS_SHOWN] + [each for each in fields[ALWAYS_SHOWN:] if each[1]]
+        return f"Rehearsal({', '.join(f'{name}={value!r}' for name, value in shown)})"
 
     def require_team(self, robots: int) -> None:
         """Raise `InputError` if this rehearsal does not fit a team of so many robots."""

@@ -98,7 +98,7 @@ class Unicycles(Dynamics):
     def commands(self, u: Array) -> Array:
         """Return `v, w` in rps's layout (2×N), for the inputs `u` (N, 2)."""
         commands, drive = self.convert(u).T, self.drive
-        if drive.probes or np.any(drive.gains != 1):
+        if drive.probes or np.count_nonzero(drive.gains - 1):
             wheels = rim_speeds(commands) / drive.gains
             for robot, speeds in drive.probes.items():
                 wheels[robot] = speeds

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, row_dot
+from ...arrays import TINY, Array, row_dot
 from ..arena import MAX_RIM_SPEED, TIME_STEP
 from .model import LONGEST_DELAY, LONGEST_LAG, Commands, Model, integrate_step_response
 
@@ -33,6 +33,7 @@ STRETCHES = 0.3, 8.0  # the range of ρ
 # Standard deviations of the priors.
 FIRST_TIME_SPREAD, TIME_SPREAD = 0.26, 0.07  # s, of D + τ and of τ: before a measurement, and after
 STRETCH_SPREAD = 0.3
+PRIOR_TERMS = 8  # the weight of the prior on the variance
 
 # A sample's usual error has three parts: the poses' noise, a share of the travel, and timing.
 LEAST_NOISE, TRAVEL_ERROR, TIMING_ERROR = 0.001, 0.03, TIME_STEP / 2  # m, a share, and s
@@ -44,8 +45,8 @@ SIGNIFICANCE = 5.0  # standard deviations by which a measurement must stand out 
 MEASURED_LEAD, MEASURED_STRETCH = 0.02, 0.04  # s, and a share
 UNEXPLAINED = 0.15  # of `Σ m²`, beyond the noise; a fit that leaves more is no measurement
 
-# A wheel's travel in m: that its prior gain stands for, that measures its gain, and that is kept.
-PRIOR_TRAVEL, MEASURED_TRAVEL, KEPT_TRAVEL = 0.01, 0.2, 3.0
+# A wheel's travel in m: that weighs as much as the prior gain, that measures its gain, and that is kept.
+PRIOR_TRAVEL, MEASURED_TRAVEL, KEPT_TRAVEL = 0.07, 0.2, 3.0
 WHEELS_OWN = 0.85, 1.05  # a ρ in this range is put down to the wheels, and not to the clock
 LARGEST_GAIN_ERROR = 0.15  # a wheel that is off by a larger share is at its top speed, or held
 STEADY = 0.03  # m/s; a wheel whose speed changes less from one sample to the next is steady
@@ -147,7 +148,7 @@ def add_sample(fit: Fit, sample: Sample) -> Fit:
         predicted = modelled / model.gains  # for wheels without a fault
         fit = _fit_top_speeds(fit, sample.travel, predicted, sample.duration)
         fit = _add_to_wheel_sums(fit, measured, predicted, np.sqrt(variances))
-    return _fit_model(fit, noise_variance)
+    return _fit_model(fit, sample.noise)
 
 
 def _sum_over_team(commanded: Array, measured: Array, model: Model) -> Array:
@@ -166,9 +167,11 @@ def _fit_top_speeds(fit: Fit, measured: Array, predicted: Array, duration: float
     speed, asked = np.where(is_steady, np.abs(speeds + fit.last_speeds) / 2, 0.0).max(axis=2)
     error = np.sqrt(fit.variance) / (2 * model.stretch * duration)
     falls_short = (speed > LEAST_TOP_SPEED) & (speed + error < (1 - LARGEST_GAIN_ERROR) * asked)
-    # A higher speed counts by half, so that the noise does not ratchet the estimate up.
-    fastest = np.where(falls_short, speed, np.maximum(fit.fastest, (fit.fastest + speed) / 2))
-    is_weak = (falls_short | np.isfinite(model.top_speeds[:, 0])) & (fastest < FULL_SPEED)
+    was_weak = np.isfinite(model.top_speeds[:, 0])
+    # A weak robot's higher speed counts by half, so that noise does not ratchet its limit up.
+    shown = np.where(was_weak, (fit.fastest + speed) / 2, speed)
+    fastest = np.where(falls_short, speed, np.maximum(fit.fastest, shown))
+    is_weak = (falls_short | was_weak) & (fastest < FULL_SPEED)
     return replace(
         fit,
         model=model._replace(top_speeds=np.where(is_weak, fastest, np.inf)[:, None]),
@@ -188,14 +191,15 @@ def _add_to_wheel_sums(fit: Fit, measured: Array, predicted: Array, errors: Arra
     return replace(fit, wheel_sums=sums / np.maximum(sums[1] / KEPT_TRAVEL, 1))
 
 
-def _fit_model(fit: Fit, noise_variance: float) -> Fit:
-    """Return the fit with the model that its sums give."""
+def _fit_model(fit: Fit, noise: float) -> Fit:
+    """Return the fit with the model that its sums give, for poses with this noise in metres."""
     grid, last, (mm, mp, pp, count) = _make_grid(), fit.model, fit.team_sums
     prior, spread = (last, TIME_SPREAD) if fit.is_measured else (Model(), FIRST_TIME_SPREAD)
     prior_stretch = prior.stretch * np.mean(prior.gains)
 
-    least = np.min(mm - mp**2 / (pp + noise_variance))
-    variance = max(least / count[0], noise_variance)
+    # While there are few terms, their variance leans on a few made-up ones of the least noise.
+    least = np.min(mm - mp**2 / (pp + TINY)) + PRIOR_TERMS * 2 * LEAST_NOISE**2
+    variance = max(least / (count[0] + PRIOR_TERMS), 2 * noise**2)
     weight = variance / STRETCH_SPREAD**2
     stretches = ((mp + weight * prior_stretch) / (pp + weight)).clip(*STRETCHES)
     costs = mm - 2 * stretches * mp + stretches**2 * pp
@@ -207,11 +211,14 @@ def _fit_model(fit: Fit, noise_variance: float) -> Fit:
     lead, lag, stretch = (float(posterior @ each) for each in (grid.leads, grid.lags, stretches))
     lead_spread = float(np.sqrt(posterior @ (grid.leads - lead) ** 2))
     stretch_spread = np.sqrt(posterior @ ((stretches - stretch) ** 2 + variance / (pp + weight)))
-    is_explained = bool(posterior @ costs <= UNEXPLAINED * mm[0] + 2 * count[0] * noise_variance)
+    is_explained = bool(
+        posterior @ costs <= UNEXPLAINED * mm[0] + 4 * count[0] * max(noise, LEAST_NOISE) ** 2
+    )
     is_certain = lead_spread < MEASURED_LEAD and stretch_spread < MEASURED_STRETCH * stretch
 
     measured, predicted = fit.wheel_sums
-    own_stretches = (measured + stretch * PRIOR_TRAVEL) / (predicted + PRIOR_TRAVEL)
+    prior_weight = PRIOR_TRAVEL**2
+    own_stretches = (measured * predicted + stretch * prior_weight) / (predicted**2 + prior_weight)
     # Noise must not change the commands of robots that answer at once, who are the grid's pair 0.
     at_once = (mm[0] - 2 * mp[0] + pp[0]) / variance if not fit.is_measured else scores[0]
     if lead < TIME_STEP / 2 or (not last.lead and at_once < scores.min() + SIGNIFICANCE**2):

@@ -95,18 +95,25 @@ class Model(NamedTuple):
     def from_response(cls, response: Response, period: float) -> "Model":
         """Return the model of a response, for a clock that counts `period` seconds in a step."""
         stretch = (response.period or period) / period
-        return cls(response.delay / max(stretch, 1), response.lag / max(stretch, 1), stretch)
+        delay, lag = response.delay / max(stretch, 1), response.lag / max(stretch, 1)
+        return cls(max(delay - _find_head_start(lag, period), 0.0), lag, stretch)
 
     def to_response(self, period: float) -> Response:
         """Return the response in true seconds, for a clock that counts `period` in a step."""
         scale = max(self.stretch, 1.0)  # robots that fall short are weak; no loop is that quick
-        seconds = self.delay * scale, self.lag * scale, self.stretch * period
+        delay = self.delay + _find_head_start(self.lag, period)
+        seconds = delay * scale, self.lag * scale, self.stretch * period
         return Response(*(round(each, 4) for each in seconds))
 
     @property
     def lead(self) -> float:
         """The mean time `D + τ` in seconds by which the wheels trail their commands."""
         return self.delay + self.lag
+
+    @property
+    def answers_at_once(self) -> bool:
+        """Whether the robots have no dead time and no lag, and their loop is as fast as counted."""
+        return not self.lead and self.stretch == 1
 
     @property
     def timeout(self) -> float:
@@ -122,6 +129,16 @@ class Model(NamedTuple):
         speeds = np.maximum(speeds, -self.top_speeds)
         travel = (seconds[1:] - seconds[:-1]) @ speeds.reshape(len(speeds), -1)
         return self.stretch * travel.reshape(len(travel), -1, 2)
+
+
+def _find_head_start(lag: float, period: float) -> float:
+    """Return the seconds by which a `Response`'s dead time is longer than that of its `Model`.
+
+    A `Response` and a `Rehearsal` are in discrete time: a lagging wheel drives a whole step at the
+    speed that it has at the step's end. That puts it up to half a step ahead of a continuous one.
+    """
+    kept = math.exp(-period / lag) if lag else 0.0
+    return lag - period * kept / (1 - kept)
 
 
 def integrate_step_response(seconds: Array, lag: float) -> Array:

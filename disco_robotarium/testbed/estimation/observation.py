@@ -1,6 +1,5 @@
 """All that a pilot has learnt of its robots, and how one more measurement adds to it."""
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,19 +8,12 @@ from ...arrays import Array, lengths
 from ..arena import MAX_RIM_SPEED, TIME_STEP, rim_speeds
 from .identification import Fit, Sample, add_sample
 from .model import LONGEST_DELAY, MOTION_TO_TRAVEL, Commands, Response, roll
-from .pose_test import TOLERANCE, Innovation, PoseTest, Verdict, find_overlaps, run_pose_test
-from .prediction import (
-    LONGEST_STALL,
-    NOISE_PEAK,
-    SHORTEST_STALL,
-    STALL_SUSPECTED,
-    Errors,
-    find_last_travel,
-    find_step_length,
-)
-from .trust import Evidence, Status, Trust, start_probes, update_trust
+from .pose_test import TOLERANCE, Gate, Sums, add_to_sums, apply_gate, find_overlaps
+from .prediction import NOISE_PEAK, Errors, Innovation, LastStep
+from .trust import Evidence, Status, Trust, find_robots, start_probes, update_trust
 
 WINDOW = 8  # steps in one sample for the identification
+LARGEST_TIMING_ERROR = 0.12  # s; no more is charged for a dead time that is not known yet
 PERIODS = 15  # the usual period is the median of so many
 
 
@@ -34,36 +26,30 @@ class Window(NamedTuple):
     steps: int = 0
 
 
-@dataclass(frozen=True)
-class Observation:
-    """What is known after a step.
+class Observation(NamedTuple):
+    """What is known after a step. Times are by the caller's clock."""
 
-    Attributes:
-        poses: (N, 3) where the robots are believed to be.
-        periods: the last steps' lengths in seconds, by the caller's clock.
-    """
-
-    poses: Array
+    poses: Array  # (N, 3) where the robots are believed to be
     commands: Commands
+    gate: Gate
+    sums: Sums
+    trust: dict[int, Trust]  # of each robot whose state is not the default, `Trust()`
     fit: Fit
     window: Window
     errors: Errors
-    test: PoseTest
-    trust: list[Trust]
-    periods: tuple[float, ...] = ()
+    model_error: float = 0.0  # m by which a prediction may be wrong, though the poses are true
+    periods: tuple[float, ...] = ()  # s, of the last steps
 
     @classmethod
     def begin(cls, seen: Array, fit: Fit) -> "Observation":
         """Return what is known of robots that are first seen at rest, at these poses (N, 3)."""
-        zeros, count = np.zeros(seen.shape), len(seen)
-        commands, test = Commands.at_rest(count), PoseTest.begin(seen)
-        return cls(
-            seen, commands, fit, Window(fit, zeros), Errors.begin(count), test, [Trust()] * count
-        )
+        robots, window = len(seen), Window(fit, np.zeros(seen.shape))
+        commands, gate, sums = Commands.at_rest(robots), Gate.begin(seen), Sums.begin(robots)
+        return cls(seen, commands, gate, sums, {}, fit, window, Errors.begin(robots))
 
     @property
     def period(self) -> float:
-        """The usual length of a step in seconds, by the caller's clock."""
+        """The usual length of a step in seconds."""
         return sorted(self.periods)[len(self.periods) // 2] if self.periods else TIME_STEP
 
     @property
@@ -73,17 +59,9 @@ class Observation:
         return fit.model.to_response(self.period) if fit.is_measured and fit.is_explained else None
 
     @property
-    def model_error(self) -> float:
-        """How wrong in metres a prediction may be, by its past errors or by the fit's spread."""
-        recent_speed = np.abs(self.commands.speeds[-LONGEST_DELAY:]).max()
-        return max(
-            self.errors.confirmed.max(),
-            2 * self.fit.lead_spread * self.fit.model.stretch * recent_speed,
-        )
-
-    def find(self, status: Status) -> Array:
-        """Return (N,) which robots have this status."""
-        return np.array([each.status is status for each in self.trust], bool)
+    def is_lost(self) -> Array:
+        """Whether each robot (N,) is lost."""
+        return find_robots(self.trust, Status.LOST, len(self.poses))
 
 
 def observe(
@@ -93,36 +71,21 @@ def observe(
 
     `sent` holds the commands `v, w` (2×N) of that step. Only `active` (N,) robots may be probed.
     """
-    model, speeds = last.fit.model, _find_wheel_speeds(sent, len(seen))
-    duration, commands, travel, step = _explain_step(last, seen, speeds, period)
-    is_stall = duration > SHORTEST_STALL * last.period and bool(last.periods)
-
-    reach = MAX_RIM_SPEED * max(model.stretch, 1.0) * min(duration, LONGEST_STALL)
-    modelled_speeds = np.abs(travel.sum(axis=0)).max(axis=1) / (model.stretch * duration)
-    restart = np.array(
-        [
-            each.probe.age == 0 if each.probe else is_stall or speed < each.dead_band
-            for each, speed in zip(last.trust, modelled_speeds.tolist(), strict=True)
-        ]
-    )
-    test = run_pose_test(last.test, step, reach, last.model_error, restart)
-    trust, poses, test = _update_trust(last, test, travel, commands, active)
-
-    # Only a pose that goes on from a believed one says anything about the model.
-    is_usable = (
-        np.array([each.status is not Status.LOST for each in trust])
-        & (test.age > 0)
-        & (not is_stall)
-    )
-    errors = np.where(is_usable[:, None], np.where(test.is_fresh[:, None], step.error, 0.0), np.nan)
-    fit, window = _identify(last, test, step.modelled + errors, commands, duration)
-    has_passed = (test.verdicts == Verdict.PASSED) & fit.is_measured
-    account = last.errors.add(errors, has_passed, test.noise, duration)
-    if fit is not last.fit:  # the first measurement, or a new top speed, explains the past errors
-        is_newly_weak = np.isinf(model.top_speeds) & np.isfinite(fit.model.top_speeds)
-        account = account.clear(is_newly_weak[:, 0] | (fit.is_measured != last.fit.is_measured))
+    step = _describe_last_step(last, seen, sent).explain(period, last.gate.noise, ~last.is_lost)
+    gate = apply_gate(last.gate, step, last.sums.has_passed, last.model_error)
+    sums = add_to_sums(last.sums, step, gate, last.model_error)
     periods = (*last.periods[1 - PERIODS :], period)
-    return Observation(poses, commands, fit, window, account, test, trust, periods)
+    now = last._replace(
+        poses=gate.poses, commands=step.commands, gate=gate, sums=sums, periods=periods
+    )
+    if now.trust or (gate.is_outlier | sums.fails).any():
+        now = _review_trust(last, now, step, active)
+
+    # Only a believed pose that goes on from the last one says anything about the model.
+    is_usable = ~now.is_lost & (gate.age > 0) & (not step.is_stall)
+    error = step.get_error_of(is_usable & gate.is_fresh)
+    now = _identify(now, np.where(is_usable[:, None], step.modelled + error, np.nan), step)
+    return _count_errors(now, last.fit, error, step.duration)
 
 
 def resume(last: Observation, seen: Array, sent: Array | None, pause: float) -> Observation:
@@ -130,124 +93,100 @@ def resume(last: Observation, seen: Array, sent: Array | None, pause: float) -> 
 
     So each pose is believed anew, unless it is missing or its robot was lost.
     """
-    model = last.fit.model
-    commands = last.commands.add(_find_wheel_speeds(sent, len(seen)), pause, model.timeout)
-    is_missing = np.isnan(seen).any(axis=1)
-    reckoned = roll(last.poses, find_last_travel(model, commands, pause))[-1]
-    poses = np.where((last.find(Status.LOST) | is_missing)[:, None], reckoned, seen)
-    test = replace(
-        PoseTest.begin(np.where(is_missing[:, None], reckoned, seen)),
-        has_passed=last.test.has_passed,
-        noise=last.test.noise,
-        noise_samples=last.test.noise_samples,
-    )
-    fresh = Observation.begin(seen, last.fit)
-    return replace(last, poses=poses, commands=commands, window=fresh.window, test=test)
-
-
-def _find_wheel_speeds(sent: Array | None, robots: int) -> Array:
-    """Return the wheel speeds (N, 2) for the commands `v, w` (2×N), which the user may have set."""
-    if sent is None:
-        return np.zeros((robots, 2))
-    speeds = rim_speeds(sent.T)
-    if np.abs(speeds).max() <= MAX_RIM_SPEED:
-        return speeds
-    return np.nan_to_num(speeds).clip(-MAX_RIM_SPEED, MAX_RIM_SPEED)
-
-
-def _explain_step(
-    last: Observation, seen: Array, speeds: Array, period: float
-) -> tuple[float, Commands, Array, Innovation]:
-    """Return the step's true length, and the commands, travel and innovation for that length."""
-    model, before = last.fit.model, last.test.poses
-
-    def assume(duration: float) -> tuple[float, Commands, Array, Innovation]:
-        commands = last.commands.add(speeds, duration, model.timeout)
-        travel = find_last_travel(model, commands, duration)
-        return duration, commands, travel, Innovation.of(before, travel, seen)
-
-    as_counted = assume(period)
-    is_off = lengths(as_counted[-1].error) > STALL_SUSPECTED + NOISE_PEAK * last.test.noise
-    if not is_off.any():
-        return as_counted
-    is_lost = last.find(Status.LOST)[:, None]
-    return assume(
-        find_step_length(
-            model, last.commands, speeds, before, np.where(is_lost, np.nan, seen), period
-        )
+    step = _describe_last_step(last, seen, sent).compare(pause)
+    reckoned, is_missing = roll(last.poses, step.travel)[-1], np.isnan(seen).any(axis=1)
+    return last._replace(
+        poses=np.where((last.is_lost | is_missing)[:, None], reckoned, seen),
+        commands=step.commands,
+        gate=last.gate._replace(seen=seen, poses=np.where(is_missing[:, None], reckoned, seen)),
+        sums=last.sums._replace(restarts=np.ones(len(seen), bool)),
+        window=Window(last.fit, np.zeros(seen.shape)),
     )
 
 
-def _update_trust(
-    last: Observation, test: PoseTest, travel: Array, commands: Commands, active: Array
-) -> tuple[list[Trust], Array, PoseTest]:
-    """Return the robots' states, where they are believed to be, and the test to go on with."""
-    is_eventful = (test.verdicts >= Verdict.FAILED) | [not each.is_settled for each in last.trust]
-    if not is_eventful.any():
-        return last.trust, test.poses, test
-    model, trust, was_lost = last.fit.model, list(last.trust), last.find(Status.LOST)
-    scale = max(model.stretch, 1.0)
-    period, lead = scale * last.period, scale * model.lead
-    reckoned = np.where(was_lost[:, None], roll(last.poses, travel)[-1], test.poses)
-    overlaps = find_overlaps(test.seen, reckoned)
-    recent = commands.speeds[-WINDOW - round(lead / period) :]
-    for robot in is_eventful.nonzero()[0]:
-        seen = Evidence(
-            Verdict(test.verdicts[robot]),
-            test.measured[robot],
-            is_moving=test.is_fresh[robot]
-            and not overlaps[robot]
-            and np.linalg.norm(test.measured[robot]) > test.clear_motion,
-            speed=float(np.median(np.abs(recent[:, robot]).max(axis=1))),
-            repeats=test.repeats[robot],
-            has_jumped=test.verdicts[robot] == Verdict.OUTLIER or test.age[robot] == 0,
-        )
-        trust[robot] = update_trust(trust[robot], seen, period, lead)
+def _describe_last_step(last: Observation, seen: Array, sent: Array | None) -> LastStep:
+    """Return the step in which the commands `v, w` (2×N) were sent, which the user may have set."""
+    speeds = np.zeros((len(seen), 2)) if sent is None else rim_speeds(sent.T)
+    if not np.abs(speeds).max() <= MAX_RIM_SPEED:
+        speeds = np.nan_to_num(speeds).clip(-MAX_RIM_SPEED, MAX_RIM_SPEED)
+    return LastStep(last.fit.model, last.commands, speeds, last.gate.poses, seen, last.period)
 
-    is_lost = np.array([each.status is Status.LOST for each in trust])
-    # A robot that has just failed has most likely made the motion that its pose has not shown.
-    unseen = (
-        (test.modelled - test.measured)
-        * (test.verdicts == Verdict.FAILED)[:, None]
-        * ~was_lost[:, None]
+
+def _review_trust(
+    last: Observation, now: Observation, step: Innovation, active: Array
+) -> Observation:
+    """Step each robot's state machine, start the probes that are due, and place the lost robots."""
+    gate, sums, model, was_lost = now.gate, now.sums, now.fit.model, last.is_lost
+    period, lead = max(model.stretch, 1.0) * np.array([now.period, model.lead])  # in true seconds
+    believed = np.where(was_lost[:, None], roll(last.poses, step.travel)[-1], gate.poses)
+    overlaps = find_overlaps(gate.seen, believed)
+    is_moving = (lengths(sums.measured) > gate.clear_motion) & gate.is_fresh & ~overlaps
+    recent = now.commands.speeds[-WINDOW - round(lead / period) :]
+    speeds = np.median(np.abs(recent).max(axis=2), axis=0)
+    columns = gate.is_outlier, gate.repeats, sums.fails, sums.measured, is_moving, speeds
+    trust = {
+        robot: update_trust(last.trust.get(robot, Trust()), Evidence(*row), period, lead)
+        for robot, row in enumerate(zip(*columns, strict=True))
+    }
+    is_lost, is_seen = (
+        find_robots(trust, Status.LOST, len(active)),
+        ~np.isnan(gate.seen).any(axis=1),
     )
-    reckoned = roll(reckoned, (unseen @ MOTION_TO_TRAVEL)[None])[0]
-    poses = np.where((is_lost & ~np.isnan(reckoned[:, 0]))[:, None], reckoned, test.poses)
+    # While a robot is lost, only an answered probe counts as a pass.
+    has_passed = np.where(was_lost, last.sums.has_passed | ~is_lost, sums.has_passed)
 
     # A live tracker has noise, so a pose that stays exactly the same needs no probe.
-    is_frozen = is_lost & (test.repeats > 0) & (not is_lost.all())
-    is_ready = active & ~overlaps & ~is_frozen & np.isfinite(test.seen).all(axis=1)
-    trust = start_probes(trust, test.seen, is_ready, test.has_passed, period)
-    # From now on, a lost robot's pose is compared with its own last one.
-    is_probed = np.array([each.probe is not None for each in trust])
-    test = replace(
-        test,
-        poses=np.where(is_lost[:, None], test.seen, test.poses),
-        verdicts=np.where(
-            is_probed, Verdict.OPEN, np.where(was_lost, Verdict.FAILED, test.verdicts)
-        ),
-        has_passed=np.where(was_lost, test.has_passed & is_lost | ~is_lost, test.has_passed),
+    is_frozen = is_lost & (gate.repeats > 0) & (not is_lost.all())
+    is_ready = active & is_seen & ~overlaps & ~is_frozen
+    trust = start_probes(trust, gate.seen, is_ready, has_passed, period)
+    restarts = sums.restarts | was_lost
+    for robot, each in trust.items():
+        if each.probe:  # its sums hold its answer
+            restarts[robot] = each.probe.age == 0 or gate.is_outlier[robot]
+        elif speeds[robot] < each.dead_band:
+            restarts[robot] = True
+
+    # A robot whose sums fail has most likely made the motion that its pose has not shown.
+    unseen = np.where((sums.fails & ~was_lost)[:, None], sums.modelled - sums.measured, 0.0)
+    believed = roll(believed, (unseen @ MOTION_TO_TRAVEL)[None])[0]
+    return now._replace(
+        poses=np.where(is_lost[:, None], believed, gate.poses),
+        # A lost robot's next pose is gated against its last measured one, so that an answer shows.
+        gate=gate._replace(poses=np.where((is_lost & is_seen)[:, None], gate.seen, gate.poses)),
+        sums=sums._replace(has_passed=has_passed, restarts=restarts),
+        trust={robot: each for robot, each in trust.items() if each.probe or each != Trust()},
     )
-    return trust, poses, test
 
 
-def _identify(
-    last: Observation, test: PoseTest, motion: Array, commands: Commands, duration: float
-) -> tuple[Fit, Window]:
-    """Return the fit and the window, with one more step's measured motion (N, 3) in them."""
-    fit, total, seconds, steps = last.window
-    window = Window(fit, total + motion, seconds + duration, steps + 1)
-    is_complete = window.steps >= WINDOW
-    # Until the response is measured every step counts, so the window is used before it is complete.
-    if not test.is_fresh.any() or (last.fit.is_measured and not is_complete):
-        return last.fit, window
-    # A pose that is on its way to failing the test must not teach the model its fault.
-    is_sound = (
-        lengths(test.measured - test.modelled) < TOLERANCE / 2 + NOISE_PEAK * test.noise
-    ) | (test.verdicts == Verdict.PASSED)
-    is_sound = is_sound & test.has_passed if test.has_passed.any() else True
-    travel = np.where((is_sound & test.is_fresh)[:, None], window.motion @ MOTION_TO_TRAVEL, np.nan)
-    fit = add_sample(fit, Sample(commands, window.duration, travel, test.noise))
-    if is_complete or fit.is_measured:
-        window = Window(fit, np.where(test.is_fresh[:, None], 0.0, np.full(motion.shape, np.nan)))
-    return fit, window
+def _identify(now: Observation, motion: Array, step: Innovation) -> Observation:
+    """Add this step's measured motion (N, 3) to the window, and fit the model to a full one."""
+    gate, sums, last = now.gate, now.sums, now.window
+    window = Window(last.fit, last.motion + motion, last.duration + step.duration, last.steps + 1)
+    is_full = window.steps >= WINDOW
+    # Until the response is measured every step counts, so the window is used before it is full.
+    if (now.fit.is_measured and not is_full) or not gate.is_fresh.any():
+        return now._replace(window=window)
+    is_sound = gate.is_fresh
+    if sums.has_passed.any():  # a pose that is about to fail must not teach the model its fault
+        is_near = lengths(sums.measured - sums.modelled) < TOLERANCE / 2 + NOISE_PEAK * gate.noise
+        is_sound = is_sound & sums.has_passed & (is_near | sums.passes)
+    travel = np.where(is_sound[:, None], window.motion @ MOTION_TO_TRAVEL, np.nan)
+    fit = add_sample(window.fit, Sample(now.commands, window.duration, travel, gate.noise))
+    if is_full or fit.is_measured:
+        window = Window(fit, np.where(gate.is_fresh[:, None], np.zeros(motion.shape), np.nan))
+    return now._replace(fit=fit, window=window)
+
+
+def _count_errors(now: Observation, last_fit: Fit, error: Array, duration: float) -> Observation:
+    """Add this step's prediction errors (N, 3) to the account, and update `model_error`."""
+    fit = now.fit
+    errors = now.errors.add(error, now.sums.passes & fit.is_measured, now.gate.noise, duration)
+    if fit is not last_fit:  # the first measurement, or a new top speed, explains the past errors
+        is_newly_weak = np.isinf(last_fit.model.top_speeds) & np.isfinite(fit.model.top_speeds)
+        errors = errors.clear(is_newly_weak[:, 0] | (fit.is_measured != last_fit.is_measured))
+    # An uncertain dead time makes an error too, of two standard deviations at the recent speed.
+    speed = fit.model.stretch * np.abs(now.commands.speeds[-LONGEST_DELAY:]).max()
+    model_error = float(
+        max(errors.confirmed.max(), min(2 * fit.lead_spread, LARGEST_TIMING_ERROR) * speed)
+    )
+    return now._replace(errors=errors, model_error=model_error)

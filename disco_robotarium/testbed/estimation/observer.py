@@ -1,7 +1,6 @@
 """The estimator that gives a controller the robots' predicted poses, and stops a lost robot."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +15,11 @@ from .model import Model, Response
 from .observation import Observation, observe, resume
 from .pose_test import find_overlaps
 from .prediction import choose_caution, predict_poses
-from .trust import Status
+from .trust import Status, find_robots
 
 RECKONING_ERROR = 0.02  # m more that the others keep from a lost robot
 FARTHEST = 10.0  # m from the middle; a pose beyond that is in nobody's way
-HEADROOM = 1.03  # times its top speed that a weak robot is asked for, so that a recovery shows
+HEADROOM = 1.05  # times its top speed that a weak robot is asked for, so that a recovery shows
 LONG_PAUSE = 10.0  # s; stands for the unknown time between parking and a run
 
 
@@ -61,34 +60,41 @@ class Observer(Estimator[ObserverMemory | Handover]):
         if not isinstance(unicycles := state.dynamics, Unicycles) or not len(robots):
             return estimate, None
         seen = unicycles.poses[robots]
-        period = state.period if estimate.measurement.is_timed else TIME_STEP
-        least_lead, most_lead = 0.0, np.inf
-        if not isinstance(last, ObserverMemory):
-            now, first_model = _take_over(seen, last or Handover())
+        if isinstance(last, ObserverMemory):
+            now, first_model = self._observe(estimate, seen, last), last.first_model
         else:
-            first_model, sent = last.first_model, last.unicycles.sent
-            sent = None if sent is None else sent[:, robots]
-            if estimate.follows:
-                now = observe(last.observation, seen, sent, period, state.active[robots])
-                # The task's time `t + lead` must neither run backwards nor leap while the fit moves.
-                least_lead, most_lead = last.lead - period / 2, last.lead + period
-            elif state.t > last.t:
-                now = resume(last.observation, seen, sent, state.t - last.t)
-            else:
-                now = Observation.begin(seen, last.observation.fit)
-
+            now, first_model = _take_over(seen, last or Handover())
         model = self.choose_model(now)
-        lead = max(
-            model.lead
-            if now.fit.is_measured or self.response is not True
-            else min(model.lead, most_lead),
-            least_lead,
-        )
-        estimate = self._predict(now, model, estimate._replace(lead=lead), unicycles)
-        if self.checks_poses and not all(each.is_settled for each in now.trust):
+        lead = model.lead
+        if isinstance(last, ObserverMemory) and estimate.follows:
+            # As the fit moves, the task's time `t + lead` must neither run backwards nor leap.
+            lead = min(max(lead, last.lead - state.period / 2), last.lead + state.period)
+
+        poses = unicycles.poses.copy()
+        if self.checks_poses:
+            poses[robots] = now.poses
+        ahead = poses.copy()
+        if model.lead:
+            ahead[robots] = predict_poses(model, now.commands, poses[robots])
+        drive, limits = self._choose_limits(now, model, estimate)
+        unicycles = unicycles.at(ahead, drive)
+        x = state.x if now.poses is seen else points_ahead(poses, LOOK_AHEAD)
+        state = state.replace(x=x, dynamics=unicycles, **limits)
+        estimate = estimate._replace(state=state, x_ahead=unicycles.points, lead=lead)
+        if self.checks_poses and now.trust:
             estimate = self._mark_and_stop(now, estimate)
-        assert isinstance(estimate.state.dynamics, Unicycles)
-        return estimate, ObserverMemory(now, first_model, state.t, lead, estimate.state.dynamics)
+        return estimate, ObserverMemory(now, first_model, state.t, lead, unicycles)
+
+    def _observe(self, estimate: Estimate, seen: Array, last: ObserverMemory) -> Observation:
+        """Return what is known once the poses `seen` (N, 3) have followed the last step."""
+        state, sent = estimate.state, last.unicycles.sent
+        sent = None if sent is None else sent[:, self._robots]
+        if estimate.follows:
+            period = state.period if estimate.measurement.is_timed else TIME_STEP
+            return observe(last.observation, seen, sent, period, state.active[self._robots])
+        if state.t > last.t:
+            return resume(last.observation, seen, sent, state.t - last.t)
+        return Observation.begin(seen, last.observation.fit)
 
     def choose_model(self, now: Observation) -> Model:
         """Return the model whose response the pilot makes up for."""
@@ -96,7 +102,7 @@ class Observer(Estimator[ObserverMemory | Handover]):
             return Model.from_response(self.response or Response(), now.period)
         model = now.fit.model
         # Robots that answer at once get the very commands of the paper's laws.
-        return model if model.lead or model.stretch != 1 else model._replace(gains=1.0)
+        return model._replace(gains=1.0) if model.answers_at_once else model
 
     def list_wheels(self, now: Observation, team_size: int) -> Wheels:
         """Return what has been measured of the wheels, with a row for every robot of the team."""
@@ -104,58 +110,39 @@ class Observer(Estimator[ObserverMemory | Handover]):
         wheels.gains[self._robots], wheels.top_speeds[self._robots] = now.fit.wheels
         return wheels
 
-    def _predict(
-        self, now: Observation, model: Model, estimate: Estimate, seen: Unicycles
-    ) -> Estimate:
-        """Return the estimate with the believed and the predicted poses, and each robot's limits."""
+    def _choose_limits(
+        self, now: Observation, model: Model, estimate: Estimate
+    ) -> tuple[Drive, dict[str, Any]]:
+        """Return how inputs become commands, and the state's `period`, `top_speed` and `margin`."""
         state, robots = estimate.state, self._robots
-        poses = seen.poses.copy()
-        if self.checks_poses:
-            poses[robots] = now.poses
-        ahead = poses.copy()
-        if model.lead:
-            ahead[robots] = predict_poses(model, now.commands, poses[robots])
-
         # A slow loop's robots go further in a step, so they are told to go slower. Without a time,
         # there is no clock to keep to, and the step simply counts for longer.
         stretch, period = max(model.stretch, 1.0), state.period
         if not estimate.measurement.is_timed:
             stretch, period = 1.0, stretch * period
-        gains = np.ones((len(poses), 2))
+        gains = np.ones((state.team.size, 2))
         gains[robots] = stretch * model.gains
 
         error = max(now.model_error, now.errors.pending.max()) if self.response is True else 0.0
         share, margin = choose_caution(error)
-        top_speed = state.top_speed * np.minimum(gains.min(axis=1), 1.0)
-        weakest = stretch * HEADROOM * np.ravel(model.top_speeds)
-        top_speed[robots] = np.minimum(
-            top_speed[robots], np.minimum(weakest, share * MAX_RIM_SPEED)
-        )
+        allowed = np.minimum(stretch * HEADROOM * np.ravel(model.top_speeds), share * MAX_RIM_SPEED)
+        # The command of a wheel with a gain below 1 is raised, and must still be within its limit.
+        top_speed = state.top_speed * gains.min(axis=1, initial=1.0)
+        top_speed[robots] = np.minimum(top_speed[robots], allowed)
 
-        probes = {
-            int(i): each.probe.speeds
-            for i, each in zip(robots, now.trust, strict=True)
-            if each.probe and self.checks_poses
-        }
-        unicycles = seen.at(ahead, Drive(gains, probes, state.top_speed))
-        is_replaced = (poses != seen.poses).any(axis=1)[:, None]
-        x = (
-            np.where(is_replaced, points_ahead(poses, LOOK_AHEAD), state.x)
-            if is_replaced.any()
-            else state.x
-        )
-        return estimate._replace(x_ahead=unicycles.points).with_state(
-            x=x, dynamics=unicycles, period=period, top_speed=top_speed, margin=margin
-        )
+        trust = now.trust if self.checks_poses else {}
+        probes = {int(robots[row]): each.probe.speeds for row, each in trust.items() if each.probe}
+        limits = {"period": period, "top_speed": top_speed, "margin": margin}
+        return Drive(gains, probes, state.top_speed), limits
 
     def _mark_and_stop(self, now: Observation, estimate: Estimate) -> Estimate:
         """Return the estimate with its doubted robots marked, and its lost ones stopped."""
-        is_known = ~np.isnan(now.poses[:, 0])  # otherwise the robot could be anywhere, and all wait
-        estimate = estimate.mark(self._robots[now.find(Status.DOUBTED) & is_known], Mark.DOUBTED)
-        if not (is_lost := now.find(Status.LOST)).any():
+        is_doubted = find_robots(now.trust, Status.DOUBTED, len(self._robots))
+        estimate = estimate.mark(self._robots[is_doubted], Mark.DOUBTED)
+        if not (is_lost := now.is_lost).any():
             return estimate
         # A lost robot may be where its commands have taken it, or where it is seen.
-        seen, lost = now.test.seen, self._robots[is_lost]
+        seen, lost = now.gate.seen, self._robots[is_lost]
         is_seen = is_lost & ~find_overlaps(seen, now.poses)
         places = np.vstack([estimate.x_ahead[lost], points_ahead(seen[is_seen], LOOK_AHEAD)])
         places = places[np.abs(places).max(axis=1) < FARTHEST]
@@ -166,12 +153,10 @@ class Observer(Estimator[ObserverMemory | Handover]):
 def _take_over(seen: Array, handover: Handover) -> tuple[Observation, Model | None]:
     """Return what is known at the first poses (N, 3), and the model that was handed over."""
     parked, model = handover
-    if not (
-        parked and parked.response and (parked.fit.model.lead or parked.fit.model.stretch != 1)
-    ):
-        return Observation.begin(seen, Fit.begin(len(seen), model)), model
-    if len(parked.poses) != len(seen):  # some of the parked robots are not this pilot's
-        model = Model(*parked.fit.model[:3])
-        return Observation.begin(seen, Fit.begin(len(seen), model)), model
-    model = parked.fit.model
-    return resume(replace(parked, fit=Fit.begin(len(seen), model)), seen, None, LONG_PAUSE), model
+    if parked and parked.response and not parked.fit.model.answers_at_once:
+        model = parked.fit.model
+        if len(parked.poses) == len(seen):
+            parked = parked._replace(fit=Fit.begin(len(seen), model))
+            return resume(parked, seen, None, LONG_PAUSE), model
+        model = Model(model.delay, model.lag, model.stretch)  # some robots are not this pilot's
+    return Observation.begin(seen, Fit.begin(len(seen), model)), model

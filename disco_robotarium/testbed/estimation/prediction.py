@@ -1,4 +1,4 @@
-"""Runs the model ahead, and keeps account of how wrong it has lately been.
+"""Runs the model forward, and keeps account of how wrong it has lately been.
 
 A command takes effect after all that were sent before it. So the controller is given the pose at
 which those will leave the robot. This is Smith's predictor.
@@ -13,21 +13,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, lengths
-from ..arena import TIME_STEP
-from .model import Commands, Model, find_motion, roll
+from ..arena import MAX_RIM_SPEED, TIME_STEP
+from .model import TRAVEL_TO_MOTION, Commands, Model, find_motion, roll
 
 ARC = 0.1  # s of travel that are taken as one arc
 LONGEST_STALL = 1.5  # s; by then the robots have stopped, so any longer stall looks the same
 SHORTEST_STALL = 5.5  # times the usual step; a shorter one may be the step of a slow loop
 STALL_SUSPECTED = 0.005  # m of error in one step, beyond the noise, that start a search for a stall
-STALL_LEAVES = 0.5  # the share of the team's error that may be left after a stall explains it
+STALL_LEAVES = 0.5  # the share of the team's error that may be left once a stall explains it
 
 HORIZON = 0.5  # s over which the errors of single steps add up to that of a prediction
 ERROR_MEMORY = 10.0  # s, the time constant with which a large error is forgotten
+NOISE_PEAK = 5.0  # standard deviations; an error below that may be noise
 ALLOWED_ERROR = 0.005  # m; the barriers' own margins cover this much
 HALVING_ERROR = 0.03  # m beyond that, at which the robots go at half of their speed
 LARGEST_MARGIN = 0.04  # m; with more, a crowd could not move at all
-NOISE_PEAK = 5.0  # standard deviations; an error below that may be noise
 
 
 def predict_poses(model: Model, commands: Commands, poses: Array) -> Array:
@@ -37,27 +37,75 @@ def predict_poses(model: Model, commands: Commands, poses: Array) -> Array:
     return roll(poses, model.find_travel(commands, times))[-1]
 
 
-def find_last_travel(model: Model, commands: Commands, duration: float) -> Array:
-    """Return the wheels' travel (arcs, N, 2) in the step of this duration that has just ended."""
-    arcs = math.ceil(min(duration, LONGEST_STALL) / ARC)
-    return model.find_travel(commands, duration * (np.arange(arcs + 1) / arcs - 1))
+class Innovation(NamedTuple):
+    """The poses at the end of a step, as measured and as predicted from those at its beginning."""
+
+    duration: float  # s, the step's length
+    is_stall: bool
+    commands: Commands  # with the step's own
+    travel: Array  # (arcs, N, 2) m, of the model's wheels
+    reach: float  # m, the farthest that any wheel can have rolled
+    modelled: Array  # (N, 3) m, the model's motion
+    predicted: Array  # (N, 3) the poses at the end of that motion
+    seen: Array  # (N, 3) the measured poses
+    error: Array  # (N, 3) m, the motion from the predicted to the measured poses
+    error_size: Array  # (N,) m
+
+    def get_error_of(self, robots: Array) -> Array:
+        """Return the errors (N, 3) of the robots in this mask (N,), and zeros for the others."""
+        return np.where(robots[:, None], self.error, 0.0)
 
 
-def find_step_length(
-    model: Model, commands: Commands, sent: Array, before: Array, seen: Array, period: float
-) -> float:
-    """Return the seconds in which robots got from the poses `before` to those `seen` (N, 3).
+class LastStep(NamedTuple):
+    """What is known of the step that has just ended, apart from its length."""
 
-    That is the caller's `period`, unless a stall of the loop explains the team's motion much
-    better. `commands` are those before the step, and `sent` (N, 2) is the step's own.
-    """
-    durations = period + TIME_STEP * np.arange(round(LONGEST_STALL / TIME_STEP))
-    held = commands.add(sent, durations[-1], model.timeout)
-    path = roll(before, model.find_travel(held, np.append(0.0, durations) - durations[-1]))
-    errors = np.nansum(np.linalg.norm(find_motion(path, seen), axis=2), axis=1)
-    best = errors.argmin()
-    is_stall = durations[best] > SHORTEST_STALL * period and errors[best] < STALL_LEAVES * errors[0]
-    return float(durations[best]) if is_stall else period
+    model: Model
+    commands: Commands  # that were sent before it
+    sent: Array  # (N, 2) m/s, its own wheel speeds
+    before: Array  # (N, 3) the poses at its beginning
+    seen: Array  # (N, 3) the measured poses at its end
+    usual_period: float  # s
+
+    def compare(self, duration: float) -> Innovation:
+        """Return the step's innovation, if it took so many seconds."""
+        model, driving = self.model, min(duration, LONGEST_STALL)
+        commands = self.commands.add(self.sent, duration, model.timeout)
+        arcs = math.ceil(driving / ARC)
+        times = np.array([*(driving * k / arcs - duration for k in range(arcs)), 0.0])
+        travel = model.find_travel(commands, times)
+        predicted = roll(self.before, travel)[-1]
+        error = find_motion(predicted, self.seen)
+        return Innovation(
+            duration=duration,
+            is_stall=duration > SHORTEST_STALL * self.usual_period,
+            commands=commands,
+            travel=travel,
+            reach=MAX_RIM_SPEED * max(model.stretch, 1.0) * driving,
+            modelled=travel.sum(axis=0) @ TRAVEL_TO_MOTION,
+            predicted=predicted,
+            seen=self.seen,
+            error=error,
+            error_size=lengths(error),
+        )
+
+    def explain(self, period: float, noise: float, is_witness: Array) -> Innovation:
+        """Return the step's innovation for the length that the poses show.
+
+        That is the caller's `period`, unless a stall of the loop explains the motion of the robots
+        in `is_witness` (N,) much better. A clock that counts steps knows nothing of a stall.
+        """
+        as_counted = self.compare(period)
+        if not (is_witness & (as_counted.error_size > STALL_SUSPECTED + NOISE_PEAK * noise)).any():
+            return as_counted
+        durations = period + TIME_STEP * np.arange(round(LONGEST_STALL / TIME_STEP))
+        held = self.commands.add(self.sent, durations[-1], self.model.timeout)
+        travel = self.model.find_travel(held, np.append(0.0, durations) - durations[-1])
+        misses = lengths(find_motion(roll(self.before, travel), self.seen))
+        errors = np.nansum(misses[:, is_witness], axis=1)
+        best = errors.argmin()
+        if durations[best] > SHORTEST_STALL * period and errors[best] < STALL_LEAVES * errors[0]:
+            return self.compare(float(durations[best]))
+        return as_counted
 
 
 class Errors(NamedTuple):
@@ -68,32 +116,32 @@ class Errors(NamedTuple):
     """
 
     sums: Array  # (N, 3) m, the measured less the modelled motion over the `HORIZON`
-    pending: Array  # (N,) m, the fading peak of that sum's length beyond the noise
-    confirmed: Array  # (N,) m, likewise
+    pending: Array  # (N,) m, the peak of that sum's length beyond the noise; it fades as fast
+    confirmed: Array  # (N,) m, the peak of the pending errors; it fades over `ERROR_MEMORY`
 
     @classmethod
     def begin(cls, robots: int) -> "Errors":
         """Return the account of a model that has made no error yet."""
         return cls(np.zeros((robots, 3)), np.zeros(robots), np.zeros(robots))
 
-    def add(self, errors: Array, has_passed: Array, noise: float, duration: float) -> "Errors":
-        """Return the account with one step's errors (N, 3), which are NaN for an unusable pose."""
+    def add(self, errors: Array, passes: Array, noise: float, duration: float) -> "Errors":
+        """Return the account with the errors (N, 3) of a step in which some poses pass (N,)."""
         kept = math.exp(-duration / HORIZON)
         sums = self.sums * kept + errors
         pending = np.maximum(self.pending * kept, lengths(sums) - NOISE_PEAK * noise)
-        is_unusable = np.isnan(pending)
-        sums[is_unusable], pending[is_unusable] = 0.0, 0.0
         faded = self.confirmed * math.exp(-duration / ERROR_MEMORY)
-        return Errors(sums, pending, np.maximum(faded, pending * has_passed))
+        return Errors(sums, pending, np.maximum(faded, pending * passes))
 
     def clear(self, robots: Array) -> "Errors":
         """Return the account without the errors of these robots (N,), whose cause is now known."""
-        return Errors(
-            self.sums * ~robots[:, None], self.pending * ~robots, self.confirmed * ~robots
-        )
+        kept = ~robots
+        return Errors(self.sums * kept[:, None], self.pending * kept, self.confirmed * kept)
 
 
 def choose_caution(error: float) -> tuple[float, float]:
-    """Return the share of its top speed that a robot may use, and its extra margin in metres."""
+    """Return the share of the top speed that may be used, and the extra margin in metres.
+
+    The margin is twice the error beyond the allowed one, since the next error may be larger.
+    """
     excess = max(error - ALLOWED_ERROR, 0.0)
     return 1 / (1 + excess / HALVING_ERROR), min(2 * excess, LARGEST_MARGIN)

@@ -2,14 +2,14 @@
 
     from       on                                 to
     trusted    an outlier                         doubted: it is dead-reckoned, and drives on
-    trusted    a failed test                      lost: it is stopped, and the others avoid it
+    trusted    failing sums                       lost: it is stopped, and the others avoid it
     doubted    a pose within the gate             trusted
     doubted    too many outliers in a row         lost
     lost       an answered probe                  trusted
 
 A robot at rest looks the same whether its pose is frozen or not. A *probe* settles that: the robot
-makes a small move and takes it back. A lost robot is probed from time to time. A robot that fails
-the test under slow commands is probed before it counts as lost, since it may have a dead band.
+makes a small move and takes it back. A lost robot is probed from time to time. A robot whose sums
+fail under slow commands is probed before it counts as lost, since it may only have a dead band.
 """
 
 from dataclasses import dataclass, replace
@@ -21,7 +21,6 @@ import numpy as np
 from ...arrays import Array, lengths
 from ..arena import HALF_SIZE
 from .model import MOTION_TO_TRAVEL
-from .pose_test import Verdict
 
 DOUBTED_STEPS = 6  # outliers in a row that are bridged
 WIDEST_DEAD_BAND = 0.05  # m/s; the Robotarium's guide gives 0.03 as the least speed
@@ -29,26 +28,28 @@ DEAD_BAND_SPARE = 1.3  # a dead band is taken to be so many times the speed that
 
 PROBE_SPEED, PROBE_MOTION = 0.06, 0.02  # m/s and m; on the spot, that is a turn of 0.36 rad
 PROBE_COSINE = 0.92  # the least cosine between a probe's motion and its answer
-SETTLING = 0.1  # s at rest before the first probe
+SETTLING = 0.1  # s at rest before a probe
 FIRST_WAIT, LONGEST_WAIT = 1.0, 8.0  # s between probes; the wait doubles with each one
 PROBE_ROOM = 0.3  # m; lost robots that are nearer to each other take turns
 
 
 class Status(Enum):
+    """The three states of the machine."""
+
     TRUSTED = auto()
     DOUBTED = auto()
     LOST = auto()
 
 
 class Evidence(NamedTuple):
-    """What one step has shown of one robot."""
+    """What the test for a false pose has shown of one robot in one step."""
 
-    verdict: Verdict
-    motion: Array  # (3,) m, as measured since the test's sums began
-    is_moving: bool  # that motion is more than noise
+    is_outlier: bool
+    repeats: int  # the number of steps for which the pose has been exactly the same
+    fails: bool
+    motion: Array  # (3,) m, as measured since the sums began
+    is_moving: bool  # that motion is more than noise, and is not seen on top of another robot
     speed: float  # m/s, of the faster wheel's recent commands
-    repeats: int  # the steps for which the pose has been exactly the same
-    has_jumped: bool  # the pose was taken as a new start
 
 
 class Probe(NamedTuple):
@@ -56,7 +57,7 @@ class Probe(NamedTuple):
 
     direction: Array  # (3,) the unit motion of the move
     steps: int
-    age: int = 0  # steps since it began
+    age: int = 0  # the number of steps since it began
 
     @property
     def speeds(self) -> Array:
@@ -72,12 +73,13 @@ class Probe(NamedTuple):
 
 @dataclass(frozen=True)
 class Trust:
-    """One robot's state in the machine.
+    """One robot's state in the machine. The default is that of a robot without any fault.
 
     Attributes:
         outliers: the number of outliers in a row.
+        probe: the probe that is under way.
         wait: the seconds until a probe is due, or `None` if the robot needs none.
-        next_wait: the seconds to wait after the next probe that gets no answer.
+        next_wait: the seconds to wait after the next probe, if that gets no answer.
         has_strayed: the pose has moved in a false way, so that its heading is in doubt too.
         dead_band: the wheel speed in m/s below which the robot need not follow its commands.
     """
@@ -90,42 +92,31 @@ class Trust:
     has_strayed: bool = False
     dead_band: float = 0.0
 
-    @property
-    def is_settled(self) -> bool:
-        """Whether the robot is trusted and needs no probe, so that only a verdict changes that."""
-        return self.status is Status.TRUSTED and self.probe is None and self.wait is None
-
 
 def update_trust(last: Trust, seen: Evidence, period: float, lead: float) -> Trust:
-    """Return a robot's state one step later. The step's `period` and the `lead` are in seconds."""
+    """Return a robot's state one step later. The step's `period` and `D + τ` are in seconds."""
     trusted = Trust(dead_band=last.dead_band)
     lost = Trust(Status.LOST, wait=lead + SETTLING, has_strayed=True)
     if last.probe and last.probe.is_answered(seen):
         return trusted
     if last.status is Status.LOST:
-        return _wait_for_probe(last, seen, period, lead)
-    if seen.verdict is Verdict.OUTLIER:
+        if seen.is_outlier:  # the tracker may have recovered, so the next probe comes soon
+            last = replace(lost, probe=last.probe, wait=SETTLING, next_wait=SETTLING)
+        return _go_on_probing(last, period, lead)
+    if seen.is_outlier:
         doubted = replace(trusted, status=Status.DOUBTED, outliers=last.outliers + 1)
         return doubted if max(doubted.outliers, seen.repeats) <= DOUBTED_STEPS else lost
-    if not last.is_settled and last.status is Status.TRUSTED:  # it may have a dead band
-        now = _wait_for_probe(last, seen, period, lead)
-        return (
-            replace(now, status=Status.LOST, dead_band=0.0) if last.probe and not now.probe else now
-        )
-    if seen.verdict is not Verdict.FAILED:
-        return trusted
-    if seen.speed < WIDEST_DEAD_BAND:
-        dead_band = min(DEAD_BAND_SPARE * max(seen.speed, last.dead_band), WIDEST_DEAD_BAND)
-        return Trust(wait=0.0, dead_band=dead_band)
-    return replace(lost, has_strayed=seen.is_moving)
+    if last.probe:  # for a dead band; if it ends without an answer, the pose is frozen
+        now = _go_on_probing(last, period, lead)
+        return now if now.probe else replace(now, status=Status.LOST, dead_band=0.0)
+    if seen.fails and seen.speed < WIDEST_DEAD_BAND:
+        dead_band = DEAD_BAND_SPARE * max(seen.speed, last.dead_band)
+        return Trust(wait=0.0, dead_band=min(dead_band, WIDEST_DEAD_BAND))
+    return replace(lost, has_strayed=seen.is_moving) if seen.fails else trusted
 
 
-def _wait_for_probe(last: Trust, seen: Evidence, period: float, lead: float) -> Trust:
+def _go_on_probing(last: Trust, period: float, lead: float) -> Trust:
     """Return the state with its probe, or its wait for one, a step further on."""
-    if seen.has_jumped:  # the tracker may have recovered, so there is no reason to wait long
-        last = replace(
-            last, wait=min(last.wait or 0.0, lead + SETTLING), next_wait=SETTLING, has_strayed=True
-        )
     if last.probe is None:
         return replace(last, wait=(last.wait or 0.0) - period)
     probe = last.probe._replace(age=last.probe.age + 1)
@@ -136,28 +127,30 @@ def _wait_for_probe(last: Trust, seen: Evidence, period: float, lead: float) -> 
 
 
 def start_probes(
-    robots: list[Trust], seen: Array, is_ready: Array, is_identified: Array, period: float
-) -> list[Trust]:
-    """Return the robots' states, with a probe begun for each whose turn it is.
+    states: dict[int, Trust], seen: Array, is_ready: Array, has_passed: Array, period: float
+) -> dict[int, Trust]:
+    """Return these robots' states, with a probe begun for each whose turn it is.
 
     Args:
         seen: (N, 3) the measured poses.
         is_ready: (N,) who may be probed at all.
-        is_identified: (N,) whose pose has ever followed its commands. Any other may belong to
-            another robot, whose probe would then pass for an answer.
+        has_passed: (N,) whose pose has ever followed its commands. Any other pose may belong to
+            another robot, whose probe would pass for an answer. Such a robot is probed alone.
     """
-    robots = list(robots)
-    for robot, trust in enumerate(robots):
+    states = dict(states)
+    for robot, trust in states.items():
         if trust.probe or trust.wait is None or trust.wait > 0 or not is_ready[robot]:
             continue
-        is_near = lengths(seen[:, :2] - seen[robot, :2]) < PROBE_ROOM
-        is_rival = is_near | ~(is_identified & is_identified[robot])
-        is_probed = [each.probe is not None and each.status is Status.LOST for each in robots]
-        if trust.status is Status.TRUSTED or not (is_rival & is_probed).any():
+        probed = [i for i, each in states.items() if each.probe and each.status is Status.LOST]
+        is_far = lengths(seen[probed, :2] - seen[robot, :2]) > PROBE_ROOM
+        if (
+            trust.status is Status.TRUSTED
+            or (is_far & has_passed[probed] & has_passed[robot]).all()
+        ):
             steps = max(round(PROBE_MOTION / (PROBE_SPEED * period)), 1)
             direction = _choose_direction(seen[robot], trust.has_strayed)
-            robots[robot] = replace(trust, probe=Probe(direction, steps))
-    return robots
+            states[robot] = replace(trust, probe=Probe(direction, steps))
+    return states
 
 
 def _choose_direction(pose: Array, tests_heading: bool) -> Array:
@@ -167,3 +160,11 @@ def _choose_direction(pose: Array, tests_heading: bool) -> Array:
     axis = np.argmin(HALF_SIZE - np.abs(pose[:2]))
     faces_wall = pose[axis] * (np.cos(pose[2]), np.sin(pose[2]))[axis] > 0
     return np.array([-1.0 if faces_wall else 1.0, 1.0, 0.0]) / np.sqrt(2)
+
+
+def find_robots(states: dict[int, Trust], status: Status, robots: int) -> Array:
+    """Return (N,) which of so many robots are doubted, or which are lost."""
+    found = np.zeros(robots, bool)
+    for robot, trust in states.items():
+        found[robot] = trust.status is status
+    return found
