@@ -3,8 +3,6 @@
 The constants of `tracking` were fixed on the first six. The last four were written afterwards.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 import disco_robotarium as disco
@@ -12,7 +10,7 @@ from disco_robotarium.results import metrics
 from disco_robotarium.studies.batch import run_quietly
 from disco_robotarium.testbed.arena import points_ahead
 
-STANDARD = replace(disco.Rehearsal.plausible(), wheel_gain=0.0)  # all of it that is published
+STANDARD = disco.Rehearsal.plausible()
 
 
 def centre(t):

@@ -181,3 +181,17 @@ def test_a_verdict_on_poses_in_doubt_says_so(monkeypatch, frames):
     )
     assert (f"robot 0 for {lost} steps" in text) == (len(frames) > 1)
     disco.plot(record)["summary"].savefig("summary.png", dpi=30)
+
+
+@pytest.mark.parametrize("kind", ["frozen", "not a number"])
+def test_a_robot_resumes_under_a_tracker_without_noise(kind):
+    _, _, marks = swap(EXACT, 130, sense=liar(kind, range(20, 60)))
+    assert (marks[40:60, 0] == LOST).all() and not (marks[100:] & (LOST | DOUBTED)).any()
+
+
+def test_a_pose_that_jumps_about_from_the_start_stops_its_robot():
+    def sense(k, poses):
+        poses[0, 1] += 0.2 * (k % 9)
+        return poses
+
+    assert (swap(steps=60, sense=sense)[2][-1] & LOST).tolist() == [LOST, 0, 0, 0]

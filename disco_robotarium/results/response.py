@@ -141,7 +141,7 @@ def _measure_tracker(
     record = Record({name: record[name][:NOISE_STEPS] for name in names}, record.info, "", [])
     poses, modelled = _find_measured_poses(record), _model_travel(record, response, wheels)
     motion, found = find_motion(poses[:-1], poses[1:]), {}
-    is_fresh = (np.abs(np.diff(record["x"][..., :2], axis=0)) > ROUNDING).any(axis=2)
+    is_fresh: Array = np.abs(np.diff(record["x"][..., :2], axis=0)).max(axis=2) > ROUNDING
     is_fresh &= np.isfinite(motion).all(axis=2)
     if is_fresh.any():
         found["noise"] = _round(np.median(np.abs(motion[is_fresh, 2])) / MEDIAN / 2**0.5, 4)
@@ -157,7 +157,7 @@ def _measure_tracker(
 
 
 def _measure_loop(record: Record, period: float) -> dict[str, float]:
-    """Return the loop's unevenness and stalls as fields of a `Rehearsal`, if it ran in real time."""
+    """Return the loop's unevenness and stalls as fields of a `Rehearsal`, for a real-time run."""
     periods = np.diff(record["clock"]) if "clock" in record else np.zeros(1)
     is_stall = periods > STALLED * period
     if is_stall.all() or not abs(periods[~is_stall].mean() / period - 1) < 2 * SAME_PERIOD:
@@ -181,12 +181,11 @@ def format_options(rehearsal: Rehearsal) -> str:
 
 
 def draw_response(record: Record) -> Figure:
-    """Draw one robot's commanded and measured wheel speeds, and every robot's gains and top speed."""
+    """Draw one robot's wheel speeds against its commands, and every robot's gains and top speed."""
     response, wheels = measure_robots(record) or (None, None)
     figure = HouseFigure((PAGE, 5.4 if wheels else 3.6))
-    panels = figure.subplot_mosaic(
-        [["left"] * 2, ["right"] * 2, *[["gains", "top"]] * bool(wheels)]
-    )
+    layout: list[Any] = [["left", "left"], ["right", "right"], ["gains", "top"]]
+    panels = figure.subplot_mosaic(layout if wheels else layout[:2])
     robot = _draw_speeds([panels["left"], panels["right"]], record, response, wheels)
     if wheels:
         _draw_wheels(panels["gains"], panels["top"], wheels)
@@ -242,6 +241,10 @@ def _draw_wheels(for_gains: Axes, for_top_speeds: Axes, wheels: Wheels) -> None:
     for axes, values in ((for_gains, wheels.gains), (for_top_speeds, wheels.top_speeds[:, None])):
         axes.set(xlabel="robot", xlim=(-0.6, len(robots) - 0.4))
         axes.set_xticks(robots[:: 1 + len(robots) // 13])
-        for robot in np.flatnonzero(np.isnan(values).all(axis=1)):
-            place = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "center"}
+        for robot in np.flatnonzero(np.isnan(values).all(axis=1)).tolist():
+            place: dict[str, Any] = {
+                "transform": axes.get_xaxis_transform(),
+                "ha": "center",
+                "va": "center",
+            }
             axes.text(robot, 0.5, "not measured", rotation=90, size=6, color="0.4", **place)

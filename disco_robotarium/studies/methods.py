@@ -122,6 +122,7 @@ def _check_conditions(example: Setup, conditions: Conditions) -> None:
     for rehearsal, network in conditions:
         if isinstance(example, Simulation):
             example.check_rehearsal(rehearsal)
+        rehearsal.require_team(example.contents.controller.team.size)
         if network and example.controller is None:
             raise InputError("`networks` needs a Pilot as the policy; give yours its `network`")
 

@@ -111,6 +111,7 @@ def open_robotarium(
 
     poses = finite_array(start, "the start", (None, 3))
     rehearsal, keywords = check_rehearsal(rehearsal), _fit_to_the_installed_rps(keywords)
+    rehearsal.require_team(len(poses))
     options = {
         "number_of_robots": len(poses),
         "show_figure": bool(show),

@@ -16,6 +16,7 @@ from ..arguments import positive, whole_number
 from ..errors import InputError
 from ..results.record import Record, load_record
 from ..testbed import simulator
+from ..testbed.arena import MAX_ROBOTS
 from ..testbed.rehearsal import Rehearsal
 from .child import CHECK, OnProgress, run_probe, scratch_copy
 from .file_use import file_literals
@@ -92,6 +93,7 @@ def check_script(
     if "duration" not in report.findings:
         report.add_advice()
     if rehearsal and rehearsal != Rehearsal() and report.exit_status == 0:
+        rehearsal.require_team(report.robots or MAX_ROBOTS)
         report.add_rehearsal(run(rehearsal))
     return report
 

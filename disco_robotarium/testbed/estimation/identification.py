@@ -8,7 +8,8 @@ all that is kept, and the best `ρ` has a closed form. The estimate is the mean 
 the grid. A sample that surprises the model makes it forget the earlier ones.
 
 **Each wheel's gain** is `Σ m sign(p) / Σ |p|`, its measured travel over the predicted one. With
-these equal weights, the noise of a pose cancels between the two windows that share it.
+these equal weights, the noise of a pose cancels between the two windows that share it. The
+ratio is drawn towards the team's `ρ` while the travel is short, and `g` is that ratio over `ρ`.
 
 **Each robot's top speed** is the steady speed at which a wheel stays, though it is asked for more.
 """
@@ -45,8 +46,8 @@ SIGNIFICANCE = 5.0  # standard deviations by which a measurement must stand out 
 MEASURED_LEAD, MEASURED_STRETCH = 0.02, 0.04  # s, and a share
 UNEXPLAINED = 0.15  # of `Σ m²`, beyond the noise; a fit that leaves more is no measurement
 
-# A wheel's travel in m: that weighs as much as the prior gain, that measures its gain, and that is kept.
-PRIOR_TRAVEL, MEASURED_TRAVEL, KEPT_TRAVEL = 0.07, 0.2, 3.0
+PRIOR_TRAVEL = 0.07  # m of a wheel's travel that weigh as much as the prior on its gain
+MEASURED_TRAVEL, KEPT_TRAVEL = 0.2, 3.0  # m after which its gain is reported, and that are kept
 WHEELS_OWN = 0.85, 1.05  # a ρ in this range is put down to the wheels, and not to the clock
 LARGEST_GAIN_ERROR = 0.15  # a wheel that is off by a larger share is at its top speed, or held
 STEADY = 0.03  # m/s; a wheel whose speed changes less from one sample to the next is steady
@@ -105,14 +106,17 @@ class Fit:
         return cls(model, known is not None, team_sums, wheel_sums, wheel_sums * np.nan, fastest)
 
     @property
+    def is_weak(self) -> Array:
+        """Whether each robot (N,) has been found to fall short of the full speed."""
+        return np.isfinite(np.ravel(self.model.top_speeds))
+
+    @property
     def wheels(self) -> Wheels:
         """The gains and the top speeds, as far as the commands have excited them."""
         is_excited = self.wheel_sums[1] > MEASURED_TRAVEL
         gains = np.where(is_excited, self.model.gains, np.nan)
         top_speeds = np.where(self.fastest >= FULL_SPEED, MAX_RIM_SPEED, np.nan)
-        return Wheels(
-            gains, np.where(np.isfinite(self.model.top_speeds[:, 0]), self.fastest, top_speeds)
-        )
+        return Wheels(gains, np.where(self.is_weak, self.fastest, top_speeds))
 
 
 def add_sample(fit: Fit, sample: Sample) -> Fit:
@@ -145,7 +149,7 @@ def add_sample(fit: Fit, sample: Sample) -> Fit:
     )
     fit = replace(fit, team_sums=team_sums, wheel_sums=kept * fit.wheel_sums)
     if fit.is_measured:
-        predicted = modelled / model.gains  # for wheels without a fault
+        predicted = modelled / model.gains  # as if each gain were 1
         fit = _fit_top_speeds(fit, sample.travel, predicted, sample.duration)
         fit = _add_to_wheel_sums(fit, measured, predicted, np.sqrt(variances))
     return _fit_model(fit, sample.noise)
@@ -167,8 +171,8 @@ def _fit_top_speeds(fit: Fit, measured: Array, predicted: Array, duration: float
     speed, asked = np.where(is_steady, np.abs(speeds + fit.last_speeds) / 2, 0.0).max(axis=2)
     error = np.sqrt(fit.variance) / (2 * model.stretch * duration)
     falls_short = (speed > LEAST_TOP_SPEED) & (speed + error < (1 - LARGEST_GAIN_ERROR) * asked)
-    was_weak = np.isfinite(model.top_speeds[:, 0])
-    # A weak robot's higher speed counts by half, so that noise does not ratchet its limit up.
+    was_weak = fit.is_weak
+    # A weak robot's higher speed counts by half, so that noise raises its limit only a little.
     shown = np.where(was_weak, (fit.fastest + speed) / 2, speed)
     fastest = np.where(falls_short, speed, np.maximum(fit.fastest, shown))
     is_weak = (falls_short | was_weak) & (fastest < FULL_SPEED)
@@ -220,8 +224,10 @@ def _fit_model(fit: Fit, noise: float) -> Fit:
     prior_weight = PRIOR_TRAVEL**2
     own_stretches = (measured * predicted + stretch * prior_weight) / (predicted**2 + prior_weight)
     # Noise must not change the commands of robots that answer at once, who are the grid's pair 0.
-    at_once = (mm[0] - 2 * mp[0] + pp[0]) / variance if not fit.is_measured else scores[0]
-    if lead < TIME_STEP / 2 or (not last.lead and at_once < scores.min() + SIGNIFICANCE**2):
+    # Before a measurement that pair is scored with ρ = 1, or a tiny ρ would excuse a late start.
+    instant_score = scores[0] if fit.is_measured else (mm[0] - 2 * mp[0] + pp[0]) / variance
+    may_be_instant = not last.lead and instant_score < scores.min() + SIGNIFICANCE**2
+    if may_be_instant or lead < TIME_STEP / 2:
         lead = lag = lead_spread = 0.0
     if WHEELS_OWN[0] < stretch < WHEELS_OWN[1] or abs(stretch - 1) < 3 * stretch_spread:
         stretch = 1.0

@@ -20,7 +20,7 @@ from ...errors import InputError
 from ..arena import COMMAND_TIMEOUT, HALF_BASE, TIME_STEP
 
 LONGEST_DELAY, LONGEST_LAG = 24, 10  # steps; 0.8 s and 0.33 s at the testbed's period
-KEPT_COMMANDS = LONGEST_DELAY + 5 * LONGEST_LAG  # an older command has had all of its effect
+KEPT_COMMANDS = LONGEST_DELAY + 5 * LONGEST_LAG  # at 30 Hz, an older one has had all its effect
 
 # A *motion* has three entries in metres: forward, the turn times half the wheel base, and sideways.
 TRAVEL_TO_MOTION = np.array([[0.5, -0.5, 0.0], [0.5, 0.5, 0.0]])

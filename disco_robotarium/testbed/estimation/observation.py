@@ -82,7 +82,7 @@ def observe(
         now = _review_trust(last, now, step, active)
 
     # Only a believed pose that goes on from the last one says anything about the model.
-    is_usable = ~now.is_lost & (gate.age > 0) & (not step.is_stall)
+    is_usable = ~now.is_lost & ~gate.is_new_start & (not step.is_stall)
     error = step.get_error_of(is_usable & gate.is_fresh)
     now = _identify(now, np.where(is_usable[:, None], step.modelled + error, np.nan), step)
     return _count_errors(now, last.fit, error, step.duration)
@@ -94,7 +94,7 @@ def resume(last: Observation, seen: Array, sent: Array | None, pause: float) -> 
     So each pose is believed anew, unless it is missing or its robot was lost.
     """
     step = _describe_last_step(last, seen, sent).compare(pause)
-    reckoned, is_missing = roll(last.poses, step.travel)[-1], np.isnan(seen).any(axis=1)
+    reckoned, is_missing = roll(last.poses, step.travel)[-1], np.isnan(seen.sum(axis=1))
     return last._replace(
         poses=np.where((last.is_lost | is_missing)[:, None], reckoned, seen),
         commands=step.commands,
@@ -135,9 +135,7 @@ def _review_trust(
     # While a robot is lost, only an answered probe counts as a pass.
     has_passed = np.where(was_lost, last.sums.has_passed | ~is_lost, sums.has_passed)
 
-    # A live tracker has noise, so a pose that stays exactly the same needs no probe.
-    is_frozen = is_lost & (gate.repeats > 0) & (not is_lost.all())
-    is_ready = active & is_seen & ~overlaps & ~is_frozen
+    is_ready = active & is_seen & ~overlaps
     trust = start_probes(trust, gate.seen, is_ready, has_passed, period)
     restarts = sums.restarts | was_lost
     for robot, each in trust.items():
@@ -182,8 +180,8 @@ def _count_errors(now: Observation, last_fit: Fit, error: Array, duration: float
     fit = now.fit
     errors = now.errors.add(error, now.sums.passes & fit.is_measured, now.gate.noise, duration)
     if fit is not last_fit:  # the first measurement, or a new top speed, explains the past errors
-        is_newly_weak = np.isinf(last_fit.model.top_speeds) & np.isfinite(fit.model.top_speeds)
-        errors = errors.clear(is_newly_weak[:, 0] | (fit.is_measured != last_fit.is_measured))
+        is_first = fit.is_measured and not last_fit.is_measured
+        errors = errors.clear((fit.is_weak & ~last_fit.is_weak) | is_first)
     # An uncertain dead time makes an error too, of two standard deviations at the recent speed.
     speed = fit.model.stretch * np.abs(now.commands.speeds[-LONGEST_DELAY:]).max()
     model_error = float(

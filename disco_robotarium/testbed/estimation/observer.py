@@ -45,6 +45,8 @@ class Observer(Estimator[ObserverMemory | Handover]):
 
     Attributes:
         response: the `Response` to predict with; `True` for the measured one, `False` for none.
+            Only the measured one brings the wheels' gains, top speeds and caution with it. The test
+            for a false pose always uses the measured one.
         checks_poses: whether a false pose is replaced, and its robot marked or stopped.
     """
 
@@ -70,7 +72,7 @@ class Observer(Estimator[ObserverMemory | Handover]):
             # As the fit moves, the task's time `t + lead` must neither run backwards nor leap.
             lead = min(max(lead, last.lead - state.period / 2), last.lead + state.period)
 
-        poses = unicycles.poses.copy()
+        seen_poses, poses = unicycles.poses, unicycles.poses.copy()
         if self.checks_poses:
             poses[robots] = now.poses
         ahead = poses.copy()
@@ -78,7 +80,7 @@ class Observer(Estimator[ObserverMemory | Handover]):
             ahead[robots] = predict_poses(model, now.commands, poses[robots])
         drive, limits = self._choose_limits(now, model, estimate)
         unicycles = unicycles.at(ahead, drive)
-        x = state.x if now.poses is seen else points_ahead(poses, LOOK_AHEAD)
+        x = state.x if (poses == seen_poses).all() else points_ahead(poses, LOOK_AHEAD)
         state = state.replace(x=x, dynamics=unicycles, **limits)
         estimate = estimate._replace(state=state, x_ahead=unicycles.points, lead=lead)
         if self.checks_poses and now.trust:

@@ -1,7 +1,8 @@
 """The test for a false pose: a gate on each step's prediction error, and a cumulative sum.
 
 A pose that is missing, or outside the **gate** round the predicted one, is an outlier. The robot is
-then dead-reckoned. Every other pose is believed.
+then dead-reckoned. The exception is a *new start*: a jump is believed in a run's first steps, and
+when all poses jump at once. A pose within the gate is believed, unless it is an old frame.
 
 The measured and the modelled motion are **summed** until they decide, as in Wald's sequential test.
 The pose passes once it has clearly moved the way that the model did. It fails once the two sums are
@@ -25,26 +26,25 @@ MOVING_TOLERANCE = 2.5  # times all that for a pose that moves smoothly, since i
 CLEAR_MOTION = 0.008  # m beyond the noise; a pose that has moved less has shown nothing
 LEAST_COSINE, LEAST_SHARE = 0.75, 0.4  # a passing sum's angle and ratio to the modelled one
 
-# A pose that repeats exactly is taken for an old frame: for so many steps, or so many if all do.
-OWN_REPEATS, TEAM_REPEATS = 6, 12
+# A driven robot's pose that repeats exactly is taken for an old frame, and is dead-reckoned.
+OWN_REPEATS = 6  # steps at most
+TEAM_REPEATS = 12  # steps at most, while the poses of all robots repeat
 MOVING = 3e-4  # m in a step; a robot that is told to go slower may well repeat its pose
 ROUNDING = 1e-12  # rps wraps the heading of a robot at rest, which can change its last digit
-FIRST_STEPS = 3  # a pose that jumps so soon after a new start is as good as the one before it
+FIRST_STEPS = 3  # a pose that jumps so early in a run is as good as the one before it
 NOISE_SAMPLES = 300  # the number of samples over which the noise is averaged
 
 
 class Gate(NamedTuple):
-    """What the gate has made of one step's poses. Each array has a row for each robot.
-
-    A pose is a *new start* if it is believed although it does not go on from the last one.
-    """
+    """What the gate has made of one step's poses. Each array has a row for each robot."""
 
     seen: Array  # (N, 3) the measured poses
     poses: Array  # (N, 3) the measured pose where it is believed, and otherwise the predicted one
-    is_fresh: Array  # the pose is a new frame, and within the gate
+    is_fresh: Array  # the pose is within the gate, and is not taken for an old frame
     is_outlier: Array
     repeats: Array  # the number of steps for which the pose has been exactly the same
-    age: Array  # the number of steps since its last new start
+    is_new_start: Array  # the pose is believed, although it does not go on from the last one
+    steps: int = 0  # since the first poses
     noise: float = 0.0  # m, the standard deviation of a measured coordinate
     noise_samples: int = 0
 
@@ -52,7 +52,7 @@ class Gate(NamedTuple):
     def begin(cls, seen: Array) -> "Gate":
         """Return the gate of robots that are first seen at these poses (N, 3)."""
         zeros, nobody = np.zeros(len(seen), int), np.zeros(len(seen), bool)
-        return cls(seen, seen, nobody, nobody, zeros, zeros)
+        return cls(seen, seen, nobody, nobody, zeros, nobody)
 
     @property
     def clear_motion(self) -> float:
@@ -61,7 +61,7 @@ class Gate(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """The cumulative sums after one step, and their verdicts. Each array has a row for each robot."""
+    """The cumulative sums after one step, and their verdicts. Arrays have a row for each robot."""
 
     measured: Array  # (N, 3) m, the measured motion since the last verdict
     modelled: Array  # (N, 3) m, the model's motion in the same steps
@@ -97,21 +97,22 @@ def apply_gate(last: Gate, step: Innovation, has_passed: Array, model_error: flo
     # At worst, a wheel has rolled at top speed in one direction, and its model in the other.
     radius = TOLERANCE + NOISE_TOLERANCE * last.noise + model_error + 2 * step.reach
     is_fresh = (step.error_size < radius) & ~is_old
-    is_outlier, poses, age = ~(is_fresh | is_old), seen, last.age + 1
+    is_outlier, poses, is_new_start = ~(is_fresh | is_old), seen, np.zeros(len(seen), bool)
     if not is_fresh.all():
         is_new_start = _find_new_starts(last, step, is_outlier & ~is_repeat)
         poses = np.where((is_fresh | is_new_start)[:, None], seen, step.predicted)
-        is_outlier &= has_passed | ~is_new_start
+        is_outlier &= has_passed | ~is_new_start  # a team that jumps in mid-run is still doubted
         is_outlier &= ~np.isnan(poses).any(axis=1)  # it was never seen, and the team waits for it
-        age[is_new_start] = 0
     noise, samples = _estimate_noise(last, step.error[is_fresh & ~is_repeat, 2])
-    return Gate(seen, poses, is_fresh, is_outlier, repeats, age, noise, samples)
+    return Gate(
+        seen, poses, is_fresh, is_outlier, repeats, is_new_start, last.steps + 1, noise, samples
+    )
 
 
 def _find_new_starts(last: Gate, step: Innovation, has_jumped: Array) -> Array:
-    """Return (N,) whose jump is believed: its last pose was no better, or all were put elsewhere."""
+    """Return (N,) whose jump is believed: its last pose was no better, or all poses jumped."""
     has_jumped = has_jumped & np.isfinite(step.seen).all(axis=1)
-    is_unknown = (last.age < FIRST_STEPS) | np.isnan(step.predicted).any(axis=1)
+    is_unknown = (last.steps < FIRST_STEPS) | np.isnan(step.predicted).any(axis=1)
     is_team_moved = has_jumped.all() and not find_overlaps(step.seen, step.predicted).all()
     return has_jumped & (is_unknown | is_team_moved)
 
@@ -150,7 +151,7 @@ def add_to_sums(last: Sums, step: Innovation, gate: Gate, model_error: float) ->
     fails = (lengths(measured - modelled) > tolerances) & ~passes
 
     # The model is too rough over a stall, and over a new start there is nothing to compare.
-    is_broken_off = (gate.age == 0) | step.is_stall
+    is_broken_off = gate.is_new_start | step.is_stall
     is_judged = gate.is_fresh & ~is_broken_off
     passes, fails = passes & is_judged, fails & is_judged
     restarts = passes | fails | is_broken_off

@@ -116,7 +116,7 @@ class Errors(NamedTuple):
     """
 
     sums: Array  # (N, 3) m, the measured less the modelled motion over the `HORIZON`
-    pending: Array  # (N,) m, the peak of that sum's length beyond the noise; it fades as fast
+    pending: Array  # (N,) m, that sum's peak length beyond the noise, fading over the `HORIZON`
     confirmed: Array  # (N,) m, the peak of the pending errors; it fades over `ERROR_MEMORY`
 
     @classmethod

@@ -4,12 +4,13 @@
     trusted    an outlier                         doubted: it is dead-reckoned, and drives on
     trusted    failing sums                       lost: it is stopped, and the others avoid it
     doubted    a pose within the gate             trusted
-    doubted    too many outliers in a row         lost
+    doubted    too many outliers or repeats       lost
     lost       an answered probe                  trusted
 
 A robot at rest looks the same whether its pose is frozen or not. A *probe* settles that: the robot
-makes a small move and takes it back. A lost robot is probed from time to time. A robot whose sums
-fail under slow commands is probed before it counts as lost, since it may only have a dead band.
+makes a small move, and takes it back unless its pose has shown the move by then. A lost robot is
+probed from time to time. A robot whose sums fail under slow commands may only have a dead band, so
+it stays trusted for one probe, and is lost only if that gets no answer.
 """
 
 from dataclasses import dataclass, replace
@@ -65,10 +66,10 @@ class Probe(NamedTuple):
         sign = {0: 1, 2: -1}.get(self.age // self.steps, 0)
         return sign * PROBE_SPEED * self.direction @ MOTION_TO_TRAVEL
 
-    def is_answered(self, seen: Evidence) -> bool:
+    def is_answered(self, evidence: Evidence) -> bool:
         """Tell whether the pose shows either move. This needs no model, which may be wrong."""
-        along = abs(seen.motion @ self.direction)
-        return seen.is_moving and along > PROBE_COSINE * np.linalg.norm(seen.motion)
+        along = abs(evidence.motion @ self.direction)
+        return evidence.is_moving and along > PROBE_COSINE * np.linalg.norm(evidence.motion)
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,9 @@ class Trust:
         probe: the probe that is under way.
         wait: the seconds until a probe is due, or `None` if the robot needs none.
         next_wait: the seconds to wait after the next probe, if that gets no answer.
-        has_strayed: the pose has moved in a false way, so that its heading is in doubt too.
+        doubts_heading: the pose has not merely stood still, so a probe must test its heading too.
+        is_frozen: the pose has stayed exactly the same ever since the robot was lost.
+        ignored_speed: the speed in m/s of the slow commands that a trusted robot is probed for.
         dead_band: the wheel speed in m/s below which the robot need not follow its commands.
     """
 
@@ -89,30 +92,35 @@ class Trust:
     probe: Probe | None = None
     wait: float | None = None
     next_wait: float = FIRST_WAIT
-    has_strayed: bool = False
+    doubts_heading: bool = False
+    is_frozen: bool = False
+    ignored_speed: float = 0.0
     dead_band: float = 0.0
 
 
-def update_trust(last: Trust, seen: Evidence, period: float, lead: float) -> Trust:
+def update_trust(last: Trust, evidence: Evidence, period: float, lead: float) -> Trust:
     """Return a robot's state one step later. The step's `period` and `D + τ` are in seconds."""
     trusted = Trust(dead_band=last.dead_band)
-    lost = Trust(Status.LOST, wait=lead + SETTLING, has_strayed=True)
-    if last.probe and last.probe.is_answered(seen):
-        return trusted
+    lost = Trust(
+        Status.LOST, wait=lead + SETTLING, doubts_heading=True, is_frozen=evidence.repeats > 0
+    )
+    if last.probe and last.probe.is_answered(evidence):
+        dead_band = DEAD_BAND_SPARE * max(last.ignored_speed, last.dead_band)
+        return Trust(dead_band=min(dead_band, WIDEST_DEAD_BAND))
     if last.status is Status.LOST:
-        if seen.is_outlier:  # the tracker may have recovered, so the next probe comes soon
+        if evidence.is_outlier:  # the tracker may have recovered, so the next probe comes soon
             last = replace(lost, probe=last.probe, wait=SETTLING, next_wait=SETTLING)
-        return _go_on_probing(last, period, lead)
-    if seen.is_outlier:
-        doubted = replace(trusted, status=Status.DOUBTED, outliers=last.outliers + 1)
-        return doubted if max(doubted.outliers, seen.repeats) <= DOUBTED_STEPS else lost
-    if last.probe:  # for a dead band; if it ends without an answer, the pose is frozen
         now = _go_on_probing(last, period, lead)
-        return now if now.probe else replace(now, status=Status.LOST, dead_band=0.0)
-    if seen.fails and seen.speed < WIDEST_DEAD_BAND:
-        dead_band = DEAD_BAND_SPARE * max(seen.speed, last.dead_band)
-        return Trust(wait=0.0, dead_band=min(dead_band, WIDEST_DEAD_BAND))
-    return replace(lost, has_strayed=seen.is_moving) if seen.fails else trusted
+        return replace(now, is_frozen=now.is_frozen and evidence.repeats > 0)
+    if evidence.is_outlier:
+        doubted = replace(trusted, status=Status.DOUBTED, outliers=last.outliers + 1)
+        return doubted if max(doubted.outliers, evidence.repeats) <= DOUBTED_STEPS else lost
+    if last.probe:
+        now = _go_on_probing(last, period, lead)
+        return now if now.probe else replace(lost, wait=FIRST_WAIT, doubts_heading=False)
+    if evidence.fails and evidence.speed < WIDEST_DEAD_BAND:
+        return replace(trusted, wait=0.0, ignored_speed=evidence.speed)
+    return replace(lost, doubts_heading=evidence.is_moving) if evidence.fails else trusted
 
 
 def _go_on_probing(last: Trust, period: float, lead: float) -> Trust:
@@ -129,7 +137,7 @@ def _go_on_probing(last: Trust, period: float, lead: float) -> Trust:
 def start_probes(
     states: dict[int, Trust], seen: Array, is_ready: Array, has_passed: Array, period: float
 ) -> dict[int, Trust]:
-    """Return these robots' states, with a probe begun for each whose turn it is.
+    """Return all robots' states, with a probe begun for each whose turn it is.
 
     Args:
         seen: (N, 3) the measured poses.
@@ -138,8 +146,11 @@ def start_probes(
             another robot, whose probe would pass for an answer. Such a robot is probed alone.
     """
     states = dict(states)
+    is_anyone_left = any(each.status is not Status.LOST for each in states.values())
     for robot, trust in states.items():
         if trust.probe or trust.wait is None or trust.wait > 0 or not is_ready[robot]:
+            continue
+        if trust.is_frozen and is_anyone_left:  # a live tracker has noise, so a probe is in vain
             continue
         probed = [i for i, each in states.items() if each.probe and each.status is Status.LOST]
         is_far = lengths(seen[probed, :2] - seen[robot, :2]) > PROBE_ROOM
@@ -148,7 +159,7 @@ def start_probes(
             or (is_far & has_passed[probed] & has_passed[robot]).all()
         ):
             steps = max(round(PROBE_MOTION / (PROBE_SPEED * period)), 1)
-            direction = _choose_direction(seen[robot], trust.has_strayed)
+            direction = _choose_direction(seen[robot], trust.doubts_heading)
             states[robot] = replace(trust, probe=Probe(direction, steps))
     return states
 
