@@ -210,7 +210,8 @@ def test_a_rehearsal_that_makes_no_sense_is_refused(settings, cause):
 
 
 def test_plot_shows_the_wheels_and_prints_the_options_that_rehearse_them(cli):
-    options = "--rehearse --wheel-gain 0.08 --weak-speed 0.13 --weak-robot 2 --stall 0.4".split()
+    options = "--rehearse --wheel-gain 0.08 --weak-speed 0.13 --weak-robot 2".split()
+    options += "--stall 0.4 --stall-every 90 --delay-spread 1".split()
     cli("run", "swap", "--robots", 4, "--steps", 250, "--out", "first", *options)
     record = disco.load_record("first")
     gains = 1 + 0.08 * np.random.default_rng([0, 1]).uniform(-1, 1, (4, 2))
@@ -219,6 +220,7 @@ def test_plot_shows_the_wheels_and_prints_the_options_that_rehearse_them(cli):
     printed = cli("plot", "first", "--out", "plots").out
     assert "robot 2 tops out at 0.13 m/s" in summary_text(record)
     assert "--weak-speed 0.13 --weak-robot 2" in printed and "--wheel-gain 0.0" in printed
+    assert "--delay-spread 1 --stall 0.4 --stall-every 90" in printed
     *_, for_gains, for_top_speeds = disco.plot(record)["response"].axes
     assert for_gains.lines[0].get_ydata() == pytest.approx(found[:, 0], nan_ok=True)
     assert for_top_speeds.patches[2].get_height() == pytest.approx(0.13, abs=0.006)

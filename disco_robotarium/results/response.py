@@ -128,8 +128,9 @@ def find_rehearsal(record: Record, response: Response, wheels: Wheels) -> Rehear
     found |= _measure_tracker(record, response, wheels, period) | _measure_loop(record, period)
     unseen = {"heading_noise", "dead_band", "period_spread", "delay_spread", "stall", "stall_every"}
     found |= {k: value for k, value in record.info["rehearsal"].items() if value and k in unseen}
-    if "delay_spread" in found:
-        found["delay_spread"] = min(found["delay_spread"], found["delay"])
+    # A record keeps its rehearsal's values as floats.
+    found["delay_spread"] = min(int(found.get("delay_spread", 0)), found["delay"])
+    found["stall_every"] = int(found.get("stall_every", 0))
     return Rehearsal(**found)
 
 

@@ -168,7 +168,7 @@ def _response_lines(record: Record, figures: Figures) -> list[tuple[str, str]]:
     options = format_options(find_rehearsal(record, response, wheels))
     return [
         *lines,
-        ("wheels", describe_wheels(wheels)),
+        ("motors", describe_wheels(wheels)),
         ("", options and f"rehearse it with {options}"),
     ]
 
