@@ -125,8 +125,10 @@ class Observer(Estimator[ObserverMemory | Handover]):
         gains = np.ones((state.team.size, 2))
         gains[robots] = stretch * model.gains
 
-        error = max(now.model_error, now.errors.pending.max()) if self.response is True else 0.0
-        share, margin = choose_caution(error)
+        share, margin = 1.0, 0.0
+        if self.response is True:
+            error = max(now.errors.confirmed.max(), now.errors.pending.max())
+            share, margin = choose_caution(error, model.lead > 0 and not now.fit.is_measured)
         allowed = np.minimum(stretch * HEADROOM * np.ravel(model.top_speeds), share * MAX_RIM_SPEED)
         # The command of a wheel with a gain below 1 is raised, and must still be within its limit.
         top_speed = state.top_speed * gains.min(axis=1, initial=1.0)

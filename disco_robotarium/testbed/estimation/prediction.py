@@ -27,6 +27,7 @@ ERROR_MEMORY = 10.0  # s, the time constant with which a large error is forgotte
 NOISE_PEAK = 5.0  # standard deviations; an error below that may be noise
 ALLOWED_ERROR = 0.005  # m; the barriers' own margins cover this much
 HALVING_ERROR = 0.03  # m beyond that, at which the robots go at half of their speed
+UNMEASURED_SPEED = 0.7  # the share of their speed for late robots whose response is not known yet
 LARGEST_MARGIN = 0.04  # m; with more, a crowd could not move at all
 
 
@@ -138,10 +139,12 @@ class Errors(NamedTuple):
         return Errors(self.sums * kept[:, None], self.pending * kept, self.confirmed * kept)
 
 
-def choose_caution(error: float) -> tuple[float, float]:
+def choose_caution(error: float, is_unmeasured: bool) -> tuple[float, float]:
     """Return the share of the top speed that may be used, and the extra margin in metres.
 
     The margin is twice the error beyond the allowed one, since the next error may be larger.
+    Robots whose response `is_unmeasured` go slowly before they have made any error.
     """
     excess = max(error - ALLOWED_ERROR, 0.0)
-    return 1 / (1 + excess / HALVING_ERROR), min(2 * excess, LARGEST_MARGIN)
+    share = min(1 / (1 + excess / HALVING_ERROR), UNMEASURED_SPEED if is_unmeasured else 1.0)
+    return share, min(2 * excess, LARGEST_MARGIN)
