@@ -58,21 +58,50 @@ def follow(i, x, t):
     return 0.5 * ((x[i] - wanted) ** 2).sum(axis=-1)
 
 
-def for_one_state(function):
-    """The same function, unable to take a batch."""
+# These are written as first drafts, with loops, on a grid of five by four places.
+
+GRID = 0.3 * (np.array([(i % 5, i // 5) for i in range(ROBOTS)]) - (2, 1.5))
+SPANS = np.linalg.norm(GRID[:, None] - GRID, axis=-1)
+FOUR_SIDES = [np.flatnonzero(np.isclose(row, 0.3)).tolist() for row in SPANS]
+
+
+def lattice(i, x, t):
+    cost = 0.0
+    for j in FOUR_SIDES[i]:
+        cost += (np.linalg.norm(x[i] - x[j]) - 0.3 - 0.02 * np.sin(0.2 * t)) ** 2
+    return cost + 0.1 * np.sum((x[i] - GRID[i] - 0.3 * centre(t)) ** 2)
+
+
+def all_pairs(x, t):
+    cost = np.sum((x.mean(axis=0) - 0.3 * centre(t)) ** 2)
+    for i in range(len(x)):
+        for j in range(i):
+            cost += (np.linalg.norm(x[i] - x[j]) - SPANS[i, j]) ** 2
+    return cost
+
+
+def untraceable(function):
+    """The same function, with a `float` that ends a trace."""
     return lambda *arguments: float(function(*arguments))
 
 
-def own_cost(kind, law, batch, seed, broadcasts=True):
-    function = surround if kind == "shared" else follow
-    function = function if broadcasts else for_one_state(function)
-    if kind == "shared":
+OWN_COSTS = {  # the function, its neighbours (None for a shared cost), and the places that it wants
+    "shared": (surround, None, SLOTS),
+    "private": (follow, [[i - 1] if i else [] for i in range(ROBOTS)], SLOTS),
+    "lattice": (lattice, FOUR_SIDES, GRID),
+    "all pairs": (all_pairs, None, GRID),
+}
+
+
+def own_cost(kind, law, batch, seed, traces=True):
+    function, neighbours, places = OWN_COSTS[kind]
+    function = function if traces else untraceable(function)
+    if neighbours is None:
         cost = disco.SharedCost(function, range(ROBOTS), batch=batch)
     else:
-        chain = [[i - 1] if i else [] for i in range(ROBOTS)]
-        cost = disco.PrivateCost(function, chain, batch=batch)
+        cost = disco.PrivateCost(function, neighbours, batch=batch)
     headings = np.random.default_rng(seed).uniform(-3, 3, ROBOTS)
-    start = np.column_stack([1.15 * SLOTS, headings])
+    start = np.column_stack([1.15 * places, headings])
     return disco.Experiment(disco.Pilot(ROBOTS, cost, law=law), start, STEPS)
 
 

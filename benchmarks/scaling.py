@@ -36,6 +36,18 @@ def formation(points):
     return disco.Formation(points, lambda t: [0.05 * t, 0.0])
 
 
+def springs(points):
+    """A user's private cost, written plainly, with springs to the left and the lower neighbour."""
+    columns = int(np.ceil(np.sqrt(len(points))))
+    neighbours = [[j for j in (i - 1, i - columns) if j >= 0] for i in range(len(points))]
+
+    def cost(i, x, t):
+        stretches = [x[i] - x[j] - points[i] + points[j] for j in neighbours[i]]
+        return np.sum(np.square([*stretches, x[i] - points[i] - (0.05 * t, 0)]))
+
+    return disco.PrivateCost(cost, neighbours)
+
+
 def stepper(task, law, count):
     points = lattice(count)
     agents = [disco.Agent(max_input=0.2)] * count
@@ -62,7 +74,7 @@ def seconds(step, repeats):
 
 def main():
     rows = [["task", "agents", "time", "× previous", "memory", "× previous"]]
-    for task, law in itertools.product((coverage, formation), ("smooth", "tracking")):
+    for task, law in itertools.product((coverage, formation, springs), ("smooth", "tracking")):
         steps = {count: stepper(task, law, count) for count in SIZES}
         rounds = [[seconds(steps[n], SIZES[-1] // n) for n in SIZES] for _ in range(ROUNDS)]
         times, memory = np.median(rounds, axis=0), [peak_bytes(step) for step in steps.values()]

@@ -37,6 +37,22 @@ SEEDS = range(2)
 CHUNK = 50  # steps timed before the next contender's turn
 PEER_STRIDE = 5  # the certificate has no memory, so it is timed on every fifth step
 
+# Without a trace, the target is 1.4 times the ratio that the forward differences of ed446f2 had.
+OWN_COST_TARGETS = [
+    *(
+        (f"own cost, {kind}, `{law}`", partial(loads.own_cost, kind, law, False), 0.35)
+        for law in ("smooth", "tracking")
+        for kind in loads.OWN_COSTS
+    ),
+    *(
+        (
+            f"own cost, {kind}, `tracking`, not traced",
+            partial(loads.own_cost, kind, "tracking", False, traces=False),
+            round(1.4 * before, 2),
+        )
+        for kind, before in (("shared", 0.5), ("private", 0.5))
+    ),
+]
 # A small team's step is nearly all fixed overhead, so it is reported without a target.
 STEP_TARGETS = [
     ("coverage, `smooth`", partial(disco.coverage, robots=20), 0.3),
@@ -45,24 +61,7 @@ STEP_TARGETS = [
     ("coverage of an image, smoothing 0.04", partial(loads.image, 0.04), 0.5),
     ("coverage of random blocks, smoothing 0.04", loads.blocks, 0.4),
     ("coverage of a bare function", loads.bare_function, 0.4),
-    ("a shared cost, `smooth`", partial(loads.own_cost, "shared", "smooth", False), 0.5),
-    ("a private cost, `smooth`", partial(loads.own_cost, "private", "smooth", False), 0.8),
-    ("a shared cost, `tracking`", partial(loads.own_cost, "shared", "tracking", False), 0.5),
-    ("a private cost, `tracking`", partial(loads.own_cost, "private", "tracking", False), 0.5),
-    *(
-        (
-            f"a {kind} cost, `tracking`, that cannot broadcast",
-            partial(loads.own_cost, kind, "tracking", False, broadcasts=False),
-            0.5,
-        )
-        for kind in ("shared", "private")
-    ),
-    ("a shared cost, `tracking`, batch", partial(loads.own_cost, "shared", "tracking", True), 0.3),
-    (
-        "a private cost, `tracking`, batch",
-        partial(loads.own_cost, "private", "tracking", True),
-        0.25,
-    ),
+    *OWN_COST_TARGETS,
     ("`GoTo` on a map of 200 edges", loads.among_pillars, 0.4),
     ("coverage, 10 robots", partial(disco.coverage, robots=10), 0.75),
     ("navigation, 4 robots", disco.navigation, None),
@@ -121,12 +120,12 @@ def mean_step_times(build):
     return in_turns(contenders, len(record))
 
 
-def steps():
+def steps(targets=STEP_TARGETS):
     rows, is_met = (
         [["step", "ours", "certificate", "ratio", "target", "without quadprog (1.5)"]],
         True,
     )
-    for name, build, target in STEP_TARGETS:
+    for name, build, target in targets:
         ours, without, peer = np.mean(
             [mean_step_times(partial(build, seed=s)) for s in SEEDS], axis=0
         )

@@ -19,6 +19,7 @@ class Run:
     """A context manager that owns what changes during one run.
 
     Attributes:
+        identity: tells this run from others, for those who must not keep the run itself alive.
         robotarium: rps's object, or `None` in a run without robots.
         signals: this run's own updates of each `Signal` that it has used.
         controllers: those that have taken a step in this run.
@@ -26,7 +27,7 @@ class Run:
     """
 
     def __init__(self, robotarium: Any = None) -> None:
-        self.robotarium = robotarium
+        self.identity, self.robotarium = object(), robotarium
         self.signals: dict[Any, Any] = {}
         self.controllers: WeakSet[Any] = WeakSet()
         self.at_end: list[Callable[[], None]] = []

@@ -70,7 +70,9 @@ def test_a_function_that_cannot_take_a_batch_is_refused(function, cause):
 
 def test_a_large_groups_gradient_comes_in_parts():
     x = np.random.default_rng(1).normal(size=(300, 2))
-    cost = disco.SharedCost(lambda x, t: (x**3).sum(axis=(1, 2)), range(300), batch=True)
+    cost = disco.SharedCost(
+        lambda x, t: (x.astype(float) ** 3).sum(axis=(1, 2)), range(300), batch=True
+    )
     assert cost.evaluate(state_of(x)).gradient == pytest.approx(3 * x**2, abs=1e-6)
 
 
@@ -99,83 +101,3 @@ def test_an_images_derivatives_agree_with_finite_differences():
     frames = np.random.default_rng(0).uniform(size=(2, 10, 16))
     cost = disco.Coverage(disco.GridDensity(frames, disco.ARENA), disco.ARENA, order=12)
     assert_derivatives_are_right(cost, state_of(X[:5], 3.0), within=1e-5)
-
-
-def counted(function):
-    def wrapped(*arguments):
-        wrapped.calls += 1
-        return function(*arguments)
-
-    wrapped.calls = 0
-    return wrapped
-
-
-def test_a_plain_function_that_broadcasts_gets_batches():
-    function = counted(loads.surround)
-    cost = disco.SharedCost(function, range(20))
-    found = cost.evaluate(state_of(X, 1.0))
-    assert function.calls < 10
-    assert dense_gradient(found, 20)[0] == pytest.approx(
-        jacobian(lambda x: loads.surround(x, 1.0), X), abs=1e-8
-    )
-
-
-def squares(x):
-    return (x**2).sum(axis=(-2, -1))
-
-
-@pytest.mark.parametrize("start", [0.0, 5.0])
-@pytest.mark.parametrize(
-    "mixing",
-    [
-        lambda x: squares(x) * np.mean(x**2),
-        lambda x: squares(x) * np.max(x),
-        lambda x: squares(x) * np.min(x) ** 2,
-        lambda x: squares(x) / np.linalg.norm(x),
-        lambda x: squares(x - x[0]),
-        lambda x: squares(x - x.mean(axis=0)),
-        lambda x: squares(x) * (2 if x[0, 0] > -5 else 1),
-        lambda x: np.sum(x**4),
-    ],
-)
-def test_a_plain_function_that_would_mix_a_batch_is_called_for_each_state(mixing, start):
-    """Also if it begins to do so only in mid-run, after it has been given batches."""
-
-    def function(x, t):
-        return mixing(x) if t >= start else squares(x)
-
-    def own(i, x, t):
-        return function(np.stack([x[i], x[(i + 1) % 20]], axis=-2), t)
-
-    def total(x):
-        return sum(own(i, x, 6.0) for i in range(20))
-
-    ring = [[(i + 1) % 20] for i in range(20)]
-    for cost, V in (
-        (disco.SharedCost(function, range(20)), lambda x: function(x, 6.0)),
-        (disco.PrivateCost(own, ring), total),
-    ):
-        cost.evaluate(state_of(X, 1.0))
-        found = cost.evaluate(state_of(X, 6.0))
-        assert found.value.sum() == pytest.approx(V(X), rel=1e-12)
-        assert dense_gradient(found, 20).sum(axis=0) == pytest.approx(jacobian(V, X), abs=1e-6)
-
-
-@pytest.mark.parametrize("kind", ["shared", "private", "uneven"])
-def test_a_gradient_nearby_takes_half_the_calls_and_is_as_good(kind):
-    """A bare forward difference would be off by 1e-4 here."""
-
-    def V(x):
-        return float(10 * np.sum(x**2) + np.sum(np.sin(x)))
-
-    function = counted(lambda *given: V(given[0] if kind == "shared" else given[1][given[0]]))
-    cost = disco.SharedCost(function, range(20))
-    agents = [disco.Agent()] * 20 + [disco.Agent(1)] * (kind == "uneven")
-    if kind != "shared":
-        cost = disco.PrivateCost(function, [[]] * 20)
-    controller = disco.Controller(agents, cost)
-    here = controller.state(np.resize(X, (len(agents), 2)))
-    near, function.calls = cost.evaluate(here), 0
-    found = cost.evaluate_gradient(here.replace(x=here.x + 0.005), near, is_next_step=True)
-    assert function.calls == (41 if kind == "shared" else 60)
-    assert found.gradient == pytest.approx(20 * (X + 0.005) + np.cos(X + 0.005), abs=1e-7)

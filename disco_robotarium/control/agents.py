@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,12 +13,12 @@ from ..arrays import TINY, Array, lengths
 from ..errors import InputError
 from ..reprs import call_repr
 from .constraints import Priority
+from .functions.differences import STEP, find_rate
 from .functions.user_function import (
     UserFunction,
     as_input_error,
     optional,
     shapes_only,
-    time_derivative,
 )
 from .qp.agent_qp import AgentQP
 
@@ -116,8 +117,15 @@ class Agent:
         steps = DIFFERENCE_STEP * (1 + np.abs(x).max()) / sizes
         rates = (np.array([self._drift(x + way, t) for way in steps * directions]) - f) / steps
         if self.is_timed:
-            rates[0] += time_derivative(lambda time: self._drift(x, time), t)
+            rates[0] += find_rate(partial(self._drift, x), t, f).rate
         return rates[0], rates[1:].T
+
+    def find_drift_partials(self, x: Array, t: float, f: Array) -> tuple[Array, Array]:
+        """Return `∂f/∂x` (n, n) and `∂f/∂t` (n,) of the drift, whose value here is `f`."""
+        moves = STEP * np.eye(self.dim)
+        changes = [self._drift(x + move, t) - self._drift(x - move, t) for move in moves]
+        rate = find_rate(partial(self._drift, x), t, f).rate if self.is_timed else 0 * f
+        return np.transpose(changes) / (2 * STEP), rate
 
     def stopping_input(self, x: Array, t: float) -> Array:
         """Return the input (m,) that holds what it moves directly, and brakes all else."""

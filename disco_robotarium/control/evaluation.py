@@ -48,6 +48,7 @@ class Evaluation:
     reported: Array | None = None  # the values of `h` for the record, if not `value`
     headings: Array | None = None  # (N, 3) a goal's heading, its rate, the goal's speed; or NaN
     degenerate: Array | Sequence[int] = ()  # agents to be marked so
+    is_tabled: Array | bool = False  # (K,) it changes in many small jumps of time
     by_inputs: bool = False  # `gradient` is `∂Ḟ/∂u`, and `time_partial` all the rest of `Ḟ`
 
     def __post_init__(self) -> None:

@@ -11,7 +11,8 @@ from ..reprs import repr_from_attributes
 from ..shapes import Shape
 from .agents import made_up_states
 from .evaluation import Evaluation
-from .functions.user_function import compare_derivative, shapes_only, time_derivative
+from .functions.differences import compare_derivative, find_time_derivative
+from .functions.user_function import shapes_only
 from .state import TeamState
 from .team import Part, Team
 
@@ -72,7 +73,7 @@ class Requirement(ABC):
                 state.replace(x=state.x + s * velocity, t=state.t + s * pace)
             ).value
 
-        return time_derivative(values, state.t)
+        return find_time_derivative(values, state.t)
 
     def _fault_of_kind(self, found: Evaluation, team: Team) -> str | None:
         return None

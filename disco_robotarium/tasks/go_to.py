@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays import Array, as_points, lengths
 from ..control.costs.goal import GoalCost, GoalEvaluation, TrackingStep, evaluate_squared_distance
+from ..control.functions.differences import find_rate
 from ..control.functions.trajectory import Trajectory, as_trajectory
-from ..control.functions.user_function import time_derivative
 from ..control.requirement import Needs
 from ..control.state import TeamState
 from ..control.team import Part, Team
@@ -117,7 +117,7 @@ class Angles(Trajectory):
 
     def at(self, t: float) -> tuple[Array, Array]:
         now = self._function(t)
-        rate = time_derivative(lambda time: np.sin(self._function(time) - now), t)
+        rate = find_rate(lambda time: np.sin(self._function(time) - now), t, 0 * now).rate
         return now + self._zeros, rate + self._zeros
 
 

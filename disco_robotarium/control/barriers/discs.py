@@ -14,8 +14,8 @@ from ...errors import InputError
 from ...free_space import grown
 from ...shapes import Circles, Shape
 from ..evaluation import Evaluation
+from ..functions.differences import find_rate
 from ..functions.trajectory import as_trajectory
-from ..functions.user_function import time_derivative
 from ..state import TeamState
 from ..team import Team
 from .clearance import (
@@ -121,5 +121,5 @@ class Discs(Clearance):
         if not is_indirect(state.team):
             return on_states(found, state.team)
         gaps = as_distance(found, np.sqrt(squared[near]) - np.sqrt(self._guarded_squared[disc]))
-        accelerations = time_derivative(lambda t: self.path.at(t)[1], state.t)[disc]
+        accelerations = find_rate(lambda t: self.path.at(t)[1], state.t, velocities).rate[disc]
         return through_dynamics(gaps, self.class_k, state, -row_dot(gaps.gradient, accelerations))

@@ -5,23 +5,22 @@ They are reduced to relative degree one: `ψ = ḣ + α(h)` is kept positive by 
 that condition by weights like any other.
 """
 
-import itertools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import TINY, Array, lengths
+from ...arrays import TINY, Array, lengths, row_dot
 from ...errors import InputError, warn
 from ..agents import made_up_states
 from ..class_k import ClassK
 from ..evaluation import Evaluation
-from ..functions.group_function import GroupFunction
+from ..functions.derivatives import Derivatives, FunctionSet
+from ..functions.differences import find_rate
 from ..functions.user_function import shapes_only
 from ..state import TeamState
 from ..team import Team
 
-STEP = 1e-4  # balances truncation against rounding in a second difference
+STEP = 1e-4  # balances truncation against rounding in the difference of a gradient
 BRAKING_SHARE = 0.5  # of what the limits allow; the rest is left for other barriers and for errors
 NO_EFFECT = 1e-6  # of the gradient; a smaller `Lg h` is rounding, as is 100 times that of `LgLf h`
 
@@ -50,103 +49,109 @@ def reduced(of: LieDerivatives, gamma: ClassK) -> tuple[Array, Array]:
 
 
 def evaluate_degree_two(
-    functions: list[GroupFunction], gamma: ClassK, margin: float, state: TeamState
+    h: FunctionSet, gamma: ClassK, margin: float, state: TeamState
 ) -> Evaluation:
     """Return `ψ` of each of a user's functions, with its derivatives by the inputs."""
-    each = [_lie_derivatives(function, state) for function in functions]
-    of = LieDerivatives(*map(np.concatenate, zip(*each, strict=True)))
+    of = _find_lie_derivatives(h, h.evaluate(state), state)
     psi, drift = reduced(of._replace(h=of.h - margin), gamma)
-    groups = [function.members for function in functions]
     return Evaluation(
         psi,
         of.LgLf,
         drift,
-        agents=np.concatenate(groups),
-        functions=np.arange(len(groups)).repeat([len(group) for group in groups]),
+        agents=h.members,
+        functions=h.function_of_row,
         reported=of.h,
         by_inputs=True,
     )
 
 
-def _lie_derivatives(function: GroupFunction, state: TeamState) -> LieDerivatives:
-    team, t = state.team, state.t
-    h, states = function.of_members(team), state.x[function.members]
-    agents = [team.agents[member] for member in function.members]
-    f, g = np.zeros(states.shape), np.zeros((*states.shape, team.inputs))
-    for row, agent in enumerate(agents):
-        n, m = agent.dim, agent.inputs
-        f[row, :n], g[row, :n, :m] = agent.dynamics(states[row, :n], state.run_t)
-    now = max(t, 2 * STEP) if t >= 0 else t  # so that no time before 0 is asked for
-    is_timed = np.array([agent.is_timed for agent in agents])
+def _find_lie_derivatives(h: FunctionSet, found: Derivatives, state: TeamState) -> LieDerivatives:
+    """Return the Lie derivatives, from the first derivatives and their change along the drift.
 
-    def pushes(of: Callable[[Array, float], float], x: Array, time: float) -> Array:
-        """The most that each member's disturbance adds to the rate of that function."""
-        rates = np.zeros(x.shape)
-        for row, agent in enumerate(agents):
-            for entry in agent.disturbance.nonzero()[0]:
-                way = np.zeros(x.shape)
-                way[row, entry] = agent.disturbance[entry]
-                rates[row, entry] = _rate_along(of, x, time, way, 0.0)
-        return lengths(rates)
+    With `f̃` the drift plus the disturbance that is worst for `h`, and `J = ∂f/∂x`:
 
-    def Lf(moved: Array, time: float) -> float:
-        drift = f.copy()
-        for row in ((moved != states).any(axis=1) | is_timed).nonzero()[0]:
-            n = agents[row].dim
-            drift[row, :n] = agents[row].dynamics(moved[row, :n], time + state.origin)[0]
-        rate = _rate_along(h, moved, time, drift, 1.0)
-        return rate - pushes(h, moved, time).sum()
+        Lf = ∇h·f̃ + ∂h/∂t
+        ∇Lf = (∇²h f̃ + ∂∇h/∂t) + Jᵀ∇h
+        ∂Lf/∂t = ∂∇h/∂t·f̃ + ∂²h/∂t² + ∇h·∂f/∂t
+    """
+    team, k, x = state.team, h.function_of_row, state.x[h.members]
+    f, by_drift, drift_rate = np.zeros((3, *x.shape))
+    g = np.zeros((*x.shape, team.inputs))
+    for row, agent in enumerate(team.agents[member] for member in h.members):
+        n, m, own = agent.dim, agent.inputs, x[row, : agent.dim]
+        f[row, :n], g[row, :n, :m] = agent.dynamics(own, state.run_t)
+        jacobian, drift_rate[row, :n] = agent.find_drift_partials(own, state.run_t, f[row, :n])
+        by_drift[row, :n] = found.gradient[row, :n] @ jacobian
+    half_axes = team.disturbances[h.members]
+    pushes = found.gradient * half_axes
+    worst = f - half_axes * pushes / (lengths(pushes)[:, None] + TINY)
 
-    LgLf = np.zeros((len(agents), team.inputs))
-    for row, column in itertools.product(*map(range, LgLf.shape)):
-        way = np.zeros(states.shape)
-        way[row] = g[row, :, column]
-        LgLf[row, column] = _rate_along(Lf, states, now, way, 0.0)
-    push, sizes = pushes(Lf, states, now), lengths(LgLf)
-    most = [max(agents[k].authority * sizes[k] - push[k], 0) for k in sizes.nonzero()[0]]
-    braking = len(most) * min(most) if most else np.inf
-    Lf2 = _rate_along(Lf, states, now, f, 1.0) - push.sum()
-    scalars = np.array([[h(states, t)], [Lf(states, now)], [Lf2]])
-    return LieDerivatives(scalars[0], scalars[1], scalars[2], LgLf, np.array([braking]))
+    along_drift, gradient_rate, second_time_partial = _differentiate_again(h, found, state, worst)
+    Lf_gradient = along_drift + gradient_rate + by_drift
+    LgLf, push = np.einsum("en,enm->em", Lf_gradient, g), lengths(Lf_gradient * half_axes)
+    Lf = found.time_partials + np.bincount(k, row_dot(found.gradient, worst))
+    rates = row_dot(gradient_rate, worst) + row_dot(found.gradient, drift_rate)
+    Lf2 = second_time_partial + np.bincount(k, row_dot(Lf_gradient, f) + rates - push)
+
+    # Only the members whose input has an effect can brake, and the weakest sets the pace.
+    authority, sizes = np.array([team.agents[j].authority for j in h.members]), lengths(LgLf)
+    brakes, weakest = sizes > 0, np.full(len(Lf), np.inf)
+    left = np.maximum(authority[brakes] * sizes[brakes] - push[brakes], 0)
+    np.minimum.at(weakest, k[brakes], left)
+    braking = weakest * np.maximum(np.bincount(k, brakes), 1)
+    return LieDerivatives(found.values, Lf, Lf2, LgLf, braking)
 
 
-def _rate_along(
-    function: Callable[[Array, float], float], x: Array, t: float, velocity: Array, pace: float
-) -> float:
-    """Return the function's rate of change as the states move at `velocity`, and time at `pace`."""
-    step = STEP / max(np.abs(velocity).max(), pace, TINY)
-    ahead, behind = (function(x + each * velocity, t + each * pace) for each in (step, -step))
-    return (ahead - behind) / (2 * step)
+def _differentiate_again(
+    h: FunctionSet, found: Derivatives, state: TeamState, velocity: Array
+) -> tuple[Array, Array, Array]:
+    """Return `∇²h velocity` (E, n), `∂∇h/∂t` (E, n) and `∂²h/∂t²` (K,)."""
+    x, t = state.x[h.members], state.t
+    fastest = np.ones(len(found.values))
+    np.maximum.at(fastest, h.function_of_row, np.abs(velocity).max(axis=1))
+    step = STEP / fastest[h.function_of_row, None]
+    ahead, behind = (h.evaluate_near(found, x + each * velocity, t) for each in (step, -step))
+    along = (ahead.gradient - behind.gradient) / (2 * step)
+    if not any(each.time_partials.any() for each in (found, ahead, behind)):
+        return along, np.zeros(x.shape), np.zeros(len(found.values))
+
+    def join(derivatives: Derivatives) -> Array:
+        return np.append(derivatives.gradient, derivatives.time_partials)
+
+    rates = find_rate(lambda time: join(h.evaluate_near(found, x, time)), t, join(found)).rate
+    return along, rates[: x.size].reshape(x.shape), rates[x.size :]
 
 
-def check_degree(function: GroupFunction, degree: int, team: Team) -> bool:
-    """Warn of a member whose state matters, but whose input does not. True if all is well."""
+def check_degree(h: FunctionSet, degree: int, team: Team) -> None:
+    """Warn of a member whose state matters to `h`, but whose input cannot affect it."""
     if team.are_integrators and degree == 1:
-        return True
-    matters, direct, indirect = np.zeros((3, len(function.members)), bool)
+        return
+    matters, direct, indirect = np.zeros((3, len(h.members)), bool)
     for x in made_up_states(3 * team.size, team.dim).reshape(3, team.size, team.dim):
         with shapes_only():
-            gradient, g = function.slope(x, 0.0, team)[1], team.dynamics(x).g
-            size = np.abs(gradient).max(axis=1)
-            Lg = gradient if g is None else np.einsum("kn,knm->km", gradient, g[function.members])
+            state = TeamState.at_rest(team, x)
+            found, g = h.evaluate(state), team.dynamics(x).g
+            gradient, size = found.gradient, np.abs(found.gradient).max(axis=1)
+            Lg = gradient if g is None else np.einsum("kn,knm->km", gradient, g[h.members])
             direct |= np.abs(Lg).max(axis=1) > NO_EFFECT * size
-            LgLf = _lie_derivatives(function, TeamState.at_rest(team, x)).LgLf
+            LgLf = _find_lie_derivatives(h, found, state).LgLf
             indirect |= np.abs(LgLf).max(axis=1) > 100 * NO_EFFECT * size
             matters |= size > 0
 
-    name = function.function.name
+    name = h.function.function.name
     if degree == 2 and direct.any():
         raise InputError(
-            f"{name} has degree=2, but the input of agent {function.members[direct.argmax()]} "
+            f"{name} has degree=2, but the input of agent {h.members[direct.argmax()]} "
             "changes it directly, so its relative degree is one; use degree=1"
         )
     helpless = matters & ~(direct if degree == 1 else indirect)
     if helpless.any():
+        is_in_group = h.function_of_row == h.function_of_row[helpless.argmax()]
         remedy = (
             "write it in the entries that the input drives, or in their integrals with degree=2"
         )
-        if indirect[helpless].all():
-            remedy = "add that agent's velocity to it" if direct.any() else "give it degree=2"
-        agent = function.members[helpless.argmax()]
+        if indirect[helpless & is_in_group].all():
+            is_mixed = direct[is_in_group].any()
+            remedy = "add that agent's velocity to it" if is_mixed else "give it degree=2"
+        agent = h.members[helpless.argmax()]
         warn(f"the input of agent {agent} cannot affect {name}, so it will not be kept; {remedy}")
-    return not helpless.any()

@@ -12,7 +12,7 @@ from ...arrays import Array
 from ...errors import UserFunctionError
 from ...shapes import Shape, ZeroLine
 from ..agents import made_up_states
-from ..functions.group_function import GroupFunction
+from ..functions.derivatives import FunctionSet
 from ..team import Team
 
 TRIALS = 5  # states at which to see whether it depends on more than the position
@@ -30,9 +30,15 @@ class HasZeroLine(ABC):
         """Return the barrier's `ZeroLine`, if it has one."""
 
 
-def zero_line_of(function: GroupFunction, agents: Array, team: Team) -> list[Shape]:
+def zero_line_of(functions: FunctionSet, team: Team) -> list[Shape]:
     """Return a barrier's zero line, or none unless it is a function of a planar position alone."""
-    h, name = function.at_a_point(team), function.function.own_name
+    functions.bind(team)
+    function, group, agents = functions.function, functions.groups[0], functions.members
+    name = function.function.own_name
+
+    def h(x: Array, t: float) -> float:
+        return function.find_value(group, x[None], t)
+
     if not team.has_positions:
         return [ZeroLine(name, h)] if (team.dims[agents] == 2).all() else []
     entries = team.agents[agents[0]].position

@@ -70,21 +70,17 @@ class Cost(Requirement):
         """Return the cost that a controller of this team evaluates in place of this one."""
         return self
 
-    def evaluate_gradient(
-        self, state: TeamState, near: Evaluation, is_next_step: bool = False
-    ) -> Evaluation:
-        """Return an evaluation close to `near`, of which only the gradient has to be right.
-
-        One control step on from there, so little has changed that forward differences will do.
-        """
+    def evaluate_gradient(self, state: TeamState, near: Evaluation) -> Evaluation:
+        """Return an evaluation close to `near`, of which only the gradient has to be right."""
         return self.evaluate(state)
 
-    def find_gradient_change(
-        self, moved: TeamState, agent: int, before: Evaluation
-    ) -> Array | None:
-        """Return the changes (J, n) of those `∇_j V` that can change as one agent moves.
+    def find_hessian_blocks(
+        self, state: TeamState, near: Evaluation, agents: Array, step: float
+    ) -> tuple[Array, Array] | None:
+        """Return the blocks `∂∇_j V/∂x_i` (B, n, n) for some agents, and the `i` (B,) of each.
 
-        `None` means that the cost knows no quicker way than to evaluate all of its gradient.
+        They are forward differences over `step`, from the evaluation `near` at `state`. `None`
+        means that the cost knows no quicker way than to move one agent at a time.
         """
         return None
 

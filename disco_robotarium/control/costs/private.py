@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,18 +11,18 @@ from ...arrays import Array
 from ...shapes import Links, Shape, padded_pairs
 from ..agents import made_up_states
 from ..evaluation import Evaluation
-from ..functions.batching import Batching
+from ..functions.derivatives import FunctionSet, Traces
+from ..functions.group_function import NeighbourhoodFunction
 from ..functions.user_function import shapes_only
 from ..requirement import Needs
 from ..state import TeamState
 from ..team import Part, Team
-from .cost import Cost
-from .graphs import Groups, Within, changing_graph, groups_of
-from .on_graph import GraphEvaluation, OnGraph, OwnFunction
+from .formula import FormulaCost, FormulaEvaluation
+from .graphs import Within, changing_graph, groups_of
 
 
 @dataclass(eq=False, repr=False)
-class PrivateCost(Cost):
+class PrivateCost(FormulaCost):
     """One `V_i(x, t) >= 0` per agent. The team drives `V = Σ V_i` to zero.
 
     Agent `i` gets the constraint `∇_i V · ẋ_i + ∂V_i/∂t + α(V_i) <= 0`. The gradient is that of
@@ -30,7 +30,7 @@ class PrivateCost(Cost):
     directed, undirected or mixed.
 
     `alpha` needs an exponent of at most 1, so that it is subadditive. It and the other settings are
-    those of every `Cost`.
+    those of every `Cost`. Derivatives that are not given are found as for a `SharedCost`.
 
     Args:
         function: `V_i` as `(i, x, t)`, where `x[j]` is the state of agent `j`. Only `i` and its
@@ -39,8 +39,8 @@ class PrivateCost(Cost):
             agent that appears only as a neighbour has `V_i = 0`, and still gets its constraint.
             For a graph that changes, give `Within(distance)`, or a function `(x, t)` that returns
             such a dict or list.
-        gradient: `(i, x, t)` to a dict `{j: ∂V_i/∂x_j}`, with `i` itself. Numerical by default.
-        time_partial: `(i, x, t)` to `∂V_i/∂t`. Numerical by default.
+        gradient: `(i, x, t)` to a dict `{j: ∂V_i/∂x_j}`, with `i` itself.
+        time_partial: `(i, x, t)` to `∂V_i/∂t`.
         batch: as for a `SharedCost`; each `x[j]` is then (B, n).
     """
 
@@ -55,36 +55,29 @@ class PrivateCost(Cost):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._is_numerical = self.gradient is None and self.time_partial is None
-        self._batching = Batching(self.batch, may_try=True)
         self._graph = changing_graph(self.neighbours) if callable(self.neighbours) else None
         groups = ((0,),) if self._graph else groups_of(self.neighbours)
-        self._last = groups, self._on(groups)  # of a graph that changes, the latest
-        self.edges = self._last[1].edges
+        self._functions = FunctionSet(Traces(NeighbourhoodFunction("the cost", self)), groups)
+        self.edges = _list_edges(self._functions)
 
-    def _on(self, groups: Groups, numbers: Array | None = None) -> OnGraph:
-        """The groups are of agents' numbers. In a part of the team, these are its `numbers`."""
-        functions = [
-            OwnFunction("the cost", np.array(group), self, self._batching) for group in groups
-        ]
-        if numbers is not None:
-            functions = [own.on_rows(numbers.searchsorted(own.members)) for own in functions]
-        return OnGraph(functions, self._is_numerical)
+    def _follow_graph(self, state: TeamState) -> FunctionSet:
+        """Return the agents' functions, on the graph that holds at this state."""
+        if self._graph and (groups := self._graph(state)) != self._functions.group_numbers:
+            self._functions = FunctionSet(self._functions.traces, groups)
+        return self._functions
 
-    def _at(self, state: TeamState) -> OnGraph:
-        if self._graph and (groups := self._graph(state)) != self._last[0]:
-            self._last = groups, self._on(groups, state.team.numbers)
-        return self._last[1]
+    def _list_groups_with(self, agent: int) -> list[tuple[int, ...]]:
+        """Return the groups of the costs that depend on this agent."""
+        V = self._functions
+        return [V.group_numbers[k] for k in V.function_of_row[V.numbers == agent]]
 
     def check(self, team: Team) -> None:
         with shapes_only():
-            self._at(TeamState.at_rest(team, made_up_states(team.size, team.dim)))
-        for own in self._last[1].functions:
-            own.check(team)
+            self._follow_graph(TeamState.at_rest(team, made_up_states(team.size, team.dim)))
+        self._functions.check(team)
 
     def check_derivatives(self, state: TeamState) -> None:
-        for own in self._at(state).functions:
-            own.check_derivatives(state.x, state.t, state.team)
+        self._follow_graph(state).check_derivatives(state)
 
     def shapes(self, team: Team) -> list[Shape]:
         return [Links(np.zeros((1, 2), int), "neighbours") if self._graph else Links(self.edges)]
@@ -95,33 +88,51 @@ class PrivateCost(Cost):
             return Needs(within=2 * self.neighbours.distance)
         if self._graph:
             return Needs(team.everyone)
-        groups = [own.members for own in self._last[1].involving(agent)]
+        groups = self._list_groups_with(agent)
         return Needs(np.unique(np.concatenate(groups))) if groups else None
 
     def for_part(self, part: Part) -> "PrivateCost | None":
-        """A cost that depends on an agent who was not heard is left out."""
+        """Return the costs that depend on the part's own agent, and on nobody who is unheard."""
         other = copy.copy(self)
         if self._graph:
-            other._last = (), self._last[1]
+            other._functions = copy.copy(self._functions)
             return other if isinstance(self.neighbours, Within) or super().for_part(part) else None
-        involved = self._last[1].involving(int(part.numbers[part.own]))
-        found = [(own, part.find_rows(own.members)) for own in involved]
-        if not (functions := [own.on_rows(rows) for own, rows in found if rows is not None]):
-            return None
-        other._last = (), OnGraph(functions, self._is_numerical)
-        return other
+        involved = self._list_groups_with(int(part.numbers[part.own]))
+        groups = [group for group in involved if part.find_rows(np.array(group)) is not None]
+        other._functions = FunctionSet(self._functions.traces, groups)
+        return other if groups else None
 
     def evaluate(self, state: TeamState) -> Evaluation:
-        found = (on_graph := self._at(state)).evaluate(state)
+        V = self._follow_graph(state)
+        V.bind(state.team)
+        owners = V.members[V.first_rows]
+        found = V.evaluate(state, state.active[owners])  # a stopped agent's is not even called
+
+        # An agent that is only a neighbour has a cost too, which is zero.
+        agents = np.unique(V.members)
+        places = agents.searchsorted(owners)
+        values, time_partials, is_tabled = (
+            np.bincount(places, each, len(agents))
+            for each in (found.values, found.time_partials, found.is_tabled)
+        )
+        recorded = {}
         if self._graph:
-            found.recorded = {"neighbours": padded_pairs(on_graph.edges, state.team.size)}
-        return found
+            recorded["neighbours"] = padded_pairs(_list_edges(V), state.team.size)
+        return FormulaEvaluation(
+            values,
+            found.gradient,
+            time_partials,
+            agents=V.members,
+            functions=places[V.function_of_row],
+            owners=None if len(agents) == state.team.size else agents,
+            recorded=recorded,
+            is_tabled=is_tabled > 0,
+            function_set=V,
+            derivatives=found,
+        )
 
-    def evaluate_gradient(
-        self, state: TeamState, near: Evaluation, is_next_step: bool = False
-    ) -> Evaluation:
-        found = cast(GraphEvaluation, near)
-        return found.on_graph.gradients(state, found.bias if is_next_step else None)
 
-    def find_gradient_change(self, moved: TeamState, agent: int, before: Evaluation) -> Array:
-        return cast(GraphEvaluation, before).on_graph.gradient_change(moved, agent, before)
+def _list_edges(V: FunctionSet) -> Array:
+    """Return the pairs (P, 2) of an agent and a neighbour on which its cost depends."""
+    pairs = np.column_stack([V.numbers[V.first_rows][V.function_of_row], V.numbers])
+    return np.delete(pairs, V.first_rows, axis=0)

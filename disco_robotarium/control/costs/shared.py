@@ -3,31 +3,28 @@
 import copy
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
-from ...arrays import Array
+from ...arguments import agent_indices
 from ..evaluation import Evaluation
-from ..functions.batching import Batching
-from ..functions.group_function import SharedFunction, Weights
+from ..functions.derivatives import FunctionSet, Traces
+from ..functions.group_function import GivenWeights, GroupFunction, Weights
 from ..requirement import Needs
 from ..state import TeamState
 from ..team import Part, Team
-from .cost import Cost
-
-
-@dataclass(kw_only=True, eq=False)
-class SharedEvaluation(Evaluation):
-    bias: Array  # of a forward difference, for gradients at nearby states
+from .formula import FormulaCost, FormulaEvaluation
 
 
 @dataclass(eq=False, repr=False)
-class SharedCost(Cost):
+class SharedCost(FormulaCost):
     """`V(x, t) >= 0`, which the group drives to zero.
 
     Member `i` gets the constraint `∇_i V · ẋ_i + w_i (∂V/∂t + α(V)) <= 0`, and these add up to
     `dV/dt <= -α(V)`. An agent may be in several groups, and then has a constraint for each.
 
-    `alpha` and the other settings are those of every `Cost`.
+    A derivative that is not given is found by tracing `function`, or else by central differences.
+    The attribute `derivatives` says which, and why. `alpha` and the other settings are those of
+    every `Cost`.
 
     Args:
         function: `V(x, t)`, where `x[k]` is the state of `agents[k]`. `x` is a 2-D array, or a
@@ -35,17 +32,16 @@ class SharedCost(Cost):
         agents: the members' numbers.
         weights: the `w_i`, or a function `(x, t)` that returns them; not negative, and summing
             to one. Equal by default.
-        gradient: `(x, t)` to one row `∇_i V` per member. Numerical by default.
-        time_partial: `(x, t)` to `∂V/∂t`. Numerical by default.
+        gradient: `(x, t)` to one row `∇_i V` per member.
+        time_partial: `(x, t)` to `∂V/∂t`.
         batch: `function` takes many states at once, along a further first axis, and returns one
-            value for each. Numerical derivatives are then several times quicker. Without it, a
-            function that happens to broadcast also gets batches, each checked by a plain call.
+            value for each. Central differences are then several times quicker.
     """
 
     function: Callable[[Any, float], Any]
     agents: Iterable[int]
     _: KW_ONLY
-    weights: Weights = None
+    weights: GivenWeights = None
     gradient: Callable[[Any, float], Any] | None = None
     time_partial: Callable[[Any, float], Any] | None = None
     batch: bool = False
@@ -55,34 +51,38 @@ class SharedCost(Cost):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        batching = Batching(self.batch, may_try=True)
-        self._function = SharedFunction("the cost", self.agents, self.weights, self, batching)
+        function = GroupFunction("the cost", self)
+        members = tuple(agent_indices(self.agents, "agents").tolist())
+        self._weights = Weights(self.weights, len(members), function)
+        self._functions = FunctionSet(Traces(function), [members])
 
     def check(self, team: Team) -> None:
-        self._function.check(team)
+        self._functions.check(team)
+        self._weights.check(self._functions.groups[0])
 
     def check_derivatives(self, state: TeamState) -> None:
-        self._function.check_derivatives(state.x, state.t, state.team)
+        self._functions.check_derivatives(state)
 
     def needs(self, team: Team, agent: int) -> Needs | None:
-        return Needs(self._function.members) if agent in self._function.members else None
+        return Needs(self._functions.numbers) if agent in self._functions.numbers else None
 
     def for_part(self, part: Part) -> "SharedCost | None":
-        if (rows := part.find_rows(self._function.members)) is None:
+        if part.find_rows(self._functions.numbers) is None:
             return None
         own = copy.copy(self)
-        own._function = self._function.on_rows(rows)
+        own._functions = copy.copy(self._functions)
         return own
 
     def evaluate(self, state: TeamState) -> Evaluation:
-        V, at = self._function, (state.x, state.t, state.team)
-        value, gradient, bias = V.slope(*at)
-        rate, weights = V.time_partial(*at, value), V.weights(*at)
-        return SharedEvaluation(value, gradient, rate, agents=V.members, weights=weights, bias=bias)
-
-    def evaluate_gradient(
-        self, state: TeamState, near: Evaluation, is_next_step: bool = False
-    ) -> Evaluation:
-        bias = cast(SharedEvaluation, near).bias if is_next_step else None
-        value, gradient, _ = self._function.slope(state.x, state.t, state.team, bias)
-        return Evaluation(value, gradient, 0.0, agents=near.agents, weights=near.weights)
+        V = self._functions
+        found = V.evaluate(state)
+        return FormulaEvaluation(
+            found.values[0],
+            found.gradient,
+            found.time_partials[0],
+            agents=V.members,
+            weights=self._weights.find(V.groups[0], state.x[V.members], state.t),
+            is_tabled=found.is_tabled,
+            function_set=V,
+            derivatives=found,
+        )

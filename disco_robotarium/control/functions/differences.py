@@ -1,93 +1,131 @@
-"""Finite differences of a function of a group's states, with the step `h`.
+"""Central differences of a user's function, in the states and in time."""
 
-    central:  (V(x + h e) - V(x - h e)) / 2h
-    forward:  (V(x + h e) - V(x)) / h - bias
-
-A forward difference takes half the calls, but is off by `bias = ½ h ∂²V/∂e²`. The values of a
-central difference tell that bias, so it is known for states near the last central one.
-"""
-
-from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from .user_function import STEP, time_derivative
+from ...errors import InputError, UserFunctionError
 
-SHORT_STEP = 2.0**-23  # s, for a forward difference in time; a power of two adds to a time exactly
-BATCH_NUMBERS = 100_000  # in one batch of perturbed states, which keeps it in the cache
+STEP = 1e-5  # balances truncation against rounding in a central difference
+BATCH_NUMBERS = 100_000  # in one batch of perturbed states, which bounds the memory
 
-
-class Slope(NamedTuple):
-    value: Any
-    gradient: Array
-    bias: Array  # of a forward difference here, with the gradient's shape
-
-
-def slope_from(values: Array, bias: Array | None) -> Slope:
-    """From the values (..., B) at `perturbations`: central, or with a `bias` (..., E) forward."""
-    here, count = values[..., :1], values.shape[-1] // 2
-    if bias is not None:
-        return Slope(here[..., 0], (values[..., 1:] - here) / STEP - bias, bias)
-    up, down = values[..., 1 : count + 1], values[..., count + 1 :]
-    central = (up - down) / (2 * STEP)
-    return Slope(here[..., 0], central, (up - here) / STEP - central)
+# A table's rate is taken over this many seconds to each side. That spans several rows of a table
+# at 10 Hz, and rounds off a corner of a path by only 4 mm at 0.05 m/s.
+TABLE_WINDOW = 0.25
+JUMP = 100.0  # a slope over `STEP` that is so many times those over `TABLE_WINDOW` is a jump
+STILL = 1e-8  # 1/s; a value that changes by less of itself does so by rounding
 
 
-def numerical_slope(
-    function: Callable[[Array], Array], x: Array, dims: tuple[int, ...], bias: Array | None
-) -> Slope:
-    """At `x` (k, n), over the first `dims[i]` entries of each row.
+def find_gradient(values_at: Callable[[Array], Any], x: Array, entries: Array) -> Array:
+    """Return the gradient at the states `x` (k, n), by these flat `entries`, and 0 by the others.
 
-    `function` takes a batch (B, k, n). A large group's comes in several parts, to bound the memory.
+    `values_at` takes a batch of states (B, k, n), and returns their values (B,).
     """
-    parts = [function(x + moves) for moves in perturbations(dims, x.shape[1], bias is None)]
-    values = np.concatenate(parts)
-    if sum(dims) == x.size:  # no state is padded
-        value, gradient, bias = slope_from(values, None if bias is None else bias.ravel())
-        return Slope(float(value), gradient.reshape(x.shape), bias.reshape(x.shape))
-    is_entry = _entries(dims, x.shape[1])
-    value, *rows = slope_from(values, None if bias is None else bias[is_entry])
-    gradient, bias = np.zeros((2, *x.shape))
-    gradient[is_entry], bias[is_entry] = rows
-    return Slope(float(value), gradient, bias)
+    gradient = np.zeros(x.size)
+    for part in _split(entries, 1 + BATCH_NUMBERS // (2 * x.size)):
+        moves = np.zeros((len(part), x.size))
+        moves[np.arange(len(part)), part] = STEP
+        values = values_at(x + np.concatenate([moves, -moves]).reshape(-1, *x.shape))
+        gradient[part] = (values[: len(part)] - values[len(part) :]) / (2 * STEP)
+    return gradient.reshape(x.shape)
 
 
-def numerical_time_partial(
-    function: Callable[[float], Any], t: float, value: Any, is_batched: bool
-) -> Any:
-    """`value` is that of `function` at `t`."""
-    if is_batched:  # a call costs as much as a whole gradient, so spare one
-        return (function(t + SHORT_STEP) - value) / SHORT_STEP
-    return time_derivative(function, t)
+def _split(entries: Array, size: int) -> Iterator[Array]:
+    return (entries[first : first + size] for first in range(0, len(entries), size))
 
 
-def perturbations(dims: tuple[int, ...], dim: int, both_ways: bool) -> Iterable[Array]:
-    """None at all, then each entry up, and with `both_ways` then each entry down."""
-    is_small = 2 * (len(dims) * dim) ** 2 < BATCH_NUMBERS
-    return (_kept_perturbations if is_small else _new_perturbations)(dims, dim, both_ways)
+def find_time_derivative(function: Callable[[float], Any], t: float) -> Any:
+    """Return a smooth function's derivative by a second-order difference, from no time before 0."""
+    if 0 <= t < STEP:
+        return (4 * function(t + STEP) - 3 * function(t) - function(t + 2 * STEP)) / (2 * STEP)
+    return (function(t + STEP) - function(t - STEP)) / (2 * STEP)
 
 
-@lru_cache(maxsize=128)
-def _kept_perturbations(dims: tuple[int, ...], dim: int, both_ways: bool) -> list[Array]:
-    return list(_new_perturbations(dims, dim, both_ways))
+class Rate(NamedTuple):
+    """The rate of a function of time. Both fields have the shape of its value."""
+
+    rate: Any
+    is_tabled: Any  # whether it changes in many small jumps, as when it is read from a table
 
 
-def _new_perturbations(dims: tuple[int, ...], dim: int, both_ways: bool) -> Iterator[Array]:
-    ways = [STEP, -STEP] if both_ways else [STEP]
-    entries = np.append(0, np.tile(np.flatnonzero(_entries(dims, dim)), len(ways)))
-    steps = np.append(0, np.repeat(ways, sum(dims)))
-    size = 1 + BATCH_NUMBERS // (len(dims) * dim)
-    for first in range(0, len(entries), size):
-        part = slice(first, first + size)
-        moves = np.zeros((len(steps[part]), len(dims) * dim))
-        moves[np.arange(len(moves)), entries[part]] = steps[part]
-        yield moves.reshape(-1, len(dims), dim)
+def find_rate(function: Callable[[float], Any], t: float, value: Any) -> Rate:
+    """Return the rate at `t` of a function that may be smooth or tabled, and has this `value` now.
+
+    Where it is smooth, this is `find_time_derivative`. A table's derivative is zero between its
+    rows and infinite at them. So where it is flat or jumps, the rate is its mean slope around `t`,
+    but at most twice the slope on either side. That is the monotonized central limiter, under
+    which a single jump, as to a new goal, has no rate.
+    """
+    if 0 <= t < STEP:
+        first, middle, last = value, function(t + STEP), function(t + 2 * STEP)
+        rate = (4 * middle - 3 * first - last) / (2 * STEP)
+    else:
+        first, middle, last = function(t - STEP), value, function(t + STEP)
+        rate = (last - first) / (2 * STEP)
+    is_smooth = np.abs(last - 2 * middle + first) < np.abs(last - first) / 2
+    if is_smooth.all():
+        return Rate(rate, ~is_smooth)
+
+    before, after, ends_flat = _find_side_slopes(function, t, value)
+    gentler, steeper = np.minimum(abs(before), abs(after)), np.maximum(abs(before), abs(after))
+    limited = np.clip((before + after) / 2, -2 * gentler, 2 * gentler) * (before * after > 0)
+    # A smooth path can be flat for an instant, as where it starts. A table is flat later too.
+    is_between_rows = (first == middle) & (middle == last) & ends_flat
+    is_stepped = is_between_rows | (~is_smooth & (np.abs(rate) > JUMP * steeper))
+    is_tabled = is_stepped & (gentler > STILL * np.abs(value))
+    return Rate(np.where(is_stepped, limited, rate)[()], is_tabled)
 
 
-@lru_cache(maxsize=128)
-def _entries(dims: tuple[int, ...], dim: int) -> Array:
-    """Which entries of the padded states are real."""
-    return np.arange(dim) < np.array(dims)[:, None]
+def _find_side_slopes(
+    function: Callable[[float], Any], t: float, value: Any
+) -> tuple[Any, Any, Any]:
+    """Return the slopes over two windows that meet at `t`, and whether the second one ends flat.
+
+    At the start and the end of a table, the windows meet as near to `t` as they can.
+    """
+    for middle in (t, t - TABLE_WINDOW):
+        middle = max(middle, TABLE_WINDOW) if t >= 0 else middle
+        # `STEP` moves both ends off a table's rows, where rounding would decide between two.
+        start, end = middle - TABLE_WINDOW + STEP, middle + TABLE_WINDOW + STEP
+        with suppress(UserFunctionError):
+            first, last = function(start), function(end)
+            centre = value if middle == t else function(middle)
+            before, after = (centre - first) / TABLE_WINDOW, (last - centre) / TABLE_WINDOW
+            # A function that is constant is the common case, and is spared this call.
+            return before, after, not np.any(after) or function(end + STEP) == last
+    return 0 * value, 0 * value, True
+
+
+def is_rounded(function: Callable[[Array], float], x: Array) -> bool:
+    """Tell whether a function is a staircase around `x`: flat there, and flat above and below.
+
+    A function that is merely clipped is flat too, but it only rises or only falls from there.
+    """
+    way = np.cos(np.arange(x.size)).reshape(x.shape)  # any direction without a pattern
+
+    def is_flat(at: Array) -> bool:
+        return function(at + STEP * way) == function(at)
+
+    if not is_flat(x):
+        return False
+    for distance in (0.01, 0.1, 0.5):
+        ends = x - distance * way, x + distance * way
+        lower, higher = sorted(map(function, ends))
+        if lower < function(x) < higher and all(map(is_flat, ends)):
+            return True
+    return False
+
+
+def compare_derivative(name: str, analytic: Any, numerical: Any) -> None:
+    """Raise `InputError` if the derivative called `name` differs from finite differences."""
+    error = np.abs(np.asarray(analytic) - numerical)
+    if error.max() > 1e-6 + 1e-5 * np.abs(numerical).max():
+        worst = np.unravel_index(error.argmax(), error.shape)
+        where = f" at index {[int(index) for index in worst]}" if worst else ""
+        raise InputError(
+            f"{name} gives {np.asarray(analytic)[worst]:.6g}{where}, but finite "
+            f"differences give {np.asarray(numerical)[worst]:.6g}"
+        )

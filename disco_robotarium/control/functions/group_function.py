@@ -1,30 +1,22 @@
-"""A user's scalar function of a group's states and of time, with its derivatives."""
+"""A user's cost or barrier as a function of a group's states and of time, and how it is called."""
 
-import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arguments import agent_indices, finite_array
+from ...arguments import finite_array
 from ...arrays import Array
-from ...errors import InputError, UserFunctionError
+from ...errors import InputError, UserFunctionError, warn
 from ..agents import made_up_states
-from ..team import Team
-from .batching import Batching
-from .differences import Slope, numerical_slope, numerical_time_partial
-from .user_function import (
-    UserFunction,
-    compare_derivative,
-    optional,
-    shapes_only,
-    time_derivative,
-)
+from .differences import compare_derivative, find_gradient, find_time_derivative, is_rounded
+from .tape import Trace
+from .tracer import trace
+from .user_function import UserFunction, optional, shapes_only
 
-Group = TypeVar("Group", bound="GroupFunction")
-Weights = ArrayLike | Callable[[Any, float], ArrayLike] | None
+GivenWeights = ArrayLike | Callable[[Any, float], ArrayLike] | None
 
 
 class Formulas(Protocol):
@@ -36,174 +28,199 @@ class Formulas(Protocol):
     def gradient(self) -> Any: ...
     @property
     def time_partial(self) -> Any: ...
+    @property
+    def batch(self) -> bool: ...
+
+
+class Group:
+    """The k agents on which one function depends. Their states come as (k, n), padded with zeros.
+
+    Attributes:
+        numbers: the agents' numbers, as the user knows them.
+        dims: the true length of each one's state.
+        shape: (k, n).
+        entries: the flat indices of the entries that are no padding.
+    """
+
+    def __init__(self, numbers: tuple[int, ...], dims: tuple[int, ...], dim: int) -> None:
+        self.numbers, self.dims, self.shape = numbers, dims, (len(dims), dim)
+        self.entries = np.flatnonzero(np.arange(dim) < np.array(dims)[:, None])
+        self.is_padded = min(dims) < dim
+
+    def unpad(self, x: Array) -> list[Array]:
+        """Return each agent's state without its padding, from (k, n) or from a batch (B, k, n)."""
+        return [x[..., row, :dim] for row, dim in enumerate(self.dims)]
 
 
 class GroupFunction:
-    """Calls `function(states, t)` with the group's states in order, one per row.
+    """Calls `function(x, t)` with a group's states as the rows of `x`.
 
     Subclasses change how the states reach the user, and how a gradient comes back.
     """
 
-    def __init__(self, role: str, members: Array, given: Formulas, batching: Batching) -> None:
-        self.members, self.batching = members, batching
-        self.numbers = members.tolist()  # as the user knows them; `members` are rows of `x`
-        self.function = UserFunction(given.function, role)
-        self._gradient = optional(given.gradient, "the gradient")
-        self._time_partial = optional(given.time_partial, "the time partial")
+    def __init__(self, role: str, given: Formulas) -> None:
+        self.function, self.takes_batches = UserFunction(given.function, role), bool(given.batch)
+        self.gradient = optional(given.gradient, "the gradient")
+        self.time_partial = optional(given.time_partial, "the time partial")
 
-    def on_rows(self: Group, rows: Array) -> Group:
-        """The same function, for states in which its members have these rows."""
-        other = copy.copy(self)
-        other.members = rows
-        return other
+    def make_arguments(self, group: Group, x: Array) -> tuple[Any, ...]:
+        """Return the arguments before `t`, as views of states (k, n) or of a batch (B, k, n)."""
+        return (group.unpad(x) if len(set(group.dims)) > 1 else x[..., : group.dims[0]],)
 
-    def arguments(self, x: Array, dims: list[int]) -> tuple[Any, ...]:
-        """From the members' states (k, n), or a batch of them (B, k, n). The user may keep them."""
-        if dims.count(dims[0]) == len(dims):
-            return (x[..., : dims[0]].copy(),)
-        return ([x[..., row, :dim].copy() for row, dim in enumerate(dims)],)
-
-    def gradient_rows(self, result: Any, name: str, dims: list[int]) -> Any:
-        if not hasattr(result, "__len__") or len(result) != len(dims):
-            raise UserFunctionError(f"{name} must return one row for each of {len(dims)} agents")
+    def list_gradient_rows(self, group: Group, result: Any, name: str) -> Any:
+        """Return one row for each agent, from the result of the user's gradient called `name`."""
+        if not hasattr(result, "__len__") or len(result) != len(group.dims):
+            raise UserFunctionError(
+                f"{name} must return one row for each of {len(group.dims)} agents"
+            )
         return result
 
-    def evaluate(self, x: Array, t: float, team: Team) -> tuple[float, Array, float]:
-        """The value, the gradient with one row per member, and the partial derivative in time."""
-        value, gradient, _ = self.slope(x, t, team)
-        return value, gradient, self.time_partial(x, t, team, value)
+    def find_value(self, group: Group, x: Array, t: float) -> float:
+        """Return the value at the states `x` (k, n), from one plain call."""
+        if self.takes_batches:
+            return float(self._find_values(group, t, x[None].copy())[0])
+        return self.function.number(*self.make_arguments(group, x.copy()), t)
 
-    def slope(self, x: Array, t: float, team: Team, bias: Array | None = None) -> Slope:
-        """With the `bias` of a slope nearby, a numerical gradient takes half the calls."""
-        return self._slope(x.take(self.members, 0), t, team.dims.take(self.members).tolist(), bias)
+    def _find_values(self, group: Group, t: float, batch: Array) -> Array:
+        """Return the values (B,) at a batch of states (B, k, n), which the user may change."""
+        if self.takes_batches:
+            return self.function((len(batch),), *self.make_arguments(group, batch), t)
+        return np.array([self.function.number(*self.make_arguments(group, x), t) for x in batch])
 
-    def time_partial(self, x: Array, t: float, team: Team, value: float) -> float:
-        x, dims = x.take(self.members, 0), team.dims.take(self.members).tolist()
-        if self._time_partial is not None:
-            return self._given_time_partial(x, t, dims)
-        return numerical_time_partial(
-            lambda time: self._value(x, time, dims), t, value, self.batching.is_promised
-        )
+    def find_gradient(self, group: Group, x: Array, t: float) -> Array:
+        """Return the gradient (k, n) from the user's formula, or else by central differences."""
+        if (given := self.gradient) is None:
+            return find_gradient(partial(self._find_values, group, t), x, group.entries)
+        result = given.raw(*self.make_arguments(group, x.copy()), t)
+        rows, gradient = self.list_gradient_rows(group, result, given.name), np.zeros(x.shape)
+        for padded, row, dim in zip(gradient, rows, group.dims, strict=True):
+            padded[:dim] = given.checked(row, (dim,))
+        return gradient
 
-    def of_members(self, team: Team) -> Callable[[Array, float], float]:
-        """The value, as a function of the members' states alone."""
-        dims = team.dims[self.members].tolist()
-        return lambda states, t: self._value(states, t, dims)
+    def find_given_time_partial(self, group: Group, x: Array, t: float) -> float:
+        """Return the time partial from the user's formula for it."""
+        assert self.time_partial is not None
+        return self.time_partial.number(*self.make_arguments(group, x.copy()), t)
 
-    def at_a_point(self, team: Team) -> Callable[[Array, float], float]:
-        """The value for a group of one, as a function of its state."""
-        value = self.of_members(team)
-        return lambda point, t: value(point[None], t)
+    def trace(self, group: Group, x: Array, t: float) -> Trace:
+        """Return the trace of one call at these states, or raise `TracingError`."""
 
-    def check(self, team: Team) -> None:
-        team.require_members(self.members, self.function.name)
-        with shapes_only():
-            if self.batching.is_promised:
-                self._check_batches(team.dims[self.members].tolist(), team.dim)
-            self.evaluate(made_up_states(team.size, team.dim), 0.0, team)
+        def call(states: Array, time: Any) -> Any:
+            arguments = self.make_arguments(group, states[None] if self.takes_batches else states)
+            return self.function.function(*arguments, time)
 
-    def _check_batches(self, dims: list[int], dim: int) -> None:
-        """The size is none of the other axes', so that a sum over the wrong one shows."""
-        size = len(dims) + dim + 1
-        batch = made_up_states(size * len(dims), dim).reshape(size, len(dims), dim)
-        together = self.function(None, *self.arguments(batch, dims), 0.0)
+        return trace(call, x, t)
+
+    def check(self, groups: Sequence[Group]) -> None:
+        """Raise `InputError` if a result has the wrong form. Warn if the function is rounded."""
+        is_a_staircase = False
+        for group in groups:
+            x = made_up_states(*group.shape)
+            with shapes_only():
+                if self.takes_batches:
+                    self._check_batches(group)
+                self.find_value(group, x, 0.0)
+                if self.time_partial is not None:
+                    self.find_given_time_partial(group, x, 0.0)
+                if self.gradient is not None:
+                    self.find_gradient(group, x, 0.0)
+                else:
+                    is_a_staircase |= is_rounded(partial(self.find_value, group, t=0.0), x)
+        if is_a_staircase:
+            warn(
+                f"{self.function.name} is rounded, so its gradient is zero and cannot steer the "
+                "agents. Leave the rounding out, or interpolate if it looks the states up in a grid"
+            )
+
+    def _check_batches(self, group: Group) -> None:
+        size = sum(group.shape) + 1  # none of the other axes', so a sum over the wrong one shows
+        batch = made_up_states(size * group.shape[0], group.shape[1]).reshape(size, *group.shape)
+        together = self.function(None, *self.make_arguments(group, batch.copy()), 0.0)
         if together.shape != (size,):
             raise InputError(
                 f"{self.function.name} has batch=True, so it must return one value for each state; "
                 f"for a batch of {size} it returned shape {together.shape}"
             )
-        alone = [self._value(x, 0.0, dims) for x in batch]
+        alone = [self.find_value(group, x, 0.0) for x in batch]
         if not np.allclose(together, alone, rtol=1e-6, atol=1e-12):
             raise InputError(
                 f"{self.function.name} has batch=True, but mixes the states of a batch; the batch "
                 "is the first axis, so count the others from the end, as in axis=-1"
             )
 
-    def check_derivatives(self, x: Array, t: float, team: Team) -> None:
-        x, dims = x[self.members], team.dims[self.members].tolist()
-        if self._gradient is not None:
-            numerical = self._numerical_slope(x, t, dims)[1]
-            compare_derivative(self._gradient.name, self._slope(x, t, dims)[1], numerical)
-        if self._time_partial is not None:
-            numerical = time_derivative(lambda time: self._value(x, time, dims), t)
-            compare_derivative(
-                self._time_partial.name, self._given_time_partial(x, t, dims), numerical
-            )
-
-    def _value(self, x: Array, t: float, dims: list[int]) -> float:
-        if self.batching.is_promised:
-            return float(self._together(t, dims, x[None])[0])
-        return self.function.number(*self.arguments(x, dims), t)
-
-    def _together(self, t: float, dims: list[int], batch: Array) -> Array:
-        return self.function((len(batch),), *self.arguments(batch, dims), t)
-
-    def _alone(self, t: float, dims: list[int], batch: Array) -> Array:
-        return np.array([self.function.number(*each, t) for each in self.one_by_one(batch, dims)])
-
-    def one_by_one(self, batch: Array, dims: list[int]) -> Iterable[tuple[Any, ...]]:
-        """The arguments for each state of a batch that nobody else uses."""
-        if min(dims) == batch.shape[2]:
-            return zip(batch)
-        return (self.arguments(x, dims) for x in batch)
-
-    def _numerical_slope(
-        self, x: Array, t: float, dims: list[int], bias: Array | None = None
-    ) -> Slope:
-        calls = partial(self._together, t, dims), partial(self._alone, t, dims)
-        return numerical_slope(
-            lambda batch: self.batching.values(batch, *calls), x, tuple(dims), bias
-        )
-
-    def _slope(self, x: Array, t: float, dims: list[int], bias: Array | None = None) -> Slope:
-        if (given := self._gradient) is None:
-            return self._numerical_slope(x, t, dims, bias)
-        value, gradient = self._value(x, t, dims), np.zeros_like(x)
-        rows = self.gradient_rows(given.raw(*self.arguments(x, dims), t), given.name, dims)
-        for padded, row, dim in zip(gradient, rows, dims, strict=True):
-            padded[:dim] = given.checked(row, (dim,))
-        return Slope(value, gradient, np.zeros_like(x))
-
-    def _given_time_partial(self, x: Array, t: float, dims: list[int]) -> float:
-        assert self._time_partial is not None
-        return float(self._time_partial((), *self.arguments(x, dims), t))
+    def check_derivatives(self, group: Group, x: Array, t: float) -> None:
+        """Raise `InputError` if a derivative that the user gave is wrong at these states."""
+        if self.gradient is not None:
+            numerical = find_gradient(partial(self._find_values, group, t), x, group.entries)
+            compare_derivative(self.gradient.name, self.find_gradient(group, x, t), numerical)
+        if self.time_partial is not None:
+            numerical = find_time_derivative(partial(self.find_value, group, x), t)
+            given = self.find_given_time_partial(group, x, t)
+            compare_derivative(self.time_partial.name, given, numerical)
 
 
-class SharedFunction(GroupFunction):
-    """A group's function, with the weights by which the members split the duty for it."""
+class OneAgentFunction(GroupFunction):
+    """Calls a private barrier as `function(x, t)`, with the state of the group's only agent."""
 
-    def __init__(
-        self, role: str, agents: Any, weights: Weights, given: Formulas, batching: Batching
-    ) -> None:
-        super().__init__(role, agent_indices(agents, "agents"), given, batching)
-        size = len(self.members)
+    def make_arguments(self, group: Group, x: Array) -> tuple[Any, ...]:
+        return (x[..., 0, : group.dims[0]],)
+
+    def list_gradient_rows(self, group: Group, result: Any, name: str) -> Any:
+        return [result]
+
+
+class Neighbourhood(dict[int, Array]):
+    """The states that one agent's cost may see, by the agents' numbers."""
+
+    def __missing__(self, key: object) -> Array:
+        raise InputError(f"x[{key!r}] is not known here; x holds the agents {list(self)}")
+
+
+class NeighbourhoodFunction(GroupFunction):
+    """Calls a private cost as `function(i, x, t)`, where `i` is the group's first agent."""
+
+    def make_arguments(self, group: Group, x: Array) -> tuple[Any, ...]:
+        states = group.unpad(x) if group.is_padded or x.ndim > 2 else x
+        return group.numbers[0], Neighbourhood(zip(group.numbers, states))  # noqa: B905
+
+    def list_gradient_rows(self, group: Group, result: Any, name: str) -> Any:
+        if not isinstance(result, Mapping) or set(result) != set(group.numbers):
+            raise UserFunctionError(f"{name} must return a dict with the keys {[*group.numbers]}")
+        return [result[number] for number in group.numbers]
+
+
+class Weights:
+    """The shares in which the members of a group split the duty for a shared cost or barrier."""
+
+    def __init__(self, given: GivenWeights, size: int, function: GroupFunction) -> None:
         if size == 0:
-            raise InputError(f"{self.function.name} needs at least one agent")
-        self._weights: UserFunction | Array
-        if callable(weights):
-            self._weights = UserFunction(weights, "the weight function")
+            raise InputError(f"{function.function.name} needs at least one agent")
+        self._make_arguments = function.make_arguments
+        self._given: UserFunction | Array
+        if callable(given):
+            self._given = UserFunction(given, "the weight function")
         else:
             equal = np.full(size, 1 / size)
-            self._weights = finite_array(equal if weights is None else weights, "weights", (size,))
-            if fault := _weight_fault(self._weights):
+            self._given = finite_array(equal if given is None else given, "weights", (size,))
+            if fault := _find_weight_fault(self._given):
                 raise InputError(f"weights {fault}")
 
-    def weights(self, x: Array, t: float, team: Team) -> Array:
-        if not isinstance(self._weights, UserFunction):
-            return self._weights
-        states = self.arguments(x[self.members], team.dims[self.members].tolist())
-        weights = self._weights(self.members.shape, *states, t)
-        if fault := _weight_fault(weights):
-            raise UserFunctionError(f"the results of {self._weights.name} {fault}")
+    def find(self, group: Group, x: Array, t: float) -> Array:
+        """Return the weights (k,) at the group's states `x` (k, n)."""
+        if not isinstance(self._given, UserFunction):
+            return self._given
+        weights = self._given((len(x),), *self._make_arguments(group, x.copy()), t)
+        if fault := _find_weight_fault(weights):
+            raise UserFunctionError(f"the results of {self._given.name} {fault}")
         return weights
 
-    def check(self, team: Team) -> None:
-        super().check(team)
+    def check(self, group: Group) -> None:
+        """Raise `InputError` if a function gives weights of the wrong form."""
         with shapes_only():
-            self.weights(made_up_states(team.size, team.dim), 0.0, team)
+            self.find(group, made_up_states(*group.shape), 0.0)
 
 
-def _weight_fault(weights: Array) -> str | None:
+def _find_weight_fault(weights: Array) -> str | None:
     if (weights < 0).any():
         return f"must not be negative: {weights.tolist()}"
     if abs(weights.sum() - 1) > 1e-9:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...arguments import finite_array
 from ...arrays import Array
-from .user_function import UserFunction, as_input_error, time_derivative
+from .differences import find_rate
+from .user_function import UserFunction, as_input_error
 
 
 class Trajectory(ABC):
@@ -43,7 +44,7 @@ class Drift(Trajectory):
 
 
 class Formula(Trajectory):
-    """A user's function of time, differentiated numerically."""
+    """A user's function of time, which may be smooth or read from a table."""
 
     def __init__(self, function: Callable[[float], Any], what: str) -> None:
         self._function = UserFunction(function, what)
@@ -54,7 +55,8 @@ class Formula(Trajectory):
         return self._function(self._shape, t)
 
     def at(self, t: float) -> tuple[Array, Array]:
-        return self(t), time_derivative(self, t)
+        value = self(t)
+        return value, find_rate(self, t, value).rate
 
 
 def as_trajectory(value: Any, what: str, shape: tuple[int | None, ...] | None) -> Trajectory:

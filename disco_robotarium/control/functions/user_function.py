@@ -1,4 +1,4 @@
-"""Calling a user's function so that a failure names it, and differentiating it in time."""
+"""Calling a user's function so that a failure names it."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -10,8 +10,6 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import DiscoError, InputError, UserFunctionError
-
-STEP = 1e-5  # balances truncation against rounding in a central difference
 
 
 class NotFiniteError(UserFunctionError):
@@ -99,21 +97,3 @@ def _is_domain_error(error: BaseException | None) -> bool:
         return False
     from_math = isinstance(error, ValueError) and str(error).startswith(("math ", "expected a "))
     return from_math or isinstance(error, ArithmeticError)
-
-
-def time_derivative(function: Callable[[float], Any], t: float) -> Any:
-    """A second-order difference that looks at no time before 0."""
-    if 0 <= t < STEP:
-        return (4 * function(t + STEP) - 3 * function(t) - function(t + 2 * STEP)) / (2 * STEP)
-    return (function(t + STEP) - function(t - STEP)) / (2 * STEP)
-
-
-def compare_derivative(name: str, analytic: Any, numerical: Any) -> None:
-    error = np.abs(np.asarray(analytic) - numerical)
-    if error.max() > 1e-6 + 1e-5 * np.abs(numerical).max():
-        worst = np.unravel_index(error.argmax(), error.shape)
-        where = f" at index {[int(index) for index in worst]}" if worst else ""
-        raise InputError(
-            f"{name} gives {np.asarray(analytic)[worst]:.6g}{where}, but finite "
-            f"differences give {np.asarray(numerical)[worst]:.6g}"
-        )

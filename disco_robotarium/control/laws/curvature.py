@@ -6,13 +6,12 @@ The block diagonal matrix of these is at least the Hessian, so all agents may st
 at once. The Hessian is symmetric, so an agent learns its whole row by varying its own state.
 """
 
-import math
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, is_finite, row_dot
+from ...arrays import Array, row_dot
 from ...errors import UserFunctionError
 from ..disentangle import Objective
 from ..evaluation import Evaluation
@@ -48,20 +47,23 @@ def measure_curvature(state: TeamState, objective: Objective, last: Curvature | 
             return last
     before = last or _make_unmeasured(agents, dim)
     measured, size, bound, _, softest, is_constant, turn = (each.copy() for each in before[1:])
-    for i in is_due.nonzero()[0].tolist():
-        row = int(objective.agents[i])
-        group = _find_largest_group(objective.evaluation, row)
-        turn[i] = max(SHORTEST_TURN, dim * group * math.ceil(group / SMALL_GROUP))
-        with suppress(UserFunctionError):  # at the edge of the cost's domain, the last one stays
-            _, values, axes = np.linalg.svd(_measure_hessian_row(state, objective, row))
-            M = np.einsum("jka,jk,jkb->ab", axes, values, axes)
-            if state.dynamics.g is not None:  # the input comes nearest to a velocity in the 2-norm
-                M = np.linalg.norm(M, 2) * np.eye(dim)
-            own, changes = np.linalg.eigvalsh([M, M - measured[i]])
-            change = max(changes[-1], -changes[0])
-            measured[i], size[i], softest[i] = M, own[-1], max(own[0], 0) + change
-            bound[i] = M + change * np.eye(dim)
-            is_constant[i] &= change < CONSTANT * size[i] or last is None
+    due = objective.agents[is_due]
+    group = _find_largest_groups(objective.evaluation, state.team.size)[due]
+    turn[is_due] = np.maximum(SHORTEST_TURN, dim * group * np.ceil(group / SMALL_GROUP))
+
+    # An agent at the edge of the cost's domain gets no blocks, and keeps its last curvature.
+    blocks, movers = _measure_hessian_blocks(state, objective, due)
+    _, values, axes = np.linalg.svd(blocks)
+    sums = np.zeros((state.team.size, dim, dim))
+    np.add.at(sums, movers, np.einsum("jka,jk,jkb->jab", axes, values, axes))
+    i = np.isin(objective.agents, movers)
+    M = sums[objective.agents[i]]
+    if state.dynamics.g is not None:  # the input comes nearest to a velocity in the 2-norm
+        M = np.linalg.eigvalsh(M)[:, -1, None, None] * np.eye(dim)
+    own, change = np.linalg.eigvalsh(M), np.abs(np.linalg.eigvalsh(M - measured[i])).max(axis=1)
+    measured[i], size[i], softest[i] = M, own[:, -1], np.maximum(own[:, 0], 0) + change
+    bound[i] = M + change[:, None, None] * np.eye(dim)
+    is_constant[i] &= (change < CONSTANT * size[i]) | (last is None)
     inverse = invert_safely(bound)
     return Curvature(agents, measured, size, bound, inverse, softest, is_constant, turn)
 
@@ -80,37 +82,39 @@ def is_iterated_here(state: TeamState, objective: Objective) -> Array:
     return state.team.is_local[objective.agents] | objective.cost.shared
 
 
-def _find_largest_group(V: Evaluation, agent: int) -> int:
-    """Return the number of agents in the largest function that depends on this agent."""
-    k = V.function_of_row
-    return int(np.bincount(k)[k[V.agents == agent]].max(initial=1))
+def _find_largest_groups(V: Evaluation, size: int) -> Array:
+    """Return for each agent (N,) how many are in the largest function that depends on it."""
+    k, largest = V.function_of_row, np.ones(size, int)
+    np.maximum.at(largest, V.agents, np.bincount(k)[k])
+    return largest
 
 
-def find_gradient_at(
-    state: TeamState, objective: Objective, x: Array, t: float, is_next_step: bool = False
-) -> Array:
+def find_gradient_at(state: TeamState, objective: Objective, x: Array, t: float) -> Array:
     """Return `∇_i V` of the same cost, at other states `x` (N, n) and another time."""
     cost, there = objective.cost, state.replace(x=x, t=t)
-    evaluation = cost.evaluate_gradient(there, objective.evaluation, is_next_step)
-    found = Objective(cost, evaluation, there)
+    found = Objective(cost, cost.evaluate_gradient(there, objective.evaluation), there)
     if not np.array_equal(found.agents, objective.agents):
         raise UserFunctionError("the cost has other agents there")
     return found.gradient
 
 
-def _measure_hessian_row(state: TeamState, objective: Objective, agent: int) -> Array:
-    """Return the blocks `∂∇_j V/∂x_i` (J, n, n) of agent `i`, by forward differences."""
-    cost, columns, x = objective.cost, [], state.x.copy()
+def _measure_hessian_blocks(
+    state: TeamState, objective: Objective, agents: Array
+) -> tuple[Array, Array]:
+    """Return the blocks `∂∇_j V/∂x_i` (B, n, n) of these agents, and the `i` (B,) of each."""
+    cost, dim = objective.cost, state.team.dim
     step = max(STEP * cost.precision, SHORTEST_STEP)
-    for entry in range(state.team.dim):
-        x[agent, entry] += step
-        change = cost.find_gradient_change(state.replace(x=x), agent, objective.evaluation)
-        if change is None:
-            change = find_gradient_at(state, objective, x, state.t) - objective.gradient
-        columns.append(change / step)
-        x[agent, entry] = state.x[agent, entry]
-    blocks = np.array(columns).transpose(1, 2, 0)
-    return blocks if is_finite(blocks) else np.nan_to_num(blocks, posinf=0, neginf=0)
+    if len(agents) and (own := cost.find_hessian_blocks(state, objective.evaluation, agents, step)):
+        return own
+    blocks, movers = [np.zeros((0, dim, dim))], []
+    for agent in agents.tolist():
+        moved = np.repeat([state.x], dim, axis=0)
+        moved[:, agent] += step * np.eye(dim)
+        with suppress(UserFunctionError):
+            columns = [find_gradient_at(state, objective, x, state.t) for x in moved]
+            blocks.append(np.moveaxis(columns - objective.gradient, 0, -1) / step)
+            movers += [agent] * len(objective.agents)
+    return np.nan_to_num(np.concatenate(blocks), posinf=0, neginf=0), np.array(movers, np.intp)
 
 
 def find_neighbours_max(objective: Objective, values: Array) -> Array:

@@ -97,7 +97,10 @@ def iterate(
 
     # The residual, one step ahead while following, and `1/k` ahead while descending.
     descending = np.where(is_new, descent_time, last.descending - state.period)
-    descends = ((descending > 0) | ~is_moving) & (k > 0)
+    reads_a_table = np.zeros(state.team.size)  # over one step, a table either rests or jumps
+    reads_a_table[own] = objective.evaluation.is_tabled
+    is_near_a_table = find_neighbours_max(objective, reads_a_table) > 0
+    descends = ((descending > 0) | ~is_moving | is_near_a_table) & (k > 0)
     residual = _find_residual(state, objective, k, last.matrix, team.w, descends)
     residual = residual * is_iterated_here(state, objective)[:, None]
 
@@ -188,7 +191,7 @@ def _find_residual(
     def rate_over(s: float) -> Array:
         for t in (state.t + s, state.t):  # a cost may end, which is no error until the run does
             with suppress(UserFunctionError):
-                ahead = find_gradient_at(state, objective, state.x + s * w, t, s == state.period)
+                ahead = find_gradient_at(state, objective, state.x + s * w, t)
                 return (ahead - gradient) / s
         return multiply(M, w[objective.agents])  # beyond the cost's domain, go by the curvature
 

@@ -18,13 +18,13 @@ from ...arrays import TINY, Array, row_dot
 from ..constraints import Constraints
 from ..costs.goal import GoalCost
 from ..disentangle import Objective
+from ..functions.differences import STILL
 from ..state import TeamState
 from .curvature import find_neighbours_max, invert_safely, multiply
 from .iteration import Iterate, TeamVelocities, choose_pacing, iterate
 from .law import Law
 
 MOTION_TIMEOUT = 1.0  # s for which a cost still counts as moving, or a step per agent if longer
-STILL = 1e-8  # 1/s; a cost that changes by less of itself does so by rounding
 COASTING = 2.0  # 1/s at which an agent without a cost slows down
 NEVER = 1e9  # s since a cost moved, if none has; a message cannot hold infinity
 
@@ -163,7 +163,8 @@ def _iterate_all(
     # Each agent takes the least of its neighbours' times, so the news travels one hop in a step.
     static_for = last.static_for + state.period
     for each in objectives:
-        moves = np.abs(each.evaluation.time_partial) > STILL * np.abs(each.evaluation.value)
+        V = each.evaluation
+        moves = V.is_tabled | (np.abs(V.time_partial) > STILL * np.abs(V.value))
         heard = np.where(moves, 0.0, state.period - find_neighbours_max(each, -last.static_for))
         static_for[each.agents] = np.minimum(static_for[each.agents], heard)
     return static_for, iterates

@@ -10,14 +10,9 @@ from scipy import ndimage
 
 from ...arguments import finite_array, number_between, positive
 from ...arrays import Array
+from ...control.functions.differences import compare_derivative, find_rate, find_time_derivative
 from ...control.functions.trajectory import Trajectory, as_trajectory
-from ...control.functions.user_function import (
-    STEP,
-    UserFunction,
-    compare_derivative,
-    optional,
-    time_derivative,
-)
+from ...control.functions.user_function import UserFunction, optional
 from ...errors import InputError, UserFunctionError
 from ...reprs import call_repr
 from ..domain import Domain
@@ -83,17 +78,14 @@ class Density(BaseDensity):
         return values
 
     def sample(self, q: Array, t: float) -> tuple[Array, Array]:
+        values = self(q, t)
         if self._time_partial is None:
-            if t < STEP:
-                return self(q, t), time_derivative(lambda time: self(q, time), t)
-            # Their mean is the value to within 1e-10, which spares a third of the calls.
-            after, before = self(q, t + STEP), self(q, t - STEP)
-            return (after + before) / 2, (after - before) / (2 * STEP)
-        return self(q, t), _per_point(self._time_partial, q, t)
+            return values, find_rate(lambda time: self(q, time), t, values).rate
+        return values, _per_point(self._time_partial, q, t)
 
     def check_derivatives(self, q: Array, t: float) -> None:
         if self._time_partial is not None:
-            numerical = time_derivative(lambda time: self(q, time), t)
+            numerical = find_time_derivative(lambda time: self(q, time), t)
             compare_derivative(self._time_partial.name, self.sample(q, t)[1], numerical)
 
 

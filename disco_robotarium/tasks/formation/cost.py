@@ -221,11 +221,10 @@ class Formation(GoalCost):
     def find_tracking_step(
         self, points: TeamState, found: GoalEvaluation, change: Array
     ) -> TrackingStep:
-        """Head for where each slot will be at the next step, since the slots are known."""
+        """Move with each slot's velocity in the middle of the coming step, which is its mean."""
         try:
-            later = points.t + points.period
-            way = self.path(later) + self._layout(later)[self._order] - points.position
-            onward = (way - found.to_goal) / points.period
+            middle = points.t + points.period / 2
+            onward = self.path.at(middle)[1] + self._layout.at(middle)[1][self._order]
         except UserFunctionError:  # the path ends there; that is no error until the run does
             onward = found.goal_velocity
         velocity = onward + self.gain * found.to_goal

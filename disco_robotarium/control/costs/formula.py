@@ -1,0 +1,41 @@
+"""What `SharedCost` and `PrivateCost` have in common: their `V` is a user's formula."""
+
+from dataclasses import dataclass, replace
+from typing import cast
+
+from ...arrays import Array
+from ..evaluation import Evaluation
+from ..functions.derivatives import Derivatives, FunctionSet
+from ..state import TeamState
+from .cost import Cost
+
+
+@dataclass(kw_only=True, eq=False)
+class FormulaEvaluation(Evaluation):
+    """An evaluation with its sources, so that gradients nearby use the same graph and traces."""
+
+    function_set: FunctionSet
+    derivatives: Derivatives
+
+
+class FormulaCost(Cost):
+    """A cost whose `evaluate` returns a `FormulaEvaluation`."""
+
+    _functions: FunctionSet
+
+    @property
+    def derivatives(self) -> str:
+        """Whether the gradient was given, traced or differenced in the last run, and why."""
+        return self._functions.traces.describe()
+
+    def evaluate_gradient(self, state: TeamState, near: Evaluation) -> Evaluation:
+        near = cast(FormulaEvaluation, near)
+        x = state.x[near.agents]
+        gradient = near.function_set.find_gradient_near(near.derivatives, x, state.t)
+        return replace(near, gradient=gradient)
+
+    def find_hessian_blocks(
+        self, state: TeamState, near: Evaluation, agents: Array, step: float
+    ) -> tuple[Array, Array]:
+        near = cast(FormulaEvaluation, near)
+        return near.function_set.find_hessian_blocks(near.derivatives, state, agents, step)
