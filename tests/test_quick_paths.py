@@ -22,7 +22,7 @@ def test_a_batch_gives_the_same_inputs(kind, law):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_private_differences_on_any_graph_agree_with_finite_differences(seed):
+def test_private_gradients_on_any_graph_agree_with_finite_differences(seed):
     rng = np.random.default_rng(seed)
     dim, owners = 1 + seed % 3, rng.permutation(7)[:5].tolist()
     graph = {i: rng.permutation(7)[: rng.integers(4)].tolist() for i in owners}
