@@ -129,12 +129,13 @@ def symbolic():
         times = [time.perf_counter() - started]
         times.append(speed.seconds(code, [[*(1.1 * places.ravel()).tolist(), 1.0]] * 100) / 100)
 
-        controller = loads.own_cost(kind, "tracking", False, 0).pilot.controller
-        cost, state, started = controller.costs[0], controller.state(places), time.perf_counter()
+        cost = loads.make_own_cost(kind)
+        state = disco.Controller([disco.Agent()] * 20, cost).state(places)
+        started = time.perf_counter()
         near = cost.evaluate(state)
         times.append(time.perf_counter() - started)
         times.append(speed.seconds(partial(cost.evaluate_gradient, state), [near] * 100) / 100)
-        rows.append([kind, *(f"{1000 * each:.3g} ms" for each in times)])
+        rows.append([kind, *(f"{1000 * each:.2f} ms" for each in times)])
     print(markdown(rows))
     return True
 

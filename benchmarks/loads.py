@@ -93,13 +93,16 @@ OWN_COSTS = {  # the function, its neighbours (None for a shared cost), and the 
 }
 
 
-def own_cost(kind, law, batch, seed, traces=True):
-    function, neighbours, places = OWN_COSTS[kind]
+def make_own_cost(kind, traces=True):
+    function, neighbours, _ = OWN_COSTS[kind]
     function = function if traces else untraceable(function)
     if neighbours is None:
-        cost = disco.SharedCost(function, range(ROBOTS), batch=batch)
-    else:
-        cost = disco.PrivateCost(function, neighbours, batch=batch)
+        return disco.SharedCost(function, range(ROBOTS))
+    return disco.PrivateCost(function, neighbours)
+
+
+def own_cost(kind, law, seed, traces=True):
+    cost, places = make_own_cost(kind, traces), OWN_COSTS[kind][2]
     headings = np.random.default_rng(seed).uniform(-3, 3, ROBOTS)
     start = np.column_stack([1.15 * places, headings])
     return disco.Experiment(disco.Pilot(ROBOTS, cost, law=law), start, STEPS)

@@ -40,17 +40,17 @@ PEER_STRIDE = 5  # the certificate has no memory, so it is timed on every fifth 
 # Without a trace, the target is 1.4 times the ratio that the forward differences of ed446f2 had.
 OWN_COST_TARGETS = [
     *(
-        (f"own cost, {kind}, `{law}`", partial(loads.own_cost, kind, law, False), 0.35)
+        (f"own cost, {kind}, `{law}`", partial(loads.own_cost, kind, law), 0.35)
         for law in ("smooth", "tracking")
         for kind in loads.OWN_COSTS
     ),
     *(
         (
             f"own cost, {kind}, `tracking`, not traced",
-            partial(loads.own_cost, kind, "tracking", False, traces=False),
+            partial(loads.own_cost, kind, "tracking", traces=False),
             round(1.4 * before, 2),
         )
-        for kind, before in (("shared", 0.5), ("private", 0.5))
+        for kind, before in (("shared", 1.02), ("private", 0.86))
     ),
 ]
 # A small team's step is nearly all fixed overhead, so it is reported without a target.

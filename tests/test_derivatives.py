@@ -347,6 +347,29 @@ def test_tables_in_barriers_and_densities_have_the_formulas_rate(t):
     assert rates(tabled(circle, 10)) == pytest.approx(rates(circle), abs=0.002)
 
 
+@pytest.mark.parametrize("hertz", [10, 30, 1000])
+def test_a_table_plus_a_formula_has_the_rate_of_both(hertz):
+    table = tabled(lambda t: 0.05 * t, hertz)
+    path = Formula(lambda t: [table(t) + 0.1 * np.sin(0.3 * t), np.cos(t)], "a path")
+    floored = disco.PrivateBarrier(
+        lambda x, t: x[0] + t * hertz // 1 * 0.05 / hertz + 0.01 * t, [0]
+    )
+    for t in 0.033 * np.arange(0, 300, 7):
+        assert path.at(t)[1][0] == pytest.approx(0.05 + 0.03 * np.cos(0.3 * t), abs=0.011)
+        assert path.at(t)[1][1] == pytest.approx(-np.sin(t), abs=1e-8)
+        rate = floored.evaluate(state_of(np.ones((1, 2)), t)).time_partial
+        assert rate == pytest.approx(0.06, abs=0.011)
+
+
+def test_a_quick_or_kinked_function_is_not_taken_for_a_table():
+    rng = np.random.default_rng(0)
+    knots, heights = np.arange(0, 20, 0.07), rng.normal(size=286)
+    for t, speed in rng.uniform((1, 1), (19, 40), (100, 2)):
+        path = Formula(lambda s, w=speed: [np.sin(w * s), np.interp(s, knots, heights)], "a path")
+        expected = speed * np.cos(speed * t), np.diff(heights)[int(t / 0.07)] / 0.07
+        assert path.at(t)[1] == pytest.approx(expected, abs=1e-4)
+
+
 def test_a_single_jump_has_no_rate_and_a_kink_or_a_pause_keeps_its_own():
     path = Formula(lambda t: [t >= 1, abs(t - 1.1) + np.sin(9 * t), 1 + (t - 0.9) ** 5], "a path")
     for t in (0.9, 1.0, 1.05):

@@ -1,5 +1,7 @@
 """The quick ways give what the plain ones do."""
 
+from functools import partial
+
 import loads
 import numpy as np
 import pytest
@@ -8,17 +10,23 @@ from helpers import assert_derivatives_are_right, dense_gradient, jacobian, rate
 import disco_robotarium as disco
 
 X = np.random.default_rng(0).uniform(-0.9, 0.9, (20, 2))
+SHARED = partial(disco.SharedCost, agents=range(20))
 ELL = [(-1.6, -1), (1.6, -1), (1.6, 0), (0, 0), (0, 1), (-1.6, 1)]
 
 
 @pytest.mark.parametrize("law", ["paper", "tracking"])
 @pytest.mark.parametrize("kind", ["shared", "private"])
 def test_a_batch_gives_the_same_inputs(kind, law):
-    plain, batched = (loads.own_cost(kind, law, batch, 0) for batch in (False, True))
+    function, neighbours, places = loads.OWN_COSTS[kind]
+    make = partial(disco.PrivateCost, neighbours=neighbours) if neighbours else SHARED
+    plain = disco.Pilot(20, make(function), law=law)
+    batched = disco.Pilot(
+        20, make(lambda *each: function(*each) + 0 * int(each[-1]), batch=True), law=law
+    )
+    poses = np.vstack([1.15 * places.T, np.linspace(-3, 3, 20)])
     for t in (1.0, 1.033, 1.066):
-        assert batched.pilot(plain.start.T, t) == pytest.approx(
-            plain.pilot(plain.start.T, t), abs=1e-4
-        )
+        assert batched(poses, t) == pytest.approx(plain(poses, t), abs=1e-4)
+    assert batched.controller.costs[0].derivatives.startswith("central differences")
 
 
 @pytest.mark.parametrize("seed", range(5))

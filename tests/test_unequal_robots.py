@@ -64,6 +64,16 @@ def test_a_frozen_pose_is_found_in_a_loop_that_stalls():
     assert marks_of(taken)[-1].tolist() == [LOST, 0, 0, 0, 0, 0]
 
 
+@pytest.mark.parametrize("counts_steps", [True, False])
+def test_late_robots_go_slower_for_a_while_after_a_stall(counts_steps):
+    robots = replace(plant.LATE, counts_steps=counts_steps)
+    pilot = disco.Pilot(1, disco.GoTo(lambda t: [(np.cos(0.3 * t), 0.8 * np.sin(0.3 * t))]))
+    run = plant.drive(pilot, [(-1, 0, 0)], 900, lambda k: replace(robots, stall=k == 200))
+    speeds = np.linalg.norm(np.diff(run["poses"][:, 0, :2], axis=0), axis=1) / 0.033
+    before, after, later = (speeds[k : k + 40].mean() for k in (150, 230, 850))
+    assert after < 0.8 * before and later > 0.9 * before
+
+
 def test_a_log_like_the_testbeds_shows_its_weak_robot_and_marks_no_other():
     """Ten robots leave a ring under another's commands. Only every second step is logged."""
     angles, ramp = 2 * np.pi * np.arange(10) / 10, np.arange(140)

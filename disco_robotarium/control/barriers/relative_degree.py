@@ -20,17 +20,19 @@ from ..functions.user_function import shapes_only
 from ..state import TeamState
 from ..team import Team
 
-STEP = 1e-4  # balances truncation against rounding in the difference of a gradient
+GRADIENT_STEP = 1e-4  # balances truncation against rounding in the difference of a gradient
+LEAST_H = 1e-4  # the slope of `γ` is taken no nearer to zero, where it may be infinite
 BRAKING_SHARE = 0.5  # of what the limits allow; the rest is left for other barriers and for errors
-NO_EFFECT = 1e-6  # of the gradient; a smaller `Lg h` is rounding, as is 100 times that of `LgLf h`
+# Below these times the gradient, `Lg h` and `LgLf h` are only the errors of differences.
+LEAST_LG, LEAST_LGLF = 1e-6, 1e-4
 
 
 class LieDerivatives(NamedTuple):
     """The Lie derivatives of K functions. `LgLf` has a row for each agent of each function."""
 
     h: Array  # (K,)
-    Lf: Array  # (K,) `ḣ`, with the time partial; under the worst disturbance
-    Lf2: Array  # (K,) the part of its rate that no input causes; likewise
+    Lf: Array  # (K,) all of `ḣ`, with the time partial and the worst disturbance
+    Lf2: Array  # (K,) the part of `ḧ` that no input causes, with the worst disturbance
     LgLf: Array  # (E, m)
     braking: Array  # (K,) the `ḧ` that the input limits allow, if the agents share it equally
 
@@ -38,11 +40,12 @@ class LieDerivatives(NamedTuple):
 def reduced(of: LieDerivatives, gamma: ClassK) -> tuple[Array, Array]:
     """Return `ψ`, and the part of `ψ̇` that no input causes.
 
-    `α` is `γ` near `h = 0`. Far off, it is the speed from which the agents can still stop: with a
-    linear `γ` it solves `α²/2A + α/γ = h`, which is a stop at the rate `A` after a delay of `1/γ`.
+    `α` is `γ` near `h = 0`. Far off, it is the speed from which the agents can still stop: for
+    `γ(h) = c h` it solves `α²/2A + α/c = h`. That is a stop after a delay of `1/c`, at the
+    deceleration `A = BRAKING_SHARE · braking`.
     """
     level = gamma(of.h)
-    slope = gamma.gain * gamma.exponent * np.maximum(np.abs(of.h), STEP) ** (gamma.exponent - 1)
+    slope = gamma.gain * gamma.exponent * np.maximum(np.abs(of.h), LEAST_H) ** (gamma.exponent - 1)
     root = np.sqrt(1 + 2 * gamma.gain * np.maximum(level, 0) / (BRAKING_SHARE * of.braking + TINY))
     alpha, alpha_slope = 2 * level / (1 + root), slope / root
     return of.Lf + alpha, of.Lf2 + alpha_slope * of.Lf
@@ -93,7 +96,8 @@ def _find_lie_derivatives(h: FunctionSet, found: Derivatives, state: TeamState) 
     rates = row_dot(gradient_rate, worst) + row_dot(found.gradient, drift_rate)
     Lf2 = second_time_partial + np.bincount(k, row_dot(Lf_gradient, f) + rates - push)
 
-    # Only the members whose input has an effect can brake, and the weakest sets the pace.
+    # Only the members whose input has an effect can brake, and the weakest sets the pace. An
+    # agent's `authority` is the length of input that its limits allow in every direction.
     authority, sizes = np.array([team.agents[j].authority for j in h.members]), lengths(LgLf)
     brakes, weakest = sizes > 0, np.full(len(Lf), np.inf)
     left = np.maximum(authority[brakes] * sizes[brakes] - push[brakes], 0)
@@ -109,7 +113,7 @@ def _differentiate_again(
     x, t = state.x[h.members], state.t
     fastest = np.ones(len(found.values))
     np.maximum.at(fastest, h.function_of_row, np.abs(velocity).max(axis=1))
-    step = STEP / fastest[h.function_of_row, None]
+    step = GRADIENT_STEP / fastest[h.function_of_row, None]
     ahead, behind = (h.evaluate_near(found, x + each * velocity, t) for each in (step, -step))
     along = (ahead.gradient - behind.gradient) / (2 * step)
     if not any(each.time_partials.any() for each in (found, ahead, behind)):
@@ -133,9 +137,9 @@ def check_degree(h: FunctionSet, degree: int, team: Team) -> None:
             found, g = h.evaluate(state), team.dynamics(x).g
             gradient, size = found.gradient, np.abs(found.gradient).max(axis=1)
             Lg = gradient if g is None else np.einsum("kn,knm->km", gradient, g[h.members])
-            direct |= np.abs(Lg).max(axis=1) > NO_EFFECT * size
+            direct |= np.abs(Lg).max(axis=1) > LEAST_LG * size
             LgLf = _find_lie_derivatives(h, found, state).LgLf
-            indirect |= np.abs(LgLf).max(axis=1) > 100 * NO_EFFECT * size
+            indirect |= np.abs(LgLf).max(axis=1) > LEAST_LGLF * size
             matters |= size > 0
 
     name = h.function.function.name

@@ -26,7 +26,8 @@ from .group_function import Group, GroupFunction
 from .tape import Tape, Trace
 from .tracer import TracingError
 
-AGREEMENT = 1e-12  # of a replay's magnitude; the most by which a plain call may differ from it
+AGREEMENT = 1e-12  # of a replay's rounding scale; the most by which a plain call may differ from it
+MOST_GROUPS_PER_AGENT = 50  # whose traces are kept; a graph that changes has groups without end
 
 # Tracing takes as long as tens of plain calls. So after each trace of a group, the next one waits
 # four times as long, up to a limit that grows with the trace's size.
@@ -43,7 +44,7 @@ class Derivatives(NamedTuple):
     time_partials: Array  # (K,)
     is_tabled: Array  # (K,) the function changes in many small jumps of time
     is_traced: Array  # (K,) its trace held
-    is_wanted: Array  # (K,) otherwise it was not called, and its results are zero
+    is_wanted: Array  # (K,) a function that is not wanted is not called, and its results are zero
 
 
 class TracedGroup(Group):
@@ -78,13 +79,16 @@ class Traces:
         dim_of = dict(zip(team.numbers.tolist(), team.dims.tolist(), strict=True))
         keys = [(group, tuple(dim_of[j] for j in group), team.dim) for group in groups]
         found = [self.groups.get(key) or TracedGroup(*key) for key in keys]
-        if len(self.groups) > 50 * team.whole_size:  # a graph that changes has groups without end
+        if len(self.groups) > MOST_GROUPS_PER_AGENT * team.whole_size:
             self.groups.clear()
         self.groups.update(zip(keys, found, strict=True))
         return found
 
     def renew(self, group: TracedGroup, x: Array, state: TeamState) -> bool:
-        """Trace the function at the group's states `x`, if its wait is over. Tell if it was."""
+        """Trace the function at the group's states `x`, if its wait is over.
+
+        Return whether tracing was tried. The wait goes by `run_t`, as `t` restarts in each phase.
+        """
         if group.fault or state.run_t < group.next_trace_time:
             return False
         try:
@@ -116,7 +120,7 @@ class FunctionSet:
         function_of_row: (E,) the group of each of those rows.
         first_rows: (K,) the first of each group's rows.
         members: (E,) their rows in the team's arrays, once `bind` has been called.
-        groups: the K groups, likewise.
+        groups: the K groups with their traces, once `bind` has been called.
     """
 
     def __init__(self, traces: Traces, groups: Groups) -> None:
@@ -181,11 +185,12 @@ class FunctionSet:
     def find_hessian_blocks(
         self, near: Derivatives, state: TeamState, agents: Array, step: float
     ) -> tuple[Array, Array]:
-        """Return the blocks `∂∇_j V/∂x_i` (B, n, n) of `V = Σ V_k` for some agents, and each `i`.
+        """Return the blocks `∂∇_j V/∂x_i` (B, n, n) for some agents `i`, and each `i` (B,).
 
-        They are forward differences of the gradient. Each function has its own copy of its group's
-        states, so one member of every group is moved at once. An agent gets no blocks if a function
-        fails at its moved state.
+        `V` is the sum of all functions, and a block's last axis is that of `x_i`. The blocks are
+        forward differences of the gradient. Each function has its own copy of its group's states,
+        so one member of every group is moved at once. An agent gets no blocks if a function fails
+        at its moved state.
         """
         x, function_of_row = state.x[self.members], self.function_of_row
         rows = np.flatnonzero(np.isin(self.members, agents))
@@ -226,40 +231,40 @@ class FunctionSet:
         function, groups, states = self.function, self.groups, [x[rows] for rows in self._rows]
         is_missing = found.is_wanted & ~found.is_traced
         # A trace of `t // 0.1` has the derivative zero, which is not the rate of that table.
-        lacks_rate = is_missing | (found.is_traced & self._reads_time & (found.time_partials == 0))
-        plain = np.flatnonzero(lacks_rate).tolist()
+        may_be_tabled = self._reads_time & (self._has_steps | (found.time_partials == 0))
+        differenced = np.flatnonzero(is_missing | (found.is_traced & may_be_tabled)).tolist()
 
         def find_values(time: float) -> Array:
-            return np.array([function.find_value(groups[k], states[k], time) for k in plain])
+            return np.array([function.find_value(groups[k], states[k], time) for k in differenced])
 
-        found.values[plain] = find_values(t)
+        found.values[differenced] = find_values(t)
         for k in np.flatnonzero(is_missing).tolist():
             found.gradient[self._rows[k]] = function.find_gradient(groups[k], states[k], t)
         if function.time_partial is not None:
             for k in np.flatnonzero(found.is_wanted).tolist():
                 found.time_partials[k] = function.find_given_time_partial(groups[k], states[k], t)
-        elif plain:
-            rates = find_rate(find_values, t, found.values[plain])
-            found.time_partials[plain], found.is_tabled[plain] = rates
+        elif differenced:
+            rates = find_rate(find_values, t, found.values[differenced])
+            found.time_partials[differenced], found.is_tabled[differenced] = rates
         return found
 
     def _replay_and_check(
-        self, x: Array, t: float, is_wanted: Array
+        self, x: Array, t: float, is_chosen: Array
     ) -> tuple[Derivatives, dict[int, str]]:
-        """Replay the traces that still hold. Also return why each other function's does not."""
+        """Replay the chosen traces that still hold. Also return why each of the others does not."""
         self._update_tape()
         x_off = x + STEP * np.cos(np.arange(x.size)).reshape(x.shape)  # along no special line
         t_off = t + STEP / np.e
-        off, magnitudes = self._replay(x_off, t_off, is_wanted)
+        off, scales = self._replay(x_off, t_off, is_chosen)
         agrees = np.zeros(len(self.groups), bool)
         for k in np.flatnonzero(off.is_traced).tolist():
             with suppress(UserFunctionError):  # if the fault is real, the differences meet it too
                 value = self.function.find_value(self.groups[k], x_off[self._rows[k]], t_off)
-                agrees[k] = abs(value - off.values[k]) <= AGREEMENT * magnitudes[k]
+                agrees[k] = abs(value - off.values[k]) <= AGREEMENT * scales[k]
         found = self._replay(x, t, agrees)[0]
 
         reasons = {}
-        for k in np.flatnonzero(is_wanted & ~found.is_traced).tolist():
+        for k in np.flatnonzero(is_chosen & ~found.is_traced).tolist():
             if off.is_traced[k] and not agrees[k]:
                 reasons[k] = "something that it reads has changed, such as a variable or a Signal"
             else:
@@ -274,26 +279,27 @@ class FunctionSet:
         self._on_tape, present = traces, [trace for trace in traces if trace is not None]
         self._has_trace = np.array([trace is not None for trace in traces])
         self._reads_time = np.array([trace is not None and trace.reads_time for trace in traces])
+        self._has_steps = np.array([trace is not None and trace.has_steps for trace in traces])
         self._tape = Tape(present) if present else None
         # The tape's inputs are each group's states, and then that group's own copy of the time.
         sizes = [np.prod(group.shape) + 1 for group in self.groups if group.trace is not None]
         self._is_time = np.isin(np.arange(1, sum(sizes) + 1), np.cumsum(sizes))
 
-    def _replay(self, x: Array, t: float, is_allowed: Array) -> tuple[Derivatives, Array]:
-        """Return the results of those allowed traces that hold here, and their magnitudes (K,)."""
-        values, time_partials, magnitudes = np.zeros((3, len(self.groups)))
-        gradient, is_traced = np.zeros(x.shape), is_allowed & self._has_trace
+    def _replay(self, x: Array, t: float, is_chosen: Array) -> tuple[Derivatives, Array]:
+        """Return the results of the chosen traces that hold, and their rounding scales (K,)."""
+        values, time_partials, scales = np.zeros((3, len(self.groups)))
+        gradient, is_traced = np.zeros(x.shape), is_chosen & self._has_trace
         if self._tape is not None and is_traced.any():
             has_trace, rows = self._has_trace, self._has_trace[self.function_of_row]
             inputs = np.full(len(self._is_time), float(t))
             inputs[~self._is_time] = x[rows].ravel()
             replay = self._tape.replay(inputs)
-            values[has_trace], magnitudes[has_trace] = replay.values, replay.magnitudes
+            values[has_trace], scales[has_trace] = replay.values, replay.rounding_scales
             gradient[rows] = replay.gradient[~self._is_time].reshape(-1, x.shape[1])
             time_partials[has_trace] = replay.gradient[self._is_time]
-            is_traced[has_trace] &= replay.same_branches & np.isfinite(replay.magnitudes)
+            is_traced[has_trace] &= replay.same_branches & np.isfinite(replay.rounding_scales)
             values[~is_traced] = time_partials[~is_traced] = 0.0
             gradient[~is_traced[self.function_of_row]] = 0.0
         is_tabled = np.zeros(len(values), bool)
-        found = Derivatives(values, gradient, time_partials, is_tabled, is_traced, is_allowed)
-        return found, magnitudes
+        found = Derivatives(values, gradient, time_partials, is_tabled, is_traced, is_chosen)
+        return found, scales

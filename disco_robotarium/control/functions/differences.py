@@ -1,6 +1,6 @@
 """Central differences of a user's function, in the states and in time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -9,14 +9,15 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, UserFunctionError
 
-STEP = 1e-5  # balances truncation against rounding in a central difference
+STEP = 1e-5  # s, or units of a state; balances truncation against rounding in a central difference
 BATCH_NUMBERS = 100_000  # in one batch of perturbed states, which bounds the memory
 
 # A table's rate is taken over this many seconds to each side. That spans several rows of a table
 # at 10 Hz, and rounds off a corner of a path by only 4 mm at 0.05 m/s.
 TABLE_WINDOW = 0.25
-JUMP = 100.0  # a slope over `STEP` that is so many times those over `TABLE_WINDOW` is a jump
-STILL = 1e-8  # 1/s; a value that changes by less of itself does so by rounding
+JUMP = 10.0  # a slope over `STEP` that is so many times those over `TABLE_WINDOW` is a jump
+STILL = 1e-8  # 1/s; a rate below this times the value is only rounding
+SLOPE_TOLERANCE = 0.05  # of a rate; a table that adds less to it is ignored
 
 
 def find_gradient(values_at: Callable[[Array], Any], x: Array, entries: Array) -> Array:
@@ -24,17 +25,13 @@ def find_gradient(values_at: Callable[[Array], Any], x: Array, entries: Array) -
 
     `values_at` takes a batch of states (B, k, n), and returns their values (B,).
     """
-    gradient = np.zeros(x.size)
-    for part in _split(entries, 1 + BATCH_NUMBERS // (2 * x.size)):
-        moves = np.zeros((len(part), x.size))
-        moves[np.arange(len(part)), part] = STEP
-        values = values_at(x + np.concatenate([moves, -moves]).reshape(-1, *x.shape))
+    gradient, most = np.zeros(x.size), 1 + BATCH_NUMBERS // (2 * x.size)
+    for first in range(0, len(entries), most):
+        part = entries[first : first + most]
+        moves = STEP * (part[:, None] == np.arange(x.size)).reshape(-1, *x.shape)
+        values = values_at(np.concatenate([x + moves, x - moves]))
         gradient[part] = (values[: len(part)] - values[len(part) :]) / (2 * STEP)
     return gradient.reshape(x.shape)
-
-
-def _split(entries: Array, size: int) -> Iterator[Array]:
-    return (entries[first : first + size] for first in range(0, len(entries), size))
 
 
 def find_time_derivative(function: Callable[[float], Any], t: float) -> Any:
@@ -55,9 +52,9 @@ def find_rate(function: Callable[[float], Any], t: float, value: Any) -> Rate:
     """Return the rate at `t` of a function that may be smooth or tabled, and has this `value` now.
 
     Where it is smooth, this is `find_time_derivative`. A table's derivative is zero between its
-    rows and infinite at them. So where it is flat or jumps, the rate is its mean slope around `t`,
-    but at most twice the slope on either side. That is the monotonized central limiter, under
-    which a single jump, as to a new goal, has no rate.
+    rows and infinite at them. So the rate of a table, or of a table plus a formula, is its mean
+    slope around `t`, but at most twice the slope on either side. That is the monotonized central
+    limiter, under which a single jump, as to a new goal, has no rate.
     """
     if 0 <= t < STEP:
         first, middle, last = value, function(t + STEP), function(t + 2 * STEP)
@@ -65,18 +62,58 @@ def find_rate(function: Callable[[float], Any], t: float, value: Any) -> Rate:
     else:
         first, middle, last = function(t - STEP), value, function(t + STEP)
         rate = (last - first) / (2 * STEP)
-    is_smooth = np.abs(last - 2 * middle + first) < np.abs(last - first) / 2
+    bend = np.abs(last - 2 * middle + first)
+    is_smooth = bend < np.abs(last - first) / 2
+
+    # The second derivative explains this much of a difference between a mean slope and the rate.
+    tolerance = SLOPE_TOLERANCE * np.abs(rate) + TABLE_WINDOW * bend / STEP**2
     if is_smooth.all():
-        return Rate(rate, ~is_smooth)
+        with suppress(UserFunctionError):
+            slope_ahead = (function(t + TABLE_WINDOW) - value) / TABLE_WINDOW
+            if np.all(np.abs(slope_ahead - rate) <= tolerance):
+                return Rate(rate, np.zeros_like(is_smooth))
 
     before, after, ends_flat = _find_side_slopes(function, t, value)
     gentler, steeper = np.minimum(abs(before), abs(after)), np.maximum(abs(before), abs(after))
     limited = np.clip((before + after) / 2, -2 * gentler, 2 * gentler) * (before * after > 0)
     # A smooth path can be flat for an instant, as where it starts. A table is flat later too.
     is_between_rows = (first == middle) & (middle == last) & ends_flat
-    is_stepped = is_between_rows | (~is_smooth & (np.abs(rate) > JUMP * steeper))
+    is_at_a_row = ~is_smooth & (np.abs(rate) > JUMP * steeper)
+    is_stepped = is_between_rows | is_at_a_row
+
+    # Between its rows, a table plus a formula looks smooth, but its slopes miss its rate. So do
+    # those of a function that is quick or has kinks, so a jump must be found in each window.
+    missed = is_smooth * (np.minimum(abs(before - rate), abs(after - rate)) - tolerance)
+    if np.max(missed) > 0:
+        entry, start = np.argmax(missed), max(t - TABLE_WINDOW, min(t, 0))
+
+        def find_deviation(time: float) -> float:
+            return np.ravel(function(time) - rate * (time - t))[entry]
+
+        if _has_jump(find_deviation, start) and _has_jump(find_deviation, start + TABLE_WINDOW):
+            is_stepped = is_stepped | (missed > 0)
     is_tabled = is_stepped & (gentler > STILL * np.abs(value))
     return Rate(np.where(is_stepped, limited, rate)[()], is_tabled)
+
+
+def _has_jump(function: Callable[[float], float], start: float) -> bool:
+    """Tell whether a function jumps in the `TABLE_WINDOW` after `start`, by bisection.
+
+    The search keeps the half in which the function changes more. A jump is then still there at
+    the end, while a continuous function's change halves with the interval.
+    """
+    end = start + TABLE_WINDOW
+    with suppress(UserFunctionError):
+        first, last, changes = function(start), function(end), []
+        while end - start > STEP:
+            middle = function(half_way := (start + end) / 2)
+            if abs(middle - first) > abs(last - middle):
+                end, last = half_way, middle
+            else:
+                start, first = half_way, middle
+            changes.append(abs(last - first))
+        return bool(changes[-1] > changes[-3] / 2)
+    return False
 
 
 def _find_side_slopes(
@@ -84,7 +121,8 @@ def _find_side_slopes(
 ) -> tuple[Any, Any, Any]:
     """Return the slopes over two windows that meet at `t`, and whether the second one ends flat.
 
-    At the start and the end of a table, the windows meet as near to `t` as they can.
+    At the start and the end of a table, the windows meet as near to `t` as they can. If the
+    function fails in both places, its slopes count as zero.
     """
     for middle in (t, t - TABLE_WINDOW):
         middle = max(middle, TABLE_WINDOW) if t >= 0 else middle

@@ -42,10 +42,10 @@ class Group:
         entries: the flat indices of the entries that are no padding.
     """
 
-    def __init__(self, numbers: tuple[int, ...], dims: tuple[int, ...], dim: int) -> None:
-        self.numbers, self.dims, self.shape = numbers, dims, (len(dims), dim)
-        self.entries = np.flatnonzero(np.arange(dim) < np.array(dims)[:, None])
-        self.is_padded = min(dims) < dim
+    def __init__(self, numbers: tuple[int, ...], dims: tuple[int, ...], n: int) -> None:
+        self.numbers, self.dims, self.shape = numbers, dims, (len(dims), n)
+        self.entries = np.flatnonzero(np.arange(n) < np.array(dims)[:, None])
+        self.is_padded = min(dims) < n
 
     def unpad(self, x: Array) -> list[Array]:
         """Return each agent's state without its padding, from (k, n) or from a batch (B, k, n)."""
@@ -55,7 +55,8 @@ class Group:
 class GroupFunction:
     """Calls `function(x, t)` with a group's states as the rows of `x`.
 
-    Subclasses change how the states reach the user, and how a gradient comes back.
+    If the agents' states differ in length, `x` is a list of them. Subclasses change how
+    the states reach the user, and how a gradient comes back.
     """
 
     def __init__(self, role: str, given: Formulas) -> None:

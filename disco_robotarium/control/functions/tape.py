@@ -5,9 +5,11 @@ to one or two operands, each of which is affine in the values `v` of earlier nod
 
     v_m = φ_m(p_m, q_m),        p_m = offset + Σ weight · v_source,   and likewise q_m
 
-So sums and constant factors need no nodes of their own. Nodes of equal depth do not depend on each
-other. Those that also have the same ufunc form a layer, which takes a few calls of NumPy however
-many functions it serves.
+So sums and constant factors need no nodes of their own. Where one is wanted all the same, as for
+the inputs and the result, its ufunc is the identity, `np.positive`.
+
+Nodes of equal depth do not depend on each other. Those that also have the same ufunc form a layer,
+which takes a few calls of NumPy however many functions it serves.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,7 +20,7 @@ import numpy as np
 from ...arrays import Array
 
 # For each ufunc that can be a node: its partial derivatives, from its operands and its result `v`.
-# At a kink they are the mean of both sides, as a central difference would be.
+# At a node's kink they are the mean of both sides.
 PARTIALS: dict[np.ufunc, Callable[..., Any]] = {
     np.positive: lambda p, v: 1.0,
     np.square: lambda p, v: 2 * p,
@@ -52,9 +54,9 @@ PARTIALS: dict[np.ufunc, Callable[..., Any]] = {
     np.minimum: lambda p, q, v: (np.heaviside(q - p, 0.5), np.heaviside(p - q, 0.5)),
     np.remainder: lambda p, q, v: (1.0, -(p // q)),
 }
-STEP_FUNCTIONS = (np.sign, np.floor, np.ceil, np.floor_divide)  # their derivatives are zero
+ROUNDINGS = (np.floor, np.ceil, np.floor_divide)  # their derivatives are zero, as is that of sign
 COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
-UFUNCS: tuple[np.ufunc, ...] = (*PARTIALS, *STEP_FUNCTIONS, *COMPARISONS)
+UFUNCS: tuple[np.ufunc, ...] = (*PARTIALS, np.sign, *ROUNDINGS, *COMPARISONS)
 
 
 class Trace(NamedTuple):
@@ -71,16 +73,21 @@ class Trace(NamedTuple):
     operands: Array  # (T,) the operand to which each term belongs
     sources: Array  # (T,) the node that each term reads
     weights: Array  # (T,)
-    reads_time: bool
+    reads_time: bool  # whether the result or a comparison depends on the time
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether a node rounds its operand, as `t // 0.1` does."""
+        return bool(np.isin(self.ufuncs, [UFUNCS.index(each) for each in ROUNDINGS]).any())
 
 
 class Replay(NamedTuple):
     """The results of K traces."""
 
     values: Array  # (K,)
-    gradient: Array  # (I,) by the inputs of one trace after another
+    gradient: Array  # (I,) each trace's derivatives by its own inputs; I counts all inputs
     same_branches: Array  # (K,) whether all comparisons came out as they did in the trace
-    magnitudes: Array  # (K,) Σ |v_m ∂V/∂v_m|, in proportion to which a value has rounding errors
+    rounding_scales: Array  # (K,) Σ |v_m ∂V/∂v_m|; a value's rounding error is about 1e-16 of it
 
 
 class Layer(NamedTuple):
@@ -98,9 +105,8 @@ class Tape:
     """The nodes of several traces, sorted into layers."""
 
     def __init__(self, traces: Sequence[Trace]) -> None:
-        ufuncs, depths, offsets, outcomes, operands, sources, weights = (
-            np.concatenate(column) for column in list(zip(*traces, strict=True))[:-1]
-        )
+        *arrays, _ = zip(*traces, strict=True)  # every field but `reads_time`
+        ufuncs, depths, offsets, outcomes, operands, sources, weights = map(np.concatenate, arrays)
         sizes = np.array([len(trace.ufuncs) for trace in traces])
         first_node = (sizes.cumsum() - sizes).repeat([len(trace.weights) for trace in traces])
         operands, sources = operands + 2 * first_node, sources + first_node

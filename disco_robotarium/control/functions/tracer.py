@@ -19,7 +19,7 @@ import numpy as np
 from ...arrays import Array
 from .tape import COMPARISONS, UFUNCS, Trace
 
-# Beyond these, for each of the function's inputs, a replay is no quicker than central differences.
+# Beyond these times the number of the function's inputs, central differences are as quick.
 MOST_NODES, MOST_DEPTH = 1500, 20
 MOST_TERMS = 64  # in a sum; every addition copies them, so a longer sum is split into nodes
 
@@ -48,7 +48,8 @@ def trace(function: Callable[[Any, Any], Any], x: Array, t: float) -> Trace:
             result = recorder.lift(np.asarray(function(states, recorder.inputs[-1])).item())
             recorder.add_node(np.positive, result)
     except Exception as error:
-        fault = recorder.fault or f"tracing raised {type(error).__name__}: {error}"
+        kind = type(error).__name__
+        fault = recorder.fault or f"it uses something that cannot be traced ({kind}: {error})"
         raise TracingError(fault + _locate(error)) from None
     finally:
         recorder.is_finished = True

@@ -13,7 +13,7 @@ from .user_function import UserFunction, as_input_error
 
 
 class Trajectory(ABC):
-    arrival = 0.0  # when a path with waypoints reaches its last
+    arrival = 0.0  # s; when a path of waypoints reaches its last, and 0 for other trajectories
 
     @abstractmethod
     def at(self, t: float) -> tuple[Array, Array]:

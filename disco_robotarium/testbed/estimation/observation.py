@@ -85,7 +85,7 @@ def observe(
     is_usable = ~now.is_lost & ~gate.is_new_start & (not step.is_stall)
     error = step.get_error_of(is_usable & gate.is_fresh)
     now = _identify(now, np.where(is_usable[:, None], step.modelled + error, np.nan), step)
-    return _count_errors(now, last.fit, error, step.duration)
+    return _count_errors(now, last.fit, error, step)
 
 
 def resume(last: Observation, seen: Array, sent: Array | None, pause: float) -> Observation:
@@ -101,6 +101,7 @@ def resume(last: Observation, seen: Array, sent: Array | None, pause: float) -> 
         gate=last.gate._replace(seen=seen, poses=np.where(is_missing[:, None], reckoned, seen)),
         sums=last.sums._replace(restarts=np.ones(len(seen), bool)),
         window=Window(last.fit, np.zeros(seen.shape)),
+        errors=last.errors._replace(blind_drive=max(last.errors.blind_drive, step.blind_drive)),
     )
 
 
@@ -175,10 +176,10 @@ def _identify(now: Observation, motion: Array, step: Innovation) -> Observation:
     return now._replace(fit=fit, window=window)
 
 
-def _count_errors(now: Observation, last_fit: Fit, error: Array, duration: float) -> Observation:
+def _count_errors(now: Observation, last_fit: Fit, error: Array, step: Innovation) -> Observation:
     """Add this step's prediction errors (N, 3) to the account, and update `model_error`."""
     fit = now.fit
-    errors = now.errors.add(error, now.sums.passes & fit.is_measured, now.gate.noise, duration)
+    errors = now.errors.add(error, now.sums.passes & fit.is_measured, now.gate.noise, step)
     if fit is not last_fit:  # the first measurement, or a new top speed, explains the past errors
         is_first = fit.is_measured and not last_fit.is_measured
         errors = errors.clear((fit.is_weak & ~last_fit.is_weak) | is_first)

@@ -127,8 +127,7 @@ class Observer(Estimator[ObserverMemory | Handover]):
 
         share, margin = 1.0, 0.0
         if self.response is True:
-            error = max(now.errors.confirmed.max(), now.errors.pending.max())
-            share, margin = choose_caution(error, model.lead > 0 and not now.fit.is_measured)
+            share, margin = choose_caution(now.errors, model.lead > 0, now.fit.is_measured)
         allowed = np.minimum(stretch * HEADROOM * np.ravel(model.top_speeds), share * MAX_RIM_SPEED)
         # The command of a wheel with a gain below 1 is raised, and must still be within its limit.
         top_speed = state.top_speed * gains.min(axis=1, initial=1.0)

@@ -28,6 +28,7 @@ NOISE_PEAK = 5.0  # standard deviations; an error below that may be noise
 ALLOWED_ERROR = 0.005  # m; the barriers' own margins cover this much
 HALVING_ERROR = 0.03  # m beyond that, at which the robots go at half of their speed
 UNMEASURED_SPEED = 0.7  # the share of their speed for late robots whose response is not known yet
+STALL_ERROR = 0.2  # the share of a stall's blind drive that counts as an error, since stalls recur
 LARGEST_MARGIN = 0.04  # m; with more, a crowd could not move at all
 
 
@@ -51,6 +52,11 @@ class Innovation(NamedTuple):
     seen: Array  # (N, 3) the measured poses
     error: Array  # (N, 3) m, the motion from the predicted to the measured poses
     error_size: Array  # (N,) m
+
+    @property
+    def blind_drive(self) -> float:
+        """The farthest in metres that a robot drove in this step if it was a stall, or else 0."""
+        return float(lengths(self.modelled).max()) if self.is_stall else 0.0
 
     def get_error_of(self, robots: Array) -> Array:
         """Return the errors (N, 3) of the robots in this mask (N,), and zeros for the others."""
@@ -119,32 +125,36 @@ class Errors(NamedTuple):
     sums: Array  # (N, 3) m, the measured less the modelled motion over the `HORIZON`
     pending: Array  # (N,) m, that sum's peak length beyond the noise, fading over the `HORIZON`
     confirmed: Array  # (N,) m, the peak of the pending errors; it fades over `ERROR_MEMORY`
+    blind_drive: float = 0.0  # m, the farthest that a robot drove in a stall; it fades likewise
 
     @classmethod
     def begin(cls, robots: int) -> "Errors":
         """Return the account of a model that has made no error yet."""
         return cls(np.zeros((robots, 3)), np.zeros(robots), np.zeros(robots))
 
-    def add(self, errors: Array, passes: Array, noise: float, duration: float) -> "Errors":
+    def add(self, errors: Array, passes: Array, noise: float, step: Innovation) -> "Errors":
         """Return the account with the errors (N, 3) of a step in which some poses pass (N,)."""
-        kept = math.exp(-duration / HORIZON)
+        kept, remembered = (math.exp(-step.duration / each) for each in (HORIZON, ERROR_MEMORY))
         sums = self.sums * kept + errors
         pending = np.maximum(self.pending * kept, lengths(sums) - NOISE_PEAK * noise)
-        faded = self.confirmed * math.exp(-duration / ERROR_MEMORY)
-        return Errors(sums, pending, np.maximum(faded, pending * passes))
+        confirmed = np.maximum(self.confirmed * remembered, pending * passes)
+        blind_drive = max(self.blind_drive * remembered, step.blind_drive)
+        return Errors(sums, pending, confirmed, blind_drive)
 
     def clear(self, robots: Array) -> "Errors":
         """Return the account without the errors of these robots (N,), whose cause is now known."""
         kept = ~robots
-        return Errors(self.sums * kept[:, None], self.pending * kept, self.confirmed * kept)
+        sums = self.sums * kept[:, None]
+        return Errors(sums, self.pending * kept, self.confirmed * kept, self.blind_drive)
 
 
-def choose_caution(error: float, is_unmeasured: bool) -> tuple[float, float]:
+def choose_caution(errors: Errors, is_late: bool, is_measured: bool) -> tuple[float, float]:
     """Return the share of the top speed that may be used, and the extra margin in metres.
 
-    The margin is twice the error beyond the allowed one, since the next error may be larger.
-    Robots whose response `is_unmeasured` go slowly before they have made any error.
+    The margin is twice the error beyond the allowed one, since the next error may be larger. Late
+    robots also go slowly until their response `is_measured`, before they have made any error.
     """
-    excess = max(error - ALLOWED_ERROR, 0.0)
-    share = min(1 / (1 + excess / HALVING_ERROR), UNMEASURED_SPEED if is_unmeasured else 1.0)
-    return share, min(2 * excess, LARGEST_MARGIN)
+    stall_error = STALL_ERROR * errors.blind_drive if is_late else 0.0
+    excess = max(max(errors.confirmed.max(), errors.pending.max(), stall_error) - ALLOWED_ERROR, 0)
+    top_share = UNMEASURED_SPEED if is_late and not is_measured else 1.0
+    return min(1 / (1 + excess / HALVING_ERROR), top_share), min(2 * excess, LARGEST_MARGIN)
