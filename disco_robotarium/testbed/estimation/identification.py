@@ -152,7 +152,10 @@ def add_sample(fit: Fit, sample: Sample) -> Fit:
         predicted = modelled / model.gains  # as if each gain were 1
         fit = _fit_top_speeds(fit, sample.travel, predicted, sample.duration)
         fit = _add_to_wheel_sums(fit, measured, predicted, np.sqrt(variances))
-    return _fit_model(fit, sample.noise)
+    fit = _fit_model(fit, sample.noise)
+    # Travel that was predicted with another `D + τ` is off by the speed times the difference.
+    still_valid = np.exp(-abs(fit.model.lead - model.lead) / MEASURED_LEAD)
+    return replace(fit, wheel_sums=still_valid * fit.wheel_sums)
 
 
 def _sum_over_team(commanded: Array, measured: Array, model: Model) -> Array:
