@@ -12,6 +12,7 @@ from .densities import BaseDensity
 COLUMNS = 640
 TIMES = np.array([0.0, 2, 5, 10, 20, 40, 80, 160, 320, 900])
 NARROWEST = 1 / 400  # of the domain's diagonal: 9.4 mm in the arena
+JUMP_WIDTH = 1.2 / COLUMNS  # of the domain's width; a feature of about one pixel is a jump
 FLOOR = 1e-10  # of the peak; gives a cell without mass its geometric centroid
 
 
@@ -40,12 +41,19 @@ class Survey:
         self.floor = FLOOR * float(values.max())
         if self.refine:
             widths = [first_scale, *(self._later_width(t) for t in TIMES[1:])]
+            jumps = TIMES[np.less(widths, JUMP_WIDTH * (domain.high - domain.low)[0])]
+            self._jump_moves_at = next(filter(self._has_moving_jump, jumps), np.inf)
             self._widths = np.clip(widths, self._narrowest, domain.size / 30)
         del self._grid, self._inside
 
     def scale(self, t: float) -> float:
         if self.density.scale is not None:
             return self.density.scale
+        if t >= self._jump_moves_at:
+            raise UserFunctionError(
+                f"{self.density.name} has a jump that moves, and so no rate. Make it smoother, or "
+                "sample it into a GridDensity, which blurs it"
+            )
         after = max(1, int(TIMES.searchsorted(t)))
         return float(self._widths[after - 1 : after + 1].min())
 
@@ -60,6 +68,14 @@ class Survey:
                 return self._feature_width(self._values(t))
         except UserFunctionError:
             return np.inf  # the run may well end before then
+
+    def _has_moving_jump(self, t: float) -> bool:
+        """Tell whether a density that has a jump at time `t` changes by as much in 0.1 s."""
+        try:
+            now, later = self._values(t), self._values(t + 0.1)
+        except UserFunctionError:
+            return False
+        return bool(np.abs(later - now).max() > np.ptp(now[self._inside]) / 2)
 
     def _feature_width(self, values: Array) -> float:
         """`sqrt(range / curvature)`, which is σ for a Gaussian and one pixel for a jump."""
