@@ -6,6 +6,7 @@
 accuracy. `symbolic` needs SymPy. The exit status is 1 if a target is missed.
 """
 
+import gc
 import importlib.util
 import itertools
 import time
@@ -131,6 +132,7 @@ def symbolic():
 
         cost = loads.make_own_cost(kind)
         state = disco.Controller([disco.Agent()] * 20, cost).state(places)
+        gc.collect()  # SymPy's garbage must not be collected within the trace's time
         started = time.perf_counter()
         near = cost.evaluate(state)
         times.append(time.perf_counter() - started)

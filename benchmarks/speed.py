@@ -37,7 +37,7 @@ SEEDS = range(2)
 CHUNK = 50  # steps timed before the next contender's turn
 PEER_STRIDE = 5  # the certificate has no memory, so it is timed on every fifth step
 
-# Without a trace, the target is 1.4 times the ratio that the forward differences of ed446f2 had.
+# Without a trace, the target is 1.4 times the ratio that forward differences had.
 OWN_COST_TARGETS = [
     *(
         (f"own cost, {kind}, `{law}`", partial(loads.own_cost, kind, law), 0.35)
