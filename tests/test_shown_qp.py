@@ -1,8 +1,10 @@
 """`.qp` shows the QP that a step solved, and looking at it changes nothing."""
 
+import ast
+
 import numpy as np
 import pytest
-from helpers import run_quietly
+from helpers import ROOT, run_quietly
 
 import disco_robotarium as disco
 
@@ -15,6 +17,31 @@ def test_the_qp_of_a_step_has_the_nominal_input_that_was_given(law):
     step = controller.step(PAIR, 0.0, nominal=[[1, 0], [0, 0]])
     assert step.u[0] == pytest.approx([0.21, 0])  # γ h / 2 = 2 (x_1 - x_0) · u
     assert controller.qp(0, PAIR, 0.0).solve() == pytest.approx(step.u[0])
+
+
+def test_a_printed_qp_is_plain_ascii():
+    """Windows encodes a redirected stdout as cp1252, which has no Greek letters."""
+    costs = [disco.GoTo([(1, 0), (0.5, 0)]), disco.GoTo(PAIR, slack_penalty=5)]
+    controller = disco.Controller([disco.Agent()] * 2, costs, disco.Separation(0.2))
+    qp = controller.qp(0, PAIR, 0.0)
+    assert str(qp).isascii() and repr(qp).isascii()
+    assert str(qp).splitlines() == [
+        "minimise (u - nominal) @ H @ (u - nominal)",
+        "  with nominal = [1. 0.], H = [[1.0, 0.0], [0.0, 1.0]]",
+        "subject to",
+        "  goal            [-1.  0.] @ u + 0.5 <= slack, at the price 0.4 * slack",
+        "  goal            [0. 0.] @ u + 0 <= slack, at the price 5 * slack^2",
+        "  pair            [1. 0.] @ u - 0.21 <= 0",
+    ]
+
+
+def test_every_message_of_the_core_can_be_printed_under_windows():
+    for path in (ROOT / "disco_robotarium" / "control").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+        for node in set(nodes) - docstrings:
+            if isinstance(node, ast.Constant) and isinstance(text := node.value, str):
+                assert text.encode("cp1252", "replace").decode("cp1252") == text, path
 
 
 def test_the_qp_of_a_step_knows_who_was_lost():
@@ -90,7 +117,7 @@ def test_a_record_of_another_process_gives_the_qp_with_its_lost_and_retired_robo
 
 @pytest.mark.parametrize("seed", range(2))
 def test_the_qp_of_any_past_step_is_found_whatever_the_loop_did(seed):
-    """It changes commands, retires a robot, ends a phase by a condition and updates a signal."""
+    """The loop changes commands, retires a robot, ends a phase and updates a signal."""
     rng, goals, asked = np.random.default_rng(seed), disco.Signal(PAIR, hold=True), []
     phases = [
         (disco.GoTo(goals), lambda step: asked.append(step.t) or step.t > 4),

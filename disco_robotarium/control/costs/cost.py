@@ -21,20 +21,27 @@ from ..team import Team
 class Cost(Requirement):
     """A control Lyapunov function `V(x, t) >= 0`, which the team drives to zero.
 
+    Every cost takes the keyword arguments below. For a cost of your own, `SharedCost` or
+    `PrivateCost` is usually enough. Write a subclass if you have exact, vectorised derivatives.
+
     A subclass defines `evaluate(state)`, which returns an `Evaluation` of one private cost `V_i`
-    for each agent, with `V = Σ V_i`. With the class attribute `shared = True` it returns one `V`,
-    which the agents in its gradient share.
+    for each agent, with `V = Σ V_i`. With the class attribute `shared = True` it returns one `V`
+    instead, which all agents named in its gradient share. `Law` lists what a `state` holds.
 
     Args:
-        alpha: the class-K function in `dV/dt <= -α(V)`, or its slope in 1/s.
-        gain: the feedback gain `k` of the nominal input, in 1/s. Under `tracking`, the error of a
-            user's cost falls at twice this rate.
-        cap: the largest gain of the gradient step that corrects that input. Under `tracking` it
-            is relative to the curvature of a user's cost, and so in 1/s.
-        slack_penalty: with a number κ, the task constraint always has a slack δ, at the price κδ².
-            With `None` it is hard, and gives way only when it conflicts with other constraints.
-        precision: under `tracking`, the error of a state below which the constraint asks for
-            nothing.
+        alpha: the class-K function in `dV/dt <= -α(V)`, as a `ClassK` or as a slope in 1/s. A
+            private cost needs an exponent of at most 1.
+        gain: the feedback gain `k >= 0` of the nominal input, in 1/s. Under `tracking`, the error
+            of a cost of your own falls at twice this rate. Under `smooth`, such a cost gets the
+            input `-k ∇_i V`, so the best gain depends on the cost's scale.
+        cap: the largest gain of the gradient step by which the task constraint may correct the
+            nominal input; positive. Under `tracking` it is divided by the curvature of a cost of
+            your own, and so is in 1/s.
+        slack_penalty: a positive κ gives the task constraint a slack δ, at the price κδ² in the QP.
+            With `None`, the constraint gives way only to `cap` and in a conflict with other
+            constraints.
+        precision: under `tracking`, the error of a state, in m for a position, below which the task
+            constraint asks for no further descent. It sets the floor of `V`.
     """
 
     alpha: ClassK | float = 1.0
@@ -44,10 +51,11 @@ class Cost(Requirement):
     precision: float = 0.003
 
     shared: ClassVar[bool] = False
-    label: ClassVar[str] = "cost"  # of its constraint in a printed QP, and of its phase
-    unit: ClassVar[str] = ""  # of V, for the axes of a figure
-    is_goal: ClassVar[bool] = True  # otherwise it adds a constraint, but no nominal input and no V
-    rank = 0  # under `Priorities`, how many tasks go before it
+    label: ClassVar[str] = "cost"  # names the cost's constraint in a printed QP, and its phase
+    unit: ClassVar[str] = ""  # the unit of V, for the axes of a figure
+    # A cost that is no goal adds its constraint, but no nominal input, and is left out of `V`.
+    is_goal: ClassVar[bool] = True
+    rank = 0  # under `Priorities`, how many tasks go before this one
 
     def __post_init__(self) -> None:
         subadditive = self.class_k.subadditive
@@ -58,8 +66,8 @@ class Cost(Requirement):
             positive(self.slack_penalty, "slack_penalty")
         if not (self.shared or subadditive):
             raise InputError(
-                "private costs need a subadditive alpha, so that the sum of α(V_i) is at least "
-                f"α(V); its exponent must be at most 1, not {self.class_k.exponent:g}"
+                "private costs need a subadditive alpha, so that the sum of alpha(V_i) is at "
+                f"least alpha(V); its exponent must be at most 1, not {self.class_k.exponent:g}"
             )
 
     @cached_property
@@ -71,7 +79,10 @@ class Cost(Requirement):
         return self
 
     def evaluate_gradient(self, state: TeamState, near: Evaluation) -> Evaluation:
-        """Return an evaluation close to `near`, of which only the gradient has to be right."""
+        """Return an evaluation at `state`, of which only the gradient has to be right.
+
+        `near` is this step's full evaluation at a state nearby, whose work a subclass may reuse.
+        """
         return self.evaluate(state)
 
     def find_hessian_blocks(
@@ -85,7 +96,7 @@ class Cost(Requirement):
         return None
 
     def with_gain(self, setting: str, value: float) -> "Cost":
-        """Return a copy with another `gain`, or with another slope of `alpha`."""
+        """Return a copy in which `setting`, "gain" or the slope of "alpha", has this value."""
         tuned = copy.copy(self)
         if setting == "gain":
             tuned.gain = value
@@ -94,6 +105,7 @@ class Cost(Requirement):
         return tuned
 
     def _fault_of_kind(self, found: Evaluation, team: Team) -> str | None:
+        """Return why the evaluation fits neither a shared nor a private cost, or else `None`."""
         count, repeats = len(found.value), len(np.unique(found.agents)) < len(found.agents)
         if self.shared and (count != 1 or repeats):
             return "must return one value, and one row of gradient for each member, to be shared"

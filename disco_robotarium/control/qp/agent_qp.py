@@ -1,4 +1,9 @@
-"""One agent's QP, and what happens when its constraints conflict."""
+"""One agent's QP, and what happens when its constraints conflict.
+
+The solver works in the variable `z`, with `u = nominal + L z` and `LᵀHL = I`, so that the objective
+is `‖z‖²`. A constraint then reads `a·z + excess <= δ`, where `excess` is its value at the nominal
+input, and `δ` is its slack. Its *compliance* is `1 / penalty`, which is 0 for a hard constraint.
+"""
 
 from dataclasses import dataclass
 
@@ -8,19 +13,23 @@ from ...arrays import Array, lengths, row_dot
 from ..constraints import Mark, Priority, vanished
 from .least_distance import least_distance
 
-NEGLIGIBLE = 1e-12  # of a constraint's value; less is rounding
-NEARLY_MET = 1e-3  # likewise; two such, as the halves of an equality, may conflict by rounding
-GIVE_WAY_PENALTY = 100.0  # on the squared shortfall of a constraint of unit length
-CAPPED_PENALTY = 0.01  # likewise; just enough to keep a capped constraint's QP strictly convex
+NEGLIGIBLE = 1e-12  # the rounding error of a constraint's value
+# Constraints that are missed by less than this share of the largest `|b|` may conflict through
+# rounding alone, as the two halves of an equality can.
+NEARLY_MET = 1e-3
+# The prices of `δ²`, for a constraint with `‖a‖ = 1`:
+GIVE_WAY_PENALTY = 100.0  # of a hard constraint that has to give way in a conflict
+CAPPED_PENALTY = 0.01  # of a capped constraint; just enough to keep the QP strictly convex
 
 
 @dataclass
 class AgentQP:
-    """`min (u - nominal)ᵀ H (u - nominal)` subject to `A u + b <= δ`, plus the slacks' prices.
+    """The QP `min (u - nominal)ᵀ H (u - nominal)` subject to `A u + b <= δ`, with priced slacks.
 
-    A constraint with a `penalty` κ pays `κ δ²`. A constraint with a `cap` pays `2 cap δ` (and a
-    trace of `δ²`), so it holds exactly whenever a multiplier of at most `cap` is enough. Both are
-    infinite for a hard constraint, whose `δ` is 0.
+    A constraint with a finite `penalty` κ adds `κ δ²` to the objective. One with a finite `cap`
+    adds `2 cap δ` and a very small multiple of `δ²`. That is an exact penalty: the constraint holds
+    whenever a multiplier of at most `cap` is enough. For a hard constraint both are infinite, and
+    `δ` is 0.
     """
 
     H: Array  # (m, m)
@@ -33,77 +42,83 @@ class AgentQP:
     labels: list[str]
 
     def solve(self) -> Array:
-        """The agent's input, from this QP alone and with no short cut."""
+        """Return the agent's input (m,) from the general solver, without `TeamQP`'s closed form."""
         root = inverse_root(self.H)
         a = self.A @ root
         live = ~vanished(row_dot(a, a), self.b)
-        columns = (
-            a,
-            self.A @ self.nominal + self.b,
-            self.b,
-            1 / self.penalty,
-            self.cap,
-            self.priority,
-        )
+        excess = self.A @ self.nominal + self.b
+        columns = a, excess, self.b, 1 / self.penalty, self.cap, self.priority
         z, _ = solve_by_priority(*(column[live] for column in columns))
         return self.nominal + root @ z
 
     def __str__(self) -> str:
-        lines = [f"minimise (u - û)ᵀH(u - û), û = {self.nominal}, H = {self.H.tolist()}"]
+        """Write the QP in plain ASCII, which can be printed under any encoding."""
+        lines = [
+            "minimise (u - nominal) @ H @ (u - nominal)",
+            f"  with nominal = {self.nominal}, H = {self.H.tolist()}",
+            "subject to" if self.labels else "without constraints",
+        ]
         for row, label in enumerate(self.labels):
             bound = "0"
             if np.isfinite(self.penalty[row]):
-                bound = f"δ, at the price {self.penalty[row]:g} δ²"
+                bound = f"slack, at the price {self.penalty[row]:g} * slack^2"
             elif np.isfinite(self.cap[row]):
-                bound = f"δ, at the price {2 * self.cap[row]:g} δ"
+                bound = f"slack, at the price {2 * self.cap[row]:g} * slack"
             a = np.array2string(self.A[row], precision=4)
-            lines.append(f"  {label:<15} {a}·u {self.b[row]:+.4g} <= {bound}")
+            sign = "-" if self.b[row] < 0 else "+"
+            lines.append(f"  {label:<15} {a} @ u {sign} {abs(self.b[row]):.4g} <= {bound}")
         return "\n".join(lines)
 
 
 def inverse_root(H: Array) -> Array:
-    """`L` with `LᵀHL = I`, so that `u = nominal + L z` costs `‖z‖²`."""
+    """Return the matrix `L` with `LᵀHL = I`, for one `H` (m, m) or for a stack of them."""
     return np.linalg.inv(np.linalg.cholesky(H)).swapaxes(-1, -2)
 
 
 def solve_by_priority(
     a: Array, excess: Array, b: Array, compliance: Array, cap: Array, priority: Array
 ) -> tuple[Array, int]:
-    """The least `z` with `a z + excess <= δ`, and marks. `compliance` is `1 / penalty`.
+    """Return the shortest `z` (m,) with `a z + excess <= δ`, and the agent's `Mark` flags.
 
-    `b` is each constraint's value at zero input. On a conflict the task constraints give way, then
-    the safety constraints, and never the input limits.
+    `a` is (k, m), and the other arguments are (k,). `b` is each constraint's value at zero input.
+    In a conflict the task constraints give way first, then the safety constraints, and never the
+    input limits. If even that leaves no solution, `z` is NaN.
     """
-    z = _solve(a, excess, compliance, cap)
+    z = _solve_with_slacks(a, excess, compliance, cap)
     if z is None and excess.max() < NEARLY_MET * np.abs(b).max():
-        z = _solve(a, excess - NEGLIGIBLE * np.abs(b), compliance, cap)
+        z = _solve_with_slacks(a, excess - NEGLIGIBLE * np.abs(b), compliance, cap)
     if z is not None:
         return z, 0
 
     task, safety = priority == Priority.TASK, priority == Priority.SAFETY
-    yielding = _yielding_compliance(a, excess, priority)
+    yielding = _find_conflict_compliance(a, excess, priority)
     hard_task = task & (compliance == 0) & (cap == np.inf)
     if hard_task.any():
-        z = _solve(a, excess, np.where(hard_task, yielding, compliance), cap)
+        z = _solve_with_slacks(a, excess, np.where(hard_task, yielding, compliance), cap)
         if z is not None:
             return z, Mark.TASK_GAVE_WAY
 
-    # An agent inside several margins cannot back out of all at once. It backs out as well as it
-    # can without going deeper into any; only drift or a moving obstacle can make that impossible.
+    # An agent inside several safety margins may be unable to back out of all at once. It drops its
+    # task, and backs out as well as it can without going deeper into any margin. Where drift or a
+    # moving obstacle rules even that out, it misses the safety constraints by as little as it can.
     soft = np.where(safety, yielding, 0.0)[~task]
     no_deeper = (excess - np.maximum(b, 0))[safety]
-    z = _solve(
+    z = _solve_with_slacks(
         np.concatenate([a[~task], a[safety]]),
         np.concatenate([excess[~task], no_deeper]),
         np.concatenate([soft, np.zeros(len(no_deeper))]),
     )
     if z is None:
-        z = _solve(a[~task], excess[~task], soft)
+        z = _solve_with_slacks(a[~task], excess[~task], soft)
     return np.full(a.shape[1], np.nan) if z is None else z, Mark.SAFETY_CONFLICT
 
 
-def _yielding_compliance(a: Array, excess: Array, priority: Array) -> Array:
-    """A constraint that is far out of reach gets a softer slack, which keeps the QP well scaled."""
+def _find_conflict_compliance(a: Array, excess: Array, priority: Array) -> Array:
+    """Return the compliance (k,) that each constraint gets if it has to give way.
+
+    A constraint that lies farther from the nominal input than all input limits do gets a softer
+    slack, which keeps the QP well scaled.
+    """
     squared_norm = row_dot(a, a) + NEGLIGIBLE**2
     distance = excess / np.sqrt(squared_norm)
     limits = np.abs(distance[priority == Priority.LIMIT])
@@ -111,8 +126,14 @@ def _yielding_compliance(a: Array, excess: Array, priority: Array) -> Array:
     return squared_norm * np.maximum(1.0, distance / size) / GIVE_WAY_PENALTY
 
 
-def _solve(a: Array, excess: Array, compliance: Array, cap: Array | None = None) -> Array | None:
-    """Give each soft or capped constraint a slack variable, scale the constraints, and solve."""
+def _solve_with_slacks(
+    a: Array, excess: Array, compliance: Array, cap: Array | None = None
+) -> Array | None:
+    """Return the optimal `z` (m,), or `None` if the hard constraints conflict.
+
+    Each soft or capped constraint gets a slack variable, scaled so that its price is its square.
+    That makes the QP a least-distance problem.
+    """
     rows, inputs = a.shape
     soft = compliance.nonzero()[0].tolist()
     capped = [] if cap is None else (cap < np.inf).nonzero()[0].tolist()
@@ -120,7 +141,8 @@ def _solve(a: Array, excess: Array, compliance: Array, cap: Array | None = None)
     h = np.zeros(len(G))
     G[:rows, :inputs], h[:rows] = -a, excess
     for slack, row in enumerate(capped):
-        # δ²/c + 2 cap δ is s², up to a constant, for s = δ/√c + cap √c; and δ >= 0 bounds s.
+        # With the compliance c = root², the price δ²/c + 2 cap δ equals s² up to a constant, for
+        # the variable s = δ/√c + cap √c. The further row says that δ >= 0.
         assert cap is not None
         root = (a[row] @ a[row] / CAPPED_PENALTY) ** 0.5
         G[row, inputs + slack], G[rows + slack, inputs + slack] = root, 1.0
