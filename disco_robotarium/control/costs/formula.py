@@ -12,7 +12,7 @@ from .cost import Cost
 
 @dataclass(kw_only=True, eq=False)
 class FormulaEvaluation(Evaluation):
-    """An evaluation with its sources, so that gradients nearby use the same graph and traces."""
+    """An evaluation that keeps its graph and traces, so that gradients nearby can reuse them."""
 
     function_set: FunctionSet
     derivatives: Derivatives
@@ -25,7 +25,7 @@ class FormulaCost(Cost):
 
     @property
     def derivatives(self) -> str:
-        """Whether the gradient was given, traced or differenced in the last run, and why."""
+        """A text that says whether the last run's gradient was given, traced or differenced."""
         return self._functions.traces.describe()
 
     def evaluate_gradient(self, state: TeamState, near: Evaluation) -> Evaluation:

@@ -1,4 +1,4 @@
-"""Costs with a known goal point for each agent, which the laws can follow in closed form."""
+"""The base class of the built-in tasks, which know a goal point for each of their agents."""
 
 import copy
 from abc import abstractmethod
@@ -14,17 +14,17 @@ from ..requirement import Needs
 from ..state import TeamState
 from ..team import Part, Team
 from .cost import Cost
-from .placement import Placement, place
+from .placement import Placement, place_points
 
 Same = TypeVar("Same", bound="GoalCost")
 
 
 @dataclass(kw_only=True, eq=False)
 class GoalEvaluation(Evaluation):
-    """A `GoalCost` at one state. The further arrays (K, d) have a row for each of its points."""
+    """The evaluation of a `GoalCost`, with one row for each of its K points."""
 
-    to_goal: Array
-    goal_velocity: Array
+    to_goal: Array  # (K, d) the goal less the point
+    goal_velocity: Array  # (K, d) the goal's partial derivative by time
 
 
 class TrackingStep(NamedTuple):
@@ -32,24 +32,26 @@ class TrackingStep(NamedTuple):
 
     velocity: Array  # (K, d) the nominal velocity
     curvature: Array  # (K,) `L_i`, a bound on the second derivatives
-    correction_gain: Array | None  # (K,) of the constraint's correction; by default `cap / L_i`
+    correction_gain: Array | None  # (K,) the constraint's largest gain, or `None` for `cap / L_i`
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class GoalCost(Cost):
     """A private cost that leads each of its agents to a goal point.
 
-    A subclass is written for a team of points. `placement` says which agents those are, and which
-    entries of their states, and translates between the two.
+    It supplies its own nominal velocity to the laws. A subclass is written for a team of K
+    *points*, which are single integrators with `d` coordinates. `placement` says which agents those
+    are, and which entries of their states, and translates between the two.
 
     Args:
-        agents: those whose task this is, in order. By default, all that are controlled.
+        agents: the numbers of the agents that have this task, in the order of the points. By
+            default, all agents that are not external.
     """
 
     agents: Iterable[int] | None = None
 
     unit: ClassVar[str] = "m²"
-    knows_goals_ahead: ClassVar[bool] = True  # they depend on the time alone, and not on the states
+    knows_goals_ahead: ClassVar[bool] = True  # whether the goals depend on the time alone
     placement = Placement()
 
     def __post_init__(self) -> None:
@@ -70,7 +72,7 @@ class GoalCost(Cost):
 
     @abstractmethod
     def find_tracking_step(self, points: TeamState, found: Any, change: Array) -> TrackingStep:
-        """Return what the cost asks of `tracking`, from its evaluation `found`.
+        """Return the nominal velocities under `tracking`, from the cost's evaluation `found`.
 
         `change` (K, d) is the points' last velocity less the one before it.
         """
@@ -81,12 +83,12 @@ class GoalCost(Cost):
 
     @abstractmethod
     def keep_points(self: Same, points: Part) -> Same:
-        """Return a copy for a part of the team of points."""
+        """Return a copy of the cost for these points alone, as one agent on a network sees them."""
 
     # What a subclass may define.
 
     def find_nominal_velocity(self, found: Any) -> Array:
-        """Return the velocities (K, d) for `smooth`: the goals' own, plus `gain` times the way."""
+        """Return the nominal velocities (K, d) under `smooth`, from the evaluation `found`."""
         return found.goal_velocity + self.gain * found.to_goal
 
     def goals(self, t: float) -> Array:
@@ -106,7 +108,7 @@ class GoalCost(Cost):
         return []
 
     def describe_freedom(self) -> str:
-        """Name the part of the task that `V` does not fix, and only the nominal input holds."""
+        """Name the part of the task that only the nominal input holds and `V` does not, or ""."""
         return ""
 
     def depends_on_start(self) -> bool:
@@ -118,12 +120,12 @@ class GoalCost(Cost):
         return self
 
     def note_step(self) -> None:
-        """Note that a step was taken with this result of `begin`, so the user can ask about it."""
+        """Note that a step has used this copy from `begin`, so that the original can report it."""
 
-    # The same for the agents of a real team.
+    # The interface of a `Cost`, which these methods translate from the points to the real team.
 
     def for_team(self, team: Team) -> "GoalCost":
-        if (placement := place(self.agents, self.space, self.label, team)) is None:
+        if (placement := place_points(self.agents, self.space, self.label, team)) is None:
             return self
         placed = copy.copy(self)
         placed.placement = placement
@@ -150,7 +152,7 @@ class GoalCost(Cost):
         return own
 
     def check_derivatives(self, state: TeamState) -> None:
-        return  # they are exact, and none of them is the user's
+        return  # the derivatives are exact, and the user gave none of them
 
 
 def evaluate_squared_distance(x: Array, goals: Array, velocity: Array) -> GoalEvaluation:

@@ -1,4 +1,7 @@
-"""Who depends on whom in a private cost: a graph that is given, or one that follows the states."""
+"""Who depends on whom in a private cost: a graph that is given, or one that follows the states.
+
+A graph is held as its *groups*. Each is a tuple of one cost's owner, and then its neighbours.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -10,15 +13,22 @@ from scipy.spatial import KDTree
 from ...arguments import agent_indices, positive
 from ...arrays import Array
 from ...errors import InputError, UserFunctionError
+from ..functions.derivatives import Groups
 from ..functions.user_function import UserFunction
 from ..state import TeamState
-
-Groups = tuple[tuple[int, ...], ...]  # each cost's owner, and then its neighbours
 
 
 @dataclass(frozen=True)
 class Within:
-    """The `neighbours` of a `PrivateCost`: all agents whose positions are within `distance`."""
+    """The `neighbours` of a `PrivateCost`: all agents whose positions are within `distance`.
+
+    The graph is found anew at each step. If each term of the cost goes to zero at `distance`, then
+    `V` does not jump when a link comes or goes. On a network, an agent needs to hear all agents
+    within twice the distance.
+
+    Args:
+        distance: in m; positive.
+    """
 
     distance: float
 
@@ -26,11 +36,13 @@ class Within:
         positive(self.distance, "distance")
 
     def __call__(self, positions: Array, t: float = 0.0) -> list[list[int]]:
+        """Return the list of each agent's neighbours, for the positions (N, d)."""
         near = KDTree(positions).query_ball_point(positions, self.distance, return_sorted=True)
         return [[j for j in others if j != i] for i, others in enumerate(near)]
 
 
-def groups_of(neighbours: Any) -> Groups:
+def list_groups(neighbours: Any) -> Groups:
+    """Return the groups of a graph that is given as a dict or a list, or raise `InputError`."""
     if not isinstance(neighbours, Iterable):
         raise InputError("neighbours must be a dict or a list, with an entry for each agent")
     graph = neighbours if isinstance(neighbours, Mapping) else dict(enumerate(neighbours))
@@ -43,13 +55,14 @@ def groups_of(neighbours: Any) -> Groups:
     return tuple(groups)
 
 
-def changing_graph(neighbours: Callable[..., Any]) -> Callable[[TeamState], Groups]:
+def make_graph_finder(neighbours: Callable[..., Any]) -> Callable[[TeamState], Groups]:
+    """Return a function that finds the groups at a state, from a `Within` or a user's function."""
     if isinstance(neighbours, Within):
-        return partial(_within, neighbours)
-    return partial(_from_function, UserFunction(neighbours, "the graph"))
+        return partial(_find_groups_within, neighbours)
+    return partial(_call_graph_function, UserFunction(neighbours, "the graph"))
 
 
-def _within(within: Within, state: TeamState) -> Groups:
+def _find_groups_within(within: Within, state: TeamState) -> Groups:
     team = state.team
     numbers, near = team.numbers[team.is_heard].tolist(), within(state.position[team.is_heard])
     groups = [(numbers[i], *(numbers[j] for j in others)) for i, others in enumerate(near)]
@@ -57,10 +70,10 @@ def _within(within: Within, state: TeamState) -> Groups:
     return tuple(group for group in groups if not local.isdisjoint(group))
 
 
-def _from_function(function: UserFunction, state: TeamState) -> Groups:
+def _call_graph_function(function: UserFunction, state: TeamState) -> Groups:
     given = function.raw(state.x.copy(), state.t)
     try:
-        groups = groups_of(given)
+        groups = list_groups(given)
     except InputError as error:
         raise UserFunctionError(f"in the result of {function.name}, {error}") from None
     if (highest := max(map(max, groups))) >= state.team.size:

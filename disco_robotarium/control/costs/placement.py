@@ -19,10 +19,10 @@ from ..team import SINGLE_INTEGRATORS, Part, Team
 
 
 class Placement:
-    """The plain case, in which point `k` is the whole state of agent `k`."""
+    """Maps a task's points to agents. In this base class, point `k` is the state of agent `k`."""
 
     def find_agents(self, points: Array) -> Array:
-        """Return the rows in the team of these points."""
+        """Return the team's row for each of these points."""
         return points
 
     def find_point(self, agent: int) -> int | None:
@@ -56,11 +56,11 @@ class Placement:
 
 @dataclass(eq=False)
 class Selection(Placement):
-    """Point `k` is `x[rows[k], entries[k]]`."""
+    """A placement in which point `k` is `x[rows[k], entries[k]]`."""
 
-    points: Team
-    rows: Array  # (K,)
-    entries: Array  # (K, d)
+    points: Team  # K single integrators
+    rows: Array  # (K,) the agent of each point
+    entries: Array  # (K, d) the entries of that agent's state which are the point's coordinates
 
     def find_agents(self, points: Array) -> Array:
         return self.rows[points]
@@ -114,10 +114,10 @@ class Selection(Placement):
         return Selection(points, rows, self.entries[present]), points
 
 
-def place(agents: Any, space: int, label: str, team: Team) -> Selection | None:
-    """Place a task's points of `space` coordinates on these agents, or on all that are controlled.
+def place_points(agents: Any, space: int, label: str, team: Team) -> Selection | None:
+    """Place a task's points, of `space` coordinates each, on these agents or on all controlled.
 
-    Return `None` in the plain case. `label` names the task in an error.
+    Return `None` if point `k` is simply the state of agent `k`. `label` names the task in an error.
     """
     members = team.controlled if agents is None else np.array(agents, np.intp)
     if np.array_equal(members, team.everyone) and not team.has_positions:

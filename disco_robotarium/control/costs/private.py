@@ -18,30 +18,35 @@ from ..requirement import Needs
 from ..state import TeamState
 from ..team import Part, Team
 from .formula import FormulaCost, FormulaEvaluation
-from .graphs import Within, changing_graph, groups_of
+from .graphs import Within, list_groups, make_graph_finder
 
 
 @dataclass(eq=False, repr=False)
 class PrivateCost(FormulaCost):
-    """One `V_i(x, t) >= 0` per agent. The team drives `V = Σ V_i` to zero.
+    """One cost `V_i(x, t) >= 0` for each agent. The team drives `V = Σ V_i` to zero.
 
-    Agent `i` gets the constraint `∇_i V · ẋ_i + ∂V_i/∂t + α(V_i) <= 0`. The gradient is that of
-    the total, so it counts the cost of every agent that has `i` as a neighbour. The graph may be
+    Agent `i` gets the constraint `∇_i V · ẋ_i + ∂V_i/∂t + α(V_i) <= 0`. The gradient is that of the
+    total, so it counts the cost of every agent that has `i` as a neighbour. The graph may be
     directed, undirected or mixed.
+
+    If the graph changes, derivatives are taken with the graph held fixed. The guarantee then holds
+    between switches, and at a switch `V` jumps by the terms that come or go.
 
     `alpha` needs an exponent of at most 1, so that it is subadditive. It and the other settings are
     those of every `Cost`. Derivatives that are not given are found as for a `SharedCost`.
 
     Args:
-        function: `V_i` as `(i, x, t)`, where `x[j]` is the state of agent `j`. Only `i` and its
-            neighbours are in `x`.
-        neighbours: for each agent `i`, the agents that `V_i` depends on; a dict or a list. An
-            agent that appears only as a neighbour has `V_i = 0`, and still gets its constraint.
-            For a graph that changes, give `Within(distance)`, or a function `(x, t)` that returns
-            such a dict or list.
-        gradient: `(i, x, t)` to a dict `{j: ∂V_i/∂x_j}`, with `i` itself.
-        time_partial: `(i, x, t)` to `∂V_i/∂t`.
-        batch: as for a `SharedCost`; each `x[j]` is then (B, n).
+        function: a function of `(i, x, t)` that returns `V_i`, where `x[j]` is the state of agent
+            `j`. Only `i` and its neighbours are in `x`.
+        neighbours: a dict or a list that gives, for each agent `i`, the agents that `V_i` depends
+            on. An agent that appears only as a neighbour has `V_i = 0`, and still gets its
+            constraint. For a graph that changes, give `Within(distance)`, or a function of `(x, t)`
+            that returns such a dict or list.
+        gradient: a function of `(i, x, t)` that returns the dict `{j: ∂V_i/∂x_j}`, for `i` and each
+            of its neighbours.
+        time_partial: a function of `(i, x, t)` that returns `∂V_i/∂t`.
+        batch: whether `function` takes B states at once, as for a `SharedCost`. Each `x[j]` is then
+            (B, n).
     """
 
     function: Callable[[int, Any, float], Any]
@@ -55,8 +60,9 @@ class PrivateCost(FormulaCost):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._graph = changing_graph(self.neighbours) if callable(self.neighbours) else None
-        groups = ((0,),) if self._graph else groups_of(self.neighbours)
+        self._graph = make_graph_finder(self.neighbours) if callable(self.neighbours) else None
+        # A graph that changes is not known before the first state, so one group stands in for it.
+        groups = ((0,),) if self._graph else list_groups(self.neighbours)
         self._functions = FunctionSet(Traces(NeighbourhoodFunction("the cost", self)), groups)
         self.edges = _list_edges(self._functions)
 
@@ -92,7 +98,7 @@ class PrivateCost(FormulaCost):
         return Needs(np.unique(np.concatenate(groups))) if groups else None
 
     def for_part(self, part: Part) -> "PrivateCost | None":
-        """Return the costs that depend on the part's own agent, and on nobody who is unheard."""
+        """Return a copy with only the costs that involve `part.own`, and no unheard agent."""
         other = copy.copy(self)
         if self._graph:
             other._functions = copy.copy(self._functions)
@@ -106,7 +112,7 @@ class PrivateCost(FormulaCost):
         V = self._follow_graph(state)
         V.bind(state.team)
         owners = V.members[V.first_rows]
-        found = V.evaluate(state, state.active[owners])  # a stopped agent's is not even called
+        found = V.evaluate(state, state.active[owners])  # an inactive agent's cost is not called
 
         # An agent that is only a neighbour has a cost too, which is zero.
         agents = np.unique(V.members)

@@ -17,25 +17,33 @@ from .formula import FormulaCost, FormulaEvaluation
 
 @dataclass(eq=False, repr=False)
 class SharedCost(FormulaCost):
-    """`V(x, t) >= 0`, which the group drives to zero.
+    """A cost `V(x, t) >= 0` that a group of agents shares, and drives to zero.
 
     Member `i` gets the constraint `∇_i V · ẋ_i + w_i (∂V/∂t + α(V)) <= 0`, and these add up to
-    `dV/dt <= -α(V)`. An agent may be in several groups, and then has a constraint for each.
+    `dV/dt <= -α(V)`. An agent may be in several groups, and then has a constraint for each. `alpha`
+    and the other settings are those of every `Cost`.
 
-    A derivative that is not given is found by tracing `function`, or else by central differences.
-    The attribute `derivatives` says which, and why. `alpha` and the other settings are those of
-    every `Cost`.
+    Unless you give `gradient`, the function is traced, which gives exact derivatives. Loops, `if`,
+    `max`, `sorted` and most of NumPy can be traced. A function gets central differences instead if
+    it applies `float`, `int`, `math` or SciPy to a state or the time, or if it reads something that
+    keeps changing, such as a `Signal`. Differences take two calls for each entry of the states.
+    After a run, the attribute `derivatives` says which way was taken, and why.
+
+    The function is also called at made-up states and at later times, so it must have no side
+    effects. It may read a table of time with at least about four rows a second, as in
+    `path[int(t / 0.033)]`. A function that rounds the states has no gradient, and gets a warning.
 
     Args:
-        function: `V(x, t)`, where `x[k]` is the state of `agents[k]`. `x` is a 2-D array, or a
-            list if the states differ in length.
+        function: `V(x, t)`, where `x[k]` is the state of `agents[k]`, and `t` is in s. `x` is a 2-D
+            array, or a list if the states differ in length.
         agents: the members' numbers.
-        weights: the `w_i`, or a function `(x, t)` that returns them; not negative, and summing
-            to one. Equal by default.
-        gradient: `(x, t)` to one row `∇_i V` per member.
-        time_partial: `(x, t)` to `∂V/∂t`.
-        batch: `function` takes many states at once, along a further first axis, and returns one
-            value for each. Central differences are then several times quicker.
+        weights: the `w_i`, or a function of `(x, t)` that returns them. They must not be negative,
+            and must sum to one. By default they are equal.
+        gradient: a function of `(x, t)` that returns one row `∇_i V` for each member.
+        time_partial: a function of `(x, t)` that returns `∂V/∂t`.
+        batch: whether `function` takes B states at once, as `x` (B, k, n), and returns B values.
+            Central differences are then several times quicker. Count the other axes from the end,
+            as in `axis=-1`. `gradient`, `time_partial` and `weights` still get one state.
     """
 
     function: Callable[[Any, float], Any]

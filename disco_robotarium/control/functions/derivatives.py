@@ -1,11 +1,12 @@
 """The derivatives of a user's cost or barrier, for all of its groups at once.
 
-There are two ways to them. A function is traced once for each group, and the traces are replayed
-together. Where a function has no trace that holds, it gets central differences.
+A *group* is the agents on which one value of the function depends. Unless the user gives a
+gradient, the function is traced once for each group, and the traces are replayed together. A group
+that has no valid trace gets central differences.
 
-A trace holds while its comparisons come out the same, and while nothing else that the function
+A trace is valid while its comparisons come out the same, and while nothing else that the function
 reads has changed. So in every evaluation, one plain call must agree with the replay. That call is
-made a little way off, in the states and in time, so that it checks the slope too: a goal that has
+made at a slightly different state and time, so that it checks the slope too: a goal that has
 jumped to the robot's other side leaves the value at the robot as it was.
 """
 
@@ -26,12 +27,12 @@ from .group_function import Group, GroupFunction
 from .tape import Tape, Trace
 from .tracer import TracingError
 
-AGREEMENT = 1e-12  # of a replay's rounding scale; the most by which a plain call may differ from it
-MOST_GROUPS_PER_AGENT = 50  # whose traces are kept; a graph that changes has groups without end
+REPLAY_TOLERANCE = 1e-12  # a plain call may differ from a replay by this times its rounding scale
+MOST_GROUPS_PER_AGENT = 50  # bounds the kept traces, since a changing graph keeps making new groups
 
 # Tracing takes as long as tens of plain calls. So after each trace of a group, the next one waits
 # four times as long, up to a limit that grows with the trace's size.
-FIRST_WAIT, LONGEST_WAIT, WAIT_PER_NODE = 0.05, 10.0, 0.03  # s of the run
+FIRST_WAIT, LONGEST_WAIT, WAIT_PER_NODE = 0.05, 10.0, 0.03  # s of the run's time
 
 Groups = Sequence[tuple[int, ...]]  # the numbers of each group's agents
 
@@ -42,9 +43,9 @@ class Derivatives(NamedTuple):
     values: Array  # (K,)
     gradient: Array  # (E, n), group after group
     time_partials: Array  # (K,)
-    is_tabled: Array  # (K,) the function changes in many small jumps of time
-    is_traced: Array  # (K,) its trace held
-    is_wanted: Array  # (K,) a function that is not wanted is not called, and its results are zero
+    is_tabled: Array  # (K,) whether the function changes in many small jumps of time
+    is_traced: Array  # (K,) whether the results come from a valid trace
+    is_wanted: Array  # (K,) whether the function was evaluated; if not, its results are zero
 
 
 class TracedGroup(Group):
@@ -52,7 +53,7 @@ class TracedGroup(Group):
 
     trace: Trace | None = None
     fault: str | None = None  # why the function cannot be traced; it is not tried again
-    wait, next_trace_time = FIRST_WAIT, -np.inf
+    wait, next_trace_time = FIRST_WAIT, -np.inf  # s
 
 
 class Traces:
@@ -69,7 +70,7 @@ class Traces:
         self.evaluations, self.failures, self.reason = 0, 0, ""
 
     def enter_run(self) -> None:
-        """Forget the traces when another run has begun, whose digits must not depend on them."""
+        """Forget the traces if a new run has begun, so that no run depends on an earlier one."""
         if (run := get_run()) is not None and run.identity is not self._run:
             self._run = run.identity
             self.forget()
@@ -101,7 +102,7 @@ class Traces:
         return True
 
     def describe(self) -> str:
-        """Return words that say which way the gradient has taken, and why."""
+        """Return a text that says whether the gradient was given, traced or differenced."""
         if self.function.gradient is not None:
             return "given"
         if not self.failures:
@@ -113,13 +114,13 @@ class Traces:
 
 
 class FunctionSet:
-    """One function of a user on K groups.
+    """A user's function on K groups of agents, which have E members in all.
 
     Attributes:
-        numbers: (E,) of the members, group after group. A gradient has one row for each.
+        numbers: (E,) the members' numbers, group after group. A gradient has one row for each.
         function_of_row: (E,) the group of each of those rows.
         first_rows: (K,) the first of each group's rows.
-        members: (E,) their rows in the team's arrays, once `bind` has been called.
+        members: (E,) the members' rows in the team's arrays, once `bind` has been called.
         groups: the K groups with their traces, once `bind` has been called.
     """
 
@@ -134,7 +135,7 @@ class FunctionSet:
         self._on_tape: list[Trace | None] = []
 
     def bind(self, team: Team) -> None:
-        """Find the groups in this team, or in this part of a team."""
+        """Set `members` and `groups` for this team, or for this part of a team."""
         self.traces.enter_run()
         if self._bound_to[0] is not team or self._bound_to[1] is not self.traces.groups:
             self.members = team.numbers.searchsorted(self.numbers)
@@ -155,7 +156,10 @@ class FunctionSet:
             self.function.check_derivatives(group, state.x[self.members[rows]], state.t)
 
     def evaluate(self, state: TeamState, is_wanted: Array | None = None) -> Derivatives:
-        """Return the values and the derivatives at this state, of all or of some functions."""
+        """Return the values and the derivatives at this state, and renew traces that have failed.
+
+        With the mask `is_wanted` (K,), only those groups are evaluated.
+        """
         self.bind(state.team)
         x, t = state.x[self.members], state.t
         is_wanted = np.ones(len(self.groups), bool) if is_wanted is None else is_wanted
@@ -167,12 +171,15 @@ class FunctionSet:
         self.traces.evaluations += int(is_traceable.sum())
         self.traces.failures += len(reasons)
         self.traces.reason = next(iter(reasons.values()), self.traces.reason)
-        return self._complete(found._replace(is_wanted=is_wanted), x, t)
+        return self._fill_in_untraced(found._replace(is_wanted=is_wanted), x, t)
 
     def evaluate_near(self, near: Derivatives, x: Array, t: float) -> Derivatives:
-        """Return the derivatives at other states `x` (E, n), within the same step as `near`."""
+        """Return the derivatives at other states `x` (E, n), in the same control step as `near`.
+
+        The traces that were valid for `near` are used without another plain call to check them.
+        """
         found = self._replay(x, t, near.is_traced)[0]
-        return self._complete(found._replace(is_wanted=near.is_wanted), x, t)
+        return self._fill_in_untraced(found._replace(is_wanted=near.is_wanted), x, t)
 
     def find_gradient_near(self, near: Derivatives, x: Array, t: float) -> Array:
         """Return the gradient (E, n) alone, as `evaluate_near` would."""
@@ -195,7 +202,8 @@ class FunctionSet:
         x, function_of_row = state.x[self.members], self.function_of_row
         rows = np.flatnonzero(np.isin(self.members, agents))
         functions = function_of_row[rows]
-        turns = np.arange(len(rows)) - functions.searchsorted(functions)  # within its function
+        # Each of a function's chosen members is moved in a turn of its own.
+        turns = np.arange(len(rows)) - functions.searchsorted(functions)
         pairs, blocks = [], []
         for turn in range(turns.max() + 1):
             moved = rows[turns == turn]
@@ -206,17 +214,21 @@ class FunctionSet:
             for entry in range(x.shape[1]):
                 there = x.copy()
                 there[moved, entry] += step
-                gradient = self._try_gradient(near, there, state.t, mover >= 0)
+                gradient = self._find_gradient_or_nan(near, there, state.t, mover >= 0)
                 columns.append((gradient - near.gradient)[is_changed] / step)
             blocks.append(np.stack(columns, axis=-1))
             pairs.append((mover[function_of_row] * state.team.size + self.members)[is_changed])
+
+        # Add up the blocks that different functions give for the same pair of agents.
         distinct, index = np.unique(np.concatenate(pairs), return_inverse=True)
         sums = sum_by(index, np.concatenate(blocks).reshape(len(index), -1), len(distinct))
         movers = distinct // state.team.size
         is_known = ~np.isin(movers, movers[np.isnan(sums).any(axis=1)])
         return sums[is_known].reshape(-1, x.shape[1], x.shape[1]), movers[is_known]
 
-    def _try_gradient(self, near: Derivatives, x: Array, t: float, is_chosen: Array) -> Array:
+    def _find_gradient_or_nan(
+        self, near: Derivatives, x: Array, t: float, is_chosen: Array
+    ) -> Array:
         """Return the gradient of the chosen functions, with NaN for any that fails."""
         found = self._replay(x, t, near.is_traced & is_chosen)[0]
         for k in np.flatnonzero(near.is_wanted & is_chosen & ~found.is_traced).tolist():
@@ -226,7 +238,7 @@ class FunctionSet:
                 found.gradient[rows] = self.function.find_gradient(self.groups[k], x[rows], t)
         return found.gradient
 
-    def _complete(self, found: Derivatives, x: Array, t: float) -> Derivatives:
+    def _fill_in_untraced(self, found: Derivatives, x: Array, t: float) -> Derivatives:
         """Fill in what the traces have not given, from the user's formulas or by differences."""
         function, groups, states = self.function, self.groups, [x[rows] for rows in self._rows]
         is_missing = found.is_wanted & ~found.is_traced
@@ -251,16 +263,20 @@ class FunctionSet:
     def _replay_and_check(
         self, x: Array, t: float, is_chosen: Array
     ) -> tuple[Derivatives, dict[int, str]]:
-        """Replay the chosen traces that still hold. Also return why each of the others does not."""
+        """Return the results of the chosen traces that are still valid.
+
+        Also return the reason for each chosen group, by its index, whose trace is missing or
+        invalid.
+        """
         self._update_tape()
-        x_off = x + STEP * np.cos(np.arange(x.size)).reshape(x.shape)  # along no special line
+        x_off = x + STEP * np.cos(np.arange(x.size)).reshape(x.shape)  # an irregular direction
         t_off = t + STEP / np.e
         off, scales = self._replay(x_off, t_off, is_chosen)
         agrees = np.zeros(len(self.groups), bool)
         for k in np.flatnonzero(off.is_traced).tolist():
             with suppress(UserFunctionError):  # if the fault is real, the differences meet it too
                 value = self.function.find_value(self.groups[k], x_off[self._rows[k]], t_off)
-                agrees[k] = abs(value - off.values[k]) <= AGREEMENT * scales[k]
+                agrees[k] = abs(value - off.values[k]) <= REPLAY_TOLERANCE * scales[k]
         found = self._replay(x, t, agrees)[0]
 
         reasons = {}
@@ -286,7 +302,10 @@ class FunctionSet:
         self._is_time = np.isin(np.arange(1, sum(sizes) + 1), np.cumsum(sizes))
 
     def _replay(self, x: Array, t: float, is_chosen: Array) -> tuple[Derivatives, Array]:
-        """Return the results of the chosen traces that hold, and their rounding scales (K,)."""
+        """Return the results of the chosen traces, and their rounding scales (K,).
+
+        A trace that takes another branch, or whose results are not finite, counts as not traced.
+        """
         values, time_partials, scales = np.zeros((3, len(self.groups)))
         gradient, is_traced = np.zeros(x.shape), is_chosen & self._has_trace
         if self._tape is not None and is_traced.any():

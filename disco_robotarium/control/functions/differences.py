@@ -10,22 +10,23 @@ from ...arrays import Array
 from ...errors import InputError, UserFunctionError
 
 STEP = 1e-5  # s, or units of a state; balances truncation against rounding in a central difference
-BATCH_NUMBERS = 100_000  # in one batch of perturbed states, which bounds the memory
+MOST_BATCH_NUMBERS = 100_000  # in one batch of perturbed states, to bound the memory
 
 # A table's rate is taken over this many seconds to each side. That spans several rows of a table
 # at 10 Hz, and rounds off a corner of a path by only 4 mm at 0.05 m/s.
 TABLE_WINDOW = 0.25
-JUMP = 10.0  # a slope over `STEP` that is so many times those over `TABLE_WINDOW` is a jump
-STILL = 1e-8  # 1/s; a rate below this times the value is only rounding
-SLOPE_TOLERANCE = 0.05  # of a rate; a table that adds less to it is ignored
+JUMP_RATIO = 10.0  # a slope over `STEP` this many times that over `TABLE_WINDOW` is a jump
+LEAST_RELATIVE_RATE = 1e-8  # 1/s; a rate below this times the value is only rounding
+SLOPE_TOLERANCE = 0.05  # a table that changes a formula's rate by a smaller share is ignored
 
 
 def find_gradient(values_at: Callable[[Array], Any], x: Array, entries: Array) -> Array:
-    """Return the gradient at the states `x` (k, n), by these flat `entries`, and 0 by the others.
+    """Return the gradient (k, n) at the states `x` (k, n), by central differences.
 
-    `values_at` takes a batch of states (B, k, n), and returns their values (B,).
+    Only the flat indices `entries` are varied, and the gradient is 0 elsewhere. `values_at` takes a
+    batch of states (B, k, n), and returns their values (B,).
     """
-    gradient, most = np.zeros(x.size), 1 + BATCH_NUMBERS // (2 * x.size)
+    gradient, most = np.zeros(x.size), 1 + MOST_BATCH_NUMBERS // (2 * x.size)
     for first in range(0, len(entries), most):
         part = entries[first : first + most]
         moves = STEP * (part[:, None] == np.arange(x.size)).reshape(-1, *x.shape)
@@ -35,7 +36,10 @@ def find_gradient(values_at: Callable[[Array], Any], x: Array, entries: Array) -
 
 
 def find_time_derivative(function: Callable[[float], Any], t: float) -> Any:
-    """Return a smooth function's derivative by a second-order difference, from no time before 0."""
+    """Return a smooth function's derivative at `t`, by a second-order difference.
+
+    The difference is one-sided at the start of a run, since the function may be undefined before 0.
+    """
     if 0 <= t < STEP:
         return (4 * function(t + STEP) - 3 * function(t) - function(t + 2 * STEP)) / (2 * STEP)
     return (function(t + STEP) - function(t - STEP)) / (2 * STEP)
@@ -65,7 +69,8 @@ def find_rate(function: Callable[[float], Any], t: float, value: Any) -> Rate:
     bend = np.abs(last - 2 * middle + first)
     is_smooth = bend < np.abs(last - first) / 2
 
-    # The second derivative explains this much of a difference between a mean slope and the rate.
+    # A smooth function's mean slope ahead agrees with its rate, up to what the second derivative
+    # explains. That is the common case, and takes only one more call.
     tolerance = SLOPE_TOLERANCE * np.abs(rate) + TABLE_WINDOW * bend / STEP**2
     if is_smooth.all():
         with suppress(UserFunctionError):
@@ -78,11 +83,12 @@ def find_rate(function: Callable[[float], Any], t: float, value: Any) -> Rate:
     limited = np.clip((before + after) / 2, -2 * gentler, 2 * gentler) * (before * after > 0)
     # A smooth path can be flat for an instant, as where it starts. A table is flat later too.
     is_between_rows = (first == middle) & (middle == last) & ends_flat
-    is_at_a_row = ~is_smooth & (np.abs(rate) > JUMP * steeper)
+    is_at_a_row = ~is_smooth & (np.abs(rate) > JUMP_RATIO * steeper)
     is_stepped = is_between_rows | is_at_a_row
 
-    # Between its rows, a table plus a formula looks smooth, but its slopes miss its rate. So do
-    # those of a function that is quick or has kinks, so a jump must be found in each window.
+    # Between two rows, a table plus a formula looks smooth, but its mean slopes differ from its
+    # rate. That is also true of a function that is quick or has kinks, so it counts as a table only
+    # if there is a jump in each of the two windows.
     missed = is_smooth * (np.minimum(abs(before - rate), abs(after - rate)) - tolerance)
     if np.max(missed) > 0:
         entry, start = np.argmax(missed), max(t - TABLE_WINDOW, min(t, 0))
@@ -92,7 +98,7 @@ def find_rate(function: Callable[[float], Any], t: float, value: Any) -> Rate:
 
         if _has_jump(find_deviation, start) and _has_jump(find_deviation, start + TABLE_WINDOW):
             is_stepped = is_stepped | (missed > 0)
-    is_tabled = is_stepped & (gentler > STILL * np.abs(value))
+    is_tabled = is_stepped & (gentler > LEAST_RELATIVE_RATE * np.abs(value))
     return Rate(np.where(is_stepped, limited, rate)[()], is_tabled)
 
 
@@ -119,10 +125,10 @@ def _has_jump(function: Callable[[float], float], start: float) -> bool:
 def _find_side_slopes(
     function: Callable[[float], Any], t: float, value: Any
 ) -> tuple[Any, Any, Any]:
-    """Return the slopes over two windows that meet at `t`, and whether the second one ends flat.
+    """Return the mean slopes before and after `t`, and whether the function is flat at the end.
 
-    At the start and the end of a table, the windows meet as near to `t` as they can. If the
-    function fails in both places, its slopes count as zero.
+    Each slope is over one `TABLE_WINDOW`. At the start and the end of a table, the two windows are
+    shifted to fit within it. If the function fails even then, its slopes count as zero.
     """
     for middle in (t, t - TABLE_WINDOW):
         middle = max(middle, TABLE_WINDOW) if t >= 0 else middle
@@ -132,7 +138,7 @@ def _find_side_slopes(
             first, last = function(start), function(end)
             centre = value if middle == t else function(middle)
             before, after = (centre - first) / TABLE_WINDOW, (last - centre) / TABLE_WINDOW
-            # A function that is constant is the common case, and is spared this call.
+            # Most functions that get here are constant, and are spared the further call.
             return before, after, not np.any(after) or function(end + STEP) == last
     return 0 * value, 0 * value, True
 

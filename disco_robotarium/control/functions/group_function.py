@@ -20,7 +20,7 @@ GivenWeights = ArrayLike | Callable[[Any, float], ArrayLike] | None
 
 
 class Formulas(Protocol):
-    """What a user gives with a cost or a barrier."""
+    """The arguments of a user's cost or barrier that say how to compute it."""
 
     @property
     def function(self) -> Any: ...
@@ -65,11 +65,11 @@ class GroupFunction:
         self.time_partial = optional(given.time_partial, "the time partial")
 
     def make_arguments(self, group: Group, x: Array) -> tuple[Any, ...]:
-        """Return the arguments before `t`, as views of states (k, n) or of a batch (B, k, n)."""
+        """Return the user's arguments before `t`, as views of `x` (k, n) or a batch (B, k, n)."""
         return (group.unpad(x) if len(set(group.dims)) > 1 else x[..., : group.dims[0]],)
 
     def list_gradient_rows(self, group: Group, result: Any, name: str) -> Any:
-        """Return one row for each agent, from the result of the user's gradient called `name`."""
+        """Return one row for each agent from `result`, which the user's gradient `name` gave."""
         if not hasattr(result, "__len__") or len(result) != len(group.dims):
             raise UserFunctionError(
                 f"{name} must return one row for each of {len(group.dims)} agents"
@@ -134,7 +134,10 @@ class GroupFunction:
             )
 
     def _check_batches(self, group: Group) -> None:
-        size = sum(group.shape) + 1  # none of the other axes', so a sum over the wrong one shows
+        """Raise `InputError` unless a batch gives the same values as its states do one by one."""
+        # The batch is longer than either other axis, so a sum over the wrong axis changes the
+        # shape.
+        size = sum(group.shape) + 1
         batch = made_up_states(size * group.shape[0], group.shape[1]).reshape(size, *group.shape)
         together = self.function(None, *self.make_arguments(group, batch.copy()), 0.0)
         if together.shape != (size,):
@@ -191,7 +194,7 @@ class NeighbourhoodFunction(GroupFunction):
 
 
 class Weights:
-    """The shares in which the members of a group split the duty for a shared cost or barrier."""
+    """The weights `w_i` by which a group's members split a shared cost or barrier."""
 
     def __init__(self, given: GivenWeights, size: int, function: GroupFunction) -> None:
         if size == 0:

@@ -14,23 +14,27 @@ from ...errors import InputError, warn
 from ...reprs import call_repr
 from .trajectory import Trajectory
 
-# The least time in s over which a slope is taken: of the values, and of their rates. With 1 mm of
-# noise on the values, each slope puts an error of about 0.01 m/s into the rate 0.3 s ahead.
-WINDOW, LONG_WINDOW = 0.15, 0.6
+# The rate and the acceleration are slopes over at least these many seconds. With 1 mm of noise on
+# the values, each slope puts an error of about 0.01 m/s into the rate 0.3 s ahead.
+RATE_WINDOW, ACCELERATION_WINDOW = 0.15, 0.6
 LONGEST_INTERVAL = 1.0  # s; updates that are further apart are steps, and have no rate
-HORIZON = 1.5  # s after an update for which it is extrapolated; a step looks up to 1 s ahead
-EARLY = 1e-3  # s before its time from which an update counts, so that no difference straddles it
-LATEST = 1e6  # s; a later time is that of a wall clock
-KEPT_NUMBERS = 4_000_000  # beyond this, the older half of the past is thinned out
+LONGEST_EXTRAPOLATION = 1.5  # s after an update; a control step looks up to 1 s ahead
+# An update counts from this many seconds before its time, so that a central difference at that time
+# does not straddle it.
+EARLY_BY = 1e-3
+LATEST_TIME = 1e6  # s; a later time must come from a wall clock, and is refused
+MOST_KEPT_NUMBERS = 4_000_000  # in one log; beyond this, its older half is thinned out
 
 
 class Update(NamedTuple):
+    """One call of `Signal.update`, with the derivatives by which its value is extrapolated."""
+
     t: float
-    serial: int  # how many updates its log had got, with this one
+    serial: int  # counts the calls, so that a past step can ignore those that came after it
     value: Array
     rate: Array
     acceleration: Array
-    may_be_a_step: bool = False  # its rate was estimated from updates that were far apart
+    may_be_a_step: bool = False  # whether the rate was estimated from updates that were far apart
 
 
 class UpdateLog:
@@ -44,7 +48,7 @@ class UpdateLog:
 
     def find(self, t: float, serial: int) -> Update:
         """Return the update that is in force at time `t`, among those up to this serial number."""
-        index = bisect.bisect_right(self.updates, t + EARLY, key=_get_time)
+        index = bisect.bisect_right(self.updates, t + EARLY_BY, key=_get_time)
         if self.updates[index - 1].serial > serial:
             index = bisect.bisect_right(self.updates, serial, key=lambda each: each.serial)
         return self.updates[index - 1]
@@ -61,12 +65,20 @@ class Signal(Trajectory):
         formation = Formation(shape, leader=target)
         target.update(measured_place, t)    # in your policy or loop, or from `on_step`
 
-    Between updates it moves on at its estimated rate and acceleration, as suits a measured target.
-    With `hold=True` it keeps its value until the next update, as suits discrete goals.
+    A signal goes wherever a function of time does, and your own function may call it as
+    `target(t)`. Between updates it moves on at its estimated rate and acceleration, as suits a
+    measured target. Updates that are more than about 1 s apart count as steps, with no rate. After
+    1.5 s without an update, the signal returns to the last value that it was given.
 
     Updates that you give outside a run stay with the signal, and every run starts from them. Those
     given during a run belong to that run. You can still read them after it, but no other run does.
-    Another thread's updates count as the run's from the step in which it first reads the signal.
+    Another thread's updates count as the run's from the step in which the run first reads the
+    signal. A record does not hold the updates, so `qp(record=...)` cannot rebuild such a run in
+    another process.
+
+    Args:
+        initial: the value before the first update. Every update must have its shape.
+        hold: whether the signal keeps each value until the next update, as suits discrete goals.
     """
 
     def __init__(self, initial: ArrayLike, *, hold: bool = False) -> None:
@@ -82,12 +94,16 @@ class Signal(Trajectory):
         )
 
     def update(self, value: ArrayLike, t: float, rate: ArrayLike | None = None) -> None:
-        """Give the value at the run's time `t`, also within `Phases`; and its rate, if known.
+        """Give the signal's value at the time `t`. This replaces any updates for `t` or later.
 
-        Earlier calls for that time or a later one are forgotten.
+        Args:
+            value: a number or an array, in the shape of the initial value.
+            t: the run's time in s, counted from 0, also within `Phases`.
+            rate: the value's time derivative, if it is known. By default it is estimated from the
+                last updates. A signal with `hold=True` takes none.
         """
         t = number_between(t, "the time of an update", -np.inf)
-        if t > LATEST:
+        if t > LATEST_TIME:
             raise InputError(f"an update needs the run's time, from 0, not a clock's {t:.0f}")
         value = finite_array(value, "a signal's value", self._zero.shape)
         if rate is not None and self._hold:
@@ -101,14 +117,14 @@ class Signal(Trajectory):
         past, serial = log.updates, log.updates[-1].serial + 1
         if past[-1].t >= t:
             past = past[: bisect.bisect_left(past, t, key=_get_time)]
-        if len(past) > max(KEPT_NUMBERS // (3 * value.size + 50), 100):
+        if len(past) > max(MOST_KEPT_NUMBERS // (3 * value.size + 50), 100):
             past = _thin_out(past)
         if self._hold:
             past.append(Update(t, serial, value, self._zero, self._zero))
         else:
-            may_be_a_step = rate is None and t - past[-1].t > 2 * WINDOW
-            rate = _estimate_slope(past, "value", value, t, WINDOW) if rate is None else rate
-            acceleration = _estimate_slope(past, "rate", rate, t, LONG_WINDOW)
+            may_be_a_step = rate is None and t - past[-1].t > 2 * RATE_WINDOW
+            rate = _estimate_slope(past, "value", value, t, RATE_WINDOW) if rate is None else rate
+            acceleration = _estimate_slope(past, "rate", rate, t, ACCELERATION_WINDOW)
             past.append(Update(t, serial, value, rate, acceleration, may_be_a_step))
         log.updates = past
 
@@ -120,7 +136,8 @@ class Signal(Trajectory):
         log, serial = seen[self]
         t += origin
         update = log.find(t, serial)
-        has_overshot = update.may_be_a_step and t - update.t > HORIZON and update.rate.any()
+        has_expired = t - update.t > LONGEST_EXTRAPOLATION
+        has_overshot = has_expired and update.may_be_a_step and update.rate.any()
         if has_overshot and not self._has_warned:
             self._has_warned = True
             warn(
@@ -144,14 +161,14 @@ class Signal(Trajectory):
 
 def _extrapolate(update: Update, t: float) -> tuple[Array, Array]:
     """Return the value and the rate at time `t`, as this update predicts them."""
-    if (elapsed := t - update.t) > HORIZON:
+    if (elapsed := t - update.t) > LONGEST_EXTRAPOLATION:
         return update.value.copy()[()], np.zeros(update.value.shape)[()]
     rate = update.rate + elapsed * update.acceleration
     return update.value + elapsed * (update.rate + rate) / 2, rate
 
 
 def has_jumped(before: SignalsSeen, t_before: float, now: SignalsSeen, t: float) -> bool:
-    """Tell whether a signal changed between two steps by something else than its rate explains."""
+    """Tell whether any signal changed between two steps by other than its rate explains."""
     for signal in before.keys() & now.keys():
         (old_log, old_serial), (log, serial) = before[signal], now[signal]
         old_value, old_rate = _extrapolate(old_log.find(t_before, old_serial), t_before)
@@ -163,7 +180,7 @@ def has_jumped(before: SignalsSeen, t_before: float, now: SignalsSeen, t: float)
 
 
 def _thin_out(past: list[Update]) -> list[Update]:
-    """Drop half of the older half of the updates, so that the rest of it is even in time."""
+    """Return the updates with their older half thinned to half as many, evenly spaced in time."""
     older, newer = past[1 : len(past) // 2], past[len(past) // 2 :]
     times = [each.t for each in older]
     kept = np.unique(np.searchsorted(times, np.linspace(times[0], times[-1], len(older) // 2)))
@@ -175,7 +192,7 @@ def _get_time(update: Update) -> float:
 
 
 def _estimate_slope(past: list[Update], field: str, value: Array, t: float, window: float) -> Array:
-    """Return the slope of a field of the updates over the last window, which ends in `value`.
+    """Return the slope of the updates' `field` over the `window` that ends with `value` at `t`.
 
     It is clipped to twice the slope of the window before, so that a jump is not taken for motion.
     """
@@ -195,11 +212,11 @@ _reading: ContextVar[tuple[SignalsSeen, float] | None] = ContextVar("reading", d
 
 
 class ReadingSignals:
-    """A context in which each signal is read as it was when it was first noted in `seen`.
+    """A context in which each signal ignores the updates that came after it was noted in `seen`.
 
-    So a step that is formulated again sees what it saw then. Signals that are read for the first
-    time are added to `seen`, which also tells whether a user's function reads any. `origin` is the
-    run's time at which `t` is 0, because each phase has its own clock.
+    So a past step that is taken again reads the values that it read then. Signals that are read for
+    the first time are added to `seen`, which therefore also tells whether a user's function reads
+    any. `origin` is the run's time at which `t` is 0, because each phase has its own clock.
     """
 
     __slots__ = ("_token", "seen", "_origin")

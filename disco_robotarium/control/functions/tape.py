@@ -54,7 +54,7 @@ PARTIALS: dict[np.ufunc, Callable[..., Any]] = {
     np.minimum: lambda p, q, v: (np.heaviside(q - p, 0.5), np.heaviside(p - q, 0.5)),
     np.remainder: lambda p, q, v: (1.0, -(p // q)),
 }
-ROUNDINGS = (np.floor, np.ceil, np.floor_divide)  # their derivatives are zero, as is that of sign
+ROUNDINGS = (np.floor, np.ceil, np.floor_divide)  # these and `np.sign` have the derivative zero
 COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
 UFUNCS: tuple[np.ufunc, ...] = (*PARTIALS, np.sign, *ROUNDINGS, *COMPARISONS)
 
@@ -67,12 +67,12 @@ class Trace(NamedTuple):
     """
 
     ufuncs: Array  # (M,) indices into `UFUNCS`
-    depths: Array  # (M,) one more than that of its deepest source; 0 for an input
-    offsets: Array  # (M, 2)
+    depths: Array  # (M,) one more than the depth of the node's deepest source; 0 for an input
+    offsets: Array  # (M, 2) the constant part of each operand
     outcomes: Array  # (M,) a comparison's result, on which the trace depends; NaN for other nodes
     operands: Array  # (T,) the operand to which each term belongs
     sources: Array  # (T,) the node that each term reads
-    weights: Array  # (T,)
+    weights: Array  # (T,) the factor of each term
     reads_time: bool  # whether the result or a comparison depends on the time
 
     @property
@@ -87,7 +87,7 @@ class Replay(NamedTuple):
     values: Array  # (K,)
     gradient: Array  # (I,) each trace's derivatives by its own inputs; I counts all inputs
     same_branches: Array  # (K,) whether all comparisons came out as they did in the trace
-    rounding_scales: Array  # (K,) Σ |v_m ∂V/∂v_m|; a value's rounding error is about 1e-16 of it
+    rounding_scales: Array  # (K,) Σ |v_m ∂V/∂v_m|; the rounding error is about 1e-16 of this
 
 
 class Layer(NamedTuple):
@@ -96,7 +96,7 @@ class Layer(NamedTuple):
     ufunc: np.ufunc
     nodes: slice
     offsets: Array
-    operands: Array  # counted from the layer's first
+    operands: Array  # as in `Trace`, but counted from the layer's first operand
     sources: Array
     weights: Array
 
@@ -111,7 +111,8 @@ class Tape:
         first_node = (sizes.cumsum() - sizes).repeat([len(trace.weights) for trace in traces])
         operands, sources = operands + 2 * first_node, sources + first_node
 
-        # The sorts are stable, so that a trace gives the same digits beside any other traces.
+        # Sort the nodes into layers, and renumber the terms to match. The sorts are stable, so that
+        # a trace gives the same digits whichever other traces share its tape.
         keys = depths * len(UFUNCS) + ufuncs
         order = keys.argsort(kind="stable")
         place = np.empty_like(order)

@@ -4,8 +4,9 @@ The states are NumPy arrays of `Traced` objects, so NumPy does all indexing, sum
 matrices by itself. `tape.py` describes the trace that results, and replays it.
 
 A comparison gives a plain `True` or `False`, so `if`, `max` and `sorted` work. It is recorded with
-its outcome, and the trace holds only while that stays the same. `np.maximum` and `abs` are nodes,
-and hold on both sides. Whatever needs a plain number, such as `math.sin`, ends the trace.
+its outcome, and the trace is valid only while that stays the same. `np.maximum` and `abs` are
+nodes, which are valid on both sides of their kink. Whatever needs a plain number, such as
+`math.sin`, makes the function untraceable.
 """
 
 import operator
@@ -19,9 +20,9 @@ import numpy as np
 from ...arrays import Array
 from .tape import COMPARISONS, UFUNCS, Trace
 
-# Beyond these times the number of the function's inputs, central differences are as quick.
-MOST_NODES, MOST_DEPTH = 1500, 20
-MOST_TERMS = 64  # in a sum; every addition copies them, so a longer sum is split into nodes
+# A trace that is larger or deeper than this would be no quicker than central differences.
+MOST_NODES_PER_INPUT, MOST_DEPTH_PER_INPUT = 1500, 20
+MOST_TERMS = 64  # every addition copies a sum's terms, so a longer sum is split into nodes
 
 NUMBERS = (float, int, np.floating, np.integer, np.bool_)
 UFUNC_INDEX = {ufunc: index for index, ufunc in enumerate(UFUNCS)}
@@ -50,16 +51,16 @@ def trace(function: Callable[[Any, Any], Any], x: Array, t: float) -> Trace:
     except Exception as error:
         kind = type(error).__name__
         fault = recorder.fault or f"it uses something that cannot be traced ({kind}: {error})"
-        raise TracingError(fault + _locate(error)) from None
+        raise TracingError(fault + _describe_location(error)) from None
     finally:
         recorder.is_finished = True
-    if recorder.fault:  # the function caught the error, and went on without its variables
+    if recorder.fault:  # the function caught the error itself, so the trace is incomplete
         raise TracingError(recorder.fault)
     return recorder.make_trace()
 
 
-def _locate(error: Exception) -> str:
-    """Return words that name the last line of the user's code that the error passed through."""
+def _describe_location(error: Exception) -> str:
+    """Return a text that names the last line of the user's code that the error passed through."""
     libraries, place = ("numpy", "scipy", __name__.partition(".")[0]), ""
     for frame, line in traceback.walk_tb(error.__traceback__):
         if frame.f_globals.get("__name__", "").partition(".")[0] not in libraries:
@@ -68,7 +69,10 @@ def _locate(error: Exception) -> str:
 
 
 class Recorder:
-    """The nodes of one trace, while the function runs."""
+    """Collects the nodes of one trace while the function runs.
+
+    A node is its ufunc, its operands and its value. The first nodes are the function's inputs.
+    """
 
     def __init__(self, inputs: list[float]) -> None:
         self.inputs = [Traced(self, value, {m: 1.0}, 0.0) for m, value in enumerate(inputs)]
@@ -77,7 +81,9 @@ class Recorder:
         ]
         self.depths = [0] * len(inputs)
         self.fault: str | None = None
-        self.is_finished = False  # numbers that the function has kept then act as constants
+        # The function may keep traced numbers, as in a cache. After the trace they act as
+        # constants.
+        self.is_finished = False
 
     def lift(self, number: Any) -> "Traced":
         """Return a variable of this trace as it is, and any other number as a constant."""
@@ -100,7 +106,8 @@ class Recorder:
     def add_node(self, ufunc: np.ufunc, *operands: "Traced") -> "Traced":
         """Record a node, and return its value as a variable."""
         depth = 1 + max([self.depths[m] for each in operands for m in each.terms], default=0)
-        if len(self.nodes) > MOST_NODES * len(self.inputs) or depth > MOST_DEPTH * len(self.inputs):
+        inputs = len(self.inputs)
+        if len(self.nodes) > MOST_NODES_PER_INPUT * inputs or depth > MOST_DEPTH_PER_INPUT * inputs:
             self.fail("it has so many operations that a trace would be no quicker")
         value = float(ufunc(*[each.value for each in operands]))
         self.nodes.append((ufunc, operands, value))
@@ -116,7 +123,7 @@ class Recorder:
         return {m: terms[m] for m in nodes[len(nodes) // 2 :]} | total.terms
 
     def fail(self, fault: str) -> NoReturn:
-        """End the trace, for this reason."""
+        """Note why the function cannot be traced, and raise `TypeError` within it."""
         self.fault = self.fault or fault
         raise TypeError(fault)
 
@@ -166,7 +173,11 @@ def _make_operator(ufunc: np.ufunc, is_reflected: bool = False) -> Callable[...,
 
 
 class Traced:
-    """A number that is `offset + Σ weight · v_m` for the `terms {m: weight}`, and now `value`."""
+    """A number that is an affine function of the nodes: `offset + Σ weight · v_m`.
+
+    `terms` maps each node `m` to its weight, and is empty for a constant. `value` is what the
+    number equals in the call that is being traced.
+    """
 
     __slots__ = ("recorder", "value", "terms", "offset")
 
@@ -278,6 +289,7 @@ class TracedArray(np.ndarray):
 
 
 def _keep_traced(result: Any) -> Any:
+    """Return an array of objects as a `TracedArray`, and any other result as it is."""
     is_objects = isinstance(result, np.ndarray) and result.dtype == object
     return result.view(TracedArray) if is_objects else result
 
@@ -303,6 +315,7 @@ def _call_ufunc(
 
 
 def _apply_to_numbers(ufunc: np.ufunc, *numbers: Any) -> Any:
+    """Return a ufunc of single numbers, and record it if any of them is traced."""
     recorder = next((each.recorder for each in numbers if isinstance(each, Traced)), None)
     if recorder is None:
         return ufunc(*numbers)

@@ -13,11 +13,13 @@ from .user_function import UserFunction, as_input_error
 
 
 class Trajectory(ABC):
+    """A number or an array as a function of the time in s, which also knows its rate."""
+
     arrival = 0.0  # s; when a path of waypoints reaches its last, and 0 for other trajectories
 
     @abstractmethod
     def at(self, t: float) -> tuple[Array, Array]:
-        """The value at time `t`, and its time derivative."""
+        """Return the value at time `t`, and its time derivative."""
 
     def __call__(self, t: float) -> Array:
         return self.at(t)[0]
@@ -32,7 +34,7 @@ class Constant(Trajectory):
 
 
 class Drift(Trajectory):
-    """`start + velocity · t`, at rest from time `until`."""
+    """A motion at constant velocity, `start + velocity · t`, which stops at the time `until`."""
 
     def __init__(self, start: Array, velocity: Array, until: float = np.inf) -> None:
         self._start, self._velocity, self._until = start, velocity, until
@@ -60,7 +62,11 @@ class Formula(Trajectory):
 
 
 def as_trajectory(value: Any, what: str, shape: tuple[int | None, ...] | None) -> Trajectory:
-    """Take a constant, a function of time or a `Trajectory` whose values have this shape."""
+    """Return a constant, a function of time or a `Trajectory` as a `Trajectory`.
+
+    Raise `InputError`, which names it as `what`, unless its value at `t = 0` is finite and has this
+    shape. `None` stands for any length of an axis, or for any shape.
+    """
     if not callable(value):
         return Constant(finite_array(value, what, shape)[()])
     trajectory = value if isinstance(value, Trajectory) else Formula(value, what)

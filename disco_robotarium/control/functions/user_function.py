@@ -1,4 +1,4 @@
-"""Calling a user's function so that a failure names it."""
+"""Calls a user's function, checks its result, and names the function in any error."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -17,7 +17,7 @@ class NotFiniteError(UserFunctionError):
 
 
 class UserFunction:
-    """A function with its role, such as "the cost", for messages."""
+    """A user's function with its `role`, such as "the cost", by which error messages name it."""
 
     def __init__(self, function: Callable[..., Any], role: str) -> None:
         if not callable(function):
@@ -28,6 +28,7 @@ class UserFunction:
         self.name = f"{role} `{self.own_name}`"
 
     def raw(self, *arguments: Any) -> Any:
+        """Return the function's result unchecked. Turn any exception into `UserFunctionError`."""
         try:
             return self.function(*arguments)
         except Exception as error:
@@ -36,7 +37,7 @@ class UserFunction:
             ) from error
 
     def checked(self, result: Any, shape: tuple[int, ...] | None) -> Array:
-        """`result` as a finite array of this shape, or of any shape for `None`."""
+        """Return `result` as a finite array of this shape, or of any shape for `None`; or raise."""
         try:
             array = np.asarray(result)
             if result is None or array.dtype.kind == "c":
@@ -51,28 +52,35 @@ class UserFunction:
             raise UserFunctionError(
                 f"{self.name} returned shape {array.shape}; expected {expected}"
             )
-        if not math.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():  # quick first
+        # The dot product is the quicker test, but it can overflow although every entry is finite.
+        if not math.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():
             raise NotFiniteError(f"{self.name} returned NaN or infinity")
         return array
 
     def number(self, *arguments: Any) -> float:
-        """For a result that is one number. Numerical derivatives ask for thousands a second."""
+        """Call the function, and return its result, which must be one finite number.
+
+        A plain float skips the check as an array, since differences make thousands of calls a
+        second.
+        """
         result = self.raw(*arguments)
         if isinstance(result, float) and math.isfinite(result):
             return float(result)
         return float(self.checked(result, ()))
 
     def __call__(self, shape: tuple[int, ...] | None, *arguments: Any) -> Array:
+        """Call the function, and return its result as a finite array of this shape."""
         return self.checked(self.raw(*arguments), shape)
 
 
 def optional(function: Callable[..., Any] | None, role: str) -> UserFunction | None:
+    """Return the function as a `UserFunction`, or `None` if there is none."""
     return None if function is None else UserFunction(function, role)
 
 
 @contextmanager
 def as_input_error() -> Iterator[None]:
-    """Before a run, a function that fails is bad input."""
+    """Turn a `UserFunctionError` into an `InputError`, for calls that are made before a run."""
     try:
         yield
     except UserFunctionError as error:
@@ -81,7 +89,11 @@ def as_input_error() -> Iterator[None]:
 
 @contextmanager
 def shapes_only() -> Iterator[None]:
-    """Try functions on a made-up state, which may lie outside their domain."""
+    """Check the user's functions at a made-up state, which may lie outside their domain.
+
+    A result that is not finite, or an error such as that of `math.sqrt(-1)`, ends the block
+    silently. Any other failure, such as a result of the wrong shape, raises `InputError`.
+    """
     with as_input_error(), np.errstate(all="ignore"):
         try:
             yield

@@ -1,13 +1,16 @@
-"""Costs on the positions of agents with momentum, whose inputs only accelerate them.
+"""Drives costs on the positions of agents with momentum, whose inputs only accelerate them.
 
-Another law gives a reference velocity `r_i`, as if the positions `p_i` were single integrators.
+An inner law gives a reference velocity `r_i`, as if the positions `p_i` were single integrators.
 With the error `z_i = ṗ_i - r_i`, the agent then accelerates by
 
     p̈_i = ṙ_i - ∇_i V / m_i - c z_i
 
-This is backstepping. In the rate of `W = V + ½ Σ m_i ‖z_i‖²` the cross terms cancel, so `W` falls
-as `V` would have, for a linear `α` of slope up to `2c`. No other agent's input enters. What the
-input limits and the barriers take from the acceleration is taken off `r_i`, against windup.
+This is backstepping. In the rate of `W = V + ½ Σ m_i ‖z_i‖²` the cross terms `∇_i V · z_i` cancel,
+so `W` falls as `V` would have, for a linear `α` of slope up to `2c`. The virtual mass `m_i` is the
+cost's curvature, so that the cost's scale drops out. No other agent's input enters.
+
+Whatever the input limits and the barriers take from the acceleration is also taken off `r_i`, which
+prevents windup.
 """
 
 import copy
@@ -28,14 +31,18 @@ from ..state import TeamState
 from ..team import SINGLE_INTEGRATORS, Team
 from .law import Law
 
-DAMPING = 6.0  # c in 1/s; with more, a delay of 0.1 s sets the agents swinging
-BRAKING_SHARE = 0.7  # of what the limits allow, that an approach to the goal counts on
-COUPLING_SHARE = 0.5  # of that, the most that `∇V / m` may be
-APPLIED = 1e-9  # an input that differs from the cascade's by less is the cascade's
+VELOCITY_GAIN = 6.0  # c in 1/s; with more, a delay of 0.1 s sets the agents swinging
+BRAKING_SHARE = 0.7  # an approach to the goal counts on this share of the possible deceleration
+COUPLING_SHARE = 0.5  # `‖∇_i V‖ / m_i` may be at most this share of that planned deceleration
+INPUT_TOLERANCE = 1e-9  # an input that differs from the cascade's by less counts as unchanged
 
 
 def add_cascade(law: Law, costs: Sequence[Cost], team: Team) -> Law:
-    """Return the law within a `Cascade`, if some agent's input reaches its costs only by drift."""
+    """Return the law, wrapped in a `Cascade` if some agent has momentum.
+
+    An agent has momentum if its costs depend only on entries of its state that its input does not
+    drive directly. That is tested at a made-up state.
+    """
     if team.are_integrators or team.is_steered:
         return law
     state = TeamState.at_rest(team, made_up_states(team.size, team.dim))
@@ -54,7 +61,10 @@ def add_cascade(law: Law, costs: Sequence[Cost], team: Team) -> Law:
 
 
 def _find_accelerations(state: TeamState, agents: Array) -> tuple[Array, Array]:
-    """Return `drift` (N, n) and `effect` (N, n, m) of `ḟ = drift + effect u`, for a mask (N,)."""
+    """Return `drift` (N, n) and `effect` (N, n, m) in `ḟ = drift + effect u`.
+
+    They are computed for the agents in the mask `agents` (N,), and are zero for the others.
+    """
     f, g = np.asarray(state.dynamics.f), np.asarray(state.dynamics.g)
     drift, effect = np.zeros(f.shape), np.zeros(g.shape)
     for i in agents.nonzero()[0].tolist():
@@ -69,14 +79,14 @@ def _find_accelerations(state: TeamState, agents: Array) -> tuple[Array, Array]:
 class CascadeMemory(NamedTuple):
     """What a `Cascade` keeps. Arrays have one row for each agent."""
 
-    reference: Array  # r
-    wanted: Array  # the nominal input
-    mass: Array  # m; the largest curvature of its costs so far, so that their scale does not matter
-    inner: Any  # the other law's
+    reference: Array  # (N, n) r
+    wanted: Array  # (N, m) the nominal input
+    mass: Array  # (N,) m, the largest curvature that the agent's costs have had so far
+    inner: Any  # the inner law's memory
 
 
 class Cascade(Law):
-    """A law that makes agents with momentum follow another `law`'s velocities.
+    """A law that makes agents with momentum follow the velocities of an inner `law`.
 
     `is_position` (N, n) marks the entries of the states that those velocities are for.
     """
@@ -99,6 +109,8 @@ class Cascade(Law):
         has_momentum, velocity = is_position.max(axis=1), np.asarray(dynamics.f) * is_position
         drift, effect = _find_accelerations(state, has_momentum)
         effect = effect * is_position[:, :, None]
+
+        # Start from the last reference, less the acceleration that the last QP took away.
         before, mass = velocity, np.zeros(len(velocity))
         if last is not None:
             missed = row_dot(effect, (dynamics.input_for(state.velocity) - last.wanted)[:, None])
@@ -109,8 +121,9 @@ class Cascade(Law):
             )
         before = np.where(has_momentum[:, None], before, state.velocity)
 
+        # Run the inner law on single integrators, which gives this step's reference.
         points = state.replace(
-            team=_make_points(state.team), dynamics=SINGLE_INTEGRATORS, velocity=before
+            team=_make_integrators(state.team), dynamics=SINGLE_INTEGRATORS, velocity=before
         )
         tasks = [Objective(each.cost, each.evaluation, points) for each in objectives]
         inner = self.law.update(points, tasks, last.inner if last else None)
@@ -124,25 +137,30 @@ class Cascade(Law):
         reference = _limit_to_braking(reference, tasks, braking)
         reference = np.where(has_momentum[:, None], reference * is_position, reference)
 
+        # Find the input that gives the acceleration at the top of this file.
         mass, error = np.maximum(mass, curvature), velocity - before
         # Far from the goal an agent counts as heavier, or the gradient would outweigh the braking.
-        heaviness = np.maximum(mass, lengths(gradient) / (COUPLING_SHARE * braking + TINY)) + TINY
-        acceleration = (reference - before) / state.period - DAMPING * error
-        acceleration -= gradient / heaviness[:, None]
+        least_mass = lengths(gradient) / (COUPLING_SHARE * braking + TINY)
+        effective_mass = np.maximum(mass, least_mass) + TINY
+        acceleration = (reference - before) / state.period - VELOCITY_GAIN * error
+        acceleration -= gradient / effective_mass[:, None]
         wanted = np.where(
             has_momentum[:, None],
             row_dot(np.linalg.pinv(effect, NO_EFFECT), (acceleration - drift)[:, None]),
             dynamics.input_for(reference, state.team.roots),
         )
+
         actual = np.where(has_momentum[:, None], velocity, dynamics.velocity(wanted))
         for objective, task in zip(objectives, tasks, strict=True):
-            _certify(objective, task, reference, actual, wanted, state)
+            _set_certificate(objective, task, reference, actual, wanted, state)
+            # These constraints enter no QP. They only measure the `slack` that a step reports.
             a = np.einsum("kn,knm->km", task.gradient, (effect + dynamics.g)[task.agents])
             b = task.constraints.shortfall(reference) - row_dot(a, wanted[task.agents])
-            objective.constraints = replace(task.constraints, a=a, b=b)  # for a step's `slack`
+            objective.constraints = replace(task.constraints, a=a, b=b)
         return CascadeMemory(reference, wanted, mass, inner)
 
     def _find_reference(self, points: TeamState, tasks: list[Objective], memory: Any) -> Array:
+        """Return the inner law's velocities (N, n), under its task constraints alone."""
         nominal = self.law.nominal(points, tasks, memory)
         constraints = self.law.constraints(points, tasks, memory, nominal)
         return self.law.solve(TeamQP(nominal, constraints, None))[0] if constraints else nominal
@@ -153,7 +171,7 @@ class Cascade(Law):
         return memory.wanted
 
 
-def _make_points(team: Team) -> Team:
+def _make_integrators(team: Team) -> Team:
     """Return the same team as single integrators that nothing pushes."""
     points = copy.copy(team)
     points.are_integrators, points.roots, points.disturbances = True, None, 0 * team.disturbances
@@ -162,32 +180,39 @@ def _make_points(team: Team) -> Team:
 
 
 def _limit_to_braking(reference: Array, tasks: Sequence[Objective], braking: Array) -> Array:
-    """Limit each speed towards a goal at the distance `e` to `√(2 A e)`, which allows a stop."""
+    """Return the references (N, n), slowed down so that each agent can still stop at its goal.
+
+    At the deceleration `A = braking` (N,) and the distance `e`, that allows a closing speed of
+    about `√(2 A e)`. The distance is estimated as `2 V / ‖∇V‖`, which is exact for `V = ½ e²`.
+    """
     reference = reference.copy()
     for task in (each for each in tasks if each.cost.is_goal and each.cost.gain):
         slope, A = lengths(task.gradient) + TINY, braking[task.agents]
         downhill, distance = -task.gradient / slope[:, None], 2 * task.value / slope
-        if task.cost.shared:  # its own part of the team's way, and not its share of `V`
+        if task.cost.shared:  # divide the team's distance by the gradients, not by the weights
             distance = 2 * task.evaluation.value * slope / (slope @ slope)
         linear = A / task.cost.gain**2  # the distance within which `gain · e` is slow enough
-        fleeing = np.abs(task.evaluation.time_partial) / slope
-        most = np.where(distance > linear, fleeing + np.sqrt(A * (2 * distance - linear)), np.inf)
+        goal_speed = np.abs(task.evaluation.time_partial) / slope
+        closing_speed = np.sqrt(A * (2 * distance - linear))
+        most = np.where(distance > linear, goal_speed + closing_speed, np.inf)
         excess = np.maximum(row_dot(reference[task.agents], downhill) - most, 0)
         reference[task.agents] -= excess[:, None] * downhill
     return reference
 
 
-def _certify(
+def _set_certificate(
     objective: Objective, task: Objective, r: Array, velocity: Array, u: Array, state: TeamState
 ) -> None:
-    """Set the objective's certificate: `r` meets the other law's, and the input is the cascade's.
+    """Set the certificate: `r` meets the inner law's constraints, and the QP leaves `u` unchanged.
 
-    `V` then falls as it would have, but for `∇V · (ṗ - r)` and the pushes, which raise its floor.
+    `V` then falls as it would under the inner law, except for `∇V · (ṗ - r)` and the disturbances,
+    which raise its floor. `task` is the objective as the inner law saw it.
     """
     agents, inputs = task.agents, u.shape[1]
     is_missed = task.certificate.shortfall(r) > 0
+    # The certificate is a tiny box around `u`, which no input can meet where `r` has missed.
     sides = np.kron([[1.0], [-1.0]], np.eye(inputs))
-    slack = np.where(is_missed, -np.inf, APPLIED * (1 + lengths(u[agents])))
+    slack = np.where(is_missed, -np.inf, INPUT_TOLERANCE * (1 + lengths(u[agents])))
     b = -(u[agents] @ sides.T + slack[:, None]).clip(-1e100, None)
     a = np.tile(sides, (len(agents), 1))
     objective.certificate = Constraints(agents.repeat(2 * inputs), a, b.ravel(), "", Priority.TASK)

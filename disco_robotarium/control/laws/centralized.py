@@ -24,6 +24,7 @@ class Centralized(Paper):
         return bool(total <= RELATIVE_ROUNDING * np.abs(certificate.b).sum() + ABSOLUTE_ROUNDING)
 
     def solve(self, qp: TeamQP) -> tuple[Array, Array]:
+        """Solve one QP, as if the team were a single agent with all `N · m` inputs."""
         count, inputs = qp.nominal.shape
         blocks = []
         for block in qp.blocks:

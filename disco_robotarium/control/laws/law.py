@@ -15,19 +15,28 @@ from ..state import TeamState
 
 
 class Law(ABC):
-    """A law says what each agent's QP stays near, and which task constraints it has.
+    """A law chooses the nominal input that each agent's QP stays near, and its task constraints.
 
-    A subclass defines `nominal`. Every law has the same safety constraints and input limits.
-    `objectives` holds one `Objective` for each cost, and `memory` is what `update` returned.
+    A subclass must define `nominal`, and may define `update` and `constraints`. Pass an instance as
+    `law=`. Every law has the same safety constraints and input limits. In those methods:
+
+    - `state` is the team now, and must not be changed. It has the time `t` and the `period` in s,
+      the states `x` (N, n), the `position`, the `velocity` that the last step's inputs gave, and
+      `active` (N,), which is false for an agent that has dropped out.
+    - `objectives` has one entry for each cost. Each holds the `cost`, its `agents` (K,), their
+      `value` (K,) and `gradient` `∇_i V` (K, n), and the paper's `constraints`.
+    - `memory` is what `update` returned.
     """
 
-    name: str  # for the record; by default, that of the class
+    name: str  # in the record; by default, the name of the class
     tuned_by: Literal["gain", "alpha"] = "gain"  # the setting of a cost that a comparison varies
-    has_nominal_input = True  # otherwise `û` is zero, and only the task constraints move the team
-    remembers = False  # it uses the last velocities; a `Controller`'s barriers then do so too
-    as_printed = False  # its barriers stay out of the moving frame, in a `Pilot` too
-    lags = False  # it trails behind a moving cost that brings no nominal input
-    rounds: float = 2  # of messages in a step of coverage; the first carries the positions
+    has_nominal_input = True  # if not, `û` is zero, and only the task constraints move the team
+    # Whether the law uses the last velocities. If so, a `Controller` also takes its shared barriers
+    # in the moving frame.
+    remembers = False
+    as_printed = False  # whether even a `Pilot` keeps the paper's barriers, without a moving frame
+    lags = False  # whether the summary says that the law trails behind a user's moving cost
+    rounds: float = 2  # rounds of messages in one step of coverage; the first carries the positions
 
     def __init_subclass__(cls) -> None:
         cls.name = getattr(cls, "name", cls.__name__)
@@ -37,27 +46,32 @@ class Law(ABC):
 
     @abstractmethod
     def nominal(self, state: TeamState, objectives: Sequence[Objective], memory: Any) -> Array:
-        """Return the inputs (N, m) to stay near."""
+        """Return the nominal inputs `û` (N, m), which the agents' QPs stay near."""
 
     def update(self, state: TeamState, objectives: Sequence[Objective], memory: Any) -> Any:
-        """Return this step's memory, from the last step's, which it must not change.
+        """Return this step's memory, from the last step's `memory`, which must not be changed.
 
-        That is `None` at a start from rest and in a new phase. A law with a guarantee of its own
-        sets each objective's `certificate` and `floor` here.
+        It is called in each step, before `nominal`. `memory` is `None` at a start from rest and in
+        a new phase. A law with a guarantee of its own sets each objective's `certificate` and
+        `floor` here.
         """
         return None
 
     def constraints(
         self, state: TeamState, objectives: Sequence[Objective], memory: Any, nominal: Array
     ) -> list[Constraints]:
-        """Return the task constraints, around the `nominal` input as the filters left it."""
+        """Return the task constraints, as a list of blocks. By default there are none.
+
+        `[each.constraints for each in objectives]` gives the paper's. `nominal` (N, m) is the
+        nominal input after the local planner has changed it.
+        """
         return []
 
     def make_blank_memory(self, state: TeamState) -> Any:
-        """Return the memory of agents at rest, if the law reads its neighbours' memories.
+        """Return the memory of agents at rest, for a law that reads its neighbours' memories.
 
-        It is a named tuple, whose arrays have one row for each agent. On a network, each agent
-        tells its own rows to its neighbours. With `None`, the memory stays private.
+        Such a memory is a named tuple, whose arrays have one row for each agent. On a network, each
+        agent sends its own rows to its neighbours. If this returns `None`, no memory is sent.
         """
         return None
 
@@ -66,18 +80,18 @@ class Law(ABC):
         return
 
     def solve(self, qp: TeamQP) -> tuple[Array, Array]:
-        """Return the inputs (N, m) and the marks (N,)."""
+        """Solve the agents' QPs, and return their inputs (N, m) and `Mark` flags (N,)."""
         return qp.solve()
 
     def certifies(self, certificate: Constraints, u: Array) -> bool:
-        """Tell whether the inputs `u` (N, m) meet what this law's theorem needs."""
+        """Tell whether the inputs `u` (N, m) meet the constraints that the law's theorem needs."""
         return not certificate.shortfall(u).any()
 
 
 def sum_inputs(
     state: TeamState, objectives: Sequence[Objective], find_inputs: Callable[[Objective], Array]
 ) -> Array:
-    """Add up the inputs (N, m) that each objective asks of its own agents."""
+    """Return the sum (N, m) of the inputs (K, m) that `find_inputs` gives for each objective."""
     total = np.zeros(state.team.resting_input.shape)
     for objective in objectives:
         if objective.cost.is_goal:

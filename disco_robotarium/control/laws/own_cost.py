@@ -1,4 +1,4 @@
-"""The earlier task constraints, in which an agent minds its own cost alone."""
+"""The task constraints of earlier methods, in which each agent considers only its own cost."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,9 +25,9 @@ class OwnCost(Paper):
     def constraints(
         self, state: TeamState, objectives: Sequence[Objective], memory: None, nominal: Array
     ) -> list[Constraints]:
-        return [state.dynamics.on_inputs(self._on_velocities(each)) for each in objectives]
+        return [state.dynamics.on_inputs(self._constrain_velocities(each)) for each in objectives]
 
-    def _on_velocities(self, objective: Objective) -> Constraints:
+    def _constrain_velocities(self, objective: Objective) -> Constraints:
         V = objective.evaluation
         b = objective.cost.class_k(V.value) + self._with_time * V.time_partial
         if objective.weights is not None:

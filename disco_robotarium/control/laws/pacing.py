@@ -15,17 +15,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-AGES, LARGEST_MOMENTA = (1, 2, 3, 4), (0.85, 0.5, 0.34, 0.0)  # within those limits of stability
-# Without momentum, the step size is at most this gain over the age to this power. That was fitted
-# to the best step sizes for a chain and a cycle of six agents.
-LARGEST_GAIN, EXPONENT = 4.0, 1.35
-FULL_RATE_AGE = 10.0  # steps; beyond that, the feedback on the states must slow down too
+# The momentum at each age of the messages, in steps. These values are within the limits above.
+AGES, LARGEST_MOMENTA = (1, 2, 3, 4), (0.85, 0.5, 0.34, 0.0)
+# The step size is at most `STEP_SIZE_SCALE / age**AGE_EXPONENT`. That curve was fitted to the best
+# step sizes without momentum, for a chain and a cycle of six agents.
+STEP_SIZE_SCALE, AGE_EXPONENT = 4.0, 1.35
+FULL_RATE_AGE = 10.0  # steps; with older messages, the feedback gain `k` falls as 1 / age
 
 
 class Pacing(NamedTuple):
-    step_size: float
-    momentum: float
-    rate: float = 1.0  # the share of its feedback gain that is used
+    step_size: float  # η
+    momentum: float  # β
+    rate: float = 1.0  # the factor, at most 1, on the feedback gain `k`
 
 
 def slow_down(step_size: float, momentum: float, age: float) -> Pacing:
@@ -33,7 +34,7 @@ def slow_down(step_size: float, momentum: float, age: float) -> Pacing:
     if age <= 1:
         return Pacing(step_size, momentum)
     return Pacing(
-        min(step_size, LARGEST_GAIN / age**EXPONENT),
+        min(step_size, STEP_SIZE_SCALE / age**AGE_EXPONENT),
         min(momentum, float(np.interp(age, AGES, LARGEST_MOMENTA))),
         min(FULL_RATE_AGE / age, 1),
     )

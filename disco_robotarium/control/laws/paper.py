@@ -1,4 +1,4 @@
-"""The law as it is printed."""
+"""`paper`: the law as Lin, Notomista and Egerstedt print it."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,12 @@ from .law import Law
 
 
 class Paper(Law):
-    """The least input that meets the paper's constraints."""
+    """Each agent applies the least input that meets the paper's constraints.
+
+    While a constraint `a·u + b <= 0` is the only active one, that input has the length `b / ‖a‖`.
+    Near a moving goal `a` vanishes but `b` need not, so the input has no bound, and the wheels
+    chatter.
+    """
 
     name = "paper"
     tuned_by = "alpha"

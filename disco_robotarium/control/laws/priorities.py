@@ -1,9 +1,10 @@
-"""Tasks in order of priority, and `tracking` for them.
+"""Tasks in order of priority, and the variant of `tracking` that serves them.
 
-Each cost proposes a velocity, and `tracking` averages those by the costs' curvatures. Here each
-curvature is first divided by its own size, so that no scale matters, and each rank then counts far
-less than the one before. Where the first task leaves a direction free, as seen by one agent or only
-by the team, the second moves the agents along it. Elsewhere it has next to no effect.
+Each cost proposes a velocity, and `tracking` averages those with the costs' curvatures as weights.
+A cost has no curvature in a direction that it leaves free, so there the other costs decide. Here
+each curvature is first divided by its trace, so that a cost's scale does not matter, and each rank
+then counts far less than the one before. A later task thus moves the agents along the directions
+that the earlier ones leave free, and has almost no effect elsewhere.
 """
 
 import copy
@@ -23,11 +24,14 @@ from ..state import TeamState
 from .law import Law
 from .tracking import Proposal, Tracking, TrackingMemory
 
-# A rank's weight against the one before. With less, it would be too slow against the drag.
-WEIGHT = 0.005
-FAST = 1.2  # m/s; no change counts for more than this, which moves an earlier task by some 5 mm
-# A built-in task leaves its agents no freedom, so a later rank has nothing to gain.
-WEIGHT_AFTER_A_GOAL = 1e-5
+# The weight of a rank, relative to the rank before it. With less, a later task would be too weak to
+# overcome the iteration's drag.
+RANK_WEIGHT = 0.005
+# The same after a built-in task. That leaves its agents no freedom, so a later rank cannot gain.
+RANK_WEIGHT_AFTER_A_GOAL = 1e-5
+# The change of velocity that a later rank proposes saturates at this many m/s. So however far off
+# its goal is, it moves an earlier task by only about 5 mm.
+SATURATION_SPEED = 1.2
 
 
 class Priorities:
@@ -35,8 +39,17 @@ class Priorities:
 
         Priorities([GoTo([goal], agents=[0]), formation])
 
+    This needs `law="tracking"`. The costs' scales do not matter. Each agent keeps the task
+    constraints of its first task alone. The recorded `V` is still the sum of all costs, so it need
+    not go to zero.
+
+    A later task acts in full along a direction that the earlier ones leave free to one agent. It
+    acts more slowly along one that is free only to the team, as when the first task fixes the mean,
+    and a few percent of the conflict remain there. It can displace an earlier cost of your own by
+    about 5 mm.
+
     Args:
-        tasks: the most important first. A task is a cost or a list of them.
+        tasks: the tasks, with the most important first. A task is a cost or a list of costs.
     """
 
     def __init__(self, tasks: Iterable[Cost | Iterable[Cost]]) -> None:
@@ -75,6 +88,7 @@ class Prioritized(Tracking):
     def update(
         self, state: TeamState, objectives: Sequence[Objective], last: TrackingMemory | None
     ) -> TrackingMemory:
+        """Return `tracking`'s memory, but with the gradient of each agent's first task alone."""
         memory, first = super().update(state, objectives, last), find_first_ranks(state, objectives)
         gradient = np.zeros(state.x.shape)
         for index, each in enumerate(objectives):
@@ -83,21 +97,23 @@ class Prioritized(Tracking):
         return memory._replace(gradient=gradient)
 
     def combine(self, state: TeamState, proposals: Sequence[Proposal]) -> Array:
+        """Return the proposed velocities (N, n), averaged with weights that fall with the rank."""
         weighted, share = [], np.ones(state.team.size)
         for rank in sorted({each.objective.cost.rank for each in proposals}):
             level = [each for each in proposals if each.objective.cost.rank == rank]
             size, next_share = np.zeros(len(share)), share.copy()
             for objective, _, weight in level:
                 sizes = weight.trace(axis1=1, axis2=2)
-                # One size for all who share a cost, so that they balance at its true optimum.
+                # All members of a shared cost divide by one number, or its optimum would shift.
                 size[objective.agents] += sizes.max() if objective.cost.shared else sizes
             for objective, velocity, weight in level:
                 own = objective.agents
-                excess = lengths(velocity - state.velocity[own]) / FAST * (share[own] < 1)
+                change = lengths(velocity - state.velocity[own])
+                excess = change / SATURATION_SPEED * (share[own] < 1)
                 factor = share[own] / (1 + excess) / (size[own] + TINY)
                 weighted.append(Proposal(objective, velocity, factor[:, None, None] * weight))
                 is_a_goal = isinstance(objective.cost, GoalCost)
-                left = share[own] * (WEIGHT_AFTER_A_GOAL if is_a_goal else WEIGHT)
+                left = share[own] * (RANK_WEIGHT_AFTER_A_GOAL if is_a_goal else RANK_WEIGHT)
                 next_share[own] = np.minimum(next_share[own], left)
             share = next_share
         return super().combine(state, weighted)

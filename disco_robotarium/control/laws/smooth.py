@@ -13,7 +13,7 @@ from .law import Law, sum_inputs
 
 
 class GradientFlow(Law):
-    """`u_i = -k ∇_i V g_i`, which is blind to time. The paper sets out to improve on it."""
+    """Gradient flow, `u_i = -k ∇_i V g_i`, which ignores `∂V/∂t` and has no task constraint."""
 
     name = "gradient"
 
@@ -25,7 +25,7 @@ class GradientFlow(Law):
 
 
 class NominalOnly(GradientFlow):
-    """The task's own nominal input where it has one, and no task constraint."""
+    """The nominal input of `smooth` alone: a built-in task's own, and otherwise gradient flow."""
 
     name = "nominal"
 

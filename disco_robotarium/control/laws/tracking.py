@@ -1,12 +1,17 @@
 """`tracking`: a nominal input that follows any time-varying cost, and constraints that certify it.
 
-With `v` the last velocities and `D_v` the rate of change along them, agent `i` has the constraint
+Let `v` be the last step's velocities, and `D_v V = ∂V/∂t + Σ_j ∇_j V · v_j` the rate at which `V`
+would change if all agents kept them. Agent `i` has the constraint
 
-    ∇_i V · (ẋ_i - v_i) + D_v V_i + α(V_i) - α(ε_i) <= 0
+    private:  ∇_i V · (ẋ_i - v_i) + D_v V_i + α(V_i) - α(ε_i)   <= 0
+    shared:   ∇_i V · (ẋ_i - v_i) + w_i (D_v V + α(V) - α(Σ ε)) <= 0
 
-The terms in `v` cancel in the sum over the team, and `ε_i = ½ L_i precision²` is a floor, for the
-curvature `L_i`. A disturbance `d̄_i` raises it by `½ L_i (d̄_i / α)²`. `docs/method.md` has the
-proof. A `GoalCost` gives its nominal velocity in closed form, and `iteration.py` finds any other's.
+The terms in `v` cancel in the sum over the team; `docs/method.md` has the proof. The floor
+`ε_i = ½ L_i precision²` is the cost of being off by `precision`, at the curvature `L_i`. A
+disturbance of at most `d̄_i` raises it by `½ L_i (d̄_i / α)²`.
+
+A `GoalCost` gives its own nominal velocity. `iteration.py` finds that of any other cost, which is
+then called an *iterated* cost.
 """
 
 from collections.abc import Sequence
@@ -18,15 +23,17 @@ from ...arrays import TINY, Array, row_dot
 from ..constraints import Constraints
 from ..costs.goal import GoalCost
 from ..disentangle import Objective
-from ..functions.differences import STILL
+from ..functions.differences import LEAST_RELATIVE_RATE
 from ..state import TeamState
 from .curvature import find_neighbours_max, invert_safely, multiply
 from .iteration import Iterate, TeamVelocities, choose_pacing, iterate
 from .law import Law
 
-MOTION_TIMEOUT = 1.0  # s for which a cost still counts as moving, or a step per agent if longer
-COASTING = 2.0  # 1/s at which an agent without a cost slows down
-NEVER = 1e9  # s since a cost moved, if none has; a message cannot hold infinity
+# A cost still counts as moving for this many seconds after it has stopped. In a large team that
+# time is one control step for each agent, since the news travels one hop in a step.
+MOTION_TIMEOUT = 1.0
+COASTING_DRAG = 2.0  # 1/s; the rate at which an agent without a cost slows down
+NEVER_MOVED = 1e9  # s; `static_for` if no cost has ever moved, since a message cannot hold infinity
 
 
 class Proposal(NamedTuple):
@@ -38,24 +45,26 @@ class Proposal(NamedTuple):
 
 
 class TrackingMemory(NamedTuple):
-    """What `tracking` keeps. Arrays have one row for each agent."""
+    """What `tracking` keeps for the next step. Arrays have one row for each agent."""
 
-    velocity: Array  # v, without what the constraints of iterated costs added
+    velocity: Array  # v, without the corrections that the constraints of iterated costs made
     change: Array  # v - v⁻
     static_for: Array  # s since some cost last changed with time, as far as the agent has heard
     largest_trace: Array  # as in `Iterate`; the largest among the agent's costs
-    nominal: Array  # the velocity that û is to give
-    gradient: Array  # of all iterated costs, weighted by their gains
-    iterates: dict[int, Iterate]  # by the index of each cost that is no `GoalCost`
+    nominal: Array  # the velocity that the nominal input is to give
+    gradient: Array  # the sum of the iterated costs' gradients, each times its `gain`
+    iterates: dict[int, Iterate]  # of each iterated cost, by its index among the objectives
 
 
 class Tracking(Law):
+    """The nominal input follows the costs, and the constraints correct it where it falls short."""
+
     name = "tracking"
     remembers = True
 
     def make_blank_memory(self, state: TeamState) -> TrackingMemory:
         v, zeros, count = state.velocity, np.zeros(state.velocity.shape), state.team.size
-        return TrackingMemory(v, zeros, np.full(count, NEVER), np.zeros(count), v, zeros, {})
+        return TrackingMemory(v, zeros, np.full(count, NEVER_MOVED), np.zeros(count), v, zeros, {})
 
     def update(
         self, state: TeamState, objectives: Sequence[Objective], last: TrackingMemory | None
@@ -84,7 +93,7 @@ class Tracking(Law):
 
     def combine(self, state: TeamState, proposals: Sequence[Proposal]) -> Array:
         """Return the proposed velocities (N, n), averaged by their weights."""
-        velocity = (1 - COASTING * state.period) * state.velocity
+        velocity = (1 - COASTING_DRAG * state.period) * state.velocity
         for each in proposals:
             velocity[each.objective.agents] = each.velocity
         if len(proposals) < 2:
@@ -136,9 +145,10 @@ class TrackingNominal(Tracking):
 
 
 def _remove_corrections(v: Array, last: TrackingMemory) -> Array:
-    """Return the velocities without what the task constraints added to them, down the gradient.
+    """Return the velocities (N, n) without the downhill part that the task constraints added.
 
-    A constraint that can never be met would otherwise add to the velocity at every step.
+    A constraint that can never be met, as when the cost's minimum is above zero, would otherwise
+    add to the velocity at every step.
     """
     downhill = np.maximum(row_dot(last.nominal - v, last.gradient), 0)
     return v + last.gradient * (downhill / (row_dot(last.gradient, last.gradient) + TINY))[:, None]
@@ -147,7 +157,7 @@ def _remove_corrections(v: Array, last: TrackingMemory) -> Array:
 def _iterate_all(
     state: TeamState, objectives: Sequence[Objective], last: TrackingMemory, v: Array, change: Array
 ) -> tuple[Array, dict[int, Iterate]]:
-    """Take one step of the iteration for each cost that needs it. Also return `static_for`."""
+    """Advance each iterated cost by one step. Return the new `static_for` (N,) and iterates."""
     iterated = {k: each for k, each in enumerate(objectives) if not isinstance(each.cost, GoalCost)}
     if not iterated:
         return last.static_for, {}
@@ -164,7 +174,7 @@ def _iterate_all(
     static_for = last.static_for + state.period
     for each in objectives:
         V = each.evaluation
-        moves = V.is_tabled | (np.abs(V.time_partial) > STILL * np.abs(V.value))
+        moves = V.is_tabled | (np.abs(V.time_partial) > LEAST_RELATIVE_RATE * np.abs(V.value))
         heard = np.where(moves, 0.0, state.period - find_neighbours_max(each, -last.static_for))
         static_for[each.agents] = np.minimum(static_for[each.agents], heard)
     return static_for, iterates
@@ -173,7 +183,7 @@ def _iterate_all(
 def _propose_in_closed_form(
     state: TeamState, objective: Objective, cost: GoalCost, change: Array
 ) -> Proposal:
-    """Ask a `GoalCost` for its step. Set the objective's `curvature` and `correction_gain`."""
+    """Return a `GoalCost`'s proposal, and set the objective's curvature and correction gain."""
     placement, rows = cost.placement, objective.agents
     points, own_change = placement.select_state(state), placement.select(change)
     velocity, curvature, gain = cost.find_tracking_step(points, objective.evaluation, own_change)
@@ -186,7 +196,10 @@ def _propose_in_closed_form(
 
 
 def _set_certificate(state: TeamState, objective: Objective) -> None:
-    """Give the objective the constraints at the top of this file, their supply and their floor."""
+    """Set the objective's `certificate` to the constraints at the top of this file.
+
+    Also set its `supply`, which is each agent's term `α(ε_i)`, and its `floor`, `α⁻¹(Σ supply)`.
+    """
     cost, V, w, rows = objective.cost, objective.evaluation, objective.weights, objective.agents
     pushed_off = state.duties.find_largest_pushes(rows) / cost.class_k.gain
     floors = 0.5 * (cost.precision**2 + pushed_off**2) * np.asarray(objective.curvature)
@@ -205,10 +218,11 @@ def _set_certificate(state: TeamState, objective: Objective) -> None:
 def _bound_correction(
     state: TeamState, objective: Objective, curvature: Array, gradient: Array | None, nominal: Array
 ) -> Constraints:
-    """Return the certificate, but asking no more than a gradient step from `û` gives.
+    """Return the certificate, loosened so that it corrects `û` by at most one gradient step.
 
-    `curvature` (N,) is that of all costs together. With several costs, `gradient` (N, n) is that of
-    their sum. No step goes against it, so that costs which conflict rest at their least sum.
+    `curvature` (N,) is the sum over all of an agent's costs. With several costs, `gradient` (N, n)
+    is the `TrackingMemory`'s. An iterated cost makes no correction against that gradient, so costs
+    that conflict come to rest at their least sum.
     """
     task, cost, team, rows = objective.certificate, objective.cost, state.team, objective.agents
     gain = objective.correction_gain
