@@ -2,6 +2,16 @@
 
 The names below are the public API. Each loads on first use, which keeps `disco --help` quick and
 lets a bundle carry only the modules that its script needs.
+
+Start reading at `pipeline.py`, which is one control step. `controller.py` builds that pipeline for
+a task and keeps its memory, and `testbed/pilot.py` wraps it for the Robotarium's unicycles. Each
+folder's `__init__.py` says what the folder is for. The other files here serve all of them:
+
+- `arguments.py`, `errors.py`: the checks of a user's arguments, and the errors that they raise.
+- `arrays.py`, `caches.py`, `reprs.py`: small tools for arrays, cached methods and `repr`s.
+- `current_run.py`: the run in progress, for code that cannot be handed it.
+- `edges.py`, `free_space.py`: the plane geometry of obstacles.
+- `shapes.py`: what a cost or a barrier can ask to have drawn.
 """
 
 import importlib

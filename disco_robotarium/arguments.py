@@ -1,4 +1,7 @@
-"""Checks of arguments. Each returns the cleaned value or raises `InputError`."""
+"""Checks of a user's arguments.
+
+Each returns the cleaned value, or raises an `InputError` that calls the argument `what`.
+"""
 
 import difflib
 import math
@@ -13,7 +16,7 @@ from .errors import InputError
 
 
 def real_array(value: Any, what: str, shape: tuple[int | None, ...] | None = None) -> Array:
-    """A float copy of `value`. `None` in `shape` allows any length."""
+    """Return `value` as a new float array. A `None` in `shape` allows any length on that axis."""
     try:
         array = np.array(value, dtype=float, order="C")
     except (TypeError, ValueError) as error:
@@ -48,22 +51,24 @@ def number_between(value: Any, what: str, low: float, high: float = math.inf) ->
     if not (
         isinstance(value, (float, Real)) and math.isfinite(value) and low <= float(value) <= high
     ):
-        raise InputError(f"{what} must be a number {_span(low, high)}, not {value!r}")
+        raise InputError(f"{what} must be a number {_describe_range(low, high)}, not {value!r}")
     return float(value)
 
 
 def whole_number(value: Any, what: str, low: int, high: float = math.inf) -> int:
     if not (isinstance(value, Integral) and low <= int(value) <= high):
-        raise InputError(f"{what} must be a whole number {_span(low, high)}, not {value!r}")
+        raise InputError(
+            f"{what} must be a whole number {_describe_range(low, high)}, not {value!r}"
+        )
     return int(value)
 
 
-def _span(low: float, high: float) -> str:
+def _describe_range(low: float, high: float) -> str:
     return f"of at least {low}" if high == math.inf else f"from {low} to {high}"
 
 
 def agent_indices(value: Any, what: str) -> Array:
-    """Distinct agent numbers, counted from 0."""
+    """Return `value` as an array of distinct agent numbers, which count from 0."""
     if not isinstance(value, Iterable):
         raise InputError(f"{what} must be a list of agent numbers, not {value!r}")
     indices = [whole_number(index, f"each of {what}", 0) for index in value]
@@ -73,7 +78,7 @@ def agent_indices(value: Any, what: str) -> Array:
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest that is."""
+    """Return the error for a name that is not among `known`. It suggests the nearest name."""
     choices = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0)[0]
     return InputError(
@@ -82,7 +87,7 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
 
 
 def list_of(kind: type, given: Any, what: str) -> list[Any]:
-    """Take one object of this kind, or several."""
+    """Return `given`, which is one instance of `kind` or several, as a list."""
     items = list(given) if isinstance(given, Iterable) else [given]
     for item in items:
         if not isinstance(item, kind):

@@ -36,23 +36,27 @@ def is_finite(values: Array) -> bool:
 
 
 def as_complex(points: Array) -> Array:
-    """Points (..., 2) as `x + iy`, without a copy. Products then rotate and scale them."""
+    """Return points (..., 2) as `x + iy`, which a product can rotate. They may share memory."""
     return np.ascontiguousarray(points, dtype=float).view(complex)[..., 0]
 
 
 def as_points(numbers: Array) -> Array:
-    """The inverse of `as_complex`, as (K, 2)."""
+    """Return complex numbers as points (K, 2). This is the inverse of `as_complex`."""
     return numbers.view(float).reshape(-1, 2)
 
 
 @lru_cache(maxsize=4)
 def ordered_pairs(count: int) -> tuple[Array, ...]:
-    """Every `i` and `j != i`, as two arrays sorted by `i`."""
+    """Return all pairs `i != j` below `count`, as an array of `i` and one of `j`, sorted by `i`."""
     return np.nonzero(~np.eye(count, dtype=bool))
 
 
 def parting_directions(agents: Array, dim: int) -> Array:
-    """A different unit vector for each agent, to part agents that are at one point."""
+    """Return a different direction (K, dim) for each of these agents, to part those at one point.
+
+    They are unit vectors, turned by the golden angle from one agent's number to the next. In one
+    dimension they are the numbers themselves.
+    """
     if dim == 1:
         return agents[:, None].astype(float)
     angle = agents * np.pi * (3 - np.sqrt(5))
@@ -62,7 +66,7 @@ def parting_directions(agents: Array, dim: int) -> Array:
 
 
 def pixel_centres(low: Array, high: Array, columns: int) -> Array:
-    """The centres of near-square pixels over a box, (rows, columns, 2), y rising."""
+    """Return the centres (rows, columns, 2) of near-square pixels over a box, lowest row first."""
     width, height = high - low
     rows = int(np.clip(round(columns * height / width), 4, columns))
     xs, ys = (np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows
@@ -70,7 +74,7 @@ def pixel_centres(low: Array, high: Array, columns: int) -> Array:
 
 
 def positions_of(x: Array, entries: Sequence[Sequence[int]]) -> Array:
-    """Each agent's own `entries` of the states (..., N, n). Shorter positions end in zeros."""
+    """Return each agent's `entries` of the states (..., N, n), padded with zeros to one length."""
     positions = np.zeros((*x.shape[:-1], max(map(len, entries))))
     for agent, own in enumerate(entries):
         positions[..., agent, : len(own)] = x[..., agent, own]

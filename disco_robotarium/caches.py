@@ -6,7 +6,11 @@ from typing import Any
 
 
 class Cached:
-    """As `lru_cache(size)(method)`, but its object can still be sent to another process."""
+    """A bound method with an `lru_cache` of this size.
+
+    Unlike a plain `lru_cache`, it can be pickled, so that its object can be sent to another
+    process. The copy starts with an empty cache.
+    """
 
     def __init__(self, method: Callable[..., Any], size: int) -> None:
         self.__setstate__((method, size))

@@ -1,4 +1,7 @@
-"""The controller: it builds a task's pipeline, and keeps the memory from step to step."""
+"""The controller: it builds a task's pipeline, and keeps the memory from step to step.
+
+The step itself is in `pipeline.py`.
+"""
 
 import copy
 import importlib
@@ -27,7 +30,7 @@ from .control.laws.cascade import add_cascade
 from .control.laws.law import Law
 from .control.laws.priorities import add_priorities
 from .control.look_back import LookBack, PackedMeasurement, is_same_time, match_estimate
-from .control.memory import Jumps, Memory
+from .control.memory import Memory, RestartAfterJumps
 from .control.problem import Filter, Problem, build_qp
 from .control.qp.agent_qp import AgentQP
 from .control.requirement import Requirement
@@ -51,7 +54,7 @@ if TYPE_CHECKING:  # a bundle without a network does not carry these
 
 
 class Steps(Protocol):
-    """A record, as far as a controller needs to know one."""
+    """The part of a `Record`'s interface that a replay uses: its arrays, by name."""
 
     def __getitem__(self, name: str, /) -> Array: ...
 
@@ -59,17 +62,24 @@ class Steps(Protocol):
 class Controller:
     """Disentangled control: each agent solves one small QP, with no other agent's input.
 
-    States of different lengths may be given as a list of lists.
+    Agent `i` minimises `(u - û)ᵀH(u - û)`, where `û` is its nominal input, subject to its share of
+    each cost and barrier, and to its input limits. If those conflict, the costs give way first and
+    then the barriers, but never the limits.
+
+    Keep your functions free of side effects. They are also called at made-up states to check their
+    shapes, and ahead in time. One that answers differently for the same states and time gets a
+    warning; keep a value that changes during a run in a `Signal`.
 
     Args:
         agents: one `Agent` each; `[Agent()] * 5` is five planar single integrators.
-        costs: a cost, a list of them, or `Phases`.
-        barriers: a barrier or a list of them.
+        costs: a cost, a list of them, or `Phases`. With none, the controller is a safety filter.
+        barriers: a barrier or a list of them. They hold in every phase.
         law: "tracking", "smooth", "paper", the name of an earlier method, or a `Law`.
-        nominal: a function `(x, t)` that returns the inputs (N, m) to stay near, in place of
-            the law's own.
+        nominal: a function `(x, t)` of the states (N, n) and the run's time. It returns the inputs
+            (N, m) to stay near, in place of the law's own.
         sidestep: let the local planner lead the nominal input round obstacles and other agents.
-            For planar single integrators, and for agents with a `position`.
+            This needs planar single integrators, or agents with a `position`. The latter get no
+            routes: an input that is blocked is only deflected to the right.
         network: with a `Network`, each agent runs its own controller, over such links.
     """
 
@@ -147,7 +157,7 @@ class Controller:
 
     @property
     def remembers(self) -> bool:
-        """Whether the barriers use the last step's velocities, in the moving frame."""
+        """Whether shared barriers count on the last step's velocities; see `MovingFrame`."""
         return self.law.remembers
 
     # Building the pipeline.
@@ -162,6 +172,7 @@ class Controller:
             requirement.check(self.team)
 
     def _check_nominal(self, function: UserFunction | None) -> Nominal | None:
+        """Return the user's function as a `Nominal`, after one call that checks its shape."""
         if function is None:
             return None
         nominal, team = partial(_call_nominal, function), self.team
@@ -175,6 +186,7 @@ class Controller:
         return law if self._nominal else add_cascade(law, self.costs, self.team)
 
     def _list_built_in_barriers(self, costs: list[Cost]) -> list[Barrier]:
+        """Return the vehicle's barriers, and those that keep the agents in the costs' domains."""
         edges = [edge for cost in find_goal_costs(costs) for edge in cost.confine(self.team)]
         return [*self.built_in_barriers, *(edge.for_bodies(self.edge_margin) for edge in edges)]
 
@@ -182,7 +194,7 @@ class Controller:
         """Build the pipeline from the task, the law and the network, and forget every step."""
         self.pipeline = Pipeline(
             TeamState.at_rest(self.team, np.zeros((self.team.size, self.team.dim))),
-            [*self._make_vehicle_estimators(), Jumps()],
+            [*self._make_vehicle_estimators(), RestartAfterJumps()],
             Schedule(self.phases, self._built_in, self.run_barriers),
             self.law,
             [
@@ -197,7 +209,7 @@ class Controller:
             self.pipeline = self.network.emulate(self.pipeline)
         self._forget_steps()
 
-    # A subclass for a kind of vehicle may define these three.
+    # A subclass for a kind of vehicle may adapt each barrier to its body, and add stages.
 
     def _fit_barrier(self, barrier: Barrier) -> Barrier:
         return barrier
@@ -211,15 +223,20 @@ class Controller:
     # Taking a step.
 
     def step(self, x: Any, t: float, nominal: ArrayLike | None = None) -> Step:
-        """Solve every agent's QP at the states `x` (N, n) and the time `t`.
+        """Solve every agent's QP at the states `x` (N, n) and the time `t` in s.
 
-        `nominal` (N, m) replaces the nominal input for this step, so that a controller with
-        barriers and no costs is a safety filter. No state makes this raise or return a
-        non-finite input; `Step.marks` says when something was off.
+        States of different lengths may be given as a list of lists. `nominal` (N, m) replaces the
+        nominal input for this step, so that a controller with barriers and no costs is a safety
+        filter. No state makes this raise or return a non-finite input; `Step.marks` says when
+        something was off.
 
-        A call continues the last one if `t` is later by up to 0.5 s. `tracking` and the planner
-        then go on from their memory, except for an agent whose state has jumped. A call that
-        repeats the last one gets the same answer, and any other starts from rest.
+        `tracking` and the local planner remember the last step:
+
+        - A call continues the last one if `t` is later by up to 0.5 s. An agent still starts from
+          rest if an entry of its state has moved by more than 0.1 plus twice what its velocity
+          explains.
+        - A call with the same time and states as the last one gets the same answer.
+        - Any other call starts from rest, and so does the first after `reset`.
         """
         x, t = self.team.states(x), number_between(t, "t", -np.inf)
         given = None
@@ -230,10 +247,11 @@ class Controller:
         return self.advance(self.measure(x, t, nominal=given))
 
     def join_run(self, t: float | None) -> Run | None:
-        """Get ready for a step at time `t`. Return the current run if this is its first step in it.
+        """Register with the current run, before a step at the time `t`.
 
-        The controller then forgets its earlier steps, unless `t` goes on from them. So a run's
-        result does not depend on what was run before.
+        Return the run if this is the controller's first step in it, and otherwise `None`. At that
+        first step the controller forgets its earlier steps, unless `t` is later than the last of
+        them. So a run's result does not depend on what was run before.
         """
         run = get_run()
         if run is None or self in run.controllers:
@@ -247,7 +265,7 @@ class Controller:
     def measure(
         self, x: Array, t: float, dynamics: Dynamics | None = None, nominal: Nominal | None = None
     ) -> Measurement:
-        """Return what a step at the states `x` (N, n) gets. A vehicle gives its own `dynamics`."""
+        """Return the `Measurement` at the states `x` (N, n). A vehicle gives its own `dynamics`."""
         with ReadingSignals() as signals_seen:
             dynamics = dynamics or self._evaluate_dynamics(x, t)
         x = x.copy()
@@ -262,23 +280,22 @@ class Controller:
     def advance(self, measurement: Measurement) -> Step:
         """Take one step of the pipeline, and keep its memory for the next."""
         started, before = time.perf_counter(), self.memory
-        with np.errstate(all="ignore"):  # what overflows is marked
+        with np.errstate(all="ignore"):  # an overflow is reported as `Mark.BAD_STATE`
             step, memory = self.pipeline.step(measurement, before)
         step.started = started
         kept = memory
-        if step.motion is not None:  # a state that is not finite says nothing of a condition
+        if step.motion is not None:  # judge the phase's condition only at a finite state
             kept = _note_condition(memory, self.phases[step.phase].ends_with(step))
 
-        packed = PackedMeasurement(measurement.t, self._pack(measurement, before), *measurement[3:])
+        packed = PackedMeasurement.pack(measurement, self._pack(measurement, before))
         self._look_back.add(before, packed, memory)
         self._repeatability.note_step(memory.estimate, memory.task)
-        for cost in find_goal_costs(memory.task.costs):
-            cost.note_step()
+        _note_step_in_costs(memory.task.costs)
         self.keep(kept, step)
         return step
 
     def keep(self, memory: Memory, step: Step) -> None:
-        """Keep the memory of a step that has really been taken."""
+        """Store a step and its memory, from which the next step will go on."""
         self.memory, self._last_step = memory, step
         self._retirements.note_step(step.t)
 
@@ -300,7 +317,12 @@ class Controller:
     def retire(self, agent: int, at: float | None = None) -> None:
         """Take an agent out: it stops, the others avoid it, and the task goes on without it.
 
-        That holds from the next step on, or in every run from the time `at`.
+        The others take over its share of each shared cost and barrier, and its private cost is
+        dropped. A function of yours still sees where it stands.
+
+        With `at`, this holds in every run from that time, in s on the run's clock. Without it, it
+        holds from the next step on: for every run if no step has been taken yet, and otherwise for
+        the present run.
         """
         self._retire_or_restore(agent, True, at)
 
@@ -315,7 +337,10 @@ class Controller:
     # Looking at a step. None of these changes the memory.
 
     def state(self, x: Any, t: float = 0.0) -> TeamState:
-        """Return the estimated state of a step at `x, t`, with the run's time. Change no memory."""
+        """Return the state that the costs and barriers would get in a step at `x, t`.
+
+        Its time is the run's, also within `Phases`. This changes no memory.
+        """
         measurement = self.measure(finite_array(self.team.states(x), "x"), t)
         return self.prepare_step(measurement).estimate.state
 
@@ -330,8 +355,16 @@ class Controller:
     ) -> AgentQP:
         """Return one agent's QP, to print, inspect or solve. This changes no memory.
 
-        At a step that this controller has taken, it is the QP of that step. For a run of another
-        process, give its `record`, from which the memory is rebuilt.
+        At the time and states of a step that this controller has taken, it is the QP of that step.
+        The last 30,000 steps are kept, or fewer if the states have more than 40 entries in all.
+
+        Args:
+            agent: the agent's number.
+            x: the states (N, n) of all agents.
+            t: the time in s.
+            limits: further `Constraints` on the inputs, to add to the QP.
+            record: the record of a run in another process, such as an upload. Its steps up to `t`
+                are replayed, to rebuild the memory.
         """
         x, t = finite_array(self.team.states(x), "x"), number_between(t, "t", -np.inf)
         return self.find_qp(agent, self.measure(x, t), record, limits)
@@ -355,7 +388,8 @@ class Controller:
     def prepare_step(self, measurement: Measurement) -> Memory:
         """Return the memory as it is in a step just before the QPs are formulated.
 
-        The step is the one that was taken at this time and state, or else one that is taken now.
+        If a step was taken at this time and near these states, its memory is used. Otherwise the
+        measurement is treated as that of the next step.
         """
         is_last = is_same_time(self.memory.recalled.t, measurement.t)
         past = self.memory if is_last else self._look_back.find(measurement.t, self._take_again)
@@ -370,11 +404,11 @@ class Controller:
         return self.pipeline.find_problem(self.memory.rewind()), self._last_step.u
 
     def _take_again(self, packed: PackedMeasurement, memory: Memory) -> Memory:
+        """Repeat a past step from the memory before it, and return the memory after it."""
         with ReadingSignals(packed.signals_seen):
             x, dynamics = self._unpack(packed.numbers, packed.t, memory)
-        measurement = Measurement(packed.t, x, dynamics, *packed[2:])
         with np.errstate(all="ignore"):
-            return self.pipeline.step(measurement, memory)[1]
+            return self.pipeline.step(packed.unpack(x, dynamics), memory)[1]
 
     def _pack(self, measurement: Measurement, before: Memory) -> bytes:
         """Return the numbers from which `_unpack` makes a measurement's states and dynamics."""
@@ -420,7 +454,7 @@ class Controller:
                 requirement.check_derivatives(state)
 
     def try_phase(self, index: int, first: Step) -> Step:
-        """Return a first step of this phase at the state of `first`, to show its faults early."""
+        """Take a trial step of a phase at the state of `first`, to find faults before the run."""
         blank = Memory.at_rest(self.pipeline.at_rest)
         measurement = self.measure(first.x, 0.0, first.motion)._replace(retired=())
         trial = copy.copy(self.pipeline)
@@ -429,14 +463,18 @@ class Controller:
         with np.errstate(all="ignore"):
             step = trial.step(measurement, blank._replace(phases=(task,)))[0]
         self.phases[index].ends_with(step)
-        for cost in find_goal_costs(task.costs):
-            cost.note_step()
+        _note_step_in_costs(task.costs)
         return step
 
     # Other controllers for the same task.
 
     def local(self, agent: int) -> "LocalController":
-        """Return one agent's own controller, which gets its state and its neighbours' messages."""
+        """Return one agent's own controller, which gets its state and its neighbours' messages.
+
+        Call it as `command, messages = own.step(state, t, inbox)`; `help(own)` has the rest. What
+        needs the whole team raises `InputError`: a `nominal` function, `assign=True`, a phase that
+        ends on a condition, and a law that is centralized or needs more than two hops.
+        """
         agent = whole_number(agent, "the agent's number", 0, self.team.size - 1)
         if self._nominal:
             raise InputError(
@@ -452,7 +490,7 @@ class Controller:
         return module.LocalController(alone, self.team, agent)
 
     def measure_one(self, given: Any, t: float) -> Measurement:
-        """Return the measurement of a team of one, from what its local controller was given."""
+        """Return the measurement for a local controller, from its one agent's state (n,)."""
         state = real_array(given, "the agent's state", (self.team.agents[0].dim,))
         return self.measure(np.pad(state, (0, self.team.dim - len(state)))[None], t)
 
@@ -460,7 +498,7 @@ class Controller:
     def changed(
         self, law: Law | None = None, gain: float = 1.0, network: "Network | None" = None
     ) -> Iterator[None]:
-        """Within this context, follow another law with this gain, or use another network.
+        """Switch to another law with this gain, or to another network, for one `with` block.
 
         The controller changes in place, because a user's `on_step` may refer to it.
         """
@@ -482,8 +520,14 @@ class Controller:
             vars(self).update(original)
 
 
+def _note_step_in_costs(costs: Sequence[Cost]) -> None:
+    """Tell the costs that a step has used them, so that a `Formation` can report its slots."""
+    for cost in find_goal_costs(costs):
+        cost.note_step()
+
+
 def _note_condition(memory: Memory, is_met: bool) -> Memory:
-    """Return the memory with whether its step has met the condition of its phase."""
+    """Return a memory that records whether its step has met the condition that ends its phase."""
     done_at = memory.recalled.t if is_met else math.inf
     if not memory.phases or memory.phases[-1].done_at == done_at:
         return memory

@@ -19,10 +19,10 @@ class Run:
     """A context manager that owns what changes during one run.
 
     Attributes:
-        identity: tells this run from others, for those who must not keep the run itself alive.
-        robotarium: rps's object, or `None` in a run without robots.
+        identity: a token by which a cache can recognise this run without keeping it alive.
+        robotarium: rps's `Robotarium`, or `None` in a run without robots.
         signals: this run's own updates of each `Signal` that it has used.
-        controllers: those that have taken a step in this run.
+        controllers: the controllers that have taken a step in this run.
         at_end: functions to call when the run ends.
     """
 
@@ -33,7 +33,7 @@ class Run:
         self.at_end: list[Callable[[], None]] = []
 
     def find_controller(self, step: Any) -> Any:
-        """Return the controller whose latest step this is, or `None` if it is nobody's."""
+        """Return the controller whose latest step this is, or `None` if there is none."""
         return next((each for each in self.controllers if each.has_taken(step)), None)
 
     def __enter__(self) -> "Run":
@@ -63,7 +63,7 @@ def get_robotarium() -> Any:
         distances = disco.get_robotarium().get_distances()
 
     Call it from a policy, `on_step`, `until` or a logged function. Leave `get_poses`,
-    `set_velocities` and `step` to the run.
+    `set_velocities` and `step` to the run. Outside a run with robots, this raises `InputError`.
     """
     run = get_run()
     if run is None or run.robotarium is None:

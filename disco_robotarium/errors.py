@@ -17,7 +17,8 @@ class InputError(DiscoError, ValueError):
 class UserFunctionError(DiscoError):
     """A function that the user supplied raised, or returned something unusable.
 
-    In mid-run, its `step` says when.
+    During a run, its attribute `step` is the number of the step that failed, counted from 1.
+    Otherwise that is `None`.
     """
 
     def __init__(self, message: str) -> None:

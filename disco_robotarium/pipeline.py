@@ -14,7 +14,7 @@ from .stages.phases import Schedule
 
 @dataclass(eq=False)
 class Pipeline:
-    """The stages of a controller. They keep nothing, so any step can be taken again."""
+    """The stages of a controller. They hold no state, so a step can be repeated from its memory."""
 
     at_rest: TeamState  # the team before its first step
     estimators: list[Estimator]
@@ -26,17 +26,22 @@ class Pipeline:
         """Take one step, and return it with the memory for the next."""
         memory = self.estimate_state(measurement, memory)
         memory = self.choose_task(memory)
-        if not is_finite(memory.estimate.state.x):
+        if is_finite(memory.estimate.state.x):
+            step, memory = self.choose_inputs(memory)
+        else:
             step = stand_still(memory.estimate, memory.task)
-            return step, memory._replace(law=None, filters=()).remember_inputs(step.u)
+            memory = memory._replace(law=None, filters=(), network=None)
+        return step, memory.remember_inputs(step.u)
 
+    def choose_inputs(self, memory: Memory) -> tuple[Step, Memory]:
+        """Return the step and the new memory, for a memory with this step's estimate and task."""
         # Evaluate the costs and barriers, split them, and ask the law for the nominal inputs.
         problem = formulate(memory.estimate, memory.task, self.law, memory.law)
         # Lead the nominal inputs round what is in the way.
         problem, memory = self.apply_filters(problem, memory)
         # Solve each agent's own QP, and turn its input into a command.
         u, marks = solve_qps(problem)
-        return describe_step(problem, u, marks), memory.remember_inputs(u)
+        return describe_step(problem, u, marks), memory
 
     def estimate_state(self, measurement: Measurement, last: Memory) -> Memory:
         """Return the memory with this step's `estimate` in it."""
@@ -46,7 +51,7 @@ class Pipeline:
             estimate, kept[index] = estimator.apply(estimate, kept[index])
         if not estimate.state.age.any():  # every agent starts from rest
             last = last._replace(law=None, filters=())
-        # A memory holds only the one before it, or none would ever be freed.
+        # Cut the chain of earlier memories, or none of them would ever be freed.
         before = last._replace(before=None)
         return last._replace(
             recalled=first.state, estimate=estimate, estimators=tuple(kept), before=before
@@ -71,7 +76,7 @@ class Pipeline:
     def find_problem(self, memory: Memory) -> Problem:
         """Return the team's filtered problem, for a memory whose task has just been chosen.
 
-        On a network no agent has that problem. It is then the one of a team that knows all states.
+        On a network, this is the problem that the team would have if every agent knew all states.
         """
         problem = formulate(memory.estimate, memory.task, self.law, memory.law)
         return self.apply_filters(problem, memory)[0]

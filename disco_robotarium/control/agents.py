@@ -32,19 +32,26 @@ class Agent:
 
     Args:
         dim: the length `n` of the state.
-        f: the drift, a function from the state to (n,); or `f(x, t)`, with the run's time.
-        g: an (n, m) matrix, or a function from the state to one.
-        H: the (m, m) weight of the input in the QP; symmetric and positive definite.
-        max_input: a bound on the size of each entry of `u`; one number, or (m,).
-        limits: `(A, b)`, for the input limits `A u <= b`.
-        position: the entries of the state that are its position; all by default. The built-in
-            tasks and barriers read those, also if the input only accelerates them.
-        disturbance: a bound on an unknown push `d` on `ẋ`: `‖d‖ <= bound`. With (n,) numbers, they
-            are the half axes of an ellipsoid, and an entry with 0 is not pushed.
+        f: the drift: a function `f(x)` that returns (n,), or `f(x, t)` with the run's time in s.
+            It is zero by default.
+        g: the (n, m) input matrix, or a function `g(x)` that returns it. By default, the identity.
+        H: the (m, m) weight of the input in the QP; symmetric and positive definite. By default,
+            the identity.
+        max_input: a bound on the size of each entry of `u`; one positive number, or (m,).
+        limits: `(A, b)`, for the input limits `A u <= b`. They hold together with `max_input`, and
+            some input must meet them all.
+        position: the indices of the state's entries that are its position; all by default. The
+            built-in tasks and barriers read those, also if the input only accelerates them.
+        disturbance: a bound on an unknown push `d` that adds to `ẋ`: `‖d‖ <= bound`. With (n,)
+            numbers, they are the half axes of an ellipsoid, and an entry with 0 is not pushed.
+            Each constraint is tightened by the worst push. Nothing cancels a push, so put whatever
+            you know of it into `f`.
     """
 
-    is_external = False  # driven by somebody else; the others only watch it
-    look_ahead: ClassVar[float | None] = None  # m from its vehicle's axle, if it has one
+    is_external = False  # whether somebody else drives it, so that the others only watch it
+    look_ahead: ClassVar[float | None] = (
+        None  # m ahead of the axle, if the agent is a unicycle's point
+    )
 
     def __init__(
         self,
@@ -59,12 +66,12 @@ class Agent:
         disturbance: ArrayLike = 0.0,
     ) -> None:
         self.dim = whole_number(dim, "dim", 1)
-        self.position = list(range(dim)) if position is None else _entries(position, dim)
+        self.position = list(range(dim)) if position is None else _check_position(position, dim)
         self.is_integrator = f is None and g is None
-        self.is_steered = self.is_integrator  # its first entries are its position, and `ṗ = u`
+        self.is_steered = self.is_integrator  # whether `ṗ = u`, for the state's first entries `p`
         self._f = optional(f, "the drift")
         self.is_timed = f is not None and _takes_the_time(f)
-        self.disturbance = _half_axes(disturbance, dim)
+        self.disturbance = _check_disturbance(disturbance, dim)
         self._g: UserFunction | Array
         sample = made_up_states(1, dim)[0]
         if callable(g):
@@ -77,15 +84,15 @@ class Agent:
         with shapes_only():
             self.dynamics(sample, 0.0)
 
-        self.H = np.eye(self.inputs) if H is None else _positive_definite(H, self.inputs)
+        self.H = np.eye(self.inputs) if H is None else _check_weight(H, self.inputs)
         self.limit_a, self.limit_b = np.zeros((0, self.inputs)), np.zeros(0)
-        self.top_input = np.inf
+        self.top_input = np.inf  # the largest length of an input that `max_input` allows
         if limits is not None:
             self._add_limits(*limits)
         if max_input is not None:
             self._add_box(max_input)
-        self.resting_input = self._least_allowed_input()
-        # The length of input that the limits allow in every direction.
+        self.resting_input = self._find_least_input()
+        # The authority is the length of input that the limits allow in every direction.
         reaches = self.limit_b / (lengths(self.limit_a) + TINY)
         self.authority = max(float(reaches.min(initial=np.inf)), 0.0)
 
@@ -111,7 +118,7 @@ class Agent:
         return f, self._g
 
     def drift_rates(self, x: Array, t: float, f: Array, g: Array) -> tuple[Array, Array]:
-        """Return `first` (n,) and `second` (n, m) of `ḟ = first + second u`."""
+        """Return `c` (n,) and `B` (n, m) of the drift's rate `ḟ = c + B u`, by differences."""
         directions = np.vstack([f, g.T])
         sizes = lengths(directions)[:, None] + DIFFERENCE_STEP
         steps = DIFFERENCE_STEP * (1 + np.abs(x).max()) / sizes
@@ -128,7 +135,11 @@ class Agent:
         return np.transpose(changes) / (2 * STEP), rate
 
     def stopping_input(self, x: Array, t: float) -> Array:
-        """Return the input (m,) that holds what it moves directly, and brakes all else."""
+        """Return the input (m,) that brings the agent to rest.
+
+        It cancels the drift in the directions that the input drives. The rest of the drift, such as
+        a double integrator's velocity, is made to decay at `BRAKING_RATE`.
+        """
         f, g = self.dynamics(x, t)
         inverse = np.linalg.pinv(g)
         hold, coasting = -inverse @ f, np.eye(self.dim) - g @ inverse
@@ -155,7 +166,8 @@ class Agent:
         self._add_limits(np.kron([[1], [-1]], np.eye(self.inputs)), np.tile(bound, 2))
         self.top_input = float(np.linalg.norm(bound))
 
-    def _least_allowed_input(self) -> Array:
+    def _find_least_input(self) -> Array:
+        """Return the input (m,) that minimises `uᵀHu` within the limits; as a rule it is zero."""
         count = len(self.limit_b)
         hard, priority = np.full(count, np.inf), np.full(count, Priority.LIMIT)
         rest = np.zeros(self.inputs)
@@ -177,14 +189,14 @@ def _takes_the_time(f: Callable[..., Any]) -> bool:
     return False
 
 
-def _half_axes(disturbance: ArrayLike, dim: int) -> Array:
+def _check_disturbance(disturbance: ArrayLike, dim: int) -> Array:
     bound = finite_array(disturbance, "disturbance")
     if bound.shape not in ((), (dim,)) or (bound < 0).any():
         raise InputError(f"disturbance must be one number of at least 0, or {dim} of them")
     return bound * np.ones(dim)
 
 
-def _entries(position: Any, dim: int) -> list[int]:
+def _check_position(position: Any, dim: int) -> list[int]:
     if not isinstance(position, Iterable):
         raise InputError(
             f"position must list entries of the state, such as [0, 1], not {position!r}"
@@ -195,7 +207,7 @@ def _entries(position: Any, dim: int) -> list[int]:
     return entries
 
 
-def _positive_definite(H: ArrayLike, inputs: int) -> Array:
+def _check_weight(H: ArrayLike, inputs: int) -> Array:
     H = finite_array(H, "H", (inputs, inputs))
     if not np.allclose(H, H.T):
         raise InputError("H must be symmetric and positive definite, but it is not symmetric")
@@ -206,5 +218,5 @@ def _positive_definite(H: ArrayLike, inputs: int) -> Array:
 
 
 def made_up_states(count: int, dim: int) -> Array:
-    """Return states in general position, to try a user's functions on before a run."""
+    """Return fixed random states (count, dim), to try a user's functions on before a run."""
     return np.random.default_rng(0).uniform(0.1, 0.9, (count, dim))

@@ -1,4 +1,4 @@
-"""Extended class-K functions: the rate at which a cost must fall or a barrier may."""
+"""Extended class-K functions, which say how fast a cost must fall, and how fast a barrier may."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +10,14 @@ from ..arguments import positive
 
 @dataclass(frozen=True)
 class ClassK:
-    """`α(v) = gain · sign(v) · |v|^exponent`. Wherever one is taken, a number means `gain · v`.
+    """The extended class-K function `α(v) = gain · sign(v) · |v|^exponent`.
 
-    An exponent below 1 converges in finite time, and one above 1 is gentle near zero.
+    Give it as a cost's `alpha` or a barrier's `gamma`. A plain number there means `ClassK(number)`.
+
+    Args:
+        gain: a positive number; with the exponent 1 it is the slope, in 1/s.
+        exponent: a positive number. Below 1 it gives convergence in finite time, and above 1 it is
+            gentle near zero. A private cost needs at most 1.
     """
 
     gain: float
@@ -33,7 +38,7 @@ class ClassK:
         return self.gain * np.sign(value) * np.abs(value) ** self.exponent
 
     def inverse(self, rate: float) -> float:
-        """The value, not negative, at which this function gives `rate`."""
+        """Return the `v >= 0` with `α(v) = rate`."""
         return (rate / self.gain) ** (1 / self.exponent)
 
 

@@ -22,16 +22,30 @@ class Priority(IntEnum):
 
 
 class Mark(IntFlag):
-    """What was unusual about one agent's step. The values are part of the record's format."""
+    """Flags for what was unusual about one agent's step, as in `Step.marks` and a record's `marks`.
 
-    VANISHED_GRADIENT = 1  # a constraint asked for something that no input gives, and was dropped
-    DEGENERATE = 2  # at one point with another agent or a disc's centre, or without a cell
-    TASK_GAVE_WAY = 4  # a task constraint conflicted with others, and got a slack
-    SAFETY_CONFLICT = 8  # the safety constraints could not all hold; they were missed least
-    BAD_STATE = 16  # some state or result was not finite, so the agent got its resting input
-    LOST = 32  # its pose did not follow its commands, so it was stopped
-    RETIRED = 64  # it was taken out of the task, and stopped
-    DOUBTED = 128  # its pose was missing or had jumped for a moment, so it was dead-reckoned
+    Attributes:
+        VANISHED_GRADIENT: 1. A constraint needed an input beyond 10⁶, and was dropped.
+        DEGENERATE: 2. The agent was at one point with another agent or a disc's centre, on an
+            obstacle's edge, or without a Voronoi cell.
+        TASK_GAVE_WAY: 4. A hard task constraint conflicted with others, and got a slack.
+        SAFETY_CONFLICT: 8. The safety constraints could not all hold, and were missed as little
+            as possible.
+        BAD_STATE: 16. A state or a result was not finite, so the agent got its least allowed input.
+        LOST: 32. The robot's pose did not follow its commands, so it was stopped.
+        RETIRED: 64. The agent was taken out of the task, and stopped.
+        DOUBTED: 128. The robot's pose was missing or had jumped, so it was dead-reckoned.
+    """
+
+    # These values are part of the record's format.
+    VANISHED_GRADIENT = 1
+    DEGENERATE = 2
+    TASK_GAVE_WAY = 4
+    SAFETY_CONFLICT = 8
+    BAD_STATE = 16
+    LOST = 32
+    RETIRED = 64
+    DOUBTED = 128
 
 
 DROPPED_OUT = Mark.LOST | Mark.RETIRED
@@ -44,10 +58,10 @@ class Constraints:
     owner: Array  # (K,)
     a: Array  # (K, m)
     b: Array  # (K,)
-    label: str
+    label: str  # what a printed QP calls them
     priority: Priority
     penalty: float | None = None  # with κ, each gets a slack δ at the price κδ²
-    cap: float | Array = math.inf  # the largest multiplier that one without a penalty may have
+    cap: float | Array = math.inf  # a bound on the Lagrange multiplier, if there is no penalty
 
     def with_bound(self, b: Array, cap: float | Array | None = None) -> "Constraints":
         """Return the same constraints with another `b`, and perhaps another `cap`."""
@@ -64,12 +78,12 @@ class Constraints:
         return Constraints(owner, a, b, self.label, self.priority, self.penalty, cap)
 
     def of_one(self, agent: int, row: int) -> "Constraints":
-        """Return one agent's constraints, without a cap, for a part in which it has this row."""
+        """Return one agent's constraints, with `row` as their owner, and no penalty or cap."""
         b = self.b[is_own := self.owner == agent]
         return Constraints(np.full(len(b), row), self.a[is_own], b, self.label, self.priority)
 
     def shortfall(self, u: Array) -> Array:
-        """Return by how much each constraint is missed under the inputs `u` (N, m)."""
+        """Return by how much (K,) the inputs `u` (N, m) miss each constraint; 0 where it holds."""
         value = row_dot(self.a, u.take(self.owner, 0)) + self.b
         return value * (value > RELATIVE_ROUNDING * np.abs(self.b) + ABSOLUTE_ROUNDING)
 

@@ -56,7 +56,7 @@ def split_barrier(barrier: Barrier, h: Evaluation, state: TeamState) -> Constrai
     if not len(h.agents):
         return NO_CONSTRAINTS
     w = state.duties.share_out(h)
-    if h.by_inputs:  # at relative degree two, `h` has the dynamics and the pushes in it already
+    if h.by_inputs:  # `h` already includes the dynamics and the disturbances
         agents, a, b = split_shared(h, barrier.class_k, w)
         return Constraints(agents, -a, -b, barrier.label, Priority.SAFETY)
     agents, a, b = split_shared(state.duties.add_given_motion(h), barrier.class_k, w)
@@ -69,14 +69,14 @@ class Objective:
 
     Attributes:
         cost, evaluation: the `Cost`, and what it returned.
-        agents: their rows in the team's arrays.
+        agents: the rows of the cost's agents in the team's arrays.
         value: `V_i`, or the share `w_i V` of a shared cost.
-        gradient: `∇_i V`, of the total, so that it counts the neighbours' costs too.
+        gradient: `∇_i V` of the total cost, which includes the effect on the neighbours' costs.
         weights: the `w_i` of a shared cost, and otherwise `None`.
-        constraints: the paper's, `a·u + b <= 0`.
-        certificate: those that the law's guarantee needs; the paper's, unless a law says otherwise.
-        floor: what `V` falls towards while those hold; `α⁻¹` of the total supply.
-        supply: `α(ε_i)`, by which each agent's certificate asks for less, if it does.
+        constraints: the paper's task constraints, `a·u + b <= 0`.
+        certificate: the constraints that the law's guarantee needs; by default, the paper's.
+        floor: the level that `V` falls towards while those hold, which is `α⁻¹(Σ supply)`.
+        supply: `α(ε_i)`, by which each agent's certificate is loosened; `None` if it is not.
         curvature: `L_i`, a bound on each agent's second derivatives, if the law knows one.
         correction_gain: the largest gain with which the constraint may correct the nominal input,
             if the cost names one.

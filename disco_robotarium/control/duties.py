@@ -18,24 +18,24 @@ from .evaluation import Evaluation
 
 
 class Duties:
-    """The duties in the paper's own case, where every agent is active and nothing pushes any."""
+    """The duties in the paper's own case, where every agent is active and none is disturbed."""
 
     def share_out(self, F: Evaluation) -> Array | float:
-        """Return the weights `w` of the shared split, for each row of the gradient or for all."""
+        """Return the weights `w` of the shared split: (E,) by the gradient's rows, or a number."""
         if F.functions is None:  # each function has one agent
             return 1.0
         return 1 / np.bincount(F.functions)[F.functions] if F.weights is None else F.weights
 
     def keep_active_costs(self, V: Evaluation) -> Evaluation:
-        """Return private costs in which that of each agent that is not active is zero."""
+        """Return the private costs, with those of the inactive agents set to zero."""
         return V
 
     def add_given_motion(self, F: Evaluation) -> Evaluation:
-        """Return functions whose time partials include the effect of the given velocities."""
+        """Return `F` with each external agent's `∇_e F · ẋ_e` added to the time partial."""
         return F
 
     def remove_given(self, velocity: Array) -> Array:
-        """Return the team's velocities (N, n) without those that `add_given_motion` counts."""
+        """Return the team's velocities (N, n) less those that `add_given_motion` has counted."""
         return velocity
 
     def find_pushes(self, agents: Array, gradients: Array) -> Array | float:
@@ -47,13 +47,17 @@ class Duties:
         return 0.0
 
     def share_out_pushes(self, h: Evaluation, w: Array | float) -> Array | float:
-        """Return each member's own worst push on `h`, plus its share of the inactive members'."""
+        """Return by how much each constraint (E,) of the barrier `h` must be tightened.
+
+        That is the worst effect on `ḣ` of the member's own disturbance, plus its share `w` of the
+        worst effects of the inactive members' disturbances.
+        """
         return 0.0
 
 
 @dataclass(eq=False)
 class UnevenDuties(Duties):
-    """The duties in any other case. Arrays have one row for each agent of the team."""
+    """The duties where some agent is inactive or disturbed. Arrays have a row for each agent."""
 
     active: Array  # (N,)
     given_velocity: Array  # (N, n) of the agents that somebody else drives, and otherwise 0

@@ -21,25 +21,25 @@ Result = TypeVar("Result")
 
 
 class Measurement(NamedTuple):
-    """All that one step gets from outside the controller, so that it can be taken again."""
+    """Everything that one step gets from outside. With the memory, it determines the step."""
 
     t: float  # s
     x: Array  # (N, n) the measured states
     dynamics: Dynamics  # at those states
     signals_seen: SignalsSeen  # filled in as the step reads each `Signal`
     retired: tuple[int, ...] = ()  # the rows of the agents that the user has taken out
-    nominal: Nominal | None = None  # the user's, in place of the law's own
-    is_timed: bool = True  # the caller gave `t`; otherwise it was counted in steps
+    nominal: Nominal | None = None  # the user's nominal input, in place of the law's own
+    is_timed: bool = True  # whether the caller gave `t`; otherwise it was counted in steps
 
 
 class Estimate(NamedTuple):
     """Where the agents are believed to be, and where they will be when a command takes effect."""
 
     measurement: Measurement
-    state: TeamState  # now
+    state: TeamState  # at the time of the measurement
     x_measured: Array  # (N, n) for the record; `state.x` differs where a measurement is doubted
     marks: Array  # (N,) `Mark` flags, such as why an agent is not active
-    follows: bool  # this step comes shortly after the last one, even if a state has jumped
+    follows: bool  # whether this step continues the last one in time, even if a state has jumped
     x_ahead: Array  # (N, n) the predicted states; they count only if `lead` is not 0
     lead: float = 0.0  # s from now until a command takes effect
     barriers: Sequence[Barrier] = ()  # for this step alone, such as a disc round a lost robot
@@ -65,10 +65,11 @@ class Estimate(NamedTuple):
         return ReadingSignals(self.measurement.signals_seen, origin)
 
     def call_ahead(self, function: Callable[[TeamState], Result]) -> Result:
-        """Call a function with the predicted state, as far as it is defined there.
+        """Return `function(state)` at the predicted state and time, if it is defined there.
 
-        A user's function may end at a later time or place. That is no error until the run gets
-        there, so the prediction is given up for the time, and then for the place too.
+        A user's function may fail beyond some time or place. That is no error until the run gets
+        there. So it is then tried at the predicted state and the present time, and last of all at
+        the present state.
         """
         for lead in (self.lead, 0.0) if self.lead else ():
             with suppress(UserFunctionError):

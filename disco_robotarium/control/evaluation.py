@@ -15,22 +15,25 @@ class Evaluation:
     """The values and first derivatives of some scalar functions `F_k(x, t)` at one state.
 
     The gradient is sparse: its row `e` is `∂F_k/∂x_j`, with `k = functions[e]` and
-    `j = agents[e]`. That pattern may change from step to step. Two cases need none:
+    `j = agents[e]`. That pattern may change from step to step. Two cases need no pattern:
 
     - `value` (N,) and `gradient` (N, n): each agent has a function of its own state.
     - One number as `value`, and `gradient` (N, n): one function of all states.
 
     Args:
-        value: (K,), or one number.
-        gradient: (E, n).
+        value: the values `F_k`, as (K,) or as one number.
+        gradient: the rows (E, n) of the sparse gradient.
         time_partial: `∂F_k/∂t`, as (K,) or as one number for all.
-        agents: (E,); all in order by default.
-        functions: (E,).
-        weights: (E,) or one number; each agent's share of a shared function. Equal by default.
-        owners: (K,) in rising order; the agent of each private cost, if not all have one. It
-            must include all `agents`, so give one that is only a neighbour the value 0.
-        goals: (N, n); where a cost leads each agent. The local planner finds routes there.
+        agents: (E,) the agent of each row; by default, all agents in order.
+        functions: (E,) the function of each row; by default, each row has its own.
+        weights: (E,) or one number; each agent's share of a shared function. They must not be
+            negative, and must sum to one for each function. They are equal by default.
+        owners: (K,) the agent of each private cost, in rising order, if not all agents have one.
+            It must include all `agents`, so give an agent that is only a neighbour the value 0.
+        goals: (N, n) where a cost leads each agent. The local planner finds routes there.
         recorded: arrays for the record, by name.
+
+    The remaining arguments are for the package's own costs and barriers.
     """
 
     value: Any
@@ -44,12 +47,11 @@ class Evaluation:
     goals: Array | None = None
     recorded: Mapping[str, ArrayLike] = field(default_factory=dict)
 
-    # For the package's own kinds.
-    reported: Array | None = None  # the values of `h` for the record, if not `value`
-    headings: Array | None = None  # (N, 3) a goal's heading, its rate, the goal's speed; or NaN
-    degenerate: Array | Sequence[int] = ()  # agents to be marked so
-    is_tabled: Array | bool = False  # (K,) it changes in many small jumps of time
-    by_inputs: bool = False  # `gradient` is `∂Ḟ/∂u`, and `time_partial` all the rest of `Ḟ`
+    reported: Array | None = None  # the values of `h` for the record, if they differ from `value`
+    headings: Array | None = None  # (N, 3) a goal's heading, its rate and the goal's speed, or NaN
+    degenerate: Array | Sequence[int] = ()  # the agents that get `Mark.DEGENERATE`
+    is_tabled: Array | bool = False  # (K,) whether `F` changes in small jumps, as a table of time
+    by_inputs: bool = False  # whether `gradient` is `∂Ḟ/∂u`, and `time_partial` the rest of `Ḟ`
 
     def __post_init__(self) -> None:
         self.value, self.gradient = np.asarray(self.value, float), np.asarray(self.gradient, float)
@@ -85,7 +87,7 @@ class Evaluation:
 
     @property
     def is_flat(self) -> bool:
-        """Whether some `h <= 0` has no gradient, so that nothing leads back."""
+        """Whether some `h <= 0` has no gradient, so that no input can raise it."""
         if self.by_inputs or not np.count_nonzero(is_broken := self.value <= 0):
             return False
         slopes = np.bincount(self.function_of_row, self.gradient.any(axis=1), len(self.value))

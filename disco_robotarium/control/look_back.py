@@ -11,17 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Array
 from .estimate import Estimate, Measurement, Nominal
 from .functions.signal import SignalsSeen
 from .memory import Memory
+from .state import TIME_ROUNDING
+from .team import Dynamics
 
 CHECKPOINT_STEPS = 300  # a checkpoint holds some 50 kB, and replaying so many steps takes 0.5 s
-KEPT_NUMBERS, KEPT_STEPS = 1_200_000, 30_000  # enough for twenty robots and 900 s
-NEARBY = 0.02  # of an entry of a state; a QP asked for this near a past step uses its memory
+# The most entries of states, and the most steps, that are kept: enough for twenty robots and 900 s.
+KEPT_NUMBERS, KEPT_STEPS = 1_200_000, 30_000
+STATE_TOLERANCE = 0.02  # states match a past step's if no entry differs by more than this
 
 
 class PackedMeasurement(NamedTuple):
-    """A `Measurement` with bytes in place of its arrays, whose headers would outweigh them."""
+    """A `Measurement` with its states and dynamics as bytes, which take less room than arrays."""
 
     t: float
     numbers: bytes
@@ -29,6 +33,15 @@ class PackedMeasurement(NamedTuple):
     retired: tuple[int, ...]
     nominal: Nominal | None
     is_timed: bool
+
+    @classmethod
+    def pack(cls, full: Measurement, numbers: bytes) -> "PackedMeasurement":
+        return cls(full.t, numbers, full.signals_seen, full.retired, full.nominal, full.is_timed)
+
+    def unpack(self, x: Array, dynamics: Dynamics) -> Measurement:
+        return Measurement(
+            self.t, x, dynamics, self.signals_seen, self.retired, self.nominal, self.is_timed
+        )
 
 
 class Stretch(NamedTuple):
@@ -63,7 +76,7 @@ class LookBack:
     def find(
         self, t: float, take_again: Callable[[PackedMeasurement, Memory], Memory]
     ) -> Memory | None:
-        """Return the memory after the last step at the time `t`, if there was such a step."""
+        """Return the memory after the latest step that had the time `t`, or `None` if none did."""
         for stretch in reversed(self._stretches):
             if indices := [k for k, step in enumerate(stretch.steps) if is_same_time(step.t, t)]:
                 if self._replayed[0] is not stretch:
@@ -77,7 +90,7 @@ class LookBack:
 
 def is_same_time(t: float, other: float) -> bool:
     """Tell whether two times differ by rounding at most, as `3 * 0.1` and `0.3` do."""
-    return abs(t - other) <= 1e-9
+    return abs(t - other) <= TIME_ROUNDING
 
 
 def match_estimate(past: Estimate, asked: Measurement) -> Estimate | None:
@@ -85,7 +98,7 @@ def match_estimate(past: Estimate, asked: Measurement) -> Estimate | None:
     measured, true_x = past.measurement.x, past.measurement.dynamics.true_x
     if np.array_equal(asked.x, measured) or (true_x is not None and (asked.x == true_x).all()):
         return past
-    if not np.abs(asked.x - measured).max() <= NEARBY:
+    if not np.abs(asked.x - measured).max() <= STATE_TOLERANCE:
         return None
     if not past.lead and past.state.x.shape == measured.shape:
         return past.with_state(x=asked.x, dynamics=asked.dynamics)

@@ -1,7 +1,7 @@
 """A controller's one memory, and the rule for whether a step continues the last.
 
 - A step *repeats* the last if it has the same time and states. It is taken again, from the memory
-  that the last one began with. Without a clock, the estimators take it for a new measurement.
+  that the last one began with. If the caller gave no time, the estimators see a new measurement.
 - It *continues* the last if it is up to 0.5 s later, for each agent whose state has not jumped.
 - Any other step starts from rest. Only the estimators and the phases then keep their memory.
 """
@@ -14,17 +14,18 @@ from ..arrays import Array
 from .constraints import Mark
 from .estimate import Estimate, Estimator, Measurement
 from .problem import Task
-from .state import FIRST_PERIOD, TeamState
+from .state import FIRST_PERIOD, TIME_ROUNDING, TeamState
 
 LONGEST_GAP = 0.5  # s; after that long without a command, the testbed's robots have stopped
-LARGEST_JUMP = 0.1  # of an entry of a state, beyond twice what its last velocity explains
+# A state has jumped if an entry moves by this much more than twice what its velocity explains.
+LARGEST_JUMP = 0.1
 
 
 class Memory(NamedTuple):
     """All that one step leaves to the next. A step never changes it, but returns a new one."""
 
-    recalled: TeamState  # the measured state, with its past and who is retired; no estimator's work
-    estimate: Estimate
+    recalled: TeamState  # the state from `recall`: as measured, before any estimator
+    estimate: Estimate  # after the estimators
     task: Task
     velocity: Array  # (N, n) from the inputs that the QPs chose, which may not be the nominal ones
     estimators: tuple[Any, ...] = ()  # what each `Estimator` keeps, in their order
@@ -53,11 +54,15 @@ class Memory(NamedTuple):
         return self.recalled.t + (0.0 if _are_same(x, self.recalled.x) else period)
 
     def remember_inputs(self, u: Array) -> "Memory":
-        """Return a copy that knows the inputs (N, m) which the step has chosen."""
+        """Return a copy whose `velocity` comes from the inputs (N, m) that the step has chosen."""
         return self._replace(velocity=self.estimate.state.dynamics.velocity(u).copy())
 
     def rewind(self) -> "Memory":
-        """Return a copy with the step's estimate and task, from which its QPs can be built anew."""
+        """Return a copy from which this step's QPs can be built again.
+
+        It has this step's estimate and task, but the law, the filters and the network as they
+        were before the step.
+        """
         before = self.before or self
         return self._replace(law=before.law, filters=before.filters, network=before.network)
 
@@ -72,7 +77,7 @@ def recall(measurement: Measurement, at_rest: TeamState, last: Memory) -> tuple[
             return _begin_estimate(measurement, state, last.estimate.follows), last.before
         # Without a clock, poses that have not changed are still a new measurement.
         return _begin_estimate(measurement, state, True), last.rewind()
-    if 0 < period <= LONGEST_GAP + 1e-9:
+    if 0 < period <= LONGEST_GAP + TIME_ROUNDING:
         age = last.estimate.state.age + 1
         state = state.replace(period=period, velocity=last.velocity, age=age)
         return _begin_estimate(measurement, state, True), last
@@ -90,8 +95,8 @@ def _are_same(x: Array, other: Array) -> bool:
     return x.tobytes() == other.tobytes()  # unlike `==`, this also holds for NaN
 
 
-class Jumps(Estimator[Array]):
-    """Lets an agent whose state has jumped start from rest. It keeps the last states (N, n)."""
+class RestartAfterJumps(Estimator[Array]):
+    """Starts an agent from rest if its state has jumped. Its memory is the last states (N, n)."""
 
     def apply(self, estimate: Estimate, last: Array | None) -> tuple[Estimate, Array]:
         state = estimate.state

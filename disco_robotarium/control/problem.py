@@ -33,7 +33,8 @@ from .qp.team_qp import TeamQP
 from .state import TeamState
 from .step import PredictedStep, Step, Values
 
-UNCERTAIN = int(Mark.BAD_STATE | Mark.LOST | Mark.DOUBTED)  # such a step is not certified
+# A step in which any agent has one of these marks is not certified.
+UNCERTAIN_MARKS = int(Mark.BAD_STATE | Mark.LOST | Mark.DOUBTED)
 
 AnyProblem = TypeVar("AnyProblem", bound="Problem")
 
@@ -43,13 +44,13 @@ class Task(NamedTuple):
 
     costs: Sequence[Cost] = ()
     built_in_barriers: Sequence[Barrier] = ()  # of the vehicle, the arena and the costs' domains
-    run_barriers: Sequence[Barrier] = ()  # the user's for the whole run, which get the run's time
-    phase_barriers: Sequence[Barrier] = ()  # the user's for single phases, which get the phase's
+    run_barriers: Sequence[Barrier] = ()  # the user's barriers for all phases; on the run's time
+    phase_barriers: Sequence[Barrier] = ()  # the user's for single phases; on the phase's time
     phase: int = 0
-    start: float = 0.0  # s; the run's time at which the phase's own is 0
+    start: float = 0.0  # s; the run's time at which the phase's time is 0
     first_step: float = 0.0  # s; the run's time of the phase's first step
     done_at: float = math.inf  # s; the run's time of the step that met the phase's condition
-    members: Array | bool = True  # (N,) a network leaves silent agents out of the costs alone
+    members: Array | bool = True  # (N,) who takes part in the costs; on a network, not the silent
 
     @property
     def barriers(self) -> list[Barrier]:
@@ -73,20 +74,20 @@ class Problem:
     estimate: Estimate
     task: Task
     state: TeamState  # at which the commands will take effect
-    task_state: TeamState  # the same, as the costs and the law see it
+    task_state: TeamState  # that state as the costs and the law see it
     law: Law
-    law_memory: Any
+    law_memory: Any  # what `law.update` returned in this step
     objectives: list[Objective]  # one for each cost
-    guards: list[Evaluation]  # of each of `task.barriers`; a `Step` has only the user's
-    safety: list[Constraints]  # likewise
-    limits: list[Constraints]
+    guards: list[Evaluation]  # `h` of each of `task.barriers`; a `Step` has only the user's
+    safety: list[Constraints]  # the constraints of each of those barriers
+    limits: list[Constraints]  # the agents' input limits, and then the vehicles' own
     nominal: Array  # (N, m) û
     asked: Array | None  # (N, m) the user's own nominal input, before any filter
     has_task: Array  # (N,) whether the agent has task constraints
-    relaxation: Array  # (N,) from 0 to 1: how far those give way to a detour
+    relaxation: Array  # (N,) from 0 to 1: how far its task constraints give way to a detour
 
     def make_detour(self: AnyProblem, nominal: Array, relaxation: Array) -> AnyProblem:
-        """Return a copy with this nominal input, whose task constraints give way at least so."""
+        """Return a copy with these nominal inputs (N, m), and at least this `relaxation` (N,)."""
         relaxation = np.minimum(np.maximum(relaxation, self.relaxation), 1)
         return replace(self, nominal=nominal, relaxation=relaxation)
 
@@ -98,8 +99,8 @@ class Filter(ABC, Generic[Kept]):
     network, each agent then tells its own rows to its neighbours.
     """
 
-    # Whether it reads the neighbours' nominal inputs as the earlier filters left them. On a
-    # network, that takes one more round of messages.
+    # Whether the filter reads the neighbours' nominal inputs as the earlier filters left them. On
+    # a network, that takes one more round of messages.
     reads_nominal_inputs: ClassVar[bool] = False
 
     def start(self, state: TeamState) -> Any:
@@ -111,7 +112,7 @@ class Filter(ABC, Generic[Kept]):
         """Return the changed `Problem`, and what to keep for the next step. Change neither."""
 
     def is_calling(self, kept: Kept, row: int) -> bool:
-        """Tell whether the agent in this row matters to all who hear it, and not only nearby."""
+        """Tell whether, on a network, even distant agents must use this row's report."""
         return False
 
 
@@ -168,7 +169,10 @@ def _evaluate_users_barriers(
 
 
 def _limit_speed(nominal: Any, state: TeamState, law: Law) -> Array:
-    """Shorten each nominal input to top speed, since a far longer one projects on to a corner."""
+    """Shorten each nominal input (N, m) to the agent's top speed.
+
+    A far longer one would be projected on to a corner of the input limits, and lose its direction.
+    """
     shape = state.team.resting_input.shape
     if getattr(nominal, "shape", None) != shape:
         raise UserFunctionError(
@@ -236,7 +240,7 @@ class Guarantee(NamedTuple):
 
 
 def check_guarantee(problem: Problem, u: Array) -> Guarantee:
-    """Hold the inputs `u` (N, m) against each cost's constraints and its certificate."""
+    """Check the inputs `u` (N, m) against each cost's constraints and its certificate."""
     counts = problem.state.active & problem.state.team.is_local
     slack, is_certified, floor = np.zeros(len(u)), True, 0.0
     for objective in problem.objectives:
@@ -272,7 +276,7 @@ def make_step(
         terms=values.terms,
         guards=values.guards,
         motion=state.dynamics,
-        certified=guarantee.is_certified and not (marks & UNCERTAIN).any(),
+        certified=guarantee.is_certified and not (marks & UNCERTAIN_MARKS).any(),
         V_floor=guarantee.floor,
         phase=task.phase,
         phase_t=task.find_time(state.t),

@@ -20,37 +20,49 @@ from .team import Part, Team
 class Needs(NamedTuple):
     """Whose states one agent's own controller needs, for a cost or a barrier."""
 
-    agents: Array = NO_AGENTS  # these, wherever they are
-    within: float = 0.0  # and all whose positions are this near
+    agents: Array = NO_AGENTS  # the numbers of the agents that it needs, wherever they are
+    within: float = 0.0  # m; it also needs all agents whose positions are this near
 
 
 class Requirement(ABC):
-    """Something that a team is asked to do, or never to do."""
+    """The base class of costs and barriers."""
 
     @abstractmethod
     def evaluate(self, state: TeamState) -> Evaluation:
-        """Return the values and derivatives at `state.x` and `state.t`, and change nothing."""
+        """Return the values and derivatives at `state.x` and `state.t`, and change nothing.
+
+        `state` has the time `t` in s, the states `x` (N, n), the `position` (N, d), the `velocity`
+        (N, n) from the last step's inputs, the `period` since that step, and `active` (N,), which
+        is false for an agent that has dropped out.
+        """
 
     def shapes(self, team: Team) -> list[Shape]:
-        """Return what there is to see of this, on the floor and in every picture."""
+        """Return the shapes to draw on the floor and in every picture; by default, none.
+
+        The kinds of shape are in `disco_robotarium.shapes`.
+        """
         return []
 
     def needs(self, team: Team, agent: int) -> Needs | None:
-        """Return whose states this agent needs, by default all; `None` if it is not concerned."""
+        """Return whose states this agent needs on a network; by default, everybody's.
+
+        `None` means that the agent has no part in this cost or barrier.
+        """
         return Needs(team.everyone)
 
     def for_part(self, part: Part) -> "Requirement | None":
-        """Return this for the rows of a part of the team; `None` if a needed state is missing.
+        """Return this cost or barrier for the part of the team that one agent has heard from.
 
-        Only what concerns the agent `part.own` has to be right.
+        It is evaluated on the part's rows, and only the terms of the agent `part.own` have to be
+        right. Return `None` if a state that it needs is missing.
         """
         return self if np.count_nonzero(part.is_heard) == part.whole_size else None
 
     def check(self, team: Team) -> None:
-        """Raise `InputError` unless this fits the team. By default, try it at a made-up state."""
+        """Raise `InputError` unless this fits the team. By default, evaluate it once to see."""
         with shapes_only():
             found = self.evaluate(TeamState.at_rest(team, made_up_states(team.size, team.dim)))
-            if fault := _fault_of_form(found, team) or self._fault_of_kind(found, team):
+            if fault := _find_shape_fault(found, team) or self._fault_of_kind(found, team):
                 raise InputError(f"`{type(self).__name__}.evaluate` {fault}")
 
     def check_derivatives(self, state: TeamState) -> None:
@@ -61,12 +73,14 @@ class Requirement(ABC):
         for agent, entry in np.ndindex(state.x.shape):
             way = np.zeros(state.x.shape)
             way[agent, entry] = 1.0
-            numerical[:, agent, entry] = self._rate_along(state, way, 0.0)
+            numerical[:, agent, entry] = self._differentiate_along(state, way, 0.0)
         compare_derivative(f"the gradient of `{name}`", given, numerical)
-        rates = self._rate_along(state, 0 * state.x, 1.0)
+        rates = self._differentiate_along(state, 0 * state.x, 1.0)
         compare_derivative(f"the time partial of `{name}`", found.time_partial + 0 * rates, rates)
 
-    def _rate_along(self, state: TeamState, velocity: Array, pace: float) -> Array:
+    def _differentiate_along(self, state: TeamState, velocity: Array, pace: float) -> Array:
+        """Return `dF/ds` (K,) at `x + s · velocity` and `t + s · pace`, by differences."""
+
         def values(t: float) -> Array:
             s = t - state.t
             return self.evaluate(
@@ -76,13 +90,15 @@ class Requirement(ABC):
         return find_time_derivative(values, state.t)
 
     def _fault_of_kind(self, found: Evaluation, team: Team) -> str | None:
+        """Return what is wrong with an evaluation for this kind of requirement, if anything."""
         return None
 
     def __repr__(self) -> str:
         return repr_from_attributes(self)
 
 
-def _fault_of_form(found: Any, team: Team) -> str | None:
+def _find_shape_fault(found: Any, team: Team) -> str | None:
+    """Return what is wrong with the type, shapes or indices of an evaluation, if anything."""
     if not isinstance(found, Evaluation):
         return f"must return an Evaluation, not {found!r:.60}"
     count, rows = len(found.value), len(found.agents)

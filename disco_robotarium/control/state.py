@@ -11,6 +11,7 @@ from .duties import Duties, UnevenDuties
 from .team import SINGLE_INTEGRATORS, Dynamics, Team
 
 FIRST_PERIOD = 0.01  # s; stands for the period at a start from rest, before one has been measured
+TIME_ROUNDING = 1e-9  # s; two times that are this close count as equal
 
 
 @dataclass(eq=False, repr=False)
@@ -18,7 +19,7 @@ class TeamState:
     """The team at one instant. Arrays have one row for each agent, and must not be changed.
 
     Each agent's role is settled before a state reaches the core. An agent that is retired, lost
-    or driven from outside is simply not `active`. `duties` says what the others do in its place.
+    or driven from outside is simply not `active`. `duties` passes its share to the others.
     """
 
     team: Team
@@ -26,19 +27,17 @@ class TeamState:
     x: Array  # (N, n) the states
     dynamics: Dynamics  # `f` and `g` at those states
     velocity: Array  # (N, n) from the last step's inputs; zero at a start from rest
-    age: Array  # (N,) steps since the agent started from rest; a new phase sets it back to 1
+    age: Array  # (N,) steps since the agent started from rest; a new phase cuts it to 1
     active: Array  # (N,) whether the agent takes part
     top_speed: Array  # (N,) the largest length of a nominal input; infinite if there is no limit
     period: float = FIRST_PERIOD  # s since the last step
-    message_age: float = 0.0  # steps; the mean age of what is known of the neighbours
+    message_age: float = 0.0  # steps; on a network, the mean age of the neighbours' reports
     origin: float = 0.0  # s; the run's time at which `t` is 0
-    margin: float = (
-        0.0  # m more that the agents keep from all barriers, since `x` may be that wrong
-    )
+    margin: float = 0.0  # m of extra distance from all barriers, while `x` is uncertain
 
     @classmethod
     def at_rest(cls, team: Team, x: Array, t: float = 0.0) -> "TeamState":
-        """Return a state without a past, at which costs and barriers can be evaluated."""
+        """Return the state at `x, t` with zero velocities, as before a first step."""
         velocity, age, active = np.zeros(x.shape), np.zeros(team.size, int), ~team.is_external
         return cls(team, t, x, SINGLE_INTEGRATORS, velocity, age, active, team.top_speeds)
 

@@ -14,43 +14,55 @@ from .team import Dynamics
 
 
 class Traffic(NamedTuple):
-    """What a network carried in one step. Each is a field of the record, after `network_`."""
+    """What a network carried in one step. The record has each field as `network_<name>`."""
 
     links: Array  # (N, N) whether the report that agent j sends now will reach agent i
-    ages: Array  # (N, N) in steps, of the report of j that i used; -1 if it used none
-    unheard: Array  # (N,) an agent that i's task needs, and that has been silent for long; or -1
-    messages: Array  # (N,) that each agent sent
-    bytes: Array  # (N,) in those
+    ages: Array  # (N, N) the age in steps of j's report that i used; -1 if it used none
+    unheard: Array  # (N,) an agent that i's task needs, but that has been silent for 2 s; or -1
+    messages: Array  # (N,) how many messages each agent sent
+    bytes: Array  # (N,) the total size of those messages
 
 
 @dataclass(repr=False)
 class Step:
     """What the controller did at one instant. Arrays have one row per agent.
 
-    `t`, `x`, `u`, `V`, `slack`, `marks`, `certified`, `V_floor`, `h`, `phase` and `phase_t` are as
-    in the record. `commands` is what to send. A step of robots also has the measured `poses`
-    (3×N). Behind a filter, `asked` is what was wanted in place of `commands`, in the same layout.
+    If a policy returns plain commands, the run makes a step of them, whose `V` is zero.
 
-    If a policy returns plain commands, the run makes a step of them. Its `V` is zero.
+    Attributes:
+        t: the run's time in s.
+        x: (N, n) the measured states; for robots, the points ahead of their axles.
+        u: (N, m) the inputs that the QPs chose.
+        commands: what to send. From a `Pilot` that is `v, w` (2×N), and from a `Controller`, `u`.
+        V: (N,) each agent's private costs, plus its weighted shares of shared ones.
+        h: (B,) the least value of each barrier that you gave, in your order. Those of single
+            phases come last, and are NaN in the other phases.
+        slack: (N,) by how much each agent missed the paper's task constraints, under any law; 0
+            where they held.
+        marks: (N,) each agent's `Mark` flags.
+        certified: whether every agent met the constraints that its law's theorem needs.
+        V_floor: the level towards which the total `V` falls while steps are certified.
+        phase, phase_t: the index within `Phases`, from 0, and the time in s within that phase.
+        poses: (3×N) the measured poses, in a step of robots.
+        asked: the nominal input or commands that you gave, if any, in the layout of `commands`.
     """
 
     t: float
-    x: Array  # (N, n) the states
-    u: Array  # (N, m) the inputs
-    V: Array  # (N,) each agent's private costs, plus its shares of shared ones
-    slack: Array  # (N,) how far it fell short of the paper's constraints; 0 where they held
-    marks: Array  # (N,) `Mark` flags
-    terms: list[Evaluation] = field(default_factory=list)  # of each cost
-    started: float = 0.0  # by `time.perf_counter`
-    guards: list[Evaluation] = field(default_factory=list)  # of each of the user's barriers
-    motion: Dynamics | None = None  # at these states
-    certified: bool = False  # every agent met the constraints that the theorem needs
-    V_floor: float = 0.0  # while that is so, `V` falls towards this
-    phase: int = 0  # of `Phases`, counted from 0
-    phase_t: float = 0.0  # the time within that phase
-    # What to send: from a `Pilot`, `v, w` in rps's 2×N layout, and from a `Controller`, `u`.
+    x: Array
+    u: Array
+    V: Array
+    slack: Array
+    marks: Array
+    terms: list[Evaluation] = field(default_factory=list)  # the evaluation of each cost
+    started: float = 0.0  # when the computation began, by `time.perf_counter`
+    guards: list[Evaluation] = field(default_factory=list)  # `h` of each of the user's barriers
+    motion: Dynamics | None = None  # the dynamics at `x`; `None` if `x` was not finite
+    certified: bool = False
+    V_floor: float = 0.0
+    phase: int = 0
+    phase_t: float = 0.0
     commands: Array = field(default_factory=lambda: np.zeros(0))
-    traffic: Traffic | None = None  # on a `Network`
+    traffic: Traffic | None = None  # only on a `Network`
     poses: Array | None = None
     asked: Array | None = None
 
@@ -70,10 +82,7 @@ class Step:
 
     @property
     def h(self) -> Array:
-        """The least value (B,) of each barrier that the user gave; empty at a bad state.
-
-        The barriers of single phases come last, and are NaN in the other phases.
-        """
+        """The least value (B,) of each of the user's barriers; empty if `x` was not finite."""
         return np.array([evaluation.least for evaluation in self.guards])
 
 
@@ -88,8 +97,8 @@ class Values(NamedTuple):
 class PredictedStep(Step):
     """A step whose QPs were for a predicted state.
 
-    Its values are those of the measured state. They take a second evaluation of each cost and
-    barrier, which waits until one of them is asked for.
+    Its `V`, `terms` and `guards` are still those of the present state. That takes a second
+    evaluation of each cost and barrier, which is put off until one of the three is read.
     """
 
     def __init__(self, step: Step, evaluate: Callable[[], Values]) -> None:

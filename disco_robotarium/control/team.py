@@ -27,7 +27,7 @@ class Dynamics:
 
     @property
     def vehicle(self) -> "Dynamics":
-        """The dynamics that make the commands; a subclass may add further states to them."""
+        """The vehicle's own dynamics, without the internal states that a subclass may add."""
         return self
 
     def headings(self) -> Array:
@@ -58,7 +58,7 @@ class Dynamics:
         return self.f + np.einsum("inm,im->in", self.g, u)
 
     def reachable_share(self, agents: Array, directions: Array) -> Array:
-        """Return the share of each direction's squared length that its agent's `g` can give."""
+        """Return the share (K,) of each direction's squared length that is in the range of `g`."""
         if self.g is None:
             return np.ones(len(agents))
         g = self.g[agents]
@@ -66,7 +66,10 @@ class Dynamics:
         return row_dot(along, along) / (row_dot(directions, directions) + TINY)
 
     def input_for(self, velocity: Array, roots: Array | None = None) -> Array:
-        """Return the input that comes closest to each velocity; with `roots`, the least under H."""
+        """Return the inputs (N, m) whose velocities come closest to `velocity` (N, n).
+
+        Among several such inputs, it is the shortest, or with `Team.roots` the least in `uᵀHu`.
+        """
         if self.f is None or self.g is None:
             return velocity
         inverse = (
@@ -85,14 +88,18 @@ class Team:
         everyone: (N,) the rows, from 0 to `size - 1`.
         numbers: (N,) the numbers by which the user knows the agents. In a `Part` they differ from
             the rows, and `whole_size` differs from `size`.
-        is_local: (N,) whether the agent's QP is solved here.
-        is_heard: (N,) whether the task may use the agent's state.
+        dim, inputs, space: the lengths `n`, `m` and `d` of the longest state, input and position.
+        resting_input: (N, m) each agent's least input within its limits; as a rule it is zero.
+        limits: the agents' input limits, as `Constraints`.
+        is_local: (N,) whether the agent's QP is solved here. In a `Part`, only one agent's is.
+        is_heard: (N,) whether the task may use the agent's state. In a whole team, it always may.
         is_external: (N,) whether somebody else drives the agent.
         roots: (N, m, m) each agent's `inverse_root(H)`, or `None` if every `H` is the identity.
         has_positions: whether some agent's position is only a part of its state.
-        is_steered: whether every input is the velocity of a position, which leads the state.
+        is_steered: whether every agent has `ṗ = u`, with its position `p` first in its state.
         top_speed: a length that no input exceeds; infinite unless the team `is_steered`.
-        fastest: the same with the largest push. A barrier skips constraints that hold even then.
+        fastest: `top_speed` plus the largest push. A barrier skips the constraints that would
+            hold even at that speed.
         disturbances: (N, n) the half axes of the ellipsoid that bounds each agent's push.
         is_pushed: whether any of those is not zero.
     """
@@ -112,22 +119,22 @@ class Team:
         self.dim = int(self.dims.max())
         self.inputs = max(agent.inputs for agent in agents)
         self.are_integrators = all(a.is_integrator and a.dim == self.dim for a in agents)
-        self.resting_input = self._padded([agent.resting_input[None] for agent in agents])
+        self.resting_input = self._stack_padded([agent.resting_input[None] for agent in agents])
         self.limits = Constraints(
             owner=self.everyone.repeat([len(agent.limit_b) for agent in agents]),
-            a=self._padded([agent.limit_a for agent in agents]),
+            a=self._stack_padded([agent.limit_a for agent in agents]),
             b=-np.concatenate([agent.limit_b for agent in agents]),
             label="input limit",
             priority=Priority.LIMIT,
         )
-        self.roots = self._roots()
+        self.roots = self._find_roots()
         self.has_positions = any(a.position != list(range(a.dim)) for a in agents)
         self.space = max(len(agent.position) for agent in agents)
         first = list(range(self.inputs))
         self.is_steered = all(a.is_steered and a.position == first for a in set(agents))
         self.top_speed = max(a.top_input for a in agents) if self.is_steered else np.inf
-        # A vehicle's wheels bound its speed in every direction. A box on the input does not, so
-        # those agents all get the team's bound.
+        # A vehicle's wheels bound its speed in every direction, so it keeps its own bound. Agents
+        # with a box on the input all get the team's.
         self.top_speeds = np.array(
             [a.top_input if a.look_ahead else self.top_speed for a in agents]
         )
@@ -150,7 +157,7 @@ class Team:
             return x[..., : self.space]
         return positions_of(x, [agent.position for agent in self.agents])
 
-    def _padded(self, blocks: list[Array]) -> Array:
+    def _stack_padded(self, blocks: list[Array]) -> Array:
         return np.concatenate(
             [
                 block
@@ -160,7 +167,7 @@ class Team:
             ]
         )
 
-    def _roots(self) -> Array | None:
+    def _find_roots(self) -> Array | None:
         if all(np.array_equal(agent.H, np.eye(agent.inputs)) for agent in set(self.agents)):
             return None
         H = np.tile(np.eye(self.inputs), (self.size, 1, 1))
@@ -200,18 +207,21 @@ class Team:
         return Dynamics(f, g)
 
     def require_members(self, agents: Array, what: str) -> None:
+        """Raise `InputError` unless all of these agents are in the team."""
         if agents.max(initial=0) >= self.size:
             raise InputError(
                 f"{what} names agent {agents.max()}, but the team is agents 0 to {self.size - 1}"
             )
 
     def require_space(self, space: int, what: str) -> None:
+        """Raise `InputError` unless every agent's position has this length."""
         if not self.has_positions:
             self.require_dim(space, what)
         elif any(len(agent.position) != space for agent in self.agents):
             raise InputError(f"{what} needs every agent's position to be a point in {space}-D")
 
     def require_dim(self, dim: int, what: str) -> None:
+        """Raise `InputError` unless every agent's whole state has this length."""
         if (self.dims != dim).any():
             hint = ""
             if not self.are_integrators and self.dims.min() > dim:
@@ -223,7 +233,7 @@ class Part(Team):
     """The part of a team that one agent knows of. Only that agent's QP is solved on it.
 
     Args:
-        numbers: (K,) of the agents in it, rising.
+        numbers: (K,) the numbers of the agents in the part, in rising order.
         agent: the number of the agent that knows of them. Its row is `own`.
         is_heard: (K,) whether the task may use each one's state.
     """

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arguments import number_between, positive, whole_number
-from ..arrays import Array, is_finite, lengths
+from ..arrays import Array, lengths
 from ..control.barriers.separation import Separation
-from ..control.estimate import Estimate, Measurement
+from ..control.estimate import Estimate
 from ..control.evaluation import Evaluation
 from ..control.memory import Memory
 from ..control.problem import (
@@ -22,15 +22,14 @@ from ..control.problem import (
     evaluate_task,
     make_step,
     solve_qps,
-    stand_still,
 )
 from ..control.step import Step, Traffic
 from ..pipeline import Pipeline
 from ..reprs import repr_from_attributes
 from .message import Message
 from .node import Knowledge, Node, Outcome, Rounds
-from .reports import NUMBER, SILENCE, TIME
-from .view import SPARE, Senses
+from .reports import NUMBER, SILENCE_TIMEOUT, TIME
+from .view import RANGE_FACTOR, Senses
 
 LONGEST_DELAY = 300  # steps
 
@@ -39,13 +38,16 @@ LONGEST_DELAY = 300  # steps
 class Network:
     """Links between the agents, each of which then runs its own controller. The default is perfect.
 
-    An external robot is watched and not heard, so none of this applies to it.
+    Each agent also has a proximity sensor, so collision avoidance does not depend on the messages.
+    The task does. An agent extrapolates an old report for up to 1 s, and after 2 s of silence goes
+    on as if that neighbour had retired. An external robot is watched directly, so these settings
+    do not apply to it.
 
     Args:
-        range: a message reaches those whose positions are this near to the sender's as it is sent.
-        delay: the steps that it takes.
-        loss: the chance that it does not arrive, drawn anew for each message and receiver.
-        seed: for those draws.
+        range: in m; a message reaches the agents that are this near to the sender as it is sent.
+        delay: how many steps a message takes, from 0 to 300.
+        loss: the chance from 0 to 1 that a message is lost, drawn anew for each receiver.
+        seed: the seed of those draws, a whole number of at least 0.
     """
 
     range: float = math.inf
@@ -70,23 +72,23 @@ class Network:
         return {"range": limit, "loss": float(self.loss)} | whole
 
     def emulate(self, pipeline: Pipeline) -> "Emulation":
-        """Return a controller's pipeline with each agent's part of it run by itself."""
+        """Return a pipeline with these stages, in which each agent solves its QP by itself."""
         return Emulation(pipeline, self)
 
 
 class Round(NamedTuple):
     """The messages of one round."""
 
-    messages: list[Message]  # by the sender
+    messages: list[Message]  # indexed by the sender
     reaches: Array  # (N, N) whether agent i gets agent j's
 
 
 class Links(NamedTuple):
     """The emulation's part of a controller's memory."""
 
-    knowledge: Sequence[Knowledge | None]  # of each agent
+    knowledge: Sequence[Knowledge | None]  # what each agent keeps
     on_the_way: tuple[list[Round], ...] = ()  # the rounds of each of the last `delay` steps
-    steps: int = 0  # so far
+    steps: int = 0  # steps taken so far, which with the seed decide the losses
 
 
 class Emulation(Pipeline):
@@ -100,20 +102,17 @@ class Emulation(Pipeline):
         self.network, team = network, self.at_rest.team
         self._nodes = [Node(team, agent, self.law, self.filters) for agent in range(team.size)]
 
-    def step(self, measurement: Measurement, memory: Memory) -> tuple[Step, Memory]:
-        memory = self.choose_task(self.estimate_state(measurement, memory))
-        if not is_finite(memory.estimate.state.x):
-            step = stand_still(memory.estimate, memory.task)
-            return step, memory._replace(network=None).remember_inputs(step.u)
+    def choose_inputs(self, memory: Memory) -> tuple[Step, Memory]:
         outcomes, sent, links = self._exchange(memory)
         step = self._solve(memory.estimate, memory.task, outcomes)
         needs = self._find_needs(memory.task, step.terms)
         step.traffic = _describe_traffic(memory.estimate, needs, outcomes, sent)
-        if (links.steps - 2 * self.network.delay) * memory.estimate.state.period > SILENCE:
+        # Nobody counts as unheard before a report has had time to travel two hops.
+        if (links.steps - 2 * self.network.delay) * memory.estimate.state.period > SILENCE_TIMEOUT:
             _note_unheard(step.traffic, step.t, needs, outcomes)
         # The constraints add up only if all agents use the same states and last velocities.
         step.certified &= not (needs & (step.traffic.ages != 0)).any()
-        return step, memory._replace(network=links).remember_inputs(step.u)
+        return step, memory._replace(network=links)
 
     def find_own_problem(self, memory: Memory, agent: int) -> tuple[Problem, int]:
         problem, view, _ = self._exchange(memory)[0][agent]
@@ -165,7 +164,7 @@ class Emulation(Pipeline):
         return step
 
     def _find_needs(self, task: Task, terms: Sequence[Evaluation]) -> Array:
-        """Return (N, N) whether agent i's task needs agent j's state."""
+        """Return a mask (N, N) of whether agent i's task needs agent j's state."""
         team = self.at_rest.team
         needs = np.array([node.viewer.get_dependencies(task).is_named for node in self._nodes])
         for cost, V in zip(task.costs, terms, strict=True):
@@ -179,7 +178,7 @@ class Emulation(Pipeline):
 
 
 def _deliver(rounds: Rounds, inbox: list[Message]) -> Message | Outcome:
-    """Give an agent these messages. Return its next one, or its outcome after the last round."""
+    """Give an agent its inbox. Return its next message, or its outcome after the last round."""
     try:
         return rounds.send(inbox)
     except StopIteration as end:
@@ -187,13 +186,14 @@ def _deliver(rounds: Rounds, inbox: list[Message]) -> Message | Outcome:
 
 
 def _list_senses(estimate: Estimate, task: Task, distances: Array) -> list[Senses]:
-    """Return what each agent senses, from their `distances` (N, N).
+    """Return what each agent senses, given the `distances` (N, N) between the agents.
 
-    The proximity sensor reaches as far as a pair can have a constraint, once commands take effect.
+    The proximity sensor sees every agent with which there may be a `Separation` constraint by the
+    time that the commands take effect.
     """
     state, team, nominal = estimate.state, estimate.state.team, estimate.measurement.nominal
     pairs = [barrier for barrier in task.barriers if isinstance(barrier, Separation)]
-    reach = SPARE * max([each.reach(team.fastest) for each in pairs], default=-1.0)
+    reach = RANGE_FACTOR * max([each.reach(team.fastest) for each in pairs], default=-1.0)
     reach += 2 * estimate.lead * team.top_speed if estimate.lead else 0.0
     is_near = (distances <= reach) & ~np.eye(team.size, dtype=bool)
     with estimate.read_signals():
@@ -217,8 +217,8 @@ def _describe_traffic(
 
 
 def _note_unheard(traffic: Traffic, t: float, needs: Array, outcomes: list[Outcome]) -> None:
-    """Enter in `traffic.unheard` for each agent one that it needs, and has long not heard of."""
+    """Set each agent's `traffic.unheard` to one that it needs, but has had no recent report of."""
     for agent, (_, _, knowledge) in enumerate(outcomes):
         inbox, is_unheard = knowledge.inbox, needs[agent].copy()
-        is_unheard[inbox.reports[t - inbox.received < SILENCE, NUMBER].astype(int)] = False
+        is_unheard[inbox.reports[t - inbox.received < SILENCE_TIMEOUT, NUMBER].astype(int)] = False
         traffic.unheard[agent] = np.flatnonzero(is_unheard).max(initial=-1)

@@ -23,8 +23,8 @@ from .reports import NUMBER, TIME
 from .view import Senses
 
 
-class Alone(Protocol):
-    """A `Controller` whose team is this one agent. It estimates its state, and keeps its memory."""
+class OneAgentController(Protocol):
+    """A `Controller` whose team is one agent. It estimates that agent's state, and keeps memory."""
 
     pipeline: Pipeline
     memory: Memory
@@ -42,26 +42,29 @@ class LocalController:
 
     It knows the task, and of the other agents only what their messages say.
 
-    In a loop that waits for nobody, each call takes what has arrived since the last:
+    In a loop that waits for nobody, each call takes the messages that have arrived since the last.
+    What it knows of its neighbours is then a step old:
 
         command, messages = robot.step(pose, t, inbox)
 
-    To get the team's commands exactly, deliver each round's messages before the next:
+    To get the commands of the team's own controller, deliver each round's messages before the next:
 
         message = robot.begin(pose, t)
         while message:
             message = robot.receive(exchange(message))
         robot.command
 
+    On late robots they still differ a little, since each robot measures only its own response.
+
     Attributes:
-        agent: its number.
-        command: of the last step; `v, w` for a robot, and otherwise the input.
-        marks: that step's `Mark`.
-        ages: by each agent that it used, how many seconds old its report was.
+        agent: this agent's number.
+        command: the last step's command, which is `v, w` for a robot, and otherwise the input (m,).
+        marks: that step's `Mark` flags.
+        ages: the age in s of each report that it used, by the number of the report's agent.
         unheard: the agents that its task names, but of which it has no report.
     """
 
-    def __init__(self, alone: Alone, team: Team, agent: int) -> None:
+    def __init__(self, alone: OneAgentController, team: Team, agent: int) -> None:
         self._alone, self._team, self.agent = alone, team, agent
         self._node = Node(team, agent, alone.pipeline.law, alone.pipeline.filters)
         alone.pipeline.schedule.require_timed()
@@ -109,14 +112,15 @@ class LocalController:
         nominal: Any = None,
         nearby: Mapping[int, Any] | None = None,
     ) -> Message | None:
-        """Start a step, and return its first message; `None` if its state is not known.
+        """Start a step, and return its first message; `None` if the state is not finite.
 
         Args:
             measurement: a robot's pose `x, y, heading`, or an agent's state.
-            t: on a clock that all agents share.
-            nominal: the input to stay near, in place of the law's.
+            t: the time in s, on a clock that all agents share.
+            nominal: the input (m,) to stay near, in place of the law's.
             nearby: from a proximity sensor, other agents' states by their numbers; for robots, the
-                points 0.03 m ahead of their axles. Only collision avoidance uses them.
+                points 0.03 m ahead of their axles. Only collision avoidance uses them. Without
+                them it rests on the messages alone.
         """
         t = number_between(t, "t", -np.inf)
         self._alone.join_run(t)
@@ -126,10 +130,10 @@ class LocalController:
         for other, x in (nearby or {}).items():
             other = whole_number(other, "each key of nearby", 0, self._team.size - 1)
             size = self._team.space if self._team.is_steered else agents[other].dim
-            sensed[other] = _pad(x, f"nearby[{other}]", size, self._team.dim)
+            sensed[other] = _check_and_pad(x, f"nearby[{other}]", size, self._team.dim)
         if nominal is not None:
             inputs = agents[self.agent].inputs
-            nominal = _pad(nominal, "the nominal input", inputs, self._team.inputs)
+            nominal = _check_and_pad(nominal, "the nominal input", inputs, self._team.inputs)
         with np.errstate(all="ignore"):
             pipeline, self._rounds = self._alone.pipeline, None
             memory = pipeline.choose_task(pipeline.estimate_state(measured, self._alone.memory))
@@ -146,7 +150,8 @@ class LocalController:
     def receive(self, messages: Iterable[Message | bytes] = ()) -> Message | None:
         """Take what has arrived, and return the next message, or `None` once `command` is ready.
 
-        A malformed message raises `InputError` and changes nothing.
+        A malformed message raises `InputError` and changes nothing. An old or repeated one does no
+        harm.
         """
         inbox = self._check_all(messages)
         if self._rounds is None:
@@ -179,7 +184,7 @@ class LocalController:
         return [self.check(message) for message in messages]
 
     def check(self, message: Message | bytes) -> Message:
-        """Return a message, or raise `InputError` if it is damaged or from another task."""
+        """Return the `Message`, or raise `InputError` if it is damaged or from another task."""
         message = message if isinstance(message, Message) else Message.from_bytes(message)
         data, is_reports = message.data, message.round < 2
         width = self._node.format.width if is_reports else self._team.inputs
@@ -197,5 +202,5 @@ class LocalController:
         return all(0 <= each < self._team.size and each == int(each) for each in numbers)
 
 
-def _pad(given: Any, what: str, size: int, width: int) -> Array:
+def _check_and_pad(given: Any, what: str, size: int, width: int) -> Array:
     return np.pad(finite_array(given, what, (size,)), (0, width - size))

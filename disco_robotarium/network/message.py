@@ -13,20 +13,22 @@ from ..errors import InputError
 MAGIC = b"dR1"  # the last character is the version of the format
 # Little-endian: the magic, round, sender, time, rows, columns, and the length of `heard`.
 HEADER = struct.Struct("<3sBIdHHH")
-CHECKSUM = struct.Struct("<I")  # CRC-32 of all before it
+CHECKSUM = struct.Struct("<I")  # the CRC-32 of all bytes before it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Message:
     """Plain data from one agent's controller to whoever hears it.
 
+    Its bytes are not encrypted or signed, so an agent believes whatever is well formed.
+
     Attributes:
-        sender: the agent's number.
-        t: the time of the step at which it was sent.
-        round: 0 has the sender's own report, 1 those that it passes on, and later ones its
-            preferred velocity.
-        data: a row of numbers for each of those.
-        heard: in round 1, the neighbours whose reports of this step it has.
+        sender: the sending agent's number.
+        t: the time in s of the step in which it was sent.
+        round: the round within that step. Round 0 carries the sender's own report, round 1 the
+            reports that it passes on, and a later round its nominal input.
+        data: one row of numbers for each such report or input.
+        heard: in round 1, the agents whose reports of this step the sender has and uses.
     """
 
     sender: int

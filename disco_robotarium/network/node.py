@@ -1,7 +1,7 @@
 """One agent's step: the team's own code, on the part of the team that it has heard from.
 
 - In round 0 it sends its report.
-- In round 1 it passes on those that it got, so that its neighbours know theirs. A gradient needs
+- In round 1 it passes on the reports that it got, so that each travels two hops. A gradient needs
   that: `∇_i V` has a term from each cost that depends on `x_i`, with that cost's other states.
 - Then it formulates its QP. A filter that reads the neighbours' nominal inputs takes a round more.
 
@@ -22,7 +22,7 @@ from ..control.team import Team
 from ..errors import InputError
 from ..stages.moving_frame import MovingFrame
 from .message import Message
-from .reports import HORIZON, NUMBER, TIME, Inbox, Memories, ReportFormat
+from .reports import LONGEST_EXTRAPOLATION, NUMBER, TIME, Inbox, Memories, ReportFormat
 from .view import ConfirmedFrame, Senses, View, Viewer
 
 
@@ -30,12 +30,12 @@ class Knowledge(NamedTuple):
     """All that an agent keeps from one step to the next."""
 
     inbox: Inbox
-    memories: Memories = Memories()  # for the agents of that step's view
-    numbers: tuple[int, ...] = ()  # of those agents
-    row: int = 0  # its own among them
+    memories: Memories = Memories()  # with a row for each agent of that step's view
+    numbers: tuple[int, ...] = ()  # the numbers of those agents
+    row: int = 0  # the agent's own row among them
     phase: int = 0
-    costs: tuple[Any, ...] = ()  # for which it had the states
-    message_age: float = 0.0
+    costs: tuple[Any, ...] = ()  # the costs for which it had the necessary states
+    message_age: float = 0.0  # steps; the smoothed mean age of its neighbours' reports
 
 
 class Outcome(NamedTuple):
@@ -46,7 +46,7 @@ class Outcome(NamedTuple):
     knowledge: Knowledge
 
 
-# It yields the agent's message of each round, and is sent whatever has arrived since.
+# One agent's step. It yields the message of each round, and is sent whatever has arrived since.
 Rounds = Generator[Message, Sequence[Message], Outcome]
 
 
@@ -72,7 +72,8 @@ class Node:
         arrived = yield self._make_relay(senses, inbox, arrived)
         inbox = inbox.add(arrived, t)
 
-        view = self.viewer.view(senses, inbox, last.message_age)
+        # The view selects the reports anew, since round 1 has brought further and newer ones.
+        view = self.viewer.make_view(senses, inbox, last.message_age)
         law_memory, kept = self._recall(view, last)
         problem, number = formulate(view.estimate, view.task, self._law, law_memory), 2
         kept = list(kept or [stage.start(problem.state) for stage in self._filters])
@@ -101,9 +102,10 @@ class Node:
     def _make_relay(self, senses: Senses, inbox: Inbox, arrived: Sequence[Message]) -> Message:
         """Return round 1's message, with the reports that the task uses and that came first-hand.
 
-        If it passed on others too, every report would spread over the whole team.
+        If it passed on second-hand reports too, every report would spread over the whole team.
         """
-        t, (matters, is_heard) = senses.estimate.state.t, self.viewer.sift(senses, inbox)
+        t = senses.estimate.state.t
+        matters, is_heard = self.viewer.select_reports(senses, inbox)
         senders = {message.sender for message in arrived if message.round == 0} - {self.agent}
         numbers = inbox.reports[:, NUMBER].astype(int)
         is_first_hand = np.array([agent in senders for agent in numbers.tolist()])
@@ -118,7 +120,7 @@ class Node:
         told = self.format.read_memories(view.reports, own)
         if own.law is None or view.costs != last.costs:
             return None, told.filters
-        if self.format.is_law_private:  # its rows are those of the last view
+        if self.format.is_law_private:  # its memory has the rows of the last view
             is_same_view = tuple(state.team.numbers.tolist()) == last.numbers
             return own.law if is_same_view else None, told.filters
         return told
@@ -138,15 +140,15 @@ def _require_local(law: Law) -> None:
 
 
 def _read_nominal(problem: Problem, view: View, inbox: Inbox, number: int) -> Array:
-    """Return the nominal inputs (K, m) as the agents have told them in the round of this number.
+    """Return the nominal inputs (K, m) that the agents have sent in the round of this number.
 
-    One that has not told its own is taken to go on as it is.
+    An agent whose message is missing or too old is taken to keep its last velocity.
     """
     state = problem.state
     told = state.velocity[:, : state.team.inputs].copy()
     for row, agent in enumerate(state.team.numbers.tolist()):
         message = inbox.later.get((number, agent))
-        if message and view.estimate.state.t - message.t < HORIZON:
+        if message and view.estimate.state.t - message.t < LONGEST_EXTRAPOLATION:
             told[row] = message.data[0]
     told[view.own] = problem.nominal[view.own]
     return told

@@ -1,4 +1,4 @@
-"""What an agent tells of itself, and what it has been told of the others.
+"""The report that an agent sends about itself, and its inbox of the others' reports.
 
 A report is one row of numbers. It holds the agent's state, and its own rows of the arrays that the
 law and the filters keep. Those are found from the memories' types, so no stage packs its own.
@@ -19,8 +19,8 @@ from .message import Message
 
 NUMBER, TIME = 0, 1  # the columns of a report's first two fields
 
-HORIZON = 1.0  # s for which a report's velocity is believed; it is extrapolated no further
-SILENCE = 2.0  # s without a newer report, after which the task goes on as if the agent had retired
+LONGEST_EXTRAPOLATION = 1.0  # s; after that, a report's agent is taken to stand still
+SILENCE_TIMEOUT = 2.0  # s without a newer report, after which the costs leave the agent out
 
 
 class Memories(NamedTuple):
@@ -48,16 +48,16 @@ class ReportFormat:
         fields += [(name, float, (team.dim,)) for name in ("x", "x_ahead", "velocity")]
         self._dtype = np.dtype([*fields, ("memories", _find_dtype(self._blank))])
         self.width = self._dtype.itemsize // 8
-        at_rest = 0, 0, 0, 0, True, False, _limit(team.top_speed), 0, 0, 0
+        at_rest = 0, 0, 0, 0, True, False, _encode_speed(team.top_speed), 0, 0, 0
         self.blank = self._flatten((*at_rest, _pick_row(self._blank, None, 0)))
 
     @property
     def is_law_private(self) -> bool:
-        """Whether the law tells nothing of its memory."""
+        """Whether the law's memory stays out of the reports."""
         return self._blank.law is None
 
     def write(self, estimate: Estimate, row: int, memories: Memories, memory_row: int) -> Array:
-        """Return the report (width,) of the agent in this row of the estimate and the memories."""
+        """Return an agent's report (width,), from its rows of the estimate and of the memories."""
         state = estimate.state
         kept = zip(self._filters, memories.filters, strict=False)
         is_calling = any(stage.is_calling(each, memory_row) for stage, each in kept)
@@ -65,7 +65,7 @@ class ReportFormat:
         return self._flatten(
             (
                 *(state.team.numbers[row], state.t, estimate.lead, state.age[row]),
-                *(state.active[row], is_calling, _limit(state.top_speed[row])),
+                *(state.active[row], is_calling, _encode_speed(state.top_speed[row])),
                 *(state.x[row], ahead[row], state.velocity[row]),
                 _pick_row(self._blank, memories, memory_row),
             )
@@ -76,7 +76,7 @@ class ReportFormat:
         return np.frombuffer(reports, self._dtype)
 
     def read_memories(self, reports: Array, own: Memories) -> Memories:
-        """Return the memories for the agents of these reports, with what is private in `own`."""
+        """Return memories with a row for each report. Their private parts come from `own`."""
         return _rebuild(self._blank, self.read(reports)["memories"], own)
 
     def _flatten(self, fields: tuple[Any, ...]) -> Array:
@@ -84,13 +84,14 @@ class ReportFormat:
         return report if is_finite(report) else np.nan_to_num(report, posinf=0, neginf=0)
 
 
-def _limit(top_speed: float) -> float:
+def _encode_speed(top_speed: float) -> float:
     """Return a top speed for a report, which holds 0 in place of infinity."""
     return top_speed if top_speed < np.inf else 0.0
 
 
-# A memory is an array with a row for each agent, a tuple of memories, or something private. These
-# three walk through one beside the `blank` memory of its stage, which tells those cases apart.
+# A memory is an array with a row for each agent, a tuple of memories, or something private. The
+# next three functions recurse through a memory. The `blank` memory of its stage, which is that of
+# one agent at rest, tells them which case they have.
 
 
 def _find_dtype(blank: Any) -> np.dtype:
@@ -102,7 +103,7 @@ def _find_dtype(blank: Any) -> np.dtype:
 
 
 def _pick_row(blank: Any, memory: Any, row: int) -> Any:
-    """Return one agent's part of a memory as nested tuples; the blank's where it has none."""
+    """Return one agent's part of a memory as nested tuples, with blanks for what is missing."""
     if isinstance(blank, np.ndarray):
         return blank[0] if memory is None else memory[row]
     if not isinstance(blank, tuple):
@@ -112,7 +113,7 @@ def _pick_row(blank: Any, memory: Any, row: int) -> Any:
 
 
 def _rebuild(blank: Any, told: Array, own: Any) -> Any:
-    """Return a memory from what each agent has `told` of it, and the private parts of its `own`."""
+    """Return a memory with the arrays that the agents have `told`, and `own`'s private parts."""
     if isinstance(blank, np.ndarray):
         return told.astype(blank.dtype, copy=False)
     if not isinstance(blank, tuple):
@@ -128,18 +129,18 @@ def extrapolate(reports: Array, t: float, lead: float) -> tuple[Array, Array, Ar
     `reports` (K,) is a structured array, as `ReportFormat.read` returns it.
     """
     elapsed = (t - reports["time"])[:, None]
-    way = np.minimum(elapsed, HORIZON) * reports["velocity"]
-    velocity = reports["velocity"] * (elapsed < HORIZON)
+    way = np.minimum(elapsed, LONGEST_EXTRAPOLATION) * reports["velocity"]
+    velocity = reports["velocity"] * (elapsed < LONGEST_EXTRAPOLATION)
     x_ahead = reports["x_ahead"] + way + (lead - reports["lead"])[:, None] * velocity
     return reports["x"] + way, x_ahead, velocity
 
 
 class Inbox(NamedTuple):
-    """The newest of what each agent has said, as one of them knows it."""
+    """The newest report and messages that one agent has of each other agent."""
 
     agent: int  # whose inbox this is
-    reports: Array  # (K, width) by rising number, with its own; first-hand or passed on
-    received: Array  # (K,) when each of those came
+    reports: Array  # (K, width) sorted by the agents' numbers; its own is among them
+    received: Array  # (K,) the time in s at which each report arrived
     later: dict[tuple[int, int], Message]  # the messages after round 0, by their round and sender
 
     @classmethod
@@ -154,7 +155,7 @@ class Inbox(NamedTuple):
         """
         later, heard = dict(self.later), [self.reports[:0]]
         for message in messages:
-            if message.sender == self.agent or message.t > t + HORIZON:
+            if message.sender == self.agent or message.t > t + LONGEST_EXTRAPOLATION:
                 continue
             key = message.round, message.sender
             if message.round and (key not in later or later[key].t < message.t):
@@ -164,7 +165,7 @@ class Inbox(NamedTuple):
         if own is None and len(heard) == 1:
             return self._replace(later=later)
         new = np.concatenate(heard)
-        new = new[(new[:, NUMBER] != self.agent) & (new[:, TIME] <= t + HORIZON)]
+        new = new[(new[:, NUMBER] != self.agent) & (new[:, TIME] <= t + LONGEST_EXTRAPOLATION)]
         reports = np.concatenate([self.reports, new, new[:0] if own is None else own[None]])
         received = np.full(len(reports), t)
         received[: len(self.received)] = self.received

@@ -1,8 +1,8 @@
 """The part of the team that one agent knows of, as an estimate and a task for the team's own code.
 
 The view settles whose reports count, how old they are, and what a proximity sensor adds. The core
-then sees an ordinary small team. A report *is heard* if the task may use it; any other that matters
-serves only to keep clear of its agent.
+then sees an ordinary small team. A report *matters* if it is in the view at all, and *is heard* if
+the task may use it too. One that only matters serves collision avoidance and the local planner.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -22,10 +22,17 @@ from ..control.requirement import Requirement
 from ..control.state import TeamState
 from ..control.team import Dynamics, Part, Team
 from ..stages.moving_frame import MovingFrame
-from .reports import HORIZON, NUMBER, SILENCE, Inbox, ReportFormat, extrapolate
+from .reports import (
+    LONGEST_EXTRAPOLATION,
+    NUMBER,
+    SILENCE_TIMEOUT,
+    Inbox,
+    ReportFormat,
+    extrapolate,
+)
 
-SPARE = 1.01  # times a distance within which agents matter, so that rounding leaves none out
-SMOOTHING = 0.1  # of the messages' present age, that enters their mean age in a step
+RANGE_FACTOR = 1.01  # widens each range within which agents matter, against rounding
+AGE_SMOOTHING = 0.1  # the weight of one step in the moving average of the reports' age
 
 Requirements = tuple[tuple[Any, ...], ...]  # a task's costs, and its three kinds of barrier
 
@@ -35,19 +42,19 @@ class Senses(NamedTuple):
 
     estimate: Estimate
     task: Task
-    row: int
-    nominal: Array | None  # (m,) in place of the law's
+    row: int  # the agent's own, in the estimate
+    nominal: Array | None  # (m,) the user's nominal input, in place of the law's
     nearby: Mapping[int, Array]  # other agents' states by their numbers, from a proximity sensor
-    find_limits: Callable[[float], list[Constraints]]  # of the estimate's vehicles, at a time
+    find_limits: Callable[[float], list[Constraints]]  # returns the vehicles' limits at a time
 
 
 class Dependencies(NamedTuple):
     """The costs and barriers that concern an agent, and whose states they need."""
 
     requirements: Requirements
-    is_named: Array  # (N,) by each agent's number, whether it is needed wherever it is
-    task_range: float  # within which the agent needs every other's messages
-    pair_range: float  # within which it may have to avoid another
+    is_named: Array  # (N,) whether each agent's state is needed at any distance
+    task_range: float  # m within which the task needs every other agent's report
+    pair_range: float  # m within which a `Separation` may have a constraint
 
 
 class View(NamedTuple):
@@ -57,9 +64,9 @@ class View(NamedTuple):
     task: Task
     own: int  # the agent's own row
     reports: Array  # (K, width)
-    has_report: Array  # otherwise only the proximity sensor knows of that agent
+    has_report: Array  # (K,) if false, only the proximity sensor knows of that agent
     knows: Array  # (K, K) whether agent i is known to have agent j's report of this step
-    costs: tuple[Any, ...]  # the whole team's costs, for which those of `task` stand
+    costs: tuple[Any, ...]  # the whole team's cost for each one in `task`
 
 
 class Viewer:
@@ -81,9 +88,9 @@ class Viewer:
         is_named, task_range, pair_range = np.zeros(self._team.size, bool), 0.0, 0.0
         for requirement, own in needs.items():
             if own and isinstance(requirement, Separation):
-                pair_range = max(pair_range, SPARE * own.within)
+                pair_range = max(pair_range, RANGE_FACTOR * own.within)
             elif own:
-                is_named[own.agents], task_range = True, max(task_range, SPARE * own.within)
+                is_named[own.agents], task_range = True, max(task_range, RANGE_FACTOR * own.within)
         concerning = tuple(tuple(each for each in kind if needs[each]) for kind in requirements)
         return Dependencies(concerning, is_named, task_range, pair_range)
 
@@ -93,22 +100,22 @@ class Viewer:
         part = Part(self._team, np.array(numbers), self._agent, np.array(is_heard))
         return part, {each: each.for_part(part) for kind in requirements for each in kind}
 
-    def sift(self, senses: Senses, inbox: Inbox) -> tuple[Array, Array]:
-        """Tell for each report in the inbox whether it matters, and whether the task uses it."""
+    def select_reports(self, senses: Senses, inbox: Inbox) -> tuple[Array, Array]:
+        """Return two masks of the inbox's reports: those that matter, and those that are heard."""
         needed, estimate = self.get_dependencies(senses.task), senses.estimate
         reports, t = self._format.read(inbox.reports), estimate.state.t
         numbers, ahead = reports["number"].astype(int), extrapolate(reports, t, estimate.lead)[1]
         if self._team.has_positions:
             ahead = positions_of(ahead, [self._team.agents[j].position for j in numbers])
         distance = lengths(ahead - ahead[numbers.searchsorted(self._agent)])
-        is_recent = t - inbox.received < SILENCE
+        is_recent = t - inbox.received < SILENCE_TIMEOUT
         is_heard = needed.is_named[numbers] | (is_recent & (distance <= needed.task_range))
-        # The local planner also answers calls, and goes round those who have stopped.
+        # The local planner also needs agents that call for a joint plan, and inactive ones.
         is_planned_for = (is_recent & (reports["is_calling"] > 0)) | (reports["is_active"] == 0)
         return is_heard | (distance <= needed.pair_range) | is_planned_for, is_heard
 
-    def view(self, senses: Senses, inbox: Inbox, last_age: float) -> View:
-        """Return the agent's view. `last_age` is the `message_age` of its last one."""
+    def make_view(self, senses: Senses, inbox: Inbox, last_age: float) -> View:
+        """Return the agent's view. `last_age` is the `message_age` of its last view."""
         source, t = senses.estimate, senses.estimate.state.t
         rows, is_heard, has_report, is_silent = self._gather_reports(senses, inbox)
         reports, needed = self._format.read(rows), self.get_dependencies(senses.task)
@@ -120,14 +127,14 @@ class Viewer:
         x, x_ahead, velocity = extrapolate(reports, t, source.lead)
         active, marks = reports["is_active"] > 0, np.zeros(part.size, np.uint8)
         marks[part.own] = source.marks[senses.row]
-        # If it lacks a state for a barrier, no move is known to be safe.
+        # An agent that lacks a state for a barrier stops, since no move is known to be safe.
         active[part.own] &= all(on_part[each] for kind in needed.requirements[1:] for each in kind)
 
         ages = np.where(has_report, t - reports["time"], np.inf)
         if ages.any():
             offsets = _find_sensed_offsets(senses, part, ages, x, x_ahead)
             built_in, run_barriers, phase_barriers = (
-                [Sensed.wrap(each, offsets) for each in kind]
+                [SensedSeparation.wrap(each, offsets) for each in kind]
                 for kind in (built_in, run_barriers, phase_barriers)
             )
         state = TeamState(
@@ -157,11 +164,11 @@ class Viewer:
     def _gather_reports(self, senses: Senses, inbox: Inbox) -> tuple[Array, Array, Array, Array]:
         """Return the reports (K, width) that matter, and `is_heard`, `has_report`, `is_silent`.
 
-        An agent that is sensed, but has no such report, gets a blank one: it is taken to stand, and
-        to do its share.
+        An agent that is sensed, but has no such report, gets a blank one: it is taken to stand
+        still, and to keep its own half of a `Separation`.
         """
-        matters, is_heard = self.sift(senses, inbox)
-        is_silent = senses.estimate.state.t - inbox.received >= SILENCE
+        matters, is_heard = self.select_reports(senses, inbox)
+        is_silent = senses.estimate.state.t - inbox.received >= SILENCE_TIMEOUT
         reports = inbox.reports[matters]
         flags = np.array([is_heard[matters], matters[matters], is_silent[matters]])
         if unheard := sorted(senses.nearby.keys() - set(reports[:, NUMBER].tolist())):
@@ -179,7 +186,7 @@ def _list_requirements(task: Task) -> Requirements:
 
 
 def _find_sensed_offsets(senses: Senses, part: Part, ages: Array, x: Array, ahead: Array) -> Array:
-    """Return the ways (K, n) from where old reports put the agents to where the sensor does.
+    """Return the offsets (K, n) from where old reports put the agents to where the sensor does.
 
     A late robot has commands in flight. Those that it has sent since its last report, `ages` (K,)
     seconds ago, are not known, so they are taken to head straight for this agent.
@@ -187,7 +194,7 @@ def _find_sensed_offsets(senses: Senses, part: Part, ages: Array, x: Array, ahea
     offsets, lead = np.zeros(x.shape), senses.estimate.lead
     for row in np.flatnonzero(ages).tolist():
         if (seen := senses.nearby.get(int(part.numbers[row]))) is not None:
-            expected = seen + (ahead[row] - x[row]) * (ages[row] < HORIZON)
+            expected = seen + (ahead[row] - x[row]) * (ages[row] < LONGEST_EXTRAPOLATION)
             way = ahead[part.own] - expected
             unknown = min(abs(ages[row]), lead) * part.top_speed if lead else 0.0
             offsets[row] = expected + way * min(unknown / (lengths(way) + TINY), 0.5) - ahead[row]
@@ -197,17 +204,17 @@ def _find_sensed_offsets(senses: Senses, part: Part, ages: Array, x: Array, ahea
 def _average_age(last: float, ages: Array, estimate: Estimate) -> float:
     """Return the smoothed mean age in steps of the neighbours' reports, whose `ages` are in s.
 
-    A neighbour that has fallen silent is taken to stand, so it cannot set anybody swinging.
+    A report that is no longer extrapolated does not count, since it can cause no oscillation.
     """
-    ages = ages[ages < HORIZON]  # the agent's own is among them, and is 0
+    ages = ages[ages < LONGEST_EXTRAPOLATION]  # the agent's own is among them, and is 0
     now = max(ages.sum(), 0.0) / max(len(ages) - 1, 1) / estimate.state.period * estimate.follows
-    return last + SMOOTHING * (now - last) if last else now
+    return last + AGE_SMOOTHING * (now - last) if last else now
 
 
 def _find_who_knows(
     numbers: Sequence[int], own: int, is_fresh: Array, inbox: Inbox, t: float
 ) -> Array:
-    """Return `View.knows`, from the lists of who was heard in the messages of round 1."""
+    """Return `View.knows`, from `Message.heard` of this step's messages of round 1."""
     knows = np.zeros((len(numbers), len(numbers)), bool)
     for row, agent in enumerate(numbers):
         if (relay := inbox.later.get((1, agent))) and relay.t == t:
@@ -235,7 +242,7 @@ class OwnLimits(Dynamics):
 
 
 @dataclass(eq=False, repr=False)
-class Sensed(Separation):
+class SensedSeparation(Separation):
     """A `Separation` that goes by the proximity sensor, where the reports are old."""
 
     barrier: Separation
@@ -243,7 +250,7 @@ class Sensed(Separation):
 
     @classmethod
     def wrap(cls, barrier: Any, offsets: Array) -> Any:
-        """Return a barrier as it is, unless it is a `Separation`."""
+        """Wrap a `Separation` in this class, and return any other barrier as it is."""
         if not isinstance(barrier, Separation):
             return barrier
         return cls(barrier.distance, barrier, offsets, gamma=barrier.gamma)

@@ -1,4 +1,4 @@
-"""Agents that drop out: who and when, and what they do meanwhile."""
+"""Agents that drop out: the timetable of retirements, and the filter that stops such agents."""
 
 import bisect
 import math
@@ -6,17 +6,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..control.problem import Filter, Problem
-
-ROUNDING = 1e-9  # s
+from ..control.state import TIME_ROUNDING
 
 
 class Change(NamedTuple):
-    """From the time `t` on, an agent is retired (`is_out`) or restored."""
+    """One entry of the timetable: an agent is retired (`is_out`) or restored at the time `t`."""
 
     t: float
     agent: int
     is_out: bool
-    lasts: bool  # from one run to the next
+    lasts: bool  # whether it also holds in later runs
 
 
 class Retirements:
@@ -40,11 +39,11 @@ class Retirements:
 
     def find_retired(self, t: float) -> tuple[int, ...]:
         """Return the agents that are out in a step at the time `t`."""
-        latest = {each.agent: each.is_out for each in self._changes if each.t <= t + ROUNDING}
+        latest = {each.agent: each.is_out for each in self._changes if each.t <= t + TIME_ROUNDING}
         return tuple(agent for agent, is_out in (latest | self._pending).items() if is_out)
 
     def note_step(self, t: float) -> None:
-        """Enter the changes that waited for the step at the time `t`."""
+        """Put the pending changes into the timetable, now that a step was taken at the time `t`."""
         for agent, is_out in self._pending.items():
             since = t if self._has_begun else -math.inf
             self._add(Change(since, agent, is_out, lasts=not self._has_begun))
@@ -72,7 +71,11 @@ class Retirements:
 
 
 class HoldStill(Filter[None]):
-    """Stops the agents that are not active. One with momentum brakes, within its barriers."""
+    """Stops the agents that are not active.
+
+    One whose input is its velocity gets a nominal input of zero, and no safety constraints. Any
+    other may be unable to stop at once, so it brakes and keeps its safety constraints.
+    """
 
     def apply(self, problem: Problem, last: None) -> tuple[Problem, None]:
         state = problem.state

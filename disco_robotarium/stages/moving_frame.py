@@ -8,7 +8,8 @@ doing so, and those that were lowering it may use that:
 
 Since the `s_i` cancel, the constraints still add up to `dh/dt + γ(h) >= 0`. Only the motion that
 the members have in common is counted: `Σ max(s_i, 0)` is the smaller of the total rates of raising
-and of lowering. With a pair's mean velocity as the frame, robots collide at six steps of delay.
+and of lowering. A pair's mean velocity would be a simpler frame, but with it robots collide at six
+steps of delay that is not predicted.
 """
 
 import math
@@ -24,11 +25,11 @@ from ..control.evaluation import Evaluation
 from ..control.problem import Filter, Problem
 from ..control.state import TeamState
 
-# The others stop counting on an agent as it falls behind its commands, from the first distance to
-# the second, in m. Three steps of delay at 0.12 m/s explain the first.
+# The others count fully on an agent that is up to `TRUSTED_LAG` behind its commands, and not at all
+# beyond `STALLED_LAG`, both in m. Three steps of delay at 0.12 m/s explain the first.
 TRUSTED_LAG, STALLED_LAG = 0.012, 0.025
 LAG_MEMORY = 1.0  # s, the time constant with which that distance is forgotten
-FRAME_DECAY = 3.0  # 1/s; without it, an agent with a follower close behind could never brake
+FRAME_DECAY = 3.0  # 1/s at which `s_i` fades, or an agent with a close follower could never brake
 
 
 class Lag(NamedTuple):
@@ -73,7 +74,10 @@ class MovingFrame(Filter[Lag]):
     def find_shifts(
         self, safety: Constraints, h: Evaluation, v: Array, top_speed: Array | None
     ) -> Array:
-        """Return `s_i` for each of a barrier's constraints. Pairs also get the top speeds (N,)."""
+        """Return `s_i` (E,) for each of a barrier's constraints, at the velocities `v` (N, n).
+
+        For a `Separation`, `top_speed` (N,) limits the room that a follower is given.
+        """
         k, rate = h.function_of_row, row_dot(h.gradient, v[h.agents])
         raising = np.maximum(rate, 0)
         lowering = raising - rate

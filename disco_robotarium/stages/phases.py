@@ -17,14 +17,13 @@ from ..control.evaluation import Evaluation
 from ..control.functions.user_function import UserFunction
 from ..control.laws.priorities import Priorities
 from ..control.problem import Filter, Problem, Task, build_qp
-from ..control.state import TeamState
+from ..control.state import TIME_ROUNDING, TeamState
 from ..control.step import Step
 from ..control.team import Team
 from ..errors import InputError, UserFunctionError
-from ..reprs import brief
+from ..reprs import abbreviate
 
-ROUNDING = 1e-9  # s
-FADE = 1.0  # s; a reversal at top speed then changes a wheel by about 0.013 m/s in a step
+FADE_SECONDS = 1.0  # a reversal at top speed then changes a wheel by about 0.013 m/s in a step
 
 Costs = Cost | Iterable[Cost]
 Until = float | Callable[[Step], Any] | None
@@ -66,13 +65,18 @@ class Phases:
         Phases([(coverage, 30), (formation, lambda step: step.V.sum() < 1e-4), (go_home, None)])
 
     Each task's time starts at 0, and the inputs fade from one task to the next within a second.
-    The barriers that the controller is given hold throughout, and keep the run's time.
+    The barriers that the controller is given hold throughout. They keep the run's time, and so do
+    its `nominal` and the `at` of `retire`.
+
+    A barrier within a task holds in that phase alone and gets its time; its `h` is NaN in the other
+    phases. `Discs` and `Obstacles` there are zones to keep out of, and are not solid, so a summary
+    counts no contact with them.
 
     Args:
-        phases: pairs `(task, until)`. A task is a cost, a barrier or a list of those. Its barriers
-            hold in that phase alone, and get its time. `until` is a length in seconds, or a
-            function of the `Step` that says when the phase is done. The last phase may have
-            `None`, and go on to the end; otherwise the team rests after it.
+        phases: pairs `(task, until)`. A task is a cost, a barrier or a list of those. `until` is a
+            length in seconds, or a function of the `Step` that returns `True` when the phase is
+            done, and otherwise `False`. The last phase may have `None`, and go on to the end;
+            otherwise the team rests after it.
     """
 
     def __init__(self, phases: Iterable[tuple[Any, Until]]) -> None:
@@ -89,7 +93,7 @@ class Phases:
     def __repr__(self) -> str:
         def describe_end(phase: Phase) -> str:
             if phase.condition:
-                return f" until {brief(phase.condition.function)}"
+                return f" until {abbreviate(phase.condition.function)}"
             return "" if phase.is_endless else f" for {phase.seconds:g} s"
 
         return f"Phases({', '.join(phase.name + describe_end(phase) for phase in self.phases)})"
@@ -113,7 +117,7 @@ def _read_phase(index: int, pair: Any) -> Phase:
 
 
 def list_phases(given: Costs | Phases) -> list[Phase]:
-    """Return the phases of what a controller was given. Plain costs are one without an end."""
+    """Return the phases of what a controller was given. Plain costs make one endless phase."""
     if isinstance(given, Phases):
         return given.phases
     costs = list(given) if isinstance(given, Iterable) else [given]
@@ -142,8 +146,8 @@ class Schedule:
     """Chooses each step's task. Its memory is the tasks that have begun, in order.
 
     Args:
-        built_in_barriers: for each phase, those of the vehicle, the arena and its costs.
-        run_barriers: the user's, which hold in every phase.
+        built_in_barriers: for each phase, the barriers of the vehicle and of the costs' domains.
+        run_barriers: the user's barriers that hold in every phase.
     """
 
     def __init__(
@@ -160,20 +164,24 @@ class Schedule:
     def choose(self, estimate: Estimate, begun: tuple[Task, ...]) -> tuple[Task, tuple[Task, ...]]:
         """Return the task for this estimate, and the tasks that have begun by now.
 
-        Going back in time undoes the later ones. No phase begins at a state that is not finite.
+        If `t` goes back, the phases that began after it are forgotten. No phase begins at a state
+        that is not finite.
         """
         t = estimate.state.t
         if is_finite(estimate.state.x):
             begun = tuple(each for each in begun if each.first_step <= t)
             begun = begun or (self.begin(0, 0.0, estimate),)
-            while (end := self._find_end(begun[-1], t)) <= t + ROUNDING:
+            while (end := self._find_end(begun[-1], t)) <= t + TIME_ROUNDING:
                 begun += (self.begin(begun[-1].phase + 1, end, estimate),)
         task = begun[-1] if begun else self.tasks[0]
         barriers = [*estimate.barriers, *task.built_in_barriers]
         return task._replace(built_in_barriers=barriers), begun
 
     def begin(self, index: int, start: float, estimate: Estimate) -> Task:
-        """Return this phase's task from the run's time `start` on, with any slots given out."""
+        """Return the task of a phase that begins at the run's time `start`.
+
+        A formation with `assign=True` gives out its slots here, by the estimate's positions.
+        """
         task = self.tasks[index]._replace(start=start, first_step=estimate.state.t)
         state = task.view(estimate.state)
         with estimate.read_signals(start):
@@ -201,16 +209,16 @@ class Schedule:
 
 
 class Fade(Filter[None]):
-    """Early in a phase, leads each agent by degrees from its last input to the new task's.
+    """Blends each agent's last input into the new task's, in the first second after a change.
 
-    The blend becomes its nominal input, with no task constraint, so the barriers still hold.
+    The blend becomes the nominal input of a QP without task constraints, so the barriers hold.
     """
 
     def apply(self, problem: Problem, last: None) -> tuple[Problem, None]:
         state, elapsed = problem.state, problem.task.find_time(problem.estimate.state.t)
-        if not (problem.task.phase and elapsed < FADE and state.age.any()):
+        if not (problem.task.phase and elapsed < FADE_SECONDS and state.age.any()):
             return problem, None
         old, new = state.dynamics.input_for(state.velocity), problem.law.solve(build_qp(problem))[0]
-        share = state.period / (FADE - elapsed + state.period)
+        share = state.period / (FADE_SECONDS - elapsed + state.period)
         nobody = np.zeros(state.team.size, bool)
         return replace(problem, nominal=old + share * (new - old), has_task=nobody), None

@@ -9,11 +9,12 @@ from ..control.estimate import Estimate
 from ..control.problem import Task, evaluate_task
 from ..errors import UserFunctionError, warn
 
-FIRST_CHECK, INTERVAL = 4, 32  # steps; a check takes one evaluation of each cost and barrier
+# In steps. Checks are rare, since each takes one more evaluation of every cost and barrier.
+FIRST_CHECK, CHECK_INTERVAL = 4, 32
 
 
 class RepeatabilityCheck:
-    """Now and then evaluates the task again at the phase's first step. No command depends on it."""
+    """Evaluates the task again at its phase's first state and time, and warns if it differs."""
 
     def __init__(self) -> None:
         self._first: tuple[Estimate, Task, list[Array]] | None = None
@@ -25,7 +26,7 @@ class RepeatabilityCheck:
             return
         if self._first is None or self._first[1].phase != task.phase:
             self._first, self._steps = (estimate, task, _find_values(estimate, task)), 0
-        if self._steps % INTERVAL == FIRST_CHECK:
+        if self._steps % CHECK_INTERVAL == FIRST_CHECK:
             self._compare(*self._first)
         self._steps += 1
 
@@ -44,7 +45,8 @@ class RepeatabilityCheck:
 
 
 def _find_values(estimate: Estimate, task: Task) -> list[Array]:
-    with suppress(UserFunctionError):  # the run reports that, if it matters
+    """Return the values of each cost and of each of the user's barriers; `[]` if one fails."""
+    with suppress(UserFunctionError):  # the step itself raises that error, if it matters
         _, costs, barriers = evaluate_task(estimate, task)
         return [
             np.array(each.value if each.reported is None else each.reported)

@@ -16,11 +16,16 @@ class Barrier(Requirement):
     A subclass defines `evaluate(state)`, which returns an `Evaluation` of any number of them. Each
     is shared by the agents that it depends on, and must have relative degree one.
 
+    A subclass is drawn only if it also defines `shapes(team)`. For a function `h(point, t)` in the
+    plane, return `[ZeroLine(name, h)]` from `disco_robotarium.shapes`, which draws `h = 0` and
+    shades the forbidden side. On a network, a subclass needs every agent's state, unless it defines
+    `needs` and `for_part`.
+
     Args:
-        gamma: the extended class-K function `γ`, or its slope in 1/s.
+        gamma: the extended class-K function `γ` as a `ClassK`, or its positive slope in 1/s.
         name: what summaries and figures call it. By default, its function's name or its class.
-        to_reach: it starts below zero on purpose, and the team is to reach `h >= 0`. The summary
-            then gives the time of arrival. An exponent of `gamma` below 1 makes that finite.
+        to_reach: whether `h` starts below zero on purpose, and the team is to reach `h >= 0`. The
+            summary then gives the time of arrival. An exponent of `gamma` below 1 makes it finite.
     """
 
     gamma: ClassK | float = 2.0
@@ -44,7 +49,7 @@ class Barrier(Requirement):
         return as_class_k(self.gamma, "gamma")
 
     def depends_on_time(self) -> bool:
-        """Tell whether `h` may change with time. If none does, a plain filter needs no time."""
+        """Tell whether `h` may change with time, so that a `Pilot` must be given the time."""
         return True
 
 

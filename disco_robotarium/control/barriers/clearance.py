@@ -1,7 +1,8 @@
 """Barriers that keep the agents' positions clear of things, at any relative degree up to two.
 
-Each has one geometry, which gives `h` as a function of the positions. Where a position is only a
-part of the state, `on_states` carries that over to the states, or `through_dynamics` to the inputs.
+Each evaluates `h` as a function of the positions. Where a position is only a part of the state,
+`pad_gradient` extends the gradient to the states. Where the input does not set the position's
+velocity, `convert_to_inputs` finds the derivatives by the inputs.
 """
 
 from dataclasses import replace
@@ -20,18 +21,20 @@ from ..requirement import Needs
 from ..state import TeamState
 from ..team import Part, Team
 from .barrier import NamedBarrier
-from .relative_degree import LieDerivatives, reduced
+from .relative_degree import LieDerivatives, reduce_degree
 
 
 class Keeps(Enum):
-    """What the local planner takes a barrier for."""
+    """Where a barrier keeps the agents. The local planner treats each kind differently."""
 
     APART = auto()  # from other agents; the gradient has two rows for each pair
     OUT = auto()  # of an obstacle, which there may be a way round
-    IN = auto()  # a boundary, which there is none round
+    IN = auto()  # a boundary, which there is no way round
 
 
 class Clearance(NamedBarrier):
+    """The base of the barriers whose `h` measures the distance from a position to something."""
+
     keeps: ClassVar[Keeps]
 
     def for_bodies(self, radius: float) -> "Clearance":
@@ -39,7 +42,7 @@ class Clearance(NamedBarrier):
         return self
 
     def kept_out(self) -> Any:
-        """Return the Shapely geometry that it closes to planar agents for good, if any."""
+        """Return the Shapely area that is closed to all planar agents at all times, or `None`."""
         return None
 
     def needs(self, team: Team, agent: int) -> Needs:
@@ -49,11 +52,14 @@ class Clearance(NamedBarrier):
         return self
 
     def check_derivatives(self, state: TeamState) -> None:
-        return  # they are exact, and none of them is the user's
+        return  # the user gives no derivative here, so there is none to check
 
 
-def as_distance(squared: Evaluation, gaps: Array) -> Evaluation:
-    """Turn `h = d² - r²` into `h = d - r`, which is `gaps`. Braking distances need the latter."""
+def convert_to_distance(squared: Evaluation, gaps: Array) -> Evaluation:
+    """Turn an evaluation of `h = d² - r²` into one of `h = d - r`, whose values (K,) are `gaps`.
+
+    A braking distance can be compared only with the latter.
+    """
     size = np.empty(len(gaps))
     size[squared.function_of_row] = rows = lengths(squared.gradient)
     gradient, time_partial = squared.gradient / rows[:, None], squared.time_partial / size
@@ -65,8 +71,8 @@ def is_indirect(team: Team) -> bool:
     return team.has_positions and not team.is_steered
 
 
-def on_states(found: Evaluation, team: Team) -> Evaluation:
-    """Pad gradients by the positions to gradients by the states, which begin with those."""
+def pad_gradient(found: Evaluation, team: Team) -> Evaluation:
+    """Pad a gradient by the positions with zeros, in place, to make it one by the states."""
     if team.has_positions:
         gradient = np.zeros((len(found.gradient), team.dim))
         gradient[:, : team.space] = found.gradient
@@ -74,23 +80,26 @@ def on_states(found: Evaluation, team: Team) -> Evaluation:
     return found
 
 
-def through_dynamics(
+def convert_to_inputs(
     gap: Evaluation, gamma: ClassK, state: TeamState, second_time_partial: Array | float = 0.0
 ) -> Evaluation:
-    """Turn distances to convex things, with gradients by the positions, into functions of inputs.
+    """Return the barriers for these distances, with derivatives by the inputs.
 
-    Passing a convex thing only widens the gap, so that part of `ḧ` is left out. Agents of the same
-    relative degree share a function. Otherwise neither can count on the other, so function `k`
-    becomes two: `2k` for the agents without momentum, and `2k + 1` for those with it.
+    `gap` holds K distances `h` to convex things, with gradients by the positions. Moving past a
+    convex thing only widens the gap, so it is safe to leave that part of `ḧ` out.
+
+    Agents of the same relative degree share a function. Agents of different degrees cannot count
+    on each other, so function `k` becomes two: `2k` is `h`, for the agents without momentum, and
+    `2k + 1` is the `ψ` of `relative_degree.py`, for those with it.
     """
     k, agents, count = gap.function_of_row, gap.agents, len(gap.value)
     has_momentum, velocity, drift, effect, on_speed, on_acceleration = (
-        each[agents] for each in position_dynamics(state.x, state.run_t, state.team)
+        each[agents] for each in find_position_dynamics(state.x, state.run_t, state.team)
     )
     by_input, speed_push, acceleration_push = (
         np.einsum("ed,edm->em", gap.gradient, each) for each in (effect, on_speed, on_acceleration)
     )
-    push = lengths(acceleration_push)  # each at its worst
+    push = lengths(acceleration_push)  # the most that each agent's disturbance can take from `ḧ`
     Lf = gap.time_partial + np.bincount(
         k, row_dot(gap.gradient, velocity) - lengths(speed_push), count
     )
@@ -98,15 +107,16 @@ def through_dynamics(
         k, row_dot(gap.gradient, drift) * has_momentum - push, count
     )
 
+    # The `ḧ` that the limits allow: the weakest braking member's, times the number that brake.
     brakes = has_momentum & state.active[agents]
-    brakes |= has_momentum & (np.bincount(k, brakes, count) == 0)[k]  # all have stopped
+    brakes |= has_momentum & (np.bincount(k, brakes, count) == 0)[k]  # if none is active, all do
     authority = np.array([agent.authority for agent in state.team.agents])
     weakest = np.full(count, np.inf)
     left = np.maximum(authority[agents] * (lengths(by_input) + TINY) - push, 0)
     np.minimum.at(weakest, k[brakes], left[brakes])
     braking = weakest * np.maximum(np.bincount(k, brakes, count), 1)
 
-    psi, psi_drift = reduced(LieDerivatives(gap.value, Lf, Lf2, by_input, braking), gamma)
+    psi, psi_drift = reduce_degree(LieDerivatives(gap.value, Lf, Lf2, by_input, braking), gamma)
     return replace(
         gap,
         value=np.column_stack([gap.value, psi]).ravel(),
@@ -120,17 +130,17 @@ def through_dynamics(
 
 
 class PositionDynamics(NamedTuple):
-    """`drift + effect u` is a position's acceleration if it has momentum, and else its velocity."""
+    """How each agent's position `p` moves: `drift + effect u` is `p̈` with momentum, or else `ṗ`."""
 
-    has_momentum: Array  # (N,)
-    velocity: Array  # (N, d) with no input
+    has_momentum: Array  # (N,) whether the input has no direct effect on `ṗ`
+    velocity: Array  # (N, d) `ṗ` at zero input
     drift: Array  # (N, d)
     effect: Array  # (N, d, m)
-    on_speed: Array  # (N, d, n) what a push along each half axis of the disturbance adds to that
-    on_acceleration: Array  # (N, d, n) likewise
+    on_speed: Array  # (N, d, n) what a push along each half axis of the disturbance adds to `ṗ`
+    on_acceleration: Array  # (N, d, n) what such a push adds to `p̈`
 
 
-def position_dynamics(x: Array, t: float, team: Team) -> PositionDynamics:
+def find_position_dynamics(x: Array, t: float, team: Team) -> PositionDynamics:
     velocity, drift = np.zeros((2, team.size, team.space))
     has_momentum, effect = np.zeros(team.size, bool), np.zeros((team.size, team.space, team.inputs))
     on_speed, on_acceleration = np.zeros((2, team.size, team.space, team.dim))
@@ -148,11 +158,11 @@ def position_dynamics(x: Array, t: float, team: Team) -> PositionDynamics:
 
 
 def check_positions(team: Team, what: str) -> None:
-    """Warn where the input cannot keep what is taken for an agent's position."""
+    """Warn if an agent's input cannot move its position, so that the barrier `what` would fail."""
     if team.are_integrators or team.is_steered:
         return
     with shapes_only():
-        effects = position_dynamics(made_up_states(team.size, team.dim), 0.0, team).effect
+        effects = find_position_dynamics(made_up_states(team.size, team.dim), 0.0, team).effect
         for i, (agent, effect) in enumerate(zip(team.agents, effects, strict=True)):
             is_driven = np.abs(effect).max(axis=1) > NO_EFFECT
             if len(agent.position) == agent.dim and not is_driven.all():

@@ -21,11 +21,11 @@ from ..team import Team
 from .clearance import (
     Clearance,
     Keeps,
-    as_distance,
     check_positions,
+    convert_to_distance,
+    convert_to_inputs,
     is_indirect,
-    on_states,
-    through_dynamics,
+    pad_gradient,
 )
 
 
@@ -34,12 +34,15 @@ class Discs(Clearance):
     """Keeps agents out of discs, or balls: `h = ‖x - c(t)‖² - (radius + margin)²`.
 
     A disc gets no constraint while it is so far off that the constraint would hold at top speed.
+    For agents with a `position`, the relative degree may be one or two. The keywords are those of
+    every `Barrier`.
 
     Args:
-        centres: (K, n), or a function of time that returns them. Moving discs get the term
+        centres: (K, d) in m, or a function of time that returns them. Moving discs get the term
             `∂h/∂t` in their constraints.
-        radii: one number, or (K,).
-        margin: added to each radius. A `Pilot` adds room for the robot's body on top.
+        radii: one positive number, or (K,), in m.
+        margin: a further distance to keep, in m. A `Pilot` adds 0.10 m for the robot's body, which
+            the recorded `h` leaves out.
     """
 
     centres: Any
@@ -71,13 +74,14 @@ class Discs(Clearance):
         return self.moving
 
     def for_bodies(self, radius: float) -> "Discs":
-        """The constraints get the room for the body. The recorded `h` stays the user's own."""
+        """Return a copy that keeps agents `radius` further off, but records the same `h`."""
         padded = copy.copy(self)
         padded._guarded_squared = (self._rim + radius) ** 2
         return padded
 
     @property
     def guarded_radii(self) -> Array:
+        """The radii (K,) that the constraints keep, with the margin and the room for the body."""
         return np.sqrt(self._guarded_squared)
 
     def kept_out(self) -> Any:
@@ -104,6 +108,7 @@ class Discs(Clearance):
         near = self.class_k(h) < (fastest_fall - time_partial if self.moving else fastest_fall)
         (agents, disc), offset = near.nonzero(), offset[near]
 
+        # At a disc's very centre the gradient is zero, so make up a direction out.
         degenerate = NO_AGENTS
         if np.count_nonzero(same := squared[near] < COINCIDENT**2):
             degenerate = agents[same]
@@ -119,7 +124,8 @@ class Discs(Clearance):
             degenerate=degenerate,
         )
         if not is_indirect(state.team):
-            return on_states(found, state.team)
-        gaps = as_distance(found, np.sqrt(squared[near]) - np.sqrt(self._guarded_squared[disc]))
+            return pad_gradient(found, state.team)
+        distances = np.sqrt(squared[near]) - np.sqrt(self._guarded_squared[disc])
+        gaps = convert_to_distance(found, distances)
         accelerations = find_rate(lambda t: self.path.at(t)[1], state.t, velocities).rate[disc]
-        return through_dynamics(gaps, self.class_k, state, -row_dot(gaps.gradient, accelerations))
+        return convert_to_inputs(gaps, self.class_k, state, -row_dot(gaps.gradient, accelerations))

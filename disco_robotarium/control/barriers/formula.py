@@ -10,11 +10,11 @@ from ..state import TeamState
 from ..team import Team
 from .barrier import NamedBarrier
 from .relative_degree import check_degree, evaluate_degree_two
-from .zero_line import HasZeroLine, zero_line_of
+from .zero_line import HasZeroLine, find_zero_line
 
 
 class FormulaBarrier(NamedBarrier, HasZeroLine):
-    """A barrier that keeps one function of a user above `margin`, for each of some groups."""
+    """A barrier that keeps a user's function above `margin`, for each of some groups of agents."""
 
     degree: int
     margin: float
@@ -45,7 +45,7 @@ class FormulaBarrier(NamedBarrier, HasZeroLine):
     def shapes(self, team: Team) -> list[Shape]:
         if len(self._functions.group_numbers[0]) > 1:
             return []  # a function of several agents has no one line in the plane
-        return zero_line_of(self._functions, team)
+        return find_zero_line(self._functions, team)
 
     def evaluate(self, state: TeamState) -> Evaluation:
         h = self._functions

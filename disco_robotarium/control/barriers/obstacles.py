@@ -14,8 +14,15 @@ from ..class_k import ClassK
 from ..evaluation import Evaluation
 from ..state import TeamState
 from ..team import Team
-from .clearance import Clearance, Keeps, check_positions, is_indirect, on_states, through_dynamics
-from .outlines import edges_of, parts_of
+from .clearance import (
+    Clearance,
+    Keeps,
+    check_positions,
+    convert_to_inputs,
+    is_indirect,
+    pad_gradient,
+)
+from .outlines import find_edges, read_geometries
 
 
 class Obstacles(Clearance):
@@ -23,17 +30,19 @@ class Obstacles(Clearance):
 
     Each edge within reach has a constraint for the distance to it. That is smooth at the edge's
     ends, so corners need nothing special. Inside a polygon the distance is negative, and its
-    gradient leads back out.
+    gradient leads back out. For agents with a `position`, the relative degree may be one or two.
+    The keywords are those of every `Barrier`.
 
     Args:
-        shapes: Shapely geometries or lists of corners; one, or a list. Polygons may be
+        shapes: Shapely geometries or lists of corners, in m; one, or a list. Polygons may be
             concave and have holes. A line, or a list of two points, is a wall.
-        margin: the distance to keep. A `Pilot` adds room for the robot's body on top.
+        margin: the distance to keep, in m. A `Pilot` adds 0.10 m for the robot's body, which the
+            recorded `h` leaves out.
     """
 
     label: ClassVar[str] = "obstacle"
     keeps: ClassVar[Keeps] = Keeps.OUT
-    _agents: Array | None = None  # the numbers of those that it guards, if not all
+    _agents: Array | None = None  # the numbers of the agents that it applies to, if not all
 
     def __init__(
         self,
@@ -46,10 +55,10 @@ class Obstacles(Clearance):
     ) -> None:
         super().__init__(gamma=gamma, name=name, to_reach=to_reach)
         self.margin = margin
-        self._guarded = number_between(self.margin, "margin", 0)
-        self._parts = parts_of(shapes)
-        self.edges = edges_of(self._parts)
-        # Each edge's neighbours along its outline; itself where a wall ends.
+        self._guarded_distance = number_between(self.margin, "margin", 0)
+        self._parts = read_geometries(shapes)
+        self.edges = find_edges(self._parts)
+        # Find the edge before each one along its outline. A wall's first edge gets itself.
         before, first = [], 0
         for corners, _ in self.edges.outlines():
             own = list(range(first, first := first + len(corners) - 1))
@@ -66,16 +75,17 @@ class Obstacles(Clearance):
 
     def for_bodies(self, radius: float) -> "Obstacles":
         padded = copy.copy(self)
-        padded._guarded = self.margin + radius
+        padded._guarded_distance = self.margin + radius
         return padded
 
     def only_for(self, agents: Array) -> "Obstacles":
+        """Return a copy that applies only to the agents with these numbers."""
         some = copy.copy(self)
         some._agents = agents
         return some
 
     def kept_out(self) -> Any:
-        return grown(self._parts, self._guarded) if self._agents is None else None
+        return grown(self._parts, self._guarded_distance) if self._agents is None else None
 
     def check(self, team: Team) -> None:
         team.require_space(2, "Obstacles")
@@ -89,10 +99,10 @@ class Obstacles(Clearance):
         way, along = self.edges.nearest(positions)
         distance = np.abs(way)
         closest, is_inside = distance.argmin(axis=1), self.edges.covers(positions)
-        # A corner lies on two edges, and counts for one: the nearer, or else the later.
+        # A corner lies on two edges, but needs one constraint: the nearer edge's, or the later's.
         is_covered = (along == 1) & self._has_next
         is_covered |= (along == 0) & self._has_before & (along[:, self._before] < 1)
-        near = ~is_covered & (self.class_k(distance - self._guarded) < team.fastest)
+        near = ~is_covered & (self.class_k(distance - self._guarded_distance) < team.fastest)
         if np.count_nonzero(is_inside):  # the nearest way out is all that counts
             near[is_inside] = np.arange(near.shape[1]) == closest[is_inside, None]
         if self._agents is not None:
@@ -107,7 +117,7 @@ class Obstacles(Clearance):
             sign[owner] * way[near] / np.maximum(gap, COINCIDENT),
         )
         found = Evaluation(
-            sign[owner] * gap - self._guarded,
+            sign[owner] * gap - self._guarded_distance,
             as_points(-toward),
             0.0,
             agents=owner,
@@ -115,5 +125,5 @@ class Obstacles(Clearance):
             degenerate=owner[is_on_it],
         )
         if is_indirect(team):
-            return through_dynamics(found, self.class_k, state)
-        return on_states(found, team)
+            return convert_to_inputs(found, self.class_k, state)
+        return pad_gradient(found, team)

@@ -1,4 +1,4 @@
-"""From the geometries and lists of corners that a user gives to their edges."""
+"""Checks the geometries or lists of corners that a user gives, and finds their edges."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -12,8 +12,8 @@ from ...edges import Edges
 from ...errors import InputError
 
 
-def parts_of(given: Any) -> list[Any]:
-    """Polygons and lines. Raises `InputError` for a shape that is not valid."""
+def read_geometries(given: Any) -> list[Any]:
+    """Return the obstacles as single polygons and lines, or raise `InputError` for a bad one."""
     is_one = isinstance(given, shapely.Geometry) or _is_one_list_of_corners(given)
     if not is_one and (isinstance(given, str) or not isinstance(given, Iterable)):
         raise InputError(
@@ -28,7 +28,7 @@ def parts_of(given: Any) -> list[Any]:
                     f"obstacle {number} needs two corners for a wall, or more for a polygon"
                 )
             shape = shapely.LineString(corners) if len(corners) == 2 else shapely.Polygon(corners)
-        for part in _single_parts(shapely.force_2d(shape)):
+        for part in _split_geometry(shapely.force_2d(shape)):
             if part.geom_type == "Point":
                 raise InputError(f"obstacle {number} is a point; use Discs, or its `buffer`")
             if not part.is_valid:
@@ -48,18 +48,21 @@ def _is_one_list_of_corners(given: Any) -> bool:
     return False
 
 
-def _single_parts(shape: Any) -> Iterator[Any]:
+def _split_geometry(shape: Any) -> Iterator[Any]:
     if hasattr(shape, "geoms"):
         for part in shape.geoms:
-            yield from _single_parts(part)
+            yield from _split_geometry(part)
     elif not shape.is_empty:
         yield shape
 
 
-def edges_of(parts: list[Any]) -> Edges:
-    """Polygons that overlap or touch become one, so that no edge lies inside another."""
+def find_edges(parts: list[Any]) -> Edges:
+    """Return the edges of these polygons and lines.
+
+    Polygons that overlap or touch are merged first, so that no edge of one lies inside another.
+    """
     areas = shapely.union_all([part for part in parts if part.geom_type == "Polygon"])
-    polygons = [shapely.geometry.polygon.orient(area) for area in _single_parts(areas)]
+    polygons = [shapely.geometry.polygon.orient(area) for area in _split_geometry(areas)]
     outlines = [(ring, True) for each in polygons for ring in (each.exterior, *each.interiors)]
     outlines += [(part, False) for part in parts if part.geom_type != "Polygon"]
     ends, encloses = [], []

@@ -19,20 +19,25 @@ from .formula import FormulaBarrier
 
 @dataclass(eq=False, repr=False)
 class PrivateBarrier(FormulaBarrier):
-    """`h(x_i, t) >= 0` for each of some agents: `∇h · ẋ_i >= -∂h/∂t - γ(h)`.
+    """Keeps `h(x_i, t) >= 0` for each of some agents, by `∇h · ẋ_i >= -∂h/∂t - γ(h)`.
 
-    Derivatives that are not given are found as for a `SharedCost`.
+    Derivatives that are not given are found as for a `SharedCost`. An agent whose input cannot
+    affect `h` gets a warning. `gamma`, `name` and `to_reach` are those of every `Barrier`.
+
+    If `h` depends on a planar position alone, the line `h = 0` is drawn, with the forbidden side
+    shaded. For that, `h` is sampled all over the arena. A run draws up to 40 such barriers.
 
     Args:
-        function: `h(x, t)`, where `x` is one agent's state.
-        agents: the agents that it guards.
-        gradient: `(x, t)` to `∇h`.
-        time_partial: `(x, t)` to `∂h/∂t`.
-        degree: the relative degree; 2 if the input reaches `h` only through `ḧ`, as it does a
-            double integrator's position.
-        batch: as for a `SharedCost`.
-        margin: the constraints keep `h` above this. They hold at each step, so a curved or noisy
-            `h` can dip a little below what they keep.
+        function: `h(x, t)`, where `x` (n,) is one agent's state, and `t` is in s.
+        agents: the numbers of the agents that it applies to.
+        gradient: a function `(x, t)` that returns `∇h` (n,).
+        time_partial: a function `(x, t)` that returns `∂h/∂t`.
+        degree: the relative degree, 1 or 2. It is 2 if the input reaches `h` only through `ḧ`, as
+            it does a double integrator's position.
+        batch: whether `function` takes many states at once, along a further first axis, and returns
+            one value for each. That speeds up central differences.
+        margin: the constraints keep `h` above this number, which is at least 0. They hold only at
+            each step, so a curved or noisy `h` can dip a little below what they keep.
     """
 
     function: Callable[[Array, float], Any]

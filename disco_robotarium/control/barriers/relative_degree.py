@@ -21,9 +21,9 @@ from ..state import TeamState
 from ..team import Team
 
 GRADIENT_STEP = 1e-4  # balances truncation against rounding in the difference of a gradient
-LEAST_H = 1e-4  # the slope of `γ` is taken no nearer to zero, where it may be infinite
+LEAST_H = 1e-4  # `γ'` is taken at an `|h|` of at least this, since at zero it may be infinite
 BRAKING_SHARE = 0.5  # of what the limits allow; the rest is left for other barriers and for errors
-# Below these times the gradient, `Lg h` and `LgLf h` are only the errors of differences.
+# Below these multiples of the gradient, `Lg h` and `LgLf h` are only the errors of differences.
 LEAST_LG, LEAST_LGLF = 1e-6, 1e-4
 
 
@@ -37,12 +37,13 @@ class LieDerivatives(NamedTuple):
     braking: Array  # (K,) the `ḧ` that the input limits allow, if the agents share it equally
 
 
-def reduced(of: LieDerivatives, gamma: ClassK) -> tuple[Array, Array]:
-    """Return `ψ`, and the part of `ψ̇` that no input causes.
+def reduce_degree(of: LieDerivatives, gamma: ClassK) -> tuple[Array, Array]:
+    """Return `ψ` (K,), and the part (K,) of `ψ̇` that no input causes.
 
-    `α` is `γ` near `h = 0`. Far off, it is the speed from which the agents can still stop: for
+    With input limits, `α = γ` would allow a speed from which the agents cannot stop. So `α` is `γ`
+    only near `h = 0`. Further off, it is the speed from which they can still stop: for
     `γ(h) = c h` it solves `α²/2A + α/c = h`. That is a stop after a delay of `1/c`, at the
-    deceleration `A = BRAKING_SHARE · braking`.
+    deceleration `A = BRAKING_SHARE · braking`, which is assumed to stay as it is now.
     """
     level = gamma(of.h)
     slope = gamma.gain * gamma.exponent * np.maximum(np.abs(of.h), LEAST_H) ** (gamma.exponent - 1)
@@ -56,7 +57,7 @@ def evaluate_degree_two(
 ) -> Evaluation:
     """Return `ψ` of each of a user's functions, with its derivatives by the inputs."""
     of = _find_lie_derivatives(h, h.evaluate(state), state)
-    psi, drift = reduced(of._replace(h=of.h - margin), gamma)
+    psi, drift = reduce_degree(of._replace(h=of.h - margin), gamma)
     return Evaluation(
         psi,
         of.LgLf,
@@ -127,7 +128,11 @@ def _differentiate_again(
 
 
 def check_degree(h: FunctionSet, degree: int, team: Team) -> None:
-    """Warn of a member whose state matters to `h`, but whose input cannot affect it."""
+    """Check the relative degree that the user gave, at a few made-up states.
+
+    Raise `InputError` if it is 2 although an input acts on `ḣ`. Warn of a member whose state
+    matters to `h`, but whose input cannot affect it.
+    """
     if team.are_integrators and degree == 1:
         return
     matters, direct, indirect = np.zeros((3, len(h.members)), bool)

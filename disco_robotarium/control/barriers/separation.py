@@ -17,15 +17,15 @@ from ..team import Team
 from .clearance import (
     Clearance,
     Keeps,
-    as_distance,
     check_positions,
+    convert_to_distance,
+    convert_to_inputs,
     is_indirect,
-    on_states,
-    through_dynamics,
+    pad_gradient,
 )
 
 SMALL_TEAM = 32  # agents; up to here, looking at every pair is quicker than a tree
-_SIGNS = np.array([[-2.0], [2.0]])  # of `x_j - x_i`, in `∇_i h` and `∇_j h`
+_SIGNS = np.array([[-2.0], [2.0]])  # the factors of `x_j - x_i` in `∇_i h` and `∇_j h`
 
 
 @dataclass(eq=False, repr=False)
@@ -33,7 +33,12 @@ class Separation(Clearance):
     """Keeps agents `distance` apart: `h = ‖x_i - x_j‖² - distance²`, shared half and half.
 
     A pair gets no constraint while it is so far apart that the constraint would hold at top speed.
-    Beside an agent that has dropped out, the other has the whole duty.
+    Beside an agent that has dropped out, the other takes the whole weight. For agents with a
+    `position`, the relative degree may be one or two. The keywords are those of every `Barrier`.
+
+    Args:
+        distance: the least distance between two agents' positions, in m. A `Pilot` already keeps
+            its robots' points 0.17 m apart.
     """
 
     distance: float
@@ -53,7 +58,10 @@ class Separation(Clearance):
         return Needs(within=self.reach(team.fastest))
 
     def reach(self, top_speed: float) -> float:
-        """The distance `d` beyond which `γ(h) / 2 >= 2 d · top_speed`, so that no input matters."""
+        """Return the distance beyond which a pair's constraints hold at any speed up to this one.
+
+        That is the `d` at which `γ(h) / 2 = 2 d · top_speed`. A nonlinear `γ` gets infinity.
+        """
         if self.class_k.exponent != 1:
             return math.inf
         lead = 2 * top_speed / self.class_k.gain
@@ -70,6 +78,7 @@ class Separation(Clearance):
             return Evaluation(near, offset[:0], 0.0, agents=near, reported=h)
         pairs, offset, squared = pairs.take(near, 0), offset.take(near, 0), squared.take(near)
 
+        # Two agents at one point have no gradient, so make up a direction to part them.
         degenerate = NO_AGENTS
         if np.count_nonzero(same := squared < COINCIDENT**2):
             degenerate = pairs[same].ravel()
@@ -86,9 +95,9 @@ class Separation(Clearance):
             degenerate=degenerate,
         )
         if not is_indirect(state.team):
-            return on_states(found, state.team)
-        gaps = as_distance(found, np.sqrt(squared) - self.distance)
-        return through_dynamics(gaps, self.class_k, state)
+            return pad_gradient(found, state.team)
+        gaps = convert_to_distance(found, np.sqrt(squared) - self.distance)
+        return convert_to_inputs(gaps, self.class_k, state)
 
 
 @lru_cache(maxsize=4)
@@ -97,7 +106,7 @@ def _all_pairs(count: int) -> Array:
 
 
 def _pairs_within(x: Array, distance: float) -> Array:
-    """The pairs (P, 2) within that distance; failing that, the closest, for the least `h`."""
+    """Return the pairs (P, 2) within this distance, or else the closest, to report its `h`."""
     tree = KDTree(x, balanced_tree=False, compact_nodes=False)  # quickest for a single query
     pairs = tree.query_pairs(distance, output_type="ndarray")
     if len(pairs):

@@ -16,10 +16,26 @@ from .formula import FormulaBarrier
 
 @dataclass(eq=False, repr=False)
 class SharedBarrier(FormulaBarrier):
-    """`h(x, t) >= 0` for a group.
+    """Keeps `h(x, t) >= 0` for a group of agents.
 
-    Member `i` gets the constraint `∇_i h · ẋ_i >= -w_i (∂h/∂t + γ(h))`. The arguments are those
-    of `SharedCost`, and the relative `degree` and the `margin` of a `PrivateBarrier`.
+    Member `i` gets the constraint `∇_i h · ẋ_i >= -w_i (∂h/∂t + γ(h))`, and these add up to
+    `dh/dt >= -γ(h)`. Derivatives that are not given are found as for a `SharedCost`. A member whose
+    input cannot affect `h` gets a warning. `gamma`, `name` and `to_reach` are those of every
+    `Barrier`.
+
+    Args:
+        function: `h(x, t)`, where `x[k]` is the state of `agents[k]`, and `t` is in s.
+        agents: the members' numbers.
+        weights: the `w_i`, or a function `(x, t)` that returns them. They must not be negative, and
+            must sum to one. They are equal by default.
+        gradient: a function `(x, t)` that returns one row `∇_i h` for each member.
+        time_partial: a function `(x, t)` that returns `∂h/∂t`.
+        degree: the relative degree, 1 or 2. It is 2 if the input reaches `h` only through `ḧ`, as
+            it does a double integrator's position.
+        batch: whether `function` takes many states at once, along a further first axis, and returns
+            one value for each. That speeds up central differences.
+        margin: the constraints keep `h` above this number, which is at least 0. They hold only at
+            each step, so a curved or noisy `h` can dip a little below what they keep.
     """
 
     function: Callable[[Any, float], Any]

@@ -11,7 +11,7 @@ from ...free_space import FAR, outside
 from ..evaluation import Evaluation
 from ..state import TeamState
 from ..team import Team
-from .clearance import Clearance, Keeps, is_indirect, on_states, through_dynamics
+from .clearance import Clearance, Keeps, convert_to_inputs, is_indirect, pad_gradient
 
 
 @dataclass(eq=False, repr=False)
@@ -46,5 +46,5 @@ class Walls(Clearance):
         agents, wall = near.nonzero()
         found = Evaluation(h[near], self._inward.take(wall, 0), 0.0, agents=agents, reported=h)
         if is_indirect(state.team):
-            return through_dynamics(found, self.class_k, state)
-        return on_states(found, state.team)
+            return convert_to_inputs(found, self.class_k, state)
+        return pad_gradient(found, state.team)

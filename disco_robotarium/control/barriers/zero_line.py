@@ -1,5 +1,4 @@
-"""A user's barrier of one agent's place in the plane: its zero line, and the area that it
-closes."""
+"""The line `h = 0` of a user's barrier in the plane, for pictures and for the local planner."""
 
 import warnings
 from abc import ABC, abstractmethod
@@ -15,23 +14,25 @@ from ..agents import made_up_states
 from ..functions.derivatives import FunctionSet
 from ..team import Team
 
-TRIALS = 5  # states at which to see whether it depends on more than the position
+TRIAL_STATES = 5  # states at which to test whether `h` depends on more than the position
 
 
 class HasZeroLine(ABC):
-    whole: Any = None  # the team's barrier, of which this is one agent's copy
+    """A barrier that may have a zero line, which the local planner can put on its map."""
+
+    whole: Any = None  # on a network, the team's barrier of which this is one agent's copy
 
     @abstractmethod
     def guarded(self) -> Array:
-        """Return the agents that the barrier keeps, each by itself."""
+        """Return the agents that the barrier applies to."""
 
     @abstractmethod
     def shapes(self, team: Team) -> list[Shape]:
         """Return the barrier's `ZeroLine`, if it has one."""
 
 
-def zero_line_of(functions: FunctionSet, team: Team) -> list[Shape]:
-    """Return a barrier's zero line, or none unless it is a function of a planar position alone."""
+def find_zero_line(functions: FunctionSet, team: Team) -> list[Shape]:
+    """Return `[ZeroLine]` if the barrier depends on a planar position alone, and otherwise `[]`."""
     functions.bind(team)
     function, group, agents = functions.function, functions.groups[0], functions.members
     name = function.function.own_name
@@ -51,7 +52,7 @@ def zero_line_of(functions: FunctionSet, team: Team) -> list[Shape]:
         return h(x, t)
 
     with suppress(UserFunctionError), np.errstate(all="ignore"):
-        states = made_up_states(TRIALS, team.dim)
+        states = made_up_states(TRIAL_STATES, team.dim)
         if all(h(x, 0.0) == of_the_position(x[entries], 0.0) for x in states):
             return [ZeroLine(name, of_the_position)]
     return []
