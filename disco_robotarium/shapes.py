@@ -31,9 +31,17 @@ class Placed:
 
 @dataclass(frozen=True)
 class Points(Placed):
-    """One point (n,), or several (K, n). Only targets are named in a legend."""
+    """One point (n,), or several (K, n).
+
+    Args:
+        look: a "target" is a cross, a "leader" a star, a "centroid" a dot, and a "ring" goes round
+            a robot. Targets and rings are named in the legend.
+        agents: (K,), if each point is the goal of one agent. It is then drawn as a square with that
+            agent's colour and number.
+    """
 
     look: Literal["target", "leader", "centroid", "ring"] = "target"
+    agents: ArrayLike | None = None
 
 
 @dataclass(frozen=True)

@@ -2,23 +2,24 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from .agents import Trails, beside_the_robots
-from .colours import agent_colours, darken_for_the_floor
-from .held import Held
+from .agents import Badges, Trails, place_beside
+from .colours import agent_colours, darken_pale
 from .layer import Layer, Moment
 from .plane import PlanePainter
-from .quick_badges import QuickBadges
+from .quick import PixelCache, Sprites
 
 REDRAW = 2  # steps; drawing delays the next command, and a robot moves at most 7 mm in a step
 TRAIL_REDRAW = 8  # steps; in so few, the end of a trail stays hidden under its robot
 TRAIL_STRIDE = 16  # steps between the points of a trail
 TRAIL_POINTS = 600  # for the whole team, so that a long run draws no slower than a short one
-LINE_WIDTH = 2.5
+LINE_WIDTH = 2.5  # points
+BADGE_SIZE = 16  # points
 
 
 class Projection:
@@ -32,17 +33,18 @@ class Projection:
     ) -> None:
         before = set(axes.get_children())
         self.painter = PlanePainter(axes, layers, arrays, LINE_WIDTH, on_floor=True)
-        self._trails = Trails(axes, darken_for_the_floor(agent_colours(robots)), 0.7 * LINE_WIDTH)
-        self._badges, self._half_size = axes.add_artist(QuickBadges(robots, size=16)), half_size
-        self._badges.set_zorder(0.95)
+        self._trails = Trails(axes, darken_pale(agent_colours(robots)), 0.7 * LINE_WIDTH)
+        add_badges = partial(Badges, count=robots, size=BADGE_SIZE, zorder=1, rim_colour="black")
+        self._badges = axes.add_artist(Sprites(robots, BADGE_SIZE, 0.95, add_badges))
+        self._half_size = half_size
         self._artists = [each for each in axes.get_children() if each not in before]
-        self._held = axes.add_artist(Held(self._artists))
+        self._cache = axes.add_artist(PixelCache(self._artists))
         self._so_far: deque[Array] = deque(maxlen=TRAIL_POINTS // robots)
         self._steps = self._phase = 0
 
     def remove(self) -> None:
         """Take all of this off the floor."""
-        for artist in (*self._artists, self._held):
+        for artist in (*self._artists, self._cache):
             artist.remove()
 
     def update(self, moment: Moment, x: Array, moving: Mapping[str, Array]) -> None:
@@ -55,8 +57,8 @@ class Projection:
             return
         if step % TRAIL_STRIDE == 0:
             self._so_far.append(x)
-        self._held.release()
+        self._cache.clear()
         self.painter.show(moment, x, moving)
         if step % TRAIL_REDRAW == 0 or not self._so_far:
             self._trails.show(np.array([*self._so_far, x]))
-        self._badges.show(beside_the_robots(x, self._half_size))
+        self._badges.show(place_beside(x, self._half_size))

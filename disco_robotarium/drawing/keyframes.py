@@ -9,7 +9,7 @@ from matplotlib.patches import PathPatch, Polygon
 from matplotlib.path import Path as Outline
 
 from ..arrays import Array
-from .quick_image import QuickImage
+from .quick import QuickImage
 
 COLOUR_MAP = "rainbow"
 FLOOR_REFRESH = 0.12  # s; a density that moves at the robots' pace shifts by a pixel or two

@@ -1,5 +1,6 @@
 """One thing to paint, by the names of the record's fields that hold it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -31,6 +32,21 @@ class Layer:
     look: str = ""
     label: str = ""  # for a legend; it may be a user's text
     phase: int | None = None  # it is seen in this phase alone, and has that phase's time
+
+    @property
+    def owners_field(self) -> str:
+        """The name of the field (K,) that says whose goal each of the layer's points is.
+
+        The name holds the phase, because phases with different agents may share a field of points.
+        """
+        return f"{self.fields[0]}_agents" + ("" if self.phase is None else f"_{self.phase}")
+
+    def find_owners(self, arrays: Mapping[str, Array]) -> Array | None:
+        """Return the agents (K,) whose goals the layer's points are, or `None` for other layers."""
+        owners = arrays.get(self.owners_field)
+        # A user may have logged a value under that name, but such values are floats.
+        is_sound = owners is not None and owners.dtype.kind == "i" and owners.ndim == 1
+        return owners if is_sound and self.kind == "points" else None
 
 
 class Moment(NamedTuple):

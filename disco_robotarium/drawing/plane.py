@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,13 @@ from matplotlib.patheffects import withStroke
 from ..arrays import Array
 from ..edges import grouped_edges
 from . import colours
+from .agents import GoalMarkers, make_goal_key
 from .keyframes import Boundary, HeatMap
 from .layer import Layer, Moment, in_dimensions
+from .quick import Sprites
 
 HALO_DIAMETER = 0.21  # m; a robot hides the middle 0.11 m
+OVER_BODIES = 2.2  # a z-order in figures: above the robots' bodies, and below their badges
 
 # Moves a layer's artist to a time, the agents' points, and the value of the layer's first field.
 Update = Callable[[float, Array, Array], object]
@@ -65,7 +69,9 @@ class PlanePainter:
             self._updates.append((layer, update, [*set(axes.get_children()) - before]))
             if layer.label and layer.label not in [label for _, label in self.legend]:
                 self.legend.append((copy.copy(key), layer.label))  # which is never hidden
-        size, zorder = (16, 0.92) if on_floor else (8, 3)  # on the floor, larger than a robot
+        size, zorder = (
+            (16, 0.92) if on_floor else (8, OVER_BODIES)
+        )  # on the floor, larger than a robot
         style = {"color": colours.CROSS, "ms": size * line_width, "mew": 1.3 * line_width}
         [self._crosses] = axes.plot([], [], "x", scalex=False, scaley=False, zorder=zorder, **style)
 
@@ -91,6 +97,8 @@ class PlanePainter:
         )
 
     def _points(self, layer: Layer, colour: str) -> tuple[Any, Update]:
+        if (owners := layer.find_owners(self._arrays)) is not None:
+            return self._goals(owners)
         marker, colour, size = {
             "leader": ("*", colours.LEADER, 7.0),
             "centroid": ("o", self._over_heat_map, 3.0),
@@ -101,15 +109,26 @@ class PlanePainter:
             style |= {"ms": size, "mfc": "none", "mec": colours.CROSS, "mew": 0.8 * self._width}
         elif not self._on_floor and layer.look == "centroid":  # it lies under its robot, as a rule
             style |= {
-                "zorder": 3,
+                "zorder": OVER_BODIES,
                 "mec": "black",
                 "mew": 0.3 * self._width,
                 "ms": 2.1 * self._width,
             }
         elif not self._on_floor and layer.look == "target":
-            style |= {"zorder": 3, "mec": "white", "mew": 0.4 * self._width}
+            style |= {"mec": "white", "mew": 0.4 * self._width}
         [dots] = self._axes.plot([], [], marker, scalex=False, scaley=False, **style)
         return dots, lambda t, x, at: dots.set_data(*in_dimensions(np.atleast_2d(at), 2).T)
+
+    def _goals(self, owners: Array) -> tuple[Any, Update]:
+        zorder = 0.8
+        if self._on_floor:  # a tint would not show there, and takes time to blend in
+            size = 11 * self._width
+            add_markers = partial(GoalMarkers, agents=owners, size=size, zorder=zorder, opacity=0)
+            markers = self._axes.add_artist(Sprites(len(owners), size, zorder, add_markers))
+        else:
+            markers = GoalMarkers(self._axes, owners, 10 * self._width, zorder, opacity=0.3)
+        key = make_goal_key()
+        return key, lambda t, x, goals: markers.show(in_dimensions(np.atleast_2d(goals), 2))
 
     def _line(self, layer: Layer, colour: str) -> tuple[Any, Update]:
         line = self._strokes(colour, 0.55, "dashed")
@@ -178,6 +197,8 @@ class PlanePainter:
         lines = self._strokes(colours.LINK, 0.6)
         if layer.look == "network":
             lines.set(color=colours.RADIO, linewidth=0.45 * self._width, zorder=0.58)
+        elif not self._on_floor:  # so that a formation's shape stands out from the trails
+            lines.set_linewidth(1.6 * self._width)
         return lines, lambda t, x, pairs: lines.set_segments(x[pairs])
 
     def _halos(self, layer: Layer, colour: str) -> tuple[Any, Update]:

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array
 from . import colours
-from .agents import MOST_NUMBERS
+from .agents import MOST_NUMBERS, make_goal_key
 from .layer import Layer, Moment, in_dimensions
 
 
@@ -30,16 +30,34 @@ class SpacePainter:
         self.legend: list[tuple[Any, str]] = []
         self._artists: list[tuple[Layer, Any]] = []
         self._leader_trails: dict[str, Any] = {}
-        for layer, colour in zip(layers, colours.layer_colours(layers), strict=True):
-            self._add(layer, colour)
+        self._goals: list[tuple[Layer, list[Any]]] = []
         identify = identify and agents <= MOST_NUMBERS
+        self._trails, self._badges = [], []
+        for agent, colour in enumerate(colours.agent_colours(agents) if identify else ()):
+            self._trails.append(self._line("-", (*colour[:3], 0.5), thickness=0.4))
+            self._badges.append(self._add_number(agent, "circle,pad=0.08", zorder=4))
+        for layer, name in zip(layers, colours.layer_colours(layers), strict=True):
+            if identify and (owners := layer.find_owners(arrays)) is not None:
+                self._add_goals(layer, owners)
+            else:
+                self._add(layer, name)
         self._dots = self._line("o", colours.FOLLOWER, 0 if identify else 3.8)
-        self._trails, self._numbers = [], []
-        for agent, fill in enumerate(colours.agent_colours(agents) if identify else ()):
-            self._trails.append(self._line("-", fill, thickness=0.4))
-            badge = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": fill, "lw": line_width}
-            style = {"size": 4.5 * line_width, "ha": "center", "va": "center", "bbox": badge}
-            self._numbers.append(axes.text(0, 0, 0, str(agent), **style))
+
+    def _add_number(self, agent: int, box: str, zorder: float) -> Any:
+        """Add an agent's number, in a white box of this style with a rim of the agent's colour."""
+        [colour] = colours.find_colours(np.array([agent]))
+        frame = {"boxstyle": box, "fc": "white", "ec": colour, "lw": 0.6 * self._width}
+        style = {"size": 4 * self._width, "ha": "center", "va": "center", "bbox": frame}
+        return self._axes.text(0, 0, 0, str(agent), zorder=zorder, **style)
+
+    def _add_goals(self, layer: Layer, owners: Array) -> None:
+        squares = [self._add_number(agent, "square,pad=0.5", zorder=3) for agent in owners]
+        self._goals.append((layer, squares))
+        self._add_to_legend(make_goal_key(), layer.label)
+
+    def _add_to_legend(self, key: Any, label: str) -> None:
+        if label and label not in [known for _, known in self.legend]:
+            self.legend.append((copy.copy(key), label))  # the copy stays visible in every phase
 
     def _line(self, style: str, colour: Any, size: float = 0, thickness: float = 0.8) -> Any:
         sizes = {"lw": thickness * self._width, "ms": size * self._width, "mew": 0}
@@ -56,8 +74,7 @@ class SpacePainter:
         else:
             return
         self._artists.append((layer, artist))
-        if layer.label and layer.label not in [label for _, label in self.legend]:
-            self.legend.append((copy.copy(artist), layer.label))  # which is never hidden
+        self._add_to_legend(artist, layer.label)
 
     def frame(self, extent: Array) -> None:
         """Label the axes, and keep the points (M, 3) in view."""
@@ -79,9 +96,15 @@ class SpacePainter:
         """`so_far` has some rows of `x` and of each moving field, with the present one last."""
         x = so_far["x"]
         self._dots.set_data_3d(*x[-1].T)
-        for agent, (trail, number) in enumerate(zip(self._trails, self._numbers, strict=True)):
+        for agent, (trail, badge) in enumerate(zip(self._trails, self._badges, strict=True)):
             trail.set_data_3d(*x[:, agent].T)
-            number.set_position_3d(x[-1, agent])
+            badge.set_position_3d(x[-1, agent])
+        for layer, squares in self._goals:
+            name = layer.fields[0]
+            goals = so_far[name][-1] if layer.moving else self._arrays[name]
+            for square, goal in zip(squares, in_dimensions(np.atleast_2d(goals), 3), strict=False):
+                square.set_position_3d(goal)
+                square.set_visible(moment.shows(layer))
         for layer, artist in self._artists:
             name = layer.fields[0]
             artist.set_visible(moment.shows(layer))

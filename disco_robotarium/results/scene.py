@@ -14,6 +14,7 @@ from ..control.step import Step, Traffic
 from ..controller import Controller
 from ..drawing.layer import Layer, Moment
 from ..edges import Edges
+from ..errors import InputError
 from ..shapes import (
     Circles,
     Field,
@@ -249,23 +250,30 @@ class Scene:
     def _add_placed(self, shape: Placed, owner: int, recorded: Mapping[str, Array]) -> None:
         field = self._field_of.get((owner, shape.name))
         moves = field is not None or callable(shape.where)
+        if field is None and shape.where is None:
+            return  # nothing was recorded under its name
+        example = shape.at(0.0, recorded)
         if field is None:
-            if shape.where is None:
-                return  # nothing was recorded under its name
             if moves:
-                field = self._moving_field(shape.name, shape.at(0.0), owner)
+                field = self._moving_field(shape.name, example, owner)
                 self._formulas[owner, field] = shape
             else:
-                self.fixed[field := self._claim(shape.name)] = shape.at(0.0)
+                self.fixed[field := self._claim(shape.name)] = example
         if isinstance(shape, Circles):
             table = self._claim(f"{field}_circles")
-            self.fixed[table] = np.column_stack([shape.at(0.0, recorded), shape.radii])
+            self.fixed[table] = np.column_stack([example, shape.radii])
             label = "" if shape.look else shape.name
             self.layers.append(Layer("circles", [field, table], moves, shape.look, label))
             return
         look = shape.look if isinstance(shape, Points | Segments) else ""
         label = "" if look in ("leader", "centroid", "border") else shape.name
-        self.layers.append(Layer(KINDS[type(shape)], [field], moves, look, label))
+        layer = Layer(KINDS[type(shape)], [field], moves, look, label, self._phase_of[owner])
+        self.layers.append(layer)
+        if isinstance(shape, Points) and shape.agents is not None:
+            agents, count = np.asarray(shape.agents, np.int64), len(np.atleast_2d(example))
+            if agents.shape != (count,):
+                raise InputError(f"the {count} points {shape.name!r} need one agent each")
+            self.fixed[self._claim(layer.owners_field)] = agents
 
 
 def _as_zone(shape: Shape) -> Shape:

@@ -12,13 +12,11 @@ from scipy.spatial import ConvexHull
 from ..arrays import Array
 from ..drawing.style import COLUMN
 
-# An edge (i, j) says that the dynamics of agent j depend on those of agent i.
-EDGES = (
-    np.array(
-        [(1, 2), (2, 1), (2, 3), (3, 2), (3, 4), (4, 2), (3, 6), (6, 3), (4, 5), (5, 4), (5, 6)]
-        + [(6, 7), (7, 8), (8, 9), (7, 9)]
-    )
-    - 1
+# An edge (i, j) says that the dynamics of agent j depend on those of agent i. This is the
+# graph of the paper, which counts the agents from 1. They are counted from 0 here, as everywhere.
+EDGES = np.array(
+    [(0, 1), (1, 0), (1, 2), (2, 1), (2, 3), (3, 1), (2, 5), (5, 2), (3, 4), (4, 3), (4, 5)]
+    + [(5, 6), (6, 7), (7, 8), (6, 8)]
 )
 PLACES = np.array(
     [
@@ -71,7 +69,7 @@ def dependency_figure() -> Figure:
         )
     for agent, (x, y) in enumerate(PLACES):
         axes.add_patch(Circle((x, y), NODE_RADIUS, fc="white", ec="black", lw=0.7))
-        axes.text(x, y, str(agent + 1), ha="center", va="center_baseline")
+        axes.text(x, y, str(agent), ha="center", va="center_baseline")
     key = [
         Patch(color=PINK, label="entangled (strongly connected)"),
         Patch(color=BLUE, label="not entangled"),

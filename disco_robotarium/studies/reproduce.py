@@ -144,7 +144,7 @@ def _followers(record: Record) -> Figure:
     [total] = log.plot(range(1, DESCENT + 1), record.total_cost[:DESCENT], "k--")
     log.set_yscale("log")
     linear.label_outer()
-    labels = [str(agent + 1) for agent in range(len(linear.lines))]
+    labels = [str(agent) for agent in range(len(linear.lines))]
     figure.legend(
         [*linear.lines, total],
         [*labels, "total"],
@@ -161,7 +161,7 @@ def _followers_by_law(records: Mapping[str, Record]) -> Figure:
         figure.subplots(len(records), sharex=True), records.items(), strict=True
     ):
         figures.draw_each_cost(axes, record)
-        axes.set(title=law, yscale="log", ylim=(1e-14, 10))
+        axes.set(title=law, yscale="log", ylim=(1e-14, 100))
         axes.label_outer()
     return figure
 
@@ -177,7 +177,7 @@ def _certified_by_law(records: Mapping[str, Record]) -> Figure:
         share = record["certified"].mean()
         axes.set(
             title=f"{titles.get(law, law)}: {share:.0%} of steps certified (green)",
-            ylim=(1e-11, 10),
+            ylim=(1e-14, 10),
         )
         axes.label_outer()
     return figure

@@ -162,7 +162,9 @@ def draw_all_scores(
             axes.grid(True)
         for axes in panels[len(headings) :]:
             axes.set_axis_off()
-        title = f"{name}: medians and quartiles over seeds; lower is better, but for the share"
+        title = f"{name}: medians and quartiles over seeds; lower is better"
+        if "constraint_met" in headings:
+            title += ", except for the constraint met"
         figure.suptitle(title, parse_math=False)
     return figure
 

@@ -74,7 +74,8 @@ class GoTo(GoalCost):
         team.require_dim(dim, "going to these goals")
 
     def shapes(self, team: Team) -> list[Shape]:
-        goals = Points("goals", self._path if callable(self._where) else self._where)
+        where = self._path if callable(self._where) else self._where
+        goals = Points("goals", where, agents=self.find_members(team))
         return [goals] if self.headings is None else [goals, Segments("headings")]
 
     def goals(self, t: float) -> Array:
