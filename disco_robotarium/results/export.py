@@ -13,6 +13,7 @@ from .record_format import ASKED, PHASE_FIELDS
 
 
 def write_csv(record: Record, path: Path) -> None:
+    """Write the record's numbers to `path`. Steps count from 1, and robots from 0."""
     steps, robots = record["V"].shape
     columns = {
         "step": np.arange(1, steps + 1)[:, None],
@@ -37,7 +38,7 @@ def write_csv(record: Record, path: Path) -> None:
     if (asked := record.get_optional(ASKED)) is not None:
         columns |= {"asked_v": asked[..., 0], "asked_w": asked[..., 1]}
     for name in record.info["logged"]:
-        for label, values in _users_columns(name, record[name], robots):
+        for label, values in _split_into_columns(name, record[name], robots):
             while label in columns:
                 label += " (logged)"
             columns[label] = values
@@ -47,8 +48,11 @@ def write_csv(record: Record, path: Path) -> None:
         np.savetxt(file, table, fmt="%.17g", delimiter=",")
 
 
-def _users_columns(name: str, values: Array, robots: int) -> Iterator[tuple[str, Array]]:
-    """A value with one row per robot goes on the robots' own lines; any other on all of them."""
+def _split_into_columns(name: str, values: Array, robots: int) -> Iterator[tuple[str, Array]]:
+    """Yield the label and the values, (T, N) or (T, 1), of each column of a logged value.
+
+    A value with one row per robot goes on each robot's own line. Any other is repeated on all.
+    """
     if values.shape[1:2] != (robots,):
         values = values[:, None]
     for index in np.ndindex(values.shape[2:]):

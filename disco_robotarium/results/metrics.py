@@ -1,4 +1,4 @@
-"""Numbers computed from a record."""
+"""The numbers that judge a run: its safety, effort, jitter, barriers and the trend of `V`."""
 
 from dataclasses import dataclass
 
@@ -10,30 +10,36 @@ from ..testbed import arena
 from .record import Record
 from .record_format import ASKED
 
-SETTLED = 0.02  # of the peak of V
-ROUNDING = 1e-9  # a barrier this little below zero, for its size, has held
-CHANGED = 0.001  # m/s at a wheel; a command that differs less from the asked one is unchanged
-CHUNK_STEPS = 200  # whose distances are computed at once; a whole run's would dwarf its record
-CHATTER = 0.03  # m/s of jitter; 1 mm of noise alone gives up to 0.02
+SETTLED_SHARE = 0.02  # `V` has settled once it stays below this share of its peak
+ROUNDING = 1e-9  # a value is negative only if it is below zero by this share of its largest size
+MIN_FILTER_CHANGE = 0.001  # m/s at a wheel; a command that differs less counts as unchanged
+CHUNK_STEPS = 200  # distances are computed for this many steps at once, to bound the memory
+CHATTER = 0.03  # m/s; more wheel jitter is chatter. Pose noise of 1 mm alone gives up to 0.02
 
 
 @dataclass(frozen=True)
 class Safety:
-    """A unicycle run judged by the current rules, from its true poses. Counts are of steps."""
+    """The safety of a run with robots, from their true poses and by the Robotarium's rules.
+
+    Each count is the number of steps at which any robot had that violation.
+    """
 
     collisions: int
-    outside: int
-    saturated: int
+    outside: int  # an axle was outside the arena
+    saturated: int  # a wheel was commanded beyond its limit
     disc_contacts: int
     closest_pair: float  # m, between the points of the collision rule; infinite for one robot
     closest_wall: float  # m, from an axle
-    closest_disc: float  # m, from a body to a rim; infinite without discs
+    closest_disc: float  # m, from a body to a disc's rim; infinite without discs
     obstacle_contacts: int
-    closest_obstacle: float  # m, from a body to a polygon or a wall of the task's
+    closest_obstacle: float  # m, from a body to a polygon or a wall of `Obstacles`
 
     @property
     def accepted(self) -> bool:
-        """The Robotarium's verdict. Saturation is only a warning, and discs are only light."""
+        """Whether the Robotarium would accept the run: no collision, and no robot outside it.
+
+        Saturation is only a warning there, and discs and obstacles are only projected light.
+        """
         return self.collisions == self.outside == 0
 
     @property
@@ -48,7 +54,10 @@ class Safety:
 
 
 def clearances(record: Record) -> dict[str, Array]:
-    """At each step, how far the closest robots, wall, disc and obstacle are from a violation."""
+    """Return the least clearance (T,) in m from "robots", "walls", "discs" and "obstacles".
+
+    A violation begins at zero. The clearance is infinite where there is nothing of that kind.
+    """
     discs, obstacles = record["discs"], []
     if "obstacles" in record:
         obstacles = list(grouped_edges(record["obstacles"], record["obstacle_groups"]))
@@ -56,18 +65,19 @@ def clearances(record: Record) -> dict[str, Array]:
     for first in range(0, len(record), CHUNK_STEPS):
         steps = slice(first, first + CHUNK_STEPS)
         poses = record["poses"][steps]
-        pair[steps] = _least(arena.pair_distances(poses)[1]) - arena.COLLISION_DISTANCE
-        wall[steps] = _least(arena.wall_clearance(poses))
+        pair[steps] = _min_per_step(arena.pair_distances(poses)[1]) - arena.COLLISION_DISTANCE
+        wall[steps] = _min_per_step(arena.wall_clearance(poses))
         centres = record["disc_centres"][steps] if "disc_centres" in record else discs[:, :2]
         gaps = arena.disc_clearance(poses, centres, discs[:, 2])
-        disc[steps] = _least(gaps.reshape(len(poses), -1))
+        disc[steps] = _min_per_step(gaps.reshape(len(poses), -1))
         for edges in obstacles:
             gaps = edges.clearance(poses[..., :2]) - arena.BODY_RADIUS
-            obstacle[steps] = np.minimum(obstacle[steps], _least(gaps))
+            obstacle[steps] = np.minimum(obstacle[steps], _min_per_step(gaps))
     return {"robots": pair, "walls": wall, "discs": disc, "obstacles": obstacle}
 
 
 def safety(record: Record) -> Safety:
+    """Count the violations of a run with robots, and find its closest approaches."""
     pair, wall, disc, obstacle = clearances(record).values()
     rims = np.abs(arena.rim_speeds(record["commands"])).max(axis=(1, 2))
     return Safety(
@@ -83,38 +93,39 @@ def safety(record: Record) -> Safety:
     )
 
 
-def _least(values: Array) -> Array:
+def _min_per_step(values: Array) -> Array:
     return np.fmin.reduce(values, axis=1, initial=np.inf)  # a lost pose is NaN, and is skipped
 
 
 def wheel_jitter(record: Record, steps: slice = slice(None)) -> float:
-    """The RMS step-to-step change of the rim speeds, in m/s."""
+    """Return the RMS change of the commanded wheel speeds from one step to the next, in m/s."""
     changes = np.diff(arena.rim_speeds(record["commands"][steps]), axis=0)
     changes = changes[np.isfinite(changes)]  # a log may lack steps
     return float(np.sqrt(np.mean(changes**2))) if len(changes) else 0.0
 
 
 def measure_changes(record: Record) -> Array | None:
-    """Return (T, N) by how much a filter changed each command, at the wheel that it changed more.
+    """Return by how much a safety filter changed each command, (T, N), in m/s.
 
-    The unit is m/s. It is NaN where nothing was asked for, and `None` for a run without a filter.
+    That is the change at the wheel which changed more, and NaN where no command was asked for.
+    Return `None` for a run without a filter.
     """
     if (asked := record.get_optional(ASKED)) is None:
         return None
     changes = np.abs(arena.rim_speeds(record["commands"] - asked)).max(axis=2)
-    changes[:, record.info.get("external", [])] = np.nan  # those are not filtered
+    changes[:, record.info.get("external", [])] = np.nan  # external robots are not filtered
     return changes
 
 
-def control_effort(record: Record) -> float:
-    """`∫ Σ ‖u_i‖² dt`, in m²/s."""
+def measure_effort(record: Record) -> float:
+    """Return the control effort `∫ Σ ‖u_i‖² dt`, which for robots is in m²/s."""
     return float((record["u"] ** 2).sum() * record.info["dt"])
 
 
 def settling_step(record: Record) -> float:
-    """The step from which `V` stays within 2% of its peak; infinite if it ends above that."""
+    """Return the step, from 1, from which `V` stays below 2% of its peak; infinite if none."""
     cost = record.total_cost
-    above = (cost > SETTLED * np.nanmax(cost)).nonzero()[0]
+    above = (cost > SETTLED_SHARE * np.nanmax(cost)).nonzero()[0]
     if not len(above):
         return 1
     return np.inf if above[-1] == len(cost) - 1 else int(above[-1]) + 2
@@ -125,8 +136,8 @@ class BarrierOutcome:
     """What happened to one of the user's barriers in a run."""
 
     name: str
-    least: float  # infinite if it has no value, as in a phase that never began
-    step: int  # of the least value, counted from 1
+    least: float  # the least `h`; infinite if it has no value, as in a phase that never began
+    step: int  # the step of that value, counted from 1
     broken: bool
     flat: bool  # it had no gradient at some step at which it was broken
 
@@ -139,10 +150,13 @@ class BarrierOutcome:
 
 @dataclass(frozen=True)
 class TargetOutcome(BarrierOutcome):
-    """The same for a barrier that is to be reached. Once it is, `least` counts from then on."""
+    """What happened to a barrier with `to_reach=True`.
+
+    `least` counts from the step at which it was reached, and it is `broken` only if it was flat.
+    """
 
     reached_at: float | None  # s, the run's time of the first step with `h >= 0`
-    greatest: float
+    greatest: float  # the greatest `h`
 
     def describe(self) -> str:
         return "NOT REACHED" if self.reached_at is None else f"reached at {self.reached_at:.2f} s"
@@ -153,10 +167,8 @@ def barrier_outcomes(record: Record) -> list[BarrierOutcome]:
     outcomes = []
     for index, name in enumerate(record.info["barriers"] if len(record) else []):
         known = ~np.isnan(record["h"][:, index])
-        h, flat = (
-            np.where(known, record["h"][:, index], np.inf),
-            bool(record["h_flat"][:, index].any()),
-        )
+        h = np.where(known, record["h"][:, index], np.inf)
+        flat = bool(record["h_flat"][:, index].any())
         is_below = h < -ROUNDING * np.abs(h[np.isfinite(h)]).max(initial=0.0)
         if index not in record.info.get("to_reach", []):
             broken = flat or bool(is_below.any())
@@ -173,36 +185,37 @@ def barrier_outcomes(record: Record) -> list[BarrierOutcome]:
 
 @dataclass(frozen=True)
 class Trend:
-    """Where `V` is at the end of a run, from its medians over each of the last five tenths."""
+    """Where `V` is heading at the end of a run, from its median in each of the last five tenths."""
 
-    level: float  # the last of them
-    before: float  # the one before
-    word: str
+    level: float  # the median in the last tenth
+    before: float  # the median in the tenth before that
+    word: str  # as `find_cost_trend` lists them
 
 
 def is_negative(cost: Array) -> bool:
-    """By more than rounding."""
+    """Tell whether the cost (T,) is ever below zero by more than rounding."""
     known = cost[np.isfinite(cost)]
     return bool(len(known) and known.min() < -ROUNDING * np.abs(known).max())
 
 
-def cost_trend(record: Record) -> Trend | None:
-    """Of the last phase; `None` if that is too short to tell.
+def find_cost_trend(record: Record) -> Trend | None:
+    """Return the trend of `V` in the last phase that ran, or `None` if it has under 20 steps.
 
-    With a tolerance, the word is "converged", "still descending" or "stalled". Without one nobody
-    knows what is close enough, and it is "falling", "rising" or "holding". A run whose `V`
-    ends as NaN is "undefined", and one with a phase still to come "unfinished".
+    With a tolerance, the word is "converged", "still descending" or "stalled". Without one, or if
+    `V` is ever negative, no level is known to be close enough, and the word is "falling", "rising"
+    or "holding". A run whose last `V` is not finite is "undefined", and one with a phase still to
+    come is "unfinished".
     """
     spans = record.phase_spans()
     cost = record.total_cost[spans[-1][2]] if spans else record.total_cost
-    ends_well, cost = np.isfinite(cost[-1]), cost[np.isfinite(cost)]
+    ends_finite, cost = np.isfinite(cost[-1]), cost[np.isfinite(cost)]
     if len(cost) < 20:
-        return None if ends_well else Trend(np.nan, np.nan, "undefined")
+        return None if ends_finite else Trend(np.nan, np.nan, "undefined")
     *earlier, level = np.median(cost[-5 * (len(cost) // 10) :].reshape(5, -1), axis=1).tolist()
     tolerance, before = record.info["tolerance"], earlier[-1]
     to_come = record.info["phases"][spans[-1][0] + 1 :] if spans else []
-    if not ends_well or set(to_come) - {"rest"}:
-        return Trend(level, before, "unfinished" if ends_well else "undefined")
+    if not ends_finite or set(to_come) - {"rest"}:  # a phase called "rest" has no task
+        return Trend(level, before, "unfinished" if ends_finite else "undefined")
     medians = np.array([*earlier, level])
     if tolerance is not None and not is_negative(cost):
         is_slowly_falling = (medians[1:] < 0.995 * medians[:-1]).all()
@@ -212,8 +225,9 @@ def cost_trend(record: Record) -> Trend | None:
         steps_down, size = -np.diff(ordered), abs(level)
         is_steady = (steps_down > 0).all() and steps_down.sum() > 0.02 * size
         # A cost that swings with a moving goal has no trend while it stays in its earlier range.
-        is_a_break = (steps_down[-2:] > 0).all() and ordered[:-1].min() - ordered[-1] > 0.05 * size
+        beyond_range = ordered[:-1].min() - ordered[-1]
+        leaves_its_range = (steps_down[-2:] > 0).all() and beyond_range > 0.05 * size
         has_levelled_off = steps_down[-1] <= 0.005 * size  # as a team does in a dead end
-        if (is_steady or is_a_break) and not has_levelled_off:
+        if (is_steady or leaves_its_range) and not has_levelled_off:
             return Trend(level, before, word)
     return Trend(level, before, "holding")

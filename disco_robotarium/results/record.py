@@ -1,10 +1,11 @@
-"""The record of a run: one NumPy structured scalar whose fields are whole arrays.
+"""The record of a run, and how to load one from a file or a printed log.
 
-So `numpy.load(path)["x"]` is (T, N, n), with no pickle and nothing of this package.
+`README.md` in this folder states both formats.
 """
 
 import json
 import os
+import sys
 from collections.abc import KeysView, Mapping, Sequence
 from typing import Any, BinaryIO
 
@@ -17,10 +18,10 @@ from .record_format import (
     FORMAT,
     HEADER,
     VERSION,
-    format_1_info,
-    format_1_layers,
-    require_sound_fields,
-    require_sound_layers,
+    infer_format_1_info,
+    infer_format_1_layers,
+    require_valid_fields,
+    require_valid_layers,
 )
 from .record_log import MAX_MEGABYTES, list_spans, read_log
 
@@ -29,13 +30,18 @@ NPY_MAGIC = b"\x93NUMPY"
 
 
 class Record:
-    """`record[name]` is an array, `record.keys()` the names, and `len(record)` the steps.
+    """Everything that happened in a run, as arrays by name. `run` and `load_record` return one.
+
+    `record[name]` is an array, `record.keys()` has the names, and `len(record)` is the number of
+    steps `T`. Print a record to see each array's shape. The main arrays are the times `t` (T,), the
+    states `x` (T, N, n), the inputs `u` (T, N, m) and each agent's cost `V` (T, N). A run with
+    robots also has `poses` (T, N, 3) and `commands` (T, N, 2).
 
     Attributes:
-        info: the scenario's name, law, seed, planned steps, `dt` and rehearsal; the name of a
-            user's own `policy`; and those of the user's `barriers`, `logged` values and `phases`.
+        info: a dict of the run's settings, such as its `name`, `law`, `seed`, planned `steps`, `dt`
+            and `rehearsal`. It also names your `barriers`, `logged` values and `phases`.
         outcome: "finished", "interrupted", "cut off", or "failed: " and the error.
-        layers: what there is to paint.
+        layers: the shapes that the plots draw, each with the names of the arrays that hold it.
     """
 
     def __init__(
@@ -46,8 +52,8 @@ class Record:
         layers: Sequence[Layer] | None = None,
     ) -> None:
         self._arrays, self.outcome = dict(arrays), outcome
-        self.info = format_1_info(arrays) | info
-        self.layers = format_1_layers(arrays) if layers is None else list(layers)
+        self.info = infer_format_1_info(arrays) | info
+        self.layers = infer_format_1_layers(arrays) if layers is None else list(layers)
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._arrays:
@@ -66,15 +72,17 @@ class Record:
     def __repr__(self) -> str:
         width = max(map(len, self._arrays))
         shapes = [f"  {name:<{width}}  {a.shape}" for name, a in self._arrays.items() if a.size]
-        return "\n".join([f"Record of {self.heading}", *shapes])
+        return escape_for_stdout("\n".join([f"Record of {self.heading}", *shapes]))
 
     @property
     def title(self) -> str:
+        """The run's name, its policy or law, and its seed, on one line."""
         drivers = [f"{key} {self.info[key]}" for key in ("policy", "law") if self.info.get(key)]
         return printable(", ".join([self.info["name"], *drivers, f"seed {self.info['seed']}"]))
 
     @property
     def heading(self) -> str:
+        """The first line of the summary: the title, the team's size, the steps and the outcome."""
         count = self["x"].shape[1]
         team = f"{count} {'robot' if 'poses' in self else 'agent'}{'s' * (count > 1)}"
         steps = f"{self.is_present.sum()} of {self.info['steps']} steps"
@@ -82,34 +90,37 @@ class Record:
 
     @property
     def positions(self) -> Array:
-        """(T, N, d): the states, or those of their entries that the agents call their position."""
+        """The agents' positions (T, N, d) at each step.
+
+        They are the entries of `x` that each `Agent` names as its `position`, or else all of `x`.
+        """
         entries = self.info.get("position")
         return positions_of(self["x"], entries) if entries else self["x"]
 
     @property
     def has_law(self) -> bool:
-        """Whether one of the laws took the steps. If not, `V` and `slack` are only zeros."""
+        """Whether a controller's law took the steps. If not, `V` and `slack` are only zeros."""
         return bool(self.info["law"])
 
     @property
     def has_cost(self) -> bool:
-        """Whether there is a cost to report. A filter, or a policy of one's own, may have none."""
+        """Whether there is a cost to report. A safety filter or a user's policy may have none."""
         return self.has_law and bool(self.total_cost.any() or self.info["tolerance"])
 
     @property
     def is_present(self) -> Array:
-        """(T,) whether each step is there. In a record from a damaged log, some are blank."""
+        """Whether each step (T,) has its values. A damaged log leaves some steps blank."""
         present = np.ones(len(self), bool)
         for first, last in self.info.get("log", {}).get("missing_steps", []):
             present[first - 1 : last] = False
         return present
 
     def get_optional(self, name: str) -> Array | None:
-        """Return one of the fields that only some runs have, or `None` if this run has not."""
+        """Return the field `ASKED` or `JUMPED`, or `None` if the run did not write it."""
         return self[name] if name in self.info.get("optional_fields", ()) else None
 
     def phase_spans(self) -> list[tuple[int, str, slice]]:
-        """The number, name and steps of each phase that ran; none for a run without phases."""
+        """Return the number, name and steps of each phase that ran; empty without `Phases`."""
         if not self.info.get("phases"):
             return []
         numbers, firsts = np.unique(self["phase"], return_index=True)
@@ -121,19 +132,33 @@ class Record:
 
     @property
     def total_cost(self) -> Array:
-        """`V = Σ V_i` at each step."""
+        """The team's cost `V = Σ V_i` at each step, (T,)."""
         return self["V"].sum(axis=1)
 
 
 def printable(text: str) -> str:
+    """Return the text with a space for each character that is not printable, such as a newline."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def load_record(path: str | os.PathLike[str]) -> Record:
-    """Open a `run.npy`, or the `log.txt` of an upload, or a folder that has one of them.
+def escape_for_stdout(text: str) -> str:
+    """Return the text with a backslash escape for each character that stdout cannot encode.
 
-    A log has rounded numbers. If steps are missing from it, a warning names them, and those before
-    its last whole step are NaN in the record. Any other file raises `InputError`.
+    Under Windows a redirected stdout is cp1252, and printing a name such as `α` to it would raise.
+    """
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def load_record(path: str | os.PathLike[str]) -> Record:
+    """Return the `Record` in a `run.npy`, in the printed log of an upload, or in a folder.
+
+    In a folder it reads `run.npy`, or `log.txt` if that is missing or damaged. Records of earlier
+    releases open too. Any other file raises `InputError`.
+
+    A log holds poses, commands and costs to about six digits. If steps are missing from it, a
+    warning names them, and those before its last whole step are NaN in the record. Of several runs
+    in one log, the first readable one is returned. A log may have 500 MB.
     """
     if os.path.isdir(path):
         return _load_from_folder(path)
@@ -172,6 +197,7 @@ def _load_from_folder(folder: str | os.PathLike[str]) -> Record:
 
 
 def _read_npy(file: BinaryIO, path: str | os.PathLike[str]) -> Record | None:
+    """Return the record in an .npy file, or `None` if the file holds some other array."""
     if b"'format'" not in file.read(4096):
         return None
     file.seek(0)
@@ -189,16 +215,17 @@ def _read_npy(file: BinaryIO, path: str | os.PathLike[str]) -> Record | None:
             f"{path} has record format {version}, and this release reads up to {VERSION}; upgrade "
             "disco_robotarium to open this newer file"
         )
-    return _record_from(data, version)
+    return _unpack_record(data, version)
 
 
 def _read_printed(file: BinaryIO, path: str | os.PathLike[str]) -> Record | None:
+    """Return the record in a printed log, or `None` if the text holds none."""
     if os.fstat(file.fileno()).st_size > MAX_MEGABYTES * 1_000_000:
         raise InputError(f"{path} is too large: the limit for a log is {MAX_MEGABYTES} MB")
     if (parts := read_log(file.read(), str(path))) is None:
         return None
-    require_sound_fields(parts.arrays, parts.info, VERSION)
-    require_sound_layers(parts.layers, parts.arrays)
+    require_valid_fields(parts.arrays, parts.info, VERSION)
+    require_valid_layers(parts.layers, parts.arrays)
     log = parts.info["log"]
     if log["missing_steps"]:
         warn(f"steps {list_spans(log['missing_steps'])} are missing from {path}")
@@ -207,21 +234,25 @@ def _read_printed(file: BinaryIO, path: str | os.PathLike[str]) -> Record | None
     return Record(*parts)
 
 
-def _record_from(data: Array, version: int) -> Record:
+def _unpack_record(data: Array, version: int) -> Record:
     names = [name for name in data.dtype.names or () if name not in HEADER]
+    # Fields of the kind "V" are the padding of a file that was cut off.
     arrays = {name: np.array(data[name]) for name in names if data.dtype[name].base.kind != "V"}
     info = json.loads(data["info"].item())
-    require_sound_fields(arrays, info, version)
+    require_valid_fields(arrays, info, version)
     layers = None
     if version >= 2:
         layers = [Layer(**layer) for layer in json.loads(data["layers"].item())]
     record = Record(arrays, info, bytes(data["outcome"].item()).decode(errors="replace"), layers)
-    require_sound_layers(record.layers, arrays)
+    require_valid_layers(record.layers, arrays)
     return record
 
 
 def barrier_names(names: Sequence[str]) -> list[str]:
-    """With its column of `h` where a name does not tell which barrier it is."""
+    """Return a printable label for each barrier.
+
+    A name that is ambiguous, such as `<lambda>`, gets the barrier's column in `h` added to it.
+    """
     return [
         printable(name) + (f" [{index}]" if names.count(name) > 1 or name == "<lambda>" else "")
         for index, name in enumerate(names)

@@ -1,8 +1,8 @@
-"""Writes a record to disk, so that the file is valid at every moment of a run.
+"""Writing a record to disk, so that the file is valid at every moment of a run.
 
-The file is laid out for the whole run at once. A save writes the new rows in place, and then
-the header, which declares only those rows and calls the unused room padding. So a save costs the
-same at any step, and a kill at any point leaves the last save readable.
+The file is laid out for the whole run at once. A save writes the new rows in place, and then the
+.npy header, which declares only the saved rows and describes the unused room as padding. So a save
+costs the same at any step, and a kill at any point leaves the last save readable.
 """
 
 import itertools
@@ -28,15 +28,20 @@ from .record import CUT_OFF, FINISHED, Record
 from .record_format import FORMAT, HEADER, VERSION
 
 SAVE_SECONDS = 1.0
-LARGEST_HEADER = 10_000  # bytes; NumPy refuses a longer one
-FIELD_BYTES = 80  # of the header, for a field's type, shape and padding
+MAX_HEADER_BYTES = 10_000  # `numpy.load` refuses a longer header
+HEADER_BYTES_PER_FIELD = 80  # room for a field's type, shape and padding, besides its name
 OUTCOME_BYTES = 500
 
 
 class Draft(NamedTuple):
-    """A record while it is being filled in. Each of its `columns` has a row for every planned step.
+    """A record while it is being filled in.
 
-    Only the rows change in place. Any other change makes a new draft.
+    Only the rows change in place. Any other change makes a new draft, which tells the thread that
+    saves it to write the whole file anew.
+
+    Attributes:
+        fixed: the fields that do not have a row for each step.
+        columns: the other fields, each with room for every planned step.
     """
 
     info: dict[str, Any]
@@ -45,16 +50,18 @@ class Draft(NamedTuple):
     columns: dict[str, Array]
 
     def make_record(self, steps: int, outcome: str) -> Record:
-        """Return the record of the first `steps` steps. It shares the arrays."""
+        """Return the record of the first `steps` steps. It shares the draft's arrays."""
         columns = {name: column[:steps] for name, column in self.columns.items()}
         return Record(columns | self.fixed, self.info, outcome, self.layers)
 
 
 class FolderToReplaceIn:
-    """A folder in which a finished run's record is to take the place of `run.npy`.
+    """An output folder in which a new record replaces `run.npy`, once its run has finished.
 
-    Until then the record has the next free name. Afterwards, `path` is where it is, or `None` if it
-    could not be saved there whole.
+    Until then the record has the next free name, so a run that fails leaves the old record alone.
+
+    Attributes:
+        path: where the record is after the run, or `None` if it could not be saved there whole.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -77,7 +84,7 @@ class RecordFile:
 
     def __init__(self, folder: str | os.PathLike[str], draft: Draft) -> None:
         self._folder = folder
-        self._wanted = self._saved = draft, 0
+        self._latest = self._saved = draft, 0
         try:
             self._path = _create_file(Path(folder), draft)
         except OSError as error:
@@ -88,15 +95,16 @@ class RecordFile:
         self._saver.start()
 
     def update(self, draft: Draft, steps: int) -> None:
-        """Have the first `steps` rows of this draft saved within a second."""
-        self._wanted = draft, steps
+        """Ask the thread to save this draft's rows, up to `steps`, within a second."""
+        self._latest = draft, steps
 
     def _keep_saving(self) -> None:
         while not self._is_closing.wait(SAVE_SECONDS):
             with suppress(OSError):  # a full disk must not stop the robots; `close` reports it
-                self._save(*self._wanted)
+                self._save(*self._latest)
 
     def _save(self, draft: Draft, steps: int) -> None:
+        """Write the new rows in place, or the whole file if the draft is a new one."""
         saved_draft, saved_steps = self._saved
         if draft is saved_draft:
             _write_rows(self._path, draft, CUT_OFF, saved_steps, steps)
@@ -105,11 +113,11 @@ class RecordFile:
         self._saved = draft, steps
 
     def close(self, record: Record) -> str:
-        """Save the finished record. Return a sentence on what went wrong, or "" if nothing did."""
+        """Save the finished record. Return a message on what went wrong, or "" if nothing did."""
         self._is_closing.set()
         self._saver.join()
         try:
-            self._save(*self._wanted)  # in place, in case the disk has no room for a second file
+            self._save(*self._latest)  # in place, in case the disk has no room for a second file
             write_record(self._path, record)
             if isinstance(self._folder, FolderToReplaceIn):
                 if record.outcome == FINISHED:
@@ -118,7 +126,7 @@ class RecordFile:
                     self.path = self._path.replace(self._path.with_name("run.npy"))
                 self._folder.path = self.path
         except OSError as error:
-            self.path = _rescue(record)
+            self.path = _save_in_temporary_folder(record)
             whereabouts = "The record that the run returns has them all"
             if self.path:
                 whereabouts = f"All are in {self.path}; move that to a safe place"
@@ -136,13 +144,13 @@ def write_record(path: Path, record: Record) -> None:
 
 def require_room(names: Sequence[str]) -> None:
     """Raise `InputError` if NumPy could not open a record with fields of these names."""
-    if _count_header_bytes([*HEADER, *names]) > LARGEST_HEADER:
+    if _count_header_bytes([*HEADER, *names]) > MAX_HEADER_BYTES:
         raise InputError(
             f"a record cannot hold {len(names)} fields; log one array in place of many numbers"
         )
 
 
-def _rescue(record: Record) -> Path | None:
+def _save_in_temporary_folder(record: Record) -> Path | None:
     """Write the record to the temporary folder, which may be on another disk. Return its path."""
     folder = None
     try:
@@ -174,7 +182,7 @@ def _create_file(folder: Path, draft: Draft) -> Path:
 def _replace_file(path: Path, draft: Draft, outcome: str, steps: int) -> None:
     """Write the whole file anew. It takes the place of the old one only once it is complete."""
     temporary = path.with_name(f".{path.name}.{os.getpid()}")
-    fixed = _make_head(draft, outcome) | draft.fixed
+    fixed = _make_metadata(draft, outcome) | draft.fixed
     offsets, size = _lay_out(fixed | draft.columns)
     try:
         with temporary.open("wb", buffering=0) as file:
@@ -189,7 +197,7 @@ def _replace_file(path: Path, draft: Draft, outcome: str, steps: int) -> None:
 
 def _write_rows(path: Path, draft: Draft, outcome: str, first: int, steps: int) -> None:
     """Write the rows from `first` to `steps` in place, and then a header that declares them."""
-    fixed = _make_head(draft, outcome) | draft.fixed
+    fixed = _make_metadata(draft, outcome) | draft.fixed
     offsets, _ = _lay_out(fixed | draft.columns)
     layout: list[tuple] = [(name, array.dtype.str, array.shape) for name, array in fixed.items()]
     with path.open("r+b", buffering=0) as file:
@@ -205,8 +213,8 @@ def _write_rows(path: Path, draft: Draft, outcome: str, first: int, steps: int) 
         _write(file, 0, np.array(magic + struct.pack("<H", length) + text.encode() + b"\n"))
 
 
-def _make_head(draft: Draft, outcome: str) -> dict[str, Array]:
-    """Return the fields that say what the file is, and that hold all that is not an array."""
+def _make_metadata(draft: Draft, outcome: str) -> dict[str, Array]:
+    """Return the file's first fields, which name its format and hold all that is not an array."""
     return {
         "format": np.array(FORMAT),
         "version": np.array(VERSION, np.int64),
@@ -224,12 +232,13 @@ def _lay_out(fields: dict[str, Array]) -> tuple[dict[str, int], int]:
 
 
 def _count_header_bytes(names: Iterable[str]) -> int:
-    needed = 100 + sum(len(ascii(name)) + FIELD_BYTES for name in names)
+    """Return the room to keep for the .npy header. It does not depend on the number of rows."""
+    needed = 100 + sum(len(ascii(name)) + HEADER_BYTES_PER_FIELD for name in names)
     return 64 * math.ceil(needed / 64)
 
 
 def _write(file: BinaryIO, offset: int, array: Array) -> None:
-    """Write an array's bytes. The file has no buffer, which could keep half a failed write."""
+    """Write an array's bytes. The file is unbuffered, so a failed write leaves nothing pending."""
     file.seek(offset)
     left = np.ravel(array).view(np.uint8).data
     while len(left):

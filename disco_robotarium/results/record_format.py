@@ -1,4 +1,4 @@
-"""The fields that a record has in each version of its format, and the check of a saved one."""
+"""The fields that a record has in each version of its format, and the checks on loading one."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,7 +14,8 @@ VERSION = 2
 HEADER = ("format", "version", "outcome", "info", "layers")
 ZERO_LINE_SPAN = "zero_line_span"
 
-# Shapes by the sizes T (steps), N (agents), n (state), m (input) and others, or by number.
+# A shape has one character for each axis. A digit is a fixed size. A letter is a size that must be
+# the same wherever it occurs, such as T (steps), N (agents), n (state), m (input) or B (barriers).
 REQUIRED = {
     "t": "T",
     "x": "TNn",
@@ -29,7 +30,7 @@ REQUIRED = {
     "density": "Fhw",
     "density_times": "F",
 }
-SINCE_2 = {"clock": "T", "h": "TB", "h_flat": "TB"}
+REQUIRED_SINCE_2 = {"clock": "T", "h": "TB", "h_flat": "TB"}
 OPTIONAL = {
     "obstacles": "S22",
     "obstacle_groups": "S",
@@ -39,19 +40,20 @@ OPTIONAL = {
     "commands": "TN2",
     "disc_centres": "TK2",
 }
-NETWORK_FIELDS = {  # of a run on a network; in any other the names are free
+# Only a run on a network, or with phases, has the next fields. In others a user may take the names.
+NETWORK_FIELDS = {
     "network_links": "TNN",
     "network_ages": "TNN",
     "network_unheard": "TN",
     "network_messages": "TN",
     "network_bytes": "TN",
 }
-PHASE_FIELDS = ("phase", "phase_t")  # of a run with phases; in any other the names are free
-# These are ours only in a record whose `info["optional_fields"]` names them. A user of an earlier
-# release was free to take the names.
+PHASE_FIELDS = ("phase", "phase_t")
+# These two fields have our meaning only if `info["optional_fields"]` names them, because a user's
+# logged value may have the same name.
 ASKED, JUMPED = "asked_commands", "task_jumped"
 LISTED_FIELDS = {ASKED: "TN2", JUMPED: "T"}
-RESERVED = frozenset([*HEADER, *REQUIRED, *SINCE_2, *OPTIONAL, ZERO_LINE_SPAN])
+RESERVED = frozenset([*HEADER, *REQUIRED, *REQUIRED_SINCE_2, *OPTIONAL, ZERO_LINE_SPAN])
 
 INFO_TYPES: dict[str, Any] = {
     "name": str,
@@ -67,6 +69,7 @@ INFO_SINCE_2: dict[str, Any] = {"barriers": list, "logged": list, "cost_unit": s
 
 
 def empty_scene() -> dict[str, Array]:
+    """Return the scene's required fields, each with no entries."""
     return {
         "edges": np.zeros((0, 2), np.int64),
         "discs": np.zeros((0, 3)),
@@ -77,18 +80,18 @@ def empty_scene() -> dict[str, Array]:
 
 
 def blank_for(field: Array) -> float:
-    """What stands for no value."""
+    """Return what marks a missing value in this field: NaN for floats, and otherwise 0."""
     return np.nan if field.dtype.kind == "f" else 0
 
 
-def format_1_info(arrays: Mapping[str, Array]) -> dict[str, Any]:
-    """What format 2 added to `info`, as far as a record of format 1 can tell."""
+def infer_format_1_info(arrays: Mapping[str, Array]) -> dict[str, Any]:
+    """Return defaults for the entries of `info` that format 1 lacks."""
     is_built_in = "leader" in arrays or "centroids" in arrays
     return {"barriers": [], "logged": [], "cost_unit": "m²" if is_built_in else ""}
 
 
-def format_1_layers(arrays: Mapping[str, Array]) -> list[Layer]:
-    """In format 1, a field's name said how to paint it."""
+def infer_format_1_layers(arrays: Mapping[str, Array]) -> list[Layer]:
+    """Return the layers of a record of format 1, in which a field's name says how to paint it."""
     centres = "disc_centres" if "disc_centres" in arrays else "discs"
     layers = [
         Layer("field", ["density", "density_times", "domain"]),
@@ -100,8 +103,8 @@ def format_1_layers(arrays: Mapping[str, Array]) -> list[Layer]:
     return [layer for layer in layers if np.size(arrays.get(layer.fields[0], ()))]
 
 
-def require_sound_fields(arrays: Mapping[str, Array], info: dict[str, Any], version: int) -> None:
-    """Raise `ValueError` or `KeyError` for a record that no run wrote."""
+def require_valid_fields(arrays: Mapping[str, Array], info: dict[str, Any], version: int) -> None:
+    """Raise `ValueError`, `TypeError` or `KeyError` unless the fields and `info` fit the format."""
     for key, kind in (INFO_TYPES | (INFO_SINCE_2 if version >= 2 else {})).items():
         if not isinstance(info[key], kind):
             raise ValueError(f"its {key!r} is {info[key]!r:.40}")
@@ -112,23 +115,23 @@ def require_sound_fields(arrays: Mapping[str, Array], info: dict[str, Any], vers
     wanted = REQUIRED | {name: shape for name, shape in OPTIONAL.items() if name in arrays}
     sizes = {"2": 2, "3": 3}
     if version >= 2:
-        wanted, sizes["B"] = wanted | SINCE_2, len(info["barriers"])
+        wanted, sizes["B"] = wanted | REQUIRED_SINCE_2, len(info["barriers"])
     if info.get("phases"):
         wanted |= dict.fromkeys(PHASE_FIELDS, "T")
     if info.get("network"):
         wanted |= NETWORK_FIELDS
     wanted |= {name: LISTED_FIELDS[name] for name in info.get("optional_fields", [])}
     for name, letters in wanted.items():
-        if not _fits(arrays[name], letters, sizes):
+        if not _has_shape(arrays[name], letters, sizes):
             raise ValueError(f"its field {name!r} has the wrong shape or type")
     for name in info.get("logged", []):
         if arrays[name].shape[:1] != (sizes["T"],) or arrays[name].dtype.kind != "f":
             raise ValueError(f"its field {name!r} has the wrong shape or type")
-    _require_among(arrays["edges"], sizes["N"], "its edges name agents")
+    _require_indices_below(arrays["edges"], sizes["N"], "its edges name agents")
     if info.get("phases"):
-        _require_among(arrays["phase"], len(info["phases"]), "its steps name phases")
+        _require_indices_below(arrays["phase"], len(info["phases"]), "its steps name phases")
     if entries := info.get("position"):
-        _require_among(np.concatenate(entries), sizes["n"], "its positions name entries")
+        _require_indices_below(np.concatenate(entries), sizes["n"], "its positions name entries")
     if not (np.isfinite(arrays["t"]).all() and (np.diff(arrays["t"]) > 0).all()):
         raise ValueError("its times do not increase")
     for key, shape in (("wheel_gains", (sizes["N"], 2)), ("top_speeds", (sizes["N"],))):
@@ -138,25 +141,30 @@ def require_sound_fields(arrays: Mapping[str, Array], info: dict[str, Any], vers
         raise ValueError("it has poses or commands, but not both")
 
 
-def require_sound_layers(layers: Sequence[Layer], arrays: Mapping[str, Array]) -> None:
+def require_valid_layers(layers: Sequence[Layer], arrays: Mapping[str, Array]) -> None:
+    """Raise `ValueError` or `KeyError` unless each layer's fields have the shapes of its kind."""
+    agents = arrays["x"].shape[1]
+    sizes = {"2": 2, "3": 3, "4": 4, "T": len(arrays["t"]), "N": agents}
     for layer in layers:
         steps = "T" if layer.moving else ""
         for name, shapes in zip(layer.fields, FIELD_SHAPES[layer.kind], strict=True):
-            sizes = {"2": 2, "3": 3, "4": 4, "T": len(arrays["t"]), "N": arrays["x"].shape[1]}
-            if not any(_fits(arrays[name], steps + letters, dict(sizes)) for letters in shapes):
+            if not any(_has_shape(arrays[name], steps + each, dict(sizes)) for each in shapes):
                 raise ValueError(f"its field {name!r} has the wrong shape or type")
-            steps = ""
+            steps = ""  # only the first field of a moving layer has a row for each step
         if layer.kind == "links":
-            _require_among(arrays[layer.fields[0]], arrays["x"].shape[1], "its edges name agents")
+            _require_indices_below(arrays[layer.fields[0]], agents, "its edges name agents")
 
 
-def _require_among(indices: Array, count: int, what: str) -> None:
+def _require_indices_below(indices: Array, count: int, what: str) -> None:
     if indices.dtype.kind == "f" or ((indices < 0) | (indices >= count)).any():
         raise ValueError(f"{what} that it does not have")
 
 
-def _fits(array: Array, letters: str, sizes: dict[str, int]) -> bool:
-    """A letter that is not in `sizes` yet gets its size from this array."""
+def _has_shape(array: Array, letters: str, sizes: dict[str, int]) -> bool:
+    """Tell whether the array holds numbers, and has the shape that these letters stand for.
+
+    A letter that is not in `sizes` yet is added to it, with its size in this array.
+    """
     expected = [sizes.setdefault(*pair) for pair in zip(letters, array.shape, strict=False)]
     return (
         array.ndim == len(letters) and list(array.shape) == expected and array.dtype.kind in "fiub"

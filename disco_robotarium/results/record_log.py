@@ -12,6 +12,8 @@ keys below, and under "arrays" each array's name, type, shape, and bytes kept of
     "description"   info, layers, outcome and fixed fields; at the start, after a change, at the end
     "first_step"    the rows of every column, from this step on
     "keyframe"      the number of one frame of a heat map or a zero line
+
+`running/log_printer.py` decides what is printed when, and `README.md` has the rest of the format.
 """
 
 import base64
@@ -30,8 +32,8 @@ from ..errors import InputError
 from .record_format import blank_for
 
 LOG_VERSION = 1
-LINE_BYTES = 120  # of a piece in each line, which then has under 200 characters
-MAX_MEGABYTES = 500  # of a log, and of what it unpacks to
+LINE_BYTES = 120  # a line carries this much of a piece, and then has under 200 characters
+MAX_MEGABYTES = 500  # the limit on a log's size, and on the size that it unpacks to
 
 MARK = "#disco"
 LINE = re.compile(
@@ -40,6 +42,8 @@ LINE = re.compile(
 
 
 class Piece(NamedTuple):
+    """The unit that is printed, and is either read whole or lost: a JSON header and some arrays."""
+
     header: dict[str, Any]
     arrays: dict[str, Array]
 
@@ -54,7 +58,10 @@ class LoggedRecord(NamedTuple):
 
 
 def write_piece(run: str, number: int, piece: Piece, kept_bytes: Mapping[str, int]) -> list[str]:
-    """Return the piece's lines. An array that is named in `kept_bytes` loses its last digits."""
+    """Return the lines of text that hold this piece.
+
+    An array that is named in `kept_bytes` keeps only that many bytes of each number.
+    """
     specs, parts = [], []
     for name, array in piece.arrays.items():
         kept = min(kept_bytes.get(name, array.itemsize), array.itemsize)
@@ -86,6 +93,7 @@ def _pack_array(array: Array, kept: int) -> bytes:
 
 
 def _unpack_array(data: bytes, dtype: np.dtype, shape: list[int], kept: int) -> Array:
+    """Return the array that `_pack_array` packed, with zeros for the dropped bytes."""
     rows = shape or [1]
     changes = np.frombuffer(data, np.uint8).reshape(kept, *reversed(rows)).T
     number_bytes = np.zeros((*rows, dtype.itemsize), np.uint8)
@@ -126,7 +134,8 @@ def read_log(text: bytes, name: str) -> LoggedRecord | None:
         raise InputError(f"{name} holds a damaged record: {error}") from None
 
 
-Lines = dict[tuple[int, int], dict[int, bytes]]  # by a piece's number and length, and then by line
+# The payloads of one run, by a piece's number and its count of lines, and then by a line's number.
+Lines = dict[tuple[int, int], dict[int, bytes]]
 
 
 def _collect_lines(text: bytes, name: str) -> dict[bytes, Lines]:
@@ -155,7 +164,7 @@ def _join_lines(lines: Lines) -> dict[int, bytes]:
 
 
 class Budget:
-    """Counts the bytes that a log unpacks to, before they are allocated."""
+    """Counts the bytes that a log unpacks to, so that too many are refused before allocation."""
 
     def __init__(self, name: str) -> None:
         self._name, self.left = name, MAX_MEGABYTES * 1_000_000
@@ -168,7 +177,7 @@ class Budget:
             )
 
     def spend_on_array(self, shape: list[int], dtype: np.dtype) -> None:
-        """Spend the room of such an array, after a check that it is one of numbers."""
+        """Count the bytes of such an array, after checking that it is an array of numbers."""
         if dtype.kind not in "fiub" or not all(type(n) is int and n >= 0 for n in shape):
             raise ValueError("an array has a wrong type or shape")
         self.spend(math.prod(max(n, 1) for n in shape) * dtype.itemsize)
@@ -191,9 +200,10 @@ def _unpack_piece(compressed: bytes, budget: Budget) -> Piece:
 
 
 def _assemble(pieces: list[Piece], budget: Budget) -> LoggedRecord:
+    """Return the record that one run's pieces make up, as its last description lays it out."""
     descriptions = [piece for piece in pieces if "description" in piece.header]
     described, arrays = descriptions[-1].header["description"], descriptions[-1].arrays
-    columns = {name: arrays[name] for name in described["columns"]}  # so far with no rows
+    columns = {name: arrays[name] for name in described["columns"]}  # these have no rows yet
     rows = [piece for piece in pieces if "first_step" in piece.header]
     info = described["info"]
     columns, is_present = _assemble_rows(columns, rows, budget)
@@ -201,7 +211,8 @@ def _assemble(pieces: list[Piece], budget: Budget) -> LoggedRecord:
     keyframes, lost_fields = _assemble_keyframes(described["keyframes"], pieces, budget)
 
     gaps = np.flatnonzero(np.diff(~is_present, prepend=False, append=False)).reshape(-1, 2)
-    missing = [[start + 1, stop] for start, stop in gaps.tolist()]  # first and last, from step 1
+    # Each gap is given by its first and its last step, counted from 1.
+    missing = [[start + 1, stop] for start, stop in gaps.tolist()]
     if described["steps"] > len(is_present):  # only the run's end says how many steps it had
         missing.append([len(is_present) + 1, int(described["steps"])])
     info["log"] = {
@@ -220,7 +231,7 @@ def _assemble(pieces: list[Piece], budget: Budget) -> LoggedRecord:
 def _assemble_rows(
     empty: dict[str, Array], pieces: list[Piece], budget: Budget
 ) -> tuple[dict[str, Array], Array]:
-    """Return the columns up to the last step that is there, and (T,) which steps are there."""
+    """Return the columns up to the last step that was read, and which steps (T,) were read."""
     spans = []
     for header, arrays in pieces:
         if (first := int(header["first_step"])) < 0:
@@ -234,7 +245,7 @@ def _assemble_rows(
     for span, (_, arrays) in zip(spans, pieces, strict=True):
         is_present[span] = True
         for name in arrays.keys() & columns.keys():
-            if arrays[name].shape[1:] == columns[name].shape[1:]:  # or it is of an earlier layout
+            if arrays[name].shape[1:] == columns[name].shape[1:]:  # else it is of an old layout
                 columns[name][span] = arrays[name]
     return columns, is_present
 
@@ -261,9 +272,9 @@ def _place_missing_steps(
 def _assemble_keyframes(
     wanted: dict[str, Any], pieces: list[Piece], budget: Budget
 ) -> tuple[dict[str, Array], list[str]]:
-    """Return each field of keyframes, and the names of those of which no frame is there.
+    """Return each field of keyframes, and the names of the fields of which the log has no frame.
 
-    The log has only some of the frames. Those between them are faded, as a drawing would fade them.
+    The log has only some of the frames. Those between them are interpolated linearly.
     """
     fields, lost = {}, []
     for name, (type_name, shape) in wanted.items():
@@ -278,7 +289,7 @@ def _assemble_keyframes(
             lost.append(name)
             continue
         numbers = sorted(found)
-        # Each frame's place among those that were found, as a fractional index.
+        # `place` is each frame's fractional index among the frames that were found.
         for index, place in enumerate(np.interp(range(len(frames)), numbers, range(len(numbers)))):
             before, after = (found[numbers[k]] for k in (math.floor(place), math.ceil(place)))
             frames[index] = before + place % 1 * (after.astype(float) - before)

@@ -1,4 +1,4 @@
-"""Draws any step of a record."""
+"""Drawing any one step of a record, in the plane or in 3-D, for figures and videos."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -26,31 +26,33 @@ from .record import Record
 _WHEEL = np.array([-0.018, 0.018, 0.018 + 0.015j, -0.018 + 0.015j])
 _CHASSIS = np.array([-0.035 - 0.04j, 0.035 - 0.04j, 0.06, 0.035 + 0.04j, -0.035 + 0.04j])
 _ROBOT = [(_CHASSIS, "#ffd23f"), (_WHEEL + 0.04j, "black"), (_WHEEL - 0.055j, "black")]
-TRAIL_POINTS = 400
-MOST_IN_LEGEND = 8
+MAX_TRAIL_POINTS = 400
+MAX_LEGEND_ENTRIES = 8
 
 
 def is_spatial(record: Record) -> bool:
+    """Tell whether the agents move in three dimensions."""
     return record.positions.shape[2] == 3
 
 
 def frame_plane(axes: Any, record: Record) -> None:
-    """Equal scales, labels, and limits that hold the whole run."""
+    """Give the axes equal scales, labels, and limits that hold the whole run."""
     if "poses" in record:
         low, high = -HALF_SIZE, HALF_SIZE
         axes.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
     else:
-        low, high = view_of(record.layers, in_space(record))
+        low, high = view_of(record.layers, _get_fields_with_positions(record))
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set(xlabel="$x$ (m)", ylabel="$y$ (m)")
 
 
-def in_space(record: Record) -> dict[str, Array]:
-    """The record's fields, with the positions as `x`."""
+def _get_fields_with_positions(record: Record) -> dict[str, Array]:
+    """Return the record's fields, with the agents' positions in place of their states `x`."""
     return dict(record) | {"x": record.positions}
 
 
 def moment_at(record: Record, index: int) -> Moment:
+    """Return the time, the phase and the dropped-out agents at this step, counted from 0."""
     t, is_out = record["t"][index], record["marks"][index] & int(DROPPED_OUT) > 0
     if not record.info.get("phases"):
         return Moment(t, 0, t, is_out)
@@ -58,23 +60,27 @@ def moment_at(record: Record, index: int) -> Moment:
 
 
 def caption(record: Record, index: int) -> str:
-    """The time of a step, and its phase."""
+    """Return the time of this step and the name of its phase, as text for Matplotlib."""
     names = [name for _, name, span in record.phase_spans() if span.start <= index < span.stop]
     names += [] if record.is_present[index] else ["missing from the log"]
     return ", ".join([f"{record['t'][index]:.1f} s", *names]).replace("$", r"\$")
 
 
 def moving_fields(record: Record, steps: int | Array) -> dict[str, Array]:
+    """Return the rows, at these steps, of the field of each layer that moves."""
     return {
         layer.fields[0]: record[layer.fields[0]][steps] for layer in record.layers if layer.moving
     }
 
 
-def _steps_until(index: int) -> Array:
-    return np.append(np.arange(0, index, 1 + index // TRAIL_POINTS), index)
+def _pick_trail_steps(index: int) -> Array:
+    """Return evenly spaced steps from 0 to `index`, few enough to draw a trail through."""
+    return np.append(np.arange(0, index, 1 + index // MAX_TRAIL_POINTS), index)
 
 
 class Replay(ABC):
+    """The axes and artists that show one step of a record at a time."""
+
     axes: Any
     legend: list[tuple[Any, str]]
     heat_map: Any = None
@@ -84,9 +90,9 @@ class Replay(ABC):
         """Draw this step, counted from 0."""
 
     def add_legend(self, owner: Any, **options: Any) -> None:
-        """Name the user's barriers, points and lines."""
+        """Add a legend of the user's barriers, points and lines to `owner`, a figure or axes."""
         plain_legend(
-            owner, self.legend[:MOST_IN_LEGEND], handlelength=1.5, columnspacing=1, **options
+            owner, self.legend[:MAX_LEGEND_ENTRIES], handlelength=1.5, columnspacing=1, **options
         )
 
 
@@ -99,10 +105,11 @@ def replay(
     until: int | None = None,
     identify: bool = True,
 ) -> Replay:
-    """Add axes to `figure` at `place`.
+    """Add axes to `figure` at the subplot position `place`, and return a `Replay` that uses them.
 
     Args:
-        until: a 3-D view is fitted to this many steps.
+        line_width: the factor on all lines' widths and markers' sizes.
+        until: the number of steps that a 3-D view is fitted to; by default all.
         identify: give each agent a number and a colour; otherwise all look alike, as in the paper.
     """
     if is_spatial(record):
@@ -113,10 +120,12 @@ def replay(
 
 
 class SpaceReplay(Replay):
+    """A replay in three dimensions."""
+
     def __init__(
         self, record: Record, axes: Any, line_width: float, until: int | None, identify: bool
     ) -> None:
-        self._record, self.axes, arrays = record, axes, in_space(record)
+        self._record, self.axes, arrays = record, axes, _get_fields_with_positions(record)
         self._points = arrays["x"]
         agents = record["x"].shape[1]
         self._painter = SpacePainter(
@@ -126,17 +135,19 @@ class SpaceReplay(Replay):
         self.legend = self._painter.legend
 
     def show(self, index: int) -> None:
-        steps = _steps_until(index)
+        steps = _pick_trail_steps(index)
         so_far = moving_fields(self._record, steps) | {"x": self._points[steps]}
         self._painter.show(moment_at(self._record, index), so_far)
 
 
 class PlaneReplay(Replay):
+    """A replay in the plane. Robots are drawn with their bodies and wheels."""
+
     def __init__(self, record: Record, axes: Any, line_width: float, identify: bool) -> None:
         self._record, self.axes = record, axes
         self._points = in_dimensions(record.positions, 2)
         agents, has_bodies = self._points.shape[1], "poses" in record
-        # Format 1 did not keep the cells' borders.
+        # A record of format 1, which has no "clock", lacks the Voronoi cells' borders too.
         self._lacks_borders = "clock" not in record and len(record["domain"]) > 0
         borders = [Layer("segments", ["borders"], True, "border")] if self._lacks_borders else []
         self._painter = PlanePainter(axes, record.layers + borders, dict(record), line_width)
@@ -172,7 +183,7 @@ class PlaneReplay(Replay):
         if self._trails is not None:
             spans = [span for *_, span in record.phase_spans() if span.start <= index]
             first = spans[-1].start if spans else 0  # earlier phases' trails would hide this one
-            self._trails.show(self._points[first + _steps_until(index - first)])
+            self._trails.show(self._points[first + _pick_trail_steps(index - first)])
         if self._badges is not None:
             self._badges.show(x)
         if self._dots is not None:

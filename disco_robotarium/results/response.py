@@ -1,4 +1,8 @@
-"""The robots' response in a record: its figures, a picture, and the options that rehearse it."""
+"""The robots' response to their commands, as a record shows it.
+
+The response is their dead time, motor lag and loop period, with each wheel's gain and top speed.
+This module measures it, draws it, and finds the `Rehearsal` that imitates it.
+"""
 
 from dataclasses import asdict
 from typing import Any
@@ -26,24 +30,25 @@ from ..testbed.rehearsal import Rehearsal
 from ..testbed.unicycle import LOOK_AHEAD
 from .record import Record
 
-SHOWN_STEPS = 180
-NOISE_STEPS = 3000  # from which the noise is estimated; more would only cost memory
-SMOOTHED_STEPS = 3  # a speed from one step's poses is mostly noise
-SAME_PERIOD = 0.05  # a share; the wheels' own errors explain that much
-MEDIAN = 0.6745  # of the absolute value of a standard normal variable
-SAME_GAIN = 0.015  # a smaller error of a wheel is not worth rehearsing
-STALLED = 3.5  # times the usual period
+SHOWN_STEPS = 180  # the length of the stretch whose wheel speeds are drawn
+NOISE_STEPS = 3000  # the noise is estimated from this many steps; more would only cost memory
+SMOOTHED_STEPS = 3  # drawn speeds are means over this many steps, since one step's is mostly noise
+PERIOD_TOLERANCE = 0.05  # the wheels' own errors explain a period that is off by this share
+GAIN_TOLERANCE = 0.015  # a wheel whose gain is nearer to 1 than this is not worth rehearsing
+NORMAL_MEDIAN_DEVIATION = 0.6745  # the median of `|z|` for a standard normal `z`
+STALL_PERIODS = 3.5  # a step that takes more than this many periods is a stall
 
 
 def measure_robots(record: Record) -> tuple[Response, Wheels] | None:
     """Return the robots' response and their wheels, or `None` if the record does not show them.
 
-    They are those that the pilot measured. A record without them is put through its estimator.
+    If the pilot measured them, they are in `info`. Otherwise the pilot's estimator is run over the
+    recorded poses and commands.
     """
     if "poses" not in record or len(record) < 2:
         return None
     info, robots = record.info, record["x"].shape[1]
-    if info.get("response"):  # earlier releases measured no wheels
+    if info.get("response"):  # a record of an earlier release may lack the wheels
         gains = np.array(info.get("wheel_gains", [[None] * 2] * robots), float)
         top_speeds = np.array(info.get("top_speeds", [None] * robots), float)
         return Response(**info["response"]), Wheels(gains, top_speeds)
@@ -61,31 +66,30 @@ def measure_robots(record: Record) -> tuple[Response, Wheels] | None:
 
 
 def answers_at_once(response: Response, period: float) -> bool:
-    """Tell whether this is the response of the simulator, in a loop that counts this period."""
+    """Tell whether the robots have no delay and no lag, and drive for `period` s in a step."""
     stretch = (response.period or period) / period
-    return not (response.delay or response.lag) and abs(stretch - 1) < SAME_PERIOD
+    return not (response.delay or response.lag) and abs(stretch - 1) < PERIOD_TOLERANCE
 
 
-def has_faults(wheels: Wheels) -> bool:
-    """Tell whether any wheel was measured to be off, or any robot to be weak."""
-    is_off = np.abs(wheels.gains - 1) > SAME_GAIN
+def has_faulty_wheels(wheels: Wheels) -> bool:
+    """Tell whether a wheel's measured gain is not 1, or a robot's top speed is below the limit."""
+    is_off = np.abs(wheels.gains - 1) > GAIN_TOLERANCE
     return bool(is_off.any() or (wheels.top_speeds < arena.MAX_RIM_SPEED).any())
 
 
-def describe(response: Response) -> str:
+def format_response(response: Response) -> str:
     """Return the response in words."""
     step = f", {1000 * response.period:.0f} ms of driving in a step" if response.period else ""
     return f"dead time {response.delay:.2f} s, motor lag {response.lag:.2f} s{step}"
 
 
-def describe_wheels(wheels: Wheels) -> str:
-    """Return the range of the measured gains and the weak robots, in words."""
+def format_wheels(wheels: Wheels) -> str:
+    """Return the range of the measured gains, and any robots with a low top speed, in words."""
     gains = wheels.gains[np.isfinite(wheels.gains)]
     parts = ["gains not measured"]
     if len(gains):
-        share = f" ({len(gains)} of {wheels.gains.size} measured)" * (
-            len(gains) < wheels.gains.size
-        )
+        total = wheels.gains.size
+        share = f" ({len(gains)} of {total} measured)" if len(gains) < total else ""
         parts = [f"gains {gains.min():.2f} to {gains.max():.2f}{share}"]
     for robot in np.flatnonzero(wheels.top_speeds < arena.MAX_RIM_SPEED):
         parts.append(f"robot {robot} tops out at {wheels.top_speeds[robot]:.2f} m/s")
@@ -93,14 +97,17 @@ def describe_wheels(wheels: Wheels) -> str:
 
 
 def _find_measured_poses(record: Record) -> Array:
-    """Return the poses (T, N, 3) as measured. A rehearsal's noise is in the record's `x` alone."""
+    """Return the poses (T, N, 3) with their positions as measured.
+
+    In a rehearsal, `poses` holds the true ones, and the noise shows only in the points `x`.
+    """
     poses = record["poses"].copy()
     poses[..., :2] += np.nan_to_num(record["x"][..., :2] - arena.points_ahead(poses, LOOK_AHEAD))
     return poses
 
 
-def _model_travel(record: Record, response: Response, wheels: Wheels | None) -> Array:
-    """Return the model's travel (T - 1, N, 2) of each wheel in each step, in metres."""
+def _predict_travel(record: Record, response: Response, wheels: Wheels | None) -> Array:
+    """Return how far the model says that each wheel rolls in each step, (T - 1, N, 2), in m."""
     period = record.info["dt"]
     model = Model.from_response(response, period)
     speeds = arena.rim_speeds(np.nan_to_num(record["commands"][:-1]))
@@ -108,18 +115,22 @@ def _model_travel(record: Record, response: Response, wheels: Wheels | None) -> 
         top_speeds = np.nan_to_num(wheels.top_speeds, nan=np.inf)[:, None]
         speeds = (speeds * np.nan_to_num(wheels.gains, nan=1.0)).clip(-top_speeds, top_speeds)
     ramp = integrate_step_response(period * np.arange(-1, KEPT_COMMANDS) - model.delay, model.lag)
-    seconds = np.diff(ramp, 2)  # for which the command of `j` steps ago drives in this step
+    # Entry `j` is the time for which the command of `j` steps ago drives the wheel in this step.
+    seconds = np.diff(ramp, 2)
     causal = np.append(np.zeros(len(seconds) - 1), seconds)
     return model.stretch * convolve1d(speeds, causal, axis=0, mode="constant")
 
 
 def find_rehearsal(record: Record, response: Response, wheels: Wheels) -> Rehearsal:
-    """Return the rehearsal of what was measured. What a record cannot show keeps its own value."""
+    """Return the `Rehearsal` that imitates the measured robots.
+
+    If the run was itself a rehearsal, the settings that its record cannot show are copied from it.
+    """
     period = max(response.period or 0.0, arena.TIME_STEP)
     found: dict[str, Any] = {"delay": round(response.delay / period), "lag": round(response.lag, 2)}
-    if period > (1 + SAME_PERIOD) * arena.TIME_STEP:
+    if period > (1 + PERIOD_TOLERANCE) * arena.TIME_STEP:
         found["period"] = round(period, 3)
-    if (gain_error := np.nan_to_num(np.abs(wheels.gains - 1)).max()) > SAME_GAIN:
+    if (gain_error := np.nan_to_num(np.abs(wheels.gains - 1)).max()) > GAIN_TOLERANCE:
         found["wheel_gain"] = round(float(gain_error), 2)
     top_speeds = np.nan_to_num(wheels.top_speeds, nan=arena.MAX_RIM_SPEED)
     if top_speeds.min() < arena.MAX_RIM_SPEED:
@@ -137,41 +148,51 @@ def find_rehearsal(record: Record, response: Response, wheels: Wheels) -> Rehear
 def _measure_tracker(
     record: Record, response: Response, wheels: Wheels, period: float
 ) -> dict[str, float]:
-    """Return the tracker's noise and rate as fields of a `Rehearsal`, as far as they show."""
+    """Return the tracker's noise and rate as fields of a `Rehearsal`, where they can be seen."""
     names = ("t", "x", "poses", "commands")
     record = Record({name: record[name][:NOISE_STEPS] for name in names}, record.info, "", [])
-    poses, modelled = _find_measured_poses(record), _model_travel(record, response, wheels)
+    poses, modelled = _find_measured_poses(record), _predict_travel(record, response, wheels)
     motion, found = find_motion(poses[:-1], poses[1:]), {}
     is_fresh: Array = np.abs(np.diff(record["x"][..., :2], axis=0)).max(axis=2) > ROUNDING
     is_fresh &= np.isfinite(motion).all(axis=2)
     if is_fresh.any():
-        found["noise"] = _round(np.median(np.abs(motion[is_fresh, 2])) / MEDIAN / 2**0.5, 4)
+        # No wheel moves a robot sideways, so that motion is the difference of two noise samples.
+        found["noise"] = _round_to_one_digit(_estimate_deviation(motion[is_fresh, 2]) / 2**0.5, 4)
     if (both := is_fresh[1:] & is_fresh[:-1]).any():
         turns = (motion[..., 1] - np.diff(modelled)[..., 0] / 2) / arena.HALF_BASE
         # The second difference of white noise has six times its variance.
         kinks = np.diff(turns, axis=0)[both]
-        found["heading_noise"] = _round(np.median(np.abs(kinks)) / MEDIAN / 6**0.5, 3)
-    frames = is_fresh[(np.abs(modelled) > MOVING).any(axis=(1, 2))]  # in which something moved
+        found["heading_noise"] = _round_to_one_digit(_estimate_deviation(kinks) / 6**0.5, 3)
+    # A pose that repeats while the robots move shows that the tracker is slower than the loop.
+    frames = is_fresh[(np.abs(modelled) > MOVING).any(axis=(1, 2))]
     if len(frames) and (share := frames.any(axis=1).mean()) < 0.9:
         found["tracker_rate"] = max(round(share / period), 1)
     return found
 
 
 def _measure_loop(record: Record, period: float) -> dict[str, float]:
-    """Return the loop's unevenness and stalls as fields of a `Rehearsal`, for a real-time run."""
+    """Return the spread of the loop's period and its stalls, as fields of a `Rehearsal`.
+
+    There are none unless the run went in real time, with steps of about `period` s.
+    """
     periods = np.diff(record["clock"]) if "clock" in record else np.zeros(1)
-    is_stall = periods > STALLED * period
-    if is_stall.all() or not abs(periods[~is_stall].mean() / period - 1) < 2 * SAME_PERIOD:
+    is_stall = periods > STALL_PERIODS * period
+    if is_stall.all() or not abs(periods[~is_stall].mean() / period - 1) < 2 * PERIOD_TOLERANCE:
         return {}
-    found = {"period_spread": _round(periods[~is_stall].std(), 3)}
+    found = {"period_spread": _round_to_one_digit(periods[~is_stall].std(), 3)}
     if is_stall.any():
         found["stall"] = min(round(float(np.median(periods[is_stall])), 2), 60)
         found["stall_every"] = min(len(periods) // int(is_stall.sum()), arena.MAX_STEPS)
     return found
 
 
-def _round(value: float, decimals: int) -> float:
-    """Return the value to one significant digit, or 0 if it vanishes in so many decimals."""
+def _estimate_deviation(samples: Array) -> float:
+    """Return the standard deviation of zero-mean normal noise, unmoved by a few outliers."""
+    return np.median(np.abs(samples)) / NORMAL_MEDIAN_DEVIATION
+
+
+def _round_to_one_digit(value: float, decimals: int) -> float:
+    """Return one significant digit of the value, at most 0.5; or 0 if `decimals` round it to 0."""
     return min(float(f"{value:.1g}"), 0.5) if round(value, decimals) else 0.0
 
 
@@ -190,7 +211,7 @@ def draw_response(record: Record) -> Figure:
     robot = _draw_speeds([panels["left"], panels["right"]], record, response, wheels)
     if wheels:
         _draw_wheels(panels["gains"], panels["top"], wheels)
-    found = describe(response) if response else "the record does not show their response"
+    found = format_response(response) if response else "the record does not show their response"
     figure.suptitle(f"Robot {robot}. All robots: {found}")
     return figure
 
@@ -198,7 +219,7 @@ def draw_response(record: Record) -> Figure:
 def _draw_speeds(
     sides: list[Axes], record: Record, response: Response | None, wheels: Wheels | None
 ) -> int:
-    """Draw the wheel speeds of the robot and the steps that show the most. Return that robot."""
+    """Draw the wheel speeds where one robot's commands change most, and return that robot."""
     period = max((response and response.period) or 0.0, record.info["dt"])
     poses = _find_measured_poses(record)
     commanded = arena.rim_speeds(np.nan_to_num(record["commands"][:-1]))
@@ -210,7 +231,7 @@ def _draw_speeds(
     steps = np.arange(first, first + shown)
 
     measured = find_motion(poses[:-1, robot], poses[1:, robot]) @ MOTION_TO_TRAVEL / period
-    modelled = _model_travel(record, response, wheels)[:, robot] / period if response else None
+    modelled = _predict_travel(record, response, wheels)[:, robot] / period if response else None
     for side, axes in enumerate(sides):
         smoothed = np.convolve(measured[:, side], np.ones(SMOOTHED_STEPS) / SMOOTHED_STEPS)[1:]
         axes.plot(steps + 1, commanded[steps, robot, side], color=COLOURS[0], label="commanded")

@@ -1,4 +1,4 @@
-"""A run's figures as a dict."""
+"""The numbers of a run's summary, as a dict."""
 
 from dataclasses import asdict
 from typing import Any
@@ -10,18 +10,35 @@ from ..control.constraints import Mark
 from ..errors import InputError
 from ..testbed import arena
 from . import metrics
-from .envelope import envelope_outcome
+from .envelope import check_envelope
 from .network import network_figures
 from .record import Record
 from .response import measure_robots
 
+Figures = dict[str, Any]
+
 
 def summarize(record: Record) -> dict[str, Any]:
-    """The figures of the printed summary, as plain Python values in metres and seconds.
+    """Return the numbers of the printed summary as a dict of plain values, in metres and seconds.
 
-    One that the record cannot give, such as the wheels' for point agents, or `V` for a policy
-    without a cost, is left out. `accepted` is `None` if a violation may be among steps that a log
-    lacks.
+    A key that the record cannot give is left out, such as the wheels' for point agents, or those of
+    `V` for a policy without a cost. Steps count from 1, and "late" means the run's second half.
+
+    - Every run has `name`, `law`, `seed`, `agents`, `steps` and `outcome`. One with any steps also
+      has `marks` (the count of each `Mark`), `retired`, `barriers` (a dict for each of yours), the
+      computing times `step_time` and `longest_step_time`, and the wall clock's `period` and
+      `longest_period`.
+    - A run under a law has `first_V`, `last_V`, `least_V`, `negative`, `V_trend`, and the medians
+      of the last two tenths, `V_level` and `V_level_before`. `certified` and `late_certified` are
+      shares of the steps, and `relaxed` is the share of agent-steps with a slack. `V_floor` is the
+      largest late floor, and `envelope` says whether `V` kept to its bound.
+    - A run with robots has the verdict `accepted`, which is `None` if a violation may be among
+      steps that a log lacks. `collisions`, `outside`, `saturated`, `disc_contacts`,
+      `obstacle_contacts` and `steps_in_doubt` count steps. It also has `closest_pair`,
+      `closest_wall`, `closest_disc`, `closest_obstacle` and `lost`; the shares of the wheels' limit
+      `peak_wheel_use` and `mean_wheel_use`; `jitter`, `late_jitter` and `chatter`; and the measured
+      `response`, `wheel_gains` and `top_speeds`.
+    - `phases`, `filter`, `network` and a log's `missing_steps` are there where they apply.
     """
     if not isinstance(record, Record):
         raise InputError(f"summarize takes a Record, as from load_record, not {record!r:.60}")
@@ -36,7 +53,7 @@ def summarize(record: Record) -> dict[str, Any]:
         name: (record["marks"] & int(mark) > 0).sum() for name, mark in Mark.__members__.items()
     }
     figures |= {
-        "retired": _absences(record, Mark.RETIRED),
+        "retired": _list_marked_agents(record, Mark.RETIRED),
         "marks": {name: int(count) for name, count in counts.items() if count},
         "barriers": [asdict(outcome) for outcome in metrics.barrier_outcomes(record)],
         "step_time": float(record["compute_s"][present].mean()),
@@ -51,12 +68,12 @@ def summarize(record: Record) -> dict[str, Any]:
     if "clock" in record and (are_both_there := present[1:] & present[:-1]).any():
         periods = np.diff(record["clock"])[are_both_there]
         figures |= {"period": float(periods.mean()), "longest_period": float(periods.max())}
-    return figures | (_robot_figures(record) if "poses" in record else {})
+    return figures | (_summarize_robots(record) if "poses" in record else {})
 
 
-def _summarize_cost(record: Record) -> dict[str, Any]:
+def _summarize_cost(record: Record) -> Figures:
     cost, present = record.total_cost, record.is_present
-    figures: dict[str, Any] = {
+    figures: Figures = {
         "first_V": float(cost[present][0]),
         "last_V": float(cost[-1]),
         "least_V": float(np.fmin.reduce(cost)),
@@ -64,7 +81,7 @@ def _summarize_cost(record: Record) -> dict[str, Any]:
         "relaxed": float((record["slack"][present] > 0).mean()),
         "envelope": None,
     }
-    if trend := metrics.cost_trend(record):
+    if trend := metrics.find_cost_trend(record):
         figures |= {"V_level": trend.level, "V_level_before": trend.before, "V_trend": trend.word}
     for number, name, span in record.phase_spans():
         known = cost[span][present[span]]
@@ -77,14 +94,14 @@ def _summarize_cost(record: Record) -> dict[str, Any]:
         figures["certified"] = float(record["certified"][present].mean())
         figures["late_certified"] = float(record["certified"][late].mean())
         figures["V_floor"] = float(record["V_floor"][late].max())
-        checked = envelope_outcome(record)
+        checked = check_envelope(record)
         figures["envelope"] = asdict(checked) if checked else None
     return figures
 
 
 def _summarize_changes(changes: Array) -> dict[str, float]:
     """Return how many commands were asked for, how many a filter changed, and by how much."""
-    changed = changes[changes > metrics.CHANGED]
+    changed = changes[changes > metrics.MIN_FILTER_CHANGE]
     return {
         "asked": len(changes),
         "changed": len(changed),
@@ -93,7 +110,8 @@ def _summarize_changes(changes: Array) -> dict[str, float]:
     }
 
 
-def _absences(record: Record, mark: Mark) -> list[dict[str, int]]:
+def _list_marked_agents(record: Record, mark: Mark) -> list[dict[str, int]]:
+    """Return each agent that ever had this mark, with its first such step and their number."""
     return [
         {"robot": robot, "first_step": int(steps.argmax()) + 1, "steps": int(steps.sum())}
         for robot, steps in enumerate((record["marks"] & int(mark) > 0).T)
@@ -101,7 +119,7 @@ def _absences(record: Record, mark: Mark) -> list[dict[str, int]]:
     ]
 
 
-def _robot_figures(record: Record) -> dict[str, Any]:
+def _summarize_robots(record: Record) -> Figures:
     safety = metrics.safety(record)
     use = np.abs(arena.rim_speeds(record["commands"][record.is_present])) / arena.MAX_RIM_SPEED
     late_jitter = metrics.wheel_jitter(record, slice(len(record) // 2, None))
@@ -116,7 +134,7 @@ def _robot_figures(record: Record) -> dict[str, Any]:
         "top_speeds": list_finite(wheels.top_speeds.round(3)) if wheels else None,
         "steps_in_doubt": int(in_doubt[record.is_present].any(axis=1).sum()),
         "accepted": None if is_accepted and lacks_steps else is_accepted,
-        "lost": _absences(record, Mark.LOST),
+        "lost": _list_marked_agents(record, Mark.LOST),
         "peak_wheel_use": float(use.max()),
         "mean_wheel_use": float(use.mean()),
         "jitter": metrics.wheel_jitter(record),

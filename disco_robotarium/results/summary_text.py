@@ -8,34 +8,32 @@ import numpy as np
 from ..testbed import arena
 from ..testbed.estimation.identification import Wheels
 from ..testbed.estimation.model import Response
-from .cost_text import cost_lines
-from .metrics import CHANGED
+from .cost_text import Lines, describe_cost
+from .metrics import MIN_FILTER_CHANGE
 from .network import network_lines
 from .record import FINISHED, Record, barrier_names, printable
 from .record_log import list_spans
 from .response import (
     answers_at_once,
-    describe,
-    describe_wheels,
     find_rehearsal,
     format_options,
-    has_faults,
+    format_response,
+    format_wheels,
+    has_faulty_wheels,
 )
-from .summary import summarize
+from .summary import Figures, summarize
 
-Figures = dict[str, Any]
-
-SLOW = 1.1  # times the period that the run counts with
-MOST_NAMED = 6  # barriers that held
-MARKS = {  # the others have lines of their own
+SLOW_PERIOD_RATIO = 1.1  # a loop is slow if its real period is over this many times `dt`
+MAX_NAMED_BARRIERS = 6  # if more barriers than these held, they are only counted
+MARK_LABELS = {  # the other marks are reported in lines of their own
     "VANISHED_GRADIENT": "vanished gradient",
     "DEGENERATE": "degenerate",
     "TASK_GAVE_WAY": "task constraint relaxed",
     "SAFETY_CONFLICT": "safety conflict",
     "BAD_STATE": "bad state",
 }
-NOISY = 0.003  # m; with more noise on the poses, any useful gain chatters
-ABSENCE = "{robot} for {steps} steps, from step {first_step}"
+CHATTER_NOISE = 0.003  # m; with more noise on the poses, any useful gain chatters
+ABSENCE_TEXT = "{robot} for {steps} steps, from step {first_step}"
 FLAT_ADVICE = (
     "With no gradient there, nothing leads an agent back out. Use a signed distance, which keeps "
     "falling inside"
@@ -43,38 +41,42 @@ FLAT_ADVICE = (
 
 
 def summary_text(record: Record, path: Path | None = None) -> str:
+    """Return the printed summary of a run. `path` is where its record was saved, if anywhere."""
     if not len(record):
         return record.heading
     figures, info = summarize(record), record.info
-    marks = [f"{MARKS[name]} {n}" for name, n in figures["marks"].items() if name in MARKS]
+    marks = [
+        f"{MARK_LABELS[name]} {n}" for name, n in figures["marks"].items() if name in MARK_LABELS
+    ]
     rehearsed = [f"{key} {value:g}" for key, value in info["rehearsal"].items() if value]
-    lines = _describe_log(record) + _phase_lines(figures, info)
-    lines += cost_lines(figures, record) if record.has_cost else []
-    lines += _barrier_lines(figures, record)
+    lines = _describe_log(record) + _describe_phases(figures, info)
+    lines += describe_cost(figures, record) if record.has_cost else []
+    lines += _describe_barriers(figures, record)
     kind = "robot" if "poses" in record else "agent"
     lines += network_lines(figures["network"], kind) if "network" in figures else []
-    lines += [("retired", f"{kind} {ABSENCE.format(**each)}") for each in figures["retired"]]
+    lines += [("retired", f"{kind} {ABSENCE_TEXT.format(**each)}") for each in figures["retired"]]
     lines += [
         ("filter", _describe_changes(**figures["filter"]) if "filter" in figures else ""),
         ("marks", ", ".join(marks) + " (robot-steps)" if marks else ""),
         ("rehearsal", ", ".join(rehearsed)),
-        ("step time", _times(figures["step_time"], figures["longest_step_time"])),
+        ("step time", _format_times(figures["step_time"], figures["longest_step_time"])),
     ]
-    if "period" in figures and not info.get("from_check"):  # whose clock skips the waiting
-        lines += _period_lines(figures, info["dt"], "poses" in record)
+    # `disco check` skips the waiting between steps, so its clock does not show the real period.
+    if "period" in figures and not info.get("from_check"):
+        lines += _describe_period(figures, info["dt"], "poses" in record)
     if "poses" in record:
-        lines += _response_lines(record, figures)
-        lines += _robot_lines(figures, record)
+        lines += _describe_response(record, figures)
+        lines += _describe_robots(figures, record)
     lines.append(("record", str(path or "")))
     return "\n".join([record.heading] + [f"  {key:<12} {text}" for key, text in lines if text])
 
 
-def _times(mean: float, longest: float) -> str:
+def _format_times(mean: float, longest: float) -> str:
     return f"mean {1000 * mean:.2f} ms, longest {1000 * longest:.1f} ms"
 
 
-def _describe_log(record: Record) -> list[tuple[str, str]]:
-    """Return the lines on what a record lacks that was read from a log."""
+def _describe_log(record: Record) -> Lines:
+    """Return the lines on what is missing from a record that was read from a log."""
     if not (log := record.info.get("log")):
         return []
     lacks = []
@@ -92,14 +94,16 @@ def _describe_log(record: Record) -> list[tuple[str, str]]:
 
 def _describe_changes(asked: int, changed: int, mean_change: float, largest_change: float) -> str:
     if not changed:
-        return f"changed none of the {asked} commands by more than {CHANGED} m/s at a wheel"
+        return (
+            f"changed none of the {asked} commands by more than {MIN_FILTER_CHANGE} m/s at a wheel"
+        )
     return (
         f"changed {changed} of {asked} commands ({changed / asked:.1%}), by {mean_change:.3f} m/s "
         f"at a wheel on average, and at most {largest_change:.3f} m/s"
     )
 
 
-def _phase_lines(figures: Figures, info: dict[str, Any]) -> list[tuple[str, str]]:
+def _describe_phases(figures: Figures, info: dict[str, Any]) -> Lines:
     text = "{name}: {steps} steps from step {first_step}, V from {first_V:.3g} to {last_V:.3g}"
     ran = {each["phase"]: text.format(**each) for each in figures.get("phases", [])}
     return [
@@ -109,7 +113,7 @@ def _phase_lines(figures: Figures, info: dict[str, Any]) -> list[tuple[str, str]
     ]
 
 
-def _barrier_lines(figures: Figures, record: Record) -> list[tuple[str, str]]:
+def _describe_barriers(figures: Figures, record: Record) -> Lines:
     names = barrier_names([outcome["name"] for outcome in figures["barriers"]])
     lines, held = [], []
     for index, (name, outcome) in enumerate(zip(names, figures["barriers"], strict=True)):
@@ -119,13 +123,13 @@ def _barrier_lines(figures: Figures, record: Record) -> list[tuple[str, str]]:
             lines.append(("barrier", f"`{name}` has no value at any step"))
         elif outcome["broken"]:
             lines.append(("barrier", f"`{name}` BROKEN: {least} at step {outcome['step']}"))
-            lines.append(("", _why_broken(outcome["flat"], known[0], figures["marks"])))
+            lines.append(("", _explain_broken_barrier(outcome["flat"], known[0], figures["marks"])))
         elif "reached_at" in outcome:
             lines.append(("barrier", f"`{name}` {_describe_arrival(outcome)}"))
         else:
             held.append(f"`{name}` ({least})")
     if held:
-        listed = ", ".join(held) if len(held) <= MOST_NAMED else f"{len(held)} of yours"
+        listed = ", ".join(held) if len(held) <= MAX_NAMED_BARRIERS else f"{len(held)} of yours"
         lines.append(("barriers", f"held: {listed}"))
     return lines
 
@@ -136,7 +140,7 @@ def _describe_arrival(outcome: Figures) -> str:
     return f"reached at {outcome['reached_at']:.2f} s (least {outcome['least']:.3g} from then on)"
 
 
-def _why_broken(is_flat: bool, at_start: float, marks: dict[str, int]) -> str:
+def _explain_broken_barrier(is_flat: bool, at_start: float, marks: dict[str, int]) -> str:
     if is_flat:
         return f"It was flat there. {FLAT_ADVICE}"
     if at_start < 0:
@@ -147,35 +151,35 @@ def _why_broken(is_flat: bool, at_start: float, marks: dict[str, int]) -> str:
     return "A constraint holds at each step, not in between: leave a `margin`, or slow down"
 
 
-def _period_lines(figures: Figures, dt: float, has_robots: bool) -> list[tuple[str, str]]:
-    lines = [("real period", _times(figures["period"], figures["longest_period"]))]
-    if has_robots and figures["period"] > SLOW * dt:
+def _describe_period(figures: Figures, dt: float, has_robots: bool) -> Lines:
+    lines = [("real period", _format_times(figures["period"], figures["longest_period"]))]
+    if has_robots and figures["period"] > SLOW_PERIOD_RATIO * dt:
         stretch = figures["period"] / dt
         text = f"SLOW: {stretch:.1f} times the {1000 * dt:.0f} ms that the task counts with."
         lines.append(("", f"{text} On real robots that adds to the delay"))
     return lines
 
 
-def _response_lines(record: Record, figures: Figures) -> list[tuple[str, str]]:
+def _describe_response(record: Record, figures: Figures) -> Lines:
     if figures["response"] is None:
         return [("response", "not measured: the robots moved too little, or not as commanded")]
     response = Response(**figures["response"])
     wheels = Wheels(*(np.array(figures[key], float) for key in ("wheel_gains", "top_speeds")))
     is_instant = answers_at_once(response, record.info["dt"])
-    lines = [("response", "the robots answer at once" if is_instant else describe(response))]
-    if is_instant and not has_faults(wheels):
+    lines = [("response", "the robots answer at once" if is_instant else format_response(response))]
+    if is_instant and not has_faulty_wheels(wheels):
         return lines
     options = format_options(find_rehearsal(record, response, wheels))
     return [
         *lines,
-        ("motors", describe_wheels(wheels)),
+        ("motors", format_wheels(wheels)),
         ("", options and f"rehearse it with {options}"),
     ]
 
 
-def _chatter_advice(record: Record) -> str:
+def _advise_on_chatter(record: Record) -> str:
     law = record.info["law"]
-    if (noise := record.info["rehearsal"].get("noise", 0)) > NOISY:
+    if (noise := record.info["rehearsal"].get("noise", 0)) > CHATTER_NOISE:
         return f"The poses have {noise:g} m of noise"
     if not record.has_law:
         return "Lower the policy's gains, or smooth its commands"
@@ -188,7 +192,7 @@ def _chatter_advice(record: Record) -> str:
     return "Lower the cost's `gain` and `cap`, or raise its `precision`"
 
 
-def _robot_lines(figures: Figures, record: Record) -> list[tuple[str, str]]:
+def _describe_robots(figures: Figures, record: Record) -> Lines:
     closest = {
         f"between robots (rule: over {arena.COLLISION_DISTANCE})": figures["closest_pair"],
         "to a wall": figures["closest_wall"],
@@ -201,15 +205,19 @@ def _robot_lines(figures: Figures, record: Record) -> list[tuple[str, str]]:
         ("wheels", f"{use}, jitter {figures['jitter']:.4f} m/s"),
     ]
     if figures["chatter"]:
-        lines.append(("", f"They chatter. {_chatter_advice(record)}"))
+        lines.append(("", f"They chatter. {_advise_on_chatter(record)}"))
     for lost in figures["lost"]:
-        text = f"robot {ABSENCE.format(**lost)}"
+        text = f"robot {ABSENCE_TEXT.format(**lost)}"
         lines.append(("LOST", f"{text}: its pose did not follow its commands, so it was stopped"))
-    return [*lines, ("verdict", _verdict(figures, bool(record.info.get("from_check"))))]
+    return [*lines, ("verdict", _give_verdict(figures, bool(record.info.get("from_check"))))]
 
 
-def _verdict(figures: Figures, is_of_a_script: bool) -> str:
-    """Judge the run. The record of a checked script shows its motion, but not its other faults."""
+def _give_verdict(figures: Figures, is_from_check: bool) -> str:
+    """Return the verdict on a run with robots.
+
+    A record from `disco check` shows the script's motion but not its other faults, so its verdict
+    does not say "accepted".
+    """
     faults = {
         "collisions": figures["collisions"],
         "a robot outside the arena": figures["outside"],
@@ -219,7 +227,7 @@ def _verdict(figures: Figures, is_of_a_script: bool) -> str:
     }
     found = "; ".join(f"{fault} in {count} steps" for fault, count in faults.items() if count)
     verdict = f"{'accepted' if figures['accepted'] else 'REJECTED'} by the Robotarium's rules"
-    if is_of_a_script and figures["accepted"]:
+    if is_from_check and figures["accepted"]:
         verdict = "the motion kept to the Robotarium's rules"
     if figures["outcome"].startswith("failed"):
         return f"REJECTED: the run crashed after {figures['steps']} steps{found and '; '}{found}"

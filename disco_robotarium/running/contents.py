@@ -25,16 +25,16 @@ from ..results.sampling import zero_line_keyframes
 from ..results.scene import Scene
 from ..shapes import Line, Points
 
-LONGEST_NAME = 60
-MOST_AXES = 3
-ZERO_LINE_SECONDS = 3.0  # to sample all of a run's barriers
+MAX_NAME_LENGTH = 60
+MAX_VALUE_AXES = 3
+ZERO_LINE_SECONDS = 3.0  # of computing time, for sampling all the barriers that are drawn
 
 Readings = Mapping[str, Callable[[Step], Any]] | None
 Drawings = Mapping[str, ArrayLike | Callable[[float], ArrayLike]] | None
 
 
 class UserValues(NamedTuple):
-    """What a user wants recorded and drawn, as the keywords of an `Experiment` give it."""
+    """The keywords of a run with which a user asks for values to be recorded and drawn."""
 
     log: Readings = None
     points: Drawings = None
@@ -43,21 +43,21 @@ class UserValues(NamedTuple):
 
 
 class Contents:
-    """The fields of a run's record, and how to read them from each step.
+    """The fields of a run's record, and the functions that read them from each step.
 
     Args:
         first: a first step of the controller, which shows what its costs and barriers record.
-        box: (2, 2) the corners of the part of the plane over which barriers are drawn.
-        duration: of the run, in seconds.
+        box: the lower and the upper corner (2, 2), in m, of the area over which barriers are drawn.
+        duration: the planned length of the run, in s.
 
     Attributes:
         scene: the layers to paint, and the fields that they are painted from.
-        readers: by a field's name, a function from a step to its value there. Those that the
-            scene does not draw are the record's `logged` values, which are plotted as curves.
+        readers: for each field's name, a function from a step to that field's value. The fields
+            that the scene does not draw are the record's `logged` values, plotted as curves.
     """
 
     def __init__(
-        self, controller: Controller, first: Step, box: Array, duration: float, own: UserValues
+        self, controller: Controller, first: Step, box: Array, duration: float, user: UserValues
     ) -> None:
         self.controller, self.first, self._duration = controller, first, duration
         with as_input_error():
@@ -70,24 +70,24 @@ class Contents:
                 self._add_reader(name, read)
                 if shape:
                     self.scene.add_read(shape, read(first))
-        self._add_drawings(own.points, "points", Points)
-        self._add_drawings(own.lines, "lines", Line)
-        for name, function in _get_items(own.log, "log", "functions of the step"):
+        self._add_drawings(user.points, "points", Points)
+        self._add_drawings(user.lines, "lines", Line)
+        for name, function in _get_items(user.log, "log", "functions of the step"):
             role = f"the log of {name!r}, a function of the step,"
             self._add_reader(name, UserFunction(function, role).raw)
-        if own.colours is not None:
-            choose = UserFunction(own.colours, "the colours, a function of the step,")
+        if user.colours is not None:
+            choose = UserFunction(user.colours, "the colours, a function of the step,")
             self.readers[self.scene.add_halos()] = partial(_read_colours, choose)
 
         self.scene.fixed |= self.sample_zero_lines(box)
         require_room([*RESERVED.union(self.scene.fixed, self.scene.blank, self.readers)])
 
-    def require_free(self, name: str) -> None:
-        """Raise `InputError` unless a value of the user's can be recorded under this name."""
+    def require_free_name(self, name: str) -> None:
+        """Raise `InputError` unless a user's value can be recorded under this name."""
         is_text = isinstance(name, str) and name.isprintable() and name.strip()
-        if not is_text or len(name) > LONGEST_NAME:
+        if not is_text or len(name) > MAX_NAME_LENGTH:
             raise InputError(
-                f"a name must be 1 to {LONGEST_NAME} printable characters, not {name!r:.80}"
+                f"a name must be 1 to {MAX_NAME_LENGTH} printable characters, not {name!r:.80}"
             )
         if self.scene.has_field(name) or name in self.readers:
             raise InputError(f"the record has a field {name!r} already; choose another name")
@@ -99,7 +99,7 @@ class Contents:
                 check_numbers(name, read(self.first))
 
     def sample_zero_lines(self, box: Array) -> dict[str, Array]:
-        """Return the record's fields for the barriers' zero lines within this box (2, 2)."""
+        """Sample each drawn barrier's `h` over this box (2, 2), and return the record's fields."""
         lines, duration = self.scene.zero_lines, self._duration
         fields = {ZERO_LINE_SPAN: np.column_stack([box, (0, duration)])} if lines else {}
         for field, line in lines.items():
@@ -110,7 +110,7 @@ class Contents:
     def describe_task(self, last_t: float) -> dict[str, Any]:
         """Return the part of a record's `info` that is about the controller and its task.
 
-        `last_t` is the time of the last planned step.
+        `last_t` is the time of the last planned step, in s.
         """
         controller, team, phases = self.controller, self.controller.team, self.controller.phases
         units = {cost.unit for cost in controller.costs if cost.is_goal}
@@ -126,14 +126,18 @@ class Contents:
             "barriers": [name_of(barrier) for barrier in controller.barriers],
             "to_reach": [k for k, barrier in enumerate(controller.barriers) if barrier.to_reach],
             "cost_unit": units.pop() if len(units) == 1 else "",
-            # Whether the law trails behind the goal. This has nothing to do with the motors' lag.
-            "lags": controller.law.lags and self._has_a_moving_goal_of_the_users(last_t),
+            # This says that the law trails behind a moving goal. It is not the motors' lag.
+            "lags": controller.law.lags and self._has_time_varying_cost(last_t),
         }
 
-    def _has_a_moving_goal_of_the_users(self, last_t: float) -> bool:
-        """Tell whether a cost changes with time, and brings no nominal input to follow it with."""
+    def _has_time_varying_cost(self, last_t: float) -> bool:
+        """Tell whether a cost changes with time, and has no nominal input that follows the change.
+
+        A `GoalCost` brings such an input. Any other cost is evaluated at two late times.
+        """
         team = self.controller.team
-        x = self.first.x + 0.01 * made_up_states(team.size, team.dim)  # off any symmetry
+        # At a symmetric state, a cost could have the same value although its goal has moved.
+        x = self.first.x + 0.01 * made_up_states(team.size, team.dim)
         states = [TeamState.at_rest(team, x, share * last_t) for share in (0.83, 1.0)]
         for cost in self.controller.costs:
             if cost.is_goal and not isinstance(cost, GoalCost):
@@ -144,18 +148,19 @@ class Contents:
         return False
 
     def _add_reader(self, name: str, read: Callable[[Step], Any]) -> None:
-        self.require_free(name)
+        self.require_free_name(name)
         self.readers[name] = read
 
     def _add_drawings(self, given: Drawings, keyword: str, kind: type[Points | Line]) -> None:
+        """Check the user's `points` or `lines`, and add them to the scene."""
         for name, where in _get_items(given, keyword, "arrays or functions of time"):
-            self.require_free(name)
+            self.require_free_name(name)
             example: Any = where
             if callable(where):
                 locate = UserFunction(where, f"the place of {name!r}, a function of time,").raw
                 with as_input_error():
                     example = locate(0.0)
-                self.readers[name] = partial(_read_place, locate)
+                self.readers[name] = partial(_read_position, locate)
             example = check_numbers(name, example)
             _require_drawable(name, example.shape, kind is Line, self.controller.team.space)
             self.scene.add_users(kind(name, where), example)
@@ -163,16 +168,16 @@ class Contents:
 
 def check_numbers(name: str, value: Any) -> Array:
     """Return a user's value as a float array. NaN is allowed: it leaves a gap in the curve."""
-    with suppress(ValueError):  # rows of different lengths
-        if np.asarray(value).dtype.kind in "fiub" and np.ndim(value) <= MOST_AXES:
+    with suppress(ValueError):  # which NumPy raises for rows of different lengths
+        if np.asarray(value).dtype.kind in "fiub" and np.ndim(value) <= MAX_VALUE_AXES:
             return np.array(value, dtype=float)
     raise InputError(
-        f"{name!r} must be a real number, or an array of them with up to {MOST_AXES} axes, "
+        f"{name!r} must be a real number, or an array of them with up to {MAX_VALUE_AXES} axes, "
         f"not {value!r:.60}"
     )
 
 
-def _read_place(locate: Callable[[float], Any], step: Step) -> Any:
+def _read_position(locate: Callable[[float], Any], step: Step) -> Any:
     return locate(step.t)
 
 

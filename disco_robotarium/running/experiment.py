@@ -21,7 +21,7 @@ from ..controller import Controller
 from ..current_run import Run
 from ..errors import InputError
 from ..reprs import call_repr
-from ..results.record import Record
+from ..results.record import Record, escape_for_stdout
 from ..tasks.domain import Domain
 from ..testbed import arena
 from ..testbed.feasibility import warn_if_discs_are_fast, warn_if_infeasible
@@ -44,39 +44,50 @@ from .setup import OnStep, RunSetup, list_callbacks
 
 
 class Experiment(RunSetup):
-    """A policy, a start and a length: all that the simulator or the testbed needs.
+    """A run on the Robotarium's robots: a policy, a start and a number of steps.
 
         def circle(poses, t):
             return [[0.1, 0.1], [0.5, -0.5]]
 
         record = Experiment(circle, start=[(0, 0.3, 0), (0, -0.3, 0)], steps=300).run()
 
+    The same experiment runs in the simulator and on the testbed. A `Pilot` takes one trial step
+    when the experiment is built, so that a faulty task raises `InputError` before any robot moves.
+
     Args:
         pilot: the policy. It is a `Pilot`, or any function `policy(poses, t)` that takes the
-            measured poses (3×N), and returns the commands `v, w` (2×N) or a pilot's `Step`. Yours
-            is called once in each step of a run, and at no other time. The argument keeps its name
-            from releases that took only a `Pilot`.
-        start: one row `x, y, heading` per robot. Or the number of robots, whose poses are then
-            drawn from `seed`. A `Pilot` knows that number already.
-        steps: of 0.033 s each; at most 27,272, which is 900 s. An upload must be shorter, and
-            `disco bundle` says by how much.
-        seed: for a drawn start, a rehearsal and the drive-in. While a policy of your own runs, or
-            rps's distance sensors, it also seeds NumPy's and Python's global generators.
-        tolerance: the `V` below which the summary says "converged". Without one, it says at
-            what level `V` holds.
-        log: values to record, as `{name: function}`. Each gets the `Step`, and returns a number
-            or an array.
-        points, lines: what to draw, as `{name: place}`. A place is a point or rows of points, or
-            a function of time that returns them.
+            measured poses (3×N) and the time in s. That function returns the commands `v, w` (2×N)
+            in m/s and rad/s, or a pilot's `Step`. It is called once in each step and never for a
+            trial, so it may keep a state, which you must reset before a second run. If it returns
+            steps of several pilots, the record draws and judges the first pilot's task.
+        start: one row `x, y, heading` per robot, in m and rad, for up to 20 robots. Or the number
+            of robots, whose poses are then drawn from `seed`. With a `Pilot` it may be left out. A
+            drawn start avoids a `Pilot`'s obstacles, but knows nothing of your own policy's.
+        steps: the number of steps of 0.033 s; at most 27,272, which is 900 s. An upload must be
+            shorter, and `disco bundle` says by how much.
+        name: the run's name in the summary and the figures.
+        seed: the seed of a drawn start, the rehearsal and the drive-in. With a policy of your own,
+            or with rps's distance sensors, it also seeds NumPy's and Python's global generators
+            during the run.
+        tolerance: the `V` below which the summary says "converged". Without a tolerance, the
+            summary says whether `V` falls, rises or holds its level.
+        log: values to record, as `{name: function}`. Each function gets the `Step`, and returns a
+            number or an array of up to three axes. The values come back as `record[name]`, in the
+            CSV and as curves. A function that fails in mid-run gives NaN there, and the run goes
+            on. A name has up to 60 characters, and a record has room for about 80 names.
+        points, lines: shapes to draw on the floor and in the plots, as `{name: place}`. A place is
+            a point or rows of points in m, or a function of time that returns them.
         colours: a function of the `Step` that returns a Matplotlib colour, or `None`, for each
             robot. A disc of that colour lies under the robot, on the floor and in the plots.
-        on_step: called with each `Step`, once its commands are sent.
+        on_step: a function that is called with each `Step`, once its commands are sent.
         until: a function of the `Step`. The run ends after the first step for which it is true.
-        keywords: rps's own, such as `use_distance_sensors`. `get_robotarium` reaches the sensors.
+        keywords: further arguments of rps's `Robotarium`, such as `use_distance_sensors`. During
+            the run, `get_robotarium` gives access to the sensors.
 
     Attributes:
-        policy: as it was given.
+        policy: the first argument, as it was given.
         pilot: the policy if it is a `Pilot`, and otherwise `None`.
+        start: the start poses (N, 3), whether they were given or drawn.
     """
 
     def __init__(
@@ -110,15 +121,15 @@ class Experiment(RunSetup):
         self._keywords, self._user_values = keywords, UserValues(log, points, lines, colours)
         self._given_start = start
         self.start = self._make_start()
-        with Run() as dry_run:  # in a run of its own, no signal has an earlier run's updates
+        with Run() as dry_run:  # keeps an earlier run's signal updates out of the trial step
             self.contents = (
-                self._try_pilot(self.pilot) if self.pilot else self._plan_without_a_pilot()
+                self._take_trial_step(self.pilot) if self.pilot else self._plan_without_a_pilot()
             )
         self.reads_signals = bool(dry_run.signals)
 
     def __repr__(self) -> str:
         driver = {"law": self.pilot.controller.law.name} if self.pilot else {"policy": self.policy}
-        return call_repr(
+        text = call_repr(
             self,
             self.name,
             agents=len(self.start),
@@ -127,14 +138,16 @@ class Experiment(RunSetup):
             dt=self.dt,
             seed=self.seed,
         )
+        return escape_for_stdout(text)
 
     @property
     def controller(self) -> Controller | None:
-        """The pilot's controller; `None` for a policy of your own."""
+        """The pilot's controller, or `None` for a policy of your own."""
         return self.pilot.controller if self.pilot else None
 
     @property
     def has_time_to_park(self) -> bool:
+        """Whether the run and the longest parking together fit into the testbed's 900 s."""
         return self.steps * self.dt + arena.LONGEST_PARKING <= arena.MAX_SECONDS
 
     def run(
@@ -148,16 +161,19 @@ class Experiment(RunSetup):
         quiet: bool = False,
         park: bool = True,
     ) -> Record:
-        """Run in rps, print a summary, and return the record. The defaults suit an upload.
+        """Run in rps, print a summary, and return the `Record`. The defaults suit an upload.
 
         If the policy raises, or returns a wrong shape or NaN, the robots stop and the record is
-        kept. Then a `UserFunctionError` names the step.
+        saved. Then a `UserFunctionError` names the step.
 
         Args:
-            out: the folder for `run.npy`, or `None` to save nothing.
-            show, drive_in, park, rehearsal: as in `open_robotarium`. A run of over 840 s is not
-                parked.
-            on_step: called with each `Step` of this run, after the experiment's own `on_step`.
+            out: the folder for `run.npy`, or `None` to save nothing. An earlier record is never
+                overwritten: the new one becomes `run-2.npy`, and so on. A record may have 2 GB. If
+                the disk fills, the run goes on, and still returns the whole record.
+            show, drive_in, park, rehearsal: the same as in `open_robotarium`. A run of over 840 s
+                leaves no time for parking, and begins without it.
+            on_step: a function that is called with each `Step` of this run, after the experiment's
+                own `on_step`.
             quiet: print neither the summary nor rps's own messages.
         """
         callbacks = list_callbacks(on_step)
@@ -173,12 +189,12 @@ class Experiment(RunSetup):
                 rehearsal=rehearsal,
                 **self._keywords,
             )
-        # A plain pilot draws no random numbers, so the user's own seeding is then left alone.
-        may_draw = self.pilot is None or self._keywords.get("use_distance_sensors")
+        # A pilot draws no random numbers, so without sensors the global generators are left alone.
+        may_use_random = self.pilot is None or self._keywords.get("use_distance_sensors")
         policy = self.pilot.step if self.pilot else partial(call_policy, self._function)
         try:
             with (
-                seed_global_generators(self.seed) if may_draw else nullcontext(),
+                seed_global_generators(self.seed) if may_use_random else nullcontext(),
                 Session(self, robotarium, out, rehearsal=rehearsal, quiet=quiet) as session,
             ):
                 self._loop(policy, RobotariumPlant(robotarium, session), callbacks)
@@ -195,7 +211,7 @@ class Experiment(RunSetup):
         return other
 
     def plan_contents(self, controller: Controller, first: Step) -> Contents:
-        """Return what the record holds if this controller takes the steps, from its `first`."""
+        """Return the record's contents for a run of this controller, given its `first` step."""
         return Contents(controller, first, ARENA_BOX, self.steps * self.dt, self._user_values)
 
     def describe(self, contents: Contents, rehearsal: Rehearsal) -> dict[str, Any]:
@@ -221,8 +237,8 @@ class Experiment(RunSetup):
         whole_number(robots, "the number of robots", 1, arena.MAX_ROBOTS)
         return checked_start(poses, robots, surroundings)
 
-    def _try_pilot(self, pilot: Pilot) -> Contents:
-        """Take a trial step, so that a fault of the task shows before any robot moves."""
+    def _take_trial_step(self, pilot: Pilot) -> Contents:
+        """Check the task by one trial step before any robot moves. Return the record's contents."""
         pilot.reset()
         with as_input_error():
             first = pilot.step(self.start.T, 0.0)
@@ -235,9 +251,10 @@ class Experiment(RunSetup):
         return contents
 
     def _plan_without_a_pilot(self) -> Contents:
-        """Plan a record with no costs or barriers, until a step of the policy shows a pilot's.
+        """Return the contents of a record that has no costs and no barriers.
 
-        A user's policy gets no trial step, because it may have a state of its own.
+        A user's policy gets no trial step, because it may have a state of its own. If it later
+        returns a pilot's step, the `Session` plans the contents again.
         """
         robots = len(self.start)
         at_rest = make_step(self.start.T, np.zeros((2, robots)), 0.0)
@@ -245,7 +262,7 @@ class Experiment(RunSetup):
 
 
 class RobotariumPlant:
-    """rps's robots, late or not, with the session that records and projects their steps."""
+    """The `Plant` of an experiment: rps's robots, and the session that records their steps."""
 
     def __init__(self, robotarium: Any, session: Session) -> None:
         self._robotarium, self._session = robotarium, session

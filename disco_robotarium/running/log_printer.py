@@ -1,4 +1,4 @@
-"""Prints a run's record into the log as the run goes on. `results/record_log.py` has the format."""
+"""Printing a run's record into the log as the run goes on. `results/README.md` has the format."""
 
 import math
 import os
@@ -16,43 +16,46 @@ from ..results.record_file import Draft
 from ..results.record_log import Piece, write_piece
 
 PIECE_STEPS, PIECE_SECONDS = 24, 0.8  # a piece is printed after whichever comes first
-KEYFRAME_RATE = 2600  # numbers in a second of the run; keyframes are thinned out to this
-ATOMIC_BYTES = 4096  # that Linux writes to a pipe with no other output in between
+KEYFRAME_NUMBERS_PER_SECOND = 2600  # keyframes are skipped to stay near this, by the run's time
+ATOMIC_BYTES = 4096  # Linux writes this much to a pipe with no other output in between
 
-# The bytes that are kept of each rounded number.
+# A number is rounded by keeping only its most significant bytes.
 FINE_BYTES = 4  # of a float64, which leaves six digits
 COARSE_BYTES = 3  # of a float64, which leaves 0.2 mm in a metre
 KEYFRAME_BYTES = 2  # of a float32, which is enough to find where `h` changes sign
-DECORATIONS = ("border", "centroid", "gauge")  # the looks of layers that are only drawn
+COARSE_LOOKS = ("border", "centroid", "gauge")  # layers with these looks are for drawing only
 
 
 class LogPrinter:
-    """A thread packs and prints the pieces, so that a slow reader of the log holds up no step."""
+    """Prints a record to standard output, piece by piece.
+
+    A thread packs and prints the pieces, so that a slow reader of the log holds up no step.
+    """
 
     def __init__(self, draft: Draft) -> None:
         self._stream = sys.stdout
         is_captured = sys.stdout is not sys.__stdout__
         self._descriptor = None if is_captured else self._stream.fileno()
         self._run, self._pieces = os.urandom(2).hex(), 0
-        self._latest = draft, 0  # with its number of steps; one assignment replaces both
-        self._described: Draft | None = None
+        self._latest = draft, 0  # one tuple, so that the thread sees a draft with its own steps
+        self._described_draft: Draft | None = None
         self._printed_steps = 0
         self._printed_frames: dict[tuple[str, tuple[int, ...], int], bytes] = {}
-        self._has_news, self._is_closing = threading.Event(), False
-        self._has_news.set()
+        self._wake_up, self._is_closing = threading.Event(), False
+        self._wake_up.set()
         self._thread = threading.Thread(target=self._keep_printing, daemon=True)
         self._thread.start()
 
     def update(self, draft: Draft, steps: int) -> None:
-        """Have the first `steps` rows of this draft printed soon."""
+        """Ask the thread to print this draft's rows, up to `steps`."""
         self._latest = draft, steps
         if steps % PIECE_STEPS == 0:
-            self._has_news.set()
+            self._wake_up.set()
 
     def close(self, final: Draft, steps: int, outcome: str) -> None:
-        """Print all that is left, and the run's end. This waits for the reader."""
+        """Print the remaining rows and the run's outcome. This waits for the log's reader."""
         self._is_closing = True
-        self._has_news.set()
+        self._wake_up.set()
         self._thread.join()
         with suppress(OSError, ValueError):
             self._print_steps(final, steps)
@@ -61,15 +64,18 @@ class LogPrinter:
     def _keep_printing(self) -> None:
         with suppress(OSError, ValueError):  # a log that has been closed must not stop the robots
             while not self._is_closing:
-                self._has_news.wait(PIECE_SECONDS)
-                self._has_news.clear()
+                self._wake_up.wait(PIECE_SECONDS)
+                self._wake_up.clear()
                 self._print_steps(*self._latest)
 
     def _print_description(self, draft: Draft, steps: int, outcome: str | None) -> None:
-        """Print all but the rows and the keyframes. Only the end has an `outcome`."""
-        if self._described and self._described.layers is not draft.layers:
+        """Print the piece that holds everything except the rows and the keyframes.
+
+        `outcome` is `None` until the run has ended.
+        """
+        if self._described_draft and self._described_draft.layers is not draft.layers:
             self._printed_steps = 0  # the record was laid out anew, and its rows have changed
-        self._described, keyframes = draft, _find_keyframe_times(draft)
+        self._described_draft, keyframes = draft, _find_keyframe_times(draft)
         description = {
             "info": draft.info,
             "layers": [asdict(layer) for layer in draft.layers],
@@ -84,8 +90,9 @@ class LogPrinter:
         self._print(Piece({"description": description}, arrays), {})
 
     def _print_steps(self, draft: Draft, steps: int) -> None:
-        # A draft gets a new dict of columns whenever a column is added, and new layers with a task.
-        if self._described is None or self._described.columns is not draft.columns:
+        """Print the rows up to `steps` that are not printed yet, and the keyframes for them."""
+        # Adding a column makes a new dict of columns, which the reader needs a description of.
+        if self._described_draft is None or self._described_draft.columns is not draft.columns:
             self._print_description(draft, 0, None)
         kept = _choose_precision(draft)
         while (first := self._printed_steps) < steps:
@@ -97,15 +104,15 @@ class LogPrinter:
             self._print_keyframes(draft, float(draft.columns["t"][steps - 1]))
 
     def _print_keyframes(self, draft: Draft, t: float) -> None:
-        """Print the frames up to the first one after `t`, unless they were printed as they are.
+        """Print the new or changed keyframes, up to the first one after the time `t`.
 
-        A frame with a `Signal` in it is sampled during the run, so it may have changed since.
+        A frame that depends on a `Signal` is sampled during the run, so it may have changed since
+        it was printed.
         """
         times = _find_keyframe_times(draft)
         moving = sum(draft.fixed[name][1:].size for name in times)
-        stride = max(
-            math.ceil(moving / (KEYFRAME_RATE * draft.info["steps"] * draft.info["dt"])), 1
-        )
+        allowed = KEYFRAME_NUMBERS_PER_SECOND * draft.info["steps"] * draft.info["dt"]
+        stride = max(math.ceil(moving / allowed), 1)
         for name, own_times in times.items():
             frames = draft.fixed[name]
             for index in [*range(0, len(frames) - 1, stride), len(frames) - 1]:
@@ -124,7 +131,7 @@ class LogPrinter:
             self._stream.write("".join(lines))
             self._stream.flush()
             return
-        # Past Python's buffer, whose lock would make the user's own `print` wait for the reader.
+        # Bypass Python's buffer, whose lock would make the user's own `print` wait for the reader.
         count = ATOMIC_BYTES // max(map(len, lines))
         for start in range(0, len(lines), count):
             _write_all(self._descriptor, "".join(lines[start : start + count]).encode())
@@ -139,12 +146,12 @@ def _write_all(descriptor: int, data: bytes) -> None:
 
 
 def _choose_precision(draft: Draft) -> dict[str, int]:
-    """Return the bytes to keep of each column that is rounded.
+    """Return how many bytes of each number to keep, for each column that is rounded.
 
-    Values with one number in a step, the barriers' values and the user's own stay exact.
+    Columns with one number per step, the barriers' values and the logged values stay exact.
     """
     exact = {"h", *draft.info["logged"]}
-    coarse = {"slack"} | {layer.fields[0] for layer in draft.layers if layer.look in DECORATIONS}
+    coarse = {"slack"} | {layer.fields[0] for layer in draft.layers if layer.look in COARSE_LOOKS}
     return {
         name: COARSE_BYTES if name in coarse else FINE_BYTES
         for name, column in draft.columns.items()

@@ -1,4 +1,4 @@
-"""Calls a user's policy, checks what it returns, and makes a `Step` of it."""
+"""Calling a user's policy, checking what it returns, and turning that into a `Step`."""
 
 import time
 from collections.abc import Callable
@@ -24,11 +24,13 @@ def call_policy(policy: UserFunction, poses: Array, t: float) -> Step:
     try:
         answer = policy.raw(poses.copy(), t)
     except UserFunctionError as error:
-        if isinstance(inner := error.__cause__, UserFunctionError):  # a pilot has named the culprit
+        # A pilot inside the policy has already named the user's function that failed.
+        if isinstance(inner := error.__cause__, UserFunctionError):
             raise inner from inner.__cause__
         raise
     shape = (2, poses.shape[1])
-    if isinstance(answer, Step) and answer.started < started:  # held over, so its states are old
+    # A step that the policy kept from an earlier call has old states, so only its commands count.
+    if isinstance(answer, Step) and answer.started < started:
         answer = answer.commands
     if not isinstance(answer, Step):
         step = make_step(poses, _check_commands(policy, answer, shape), t)
@@ -40,7 +42,7 @@ def call_policy(policy: UserFunction, poses: Array, t: float) -> Step:
     else:
         step = answer
         step.commands = _check_commands(policy, step.commands, shape)
-        step.t, step.poses = t, poses  # the policy may have given its pilot others
+        step.t, step.poses = t, poses  # the policy may have passed other values to its pilot
     step.started = started
     return step
 

@@ -17,27 +17,32 @@ from ..results.sampling import flat_spot
 from ..results.summary_text import FLAT_ADVICE
 from .contents import Contents
 
-UNTIL_A_CONDITION = 10.0  # s that are checked of a phase whose length is not known
+OPEN_ENDED_PHASE_SECONDS = 10.0  # how much is checked of a phase that ends on a condition
 
 
 def check_task(contents: Contents, box: Array, times: list[float]) -> None:
-    """Refuse values that cannot be recorded, and warn of a task that will not go as meant.
+    """Refuse values that cannot be recorded, and warn of a task that will not go as intended.
 
-    `box` (2, 2) is where the barriers were sampled, and `times` are those of the run's steps.
+    `box` (2, 2) is the area over which the barriers were sampled, and `times` has the time of each
+    step of the run, in s.
     """
     controller = contents.controller
     contents.try_readers()
     _warn_about_barriers(contents, box)
-    _warn_about_closed_ways(controller, contents.first.x, times)
+    _warn_about_unreachable_goals(controller, contents.first.x, times)
     reached = len(list(split_by_phase(controller, times)))
     if any(phase.costs or phase.barriers for phase in controller.phases[reached:]):
         warn(f"the run ends before phase {reached} begins; give it more steps")
 
 
 def split_by_phase(controller: Controller, times: list[float]) -> Iterator[tuple[int, list[float]]]:
-    """Yield each phase's number, with the times on its own clock that it is expected to see."""
+    """Yield the number of each phase that the run can reach, with the times of its steps.
+
+    Those times count from the phase's own start. A phase that ends on a condition may end at once,
+    so it takes no time away from the later ones.
+    """
     for index, phase in enumerate(controller.phases):
-        seconds = UNTIL_A_CONDITION if phase.condition else phase.seconds
+        seconds = OPEN_ENDED_PHASE_SECONDS if phase.condition else phase.seconds
         own = times[: bisect.bisect_left(times, seconds - 1e-9)]
         if own:
             yield index, own
@@ -45,6 +50,7 @@ def split_by_phase(controller: Controller, times: list[float]) -> Iterator[tuple
 
 
 def _warn_about_barriers(contents: Contents, box: Array) -> None:
+    """Warn of each barrier that is broken at the start, or has no gradient where it is broken."""
     for barrier, h in zip(contents.controller.barriers, contents.first.h, strict=False):
         if h < -ROUNDING and not barrier.to_reach:
             warn(
@@ -61,7 +67,8 @@ def _warn_about_barriers(contents: Contents, box: Array) -> None:
             )
 
 
-def _warn_about_closed_ways(controller: Controller, start: Array, times: list[float]) -> None:
+def _warn_about_unreachable_goals(controller: Controller, start: Array, times: list[float]) -> None:
+    """Warn of robots for which the planner's map has no route from the start to the last goal."""
     if not (controller.planner and isinstance(survey := controller.planner[0], Survey)):
         return
     for index, own_times in split_by_phase(controller, times):
@@ -69,7 +76,7 @@ def _warn_about_closed_ways(controller: Controller, start: Array, times: list[fl
         for cost in find_goal_costs(controller.phases[index].costs):
             if not cost.knows_goals_ahead:
                 continue
-            with suppress(UserFunctionError):  # the run reports that, where it happens
+            with suppress(UserFunctionError):  # the run will report a failing goal at its own step
                 owners = cost.find_members(controller.team)
                 places, goals = as_complex(start[owners, :2]), as_complex(cost.goals(own_times[-1]))
                 cut_off = np.zeros(len(owners), bool)

@@ -1,4 +1,4 @@
-"""Turns a run's steps into the rows of its record, and prints the summary at the end."""
+"""Turning a run's steps into the rows of its record, and printing the summary at the end."""
 
 import os
 import sys
@@ -17,27 +17,29 @@ from ..control.step import Step
 from ..current_run import is_an_upload
 from ..errors import DiscoError, InputError, UserFunctionError, warn
 from ..results.network import SILENCE_ADVICE
-from ..results.record import CUT_OFF, FINISHED, INTERRUPTED, Record
+from ..results.record import CUT_OFF, FINISHED, INTERRUPTED, Record, escape_for_stdout
 from ..results.record_file import Draft, RecordFile, require_room
 from ..results.record_format import ASKED, JUMPED, PHASE_FIELDS, blank_for
 from ..results.summary_text import FLAT_ADVICE, summary_text
 from .contents import Contents, check_numbers
 from .log_printer import LogPrinter
-from .shortfall import shortfall
+from .shortfall import diagnose_shortfall
 
 Folder = str | os.PathLike[str] | None
 
-MAX_BYTES = 2_000_000_000  # NumPy's limit for one structured value is just above
+MAX_RECORD_BYTES = 2_000_000_000  # one structured NumPy value must stay below 2 GiB
 STEP_FIELDS = ("t", "x", "u", "V", "slack", "marks", "certified", "V_floor")
 
 
 class Recorder:
-    """Keeps the rows in memory, and has a `RecordFile` save them in the folder `out`, if any.
+    """Keeps a run's rows in memory, and has a `RecordFile` save them in the folder `out`, if any.
 
-    In an upload, a `LogPrinter` also prints the robots' record, unless the output is a terminal.
+    In an upload of a run with robots, a `LogPrinter` also prints the record, unless the output is a
+    terminal.
 
     Attributes:
-        draft: the record so far, of which `steps` rows are filled in.
+        draft: the record so far.
+        steps: the number of the draft's rows that are filled in.
     """
 
     def __init__(self, contents: Contents, info: dict[str, Any], out: Folder) -> None:
@@ -53,13 +55,14 @@ class Recorder:
         self._printer = LogPrinter(self.draft) if is_printed else None
 
     def lay_out(self, contents: Contents, info: dict[str, Any]) -> None:
-        """Lay the record out for these contents. `info` is its own, with the planned `steps`.
+        """Start a new draft with the fields of these contents. `info` has the planned `steps`.
 
         A run calls this again when its policy first returns a pilot's step. The rows so far are
         kept, and are blank in the fields of that pilot's task.
         """
         self.contents, scene, earlier = contents, contents.scene, self.draft
         self._keyframes_done = [0] * len(scene.live)
+        # The run writes into the live heat maps, and the scene must stay as it is for the next run.
         fixed = scene.fixed | {each.frames: scene.fixed[each.frames].copy() for each in scene.live}
         lists = {name: earlier.info[name] for name in ("logged", "optional_fields")}
         self.draft = Draft(info | lists, scene.layers, fixed, {})
@@ -72,6 +75,7 @@ class Recorder:
             self._keep_rows(earlier.columns)
 
     def _keep_rows(self, earlier: dict[str, Array]) -> None:
+        """Copy the recorded rows from the columns of an earlier layout into the new draft."""
         columns, rows = self.draft.columns, slice(self.steps)
         for name, column in earlier.items():
             if name not in columns:
@@ -89,15 +93,15 @@ class Recorder:
         step: Step,
         robot_fields: Mapping[str, Array],
         values: Mapping[str, Any],
-        is_of_the_task: bool = True,
+        is_from_controller: bool = True,
     ) -> dict[str, Any]:
-        """Record a step, and return its row.
+        """Record a step, and return its row as a dict by the fields' names.
 
         Args:
-            robot_fields: `poses` and `commands`, in a run that has them.
-            values: further numbers or arrays of the user's, by name.
-            is_of_the_task: whether the step comes from the controller of the contents. A policy may
-                also return plain commands, or another pilot's step.
+            robot_fields: `poses` (N, 3) and `commands` (N, 2) in a run with robots; else empty.
+            values: further numbers or arrays that the user logs, by name.
+            is_from_controller: whether `contents.controller` took the step. A policy may also
+                return plain commands, or another pilot's step.
         """
         if self.steps == self.draft.info["steps"]:
             raise InputError(f"the run has had all of its {self.steps} steps")
@@ -105,14 +109,14 @@ class Recorder:
         self._first_clock = now if self._first_clock is None else self._first_clock
         row: dict[str, Any] = {"compute_s": now - step.started, "clock": now - self._first_clock}
         row |= self._read_step(step) | dict(robot_fields)
-        if is_of_the_task:
+        if is_from_controller:
             row |= self._read_task(step)
         else:
             row |= self._read_foreign_step(step)
-        row |= self._read_users_values(step, values)
+        row |= self._read_user_values(step, values)
         if robot_fields and step.asked is not None:
             row |= self._use_optional_field(ASKED, step.asked.T)
-        if self._has_task_jumped(is_of_the_task):
+        if self._has_task_jumped(is_from_controller):
             row |= self._use_optional_field(JUMPED, True)
 
         for name, column in self.draft.columns.items():
@@ -122,12 +126,12 @@ class Recorder:
             if output:
                 output.update(self.draft, self.steps)
 
-        if is_of_the_task:
+        if is_from_controller:
             for k, heat_map in enumerate(self.contents.scene.live):
                 done = self._keyframes_done[k]
                 self._keyframes_done[k] = heat_map.fill_in(self.draft.fixed, step, done)
             self._warn_of_faults(step, row["h_flat"])
-        elif step.guards and self._note_fault(("another pilot",)):
+        elif step.guards and self._is_new_fault(("another pilot",)):
             warn(
                 f"at step {self.steps} the policy turned to another pilot. The record has the "
                 "barriers of the first one alone, so it does not judge this one's"
@@ -143,22 +147,23 @@ class Recorder:
     ) -> Record:
         """End the run, because of `error` if there is one. Save, summarise and return its record.
 
-        `fixed` and `info` hold the fields and the facts that are known only now.
+        `fixed` and `info` hold the fields and the entries of `info` that are known only at the end.
         """
         if isinstance(error, UserFunctionError) and error.step is None:
             error.step = self.steps + 1
-        found = {"shortfall": None if error else shortfall(self.contents.controller)}
+        found = {"shortfall": None if error else diagnose_shortfall(self.contents.controller)}
         final = self.draft._replace(
             fixed=self.draft.fixed | dict(fixed), info=self.draft.info | found | dict(info)
         )
         record = final.make_record(self.steps, _name_outcome(error))
-        trouble = self._file.close(record) if self._file else ""
+        save_error = self._file.close(record) if self._file else ""
         if self._printer:
             self._printer.close(final, self.steps, record.outcome)
         if not quiet:
-            print(summary_text(record, self._file.path if self._file else None), flush=True)
-        if trouble:  # not a warning, which a filter could turn into a lost record
-            print(f"NOT SAVED: {trouble}", file=sys.stderr, flush=True)
+            summary = summary_text(record, self._file.path if self._file else None)
+            print(escape_for_stdout(summary), flush=True)
+        if save_error:  # a warning could be turned into an error, which would lose the record
+            print(f"NOT SAVED: {save_error}", file=sys.stderr, flush=True)
         return record
 
     def _read_step(self, step: Step) -> dict[str, Any]:
@@ -167,13 +172,14 @@ class Recorder:
     def _read_task(self, step: Step) -> dict[str, Any]:
         """Return the values of the user's barriers, and the parts of the scene that move."""
         barriers = len(self.contents.controller.barriers)
+        # The barriers are not evaluated at a state that is not finite, so `guards` may be empty.
         return {
-            "h": step.h if step.guards else np.full(barriers, np.nan),  # a bad state has no guards
+            "h": step.h if step.guards else np.full(barriers, np.nan),
             "h_flat": np.array([h.is_flat for h in step.guards] or [False] * barriers, bool),
         } | self.contents.scene.moving(step)
 
     def _read_foreign_step(self, step: Step) -> dict[str, Any]:
-        """Return what to record of a step that is not of the task, over that step's own fields."""
+        """Return the fields to overwrite in the row of a step that the controller did not take."""
         columns, has_cost = self.draft.columns, bool(self.contents.controller.costs)
         x = np.full(columns["x"].shape[1:], np.nan)  # the task may have internal states
         x[:, :2] = step.x[:, :2]
@@ -184,22 +190,23 @@ class Recorder:
             row |= {name: columns[name][self.steps - 1] for name in PHASE_FIELDS}
         return row
 
-    def _read_users_values(self, step: Step, values: Mapping[str, Any]) -> dict[str, Array]:
+    def _read_user_values(self, step: Step, values: Mapping[str, Any]) -> dict[str, Array]:
+        """Return the values of the contents' readers and of `values`, adding columns as needed."""
         row: dict[str, Array] = {}
         for name, read in self.contents.readers.items():
             row |= self._read_value(name, partial(read, step))
         for name, value in values.items():
             is_known = name in self.draft.info["logged"] and name not in self.contents.readers
             if not is_known:
-                self.contents.require_free(name)
+                self.contents.require_free_name(name)
                 self._add_columns({name: check_numbers(name, value)}, "logged")
             row |= self._read_value(name, partial(values.get, name))
         return row
 
     def _read_value(self, name: str, read: Callable[[], Any]) -> dict[str, Array]:
-        """Return `{name: value}`, or nothing if it fails, which leaves a gap in the record.
+        """Return `{name: read()}`, or an empty dict if that fails, which leaves a gap.
 
-        A value that is only watched must not end a run that has queued for days.
+        A value that is only logged must not end a run that has waited for days in the queue.
         """
         try:
             value = check_numbers(name, read())
@@ -208,23 +215,30 @@ class Recorder:
             if value.shape != (shape := self.draft.columns[name].shape[1:]):
                 raise InputError(f"its shape changed from {shape} to {value.shape}")
         except DiscoError as error:
-            if self._note_fault(name):
+            if self._is_new_fault(name):
                 when = f"at step {self.steps + 1}, and wherever else it fails"
-                print(f"{name!r} is NaN {when}: {error}")  # a flush could wait for the log's reader
+                # This is not flushed, because a flush could wait for the log's reader.
+                print(escape_for_stdout(f"{name!r} is NaN {when}: {error}"))
             return {}
         return {name: value}
 
     def _use_optional_field(self, name: str, value: Any) -> dict[str, Any]:
-        """Return `{name: value}`, or nothing if the user has taken this name for something else."""
+        """Return `{name: value}` for a field that gets its column when it is first used.
+
+        Return an empty dict if the user has taken this name for something else.
+        """
         if name not in self.draft.columns and name not in self.draft.fixed:
             self._add_columns({name: value}, "optional_fields")
         return {name: value} if name in self.draft.info["optional_fields"] else {}
 
-    def _has_task_jumped(self, is_of_the_task: bool) -> bool:
-        """Tell whether `V` may have jumped since the last step, whatever the commands were."""
+    def _has_task_jumped(self, is_from_controller: bool) -> bool:
+        """Tell whether the task has changed abruptly since the last step, so that `V` may jump.
+
+        It has if a `Signal` jumped, or if the controller did not take both steps.
+        """
         controller, before = self.contents.controller, self._last_measurement
         self._last_measurement = now = (
-            controller.memory.estimate.measurement if is_of_the_task else None
+            controller.memory.estimate.measurement if is_from_controller else None
         )
         if not (controller.costs and self.steps):
             return False
@@ -233,7 +247,10 @@ class Recorder:
         return has_jumped(before.signals_seen, before.t, now.signals_seen, now.t)
 
     def _add_columns(self, example: Mapping[str, Any], listed_in: str | None = None) -> None:
-        """Add columns with rows like these, blank so far, and name them in this list of `info`."""
+        """Add a column for each example row, blank at the steps so far.
+
+        `listed_in` is the key of a list in `info` to which the columns' names are added.
+        """
         info, layers, fixed, columns = self.draft
         rows = {name: np.asarray(value) for name, value in example.items()}
         if taken := rows.keys() & columns.keys():
@@ -241,7 +258,7 @@ class Recorder:
         require_room([*fixed, *columns, *rows])
         size = info["steps"] * sum(row.nbytes for row in rows.values())
         size += sum(array.nbytes for array in (fixed | columns).values())
-        if size > MAX_BYTES:
+        if size > MAX_RECORD_BYTES:
             raise InputError(f"the record would take {size / 1e9:.1f} GB; the limit is 2 GB")
         added = {name: np.zeros((info["steps"], *r.shape), r.dtype) for name, r in rows.items()}
         for column in added.values():
@@ -252,29 +269,30 @@ class Recorder:
 
     def _warn_of_faults(self, step: Step, is_flat: Array) -> None:
         for index in is_flat.nonzero()[0].tolist():
-            if self._note_fault(("flat", index)):
+            if self._is_new_fault(("flat", index)):
                 name = name_of(self.contents.controller.barriers[index])
                 warn(f"at step {self.steps} the barrier `{name}` is broken and flat. {FLAT_ADVICE}")
-        if step.traffic and step.traffic.unheard.max() >= 0 and self._note_fault(("unheard",)):
+        if step.traffic and step.traffic.unheard.max() >= 0 and self._is_new_fault(("unheard",)):
             agent = int((step.traffic.unheard >= 0).argmax())
             warn(
                 f"at step {self.steps} agent {agent} has long had no message of agent "
                 f"{step.traffic.unheard[agent]}, which its task needs. {SILENCE_ADVICE}"
             )
 
-    def _note_fault(self, fault: Any) -> bool:
-        """Note this fault, and tell whether it is new, so that each is reported only once."""
+    def _is_new_fault(self, fault: Any) -> bool:
+        """Tell whether this fault is new, and remember it, so that each is reported only once."""
         is_new = fault not in self._reported
         self._reported.add(fault)
         return is_new
 
 
 def _is_a_terminal() -> bool:
-    """Tell whether the output goes to one. What captures it on the testbed may lack `isatty`."""
+    """Tell whether standard output is a terminal. The testbed's stream may lack `isatty`."""
     return hasattr(sys.stdout, "isatty") and sys.stdout.isatty()
 
 
 def _name_outcome(error: BaseException | None) -> str:
+    """Return the record's `outcome` for a run that ended with this error, or with none."""
     if error is None:
         return FINISHED
     if isinstance(error, KeyboardInterrupt):

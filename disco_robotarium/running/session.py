@@ -28,7 +28,7 @@ from ..current_run import Run
 from ..drawing.floor import Projection
 from ..errors import InputError
 from ..reprs import call_repr
-from ..results.record import Record
+from ..results.record import Record, escape_for_stdout
 from ..results.sampling import has_a_signal, rolling_frames
 from ..results.scene import moment_of
 from ..testbed import arena, simulator
@@ -40,12 +40,12 @@ from .recorder import Folder, Recorder
 
 # A full garbage collection over all kept steps takes 0.3 s by the end of a long run, in which the
 # robots would drive on blind. So every 300 steps, all existing objects are exempted from it.
-FREEZE_STEPS = 300
+GC_FREEZE_STEPS = 300
 ARENA_BOX = np.outer([-1, 1], arena.HALF_SIZE)
 
 
-class Plan(Protocol):
-    """An `Experiment`, as far as a session needs to know one."""
+class ExperimentLike(Protocol):
+    """What a session needs of an `Experiment`, whose module imports this one."""
 
     pilot: Pilot | None
     contents: Contents
@@ -56,15 +56,19 @@ class Plan(Protocol):
 
 
 class Session:
-    """A context manager for a loop of your own.
+    """A context manager that records and projects a Robotarium loop of your own.
 
-    However the loop ends, it stops the robots, saves the record, prints the summary and makes
-    rps's end-of-script call. An error then goes on its way. What happens inside it is one run:
-    updates of a `Signal` belong to it, and a pilot begins with what parking has measured.
+    Call `log` once in each step. However the loop ends, the session stops the robots, saves the
+    record, prints the summary and makes rps's end-of-script call. Any error is then raised as
+    usual. Everything inside the `with` block is one run: updates of a `Signal` last until its end,
+    and a pilot begins with the response that parking has measured.
 
     Args:
+        experiment: the `Experiment` whose task is drawn and recorded. Its `steps` are the most that
+            can be logged. Its `on_step` and `until` are not called.
+        robotarium: rps's object, as `open_robotarium` returns it.
         out: the folder for `run.npy`, or `None` to save nothing.
-        rehearsal: makes the robots late, as that of `open_robotarium` does.
+        rehearsal: a `Rehearsal` that makes the robots late and noisy, as in `open_robotarium`.
         quiet: print neither the summary nor rps's own message.
 
     Attributes:
@@ -75,7 +79,7 @@ class Session:
 
     def __init__(
         self,
-        experiment: Plan,
+        experiment: ExperimentLike,
         robotarium: Any,
         out: Folder = ".",
         *,
@@ -89,13 +93,13 @@ class Session:
         self._live_lines: dict[str, Any] = {}
 
     def __repr__(self) -> str:
-        return call_repr(self, self._experiment, out=self._out)
+        return escape_for_stdout(call_repr(self, self._experiment, out=self._out))
 
     @cached_property
     def axes(self) -> Any:
-        """The Matplotlib axes of the floor, in metres, to draw anything else on.
+        """The Matplotlib axes of the floor, in metres, on which you may draw anything else.
 
-        Without a figure they are axes that nobody sees, so the same script runs either way.
+        Without a figure these axes are never shown, so the same script runs either way.
         """
         return simulator.floor_axes(self._robotarium) or Figure().add_subplot()
 
@@ -112,7 +116,7 @@ class Session:
             stack.push(self._close_record)
             stack.callback(simulator.stop_robots, self._robotarium, self._robots)
             stack.enter_context(_exit_on_sigterm())
-            self._may_freeze = not gc.get_freeze_count()  # otherwise the program does that itself
+            self._may_freeze = not gc.get_freeze_count()  # else the user's program manages that
             if self._may_freeze:
                 stack.callback(gc.unfreeze)
             self._start_projection()
@@ -125,10 +129,14 @@ class Session:
         self._stack.__exit__(kind, error, traceback)
 
     def log(self, poses: Array, step: Step, commands: Array, **values: ArrayLike) -> None:
-        """Record one step, with rps's poses (3×N) and commands (2×N), and project it.
+        """Record one step, and project it on the floor.
 
-        Further keywords are numbers or arrays to record under those names. At a step that leaves
-        one out, it is NaN. On rehearsed robots, the record gets their true poses.
+        Args:
+            poses: the poses (3×N) from rps. In a rehearsal, the record gets the true poses instead.
+            step: the `Step` that `Pilot.step` returned.
+            commands: the `v, w` (2×N) that you send, which may differ from the step's own.
+            values: further numbers or arrays, to record under these names. A value is NaN at each
+                step that leaves it out.
         """
         if not isinstance(step, Step):
             raise InputError(f"log needs the Step that Pilot.step returns, not {step!r:.60}")
@@ -137,16 +145,16 @@ class Session:
             self._adopt_task(step)
         if step.motion and isinstance(vehicle := step.motion.vehicle, Unicycles):
             vehicle.sent = np.array(commands, float)  # the user may have changed them
-        is_of_the_task = has_pilot or recorder.contents.controller.has_taken(step)
+        is_from_controller = has_pilot or recorder.contents.controller.has_taken(step)
         true_poses = self._late_robots.true_poses if self._late_robots else poses
         robot_fields = {"poses": true_poses.T, "commands": commands.T}
-        row = recorder.add(step, robot_fields, values, is_of_the_task)
-        if self._may_freeze and recorder.steps % FREEZE_STEPS == 1:
+        row = recorder.add(step, robot_fields, values, is_from_controller)
+        if self._may_freeze and recorder.steps % GC_FREEZE_STEPS == 1:
             gc.freeze()
         self._project(step, row)
 
     def _adopt_task(self, step: Step) -> None:
-        """If a pilot took this step for the user's policy, record and draw its task from now on.
+        """Record and draw the task of the pilot that took this step for the user's policy, if any.
 
         Sampling its densities and barriers may take a few seconds. At the first step that does no
         harm, because no command has been sent yet. At a later one, `disco check` reports the gap.
@@ -162,9 +170,10 @@ class Session:
         return info | {"simulator": simulator.generation(), "response": None}
 
     def _start_projection(self) -> None:
+        """Draw the scene on the floor, in place of any earlier one."""
         scene, fixed = self._recorder.contents.scene, self._recorder.draft.fixed
         for field, line in scene.zero_lines.items():
-            if has_a_signal(line, ARENA_BOX):
+            if has_a_signal(line, ARENA_BOX):  # such a barrier cannot be sampled ahead of time
                 self._live_lines[field] = frames = rolling_frames(line, ARENA_BOX)
                 next(frames)
         if (axes := simulator.floor_axes(self._robotarium)) is not None:
@@ -186,16 +195,19 @@ class Session:
 
     @contextmanager
     def _optional_projection(self) -> Iterator[None]:
-        """The testbed's own figure is not public. If it is not as expected, the run goes on."""
+        """Turn the projection off if drawing fails, and let the run go on.
+
+        The code of the testbed's own figure is not public, so it may not be as expected.
+        """
         try:
             yield
         except Exception as error:
             self._projection = None
-            print(f"The projection is off: {type(error).__name__}: {error}")
+            print(escape_for_stdout(f"The projection is off: {type(error).__name__}: {error}"))
 
     def _close_record(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
         contents = self._recorder.contents
-        # Only now is it known what the signals in the barriers were.
+        # Barriers that read a signal are sampled again, since all of its updates are known by now.
         lines = contents.sample_zero_lines(ARENA_BOX) if self._live_lines and not error else {}
         controller = contents.controller
         measured = controller.describe_response() if isinstance(controller, ArenaController) else {}
@@ -208,7 +220,7 @@ class Session:
 
 @contextmanager
 def _exit_on_sigterm() -> Iterator[None]:
-    """Turn a polite kill into `SystemExit`, so that such a run ends as cleanly as any other."""
+    """Turn SIGTERM into `SystemExit`, so that a killed run ends as cleanly as any other."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -1,4 +1,4 @@
-"""The one loop of every run, and what runs with robots and with point agents have in common.
+"""The one loop of every run, and the settings that `Experiment` and `Simulation` share.
 
 A run is a policy, a plant and a record. In each step the plant is measured, the policy chooses the
 commands, and the plant records the step and moves on.
@@ -20,10 +20,10 @@ OnStep = Callable[[Step], object] | None
 
 
 class Plant(Protocol):
-    """Where a run's measurements come from, and where its commands go."""
+    """The system under control: it gives the measurements, and takes the commands."""
 
     def measure(self) -> Array:
-        """Return the states or the poses, as the policy gets them."""
+        """Return the agents' states (N, n), or the robots' poses (3×N), as measured."""
 
     def apply(self, step: Step) -> None:
         """Record this step, and move on by one period under its commands."""
@@ -33,8 +33,8 @@ class RunSetup:
     """The settings that an `Experiment` and a `Simulation` share. Running changes none of them.
 
     Attributes:
-        contents: what its record holds, as far as that is known before a run.
-        reads_signals: whether a `Signal` was read while those were planned.
+        contents: the fields of the record, as far as they are known before a run.
+        reads_signals: whether the task read a `Signal` while the contents were planned.
     """
 
     contents: Contents
@@ -57,7 +57,10 @@ class RunSetup:
         self.until = optional(until, "until, a function of the step,")
 
     def times(self) -> list[float]:
-        """The scenario time of each step. It counts steps, so a slow loop does not skip ahead."""
+        """Return the time of each step in s, from 0.
+
+        The time counts steps and not the wall clock, so a slow loop does not skip ahead.
+        """
         return [step * self.dt for step in range(self.steps)]
 
     def describe(self, contents: Contents, rehearsal: Rehearsal) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Why `V` is above zero at the end of a run, from a look at its last step's problem."""
+"""Finding out why `V` is above zero at the end of a run, from the QPs of its last step."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -14,20 +14,31 @@ from ..control.problem import Problem
 from ..controller import Controller
 from ..errors import UserFunctionError
 
-SHORT = 5.0  # times the cost's `precision`; an agent that is nearer has arrived
-TRIED = 2.0 ** np.arange(-1, 12)  # lengths of the moves that are tried, in multiples of `precision`
-GAIN = 0.1  # of `V`; if no move gains this much, it is at a minimum
-TIGHT = 0.02  # of a state per second; a constraint that leaves less room holds the agent
-OPPOSED = 0.3  # the cosine from which it is in the way down the gradient
-BUILT_IN = {"pair": "another robot", "wall": "the arena's wall", "disc": "a lost robot"}
-NO_EFFECT = 1e-6  # of the gradient
+# Distances are in multiples of the costs' `precision`.
+ARRIVED_DISTANCE = 5.0  # a team that is nearer than this to `V = 0` has arrived
+TRIAL_DISTANCES = 2.0 ** np.arange(-1, 12)  # the lengths of the moves tried down the gradient
+MIN_DECREASE = 0.1  # `V` is at a minimum if no move lowers it by this share
+MIN_SLOPE_SHARE = 0.1  # an agent with this share of the steepest gradient is short of its goal
+MIN_INPUT_EFFECT = 1e-6  # the input has no effect if `‖∂V̇/∂u‖` is below this share of `‖∇V‖`
+ACTIVE_MARGIN = 0.02  # a constraint is active if the input is this near to its boundary
+OPPOSING_COSINE = 0.3  # above this, a constraint's normal opposes the input that lowers `V`
+BUILT_IN_NAMES = {"pair": "another robot", "wall": "the arena's wall", "disc": "a lost robot"}
 
 
-def shortfall(controller: Controller) -> dict[str, Any] | None:
-    """A `cause`, the `agents` concerned, and `by` what each is held; `None` if all have arrived.
+def diagnose_shortfall(controller: Controller) -> dict[str, Any] | None:
+    """Return why `V` is above zero at the controller's last step, or `None` if it has arrived.
 
-    The causes are "held", "no input", "minimum", "limits", and "slow" for none of those. Under
-    `Priorities` they are the first task's, and "priority" once that has arrived.
+    The dict has the `cause`, the `agents` concerned, and under `by` the name of what holds each.
+    The causes are:
+
+        "minimum"   no move down the gradient lowers `V` much
+        "no input"  the agents' inputs do not change `V`
+        "held"      a barrier's constraint blocks the way down the gradient
+        "limits"    an input limit blocks it
+        "slow"      none of those
+        "priority"  the first task of `Priorities` has arrived, and a later one has not
+
+    Under `Priorities`, the other causes are those of the first task.
     """
     with suppress(UserFunctionError), np.errstate(all="ignore"):
         if last := controller.find_last_problem():
@@ -42,17 +53,19 @@ def shortfall(controller: Controller) -> dict[str, Any] | None:
 
 
 def _diagnose(problem: Problem, u: Array) -> dict[str, Any] | None:
+    """Return the diagnosis for these objectives, given the inputs `u` (N, m) that were chosen."""
     state, goals = problem.state, [each for each in problem.objectives if each.cost.is_goal]
-    gradient, by_input = np.zeros(state.x.shape), np.zeros(u.shape)
+    # These are `∂V/∂x` (N, n) and `∂V̇/∂u` (N, m).
+    gradient, input_gradient = np.zeros(state.x.shape), np.zeros(u.shape)
     for each in goals:
         gradient[each.agents] += each.gradient
-        by_input[each.agents] += each.constraints.a
+        input_gradient[each.agents] += each.constraints.a
     gradient[state.stopped] = 0.0
     task, value = problem.task_state, sum(each.value.sum() for each in goals)
     if not goals or not value > 0:
         return None
 
-    def total(x: Array) -> float:
+    def evaluate_cost(x: Array) -> float:
         there = task.replace(x=x)
         return sum(
             Objective(each.cost, each.cost.evaluate(there), there).value.sum() for each in goals
@@ -62,28 +75,30 @@ def _diagnose(problem: Problem, u: Array) -> dict[str, Any] | None:
     slopes = lengths(gradient)
     downhill = -gradient / (slopes.max() + TINY)
     values = [value]
-    for length in precision * TRIED:
+    for length in precision * TRIAL_DISTANCES:
         with suppress(UserFunctionError):
-            values.append(total(state.x + length * downhill))
+            values.append(evaluate_cost(state.x + length * downhill))
     # For a quadratic that reaches zero, `2V / ‖∇V‖` is the distance to go.
-    if 2 * value < SHORT * precision * np.linalg.norm(slopes):
+    if 2 * value < ARRIVED_DISTANCE * precision * np.linalg.norm(slopes):
         return None
-    is_flat = slopes.max() * SHORT * precision < GAIN * value and min(values) > (1 - GAIN) * value
-    if is_flat and (not slopes.any() or np.argmin(values) <= np.searchsorted(TRIED, SHORT) + 1):
+    is_flat = slopes.max() * ARRIVED_DISTANCE * precision < MIN_DECREASE * value
+    barely_falls = min(values) > (1 - MIN_DECREASE) * value
+    is_least_nearby = np.argmin(values) <= np.searchsorted(TRIAL_DISTANCES, ARRIVED_DISTANCE) + 1
+    if is_flat and barely_falls and (is_least_nearby or not slopes.any()):
         return {"cause": "minimum", "agents": [], "by": []}
-    short = (slopes > GAIN * slopes.max()).nonzero()[0]
-    if (lengths(by_input)[short] < NO_EFFECT * slopes[short]).all():
+    short = (slopes > MIN_SLOPE_SHARE * slopes.max()).nonzero()[0]
+    if (lengths(input_gradient)[short] < MIN_INPUT_EFFECT * slopes[short]).all():
         return {"cause": "no input", "agents": short.tolist(), "by": []}
     held: dict[int, str] = {}
     for barrier, safety in zip(problem.task.barriers, problem.safety, strict=True):
         name = f"the barrier `{name_of(barrier)}`"
         if barrier in problem.task.built_in_barriers:
-            name = BUILT_IN.get(barrier.label, "the edge of the domain")
-        held |= dict.fromkeys(set(short.tolist()) & _holds(safety, u, by_input), name)
+            name = BUILT_IN_NAMES.get(barrier.label, "the edge of the domain")
+        held |= dict.fromkeys(set(short.tolist()) & _find_blocked(safety, u, input_gradient), name)
     if held:
         return {"cause": "held", "agents": sorted(held), "by": [held[i] for i in sorted(held)]}
     limited = set(short.tolist()) & set().union(
-        *(_holds(c, u, by_input, 1e-6) for c in problem.limits)
+        *(_find_blocked(c, u, input_gradient, 1e-6) for c in problem.limits)
     )
     return {
         "cause": "limits" if limited else "slow",
@@ -92,11 +107,17 @@ def _diagnose(problem: Problem, u: Array) -> dict[str, Any] | None:
     }
 
 
-def _holds(constraints: Constraints, u: Array, gradient: Array, tight: float = TIGHT) -> set[int]:
-    """The agents for which one of these is tight, and in the way down the gradient."""
+def _find_blocked(
+    constraints: Constraints, u: Array, gradient: Array, margin: float = ACTIVE_MARGIN
+) -> set[int]:
+    """Return the agents that have an active constraint `a·u + b <= 0` which opposes descent.
+
+    `gradient` (N, m) is `∂V̇/∂u`, so an agent would like to move its input along `-gradient`.
+    """
     if not len(constraints.b):
         return set()
     a, owner = constraints.a, constraints.owner
     room = -(row_dot(a, u[owner]) + constraints.b)
-    is_opposed = -row_dot(a, gradient[owner]) > OPPOSED * lengths(a) * lengths(gradient[owner])
-    return set(owner[is_opposed & (room < tight * lengths(a))].tolist())
+    downhill = -gradient[owner]
+    is_opposed = row_dot(a, downhill) > OPPOSING_COSINE * lengths(a) * lengths(downhill)
+    return set(owner[is_opposed & (room < margin * lengths(a))].tolist())

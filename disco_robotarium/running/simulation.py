@@ -18,7 +18,7 @@ from ..drawing.layer import in_dimensions
 from ..drawing.view import box_around, view_of
 from ..errors import InputError, warn
 from ..reprs import call_repr
-from ..results.record import Record
+from ..results.record import Record, escape_for_stdout
 from ..testbed.rehearsal import Imperfections, Rehearsal, check_rehearsal
 from .contents import Contents, Drawings, Readings, UserValues
 from .preflight import check_task
@@ -29,10 +29,21 @@ MAX_STEPS = 200_000
 
 
 class Simulation(RunSetup):
-    """A controller's agents, integrated by Euler steps of `dt` from the states `start`.
+    """A run of a controller's agents, which are integrated by Euler steps.
 
-    `push(x, t)` returns a disturbance (N, n) that is added to `ẋ`, and of which the controller
-    knows only each agent's bound. The other keywords are those of an `Experiment`.
+    Each step is `x ← x + dt · (f + g u + push)`. The controller takes one trial step when the
+    simulation is built, so that a faulty task raises `InputError` at once.
+
+    Args:
+        controller: a `Controller`. A `Pilot` goes in an `Experiment` instead.
+        start: the state of each agent, one row each.
+        steps: the number of steps; at most 200,000.
+        dt: the length of a step, in s. Keep it within 0.5 s for a law that has a memory, or each
+            step starts from rest.
+        seed: the seed of a rehearsal's noise.
+        push: a function `push(x, t)` that returns a disturbance (N, n) to add to `ẋ`. The
+            controller knows only its bound, which is each `Agent`'s `disturbance`.
+        name, tolerance, log, points, lines, on_step, until: the same as in `Experiment`.
     """
 
     def __init__(
@@ -59,7 +70,7 @@ class Simulation(RunSetup):
         self.controller, self._push = controller, optional(push, "the push")
         self.start = finite_array(controller.team.states(start), "the start")
         box = box_around(in_dimensions(controller.team.positions(self.start), 2), least_height=2.0)
-        with Run() as dry_run:  # in a run of its own, no signal has an earlier run's updates
+        with Run() as dry_run:  # keeps an earlier run's signal updates out of the trial step
             controller.reset()
             with as_input_error():
                 self.push(self.start, 0.0)
@@ -77,9 +88,10 @@ class Simulation(RunSetup):
 
     def __repr__(self) -> str:
         law, agents = self.controller.law.name, self.controller.team.size
-        return call_repr(
+        text = call_repr(
             self, self.name, agents=agents, law=law, steps=self.steps, dt=self.dt, seed=self.seed
         )
+        return escape_for_stdout(text)
 
     def push(self, x: Array, t: float) -> Array | float:
         """Return the disturbance (N, n) on `ẋ` at these states, or 0 if there is none."""
@@ -93,7 +105,12 @@ class Simulation(RunSetup):
         on_step: OnStep = None,
         quiet: bool = False,
     ) -> Record:
-        """Run, print a summary, and return the record. The arguments are `Experiment.run`'s."""
+        """Run, print a summary, and return the `Record`.
+
+        The arguments are the same as in `Experiment.run`. These agents have no headings or wheels,
+        so a rehearsal with `heading_noise`, `wheel_gain`, `dead_band`, `weak_speed` or `stall` is
+        refused.
+        """
         rehearsal, callbacks = check_rehearsal(rehearsal), list_callbacks(on_step)
         self.check_rehearsal(rehearsal)
         self.controller.reset()
@@ -122,6 +139,7 @@ class Simulation(RunSetup):
         return self.contents.sample_zero_lines(view)
 
     def check_rehearsal(self, rehearsal: Rehearsal) -> None:
+        """Raise `InputError` if the rehearsal has an imperfection that only robots can have."""
         for name in ("heading_noise", "wheel_gain", "dead_band", "weak_speed", "stall"):
             if getattr(rehearsal, name):
                 raise InputError(
@@ -131,7 +149,7 @@ class Simulation(RunSetup):
 
 
 class EulerPlant:
-    """A simulation's agents, with `x ← x + dt · (f + g u + push)` in each step."""
+    """The `Plant` of a simulation, with `x ← x + dt · (f + g u + push)` in each step."""
 
     def __init__(self, simulation: Simulation, rehearsal: Rehearsal, recorder: Recorder) -> None:
         self._team, self._push = simulation.controller.team, simulation.push
@@ -144,7 +162,7 @@ class EulerPlant:
 
     def apply(self, step: Step) -> None:
         self._recorder.add(step, {}, {})
-        if step.motion and np.array_equal(step.x, self._x):  # spares a call of each `f` and `g`
+        if step.motion and np.array_equal(step.x, self._x):  # saves calling `f` and `g` again
             dynamics = step.motion
         else:
             dynamics = self._team.dynamics(self._x, step.t)

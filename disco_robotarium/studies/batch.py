@@ -20,7 +20,10 @@ def run_quietly(
     out: Folder = None,
     on_step: OnStep = None,
 ) -> Record:
-    """Run with robots that are placed exactly, so that every generation of rps gives one result."""
+    """Run without a window or any printing, and return the record.
+
+    Robots are placed exactly at their start, so that every generation of rps gives the same result.
+    """
     placing = {"show": False, "drive_in": False} if isinstance(setup, Experiment) else {}
     return setup.run(out, rehearsal=rehearsal, on_step=on_step, quiet=True, **placing)
 
@@ -35,9 +38,14 @@ def in_parallel(
 ) -> list[Any]:
     """Return `function(*call)` for each call, in order. A terminal shows a progress bar.
 
-    With `on_copies`, each call gets a copy of its arguments of its own, even with one job.
+    Args:
+        label: the text beside the progress bar.
+        jobs: the number of processes, or -1 for one on each core.
+        on_result: a function that is called in this process with each result, in order.
+        on_copies: give each call its own copy of its arguments, even with one job.
     """
-    from tqdm import tqdm  # the testbed lacks it, and `import *` gets here
+    # The testbed lacks tqdm, and `from disco_robotarium import *` loads this module there.
+    from tqdm import tqdm
 
     options: dict[str, Any] = {"n_jobs": jobs}
     if on_copies:  # joblib copies once for each batch, and with one job not at all

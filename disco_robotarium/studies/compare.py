@@ -13,19 +13,18 @@ from ..network.emulation import Network
 from ..running.simulation import Simulation
 from ..testbed.rehearsal import Rehearsal
 from .batch import in_parallel
-from .methods import Methods, gather_laws, gather_methods
+from .methods import Condition, Methods, gather_laws, gather_methods
 from .progress import Progress
 from .table import DEFAULT_REHEARSAL, Table, get_median_cost
 from .trials import Score, Setup, Trial, run_trial
 
-GAINS = (1.0, 2.0, 4.0, 8.0, 16.0)
+GAINS = (1.0, 2.0, 4.0, 8.0, 16.0)  # the grid on which a law's gain is tuned for robots
 FAST_GAINS = (1.0, 3.0, 10.0, 30.0, 100.0)  # for point agents, whose steps are shorter
-WIDENINGS = 4  # how often a grid is extended past a best gain at its end
+MAX_WIDENINGS = 4  # how often a grid is extended past a best gain at its end
 MAX_SEEDS = 1000
-TUNING_SEEDS = (MAX_SEEDS, MAX_SEEDS + 1)  # scoring counts up from 0, and never gets here
+TUNING_SEEDS = (MAX_SEEDS, MAX_SEEDS + 1)  # above every seed that can be scored
 
 FromSeed = Callable[[int], Setup]
-Condition = tuple[Rehearsal, Network | None]
 
 
 def compare(
@@ -45,33 +44,46 @@ def compare(
 
         table = compare({"mine": build, "baseline": other}, score=count_deliveries, seeds=20)
 
-    The methods are your own, or else the laws on one task. The runs are parallel. Print the result
-    for each method's medians with their confidence intervals, and the paired differences from the
-    baseline. `.summarize()` has those figures as dicts, `.to_csv(path, force=False)` writes the
-    runs, and `.figure(score=None, against=None)` draws one score.
+    The methods are your own, or else the laws on one task. The runs are parallel, and one that
+    fails stops no other. Print the result for each method's medians with their confidence
+    intervals, and the paired differences from the baseline. The intervals assume no distribution,
+    and need six seeds for 95%. `p` is Wilcoxon's, with no correction for testing several scores.
+
+    The standard scores are `mean_V`, `median_V`, coverage's `locational` cost, the wheels' `jitter`
+    in m/s, and `constraint_met`, the share of steps at which every agent met the paper's
+    constraint. Those are taken from step 300 on, or over the second half of a run of under 600
+    steps. Over the whole run there are the `settling` step from which `V` stays below 2% of its
+    peak, the `effort`, which is `∫ Σ ‖u_i‖² dt`, the `violations`, and the computing time
+    `step_ms`. If `until` gives the runs different lengths, judge them by a score of your own.
 
     Args:
-        experiment: to compare methods, a dict from each one's name to a function that builds an
+        experiment: to compare methods, a dict from each method's name to a function that builds an
             `Experiment` or a `Simulation` from a seed. Each runs as it was built, so pass the seed
-            on to it. To compare laws, one such function, one experiment, a scenario's name or the
-            path of a script. A seed then draws the noise, the lost messages, and the start unless
-            you gave one.
-        laws: names or `Law` objects; by default the task's own and all others that apply.
-        gains: each is run with each law. By default, a law's best gain is searched for under each
-            condition, on two seeds that are not scored.
-        seeds: how many, from 0; or a list of them.
-        rehearsals: one or several. The default is milder than the testbed's response, which is
-            `Rehearsal.plausible()`.
-        networks: one or several; `None` among them is the experiment's own.
-        out: a folder in which each finished run is noted. A later call runs only what is missing,
-            and one noted run of each method again. If that has other scores, the folder is refused.
-        jobs: processes; by default one for each core.
+            on as `seed=`, and build all of its state inside the function. To compare laws, one such
+            function, one experiment, a scenario's name or the path of a script. A seed then draws
+            the noise, the lost messages, and the start unless you gave one. Of a script, the first
+            run is taken, with its `on_step`; a loop of your own in it is not run.
+        laws: names or `Law` objects; by default the task's own law and all others that apply.
+        gains: the gains to run each law with. By default, each law's best gain is searched for
+            under each rehearsal and network, on two seeds that are not scored.
+        seeds: the number of seeds, from 0 and up to 1,000; or a list of seeds below 1,000.
+        rehearsals: one `Rehearsal` or several. The default is milder than the testbed's response,
+            which is `Rehearsal.plausible()`.
+        networks: one `Network` or several. `None` among them stands for the experiment's own.
+        out: a folder in which each finished run's scores are saved, so that a later call runs only
+            what is missing. That call first repeats one saved run of each method, rehearsal and
+            network, and refuses the folder if the scores differ. It cannot see a change that leaves
+            those runs alone, so take a new folder after you edit the task.
+        jobs: the number of processes; by default one for each core.
         score: a function from a `Record` to a dict of numbers, which become columns.
         baseline: the name of the method to subtract, seed by seed; by default "baseline", if any.
 
     Returns:
-        A list with one dict for each run, which `pandas.DataFrame` takes as it is. Each has the
-        `method`, the `seed`, your numbers, the standard scores, the conditions, and any `error`.
+        A list with one dict for each run, which `pandas.DataFrame` takes as it is. Each dict has
+        the `method`, the `seed`, your numbers, the standard scores, the conditions, and any
+        `error`. The list's `.summarize()` returns the printed statistics as dicts,
+        `.to_csv(path, force=False)` writes the runs, and `.figure(score=None, against=None)` draws
+        one score.
     """
     conditions = list(
         itertools.product(
@@ -118,7 +130,7 @@ def _list_given(given: Any, what: str, kind: Any = object) -> list[Any]:
 
 
 class Study:
-    """Runs the trials of a comparison. With a `folder`, those that are noted there are reused."""
+    """Runs the trials of a comparison. With a `folder`, the trials saved there are reused."""
 
     def __init__(
         self, methods: Methods, score: Score | None, jobs: int, folder: Path | None
@@ -134,7 +146,7 @@ class Study:
         gains: Sequence[float] | None = None,
         baseline: str | None = None,
     ) -> Table:
-        """Score every method. Without `gains`, each law's is first tuned on seeds of its own."""
+        """Score every method. Without `gains`, each law's gain is first tuned on other seeds."""
         self._verify_progress(conditions)
         tuning: list[Trial] = []
         scored: list[Trial] = []
@@ -142,7 +154,7 @@ class Study:
             settings: Iterable[tuple[str, float | None]]
             if self._methods.laws and gains is None:
                 tuning += (tried := self._tune(condition))
-                settings = [(name, find_best_gain(own)) for name, own in self._split(tried)]
+                settings = [(name, find_best_gain(own)) for name, own in self._group_trials(tried)]
             else:
                 grid: Sequence[float | None] = gains if gains else [None]
                 settings = itertools.product(self._methods.builds, grid)
@@ -150,22 +162,25 @@ class Study:
         return Table(scored, tuning, self._methods, baseline)
 
     def _verify_progress(self, conditions: Sequence[Condition]) -> None:
+        """Repeat one saved trial of each method and condition, and raise if its scores differ."""
         groups = itertools.product(self._methods.builds, conditions)
-        noted = [self._progress.pick_witness(Trial(name, None, 0, *each)) for name, each in groups]
-        self._run_trials(list(filter(None, noted)), "verifying", self._progress.require_same)
+        patterns = [Trial(name, None, 0, *condition) for name, condition in groups]
+        saved = map(self._progress.pick_trial_to_repeat, patterns)
+        self._run_trials(list(filter(None, saved)), "verifying", self._progress.require_same)
 
     def _tune(self, condition: Condition) -> list[Trial]:
         """Try each law on a grid of gains, and widen the grid while its best gain is at an end."""
         grid = FAST_GAINS if isinstance(self._methods.example, Simulation) else GAINS
+        ratio = grid[1] / grid[0]
         untried = list(itertools.product(self._methods.builds, grid))
         tried: list[Trial] = []
-        for _ in range(1 + WIDENINGS):
+        for _ in range(1 + MAX_WIDENINGS):
             tried += self._get_results(untried, TUNING_SEEDS, condition, "tuning")
-            wider = {name: _widen(own, grid[1] / grid[0]) for name, own in self._split(tried)}
+            wider = {name: _extend_grid(own, ratio) for name, own in self._group_trials(tried)}
             untried = [(name, gain) for name, gain in wider.items() if gain]
         return tried
 
-    def _split(self, trials: list[Trial]) -> list[tuple[str, list[Trial]]]:
+    def _group_trials(self, trials: list[Trial]) -> list[tuple[str, list[Trial]]]:
         """Return each method's name with its own trials."""
         return [(name, [t for t in trials if t.method == name]) for name in self._methods.builds]
 
@@ -176,12 +191,12 @@ class Study:
         condition: Condition,
         label: str,
     ) -> list[Trial]:
-        """Return the finished trial of each method and gain on each seed, noted or run now."""
+        """Return the finished trial of each method and gain on each seed, running the unsaved."""
         wanted = [Trial(name, gain, seed, *condition) for name, gain in settings for seed in seeds]
-        noted = [self._progress.recall(trial) for trial in wanted]
-        missing = [trial for trial, known in zip(wanted, noted, strict=True) if known is None]
-        fresh = iter(self._run_trials(missing, label, self._progress.keep))
-        return [known or next(fresh) for known in noted]
+        saved = [self._progress.recall(trial) for trial in wanted]
+        missing = [trial for trial, known in zip(wanted, saved, strict=True) if known is None]
+        fresh = iter(self._run_trials(missing, label, self._progress.save))
+        return [known or next(fresh) for known in saved]
 
     def _run_trials(
         self, trials: list[Trial], label: str, on_result: Callable[[Trial], object]
@@ -192,7 +207,10 @@ class Study:
 
 
 def find_best_gain(trials: list[Trial]) -> float:
-    """Return the gain that tracks best, among those with the fewest failed or unsafe runs."""
+    """Return the gain with the least median `mean_V`, of those with the fewest faulty runs.
+
+    A run is faulty if it failed or had a violation.
+    """
 
     def rank(gain: float) -> tuple[int, float]:
         own = [trial for trial in trials if trial.gain == gain]
@@ -202,8 +220,8 @@ def find_best_gain(trials: list[Trial]) -> float:
     return min((trial.gain for trial in trials if trial.gain), key=rank)
 
 
-def _widen(trials: list[Trial], ratio: float) -> float | None:
-    """Return the next gain past the best, if that is at an end of those tried."""
+def _extend_grid(trials: list[Trial], ratio: float) -> float | None:
+    """Return the next gain to try if the best is at an end of the grid, and otherwise `None`."""
     best, tried = find_best_gain(trials), [trial.gain for trial in trials if trial.gain]
     if all(trial.error for trial in trials):
         return None

@@ -20,20 +20,24 @@ from ..testbed.rehearsal import Rehearsal
 from .own_script import load_setup
 from .trials import Build, Setup, Trial
 
-Conditions = Sequence[tuple[Rehearsal, Network | None]]
+Condition = tuple[Rehearsal, Network | None]  # `None` stands for the run's own network
 
 
 @dataclass(frozen=True)
 class Methods:
+    """The methods of a comparison, each with the function that builds its runs."""
+
     builds: dict[str, Build]  # by the method's name
-    example: Setup  # one of the runs
+    example: Setup  # one of the runs, which gives the task's name and kind
     laws: dict[str, Law] = field(default_factory=dict)  # by the same names, if laws are compared
-    needs_copies: bool = False  # the trials share functions of the user's, which may hold state
-    notes: Sequence[str] = ()  # to print under the table
+    needs_copies: bool = False  # whether the trials share a user's callbacks, which may hold state
+    notes: Sequence[str] = ()  # remarks to print under the table
 
 
 def gather_methods(
-    functions: Mapping[str, Callable[[int], Setup]], seeds: Sequence[int], conditions: Conditions
+    functions: Mapping[str, Callable[[int], Setup]],
+    seeds: Sequence[int],
+    conditions: Sequence[Condition],
 ) -> Methods:
     """Return the user's methods. Each is built for the first two seeds, to check it."""
     if not functions:
@@ -47,7 +51,7 @@ def gather_methods(
                 f"{function!r:.60}"
             )
         try:
-            examples = [_call(function, seed) for seed in seeds[:2]]
+            examples = [_call_builder(function, seed) for seed in seeds[:2]]
             _check_conditions(examples[0], conditions)
         except Exception as error:
             cause = error if isinstance(error, DiscoError) else f"{type(error).__name__}: {error}"
@@ -56,16 +60,19 @@ def gather_methods(
             notes.append(
                 f"`{name}` does not pass its seed on as `seed=`, so its runs share their noise."
             )
-    builds: dict[str, Build] = {name: partial(_build_own, f) for name, f in functions.items()}
+    builds: dict[str, Build] = {name: partial(_build_method, f) for name, f in functions.items()}
     return Methods(builds, examples[0], notes=notes)
 
 
 def gather_laws(
-    task: Any, options: dict[str, Any], laws: Sequence[str | Law] | None, conditions: Conditions
+    task: Any,
+    options: dict[str, Any],
+    laws: Sequence[str | Law] | None,
+    conditions: Sequence[Condition],
 ) -> Methods:
-    """Return these laws on one task; by default its own law, and all others that apply.
+    """Return these laws as methods on one task; by default its own, and all others that apply.
 
-    `task` is as `compare` takes it, and `options` are those of a scenario.
+    `task` is the `experiment` that `compare` takes, and `options` are a scenario's keywords.
     """
     build: Callable[[Law, Trial], tuple[Setup, Law | None]]
     if isinstance(task, str | os.PathLike) and not os.fspath(task).endswith(".py"):
@@ -118,7 +125,7 @@ def _make_function_of_the_seed(task: Any) -> Callable[[int], Setup]:
     )
 
 
-def _check_conditions(example: Setup, conditions: Conditions) -> None:
+def _check_conditions(example: Setup, conditions: Sequence[Condition]) -> None:
     for rehearsal, network in conditions:
         if isinstance(example, Simulation):
             example.check_rehearsal(rehearsal)
@@ -147,7 +154,7 @@ def _is_built_in(law: Law) -> bool:
     return type(law).__module__.partition(".")[0] == __name__.partition(".")[0]
 
 
-def _call(function: Callable[[int], Any], seed: int) -> Setup:
+def _call_builder(function: Callable[[int], Any], seed: int) -> Setup:
     if not isinstance(setup := function(seed), Setup):
         raise InputError(
             f"the function must return an Experiment or a Simulation, not {setup!r:.60}"
@@ -156,11 +163,11 @@ def _call(function: Callable[[int], Any], seed: int) -> Setup:
 
 
 def _call_and_reseed(function: Callable[[int], Any], seed: int) -> Setup:
-    return _call(function, seed).reseed(seed)
+    return _call_builder(function, seed).reseed(seed)
 
 
-def _build_own(function: Callable[[int], Any], trial: Trial) -> tuple[Setup, None]:
-    return _call(function, trial.seed), None
+def _build_method(function: Callable[[int], Any], trial: Trial) -> tuple[Setup, None]:
+    return _call_builder(function, trial.seed), None
 
 
 def _build_under_law(
@@ -172,5 +179,5 @@ def _build_under_law(
 def _build_scenario(
     name: str, options: dict[str, Any], law: Law, trial: Trial
 ) -> tuple[Setup, None]:
-    """A scenario takes the law itself, because its other gains depend on the kind of law."""
+    """Build a scenario under this law. It needs the law, since its other gains depend on that."""
     return catalogue.build(name, law=law, gain=trial.gain, seed=trial.seed, **options), None

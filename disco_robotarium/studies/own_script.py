@@ -1,4 +1,4 @@
-"""The experiment in a user's script, for a comparison of laws."""
+"""Taking the experiment out of a user's script, for a comparison of laws."""
 
 import runpy
 import sys
@@ -13,14 +13,15 @@ from ..running.simulation import Simulation
 from ..testbed import simulator
 
 
-class _Reached(BaseException):
-    """The script is about to run. A script's own `except Exception` does not catch this."""
+class _RunReached(BaseException):
+    """Stops the script where its run would begin. Its own `except Exception` cannot catch this."""
 
 
 def load_setup(script: Path, seed: int) -> Experiment | Simulation:
     """Run the script up to where its first run would begin, and return that run with this seed.
 
-    Each trial reads the script anew, so no state of the user's goes from one trial to the next.
+    If the script has a loop of its own, the run is the last one that it built before it opened the
+    Robotarium. Each trial reads the script anew, so none of its state reaches the next trial.
     """
     if not script.is_file():
         raise InputError(f"cannot read {script}: there is no such file")
@@ -28,7 +29,7 @@ def load_setup(script: Path, seed: int) -> Experiment | Simulation:
     calls_run = False
     initialise = RunSetup.__init__
 
-    def note(setup: RunSetup, *arguments: Any) -> None:
+    def initialise_and_keep(setup: RunSetup, *arguments: Any) -> None:
         initialise(setup, *arguments)
         built.append(setup)
 
@@ -37,14 +38,14 @@ def load_setup(script: Path, seed: int) -> Experiment | Simulation:
         setup.on_step += list_callbacks(on_step)
         built.append(setup)
         calls_run = True
-        raise _Reached
+        raise _RunReached
 
     def stop_at_own_loop(*_: Any, **__: Any) -> NoReturn:
-        raise _Reached
+        raise _RunReached
 
     modules_before = set(sys.modules)
     with (
-        patch.object(RunSetup, "__init__", note),
+        patch.object(RunSetup, "__init__", initialise_and_keep),
         patch.object(Experiment, "run", stop_at_run),
         patch.object(Simulation, "run", stop_at_run),
         patch.object(simulator.robotarium_class(), "__init__", stop_at_own_loop),
@@ -53,12 +54,12 @@ def load_setup(script: Path, seed: int) -> Experiment | Simulation:
     ):
         try:
             runpy.run_path(str(script), run_name="__main__")
-        except (_Reached, SystemExit):
+        except (_RunReached, SystemExit):
             pass
         except Exception as error:
             raise InputError(f"{script} raised {type(error).__name__}: {error}") from error
         finally:
-            _forget_own_modules(set(sys.modules) - modules_before, script.parent.resolve())
+            _unload_user_modules(set(sys.modules) - modules_before, script.parent.resolve())
     if not built:
         raise InputError(f"{script} builds no Experiment or Simulation before it runs or ends")
     setup = built[-1]
@@ -70,7 +71,7 @@ def load_setup(script: Path, seed: int) -> Experiment | Simulation:
     return setup.reseed(seed)
 
 
-def _forget_own_modules(names: set[str], folder: Path) -> None:
+def _unload_user_modules(names: set[str], folder: Path) -> None:
     """Unload the modules and packages that lie beside the script, since they may hold state."""
     for name in names:
         top = folder / name.partition(".")[0]

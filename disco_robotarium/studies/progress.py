@@ -1,14 +1,13 @@
-"""The finished runs of a comparison, on disk, so that one that was interrupted can go on.
+"""The scores of a comparison's finished runs, on disk, so that an interrupted one can resume.
 
-No fingerprint can see inside a user's functions. So before the runs of a method under a condition
-are used or added to, one of them is run again, and must give the scores that were noted.
+No hash can tell whether a user's functions have changed. So before the saved runs of a method under
+a condition are used or added to, one of them is run again, and must give the saved scores.
 """
 
 import json
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ REMEDY = "choose another folder, or delete that file"
 
 
 class Progress:
-    """The file has one line of JSON for each run. Without a `folder`, nothing is kept."""
+    """The saved scores, with one line of JSON for each run. Without a `folder`, none are kept."""
 
     def __init__(self, folder: Path | None) -> None:
         self._path = folder and folder / FILE
@@ -41,20 +40,20 @@ class Progress:
             runs = self._scores.setdefault(entry["group"], {})
             runs[entry["gain"], entry["seed"]] = entry["scores"]
 
-    def pick_witness(self, like: Trial) -> Trial | None:
-        """Return a noted trial with the method and the condition of this one, to run again."""
-        if not (noted := list(self._scores.get(_name_group(like), {}))):
+    def pick_trial_to_repeat(self, like: Trial) -> Trial | None:
+        """Return a saved trial with the method and the condition of this one, to run again."""
+        if not (saved := list(self._scores.get(_name_group(like), {}))):
             return None
-        gain, seed = noted[-1]
+        gain, seed = saved[-1]
         return replace(like, gain=gain, seed=seed)
 
     def require_same(self, again: Trial) -> None:
-        """Raise `InputError` unless this trial, which was run again, has the noted scores."""
-        noted = self.recall(again)
-        assert noted is not None
-        names = sorted(noted.scores.keys() - {"step_ms"})  # which depends on the computer's load
-        if noted.scores.keys() != again.scores.keys() or not np.allclose(
-            [noted.scores[name] for name in names],
+        """Raise `InputError` unless this trial, which was run again, has the saved scores."""
+        saved = self.recall(again)
+        assert saved is not None
+        names = sorted(saved.scores.keys() - {"step_ms"})  # that one depends on the computer's load
+        if saved.scores.keys() != again.scores.keys() or not np.allclose(
+            [saved.scores[name] for name in names],
             [again.scores[name] for name in names],
             rtol=1e-9,
             atol=0,
@@ -67,23 +66,25 @@ class Progress:
             )
 
     def recall(self, trial: Trial) -> Trial | None:
-        """Return the trial with its noted scores, or `None` if it has not been run."""
+        """Return the trial with its saved scores, or `None` if it has not been run."""
         scores = self._scores.get(_name_group(trial), {}).get((trial.gain, trial.seed))
         return None if scores is None else replace(trial, scores=scores)
 
-    def keep(self, trial: Trial) -> None:
-        """Note a finished trial. One that failed is not noted, so it is tried again next time."""
+    def save(self, trial: Trial) -> None:
+        """Save a finished trial. One that failed is not saved, so it is tried again next time."""
         if trial.error or self._path is None:
             return
-        entry: dict[str, Any] = {
+        entry = {
             "release": __version__,
             "group": _name_group(trial),
             "gain": trial.gain,
+            "seed": trial.seed,
+            "scores": trial.scores,
         }
-        entry |= {"seed": trial.seed, "scores": trial.scores}
-        with suppress(OSError):  # a full disk must not cost the study
+        with suppress(OSError):  # a full disk must not end the study
             self._path.parent.mkdir(parents=True, exist_ok=True)
             with self._path.open("a", encoding="utf-8") as file:
+                # The newline comes first, in case the last line was cut off.
                 file.write("\n" + json.dumps(entry, default=float))
 
 

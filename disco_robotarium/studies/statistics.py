@@ -7,7 +7,7 @@ import numpy as np
 import scipy.stats
 
 CONFIDENCE = 0.95
-HUGE = 1e300  # stands for infinity, such as a run that never settles, while quantiles interpolate
+INFINITY_STAND_IN = 1e300  # a score may be infinite, and interpolating that would give NaN
 
 
 class Interval(NamedTuple):
@@ -20,14 +20,16 @@ def find_quartiles(values: Sequence[float]) -> Interval:
     """Return the first quartile, the median and the third quartile; NaN if there are no values."""
     if not len(values):
         return Interval(np.nan, np.nan, np.nan)
-    quartiles = np.percentile(np.clip(values, -HUGE, HUGE), [25, 50, 75])
-    return Interval(*(q * np.inf if abs(q) > HUGE / 10 else q for q in quartiles.tolist()))
+    quartiles = np.percentile(np.clip(values, -INFINITY_STAND_IN, INFINITY_STAND_IN), [25, 50, 75])
+    return Interval(
+        *(q * np.inf if abs(q) > INFINITY_STAND_IN / 10 else q for q in quartiles.tolist())
+    )
 
 
 def find_confidence_interval(values: Sequence[float]) -> Interval:
-    """Return the median between two order statistics that hold the true median.
+    """Return the sample median, between two order statistics that enclose the true median.
 
-    They do so with at least the probability `find_confidence(len(values))`.
+    They enclose it with a probability of at least `find_confidence(len(values))`.
     """
     median = find_quartiles(values).median
     if find_confidence(len(values)) < CONFIDENCE:
@@ -45,8 +47,8 @@ def find_confidence(count: int) -> float:
 
 
 def find_p_value(differences: Sequence[float]) -> float:
-    """Return that of Wilcoxon's two-sided signed-rank test, which leaves out zero differences."""
+    """Return the p-value of Wilcoxon's two-sided signed-rank test, without the zero differences."""
     if not np.count_nonzero(differences):
         return 1.0 if len(differences) else np.nan
-    nonzero = np.clip([each for each in differences if each], -HUGE, HUGE)
+    nonzero = np.clip([each for each in differences if each], -INFINITY_STAND_IN, INFINITY_STAND_IN)
     return float(scipy.stats.wilcoxon(nonzero).pvalue)

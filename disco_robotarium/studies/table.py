@@ -14,7 +14,7 @@ from ..arguments import unknown_name
 from ..errors import InputError
 from ..files.outputs import drafts
 from ..results.export import escape_formulas
-from ..results.record import printable
+from ..results.record import escape_for_stdout, printable
 from ..testbed.rehearsal import Rehearsal
 from . import statistics, table_figures
 from .methods import Methods
@@ -24,18 +24,18 @@ from .trials import STANDARD_SCORES, Trial
 Row = dict[str, Any]
 
 DEFAULT_REHEARSAL = Rehearsal(delay=3, noise=0.001)
-FILES = ("comparison.csv", "runs.csv", "comparison.png")  # of `disco compare`
-# The columns of those files have older names than the rows' own, and programs read them.
+FILES = ("comparison.csv", "runs.csv", "comparison.png")  # which `disco compare` writes
+# Those files call three scores by other names. Users' programs read them, so they must stay.
 NAMES_IN_FILES = {"mean_V": "tracking", "median_V": "median", "constraint_met": "certified"}
 
 
 class Table(list[Row]):
-    """One dict for each run: its method, seed, scores and conditions, and any `error`.
+    """The result of `compare`: a dict for each run, with its method, seed, scores and conditions.
 
     Args:
-        trials: those that were scored.
-        tuning: those by which the laws' gains were chosen.
-        baseline: the name of the method that the others are paired with.
+        trials: the trials that were scored.
+        tuning: the trials by which the laws' gains were chosen.
+        baseline: the name of the method that is subtracted from the others, seed by seed.
     """
 
     def __init__(
@@ -60,7 +60,8 @@ class Table(list[Row]):
         super().__init__(map(self._make_row, trials))
 
     def __repr__(self) -> str:
-        return "\n\n".join([*map(self._format, self._split_by_condition()), *self._notes])
+        parts = [*map(self._format, self._split_by_condition()), *self._notes]
+        return escape_for_stdout("\n\n".join(parts))
 
     def summarize(self) -> list[Row]:
         """Return one dict for each condition, method and score.
@@ -80,17 +81,18 @@ class Table(list[Row]):
         ]
 
     def to_csv(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
-        """Write the rows. An existing file is replaced only with `force`."""
+        """Write one line of CSV for each run. An existing file is replaced only with `force`."""
         if (path := Path(path)).exists() and not force:
             raise InputError(f"{path} exists; choose another name, or pass force=True")
         with drafts(path.parent) as draft:
             _write_csv(draft / path.name, [list(self[0]), *(list(row.values()) for row in self)])
 
     def figure(self, score: str | None = None, against: str | None = None) -> Figure:
-        """Draw the medians of a score, by default your first or `mean_V`, one column wide.
+        """Return a figure of one score's medians, as wide as one column of a paper.
 
-        They are drawn `against` the first setting that varies, or else against the methods. Bars
-        are the quartiles for laws, and the confidence intervals for methods of your own.
+        The score is by default the table's first. It is drawn `against` the setting of that name;
+        by default the first setting that varies, or else the methods. The bars are quartiles for
+        laws, and confidence intervals for methods of your own.
         """
         score = score or [*self._scores, "mean_V"][0]
         if score not in (choices := [*self._own_scores, *STANDARD_SCORES]):
@@ -98,7 +100,7 @@ class Table(list[Row]):
         if score not in self._scores:
             raise InputError(f"no run has the score {score!r}; the table says which runs failed")
         groups, *others = self._split_by_condition()
-        pairs = {group[0].method: self._pair(group, groups, score) for group in groups}
+        pairs = {group[0].method: self._subtract_baseline(group, groups, score) for group in groups}
         return table_figures.draw_score(
             self,
             score,
@@ -119,7 +121,7 @@ class Table(list[Row]):
         quartiles = {}
         for group in groups:
             law = group[0].method
-            quartiles[law] = [statistics.find_quartiles(_collect(group, s)) for s in scores]
+            quartiles[law] = [statistics.find_quartiles(_collect_scores(group, s)) for s in scores]
             rounds = [self._rounds[law]] if self._rounds else []
             numbers = np.ravel(quartiles[law]).tolist()
             rows.append([law, group[0].gain, _count_failures(group), *numbers, *rounds])
@@ -136,6 +138,7 @@ class Table(list[Row]):
         table_figures.draw_all_scores(self._name, headings, quartiles).savefig(folder / FILES[2])
 
     def _label(self, trial: Trial) -> Row:
+        """Return the columns that name the method of a trial, and the gain if it is a law."""
         return {"method": trial.method} | ({"gain": trial.gain} if self._has_laws else {})
 
     def _make_row(self, trial: Trial) -> Row:
@@ -157,7 +160,9 @@ class Table(list[Row]):
             return [sorted(groups.values(), key=get_median_cost) for groups in split.values()]
         return [list(groups.values()) for groups in split.values()]
 
-    def _pair(self, group: list[Trial], groups: list[list[Trial]], score: str) -> list[float]:
+    def _subtract_baseline(
+        self, group: list[Trial], groups: list[list[Trial]], score: str
+    ) -> list[float]:
         """Return the group's scores minus the baseline's, for each seed on which both have one."""
         bases = [each for each in groups if each[0].method == self._baseline]
         if len(bases) > 1:
@@ -173,11 +178,12 @@ class Table(list[Row]):
         return [each for each in differences if not math.isnan(each)]
 
     def _summarize_score(self, group: list[Trial], groups: list[list[Trial]], score: str) -> Row:
-        values = _collect(group, score)
+        """Return the statistics of one score for `group`. The baseline is one of `groups`."""
+        values = _collect_scores(group, score)
         row: Row = {"score": score, "runs": len(values)}
         row |= statistics.find_confidence_interval(values)._asdict()
         row["confidence"] = statistics.find_confidence(len(values))
-        if differences := self._pair(group, groups, score):
+        if differences := self._subtract_baseline(group, groups, score):
             low, median, high = statistics.find_confidence_interval(differences)
             row |= {"difference": median, "difference_low": low, "difference_high": high}
             row |= {"pairs": len(differences), "p": statistics.find_p_value(differences)}
@@ -206,7 +212,7 @@ class Table(list[Row]):
             for each in self._tuning
             if (each.rehearsal, each.network) == (first.rehearsal, first.network)
         ]
-        if any(self._is_at_an_end(group[0]) for group in groups):
+        if any(self._is_at_end_of_grid(group[0]) for group in groups):
             parts.append("* still at an end of the widened grid")
         if any("pairs" in each for own in summaries for each in own):
             parts.append(f"Minus `{printable(str(self._baseline))}`, seed by seed:")
@@ -231,11 +237,11 @@ class Table(list[Row]):
         for group, own in zip(groups, summaries, strict=True):
             row = [group[0].method]
             if self._has_laws:
-                row.append(f"{group[0].gain:g}" + "*" * self._is_at_an_end(group[0]))
+                row.append(f"{group[0].gain:g}" + "*" * self._is_at_end_of_grid(group[0]))
             row += [self._rounds[group[0].method]] if self._rounds else []
             for each in own:
                 if each["score"] == "violations" and each["runs"]:
-                    row.append(f"{sum(_collect(group, 'violations')):.0f}")
+                    row.append(f"{sum(_collect_scores(group, 'violations')):.0f}")
                 else:
                     row.append(_format_interval(each, "median", "low", "high"))
             rows.append([*row, str(_count_failures(group))])
@@ -251,7 +257,7 @@ class Table(list[Row]):
                 rows.append([name, self._get_heading(score), cell, count, p])
         return _format_rows(rows)
 
-    def _is_at_an_end(self, trial: Trial) -> bool:
+    def _is_at_end_of_grid(self, trial: Trial) -> bool:
         """Tell whether the trial's gain is the least or the greatest that its law was tuned on."""
         key = trial.method, trial.rehearsal, trial.network
         tried = [
@@ -265,7 +271,7 @@ def get_median_cost(trials: list[Trial]) -> float:
     return float(np.median([trial.scores.get("mean_V", np.inf) for trial in trials]))
 
 
-def _collect(trials: list[Trial], score: str) -> list[float]:
+def _collect_scores(trials: list[Trial], score: str) -> list[float]:
     """Return the score of each trial that has it."""
     values = [trial.scores.get(score, np.nan) for trial in trials]
     return [value for value in values if not math.isnan(value)]

@@ -27,7 +27,7 @@ from ..testbed.simulator import seed_global_generators
 from ..testbed.unicycle import LOOK_AHEAD
 from .batch import run_quietly
 
-SAMPLE_STRIDE = 10  # steps between those at which the true cost is evaluated
+SAMPLE_STRIDE = 10  # the cost at the true poses is evaluated once in this many steps
 
 STANDARD_SCORES = {  # each one's heading, and its format in a table
     "mean_V": ("mean V", ".1e"),
@@ -47,13 +47,13 @@ Score = Callable[[Record], Mapping[str, float]]
 
 @dataclass(frozen=True)
 class Trial:
-    """What is to be run and, once it has been, its `scores` or its `error`."""
+    """One run of a comparison: its settings and, once it has run, its `scores` or its `error`."""
 
     method: str
-    gain: float | None  # of a law; `None` for a method that runs as it was built
+    gain: float | None  # the law's gain; `None` for a method that runs as it was built
     seed: int
     rehearsal: Rehearsal
-    network: Network | None  # in place of the run's own
+    network: Network | None  # replaces the run's own network, unless it is `None`
     scores: dict[str, float] = field(default_factory=dict)
     error: str = ""
 
@@ -68,16 +68,17 @@ class Trial:
         }
 
 
-# Builds a trial's run. It also returns the law that the run is still to be put under, if any.
+# A function that builds a trial's run. It also returns the law that is to replace the run's own, or
+# `None` if the run has the right law already.
 Build = Callable[[Trial], tuple[Setup, Law | None]]
 
 
 class BadScoreError(InputError):
-    """The user's `score` returned something that no run could be scored by."""
+    """The user's `score` returned something unusable. Every run would, so this ends the study."""
 
 
 def run_trial(build: Build, score: Score | None, trial: Trial) -> Trial:
-    """Return the trial with its scores, or with its error: one bad run must not cost the others."""
+    """Run the trial, and return it with its scores or its error, so that the others go on."""
     try:
         with seed_global_generators(trial.seed):  # rps's helpers draw their starts from those
             setup, law = build(trial)
@@ -87,7 +88,7 @@ def run_trial(build: Build, score: Score | None, trial: Trial) -> Trial:
                 change = setup.controller.changed(law, trial.gain or 1.0, network)
             with change:
                 record, standard = _run_and_score(setup, trial.rehearsal)
-                trial = replace(trial, scores=standard)  # which a failing `score` leaves there
+                trial = replace(trial, scores=standard)  # these stay even if `score` fails
                 own = _check_scores(score(record), trial) if score else {}
     except BadScoreError:
         raise
@@ -101,11 +102,12 @@ def _run_and_score(setup: Setup, rehearsal: Rehearsal) -> tuple[Record, dict[str
     controllers: set[Controller | None] = set()
 
     def note_controller(step: Step) -> None:
-        """A policy of the user's may hide a pilot, whose costs the standard scores need."""
+        """Find the pilot inside a user's policy, if any. The standard scores need its costs."""
         controllers.add(run.find_controller(step) if (run := get_run()) else None)
 
     record = run_quietly(setup, rehearsal, on_step=note_controller)
-    return record, _score_by_standard(record, controllers.pop() if len(controllers) == 1 else None)
+    controller = controllers.pop() if len(controllers) == 1 else None
+    return record, _compute_standard_scores(record, controller)
 
 
 def _check_scores(scores: Any, trial: Trial) -> dict[str, float]:
@@ -124,14 +126,15 @@ def _check_scores(scores: Any, trial: Trial) -> dict[str, float]:
     return {name: float(value) for name, value in scores.items()}
 
 
-def _score_by_standard(record: Record, controller: Controller | None) -> dict[str, float]:
-    """Return those standard scores that apply. `controller` is the one that took all the steps.
+def _compute_standard_scores(record: Record, controller: Controller | None) -> dict[str, float]:
+    """Return the standard scores that apply to this run.
 
-    Costs and jitter are taken from step 300 on, or from the middle if that comes sooner.
+    `controller` is the one that took all the steps, or `None` if no single one did. Costs and
+    jitter are taken from step 300 on, or from the middle if that comes sooner.
     """
     first = min(299, len(record) // 2)
     scores = {
-        "effort": metrics.control_effort(record),
+        "effort": metrics.measure_effort(record),
         "step_ms": 1000 * float(record["compute_s"].mean()),
     }
     broken = sum(outcome.broken for outcome in metrics.barrier_outcomes(record))
@@ -146,15 +149,16 @@ def _score_by_standard(record: Record, controller: Controller | None) -> dict[st
 
 
 def _score_cost(record: Record, controller: Controller | None, first: int) -> dict[str, float]:
+    """Return the standard scores that are about `V`. `first` is the first scored step, from 0."""
     values = record.total_cost[first:]
     scores = {
-        # One definition for all laws: every agent met the constraint that the paper prints.
+        # All laws get the same test: every agent met the constraint as the paper prints it.
         "constraint_met": float((record["slack"][first:] == 0).all(axis=1).mean()),
         "settling": metrics.settling_step(record),
     }
     has_one_task = not record.info["phases"] and not (record["marks"] & int(DROPPED_OUT)).any()
     if controller and "poses" in record and has_one_task:
-        # The recorded V is what the robots measured. Score where they really were.
+        # The recorded `V` is of the noisy measured poses, so evaluate it again at the true ones.
         sampled = slice(first, None, SAMPLE_STRIDE)
         points = points_ahead(record["poses"][sampled], LOOK_AHEAD)
         points = np.concatenate([points, record["x"][sampled, :, 2:]], axis=2)
