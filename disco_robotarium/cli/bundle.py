@@ -1,4 +1,4 @@
-"""`disco bundle`."""
+"""`disco bundle`: writes a scenario or a script as one file to upload, and checks that file."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -8,12 +8,12 @@ from ..errors import InputError, warn
 from ..files.outputs import drafts, require_writable, reserved
 from ..results.record import printable
 from ..testbed.rehearsal import Rehearsal
-from ..upload.bundle import bundle_text, scenario_sources, script_sources
+from ..upload.bundle import bundle_text, gather_script_sources, scenario_sources
 from ..upload.packages import find_packages, install_testbed_versions
 from ..upload.report import Report
 from ..upload.sources import Sources, collect, read_source
 from .check import check_and_print
-from .options import rehearsal_from, scenario_options
+from .options import read_rehearsal, read_scenario_options
 
 
 def execute(arguments: Namespace) -> int:
@@ -21,7 +21,7 @@ def execute(arguments: Namespace) -> int:
     if out.suffix != ".py":
         raise InputError(f"the bundle's name must end in .py, not {out.name!r}")
     positive(arguments.time_limit, "the time limit")
-    options, rehearsal = scenario_options(arguments), rehearsal_from(arguments)
+    options, rehearsal = read_scenario_options(arguments), read_rehearsal(arguments)
     for flag in ("testbed", "libraries"):
         if getattr(arguments, flag) and arguments.no_check:
             raise InputError(f"--{flag} is an option of the check, which --no-check skips")
@@ -34,7 +34,7 @@ def execute(arguments: Namespace) -> int:
         require_writable([out], arguments.force)
         if arguments.testbed:
             install_testbed_versions()  # the trial run needs them too
-        sources, trial = script_sources(script, arguments.add or (), arguments.time_limit)
+        sources, trial = gather_script_sources(script, arguments.add or (), arguments.time_limit)
         _require_not_among(out, script, sources)
     elif arguments.add:
         raise InputError("--add is for a script; a scenario's files travel by their own options")
@@ -51,21 +51,20 @@ def execute(arguments: Namespace) -> int:
         if arguments.no_check:
             _warn_about_the_form(trial)
             return 0
-        return check_and_print(out, arguments, options.get("seed", 0), True, rehearsal)
+        return check_and_print(out, arguments, options.get("seed", 0), rehearsal, alone=True)
 
 
 def _list_contents(out: Path, sources: Sources) -> None:
     own = sources.own_modules()
     print(f"Wrote {out}, which carries:")
-    for name, content in (
-        {name: text.encode() for name, text in own.items()} | sources.data
-    ).items():
+    files = {name: text.encode() for name, text in own.items()} | sources.data
+    for name, content in files.items():
         print(f"  {printable(name)} ({len(content):,} bytes)")
     print(f"  {len(sources.modules) - len(own)} modules of disco_robotarium", flush=True)
 
 
 def _warn_about_the_form(trial: Report) -> None:
-    """Say what the check would say of the run's size, as far as that is known without it."""
+    """Warn of what the submission form may not take, as far as that is known without the check."""
     trial.add_advice()
     for kind in ("robotariums", "team", "long"):
         if kind in trial.findings:
@@ -73,6 +72,7 @@ def _warn_about_the_form(trial: Report) -> None:
 
 
 def _require_not_among(out: Path, script: Path, sources: Sources) -> None:
+    """Raise `InputError` if writing the bundle to `out` would replace one of its own sources."""
     if out.resolve() in [
         (script.parent / file).resolve() for file in (*sources.modules, *sources.data)
     ]:

@@ -1,4 +1,4 @@
-"""`disco check`."""
+"""`disco check`: tells whether the Robotarium would accept a script."""
 
 from argparse import Namespace
 from collections.abc import Callable
@@ -13,18 +13,18 @@ from ..results.record_file import write_record
 from ..results.summary_text import summary_text
 from ..testbed.rehearsal import Rehearsal
 from ..upload.check import check_script
-from .options import rehearsal_from
+from .options import read_rehearsal
 
 
 def execute(arguments: Namespace) -> int:
-    script, seed, rehearsal = arguments.script, arguments.seed, rehearsal_from(arguments)
+    script, seed, rehearsal = arguments.script, arguments.seed, read_rehearsal(arguments)
     if arguments.out is None:
         if arguments.force:
             raise InputError("--force replaces the record in --out, and needs that")
-        return check_and_print(script, arguments, seed, False, rehearsal)
+        return check_and_print(script, arguments, seed, rehearsal)
     with reserved(arguments.out, ["run.npy"], arguments.force) as out:
         records: list[Record] = []
-        status = check_and_print(script, arguments, seed, False, rehearsal, records.append)
+        status = check_and_print(script, arguments, seed, rehearsal, on_record=records.append)
         if not records:
             print("\nThere is no record, because the robots took no step.")
             return status
@@ -38,10 +38,12 @@ def check_and_print(
     script: Path,
     arguments: Namespace,
     seed: int,
-    alone: bool,
-    rehearsal: Rehearsal | None = None,
+    rehearsal: Rehearsal,
+    *,
+    alone: bool = False,
     on_record: Callable[[Record], object] | None = None,
 ) -> int:
+    """Run the check with a progress bar, print its report, and return its exit status."""
     # With `disable=None`, nothing is written to a stream that is no terminal.
     with tqdm(
         desc="checking", unit="step", leave=False, mininterval=1, delay=1, disable=None

@@ -1,4 +1,4 @@
-"""`disco compare`."""
+"""`disco compare`: scores the laws over many seeds, on a scenario or a user's script."""
 
 import sys
 from argparse import Namespace
@@ -10,12 +10,13 @@ from ..studies import progress
 from ..studies.compare import Study, check_seeds
 from ..studies.methods import gather_laws
 from ..studies.table import DEFAULT_REHEARSAL, FILES
-from .options import rehearsal_from, scenario_options
+from .options import read_rehearsal, read_scenario_options
 
 
 def execute(arguments: Namespace) -> int:
-    conditions = [(rehearsal_from(arguments, default=DEFAULT_REHEARSAL), None)]
-    name, options, seeds = arguments.name, scenario_options(arguments), check_seeds(arguments.seeds)
+    conditions = [(read_rehearsal(arguments, default=DEFAULT_REHEARSAL), None)]
+    name, options = arguments.name, read_scenario_options(arguments)
+    seeds = check_seeds(arguments.seeds)
     if name.endswith(".py") and options:
         raise InputError("scenario options do not apply to a script; set them in its source")
     laws = None if arguments.laws is None else arguments.laws.replace(",", " ").split()

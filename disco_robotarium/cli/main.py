@@ -1,4 +1,4 @@
-"""The entry point: one message and an exit status for each way that a command can end."""
+"""The entry point: runs a command, and turns its errors into one message and an exit status."""
 
 import importlib
 import io
@@ -15,7 +15,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has α or ±
+        sys.stdout.reconfigure(errors="backslashreplace")  # a code page such as cp1252 has no α
     with warnings.catch_warnings():
         warnings.simplefilter("default", DiscoWarning)
         warnings.showwarning = _show_warning

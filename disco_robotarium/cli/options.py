@@ -1,6 +1,7 @@
-"""From parsed arguments to the values that the library takes."""
+"""Turns the parsed options of a scenario or a rehearsal into the values that the library takes."""
 
 from argparse import Namespace
+from collections.abc import Iterable
 from dataclasses import fields, replace
 from typing import Any
 
@@ -13,8 +14,9 @@ from ..network.emulation import Network
 from ..testbed.arena import ARENA
 from ..testbed.rehearsal import Rehearsal
 
-PLAIN = ("law", "gain", "seed", "steps", "robots", "smoothing", "frame_time")
-TABLES = {
+PLAIN_OPTIONS = ("law", "gain", "seed", "steps", "robots", "smoothing", "frame_time")
+# The options that name a table, each with its kind for `read_table`.
+TABLE_KINDS = {
     "start": "start",
     "obstacles": "obstacles",
     "waypoints": "waypoints",
@@ -23,17 +25,18 @@ TABLES = {
 }
 
 
-def _given(arguments: Namespace, names: Any) -> dict[str, Any]:
+def _select_given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Return the values of those of the named options that the user gave."""
     values = {name: getattr(arguments, name, None) for name in names}
     return {name: value for name, value in values.items() if value is not None}
 
 
-def scenario_options(arguments: Namespace) -> dict[str, Any]:
-    """The options that were given, with each file read into an array."""
-    options = _given(arguments, PLAIN)
-    for name, path in _given(arguments, TABLES).items():
-        options[name] = read_table(path, TABLES[name])
-    links = _given(arguments, ("range", "message_delay", "loss"))
+def read_scenario_options(arguments: Namespace) -> dict[str, Any]:
+    """Return the keywords for a scenario's builder, with each file replaced by its contents."""
+    options = _select_given(arguments, PLAIN_OPTIONS)
+    for name, path in _select_given(arguments, TABLE_KINDS).items():
+        options[name] = read_table(path, TABLE_KINDS[name])
+    links = _select_given(arguments, ("range", "message_delay", "loss"))
     if links or getattr(arguments, "network", False):
         delay = links.pop("message_delay", 0)
         options["network"] = Network(delay=delay, seed=options.get("seed", 0), **links)
@@ -55,6 +58,7 @@ def scenario_options(arguments: Namespace) -> dict[str, Any]:
     return options
 
 
-def rehearsal_from(arguments: Namespace, default: Rehearsal | None = None) -> Rehearsal:
+def read_rehearsal(arguments: Namespace, default: Rehearsal | None = None) -> Rehearsal:
+    """Return the rehearsal of `--rehearse`, or else `default`, with each given option set in it."""
     base = Rehearsal.plausible() if arguments.rehearse else default or Rehearsal()
-    return replace(base, **_given(arguments, [field.name for field in fields(Rehearsal)]))
+    return replace(base, **_select_given(arguments, [field.name for field in fields(Rehearsal)]))

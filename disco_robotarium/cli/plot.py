@@ -1,4 +1,4 @@
-"""`disco plot`."""
+"""`disco plot`: prints the summary of one record or two, and writes their pictures and videos."""
 
 from argparse import Namespace
 

@@ -1,4 +1,4 @@
-"""`disco reproduce`."""
+"""`disco reproduce`: runs the paper's experiments, and writes its figures and claims."""
 
 from argparse import Namespace
 from pathlib import Path

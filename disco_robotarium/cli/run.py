@@ -1,4 +1,4 @@
-"""`disco run`."""
+"""`disco run`: runs a scenario, and writes its record and a picture."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -20,20 +20,21 @@ from ..scenarios.catalogue import build
 from ..testbed.display import require_display
 from ..testbed.drive_in import require_reachable
 from ..testbed.rehearsal import Rehearsal
-from .options import rehearsal_from, scenario_options
+from .options import read_rehearsal, read_scenario_options
 
 FILES = ("run.npy", "run.png")
 
 
 def execute(arguments: Namespace) -> int:
-    rehearsal = rehearsal_from(arguments)
-    setup = build(arguments.name, **scenario_options(arguments))
+    rehearsal = read_rehearsal(arguments)
+    setup = build(arguments.name, **read_scenario_options(arguments))
     default = Path("runs", f"{setup.name}-{setup.controller.law.name}-seed{setup.seed}")
     with reserved(arguments.out or default, FILES, arguments.force, not arguments.out) as out:
         return _run(setup, rehearsal, out, arguments)
 
 
 def _run(setup: Any, rehearsal: Rehearsal, out: Path, arguments: Namespace) -> int:
+    """Run the scenario with a progress bar, write its files, and return the exit status."""
     place, (record_path, picture) = FolderToReplaceIn(out), (out / name for name in FILES)
     if arguments.show:
         require_display()
@@ -41,6 +42,7 @@ def _run(setup: Any, rehearsal: Rehearsal, out: Path, arguments: Namespace) -> i
     if isinstance(setup, Simulation):
         setup.check_rehearsal(rehearsal)
         if arguments.show:
+            # The window must have room for the start, and for the goals wherever they move.
             costs = [c for c in find_goal_costs(setup.controller.costs) if c.knows_goals_ahead]
             goals = [cost.goals(t) for cost in costs for t in setup.times()[::100]]
             extent = np.concatenate([setup.start, *goals])
@@ -75,13 +77,13 @@ def _run(setup: Any, rehearsal: Rehearsal, out: Path, arguments: Namespace) -> i
             _draw(record, picture)
         raise
     if place.path is None:
-        return 2  # the run has said what was saved where
+        return 2  # the record could not be saved in `out`, and the run has said so
     _draw(record, picture)
     print(f"Wrote {record_path} and {picture}")
     return 1 if "poses" in record and not safety(record).accepted else 0
 
 
 def _draw(record: Record, picture: Path) -> None:
-    picture.unlink(missing_ok=True)  # it is of the record that has just been replaced
+    picture.unlink(missing_ok=True)  # an old picture shows the record that was just replaced
     with drafts(picture.parent) as draft:
         write_overview(record, draft / picture.name)

@@ -24,14 +24,14 @@ from ..running.experiment import Experiment
 from ..scenarios.catalogue import build
 from ..testbed.drive_in import require_reachable
 from ..testbed.parking import warn_if_within_margins
-from .child import TRACE, run_probe, scratch_copy
-from .file_use import file_literals
+from .child import TRACE, make_scratch_copy, run_probe
+from .reading.file_names import find_file_literals
 from .report import Report
 from .sources import MAX_MEGABYTES, Sources, collect, read_source
 
-MOST_LITERAL_NUMBERS = 2000  # a larger array is packed
-MOST_COPIED_FILES = 2000  # the run fetches any others as it opens them
-MOST_COPIED_BYTES = 200_000_000
+MAX_LITERAL_NUMBERS = 2000  # a larger array is written as compressed text
+MAX_COPIED_FILES = 2000  # for the trial run, which fetches any others as it opens them
+MAX_COPIED_BYTES = 200_000_000
 
 HEADER = f'''"""A Robotarium upload, made by `disco bundle` (disco_robotarium {__version__}).
 
@@ -42,9 +42,10 @@ experiment first. To change anything, edit the originals and bundle again.
 
 
 def scenario_sources(name: str, options: Mapping[str, Any], park: bool) -> tuple[Sources, Report]:
-    """Return a scenario's sources, and a report of its length.
+    """Return a scenario's sources, and a report of its planned length. Nothing is run.
 
-    The main script makes the same call as `disco run`, with its files' values written in.
+    The generated main script builds the scenario as `disco run` does. The contents of the files
+    that the options name are written into it as literals.
     """
     experiment = build(name, **options)
     if not isinstance(experiment, Experiment):
@@ -56,7 +57,7 @@ def scenario_sources(name: str, options: Mapping[str, Any], park: bool) -> tuple
         warn_if_within_margins(experiment.start)
     else:
         require_reachable(experiment.start)
-    arguments = "".join(f"    {key}={_literal(value)},\n" for key, value in options.items())
+    arguments = "".join(f"    {key}={_format_literal(value)},\n" for key, value in options.items())
     run_arguments = "" if park else "park=False"
     imports = "import base64\nimport io\nimport zlib\n\n" if "zlib." in arguments else ""
     imports += "import numpy as np\n" + ("import shapely\n" if "shapely." in arguments else "")
@@ -73,8 +74,9 @@ def scenario_sources(name: str, options: Mapping[str, Any], park: bool) -> tuple
     return collect(f"{name}_main.py", source, None), planned
 
 
-def _literal(value: Any) -> str:
-    if isinstance(value, list):  # a map's geometries, to the last digit
+def _format_literal(value: Any) -> str:
+    """Return a Python expression that evaluates to exactly this option's value."""
+    if isinstance(value, list):  # a map's geometries; WKB keeps every digit
         shapes = "".join(f"        {shapely.to_wkb(each, hex=True)!r},\n" for each in value)
         return f"list(shapely.from_wkb([\n{shapes}    ]))"
     if isinstance(value, shapely.Geometry):
@@ -83,32 +85,35 @@ def _literal(value: Any) -> str:
         return f"disco.{value!r}"
     if not isinstance(value, np.ndarray):
         return repr(value)
-    if value.size <= MOST_LITERAL_NUMBERS:
+    if value.size <= MAX_LITERAL_NUMBERS:
         return "np.array([\n" + "".join(f"        {row!r},\n" for row in value.tolist()) + "    ])"
-    return f'np.load(io.BytesIO(zlib.decompress(base64.b64decode("""\n{_packed(_npy(value))}"""))))'
+    packed = _pack(_encode_npy(value))
+    return f'np.load(io.BytesIO(zlib.decompress(base64.b64decode("""\n{packed}"""))))'
 
 
-def _npy(array: Array) -> bytes:
+def _encode_npy(array: Array) -> bytes:
     buffer = io.BytesIO()
     np.save(buffer, array, allow_pickle=False)
     return buffer.getvalue()
 
 
-def _packed(content: bytes) -> str:
+def _pack(content: bytes) -> str:
+    """Return the bytes as compressed base64 text, which `loader.unpack` reverses."""
     return base64.encodebytes(zlib.compress(content)).decode("ascii")
 
 
-def script_sources(
-    script: Path, added: Sequence[Path] = (), time_limit: float = 900
+def gather_script_sources(
+    script: Path, added: Sequence[Path], time_limit: float
 ) -> tuple[Sources, Report]:
-    """Return a script's sources, and the report of the trial run by which they were found.
+    """Return a script's modules and data files, and the report of the trial run that found them.
 
-    That run is in a copy of the script's folder, without the drive-in and without drawing.
+    The trial runs in a copy of the script's folder, without the drive-in and without drawing.
+    `added` are the files of `--add`, and `time_limit` is in s.
     """
     source, folder = read_source(script), script.parent.resolve()
-    collect(script.name, source, folder)  # what cannot be parsed is refused before anything runs
-    extra = {_name_for(path, folder): read_bytes(path, MAX_MEGABYTES) for path in added}
-    with scratch_copy(folder / script.name, _nearby_files(folder)) as places:
+    collect(script.name, source, folder)  # this refuses invalid Python before anything runs
+    extra = {_choose_carried_name(path, folder): read_bytes(path, MAX_MEGABYTES) for path in added}
+    with make_scratch_copy(folder / script.name, _list_nearby_files(folder)) as places:
         run = run_probe(places, TRACE, 0, time_limit, lambda _: None)
     if {"crash", "time", "newer rps"} & run.findings.keys():
         warn("the trial run ended early, so the bundle may lack files; name those with --add")
@@ -118,7 +123,7 @@ def script_sources(
     }
     sources = collect(script.name, source, folder, added_modules | run.modules)
     imported = {str(Path(root, *name.split("."))) for name, root in run.modules.items()}
-    for path in [*map(Path, run.read), *_named_in(sources, folder)]:
+    for path in [*map(Path, run.read), *_find_named_files(sources, folder)]:
         stem = str(path.parent if path.name == "__init__.py" else path.with_suffix(""))
         is_module = path.suffix == ".py" and (stem in imported or path == folder / script.name)
         if is_module or str(path) in run.written or not path.is_file():
@@ -131,55 +136,58 @@ def script_sources(
     return sources, run
 
 
-def _name_for(path: Path, folder: Path) -> str:
-    """A file from elsewhere will lie beside the script."""
+def _choose_carried_name(path: Path, folder: Path) -> str:
+    """Return an added file's name in the bundle; one outside `folder` goes beside the script."""
     path = path.parent.resolve() / path.name
     return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else path.name
 
 
-def _named_in(sources: Sources, folder: Path) -> Iterator[Path]:
-    """Files whose names are whole strings in the source: a run may not reach every one."""
+def _find_named_files(sources: Sources, folder: Path) -> Iterator[Path]:
+    """Yield the data files that the source names, since the trial run may not open every one."""
     for text in sources.own_modules().values():
-        for name in (literal.value for literal in file_literals(ast.parse(text))):
+        for name in (literal.value for literal in find_file_literals(ast.parse(text))):
             inside = not Path(name).is_absolute() and ".." not in Path(name).parts
-            if (
-                inside
-                and not name.endswith(".py")
-                and name != "run.npy"
-                and os.path.isfile(folder / name)
-            ):
+            # An old record must not come back from the testbed as if it were the result.
+            is_data = not name.endswith(".py") and name != "run.npy"
+            if inside and is_data and os.path.isfile(folder / name):
                 yield folder / name
 
 
-def _nearby_files(folder: Path) -> list[Path]:
-    """The nearest first, so that a script can list them or ask whether they exist."""
+def _list_nearby_files(folder: Path) -> list[Path]:
+    """Return the files in and below `folder` to copy for the trial run, breadth first.
+
+    The run could fetch each file when it opens it, but a script may also list a folder, or ask
+    whether a file exists. Hidden folders, caches and virtual environments are left out.
+    """
     files: list[Path] = []
     folders, size = deque([folder]), 0
-    while folders and len(files) < MOST_COPIED_FILES:
+    while folders and len(files) < MAX_COPIED_FILES:
         with suppress(OSError):
             for entry in sorted(folders.popleft().iterdir()):
                 if entry.is_dir():
                     is_tooling = (
                         entry.name.startswith((".", "__")) or (entry / "pyvenv.cfg").exists()
                     )
-                    folders.extend([] if is_tooling or entry.is_symlink() else [entry])
+                    if not is_tooling and not entry.is_symlink():
+                        folders.append(entry)
                 elif (
                     entry.is_file()
                     and os.access(entry, os.R_OK)
-                    and size + (own := entry.stat().st_size) <= MOST_COPIED_BYTES
+                    and size + (file_size := entry.stat().st_size) <= MAX_COPIED_BYTES
                 ):
                     files.append(entry)
-                    size += own
+                    size += file_size
     return files
 
 
 def bundle_text(sources: Sources) -> str:
+    """Return the text of the bundle: the modules, the data files, the loader, and a call of it."""
     parts = [HEADER, "SOURCES = {}\nDATA = {}\n"]
     parts += [
-        f"SOURCES[{ascii(file)}] = {_quoted(text)}\n" for file, text in sources.modules.items()
+        f"SOURCES[{ascii(file)}] = {_quote(text)}\n" for file, text in sources.modules.items()
     ]
     parts += [
-        f'DATA[{ascii(name)}] = """\n{_packed(data)}"""\n' for name, data in sources.data.items()
+        f'DATA[{ascii(name)}] = """\n{_pack(data)}"""\n' for name, data in sources.data.items()
     ]
     parts.append(read_source(Path(__file__).with_name("loader.py")))
     main, roots = ascii(sources.main), ascii(sources.roots)
@@ -187,8 +195,8 @@ def bundle_text(sources: Sources) -> str:
     return "\n".join(parts)
 
 
-def _quoted(text: str) -> str:
-    """A string literal for exactly this text, which shows it unchanged wherever that can be."""
+def _quote(text: str) -> str:
+    """Return a string literal for exactly this text, without escapes where that is possible."""
     control = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
     if "'''" not in text and text.endswith("\n") and not control.search(text):
         return f"r'''{text}'''"

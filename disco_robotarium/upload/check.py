@@ -1,6 +1,6 @@
-"""The pre-flight check: read a script, and run it as the testbed would, in a child process.
+"""The check before an upload: reads a script, and runs it in a child process as the testbed would.
 
-This runs the script with the user's own rights. It is no sandbox.
+The script runs with the user's own rights. This is no sandbox.
 """
 
 import os
@@ -18,15 +18,15 @@ from ..results.record import Record, load_record
 from ..testbed import simulator
 from ..testbed.arena import MAX_ROBOTS
 from ..testbed.rehearsal import Rehearsal
-from .child import CHECK, OnProgress, run_probe, scratch_copy
-from .file_use import file_literals
+from .child import CHECK, OnProgress, make_scratch_copy, run_probe
 from .packages import find_packages, install_testbed_versions
-from .places import LARGEST_SIBLING, UPLOADABLE, Places, why_not_uploaded
+from .places import MAX_SIBLING_BYTES, UPLOADABLE, Places, why_not_uploaded
+from .reading.file_names import find_file_literals
 from .reading.new_names import find_3d_uses, find_syntax_fault, new_names
 from .reading.old_names import old_names
 from .reading.script import Remark, Script
 from .report import ERROR, WARNING, Report
-from .sources import read_source, uploaded_sources
+from .sources import read_source, read_uploaded_sources
 from .track import read_track
 
 
@@ -42,18 +42,28 @@ def check_script(
     on_progress: OnProgress = lambda report: None,
     on_record: Callable[[Record], object] | None = None,
 ) -> Report:
-    """Run `script` in an empty folder, with the files beside it unless `alone`.
+    """Return the report on whether the Robotarium would accept and run `script`.
 
-    `testbed` installs the testbed's libraries for this and every later check, and `libraries` lists
-    its packages. Under a `rehearsal`, a script that passes runs a second time. `on_record` gets the
-    record of each run that took a step.
+    Args:
+        script: a plain script for rps, or a bundle. It runs in a temporary folder.
+        time_limit: the real time in s after which a run is given up, without a verdict.
+        seed: for the global random generators, from which rps draws, and for the rehearsal.
+        alone: copy none of the files beside the script. Otherwise, all that the form takes are
+            copied.
+        testbed: install the testbed's versions of the libraries, for this and every later check.
+        libraries: a list of the testbed's packages, in place of the one that `find_packages` finds.
+        rehearsal: if the script passes, run it once more on such robots. That adds only warnings.
+        on_progress: called with the report so far, about four times a second.
+        on_record: called with the record of each run that took a step.
     """
     positive(time_limit, "the time limit")
     whole_number(seed, "seed", 0)
     packages = find_packages(libraries)
     if script.suffix != ".py":
         raise InputError(f"{script} is not a Python script: its name must end in .py")
-    sources = uploaded_sources(script.name, read_source(script), None if alone else script.parent)
+    sources = read_uploaded_sources(
+        script.name, read_source(script), None if alone else script.parent
+    )
     faults = [fault for file, text in sources.items() if (fault := find_syntax_fault(file, text))]
     if faults:
         report = Report(simulator.generation())
@@ -65,10 +75,10 @@ def check_script(
     script = script.parent.resolve() / script.name
     if testbed:
         install_testbed_versions()
-    siblings = [] if alone else _siblings(script)
+    siblings = [] if alone else _list_siblings(script)
 
     def run(rehearsal: Rehearsal | None) -> Report:
-        with scratch_copy(script, siblings) as places:
+        with make_scratch_copy(script, siblings) as places:
             report = run_probe(places, CHECK, seed, time_limit, on_progress, rehearsal, packages)
             if not rehearsal:
                 _confirm_the_log(places, report)
@@ -84,7 +94,9 @@ def check_script(
     _add_remarks(report, "new names", ERROR, "the testbed's Python and packages lack these", new)
     if not alone:
         files = [
-            each for source in scripts for each in _files_left_behind(source, script.parent, report)
+            each
+            for source in scripts
+            for each in _find_files_left_behind(source, script.parent, report)
         ]
         _add_remarks(report, "files", WARNING, "these files would not be on the testbed", files)
     plots = [remark for each in scripts for remark in find_3d_uses(each)]
@@ -98,33 +110,41 @@ def check_script(
     return report
 
 
-def _siblings(script: Path) -> list[Path]:
+def _list_siblings(script: Path) -> list[Path]:
+    """Return the files beside the script that could be uploaded with it."""
     files = [file for file in script.parent.iterdir() if file.suffix.lower() in UPLOADABLE]
-    return [file for file in files if file.is_file() and file.stat().st_size <= LARGEST_SIBLING]
+    return [file for file in files if file.is_file() and file.stat().st_size <= MAX_SIBLING_BYTES]
 
 
 def _add_remarks(
     report: Report, kind: str, level: str, heading: str, remarks: Sequence[Remark]
 ) -> None:
+    """Add one finding that lists the remarks under a heading, if there are any."""
     if remarks:
         report.add(kind, level, "\n".join([f"{heading}:", *map(str, remarks)]))
 
 
-def _files_left_behind(script: Script, folder: Path, report: Report) -> Iterator[Remark]:
-    """Yield the files that the source names and an upload would lack, unless the run found that."""
-    told = "".join(finding.text for finding in report.findings.values())
-    for literal in file_literals(script.tree):
+def _find_files_left_behind(script: Script, folder: Path, report: Report) -> Iterator[Remark]:
+    """Yield a remark on each file that the source names and an upload would lack.
+
+    Files that the run wrote, or that it has reported already, are left out.
+    """
+    reported = "".join(finding.text for finding in report.findings.values())
+    for literal in find_file_literals(script.tree):
         path = Path(os.path.normpath(folder / literal.value))
         if (
             str(path) not in report.written
             and (why := why_not_uploaded(path, folder))
-            and why not in told
+            and why not in reported
         ):
             yield script.remark(literal, why)
 
 
 def _confirm_the_log(places: Places, report: Report) -> None:
-    """Read the record back from what the script has printed, and compare it with its file."""
+    """Compare the record in the script's output with the `run.npy` that it wrote, if any.
+
+    The log may be all that comes back from the testbed, so a difference gets a warning.
+    """
     files = []
     for name in report.written:
         if re.fullmatch(r"run(-\d+)?\.npy", Path(name).name):
@@ -133,11 +153,11 @@ def _confirm_the_log(places: Places, report: Report) -> None:
     files = [record for record in files if "poses" in record]
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the finding below says it
+            warnings.simplefilter("ignore")  # a damaged log gets a finding below
             logged = load_record(places.log)
     except InputError:
         logged = None
-    if logged is not None and any(_agree(logged, file) for file in files):
+    if logged is not None and any(_records_agree(logged, file) for file in files):
         size = places.log.stat().st_size
         report.log_text = (
             f"{size / 1000:,.0f} kB; its record of {len(logged)} steps matches the file"
@@ -151,9 +171,10 @@ def _confirm_the_log(places: Places, report: Report) -> None:
         report.add("log", WARNING, text)
 
 
-def _agree(logged: Record, file: Record) -> bool:
+def _records_agree(logged: Record, file: Record) -> bool:
     """Tell whether the rows of two records are the same, but for the log's rounding."""
-    skipped = {"slack"} | {layer.fields[0] for layer in file.layers}  # may be coarse or thinned
+    # The log keeps these fields with fewer digits, or fewer frames.
+    skipped = {"slack"} | {layer.fields[0] for layer in file.layers}
     return (logged.outcome, len(logged)) == (file.outcome, len(file)) and all(
         name in logged
         and logged[name].shape == file[name].shape

@@ -22,11 +22,13 @@ from .places import Places
 from .report import ERROR, UNKNOWN, Journal, Report
 from .sources import PACKAGE_PARENT
 
-CHECK, TRACE = "check", "trace"  # judge a script, or only note what it reads
-SILENCE = 60.0  # seconds without a step or a sleep, unless the time limit is over 900 s
-OUTPUT_LINES = 16
+# The probe's modes: judge a script, or only note what it reads, for a bundle.
+CHECK, TRACE = "check", "trace"
+# A script hangs if it neither steps nor sleeps for this long, or for 1/15 of the time limit.
+MAX_SILENT_SECONDS = 60.0
+OUTPUT_LINES = 16  # the report shows this many of the last lines that the script printed
 
-# The package is on the path only while the probe is imported.
+# This package is put on the path only while the probe is imported, since the testbed lacks it.
 START_PROBE = (
     "import sys; sys.path[0] = sys.argv.pop(1); "
     "from disco_robotarium.upload.probe import main; del sys.path[0]; main()"
@@ -36,8 +38,8 @@ OnProgress = Callable[[Report], object]
 
 
 @contextmanager
-def scratch_copy(script: Path, files: Iterable[Path]) -> Iterator[Places]:
-    """The script and these files of its folder, in a temporary place."""
+def make_scratch_copy(script: Path, files: Iterable[Path]) -> Iterator[Places]:
+    """Copy the script, and these files from its folder or below, into a temporary folder."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
         places = Places(script, Path(temporary).resolve())
         for file in {script, *files}:
@@ -56,7 +58,10 @@ def run_probe(
     rehearsal: Rehearsal | None = None,
     packages: PackageList | None = None,
 ) -> Report:
-    """Run the script's copy, and return what the probe reports. Its output is in `places.log`."""
+    """Run the script's copy in the `mode` `CHECK` or `TRACE`, and return the probe's report.
+
+    The script's output goes to `places.log`. The other arguments are those of `check_script`.
+    """
     paths = os.environ.get("PYTHONPATH", "").split(os.pathsep)
     if get_cache_folder().exists():
         paths.insert(0, str(get_cache_folder()))
@@ -101,22 +106,21 @@ def run_probe(
 def _wait(
     child: subprocess.Popen, journal: Journal, time_limit: float, on_progress: OnProgress
 ) -> tuple[str, str] | None:
-    """The level and the text of why the child must be stopped; `None` if it has ended by itself."""
-    started = last_news = time.monotonic()
-    news, silence = None, max(SILENCE, time_limit / 15)
+    """Wait for the child. Return `None` if it ends, or a finding's level and text if it hangs."""
+    started = last_progress = time.monotonic()
+    progress, silence = None, max(MAX_SILENT_SECONDS, time_limit / 15)
     while True:
         with suppress(subprocess.TimeoutExpired):
             child.wait(0.25)
             return None
         report, now = journal.latest(), time.monotonic()
         on_progress(report)
-        if news != (
-            news := (report.steps, report.drive_in_steps + report.parking_steps, report.seconds)
-        ):
-            last_news = now
-        if now - last_news > silence and report.ended:
+        latest = (report.steps, report.drive_in_steps + report.parking_steps, report.seconds)
+        if latest != progress:
+            progress, last_progress = latest, now
+        if now - last_progress > silence and report.ended:
             return ERROR, f"the script does not exit: it still ran {silence:g} s after its end call"
-        if now - started > time_limit or now - last_news > silence:
+        if now - started > time_limit or now - last_progress > silence:
             limit = (
                 f"the time limit of {time_limit:g} s"
                 if now - started > time_limit

@@ -1,4 +1,4 @@
-"""Time as a script would have it on the testbed, without the waiting."""
+"""Gives a script the timing that it would have on the testbed, without the waiting."""
 
 import builtins
 import datetime
@@ -12,57 +12,67 @@ from typing import Any
 
 from ..testbed import arena
 
+# The functions of `time` as they are before `Clock.install` replaces them.
 REAL = {name: getattr(time, name) for name in ("time", "monotonic", "perf_counter", "sleep")}
 
 
 class Clock:
-    """Real time, plus what sleeps and steps skip. A step lasts a period, or as long as it took.
+    """A clock that runs in real time, but jumps over each sleep and the rest of each period.
+
+    So a step lasts 0.033 s on this clock, or longer if the script computes for longer.
 
     Attributes:
-        certain: the seconds that would pass on any computer, however fast.
-        is_ending: the main script is done, so the threads that outlive it skip their sleeps too.
+        least_seconds: the time that the experiment's steps and sleeps would take on any computer,
+            however fast. The limit of 900 s is judged by it.
+        is_ending: whether the main script is done. The threads that outlive it then skip their
+            sleeps too.
     """
 
     def __init__(self, on_sleep: Callable[[], object]) -> None:
         self._on_sleep, self._skipped = on_sleep, 0.0
-        self._driver = threading.current_thread()  # the one that steps the robots
+        self._stepping_thread = threading.current_thread()
         self._last_step: float | None = None
-        self._certain_at_last_step = self.certain = 0.0
+        self._least_at_last_step = self.least_seconds = 0.0
         self.is_ending = False
 
     def now(self) -> float:
         return REAL["perf_counter"]() + self._skipped
 
     def install(self, is_the_users: Callable[[str], bool]) -> None:
+        """Make the modules `time` and `datetime` follow this clock.
+
+        `datetime` is replaced only in the files for whose names `is_the_users` holds. Libraries
+        keep the real classes, which they may pickle or check for.
+        """
         for name in ("time", "monotonic", "perf_counter"):
             setattr(time, name, partial(self._read, REAL[name]))
             setattr(time, f"{name}_ns", partial(self._read_ns, REAL[name]))
         time.sleep = self._sleep
-        calendar, real_import = _calendar(), builtins.__import__
+        module, real_import = _make_datetime_module(), builtins.__import__
 
-        def import_with_our_calendar(name: str, *arguments: Any, **options: Any) -> Any:
-            """Libraries keep the real classes, which they may pickle or check for."""
+        def import_with_our_datetime(name: str, *arguments: Any, **options: Any) -> Any:
             if name == "datetime" and is_the_users(sys._getframe(1).f_code.co_filename):
-                return calendar
+                return module
             return real_import(name, *arguments, **options)
 
-        builtins.__import__ = import_with_our_calendar
+        builtins.__import__ = import_with_our_datetime
 
     def end_step(self) -> float | None:
-        """Let the rest of the period pass, and return how long the step took, if that is known."""
-        self._driver = threading.current_thread()
+        """Skip the rest of the period. Return the step's length in s, or `None` for the first."""
+        self._stepping_thread = threading.current_thread()
         took = None if self._last_step is None else self.now() - self._last_step
         self._skipped += max(0.0, arena.TIME_STEP - (took or 0.0))
-        self.certain = max(self.certain, self._certain_at_last_step + arena.TIME_STEP)
-        self._last_step, self._certain_at_last_step = self.now(), self.certain
+        self.least_seconds = max(self.least_seconds, self._least_at_last_step + arena.TIME_STEP)
+        self._last_step, self._least_at_last_step = self.now(), self.least_seconds
         return took
 
     def skip(self, seconds: float) -> None:
-        """For work that the check leaves out."""
+        """Advance the clock for work that the check leaves out, such as drawing a frame."""
         self._skipped += seconds
 
     def start_experiment(self) -> None:
-        self._last_step, self.certain, self._certain_at_last_step = None, 0.0, 0.0
+        """Count `least_seconds` from zero, once the drive-in is over."""
+        self._last_step, self.least_seconds, self._least_at_last_step = None, 0.0, 0.0
 
     def _read(self, real: Callable[[], float]) -> float:
         return real() + self._skipped
@@ -71,22 +81,22 @@ class Clock:
         return int(1e9 * self._read(real))
 
     def _sleep(self, seconds: Any) -> None:
-        REAL["sleep"](min(seconds, 0))  # raises what a real one would
+        REAL["sleep"](min(seconds, 0))  # this raises for an argument that `time.sleep` refuses
         wake = self.now() + seconds
-        # Another thread's sleep holds nobody up. It ends when the clock gets there.
+        # Only the thread that steps the robots moves the clock. Any other waits for that time.
         thread = threading.current_thread()
-        while thread is not self._driver and (thread.daemon or not self.is_ending):
+        while thread is not self._stepping_thread and (thread.daemon or not self.is_ending):
             if self.now() >= wake:
                 return
             REAL["sleep"](0.001)
         skipped = max(0.0, wake - self.now())
         self._skipped += skipped
-        self.certain += skipped
+        self.least_seconds += skipped
         self._on_sleep()
 
 
-def _calendar() -> ModuleType:
-    """The module `datetime`, with a present moment that follows `time.time`."""
+def _make_datetime_module() -> ModuleType:
+    """Return a copy of the module `datetime` in which `datetime.now()` follows `time.time()`."""
 
     class AnyDatetime(type):
         def __instancecheck__(cls, instance: object) -> bool:
@@ -101,8 +111,8 @@ def _calendar() -> ModuleType:
         "today": staticmethod(now),
         "utcnow": staticmethod(lambda: now(datetime.timezone.utc).replace(tzinfo=None)),
     }
-    calendar = ModuleType("datetime")
-    vars(calendar).update(
+    module = ModuleType("datetime")
+    vars(module).update(
         vars(datetime), datetime=AnyDatetime("datetime", (datetime.datetime,), members)
     )
-    return calendar
+    return module

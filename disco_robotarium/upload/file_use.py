@@ -1,30 +1,32 @@
-"""Finds the files and modules that a script uses: by watching it run, and by reading its source."""
+"""Notes the files and modules that a script uses while it runs."""
 
-import ast
 import os
-import re
 import shutil
 import sys
 import threading
 import time
-from collections.abc import Iterator
 from contextlib import suppress
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import Any
 
-from .places import UPLOADABLE, Places, in_any_case, why_not_uploaded
+from .places import UPLOADABLE, Places, find_in_any_case, why_not_uploaded
 from .report import ERROR, Report
 
 DATA_FILES = UPLOADABLE | {".npz", ".csv", ".txt", ".json", ".yaml", ".yml", ".tif", ".pt", ".pkl"}
-NEVER_CARRIED = ("rps", "disco_robotarium", "__main__")
-WRITERS = re.compile(
-    r"save(z|z_compressed|txt|mat|fig)?|imsave|imwrite|tofile|to_csv|write_(text|bytes)|dump|remove|unlink"
-)
+NOT_THE_USERS = ("rps", "disco_robotarium", "__main__")
 
 
 class FileUse:
-    """With `fetches`, what the copy lacks is taken from the original as the script asks for it."""
+    """Adds the files that a script opens to the report, through an audit hook of Python's.
+
+    A file that compiled code opens by itself, as OpenCV does, raises no audit event and is not
+    seen.
+
+    Args:
+        fetches: take each file or module that the copy lacks from the original folder when the
+            script asks for it. A bundle's trial run does that, and the check does not.
+    """
 
     def __init__(self, places: Places, report: Report, fetches: bool) -> None:
         self._places, self._report, self._fetches = places, report, fetches
@@ -35,30 +37,31 @@ class FileUse:
         self._busy, self._started = threading.local(), time.time()
 
     def install(self) -> None:
-        sys.addaudithook(self._hear)
+        sys.addaudithook(self._on_audit_event)
         if self._fetches:
             sys.meta_path.append(self)
 
     def find_spec(self, name: str, path: Any = None, *_: Any) -> ModuleSpec | None:
-        originals = map(self._places.original_of, path or sys.path)
+        """Find a module that the copy lacks among the originals. This is the last import finder."""
+        originals = map(self._places.find_original, path or sys.path)
         return PathFinder.find_spec(name, [str(each) for each in originals if each])
 
     def note_modules(self) -> None:
-        """The user's own, with the folders in which they were found."""
+        """Add the user's loaded modules to the report, each with the folder it was found in."""
         for name, module in list(sys.modules.items()):
             file = getattr(module, "__dict__", {}).get("__file__")
             if (
                 name in self._first_modules
-                or name.partition(".")[0] in NEVER_CARRIED
+                or name.partition(".")[0] in NOT_THE_USERS
                 or not str(file).endswith(".py")
             ):
                 continue
-            file = self._places.original_of(str(file)) or Path(os.path.abspath(str(file)))
+            file = self._places.find_original(str(file)) or Path(os.path.abspath(str(file)))
             parts = file.parent.parts if file.name == "__init__.py" else file.with_suffix("").parts
             depth = name.count(".") + 1
             root = Path(*parts[:-depth])
-            is_ours = root == self._places.original.parent or not self._is_library(root)
-            if ".".join(parts[-depth:]) == name and is_ours:
+            is_the_users = root == self._places.original.parent or not self._is_library(root)
+            if ".".join(parts[-depth:]) == name and is_the_users:
                 self._report.modules[name] = str(root)
 
     def _is_library(self, path: Path) -> bool:
@@ -66,18 +69,19 @@ class FileUse:
         known = [each for each in self._libraries if not self._places.original.is_relative_to(each)]
         return bool(installed) or any(path.is_relative_to(each) for each in known)
 
-    def _hear(self, event: str, arguments: tuple) -> None:
+    def _on_audit_event(self, event: str, arguments: tuple) -> None:
         if event != "open" or isinstance(arguments[0], int) or getattr(self._busy, "yes", False):
             return
-        self._busy.yes = True  # what follows opens files too
+        self._busy.yes = True  # the files that this hook opens itself must not call it again
         try:
             with suppress(OSError, ValueError):
-                self._opened(Path(os.path.abspath(os.fsdecode(arguments[0]))), arguments[2])
+                self._note_opening(Path(os.path.abspath(os.fsdecode(arguments[0]))), arguments[2])
         finally:
             self._busy.yes = False
 
-    def _opened(self, path: Path, flags: int) -> None:
-        report, original = self._report, self._places.original_of(path)
+    def _note_opening(self, path: Path, flags: int) -> None:
+        """Note a file as read or written, by its first use, and report one that is not uploaded."""
+        report, original = self._report, self._places.find_original(path)
         name = str(original or path)
         if name in report.read or name in report.written or path.suffix == ".pyc":
             return
@@ -92,7 +96,8 @@ class FileUse:
             return
         if original:
             report.read.append(name)
-            if (spelled := in_any_case(path)) and spelled.name != path.name:  # not on Linux
+            # Windows and macOS open a file in other capitals, but the testbed would not.
+            if (spelled := find_in_any_case(path)) and spelled.name != path.name:
                 text = why_not_uploaded(original, self._places.original.parent)
                 report.add(f"file {name}", ERROR, str(text))
         elif self._is_the_users(path):
@@ -101,45 +106,9 @@ class FileUse:
             report.add(f"file {name}", ERROR, text)
 
     def _is_the_users(self, path: Path) -> bool:
-        """For a file outside the copy. Libraries read their own, and their caches."""
+        """Tell whether a file outside the copy is the user's data, rather than a library's."""
         is_system = path.parts[1:2] in [(top,) for top in ("usr", "etc", "proc", "sys", "dev")]
         is_cache = path.name.startswith("fontlist") or path.parent.name.endswith("-info")
-        is_new = path.stat().st_mtime >= self._started  # made by this run, in some other way
+        is_new = path.stat().st_mtime >= self._started  # this run has made it, without `open`
         is_data = path.suffix.lower() in DATA_FILES - {".py"}
         return is_data and not (is_system or is_cache or is_new or self._is_library(path))
-
-
-def file_literals(tree: ast.AST) -> list[Any]:
-    """Return the string constants that may name a file to read, and not only one to write."""
-    nodes = list(ast.walk(tree))
-    written = {target for node in nodes if isinstance(node, ast.Call) for target in _targets(node)}
-    for node in nodes:
-        if isinstance(node, ast.Assign) and isinstance(name := node.targets[0], ast.Name):
-            uses = [
-                n
-                for n in nodes
-                if isinstance(n, ast.Name) and n.id == name.id and isinstance(n.ctx, ast.Load)
-            ]
-            if uses and written.issuperset(uses):
-                written.update(ast.walk(node.value))
-    texts = [node for node in nodes if isinstance(node, ast.Constant) and node not in written]
-    return [
-        node
-        for node in texts
-        if isinstance(node.value, str) and 0 < len(node.value) < 256 and "\0" not in node.value
-    ]
-
-
-def _targets(call: ast.Call) -> Iterator[ast.AST]:
-    """Yield each node in the expression of the file that this call writes."""
-    name = getattr(call.func, "attr", None) or getattr(call.func, "id", "")
-    modes = [each.value for each in call.keywords if each.arg == "mode"] + call.args[:2]
-    is_for_writing = any(
-        isinstance(mode, ast.Constant) and re.fullmatch(r"[bt]?[wxa][bt+]*", str(mode.value))
-        for mode in modes
-    )
-    if name in ("write_text", "write_bytes") or (name == "open" and is_for_writing):
-        yield from ast.walk(call.func)
-    if (name == "open" and is_for_writing) or WRITERS.fullmatch(name):
-        for argument in call.args[:1] or [each.value for each in call.keywords[:1]]:
-            yield from ast.walk(argument)

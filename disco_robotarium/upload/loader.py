@@ -12,7 +12,9 @@ from importlib.machinery import ModuleSpec
 
 
 class BundleImporter(Loader):
-    is_a_bundle = True
+    """An import finder and loader for the modules in `sources`, which maps file names to text."""
+
+    is_a_bundle = True  # `is_an_upload` looks for this
 
     def __init__(self, sources: dict[str, str], roots: list[str], folder: str) -> None:
         self.sources, self.roots, self.folder = sources, roots, folder
@@ -29,7 +31,7 @@ class BundleImporter(Loader):
         self.execute(str(module.__spec__.origin), module)
 
     def execute(self, file: str, module: types.ModuleType) -> None:
-        """Compile under the original name, so that a traceback shows the original line."""
+        """Run a file in `module` under its own name, so that a traceback shows its lines."""
         source = self.sources[file]
         lines = [line + "\n" for line in source.split("\n")]
         linecache.cache[file] = (len(source), None, lines, file)
@@ -38,6 +40,7 @@ class BundleImporter(Loader):
 
 
 def unpack(name: str, packed: str, folder: str) -> None:
+    """Write a data file into `folder`, unless a file of that name is there already."""
     path, content = os.path.join(folder, name), zlib.decompress(base64.b64decode(packed))
     if not os.path.exists(path):
         os.makedirs(os.path.dirname(path), exist_ok=True)
@@ -45,12 +48,13 @@ def unpack(name: str, packed: str, folder: str) -> None:
             file.write(content)
     with open(path, "rb") as existing:
         if existing.read() != content:
-            print(f"Using the existing {name!r}, which differs from the one in this bundle.")
+            print(f"Using the existing {name!a}, which differs from the one in this bundle.")
 
 
 def run_bundle(
     main: str, sources: dict[str, str], data: dict[str, str], roots: list[str], bundle: str
 ) -> None:
+    """Unpack the data beside the file `bundle` and in the working folder, and run `main`."""
     folder = os.path.dirname(os.path.abspath(bundle))
     for name, packed in data.items():
         for place in {folder, os.getcwd()}:

@@ -1,4 +1,4 @@
-"""The testbed's packages: which it has, in which versions, and how the check keeps to them."""
+"""Lists the testbed's packages, installs their versions, and hides all others from a script."""
 
 import datetime
 import hashlib
@@ -21,7 +21,7 @@ from ..files.loading import read_bytes
 from .reading.libraries import standard_library
 
 # The import names of the packages in the Robotarium's `libraries.txt`, and its main versions.
-LIST_DATE = "December 2026"  # when it was read
+LIST_DATE = "December 2026"  # when that file was read
 GAINED_SINCE_APRIL = frozenset({"juliacall", "juliapkg", "semver", "z3"})  # of 2026
 TESTBED_PACKAGES = GAINED_SINCE_APRIL.union(
     """
@@ -40,7 +40,8 @@ TESTBED_VERSIONS = {
     "shapely": "2.1.2",
     "cvxopt": "1.3.2",
 }
-IMPORT_NAMES = {  # of the distributions that are not imported by their own name, by a pattern
+# The distributions that are not imported by their own name: a pattern, and their import names.
+IMPORT_NAMES = {
     "cuda_.*": "cuda",
     "fonttools": "fontTools",
     "gtsam_develop": "gtsam",
@@ -56,18 +57,22 @@ IMPORT_NAMES = {  # of the distributions that are not imported by their own name
     "torch": "torch functorch",
     "z3_solver": "z3",
 }
-IMPORT_MACHINERY = ("importlib", "_frozen", "disco_robotarium.upload.clock")  # import for others
+# These modules import on behalf of their caller, so the gate looks past their frames.
+IMPORT_MACHINERY = ("importlib", "_frozen", "disco_robotarium.upload.clock")
 
 
 class PackageList(NamedTuple):
-    names: frozenset[str]  # that can be imported
+    """The packages that a script can import on the testbed."""
+
+    names: frozenset[str]  # top-level import names
     origin: str  # where the list is from, and its date
 
 
 def find_packages(file: Path | None = None) -> PackageList:
     """Return the packages that `file` lists; by default the installed simulator's list, or ours.
 
-    The clone's list of April 2026 is known to be out of date, so ours takes its place.
+    A clone of the simulator has its list in `libraries.txt`. The one of April 2026 is known to be
+    out of date, so ours takes its place.
     """
     ours = PackageList(TESTBED_PACKAGES, f"its list of {LIST_DATE}")
     if file is not None:
@@ -81,8 +86,11 @@ def find_packages(file: Path | None = None) -> PackageList:
 
 
 def read_packages(file: Path) -> PackageList:
-    """Read a list with one distribution in each line, as `pip freeze` or `pip list` writes it."""
-    # The names are ASCII. That reads the same in every encoding, once the other bytes are gone.
+    """Read a list with one distribution in each line, as `pip freeze` or `pip list` writes it.
+
+    Only the names count, and not the versions.
+    """
+    # The names are ASCII, so dropping all other bytes reads UTF-8 and UTF-16 alike.
     text = read_bytes(file, 1).replace(b"\0", b"").decode("ascii", "ignore")
     starts = [re.match(r"\s*([A-Za-z0-9][\w.-]*)", line) for line in text.splitlines()]
     distributions = {_normalise(start[1]) for start in starts if start}
@@ -111,7 +119,7 @@ def _list_installed_modules(distribution: str) -> set[str]:
 
 
 def list_other_versions() -> dict[str, str]:
-    """Describe each library of which this process has another version than the testbed."""
+    """Describe each library whose version in this process is not the testbed's, by its name."""
     found = {}
     for name, wanted in TESTBED_VERSIONS.items():
         with suppress(metadata.PackageNotFoundError):  # a script that needs it is told so
@@ -133,7 +141,11 @@ def get_cache_folder() -> Path:
 
 
 def install_testbed_versions() -> None:
-    """Download them, unless that is done. The user's own environment stays as it is."""
+    """Install the testbed's versions of the libraries in the cache folder, unless they are there.
+
+    Every later child process has that folder first on its path. The user's own environment stays as
+    it is.
+    """
     if (target := get_cache_folder()).exists():
         return
     installer = [sys.executable, "-m", "pip", "install", "--disable-pip-version-check"]
@@ -159,13 +171,21 @@ def install_testbed_versions() -> None:
 
 
 class ImportGate:
-    """Hides every other package from the files in `folder`. Libraries import as they like."""
+    """Hides the packages that the testbed lacks from the script and its modules in `folder`.
+
+    An installed library can still import whatever it needs.
+
+    Attributes:
+        packages: the testbed's packages.
+        blocked: each module that was hidden, with the name of the module that asked for it.
+    """
 
     def __init__(self, folder: Path, packages: PackageList) -> None:
         self._folder, self._standard, self.packages = folder, standard_library(), packages
-        self.blocked: dict[str, str] = {}  # module: the module that asked for it
+        self.blocked: dict[str, str] = {}
 
     def install(self) -> None:
+        """Gate every import finder, and forget the hidden modules that are loaded already."""
         for name in list(sys.modules):
             if not (name.startswith("_") or self._is_allowed(name)):
                 del sys.modules[name]
@@ -180,6 +200,7 @@ class ImportGate:
         return f"the testbed has no `{name}`, by {self.packages.origin}"
 
     def hides(self, name: str, frame: FrameType | None) -> bool:
+        """Tell whether to hide the module `name` from the code in `frame`, and note it if so."""
         if "." in name or self._is_allowed(name):
             return False
         while frame and str(frame.f_globals.get("__name__")).startswith(IMPORT_MACHINERY):
@@ -192,6 +213,8 @@ class ImportGate:
 
 
 class _GatedFinder:
+    """An import finder that does not find what the gate hides, and is otherwise unchanged."""
+
     def __init__(self, finder: Any, gate: ImportGate) -> None:
         self._finder, self._gate = finder, gate
 

@@ -1,36 +1,47 @@
-"""Where a script runs under the check, and where it came from."""
+"""Maps paths between a script's folder and its temporary copy, and says what the form refuses."""
 
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
+# The types of file that the submission form takes.
 UPLOADABLE = {".py", ".npy", ".mat", ".png", ".jpg", ".jpeg", ".gif", ".bmp", ".tiff"}
-LARGEST_SIBLING = 50_000_000  # bytes
+MAX_SIBLING_BYTES = 50_000_000  # a larger file beside the script is not copied for the check
 USE_A_BUNDLE = "`disco bundle` puts it into the script"
 
 
 @dataclass(frozen=True)
 class Places:
-    """The copy has the original's whole path under `base`, so that `..` leads to the same place."""
+    """The paths of one run of a script in a temporary copy of its folder.
+
+    The copy repeats the original's whole path under `base / "copy"`, so that each path in it, also
+    one that goes up by `..`, stands for one path among the originals.
+
+    Attributes:
+        original: the absolute path of the user's script.
+        base: the temporary folder, which also holds the log and the child process's report.
+    """
 
     original: Path  # the script, as an absolute path
     base: Path
 
     @property
     def script(self) -> Path:
+        """The path of the script's copy."""
         return self._mirror(self.original)
 
     @property
     def folder(self) -> Path:
+        """The folder of the script's copy, which is the run's working folder."""
         return self.script.parent
 
     @property
     def log(self) -> Path:
-        """Where the script's output goes."""
+        """The file that receives the script's output."""
         return self.base / "log.txt"
 
-    def original_of(self, path: str | Path) -> Path | None:
-        """`None` for a path that is not in the copy."""
+    def find_original(self, path: str | Path) -> Path | None:
+        """Return the original of a path in the copy, or `None` for a path outside the copy."""
         path = Path(os.path.abspath(path))
         if not path.is_relative_to(self.base / "copy"):
             return None
@@ -43,24 +54,30 @@ class Places:
     def _mirror(self, path: Path) -> Path:
         return self.base / "copy" / path.relative_to(path.anchor)
 
-    def name_of(self, file: str) -> str | None:
-        """For the file of a frame: its name in the upload, if it is the user's own."""
-        if os.path.isabs(file):
-            return (
-                Path(file).relative_to(self.folder).as_posix()
-                if Path(file).is_relative_to(self.folder)
-                else None
-            )
-        return None if file.startswith(("<", "disco_robotarium/")) else file  # from a bundle
+    def find_upload_name(self, file: str) -> str | None:
+        """Return the name in the upload of a frame's file, or `None` if it is not the user's.
+
+        A bundle compiles its modules under relative names, whereas files on disk have absolute
+        ones.
+        """
+        if not os.path.isabs(file):
+            return None if file.startswith(("<", "disco_robotarium/")) else file
+        if Path(file).is_relative_to(self.folder):
+            return Path(file).relative_to(self.folder).as_posix()
+        return None
 
 
 def why_not_uploaded(wanted: Path, folder: Path) -> str | None:
-    """For a file that a script in `folder` asks for, and that exists under that name or nearly."""
+    """Return why a script in `folder` would not find the file `wanted` on the testbed.
+
+    The result is `None` if the file would be there, and also if it does not exist on this computer,
+    in any capitals.
+    """
     try:
         name = Path(os.path.relpath(wanted, folder)).as_posix()
     except ValueError:  # on Windows, no relative path leads to another drive
         name = wanted.as_posix()
-    found = in_any_case(wanted)
+    found = find_in_any_case(wanted)
     if found is None or not found.is_file():
         return None
     if found.name != wanted.name:
@@ -70,15 +87,15 @@ def why_not_uploaded(wanted: Path, folder: Path) -> str | None:
     if wanted.suffix.lower() not in UPLOADABLE:
         remedy = "rename it to `.tiff`" if wanted.suffix.lower() == ".tif" else USE_A_BUNDLE
         return f"the form refuses `{name}`; {remedy}. Only .py, .npy, .mat and images go up"
-    if found.stat().st_size > LARGEST_SIBLING:
+    if found.stat().st_size > MAX_SIBLING_BYTES:
         return (
-            f"`{name}` has over {LARGEST_SIBLING // 1_000_000} MB, which this check does not copy"
+            f"`{name}` has over {MAX_SIBLING_BYTES // 1_000_000} MB, which this check does not copy"
         )
     return None
 
 
-def in_any_case(path: Path) -> Path | None:
-    """The entry of that name as it is spelled on disk."""
+def find_in_any_case(path: Path) -> Path | None:
+    """Return the path with its name spelled as on disk, or `None` if it exists in no capitals."""
     try:
         names = os.listdir(path.parent)
     except (OSError, ValueError):

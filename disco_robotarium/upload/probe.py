@@ -1,4 +1,4 @@
-"""The child process of the check: it runs the script, and writes down what it finds."""
+"""The check's child process: runs the script, and writes what it finds into the journal."""
 
 import atexit
 import builtins
@@ -25,7 +25,7 @@ from ..testbed import arena, simulator
 from ..testbed.rehearsal import Rehearsal
 from .child import CHECK
 from .clock import REAL, Clock
-from .diagnosis import diagnose, script_frames
+from .diagnosis import diagnose, filter_script_frames
 from .file_use import FileUse
 from .packages import ImportGate, PackageList, list_other_versions
 from .places import Places
@@ -34,11 +34,15 @@ from .report import ERROR, WARNING, Journal, Report
 from .watcher import Watcher
 
 REAL_EXIT = os._exit
-LINGERING = 10.0  # real seconds for which a script's threads may outlive it
+MAX_LINGERING_SECONDS = 10.0  # of real time, for threads that outlive the script and take no step
 
 
 class Probe:
-    """Under `TRACE` it only notes what is read, so it hides no package and draws nothing."""
+    """Runs a script in this process, with its clock, imports, files and `Robotarium` watched.
+
+    In the mode `TRACE`, which finds the files for a bundle, it hides no package, judges no step and
+    draws no frame.
+    """
 
     def __init__(self, places: Places, mode: str, packages: PackageList) -> None:
         self._places, self._is_check = places, mode == CHECK
@@ -53,6 +57,7 @@ class Probe:
         self._lock = threading.RLock()
 
     def run(self, seed: int, rehearsal: Rehearsal) -> NoReturn:
+        """Install the hooks, run the script to its end, write the report, and exit."""
         self._watcher.install(rehearsal, seed)
         _catch_waiting(self._on_wait)
         if self._is_check:
@@ -64,7 +69,7 @@ class Probe:
         sys.argv, sys.dont_write_bytecode = [script], True
         sys.path.insert(0, str(self._places.folder))
         os._exit, threading.excepthook = self._on_hard_exit, self._on_thread_error
-        self._clock.install(lambda file: self._places.name_of(file) is not None)
+        self._clock.install(lambda file: self._places.find_upload_name(file) is not None)
         self._files.install()
         try:
             runpy.run_path(script, run_name="__main__")
@@ -76,15 +81,19 @@ class Probe:
         self._judge_ending()
         self._halt()
 
-    def _tick(self, is_news: bool = False) -> None:
-        """After each step and each sleep, and at the end-of-script call."""
-        if self._clock.certain > arena.MAX_SECONDS + 2 * arena.TIME_STEP:  # a step stops the robots
+    def _tick(self, save_now: bool = False) -> None:
+        """Halt a run that is too long, and save the report if that is due.
+
+        This is called after each step and each sleep, and at the end-of-script call.
+        """
+        # The margin is for the extra step that stops the robots after a run of the full length.
+        if self._clock.least_seconds > arena.MAX_SECONDS + 2 * arena.TIME_STEP:
             if self._report.ended or self._clock.is_ending:
-                self._report.add("duration", ERROR, self._why_it_does_not_exit())
+                self._report.add("duration", ERROR, self._explain_no_exit())
             else:
                 self._add("duration", ERROR, f"the run is longer than {arena.MAX_SECONDS} s")
             self._halt()
-        if is_news or REAL["perf_counter"]() - self._last_save > 0.3:
+        if save_now or REAL["perf_counter"]() - self._last_save > 0.3:
             self._save()
 
     def _save(self) -> None:
@@ -94,7 +103,7 @@ class Probe:
                 self._journal.write(self._report)
 
     def _halt(self) -> NoReturn:
-        """Leave without an exception, which the script could catch."""
+        """Write the final report and exit, without an exception that the script could catch."""
         with self._lock:
             self._files.note_modules()
             self._report.seconds = self._watcher.seconds()
@@ -108,29 +117,34 @@ class Probe:
             REAL_EXIT(0)
 
     def _add(self, kind: str, level: str, text: str) -> None:
+        """Add a finding at the step that the script is about to take, if it has a `Robotarium`."""
         self._report.add(
             kind, level, text, self._report.steps + 1 if self._report.robotariums else None
         )
 
     def _let_threads_end(self) -> None:
-        """As Python does at its exit. A thread may still be driving the robots."""
+        """Wait for the script's threads and run its exit functions, as Python does at its exit.
+
+        One of those may still drive the robots, or make the end-of-script call.
+        """
         self._clock.is_ending = True
         threading.Thread(target=self._give_up_on_threads, daemon=True).start()
         for stop_idle_workers in reversed(getattr(threading, "_threading_atexits", [])):
             stop_idle_workers()
-        while lingering := _lingering_threads():
+        while lingering := _list_lingering_threads():
             lingering[0].join()
         atexit._run_exitfuncs()
 
     def _give_up_on_threads(self) -> None:
+        """Report that the script does not exit, once it has taken no step for a while."""
         steps = -1
         while steps < (steps := self._report.steps + self._report.drive_in_steps):
-            REAL["sleep"](LINGERING)
-        self._report.add("duration", ERROR, self._why_it_does_not_exit())
+            REAL["sleep"](MAX_LINGERING_SECONDS)
+        self._report.add("duration", ERROR, self._explain_no_exit())
         self._halt()
 
-    def _why_it_does_not_exit(self) -> str:
-        names = ", ".join(f"`{thread.name}`" for thread in _lingering_threads())
+    def _explain_no_exit(self) -> str:
+        names = ", ".join(f"`{thread.name}`" for thread in _list_lingering_threads())
         if not (names and self._clock.is_ending):
             return "the script does not exit after its end-of-script call"
         remedy = "end it, or give it daemon=True"
@@ -141,21 +155,23 @@ class Probe:
             self._add("crash", ERROR, f"a crash: the process died with status {code!r}")
 
     def _judge_ending(self) -> None:
+        """Report a missing `Robotarium` or end-of-script call, and optional imports that failed."""
         report = self._report
         if "crash" in report.findings:
             return
-        if not self._report.robotariums:
+        if not report.robotariums:
             report.add("unused", ERROR, "the script never builds a Robotarium")
         elif not report.ended:
             report.add(
                 "end", ERROR, "the end-of-script call is missing after the last step: `debug()`"
             )
         for module, importer in self._gate.blocked.items():
-            if not importer.startswith("disco_robotarium."):
+            if not importer.startswith("disco_robotarium."):  # this package expects to lack some
                 text = f"{self._gate.describe_lack(module)}; the script went on without it"
                 report.add(f"optional {module}", WARNING, text)
 
     def _on_hard_exit(self, status: int) -> NoReturn:
+        """Stand in for `os._exit`, which would end the process before the report is complete."""
         if os.getpid() != self._pid:
             REAL_EXIT(status)
         self._judge_exit(status)
@@ -170,14 +186,14 @@ class Probe:
         self._add("crash", *diagnose(error, self._gate, self._places, self._report))
 
     def _on_wait(self, call: str) -> NoReturn:
-        caller = script_frames(traceback.extract_stack())[-1]
+        caller = filter_script_frames(traceback.extract_stack())[-1]
         place = f"{Path(caller.filename).name}, line {caller.lineno}"
         self._add("waits", ERROR, f"`{call}` waits for a person ({place})")
         self._halt()
 
 
 def _catch_waiting(on_wait: Callable[[str], NoReturn]) -> None:
-    """From now on, pass the name of each call that would wait for a person to `on_wait`."""
+    """Replace each function that would wait for a person by a call of `on_wait` with its name."""
 
     def waits(call: str) -> Callable[..., NoReturn]:
         return lambda *_, **__: on_wait(call)
@@ -203,7 +219,8 @@ def _catch_waiting(on_wait: Callable[[str], NoReturn]) -> None:
         setattr(owner, name, replacement)
 
 
-def _lingering_threads() -> list[threading.Thread]:
+def _list_lingering_threads() -> list[threading.Thread]:
+    """Return the threads that would keep Python from exiting."""
     main = threading.main_thread()
     return [
         each
@@ -213,6 +230,7 @@ def _lingering_threads() -> list[threading.Thread]:
 
 
 def main() -> None:
+    """Run the probe with the command line that `child.run_probe` has made."""
     script, base, seed, mode, settings = sys.argv[1:]
     rehearsal, (names, origin) = json.loads(settings)
     probe = Probe(Places(Path(script), Path(base)), mode, PackageList(frozenset(names), origin))

@@ -1,4 +1,4 @@
-"""What the pre-flight check found: its findings, their way from the child process, their text."""
+"""The check's findings and verdict, the duration for the form, and the file that carries them."""
 
 import json
 import math
@@ -14,13 +14,15 @@ from ..testbed.simulator import CURRENT
 
 ERROR, UNKNOWN, WARNING = "error", "cannot tell", "warning"
 
-# For the form: the drive-in's allowance, and room for a loop that runs a little slow.
+# The form's duration allows for the drive-in, at least this many seconds in all and for each robot.
 DRIVE_IN_SECONDS, DRIVE_IN_PER_ROBOT = 240, 20  # sixteen real robots have taken 192 s
-STRETCH = 1.15
-# From these on, a rehearsal gets a warning.
-NOTICED_SHIFT = 0.05  # m by which a robot ends elsewhere
-NOTICED_STRETCH = 1.2  # times as many steps
-ADVISED_DISTANCE = 0.15  # m between two robots, as the guide advises
+TIME_MARGIN = 1.15  # the factor on the experiment's length, for a loop that runs a little slow
+
+# A rehearsed run gets a warning beyond these limits.
+MAX_END_SHIFT = 0.05  # m between a robot's last positions with and without the rehearsal
+MAX_STEP_RATIO = 1.2  # its steps over those of the run without the rehearsal
+ADVISED_DISTANCE = 0.15  # m between two robots, as the Robotarium's guide advises
+
 NOT_CHECKED = (
     f"  not checked, for want of rps {CURRENT}: the drive-in, and how its own controllers,\n"
     "    certificates and sensors behave. The names were checked against it."
@@ -29,11 +31,13 @@ NOT_CHECKED = (
 
 @dataclass
 class Finding:
+    """One fault or risk of a script. Its `level` is `ERROR`, `UNKNOWN` or `WARNING`."""
+
     level: str
     text: str
-    step: int | None = None  # the first, counted from 1
-    robots: list[int] = field(default_factory=list)  # those concerned at that step
-    count: int = 1
+    step: int | None = None  # the first step with this fault, counted from 1
+    robots: list[int] = field(default_factory=list)  # the robots concerned then, counted from 0
+    count: int = 1  # the number of steps with this fault
 
     def __str__(self) -> str:
         where = "" if self.step is None else f" at step {self.step}"
@@ -47,36 +51,63 @@ class Finding:
 
 @dataclass
 class Report:
+    """What the check has seen of a script. Printed, it is the output of `disco check`.
+
+    Attributes:
+        simulator: the generation of rps that ran.
+        robotariums: the number of `Robotarium` objects that the script has built.
+        steps: the script's own steps, without those of the drive-in and of parking.
+        parks: whether the robots would be parked on the testbed. Only rps 2.1 simulates that.
+        slow_steps: the number of steps that took over 5% longer than the period.
+        seconds: the run's length by the script's clock, with parking but without the drive-ins.
+        setup_seconds: the time before the first `Robotarium` was built.
+        ended: whether the end-of-script call came after the last step.
+        complete: whether the probe finished its report, which it cannot if its process dies.
+        closest: the least distance between two robots, as the collision rule measures it, in m.
+        last_positions: each robot's `x, y` at the last step, in m.
+        other_versions: the libraries whose versions are not the testbed's, each with a description.
+        rehearsal: the fields of the `Rehearsal` that this run had, if any.
+        rehearsal_text: a line on how the second, rehearsed run went.
+        log_text: a line on the record in the printed log.
+        findings: one finding of each kind, by that kind, such as "collision".
+        attributes: the file, line and name of each use of a `Robotarium` that the watcher noted.
+        newer_methods: the result of `libraries.newer_methods` in the child process.
+        modules: the user's modules that the run imported, each with the folder it was found in.
+        read: the absolute paths of the user's files that the run read.
+        written: the absolute paths of the files that it wrote without reading them first.
+        output: the last lines that the script printed.
+    """
+
     simulator: str = "unknown"
     robots: int = 0
-    robotariums: int = 0  # that the script has built
+    robotariums: int = 0
     steps: int = 0
     drive_in_steps: int = 0
-    parks: bool = False  # on the testbed; only rps 2.1 simulates it
+    parks: bool = False
     parking_steps: int = 0
     slow_steps: int = 0
-    seconds: float = 0.0  # by the script's clock, without the drive-ins
-    setup_seconds: float = 0.0  # before the first drive-in
-    ended: bool = False  # the end-of-script call came after the last step
+    seconds: float = 0.0
+    setup_seconds: float = 0.0
+    ended: bool = False
     complete: bool = False
-    closest: float = math.inf  # m between two robots
-    last_places: list[list[float]] = field(default_factory=list)
-    other_versions: dict[str, str] = field(default_factory=dict)  # of libraries, than the testbed's
-    rehearsal: dict[str, Any] = field(default_factory=dict)  # that any step of this run had
-    rehearsal_text: str = ""  # how the run on late robots went
-    log_text: str = ""  # what the printed log holds of the record
+    closest: float = math.inf
+    last_positions: list[list[float]] = field(default_factory=list)
+    other_versions: dict[str, str] = field(default_factory=dict)
+    rehearsal: dict[str, Any] = field(default_factory=dict)
+    rehearsal_text: str = ""
+    log_text: str = ""
     findings: dict[str, Finding] = field(default_factory=dict)
-    # What the run saw, for the reading of the source and for a bundle.
-    attributes: list[tuple[str, int, str]] = field(default_factory=list)  # file, line and name
+    attributes: list[tuple[str, int, str]] = field(default_factory=list)
     newer_methods: dict[str, str] = field(default_factory=dict)
-    modules: dict[str, str] = field(default_factory=dict)  # the user's, with their folders
+    modules: dict[str, str] = field(default_factory=dict)
     read: list[str] = field(default_factory=list)
-    written: list[str] = field(default_factory=list)  # without having been read first
-    output: str = ""  # the end of what the script printed
+    written: list[str] = field(default_factory=list)
+    output: str = ""
 
     def add(
         self, kind: str, level: str, text: str, step: int | None = None, robots: Iterable[int] = ()
     ) -> None:
+        """Add a finding of this kind. If there is one already, only count the further step."""
         if kind not in self.findings:
             self.findings[kind] = Finding(level, text, step, sorted({int(i) for i in robots}))
         elif step is not None:
@@ -84,16 +115,18 @@ class Report:
 
     @property
     def exit_status(self) -> int:
+        """The verdict: 0 if the script passes, 1 if it would be rejected, 2 if that is unknown."""
         levels = {finding.level for finding in self.findings.values()}
         return 1 if ERROR in levels else 2 if UNKNOWN in levels else 0
 
     @property
     def experiment_seconds(self) -> float:
+        """The run's length by the script's clock, without the drive-ins and parking."""
         return self.seconds - self.parking_steps * arena.TIME_STEP
 
     @property
-    def seconds_around(self) -> float:
-        """The allowance in the form for all but the experiment: setup, drive-ins and parking."""
+    def overhead_seconds(self) -> float:
+        """The time to allow in the form for the script's setup, the drive-ins and parking."""
         count = max(self.robotariums, 1)
         simulated = self.drive_in_steps * arena.TIME_STEP / count
         drive_in = max(DRIVE_IN_SECONDS, DRIVE_IN_PER_ROBOT * self.robots, 1.5 * simulated)
@@ -101,7 +134,8 @@ class Report:
 
     @property
     def needed_seconds(self) -> int:
-        return 10 * math.ceil((STRETCH * self.experiment_seconds + self.seconds_around) / 10)
+        """The duration that the form needs, rounded up to 10 s. It may exceed the form's limit."""
+        return 10 * math.ceil((TIME_MARGIN * self.experiment_seconds + self.overhead_seconds) / 10)
 
     def add_advice(self) -> None:
         """Warn of a slow loop, and of what the submission form may not take."""
@@ -115,19 +149,19 @@ class Report:
             )
             self.add("team", WARNING, text)
         if self.needed_seconds > arena.FORM_SECONDS and self.steps:
-            room = (arena.FORM_SECONDS - self.seconds_around) / STRETCH
+            room = (arena.FORM_SECONDS - self.overhead_seconds) / TIME_MARGIN
             # A little fewer than would just fit, because the next check's clock will differ.
             fitting = int(0.98 * room * self.steps / max(self.experiment_seconds, 1e-3)) // 10 * 10
             remedy = f"{fitting} steps would fit" if fitting > 0 else "that leaves room for no step"
             text = (
-                f"{self.experiment_seconds:.0f} s of experiment, with {self.seconds_around:.0f} s "
-                f"of room for {self._name_extras()}, may not fit the {arena.FORM_SECONDS} s that "
+                f"{self.experiment_seconds:.0f} s of experiment, with {self.overhead_seconds:.0f} "
+                f"s of room for {self._name_extras()}, may not fit the {arena.FORM_SECONDS} s that "
                 f"the form is reported to take; {remedy}"
             )
             self.add("long", WARNING, text)
 
     def add_rehearsal(self, late: "Report") -> None:
-        """Warn of what differs in `late`, the rehearsal's report. The verdict stays this one's."""
+        """Warn of what differs in `late`, the rehearsed run's report. The verdict is unchanged."""
         for kind, finding in late.findings.items():
             if kind not in self.findings and (finding.level != WARNING or kind == "saturation"):
                 ends = ", which ends a run on the hardware" * (kind == "collision")
@@ -138,7 +172,7 @@ class Report:
         if late.closest < min(self.closest, ADVISED_DISTANCE) and "collision" not in late.findings:
             text = f"in the rehearsal, robots come within {late.closest:.3f} m"
             self.add("late close", WARNING, text)
-        if late.steps > NOTICED_STRETCH * self.steps and late.ended:
+        if late.steps > MAX_STEP_RATIO * self.steps and late.ended:
             text = (
                 f"in the rehearsal the script takes {late.steps} steps; allow for that in the form"
             )
@@ -146,10 +180,10 @@ class Report:
         parts = [f"{late.steps} steps"]
         if late.closest < math.inf:
             parts.append(f"closest pair {late.closest:.3f} m ({self.closest:.3f} m without)")
-        if late.last_places and np.shape(late.last_places) == np.shape(self.last_places):
-            moved = np.linalg.norm(np.subtract(late.last_places, self.last_places), axis=1)
+        if late.last_positions and np.shape(late.last_positions) == np.shape(self.last_positions):
+            moved = np.linalg.norm(np.subtract(late.last_positions, self.last_positions), axis=1)
             parts.append(f"robots end up to {moved.max():.3f} m from where they did")
-            if moved.max() > NOTICED_SHIFT:
+            if moved.max() > MAX_END_SHIFT:
                 text = (
                     f"in the rehearsal, robot {moved.argmax()} ends {moved.max():.2f} m elsewhere"
                 )
@@ -215,7 +249,7 @@ class Journal:
             file.write(json.dumps(asdict(report)).encode() + b"\n")
 
     def latest(self) -> Report:
-        """A line that is not whole yet is left for the next time."""
+        """Return the last whole report. A line that is still being written is left for later."""
         with self._path.open("rb") as file:
             file.seek(self._position)
             for line in file:

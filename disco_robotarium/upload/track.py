@@ -1,6 +1,7 @@
-"""The poses and commands of a checked script, on their way from the child process to a record.
+"""Takes a checked script's poses and commands from the child process, and makes a record of them.
 
-The child appends one row of floats for each step, so the steps survive however it ends.
+The child appends one row of floats to a file for each step, so the steps survive however it ends. A
+row holds the clock and the computing time, and then eight numbers for each robot.
 """
 
 from dataclasses import asdict
@@ -26,19 +27,26 @@ class TrackWriter:
         self._file = (folder / FILE).open("ab", buffering=0)
 
     def restart(self) -> None:
+        """Drop the steps that have been written so far."""
         self._file.truncate(0)
 
     def add(
         self, clock: float, compute_s: float, poses: Array, measured: Array, commands: Array
     ) -> None:
-        """Append a step, with its true and its measured poses (N, 3), and its commands (N, 2)."""
+        """Append a step, with its true and its measured poses (N, 3), and its commands (N, 2).
+
+        `clock` is the script's time, and `compute_s` is the time since it got the poses, in s.
+        """
         robots = np.hstack([poses, measured, commands])
         self._file.write(np.append([clock, compute_s], robots).tobytes())
 
 
 def read_track(folder: Path, script: str, seed: int, report: Report) -> Record | None:
-    """Return the record of the run that `report` is about, or `None` if it took no step."""
-    # The child process imports this module too, and starts sooner without the controller's.
+    """Return the record of the run that `report` is about, or `None` if it took no step.
+
+    The script's cost is unknown, so the record has `V` = 0 and no barriers.
+    """
+    # The child process imports this module too, and starts sooner without loading the controller.
     from ..testbed.unicycle import LOOK_AHEAD
 
     numbers = np.fromfile(folder / FILE) if (folder / FILE).exists() else np.zeros(0)
@@ -48,6 +56,7 @@ def read_track(folder: Path, script: str, seed: int, report: Report) -> Record |
     rows = numbers[: steps * width].reshape(steps, width)
     poses, measured, commands = np.split(rows[:, 2:].reshape(steps, -1, 8), [3, 6], axis=2)
     v, w = commands[..., 0], commands[..., 1]
+    # The velocity of the look-ahead point, as a complex number x + iy.
     velocity = (v + 1j * LOOK_AHEAD * w) * np.exp(1j * measured[..., 2])
     fields = {
         "t": arena.TIME_STEP * np.arange(steps),

@@ -1,4 +1,4 @@
-"""Watches what a script does with its `Robotarium`, and judges it by the current rules."""
+"""Watches what a script does with its `Robotarium`, and judges it by the rules of rps 2.1."""
 
 import inspect
 import statistics
@@ -22,18 +22,21 @@ from .reading.rps_renamed import OLD_ATTRIBUTES
 from .report import ERROR, UNKNOWN, WARNING, Report
 from .track import TrackWriter
 
-LONGEST_DRIVE_IN = int(300 / arena.TIME_STEP)  # steps
+MAX_DRIVE_IN_STEPS = int(300 / arena.TIME_STEP)
 
-FIRST_FRAMES, FRAME_STRIDE = 10, 10  # the steps that are really drawn
-DRAWING_SHARE = 0.005  # s in a step, on average; slower frames are drawn more rarely
-TELLTALES = frozenset({"get_poses", "set_velocities", *OLD_ATTRIBUTES})
+# The first frames are all drawn. Then at most one in `FRAME_STRIDE` is, and fewer if drawing would
+# otherwise take more real time in the average step than `DRAWING_SECONDS_PER_STEP`.
+FIRST_FRAMES, FRAME_STRIDE = 10, 10
+DRAWING_SECONDS_PER_STEP = 0.005
+
+# The attributes whose uses are noted, so that the reading of the source can find a `Robotarium`.
+IDENTIFYING_ATTRIBUTES = frozenset({"get_poses", "set_velocities", *OLD_ATTRIBUTES})
+
+_find_upload_name = lru_cache(Places.find_upload_name)  # it is called several times in each step
 
 
-_name_of = lru_cache(Places.name_of)
-
-
-def wrap(name: str, hook: Any) -> None:
-    """Make each call of this method of `Robotarium` a call `hook(original, robotarium, ...)`."""
+def _hook_method(name: str, hook: Any) -> None:
+    """Replace a method of rps's `Robotarium` by the call `hook(original, robotarium, ...)`."""
     original = getattr(simulator.robotarium_class(), name)
 
     def method(robotarium: Any, *arguments: Any, **options: Any) -> Any:
@@ -43,9 +46,13 @@ def wrap(name: str, hook: Any) -> None:
 
 
 class Watcher:
-    """`tick` is called after each step, and `halt` ends the script at once.
+    """Hooks into each `Robotarium` that a script builds, and adds what it sees to the report.
 
-    Unless it `judges`, the robots are placed at their start, and nothing is drawn.
+    Args:
+        judges: whether to check the run. Otherwise, as for a bundle's trial run, the robots are
+            placed at their start, no step is judged, and no frame is drawn.
+        tick: called after each step, and with `True` at the end-of-script call.
+        halt: ends the script at once.
     """
 
     def __init__(
@@ -60,14 +67,14 @@ class Watcher:
         self._report, self._clock, self._places = report, clock, places
         self._judges, self._tick, self._halt = judges, tick, halt
         self._frame_times: deque[float] = deque(maxlen=5)
-        self._drawing = 0.0  # seconds, in this step
+        self._drawing_seconds = 0.0  # in this step
         self._is_drawing, self._next_frame, self._steps_done = False, 0, 0
         self._measured, self._measured_at = np.zeros(0), 0.0  # the last poses that the script got
         self._started, self._earlier_seconds = clock.now(), 0.0
         self._track = TrackWriter(places.base)
 
     def seconds(self) -> float:
-        """Return how long the experiment has lasted, with all its Robotariums but no drive-in."""
+        """Return the time that all the script's experiments have taken, without the drive-ins."""
         return self._earlier_seconds + self._clock.now() - self._started
 
     def install(self, rehearsal: Rehearsal, seed: int) -> None:
@@ -80,15 +87,18 @@ class Watcher:
             simulator.end_call_name(): self._end,
         }
         for name, hook in hooks.items():
-            wrap(name, hook)
+            _hook_method(name, hook)
         self._defer_redraws()
         self._started = self._clock.now()
 
     def _note_attribute(self, original: Any, robotarium: Any, name: str) -> Any:
-        """These tell the reading of the source which expressions are a `Robotarium`."""
-        if name in TELLTALES:
+        """Note the line of the user's code that reads this attribute of a `Robotarium`.
+
+        `RobotariumFinder` learns from these notes which expressions in the source are one.
+        """
+        if name in IDENTIFYING_ATTRIBUTES:
             caller = sys._getframe(2)
-            file = _name_of(self._places, caller.f_code.co_filename)
+            file = _find_upload_name(self._places, caller.f_code.co_filename)
             if file and (use := (file, caller.f_lineno, name)) not in self._report.attributes:
                 self._report.attributes.append(use)
         return original(robotarium, name)
@@ -98,9 +108,10 @@ class Watcher:
         self._halt()
 
     def _build(self, original: Any, robotarium: Any, *arguments: Any, **options: Any) -> None:
+        """Check the arguments of `Robotarium(...)`, build it, and take over its poses and steps."""
         report = self._report
         if simulator.generation() != simulator.CURRENT:
-            options, arguments = self._for_an_older_simulator(original, arguments, options), ()
+            options, arguments = self._adapt_to_older_simulator(original, arguments, options), ()
         robots = options.get("number_of_robots")
         if isinstance(robots, int):
             report.robots = robots
@@ -114,7 +125,7 @@ class Watcher:
         if not report.parks and start.shape == (3, robots) and (risk := drive_in_risk(start.T)):
             report.add("start", WARNING, risk)
         options["sim_in_real_time"] = False
-        options.setdefault("show_figure", False)  # as in 2.1
+        options.setdefault("show_figure", False)  # the default of rps 2.1
         if simulator.generation() == simulator.CURRENT:
             options["skip_initialization"] = not self._judges  # the verifier always drives in
         if report.robotariums:
@@ -125,7 +136,7 @@ class Watcher:
         with simulator.figure_repairs(), simulator.unseen_drive_in():
             original(robotarium, *arguments, **options)
         simulator.intercept_drawing(robotarium, self._draw)
-        # Even with nothing to rehearse, this plant makes an older simulator behave as the current.
+        # Even with nothing to rehearse, this plant makes an older simulator behave like 2.1.
         plant = LateRobots(robotarium)
         make_late(robotarium, self._rehearsal, self._seed)
         robotarium.get_poses = partial(self._get_poses, plant)
@@ -137,7 +148,9 @@ class Watcher:
         report.robotariums += 1
 
     def _warn_of_another_robotarium(self) -> None:
-        frames = [(self._places.name_of(f.filename), f.lineno) for f in traceback.extract_stack()]
+        frames = [
+            (self._places.find_upload_name(f.filename), f.lineno) for f in traceback.extract_stack()
+        ]
         file, line = next((each for each in reversed(frames) if each[0]), ("?", 0))
         text = (
             f"the script opens a second Robotarium ({file}, line {line}). An upload is one "
@@ -145,10 +158,14 @@ class Watcher:
         )
         self._report.add("robotariums", WARNING, text)
 
-    def _for_an_older_simulator(
+    def _adapt_to_older_simulator(
         self, original: Any, arguments: tuple, options: dict[str, Any]
     ) -> dict[str, Any]:
-        """Without the keywords that it lacks: 2.1 ignores unknown ones, and its own only draw."""
+        """Return the arguments as keywords with which an older rps builds what 2.1 would.
+
+        Keywords that it lacks are dropped, because 2.1 either ignores them too or uses them only to
+        draw. The exceptions are those for sensors, which end the check without a verdict.
+        """
         names = list(inspect.signature(original).parameters)[1:]
         options = dict(zip(names, arguments, strict=False)) | options
         if needed := simulator.needs_a_newer_simulator(options, names):
@@ -159,25 +176,33 @@ class Watcher:
             if not isinstance(options.get(switch, True), bool):
                 self._fail("crash", f"a crash: rps 2.1 wants `{switch}` to be True or False")
         if isinstance(start := options.get("initial_conditions"), np.ndarray):
-            options["initial_conditions"] = start.astype(float)  # or each step would overwrite it
+            # An older rps overwrites this array in each step, so it gets a copy.
+            options["initial_conditions"] = start.astype(float)
         return {name: value for name, value in options.items() if name in names}
 
     def _defer_redraws(self) -> None:
-        """A window redraws when it has time. Without one, each `draw_idle` would draw at once."""
+        """Treat `draw_idle` as a request for a frame, which `_draw` may leave out.
+
+        A window redraws only when it has time, but the Agg canvas would draw at every call.
+        """
         draw_idle = FigureCanvasAgg.draw_idle
 
         def deferred(canvas: Any, *arguments: Any, **options: Any) -> None:
             draw = partial(draw_idle, canvas, *arguments, **options)
-            self._draw(draw) if self._report.robotariums and hasattr(canvas, "renderer") else draw()
+            if self._report.robotariums and hasattr(canvas, "renderer"):
+                self._draw(draw)
+            else:  # the figure is still being set up, or has never been drawn
+                draw()
 
         FigureCanvasAgg.draw_idle = deferred  # type: ignore[method-assign, assignment]
 
     def _is_drawn(self) -> bool:
+        """Tell whether the frame of the current step is really drawn."""
         return self._judges and self._steps_done >= self._next_frame
 
     def _draw(self, draw: Callable[[], None]) -> None:
-        """Nobody looks, so most frames are left out."""
-        if self._is_drawing:
+        """Call `draw` and time it, unless this step's frame is left out, as most are for speed."""
+        if self._is_drawing:  # a call within a frame that is being timed already
             draw()
         elif self._is_drawn():
             started, self._is_drawing = self._clock.now(), True
@@ -185,25 +210,25 @@ class Watcher:
                 draw()
             finally:
                 self._is_drawing = False
-            self._drawing += self._clock.now() - started
+            self._drawing_seconds += self._clock.now() - started
 
     def _count_the_frame(self) -> None:
-        """One that was left out takes as long on the clock as the last few did."""
+        """Schedule the next frame, or advance the clock as if this step's frame had been drawn."""
         if self._is_drawn():
-            self._frame_times.append(self._drawing)
+            self._frame_times.append(self._drawing_seconds)
             if self._steps_done >= FIRST_FRAMES:
-                stride = statistics.median(self._frame_times) / DRAWING_SHARE
+                stride = statistics.median(self._frame_times) / DRAWING_SECONDS_PER_STEP
                 self._next_frame = self._steps_done + max(FRAME_STRIDE, round(stride))
         elif self._frame_times:
             self._clock.skip(statistics.median(self._frame_times))
-        self._drawing, self._steps_done = 0.0, self._steps_done + 1
+        self._drawing_seconds, self._steps_done = 0.0, self._steps_done + 1
 
     def _count_the_drive_in(self, original: Any, robotarium: Any) -> None:
         """Count the steps that rps takes by itself, while the object is being built."""
         original(robotarium)
         if simulator.is_driving_in(robotarium):
             self._report.drive_in_steps += 1
-            if self._report.drive_in_steps > LONGEST_DRIVE_IN:
+            if self._report.drive_in_steps > MAX_DRIVE_IN_STEPS:
                 text = (
                     "the drive-in had not arrived after 300 s; widen the start or change the seed"
                 )
@@ -217,7 +242,7 @@ class Watcher:
         return self._measured.copy()
 
     def _step(self, plant: LateRobots, robotarium: Any) -> None:
-        """Judge, note and take a step that the script asks for, once the drive-in is over."""
+        """Judge, record and take a step that the script asks for, once the drive-in is over."""
         report, is_parking = self._report, simulator.is_parking(robotarium)
         poses, commands = simulator.true_poses(robotarium), plant.commands.T
         if is_parking:
@@ -238,7 +263,8 @@ class Watcher:
         else:
             self._count_the_frame()
             took = self._clock.end_step() or 0.0
-            report.slow_steps += took > 1.05 * arena.TIME_STEP  # a script may pace itself
+            # The 5% are for a script that paces itself by sleeping out each period.
+            report.slow_steps += took > 1.05 * arena.TIME_STEP
             if took > (timeout := arena.COMMAND_TIMEOUT):
                 text = f"robots stop after {timeout} s without a command; a gap of {took:.1f} s"
                 report.add("gap", WARNING, text, report.steps)
@@ -250,10 +276,14 @@ class Watcher:
             self._fail("non-finite", text, self._report.steps, broken)
 
     def _judge(self, poses: Any, commands: Any) -> None:
+        """Report collisions, robots outside the arena, and saturated wheels.
+
+        `poses` (N, 3) are the true ones, and `commands` (N, 2) are the `v, w` that were sent.
+        """
         report, step = self._report, self._report.steps
         pairs, distances = arena.pair_distances(poses)
         report.closest = min(report.closest, float(distances.min(initial=np.inf)))
-        report.last_places = poses[:, :2].tolist()
+        report.last_positions = poses[:, :2].tolist()
         rims = np.abs(arena.rim_speeds(commands)).max(axis=1, initial=0)
         colliding = pairs[distances <= arena.COLLISION_DISTANCE].ravel()
         outside = (arena.wall_clearance(poses) < 0).nonzero()[0]
@@ -267,6 +297,7 @@ class Watcher:
                 report.add(kind, level, text, step, robots)
 
     def _end(self, original: Any, robotarium: Any) -> None:
+        """Note the end-of-script call, and then make it."""
         self._report.ended = True
         self._tick(True)
         original(robotarium)

@@ -1,6 +1,8 @@
-"""The names in the testbed's Python, NumPy, SciPy and Matplotlib.
+"""Looks up names in the testbed's Python, NumPy, SciPy and Matplotlib.
 
-`tools/list_library_names.py` made the table from those very versions, and describes it.
+`tools/list_library_names.py` made the table from those very versions. For each module, it maps each
+public name to an entry: a string for a module (its full name), a list for a function (its
+keywords), a dict for a class (its "attributes"), and `None` for anything else.
 """
 
 import builtins
@@ -12,48 +14,53 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 TITLES = {"numpy": "NumPy", "scipy": "SciPy", "matplotlib": "Matplotlib"}
-NEWER_MODULES = {"tomllib", "annotationlib", "compression"}
-# Names that a run may give a module, or that depend on how Python was started.
+NEWER_MODULES = {"tomllib", "annotationlib", "compression"}  # standard only after Python 3.10
+# These modules gain names during a run, or have names that depend on how Python was started.
 SET_AT_RUN_TIME = {"sys", "builtins", "site"}
 
 
 @cache
-def _table() -> dict[str, Any]:
+def _load_table() -> dict[str, Any]:
     return json.loads(
         lzma.decompress(Path(__file__).with_name("library_names.json.xz").read_bytes())
     )
 
 
 def standard_library() -> frozenset[str]:
-    return frozenset(_table()["standard library"])
+    """Return the names of the top-level modules in the testbed's standard library."""
+    return frozenset(_load_table()["standard library"])
 
 
 def names_in(module: str) -> dict[str, Any] | None:
-    """`None` for a module that the table does not look into."""
-    return _table()["modules"].get(module)
+    """Return a module's entries by their names, or `None` if the table does not list them."""
+    return _load_table()["modules"].get(module)
 
 
-def title_of(dotted: str) -> str:
-    """Such as "NumPy 2.2.6"."""
+def name_library(dotted: str) -> str:
+    """Return the library that a dotted name belongs to, with its version, as "NumPy 2.2.6"."""
     top = dotted.partition(".")[0]
     top = "matplotlib" if top in ("mpl_toolkits", "pylab") else top
-    versions = _table()["versions"]
+    versions = _load_table()["versions"]
     return f"{TITLES[top]} {versions[top]}" if top in TITLES else f"Python {versions['python']}"
 
 
 @cache
-def newer_builtins() -> frozenset[str]:
+def list_newer_builtins() -> frozenset[str]:
+    """Return the built-in classes, such as `ExceptionGroup`, that the testbed's Python lacks."""
     known = {"ExceptionGroup", "BaseExceptionGroup", "PythonFinalizationError", *dir(builtins)}
     return frozenset(name for name in known - set(names_in("builtins") or ()) if name[0].isupper())
 
 
 class Lookup(NamedTuple):
+    """What the table knows of a dotted name. Both fields are `None` if it cannot tell."""
+
     missing: str | None = None  # the dotted name up to its first part that the testbed lacks
     entry: Any = None  # what the table has for the whole name
 
 
 def look_up(dotted: str) -> Lookup:
-    modules = _table()["modules"]
+    """Follow a dotted name through the table, part by part. Private names are not judged."""
+    modules = _load_table()["modules"]
     owner, *parts = dotted.split(".")
     entry: Any = owner
     if owner in NEWER_MODULES | sys.stdlib_module_names and owner not in modules:
@@ -84,22 +91,25 @@ def look_up(dotted: str) -> Lookup:
 
 
 def has(dotted: str) -> bool:
-    """Whether the table vouches for this name of a module."""
+    """Tell whether the table lists this dotted name as a module, or as a name in one."""
     module, _, name = dotted.rpartition(".")
-    return dotted in _table()["modules"] or name in (names_in(module) or ())
+    return dotted in _load_table()["modules"] or name in (names_in(module) or ())
 
 
 def mentions(name: str) -> bool:
-    """Whether some module or class on the testbed has an attribute of this name."""
+    """Tell whether any module or class on the testbed has an attribute of this name."""
     return any(
         name in names or any(name in e["attributes"] for e in names.values() if isinstance(e, dict))
-        for names in filter(None, _table()["modules"].values())
+        for names in filter(None, _load_table()["modules"].values())
     )
 
 
 def newer_methods() -> dict[str, str]:
-    """Methods that the classes loaded in this process have, and no class on the testbed has."""
-    modules = _table()["modules"]
+    """Return the methods that a loaded library class has here, and none has on the testbed.
+
+    Each method's name maps to the dotted name of a class that has it.
+    """
+    modules = _load_table()["modules"]
     known: set[str] = set()
     found: dict[str, str] = {}
     for names in filter(None, modules.values()):

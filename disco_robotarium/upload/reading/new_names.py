@@ -11,15 +11,23 @@ from pathlib import Path
 from ruff import find_ruff_bin
 
 from . import libraries
-from .branches import reachable
+from .branches import walk_reachable
 from .script import Remark, Script
 
-OWN_LIBRARIES = {"numpy", "scipy", "matplotlib", "mpl_toolkits", "pylab", "rps", "disco_robotarium"}
+KNOWN_LIBRARIES = {
+    "numpy",
+    "scipy",
+    "matplotlib",
+    "mpl_toolkits",
+    "pylab",
+    "rps",
+    "disco_robotarium",
+}
 THREE_D = "mpl_toolkits.mplot3d"  # logs from the testbed say that it cannot be imported there
 
 
 def find_syntax_fault(file: str, source: str) -> Remark | None:
-    """Return the first thing that Python 3.10 cannot compile, whichever Python runs this."""
+    """Return a file's first syntax error under Python 3.10, whichever Python runs this."""
     # Ruff's parser knows every version's syntax, and reports it whichever rules are selected.
     options = "--isolated --no-cache --target-version py310 --select E902 --output-format json"
     command = [find_ruff_bin(), "check", *options.split(), "-"]
@@ -38,28 +46,33 @@ def find_syntax_fault(file: str, source: str) -> Remark | None:
 
 
 def new_names(scripts: Sequence[Script], newer_methods: Mapping[str, str]) -> list[Remark]:
-    """`newer_methods` maps a method that the testbed's classes lack to a class that has it here."""
+    """Return a remark on each use of a name or keyword that the testbed's libraries lack.
+
+    `newer_methods` maps each method that the testbed's classes lack to a class that has it here.
+    """
     own_modules = {Path(script.file).parts[0].removesuffix(".py") for script in scripts}
-    methods = _beyond_doubt(newer_methods, scripts, own_modules)
+    methods = _keep_unambiguous_methods(newer_methods, scripts, own_modules)
     remarks = set()
     for script in scripts:
-        added = {
+        added = {  # the attributes that the script itself gives to a module
             script.dotted(n)
             for n in script.nodes
             if isinstance(getattr(n, "ctx", None), ast.Store) and isinstance(n, ast.Attribute)
         }
-        for node, caught in reachable(script):
-            for error, name in _lacking(script, node, methods):
+        for node, caught in walk_reachable(script):
+            for error, name in _find_missing_names(script, node, methods):
                 is_the_users = name in added or name.partition(".")[0] in own_modules
                 if error not in caught and not is_the_users:
-                    remarks.add(script.remark(node, f"{libraries.title_of(name)} has no `{name}`"))
+                    remarks.add(
+                        script.remark(node, f"{libraries.name_library(name)} has no `{name}`")
+                    )
     return sorted(remarks)
 
 
-def _lacking(
+def _find_missing_names(
     script: Script, node: ast.AST, methods: Mapping[str, str]
 ) -> Iterator[tuple[str, str]]:
-    """The error that the testbed would raise, and the dotted name."""
+    """Yield the error and the dotted name for each name in this node that the testbed lacks."""
     if isinstance(node, ast.Import | ast.ImportFrom):
         start = "" if isinstance(node, ast.Import) else f"{'.' * node.level}{node.module or ''}."
         for alias in node.names:
@@ -69,7 +82,7 @@ def _lacking(
         dotted = script.dotted(node)
         if dotted and libraries.look_up(dotted).missing == dotted:
             yield "AttributeError", dotted
-    elif isinstance(node, ast.Name) and node.id in libraries.newer_builtins():
+    elif isinstance(node, ast.Name) and node.id in libraries.list_newer_builtins():
         if not script.bindings(node):
             yield "NameError", node.id
     elif isinstance(node, ast.Call):
@@ -81,11 +94,16 @@ def _lacking(
             yield "AttributeError", f"{methods[node.func.attr]}.{node.func.attr}"
 
 
-def _beyond_doubt(
+def _keep_unambiguous_methods(
     methods: Mapping[str, str], scripts: Sequence[Script], own_modules: set[str]
 ) -> dict[str, str]:
-    """A method is known by name alone, so none counts that the user or a package may have."""
-    familiar = OWN_LIBRARIES | own_modules | libraries.standard_library() | {""}
+    """Return the `methods` whose calls in these scripts can only mean the library's method.
+
+    The type of `x` in `x.method()` is unknown. So a name is dropped if the scripts use it for
+    anything of their own, and all are dropped if they import a package that the table does not
+    cover.
+    """
+    familiar = KNOWN_LIBRARIES | own_modules | libraries.standard_library() | {""}
     mentioned = set()
     for node in (node for script in scripts for node in script.nodes):
         if isinstance(node, ast.Import | ast.ImportFrom):
@@ -104,13 +122,13 @@ def _beyond_doubt(
 
 
 def find_3d_uses(script: Script) -> Iterator[Remark]:
-    """Yield each import or option by which the script would draw in 3-D."""
-    for node, caught in reachable(script):
+    """Yield a remark on each import or option by which the script would draw in 3-D."""
+    for node, caught in walk_reachable(script):
         if isinstance(node, ast.Import | ast.ImportFrom) and "ImportError" not in caught:
             start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
             if any((start + alias.name).startswith(THREE_D) for alias in node.names):
                 yield script.remark(node, f"`{THREE_D}` is imported")
-        elif isinstance(node, ast.Call) and "ValueError" not in caught:
+        elif isinstance(node, ast.Call):
             options = ", ".join(map(ast.unparse, node.keywords))
             if "projection='3d'" in options or "'projection': '3d'" in options:
                 yield script.remark(node, '`projection="3d"` is asked for')

@@ -1,4 +1,4 @@
-"""The interface of rps 2.1, the testbed's. A test compares it with that simulator."""
+"""Lists the names of rps 2.1, which the testbed uses. A test compares them with that simulator."""
 
 # What each module offers, with the names that it imports itself: `import *` brings those too.
 _MODULES = {
@@ -51,6 +51,7 @@ MODULES: dict[str, frozenset[str]] = {
     module: frozenset(names.split()) for module, names in _MODULES.items()
 } | {"rps": frozenset()}
 
+# The parameters of each function, in order.
 _PARAMETERS = {
     "completeGL": "n",
     "create_at_pose": "position_error rotation_error",
@@ -119,7 +120,7 @@ _PARAMETERS = {
 }
 PARAMETERS = {function: names.split() for function, names in _PARAMETERS.items()}
 
-# Of a `Robotarium`.
+# The attributes of a `Robotarium` object.
 ATTRIBUTES = frozenset(
     """
     ACCELEROMETER_NOISE_STDS BASE_LENGTH BOUNDARIES CENTER_OFFSET COLLISION_DIAMETER

@@ -1,6 +1,6 @@
-"""What the older simulators had and rps 2.1 has not, with what to write in its place.
+"""Lists what the older simulators had and rps 2.1 lacks, with what to write in its place.
 
-From the release on PyPI, and from upstream's last 1.x (March 2026).
+The old names are those of the release on PyPI, and of upstream's last 1.x (March 2026).
 """
 
 BARRIERS, MISC = "rps.utilities.barrier_certificates", "rps.utilities.misc"
@@ -10,7 +10,7 @@ _BY_KEYWORD = "pass its arguments by keyword, since their order has changed"
 _NO_SUCH_VARIANT = f"2.1 has no such variant; {_BY_KEYWORD}"
 _UNI, _UNI_WALLS = "create_uni_barrier_certificate", "create_uni_barrier_certificate_with_boundary"
 
-# A function or class, its new name, and what else has changed.
+# Each old function or class maps to its new name, and a note on what else has changed.
 RENAMED = {
     "create_single_integrator_barrier_certificate": ("create_si_barrier_certificate", _BY_KEYWORD),
     "create_single_integrator_barrier_certificate2": (
@@ -40,7 +40,7 @@ RENAMED = {
     "cycle_GL": ("cycleGL", ""),
     "RobotariumABC": ("ARobotarium", ""),
 }
-# Those that have no one new name, with the rest of the sentence that begins with the old one.
+# These have no direct successor. Each maps to the rest of a sentence that opens with its name.
 REWRITTEN = {
     "at_pose": "(x, goals, **errors)` is `np.nonzero(create_at_pose(**errors)(x, goals)[1])`",
     "at_position": "(x, goals, **error)` is `np.nonzero(create_at_position(**error)(x, goals)[1])`",
@@ -54,7 +54,7 @@ GONE_MODULES = {
     "rps.utilities.uni_ekf": "is gone; upload `uni_ekf.py` from rps's examples with your script",
 }
 
-# What a module only imported, so that `import *` brought it along.
+# An old module imported these names, so `import *` brought them along. Each maps to its import.
 _IMPORTS = {
     "plt": "import matplotlib.pyplot as plt",
     "patches": "import matplotlib.patches as patches",
@@ -79,6 +79,7 @@ _IMPORTS = {
         for name in names.split()
     },
 }
+# The names that each module has lost.
 _LOST = {
     "rps.robotarium": """
         ABC Line2D RobotariumABC abstractmethod math misc patches plt rotation_matrix
@@ -111,10 +112,10 @@ LOST_NAMES = {module: frozenset(names.split()) for module, names in _LOST.items(
 
 # A keyword that its function no longer has, and the one that may take its place.
 KEYWORDS = {"magnitude_limit": "velocity_magnitude_limit", "N": "n", "gamma": "barrier_gain"}
-# Of `Robotarium`, in 2018. Version 2.1 ignores the keywords that it does not know.
+# A keyword of `Robotarium(...)` from 2018, and its new name.
 OLD_KEYWORDS = {"number_of_agents": "number_of_robots"}
 
-_NOW_CONSTANTS = """
+_BECAME_CONSTANTS = """
     time_step robot_diameter wheel_radius base_length max_linear_velocity max_angular_velocity
     max_wheel_velocity collision_diameter collision_offset accelerometer_noise_stds gyro_noise_stds
     distance_sensor_dropout_prob distance_sensor_error distance_sensor_outlier_prob
@@ -122,16 +123,16 @@ _NOW_CONSTANTS = """
     encoder_noise_std imu_orientation magnetometer_noise_stds magnetometer_xy_avg magnetometer_z_avg
     motor_gear_ratio orientation_noise_std
 """
-_NOW_PRIVATE = """
+_BECAME_PRIVATE = """
     poses velocities velocities_old leds sim_in_real_time previous_render_time initial_encoders
     distance_sensors_enabled
 """
-_NOW_GETTERS = "accelerations distances encoders gyros magnetic_fields orientations"
+_BECAME_GETTERS = "accelerations distances encoders gyros magnetic_fields orientations"
 _PATCHES = """
     base_patches chassis_patches led_patches left_led_patches right_led_patches left_wheel_patches
     right_wheel_patches
 """
-# A `Robotarium`'s attribute, and what follows the dot in its place.
+# Each old attribute of a `Robotarium` maps to what follows the dot in its place.
 ATTRIBUTES = {
     "call_at_scripts_end": "debug",
     "axes": "_axes_handle",
@@ -142,9 +143,9 @@ ATTRIBUTES = {
     "distance_ray_patch": "_distance_ray_lines",
     "robot_radius": "ROBOT_DIAMETER / 2",
     "robot_width": "ROBOT_DIAMETER",
-    **{name: name.upper() for name in _NOW_CONSTANTS.split()},
-    **{name: f"_{name}" for name in _NOW_PRIVATE.split()},
-    **{name: f"get_{name}()" for name in _NOW_GETTERS.split()},
+    **{name: name.upper() for name in _BECAME_CONSTANTS.split()},
+    **{name: f"_{name}" for name in _BECAME_PRIVATE.split()},
+    **{name: f"get_{name}()" for name in _BECAME_GETTERS.split()},
 }
 GONE_ATTRIBUTES = {
     "boundaries": "is `BOUNDARIES`, which holds x_min, x_max, y_min, y_max and not x, y, w, h",
@@ -162,7 +163,7 @@ OLD_ATTRIBUTES = frozenset(ATTRIBUTES | GONE_ATTRIBUTES)
 
 
 def advice_for(name: str) -> str:
-    """For one of `LOST_NAMES`."""
+    """Return what to write in place of a name in `LOST_NAMES`."""
     if name in RENAMED:
         new, note = RENAMED[name]
         return f"`{name}` is `{new}`" + (f"; {note}" if note else "")
@@ -171,7 +172,8 @@ def advice_for(name: str) -> str:
     return f"`{name}` no longer comes with rps; add `{_IMPORTS[name]}`"
 
 
-def advice_for_attribute(name: str) -> str:
+def advise_on_attribute(name: str) -> str:
+    """Return what to write in place of a name in `OLD_ATTRIBUTES`."""
     if name == "call_at_scripts_end":
         return "`call_at_scripts_end()` is `debug()`"
     return f"`{name}` " + (

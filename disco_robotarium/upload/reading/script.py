@@ -1,4 +1,4 @@
-"""One source file, with its scopes and imports resolved."""
+"""Parses one source file, and resolves its scopes and imports."""
 
 import ast
 import warnings
@@ -18,6 +18,8 @@ SCOPES = (
 
 
 class Remark(NamedTuple):
+    """A finding at one line of a source file."""
+
     file: str
     line: int
     text: str
@@ -30,12 +32,23 @@ class Binding(NamedTuple):
     """One place where a name gets a value."""
 
     node: Any
-    value: ast.expr | None = None  # of a plain assignment
+    value: ast.expr | None = None  # the assigned expression, for an assignment
     imported: str | None = None  # the dotted name, for an import
 
 
+def get_called_name(call: ast.Call) -> str:
+    """Return the last name of what is called, such as "load" for `np.load(...)`, if it has one."""
+    return getattr(call.func, "attr", getattr(call.func, "id", ""))
+
+
 class Script:
-    """Raises `SyntaxError` or `ValueError` for text that is not Python."""
+    """The syntax tree of one file. Text that is not Python raises `SyntaxError` or `ValueError`.
+
+    Attributes:
+        nodes: all nodes of the tree.
+        parent: each node's parent, by the node.
+        stars: the modules from which the file imports `*`.
+    """
 
     def __init__(self, file: str, source: str) -> None:
         self.file, self.source = file, source
@@ -44,19 +57,19 @@ class Script:
             self.tree = ast.parse(source, file)
         self.nodes = list(ast.walk(self.tree))
         self.parent = {child: node for node in self.nodes for child in ast.iter_child_nodes(node)}
-        self.stars: list[str] = []  # the modules of `import *`
+        self.stars: list[str] = []
         self._bindings: dict[tuple[ast.AST, str], list[Binding]] = {}
-        self._shared = {
-            (self.scope_of(node), name)
+        declared_outer = {
+            (self.find_scope(node), name)
             for node in self.nodes
             if isinstance(node, ast.Global | ast.Nonlocal)
             for name in node.names
         }
         for node in self.nodes:
-            for name, binding in self._bound_by(node):
-                scope = self.scope_of(node)
-                while (scope, name) in self._shared and scope is not self.tree:
-                    scope = self.scope_of(scope)
+            for name, binding in self._find_bindings(node):
+                scope = self.find_scope(node)
+                while (scope, name) in declared_outer and scope is not self.tree:
+                    scope = self.find_scope(scope)
                 self._bindings.setdefault((scope, name), []).append(binding)
 
     def ancestors(self, node: ast.AST) -> Iterator[ast.AST]:
@@ -64,22 +77,29 @@ class Script:
             node = self.parent[node]
             yield node
 
-    def scope_of(self, node: ast.AST) -> ast.AST:
+    def find_scope(self, node: ast.AST) -> ast.AST:
+        """Return the innermost function, class, comprehension or module around a node."""
         return next((each for each in self.ancestors(node) if isinstance(each, SCOPES)), self.tree)
 
     def bindings(self, name: ast.Name) -> list[Binding]:
-        """Where the variable that this name means gets its values."""
-        scope = innermost = self.scope_of(name)
+        """Return each place where the variable that this name refers to gets a value.
+
+        The list is empty for a built-in name, and for one that comes from `import *`.
+        """
+        scope = innermost = self.find_scope(name)
         while True:
             is_visible = scope is innermost or not isinstance(scope, ast.ClassDef)
             if is_visible and (scope, name.id) in self._bindings:
                 return self._bindings[scope, name.id]
             if scope is self.tree:
                 return []
-            scope = self.scope_of(scope)
+            scope = self.find_scope(scope)
 
     def dotted(self, node: ast.AST) -> str | None:
-        """ "numpy.linalg.norm" for `np.linalg.norm`, if the name can only be that import."""
+        """Return the imported name that an expression stands for, or `None` if it is uncertain.
+
+        For `np.linalg.norm` it is "numpy.linalg.norm", provided that nothing else binds `np`.
+        """
         if isinstance(node, ast.Attribute):
             owner = self.dotted(node.value)
             return owner and f"{owner}.{node.attr}"
@@ -88,13 +108,13 @@ class Script:
         imports = {binding.imported for binding in self.bindings(node)}
         return imports.pop() if len(imports) == 1 else None
 
-    def assigned_value(self, target: ast.AST) -> ast.expr | None:
-        """What a name or an attribute is set to, where that is plain to see."""
+    def find_assigned_value(self, target: ast.AST) -> ast.expr | None:
+        """Return the expression that is assigned to a target, also in `a, b = 1, 2`; or `None`."""
         parent = self.parent[target]
         if isinstance(parent, ast.Assign | ast.AnnAssign | ast.NamedExpr):
             return parent.value
         if isinstance(parent, ast.Tuple):
-            values = self.assigned_value(parent)
+            values = self.find_assigned_value(parent)
             if isinstance(values, ast.Tuple) and len(values.elts) == len(parent.elts):
                 return next(
                     v for v, each in zip(values.elts, parent.elts, strict=True) if each is target
@@ -102,12 +122,14 @@ class Script:
         return None
 
     def remark(self, node: Any, text: str) -> Remark:
+        """Return a remark at a node's line. For an attribute, that is the line of its own name."""
         line = node.end_lineno if isinstance(node, ast.Attribute) else node.lineno
         return Remark(self.file, line or node.lineno, text)
 
-    def _bound_by(self, node: ast.AST) -> Iterator[tuple[str, Binding]]:
+    def _find_bindings(self, node: ast.AST) -> Iterator[tuple[str, Binding]]:
+        """Yield each name that this node binds, with its binding. Also note an `import *`."""
         if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-            yield node.id, Binding(node, self.assigned_value(node))
+            yield node.id, Binding(node, self.find_assigned_value(node))
         elif isinstance(node, ast.arg):
             yield node.arg, Binding(node)
         elif isinstance(
@@ -134,5 +156,5 @@ class Script:
                     )
 
     def names(self) -> set[str]:
-        """Those that `import *` from this file brings, but for its own stars."""
+        """Return the names that this file binds at its top level, without those of `import *`."""
         return {name for scope, name in self._bindings if scope is self.tree}
