@@ -1,4 +1,4 @@
-"""The standard scenarios by name."""
+"""Finds and builds a standard scenario by its name."""
 
 import inspect
 from collections.abc import Callable
@@ -19,15 +19,18 @@ BUILDERS: dict[str, Callable[..., Any]] = {
 }
 
 
-def builder_for(name: str) -> Callable[..., Any]:
+def find_builder(name: str) -> Callable[..., Any]:
     if name not in BUILDERS:
         raise unknown_name("scenario", name, BUILDERS)
     return BUILDERS[name]
 
 
 def build(name: str, **options: Any) -> Any:
-    """The `Experiment`, or the `Simulation`, of this name."""
-    builder = builder_for(name)
+    """Return the named scenario's `Experiment` or `Simulation`, built with these options.
+
+    An option that the scenario lacks is refused under the name of its command-line flag.
+    """
+    builder = find_builder(name)
     for option in options:
         if option not in inspect.signature(builder).parameters:
             users = [n for n, b in BUILDERS.items() if option in inspect.signature(b).parameters]

@@ -1,4 +1,4 @@
-"""A breathing polygon follows a virtual leader around the arena."""
+"""A polygon that grows and shrinks follows a virtual leader around the arena."""
 
 import math
 from collections.abc import Callable
@@ -12,35 +12,35 @@ from ..arrays import Array
 from ..control.functions.trajectory import as_trajectory
 from ..running.experiment import Experiment
 from ..tasks.formation.cost import Formation
-from ..tasks.paths import path_from
+from ..tasks.paths import make_path
 from ..testbed.arena import HALF_SIZE
 from ..testbed.pilot import Pilot
 from ..testbed.starts import checked_start, random_start
 from ..testbed.surroundings import surroundings_of
-from .options import barriers_from, gains_for, nearest_slots, team_size
+from .options import assign_slots, choose_gains, count_robots, make_barriers
 
 if TYPE_CHECKING:  # a bundle without a network does not carry it
     from ..network.emulation import Network
 
-BREATH = 0.1
-BY_NOMINAL = {"alpha": 1.0, "gain": 1.0}
-BY_CONSTRAINT = {"alpha": 10.0, "slack_penalty": 100.0}
+SCALE_AMPLITUDE = 0.1
+NOMINAL_GAINS = {"alpha": 1.0, "gain": 1.0}
+CONSTRAINT_GAINS = {"alpha": 10.0, "slack_penalty": 100.0}
 
 
-def breathing(t: float) -> float:
-    return 1 + BREATH * math.sin(0.2 * t)
+def polygon_scale(t: float) -> float:
+    return 1 + SCALE_AMPLITUDE * math.sin(0.2 * t)
 
 
 def regular_polygon(robots: int) -> Array:
-    """Sides of at least 0.32 m, or as long as the arena allows."""
+    """Return the corners (N, 2), with sides of at least 0.32 m if the arena has room for that."""
     radius = np.clip(0.16 / math.sin(math.pi / max(robots, 2)), 0.35, 0.77)
     angles = 2 * np.pi * np.arange(robots) / robots
     return radius * np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def ellipse_for(shape: Array) -> Callable[[float], Array]:
-    """A leader's path on which this shape stays clear of the walls."""
-    room = HALF_SIZE - 0.1 - (1 + BREATH) * np.abs(shape).max(axis=0)
+def make_ellipse(shape: Array) -> Callable[[float], Array]:
+    """Return a leader's elliptic path, on which this shape (N, 2) stays clear of the walls."""
+    room = HALF_SIZE - 0.1 - (1 + SCALE_AMPLITUDE) * np.abs(shape).max(axis=0)
     width, height = room.clip(0, (0.6, 0.3))
 
     def ellipse(t: float) -> Array:
@@ -63,23 +63,35 @@ def formation(
     map: Any = None,
     network: "Network | None" = None,
 ) -> Experiment:
-    """The planar formation experiment. A `shape` of one's own keeps its size."""
-    gains = gains_for(law, gain, BY_NOMINAL, BY_CONSTRAINT)
-    size = team_size(6, robots, start=start, shape=shape)
-    barriers = barriers_from(obstacles, map)
+    """Return the `Experiment` in which a polygon of six robots follows a leader on an ellipse.
+
+    The polygon is regular, and its size varies by ±10%. The robots take its slots so that their
+    total squared distance from the start is least. The cost has `alpha` 1, `gain` 1 and `cap` 0.2.
+    Under a law without a nominal input, such as `paper`, it has `alpha` 10 and `slack_penalty` 100.
+
+    Args:
+        law, seed, steps, gain, robots, start, obstacles, map, network: as in `coverage`.
+        waypoints: the leader's path, as rows `x, y` in m, or `x, y, t` with times in s. Without
+            times, the leader averages 0.05 m/s.
+        shape: (N, 2) each robot's slot relative to the leader, in m. Such a shape keeps its size,
+            and sets the number of robots.
+    """
+    gains = choose_gains(law, gain, NOMINAL_GAINS, CONSTRAINT_GAINS)
+    size = count_robots(6, robots, start=start, shape=shape)
+    barriers = make_barriers(obstacles, map)
     offsets = (
         regular_polygon(size) if shape is None else finite_array(shape, "the shape", (size, 2))
     )
-    path = ellipse_for(offsets) if waypoints is None else path_from(waypoints)
+    path = make_ellipse(offsets) if waypoints is None else make_path(waypoints)
     leader = as_trajectory(path, "the leader's position", (2,))
     solids = surroundings_of(barriers)
     start = random_start(size, seed, solids) if start is None else start
     start = checked_start(start, size, solids)
-    slots = nearest_slots(start, leader(0.0) + offsets)
+    slots = assign_slots(start, leader(0.0) + offsets)
     if shape is None:
         ring = slots.argsort()
         edges = [(ring[i - 1], ring[i]) for i in range(size) if size > 1]
-        cost = Formation(offsets[slots], leader, edges=edges, scale=breathing, **gains)
+        cost = Formation(offsets[slots], leader, edges=edges, scale=polygon_scale, **gains)
     else:
         cost = Formation(offsets[slots], leader, **gains)
     pilot = Pilot(size, cost, barriers, law=law, network=network)

@@ -1,4 +1,4 @@
-"""Pieces that the scenario builders share."""
+"""Reads the arguments that the scenarios share."""
 
 from typing import Any
 
@@ -18,18 +18,21 @@ from ..testbed import arena
 Gains = dict[str, Any]
 
 
-def gains_for(law: str, gain: float | None, by_nominal: Gains, by_constraint: Gains) -> Gains:
-    """A cost's settings under a law that follows a nominal input, or one with constraints alone.
+def choose_gains(
+    law: str, gain: float | None, nominal_gains: Gains, constraint_gains: Gains
+) -> Gains:
+    """Return a cost's settings for this law, with the user's `gain` if there is one.
 
-    `gain` overrides the one setting that acts as that law's gain.
+    A law with a nominal input takes `nominal_gains`, and `gain` replaces its `gain`. A law that has
+    only constraints, such as `paper`, takes `constraint_gains`, and `gain` replaces its `alpha`.
     """
     setting = find_law(law).tuned_by
-    gains = by_nominal if setting == "gain" else by_constraint
+    gains = nominal_gains if setting == "gain" else constraint_gains
     return gains if gain is None else gains | {setting: positive(gain, "gain")}
 
 
-def team_size(default: int, robots: int | None, **tables: ArrayLike | None) -> int:
-    """The number of robots, on which `robots` and every table that is given must agree."""
+def count_robots(default: int, robots: int | None, **tables: ArrayLike | None) -> int:
+    """Return the number of robots, on which `robots` and the rows of each table must agree."""
     sizes = {} if robots is None else {"robots is": robots}
     for name, table in tables.items():
         if table is not None:
@@ -41,8 +44,8 @@ def team_size(default: int, robots: int | None, **tables: ArrayLike | None) -> i
     return whole_number(size, "the number of robots", 1, arena.MAX_ROBOTS)
 
 
-def barriers_from(obstacles: ArrayLike | None, floor_plan: Any) -> list[Clearance]:
-    """Discs from rows `x, y, radius`, with `vx, vy` if they move; and a map's `Obstacles`."""
+def make_barriers(obstacles: ArrayLike | None, floor_plan: Any) -> list[Clearance]:
+    """Return `Discs` for rows `x, y, radius[, vx, vy]`, and `Obstacles` for a floor plan."""
     barriers: list[Clearance] = []
     if obstacles is not None:
         rows = finite_array(obstacles, "the obstacles", (None, None))
@@ -53,6 +56,6 @@ def barriers_from(obstacles: ArrayLike | None, floor_plan: Any) -> list[Clearanc
     return barriers if floor_plan is None else [*barriers, Obstacles(floor_plan)]
 
 
-def nearest_slots(start: Array, slots: Array) -> Array:
-    """The slot for each robot that makes the least squared travel, so that no paths cross."""
+def assign_slots(start: Array, slots: Array) -> Array:
+    """Return the index (N,) of each robot's slot, for the least total squared distance."""
     return linear_sum_assignment(((start[:, None, :2] - slots) ** 2).sum(axis=2))[1]

@@ -16,7 +16,7 @@ from ..testbed.arena import ARENA
 from ..testbed.pilot import DISC_MARGIN, Pilot
 from ..testbed.starts import checked_start, random_start
 from ..testbed.surroundings import surroundings_of
-from .options import barriers_from, gains_for, team_size
+from .options import choose_gains, count_robots, make_barriers
 
 if TYPE_CHECKING:  # a bundle without a network does not carry it
     from ..network.emulation import Network
@@ -47,22 +47,31 @@ def rooms(
     network: "Network | None" = None,
     goals: ArrayLike | None = None,
 ) -> Experiment:
-    """`seed` draws the start and the goals, unless they are given. Drawn ways are the longest."""
-    size = team_size(8, robots, start=start, goals=goals)
-    barriers = barriers_from(obstacles, shapely.box(*WALLS.T) if map is None else map)
+    """Return the `Experiment` in which eight robots cross four rooms, through doors of 0.34 m.
+
+    The cost is a `GoTo` with `alpha` 1, `gain` 1 and `cap` 0.2 under every law.
+
+    Args:
+        law, steps, gain, robots, start, obstacles, network: as in `coverage`.
+        seed: draws the start and the goals, in the largest connected part of the floor. Drawn goals
+            are given out so that the total squared distance to them is greatest.
+        map: a floor plan in place of the four rooms, as for `Obstacles`.
+        goals: (N, 2) each robot's goal in m. They set the number of robots.
+    """
+    size = count_robots(8, robots, start=start, goals=goals)
+    barriers = make_barriers(obstacles, shapely.box(*WALLS.T) if map is None else map)
     solids = surroundings_of(barriers)
     kept_out = [barrier.for_bodies(DISC_MARGIN).kept_out() for barrier in barriers]
     floor = shapely.Polygon(ARENA).intersection(free_space(kept_out))
     if not floor.area:
         raise InputError("the map leaves no floor for a robot; dark is wall")
-    hall = Domain(max(shapely.get_parts(floor), key=shapely.area))
-    start = random_start(size, seed, solids, hall) if start is None else start
+    largest_part = Domain(max(shapely.get_parts(floor), key=shapely.area))
+    start = random_start(size, seed, solids, largest_part) if start is None else start
     start = checked_start(start, size, solids)
     if goals is None:
-        places = random_start(size, seed + 2**32, solids, hall)[:, :2]
-        ways = ((start[:, None, :2] - places) ** 2).sum(axis=2)
-        goals = places[linear_sum_assignment(ways, maximize=True)[1]]
-    pilot = Pilot(
-        size, GoTo(goals, **gains_for(law, gain, {}, {})), barriers, law=law, network=network
-    )
+        places = random_start(size, seed + 2**32, solids, largest_part)[:, :2]
+        squared_distances = ((start[:, None, :2] - places) ** 2).sum(axis=2)
+        goals = places[linear_sum_assignment(squared_distances, maximize=True)[1]]
+    cost = GoTo(goals, **choose_gains(law, gain, {}, {}))
+    pilot = Pilot(size, cost, barriers, law=law, network=network)
     return Experiment(pilot, start, steps, name="rooms", seed=seed, tolerance=1e-3)

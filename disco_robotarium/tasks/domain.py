@@ -1,4 +1,4 @@
-"""A polygon to cover: convex, concave, or with holes."""
+"""The polygon that a team covers. It may be convex, concave, or have holes."""
 
 from functools import cached_property
 from typing import Any
@@ -9,19 +9,23 @@ import shapely
 from ..arguments import finite_array
 from ..arrays import Array, as_complex, pixel_centres
 from ..errors import InputError
-from .convex_pieces import ConvexPieces, convex_pieces
+from .convex_pieces import ConvexPieces, split_polygon
 
 
 class Domain:
-    """From corners (K, 2) in order, either way round, or from a Shapely polygon.
+    """A checked polygon, made from corners (K, 2) in either order or from a Shapely polygon.
 
     Attributes:
-        corners: anticlockwise. With holes, they go on round each hole clockwise, and come back.
+        corners: (K, 2) the outline, anticlockwise. For each hole, the list returns to its first
+            corner and then goes clockwise round that hole, so that it draws as one path.
+        low, high: (2,) the corners of the bounding box.
+        size: the length of that box's diagonal, in m.
+        centre: (2,) a point inside the polygon.
         normals, offsets: the convex hull is where `normals · x <= offsets`.
     """
 
     def __init__(self, given: Any) -> None:
-        shell, *holes = _rings(given)
+        shell, *holes = _read_rings(given)
         self.low, self.high = shell.min(axis=0), shell.max(axis=0)
         self.size = float(np.linalg.norm(self.high - self.low))
         self.polygon = shapely.geometry.polygon.orient(shapely.Polygon(shell, holes))
@@ -36,8 +40,9 @@ class Domain:
         shapely.prepare(self.polygon)
         self.is_convex = hull.area - self.polygon.area < 1e-9 * hull.area
 
-        self.corners = _anticlockwise(shell)
-        outline = self.corners if self.is_convex else _anticlockwise(_corners_of(hull.exterior))
+        self.corners = _order_anticlockwise(shell)
+        hull_corners = _order_anticlockwise(_list_corners(hull.exterior))
+        outline = self.corners if self.is_convex else hull_corners
         sides = np.roll(outline, -1, axis=0) - outline
         self.normals = sides[:, ::-1] * (1, -1) / np.linalg.norm(sides, axis=1, keepdims=True)
         self.offsets = (self.normals * outline).sum(axis=1)
@@ -48,40 +53,41 @@ class Domain:
 
     @cached_property
     def pieces(self) -> ConvexPieces:
-        return convex_pieces(self.polygon)
+        return split_polygon(self.polygon)
 
     @cached_property
     def landmarks(self) -> Array:
-        """The corners, and a coarse grid of points inside; as complex numbers."""
+        """The corners and a coarse grid of inner points, as complex numbers (M,)."""
         grid = pixel_centres(self.low, self.high, 16).reshape(-1, 2)
         return as_complex(np.vstack([self.corners, grid[self.contains(grid)]]))
 
     def contains(self, points: Array) -> Array:
         return shapely.contains_xy(self.polygon, points[..., 0], points[..., 1])
 
-    def depth(self, points: Array) -> Array:
-        """How far inside each point (M, 2) is; negative outside."""
+    def measure_depth(self, points: Array) -> Array:
+        """Return the distances (M,) in m from points (M, 2) to the boundary, negative outside."""
         distance = shapely.distance(self.polygon.boundary, shapely.points(points))
         return np.where(self.contains(points), distance, -distance)
 
 
-def _rings(given: Any) -> list[Array]:
-    """The shell's corners, and then each hole's."""
+def _read_rings(given: Any) -> list[Array]:
+    """Return the corners (K, 2) of the outer boundary, followed by those of each hole."""
     if not isinstance(given, shapely.Geometry):
-        return [_distinct(given)]
+        return [_check_corners(given)]
     parts = shapely.get_parts(given)
     if len(parts) != 1 or parts[0].geom_type != "Polygon" or given.is_empty:
         raise InputError(
             f"the domain must be one polygon, not a {given.geom_type} of {len(parts)} part(s)"
         )
-    return [_distinct(_corners_of(ring)) for ring in shapely.get_rings(parts[0])]
+    return [_check_corners(_list_corners(ring)) for ring in shapely.get_rings(parts[0])]
 
 
-def _corners_of(ring: Any) -> Array:
+def _list_corners(ring: Any) -> Array:
     return shapely.get_coordinates(ring)[:-1]
 
 
-def _distinct(corners: Any) -> Array:
+def _check_corners(corners: Any) -> Array:
+    """Return the corners (K, 2) without immediate repeats. There must be three or more."""
     corners = finite_array(corners, "the domain's corners", (None, 2))
     corners = corners[(corners != np.roll(corners, -1, axis=0)).any(axis=1)]
     if len(corners) < 3:
@@ -89,5 +95,5 @@ def _distinct(corners: Any) -> Array:
     return corners
 
 
-def _anticlockwise(corners: Array) -> Array:
+def _order_anticlockwise(corners: Array) -> Array:
     return corners if shapely.LinearRing(corners).is_ccw else corners[::-1].copy()

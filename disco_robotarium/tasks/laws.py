@@ -36,7 +36,13 @@ LAWS: dict[str, Law] = {
 
 
 def find_law(name: str | Law) -> Law:
-    """Any law by its name. `neumann-K` and `perturbation-K` take any `K` up to 100."""
+    """Return the `Law` with this name. A `Law` that is given instead is returned as it is.
+
+    The main laws are "tracking", "smooth" and "paper". The others are for comparisons.
+    "tracking-nominal", "nominal", "gradient", "notomista", "santos" and "centralized" apply to any
+    cost. "lloyd", "cortes", "lee", "neumann-K" and "perturbation-K" apply to coverage only. `K` is
+    the number of hops, from 0 to 100, or the number of iterations, from 1 to 100.
+    """
     if isinstance(name, Law):
         return name
     if isinstance(name, type) and issubclass(name, Law):

@@ -12,14 +12,16 @@ from ..reprs import call_repr
 
 
 class Waypoints(Trajectory):
-    """A path through `points` (K, n) with a continuous velocity, from rest to rest.
+    """A path through waypoints with a continuous velocity, which begins and ends at rest.
 
     It never leaves the box spanned by two successive points, so it cannot overshoot into a wall.
+    Before the first time it stays at the first point, and after the last time at the last.
 
     Args:
-        times: when to pass each point, in seconds. By default the legs take their length over
-            `speed`, from time 0.
-        speed: the mean speed in m/s, when no times are given.
+        points: (K, n) in m, of which at least two must differ.
+        times: (K,) the rising times in s at which to pass the points. By default the path begins at
+            time 0, and each leg takes its length divided by `speed`.
+        speed: the mean speed in m/s. It is used only when no `times` are given.
     """
 
     def __init__(
@@ -52,8 +54,8 @@ class Waypoints(Trajectory):
         return self._spline(t), self._spline(t, 1)
 
 
-def path_from(rows: ArrayLike) -> Waypoints:
-    """A planar path from rows `x, y`, or `x, y, t`."""
+def make_path(rows: ArrayLike) -> Waypoints:
+    """Return the planar path through the rows `x, y`, or `x, y, t`, in m and s."""
     table = finite_array(rows, "the waypoints", (None, None))
     if table.shape[1] not in (2, 3):
         raise InputError("waypoints need the columns x, y, and t if they have times")

@@ -1,4 +1,4 @@
-"""Start poses: drawing them, and refusing those that the Robotarium would."""
+"""Draws random start poses, and refuses those that the Robotarium would reject."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from . import arena
 from .drive_in import DRIVE_IN_OFFSET, SPACING
 from .surroundings import OPEN_FLOOR, Surroundings
 
-WALL_GAP = 0.15  # m
+WALL_GAP = 0.15  # m that a random start keeps from the walls
 
 
 def random_start(
@@ -20,14 +20,17 @@ def random_start(
     surroundings: Surroundings = OPEN_FLOOR,
     domain: Domain | None = None,
 ) -> Array:
-    """Poses (N, 3) at least 0.3 m apart and clear of obstacles; inside `domain` if they fit."""
+    """Return random poses (N, 3) that are at least 0.3 m apart, and clear of all that is solid.
+
+    They lie inside `domain` as far as they fit there.
+    """
     whole_number(robots, "the number of robots", 1, arena.MAX_ROBOTS)
     rng = np.random.default_rng(whole_number(seed, "seed", 0))
     limit = np.append(arena.HALF_SIZE - WALL_GAP, np.pi)
     poses = np.zeros((0, 3))
     for attempt in range(20_000):
         pose = rng.uniform(-limit, limit, (1, 3))
-        if domain is not None and attempt < 5_000 and domain.depth(pose[:, :2])[0] < 0.05:
+        if domain is not None and attempt < 5_000 and domain.measure_depth(pose[:, :2])[0] < 0.05:
             continue
         gaps = [
             np.linalg.norm(
@@ -35,8 +38,8 @@ def random_start(
             )
             for ahead in (0, DRIVE_IN_OFFSET)
         ]
-        # The drive-in stops up to 0.05 m from the pose that it is given.
         is_apart = np.min(gaps, initial=np.inf) >= SPACING
+        # The drive-in stops up to 0.05 m from the pose that it is given, so leave twice that.
         if is_apart and all(gap[0] >= 0.1 for gap in surroundings.gaps(pose).values()):
             poses = np.concatenate([poses, pose])
             if len(poses) == robots:
@@ -45,7 +48,10 @@ def random_start(
 
 
 def checked_start(start: ArrayLike, robots: int, surroundings: Surroundings = OPEN_FLOOR) -> Array:
-    """The start as rows `x, y, heading`."""
+    """Return the start as rows `x, y, heading` (N, 3), with the headings within ±π.
+
+    Raise `InputError` if a robot is outside the arena, or touches another or an obstacle.
+    """
     poses = finite_array(start, "the start (one row `x, y, heading` per robot)", (None, 3))
     if len(poses) != robots:
         raise InputError(f"the start has {len(poses)} poses for {robots} robots")

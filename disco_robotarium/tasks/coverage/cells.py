@@ -1,16 +1,16 @@
-"""Voronoi or power cells cut to a domain, as a flat list of their borders.
+"""Finds the borders of Voronoi or power cells within a domain, as one flat list.
 
 With weights `w`, a point belongs to the agent with the least `‖q - x_i‖² - w_i`. That only shifts
 each bisector, by `(w_i - w_j) / 2 d_ij`.
 
-Each bisector and wall is clipped by the cell's other half-planes. That needs no mirrored points,
-so it holds for agents on or outside a wall, and it is not upset by agents on a line or a circle
-(where `shapely.voronoi_polygons` returns overlapping cells). A concave domain comes as convex
-pieces, and a cell then has one convex part in each piece that it meets.
+Each bisector and wall is clipped by the cell's other half-planes. That needs no mirrored points, so
+it holds for agents on or outside a wall, and it is not upset by agents on a line or a circle (where
+`shapely.voronoi_polygons` returns overlapping cells). A concave domain comes as convex pieces, and
+a cell then has one convex *part* in each piece that it meets.
 
 Points are complex numbers here. `a * b.conj()` then gives the dot product (its real part) and the
-cross product (its imaginary part) in one array operation, and `1j * a` turns left. At this size a
-step's time goes by the number of such operations.
+cross product (its imaginary part) in one array operation, and `1j * a` turns left. The arrays are
+so small that the time of a step depends on the number of such operations, and not on their size.
 """
 
 import math
@@ -35,9 +35,9 @@ from ..convex_pieces import ConvexPieces
 from ..domain import Domain
 
 SMALL_TEAM = 24  # up to here, clipping by every other agent is quicker than a triangulation
-BLOCK = 50_000  # half-plane pairs clipped at once, so that the work stays in the cache
-PARALLEL = 1e-14
-WALL = -1
+PAIRS_PER_BLOCK = 50_000  # of half-planes, clipped at once so that the work stays in the cache
+PARALLEL_SINE = 1e-14  # two lines at a smaller angle count as parallel
+WALL = -1  # the neighbour across a border that no other cell shares
 
 
 @dataclass
@@ -51,45 +51,55 @@ class Borders:
     sites: Array  # (N,) complex: the agents, with those at one point moved slightly apart
     coincident: Array  # the agents that were moved
     part: Array  # (E,) the convex part of the cell that it bounds; `cell` in a convex domain
-    most: int  # the room for borders in a record
+    capacity: int  # the number of borders that a record has room for
 
     def __array__(self, dtype: object = None, copy: object = None) -> Array:
-        """For the record: the borders between cells, once each, as (most, 2, 2), and then NaN."""
-        once = (self.neighbour > self.cell).nonzero()[0][: self.most]
-        ends = np.full((self.most, 2), complex(np.nan, np.nan), np.complex64)
+        """Return the ends (capacity, 2, 2) of the borders between cells, for the record.
+
+        Each border appears once, and the remaining rows are NaN.
+        """
+        once = (self.neighbour > self.cell).nonzero()[0][: self.capacity]
+        ends = np.full((self.capacity, 2), complex(np.nan, np.nan), np.complex64)
         ends[: len(once), 0] = start = self.start[once]
         ends[: len(once), 1] = start + self.along[once]
         return ends.view(np.float32).reshape(-1, 2, 2)
 
 
 def voronoi_borders(x: Array, domain: Domain, weights: Array | None = None) -> Borders:
-    sites, coincident = _distinct(as_complex(x), domain.size)
+    """Return the borders of the cells of agents at `x` (N, 2), with `weights` (N,) in m²."""
+    sites, coincident = _separate_coincident(as_complex(x), domain.size)
     walls = as_complex(domain.normals), domain.offsets
     blocks: list[tuple[Array, ...]] = []
     parts = 0
-    for agents, others in _candidates(sites, domain, weights):
+    for agents, others in _list_candidates(sites, domain, weights):
         row, neighbour, start, along = _clip(sites, weights, agents, others, *walls, domain.size)
         if domain.is_convex:
             blocks.append((cell := agents[row], cell, neighbour, start, along))
             continue
-        agents, others, piece = _meetings(sites, weights, agents, row, neighbour, domain.pieces)
+        agents, others, piece = _pair_with_pieces(
+            sites, weights, agents, row, neighbour, domain.pieces
+        )
         normals, offsets = domain.pieces.normals[piece], domain.pieces.offsets[piece]
         row, *borders = _clip(sites, weights, agents, others, normals, offsets, domain.size)
         blocks.append((agents[row], parts + row, *borders))
         parts += len(agents)
     columns = blocks[0] if len(blocks) == 1 else map(np.concatenate, zip(*blocks, strict=True))
     cell, part, neighbour, start, along = columns
-    most = room_for_borders(len(sites), domain)
-    return Borders(cell, neighbour, start, along, sites, coincident, part, most)
+    capacity = find_border_capacity(len(sites), domain)
+    return Borders(cell, neighbour, start, along, sites, coincident, part, capacity)
 
 
-def room_for_borders(agents: int, domain: Domain) -> int:
-    """A planar graph has under 3 N edges, and a cut between two pieces splits about √N of them."""
+def find_border_capacity(agents: int, domain: Domain) -> int:
+    """Return the number of borders that a record keeps room for in each step.
+
+    A planar graph has under 3 N edges, and each cut between two convex pieces splits about √N of
+    them.
+    """
     cuts = 0 if domain.is_convex else len(domain.pieces.offsets)
     return 3 * agents + cuts * math.ceil(math.sqrt(agents))
 
 
-def _meetings(
+def _pair_with_pieces(
     sites: Array,
     weights: Array | None,
     agents: Array,
@@ -97,11 +107,15 @@ def _meetings(
     neighbour: Array,
     pieces: ConvexPieces,
 ) -> tuple[Array, Array, Array]:
-    """Each agent and piece that may meet, with the agent's neighbours (B, K) in the convex hull."""
+    """Return the B pairs of an agent and a convex piece that its cell may overlap.
+
+    `row` and `neighbour` are what `_clip` found within the domain's convex hull. The results are
+    each pair's agent (B,), that agent's neighbours (B, K), and the piece (B,).
+    """
     has_a_cell, is_shared = np.bincount(row, minlength=len(agents)) > 0, neighbour != WALL
     degree = np.bincount(row[is_shared], minlength=len(agents))
     agents, degree = agents[has_a_cell], degree[has_a_cell]
-    # A short list repeats its last neighbour.
+    # An agent with fewer than K neighbours repeats its last one.
     place = np.minimum(np.arange(degree.max(initial=0)), degree[:, None] - 1)
     others = neighbour[is_shared][(degree.cumsum() - degree)[:, None] + place]
     own, offset = sites[agents, None], sites[others] - sites[agents, None]
@@ -113,7 +127,8 @@ def _meetings(
     return agents[index], others[index], piece
 
 
-def _distinct(sites: Array, size: float) -> tuple[Array, Array]:
+def _separate_coincident(sites: Array, size: float) -> tuple[Array, Array]:
+    """Return the sites (N,) with coincident ones moved slightly apart, and which those were."""
     # Complex numbers sort by x and then y, so repeats end up side by side.
     rounded = np.rint(sites * (1e8 / size))
     ordered = np.sort(rounded)
@@ -126,10 +141,10 @@ def _distinct(sites: Array, size: float) -> tuple[Array, Array]:
     return sites, agents
 
 
-def _candidates(
+def _list_candidates(
     sites: Array, domain: Domain, weights: Array | None
 ) -> Iterator[tuple[Array, Array]]:
-    """Blocks of agents (B,), with the agents (B, K) that can bound their cells."""
+    """Yield blocks of agents (B,), each with the agents (B, K) that can bound their cells."""
     count = len(sites)
     if count <= SMALL_TEAM:
         yield np.arange(count), ordered_pairs(count)[1].reshape(count, count - 1)
@@ -137,7 +152,7 @@ def _candidates(
     # Four far corners keep the triangulation defined for agents on a line.
     centred = sites - complex(*domain.centre)
     frame = 4 * (np.abs(centred).max() + domain.size) * np.array([1, 1j, -1, -1j])
-    starts, others = _neighbours(as_points(np.concatenate([centred, frame])), weights)
+    starts, others = _find_delaunay_neighbours(as_points(np.concatenate([centred, frame])), weights)
     owner = np.arange(count + 4).repeat(np.diff(starts))
     has_a_cell = np.diff(starts)[:count] > 0
     real = (owner < count) & (others < count)
@@ -145,14 +160,17 @@ def _candidates(
     others, starts = others[real], degree.cumsum() - degree
     for width in np.unique(degree):
         agents = ((degree == width) & has_a_cell).nonzero()[0]
-        per_block = max(1, BLOCK // (width + len(domain.offsets)) ** 2)
+        per_block = max(1, PAIRS_PER_BLOCK // (width + len(domain.offsets)) ** 2)
         for block in np.split(agents, range(per_block, len(agents), per_block)):
             yield block, others[starts[block, None] + np.arange(width)]
 
 
-def _neighbours(points: Array, weights: Array | None) -> tuple[Array, Array]:
-    """Of each point, in SciPy's sparse form. With weights, the triangulation is the underside of
-    the hull of the points lifted to `‖x‖² - w`, and one that is not on it has no cell."""
+def _find_delaunay_neighbours(points: Array, weights: Array | None) -> tuple[Array, Array]:
+    """Return each point's (M, 2) Delaunay neighbours, as `indptr, indices` of a CSR matrix.
+
+    With weights, the triangulation is the lower convex hull of the points lifted to the height
+    `‖x‖² - w`. A point that is not on that hull has no neighbours, and no cell.
+    """
     if weights is None:
         return Delaunay(points).vertex_neighbor_vertices
     heights = row_dot(points, points) - np.pad(weights, (0, 4), constant_values=weights.min())
@@ -164,8 +182,12 @@ def _neighbours(points: Array, weights: Array | None) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=64)
-def _tie_break(lines: int) -> Array:
-    """Of two lines that coincide, the first bounds the cell; no line cuts itself."""
+def _make_tie_breaks(lines: int) -> Array:
+    """Return the signs (lines, 1, lines) by which half-plane `q` is widened when it clips line `p`.
+
+    They ensure that no line clips itself away, and that only the first of two coincident lines is
+    kept.
+    """
     index = np.arange(lines)
     return np.where(index[:, None] >= index, 1.0, -1.0)[:, None, :]
 
@@ -179,7 +201,15 @@ def _clip(
     offsets: Array,
     size: float,
 ) -> tuple[Array, ...]:
-    """Each border's row in `agents`, its neighbour, start and way. `walls` may differ by row."""
+    """Clip the bisectors and the walls of each agent's cell by each other.
+
+    Args:
+        agents, others: the agents (B,), and those (B, K) that can bound each one's cell.
+        walls, offsets: the half-planes `walls · q <= offsets`, as (S,) for all or as (B, S).
+        size: the domain's size in m, which scales the tolerances.
+
+    Return each border's row in `agents`, its neighbour, its start, and the vector to its end.
+    """
     own = sites[agents, None]
     offset = sites[others] - own
     distance = np.abs(offset)
@@ -199,11 +229,11 @@ def _clip(
 
     # Half-plane q, on the first axis, allows `s · slope <= room`.
     turn = np.ascontiguousarray(normal.T)[:, :, None] * normal.conj()
-    cosine, slope, ties = turn.real.copy(), turn.imag.copy(), _tie_break(lines)
+    cosine, slope, ties = turn.real.copy(), turn.imag.copy(), _make_tie_breaks(lines)
     if walls.ndim == 2:  # where a bisector lies on a cut between pieces, it counts on one side only
         ties = np.where(cosine > 0, ties, -1.0)
     room = (height.T[:, :, None] + 1e-12 * size * ties) - height * cosine
-    slope[np.abs(slope) < PARALLEL] = PARALLEL
+    slope[np.abs(slope) < PARALLEL_SINE] = PARALLEL_SINE
     bound, unbounded = room / slope, slope * -np.inf  # on the side that q does not limit
     upper = np.maximum(bound, unbounded).min(axis=0)
     lower = np.minimum(bound, unbounded).max(axis=0)

@@ -12,28 +12,35 @@ import numpy as np
 from ...arrays import NO_AGENTS, TINY, Array, as_points, row_dot, sum_by
 from ..domain import Domain
 from .cells import WALL, Borders, voronoi_borders
-from .moments import moments
-from .quadrature import COLUMNS, MASS, SECOND, Fan, integrate
-from .survey import Survey
+from .moments import find_moments
+from .quadrature import COLUMNS, MASS, SECOND_MOMENTS, Fan, integrate
+from .survey import DensitySurvey
 
 
 @dataclass
 class Centroids:
-    """The centroids `G`. The Jacobian `∂G/∂x` is kept as 2×2 blocks, never as a matrix."""
+    """The cells' centroids `G` and masses `M`, with their derivatives.
 
-    mass: Array  # (N,)
+    The Jacobian `∂G/∂x` is sparse, so it is kept as 2×2 blocks: one for each agent, and one for
+    each of the E borders between two cells.
+    """
+
+    mass: Array  # (N,) M
     mass_rate: Array  # (N,) ∂M/∂t
     points: Array  # (N, 2) G
     rate: Array  # (N, 2) ∂G/∂t
     own: Array  # (N, 2, 2) ∂G_i/∂x_i
-    cell: Array  # (E,) i
-    neighbour: Array  # (E,) j
+    cell: Array  # (E,) the agent i of each block in `across`
+    neighbour: Array  # (E,) the agent j on the other side of that border
     across: Array  # (E, 2, 2) ∂G_i/∂x_j
     borders: Borders
-    degenerate: Array  # agents at one point, or outside the domain with no cell
+    degenerate: Array  # the agents that share a point with another, or that have no cell
 
-    def among(self, agents: Array, x: Array) -> "Centroids":
-        """As those of these agents in a larger team at `x`. The others are their own centroids."""
+    def embed_in_team(self, agents: Array, x: Array) -> "Centroids":
+        """Return these centroids as those of the `agents` (K,) in a larger team at `x` (N, 2).
+
+        Each other agent gets its own position as its centroid, so that its cost is zero.
+        """
 
         def spread(values: Array, others: Array | float = 0.0) -> Array:
             whole = np.zeros((len(x), *values.shape[1:])) + others
@@ -52,24 +59,22 @@ class Centroids:
             degenerate=agents[self.degenerate],
         )
 
-    def from_neighbours(self, v: Array) -> Array:
-        """`Σ_j ∂G_i/∂x_j · v_j` over `j != i`, for velocities `v` (N, 2)."""
-        moved = row_dot(self.across, v.take(self.neighbour, 0)[:, None])
-        return sum_by(self.cell, moved, len(v))
-
     def jacobian_times(self, v: Array) -> Array:
-        return row_dot(self.own, v[:, None]) + self.from_neighbours(v)
+        """Return `Σ_j ∂G_i/∂x_j · v_j` for each agent `i`, (N, 2), for velocities `v` (N, 2)."""
+        by_neighbours = row_dot(self.across, v.take(self.neighbour, 0)[:, None])
+        return row_dot(self.own, v[:, None]) + sum_by(self.cell, by_neighbours, len(v))
 
     def transpose_times(self, r: Array) -> Array:
-        """`Σ_i r_i · ∂G_i/∂x_j` for each `j`."""
+        """Return `Σ_i r_i · ∂G_i/∂x_j` for each agent `j`, (N, 2), for vectors `r` (N, 2)."""
         effect = np.einsum("ea,eab->eb", r.take(self.cell, 0), self.across)
         return np.einsum("ia,iab->ib", r, self.own) + sum_by(self.neighbour, effect, len(r))
 
 
 class Partition:
-    """The cells of the agents `x`, with the density's integrals over them.
+    """The cells of agents at `x` (N, 2), over which it integrates their densities at time `t`.
 
-    `surveys[choice[i]]` is agent `i`'s density.
+    Each convex part of a cell is split into triangles, which fan out from an *apex* inside it to
+    its borders. Agent `i` has the density of `surveys[density_index[i]]`.
     """
 
     def __init__(
@@ -77,61 +82,69 @@ class Partition:
         x: Array,
         t: float,
         domain: Domain,
-        surveys: list[Survey],
-        choice: Array,
+        surveys: list[DensitySurvey],
+        density_index: Array,
         order: int,
         weights: Array | None = None,
     ) -> None:
         self._domain, self._weights = domain, weights
-        self._borders = self._cut(voronoi_borders(x, domain, weights))
+        self._borders = self._cut_borders(voronoi_borders(x, domain, weights))
         self._length = np.abs(self._borders.along)
-        self._apex = self._middles()
-        self._fan, self._t, self._order = self._triangles(), t, order
-        self._surveys, self._choice = surveys, choice
+        self._apex = self._find_apexes()
+        self._fan, self._t, self._order = self._make_fan(), t, order
+        self._surveys, self._density_index = surveys, density_index
 
-    # A subclass may end the cells at further borders, which move with the agents.
-    def _cut(self, borders: Borders) -> Borders:
+    # `LimitedPartition` overrides the next five methods, to end each cell at a disc.
+
+    def _cut_borders(self, borders: Borders) -> Borders:
         return borders
 
-    def _outline(self) -> tuple[Array, Array, Array]:
-        """Each piece's part, middle and length."""
+    def _list_outline(self) -> tuple[Array, Array, Array]:
+        """Return the convex part, the midpoint and the length of each piece of the outlines."""
         return self._borders.part, self._borders.start + 0.5 * self._borders.along, self._length
 
-    def _shares(self, fan: Fan, survey: Survey) -> tuple[Array, Array]:
-        return moments(fan, survey, self._t, self._order)
+    def _integrate_fan(self, fan: Fan, survey: DensitySurvey) -> tuple[Array, Array]:
+        """Return what `find_moments` does, for these triangles and this density."""
+        return find_moments(fan, survey, self._t, self._order)
 
-    def _with_the_rest(self, totals: Array, origin: Array) -> Array:
+    def _add_arc_moments(self, totals: Array, origin: Array) -> Array:
+        """Return the cells' moments (N, 4) about `origin` (N,), with what lies beyond the fans."""
         return totals
 
-    def _moved_with_the_agent(self, centroid: Array, mass: Array) -> Array | float:
+    def _find_arc_blocks(self, centroid: Array, mass: Array) -> Array | float:
+        """Return what an outline that moves with its agent adds to `∂G_i/∂x_i`, (N, 2, 2)."""
         return 0.0
 
-    def _by_density(self) -> Iterator[tuple[Array, Survey]]:
-        """Each density, with the borders of the cells that it is for."""
+    def _group_by_density(self, cells: Array) -> Iterator[tuple[Array, DensitySurvey]]:
+        """Yield each density's survey, with a mask of those `cells` (E,) that have this density."""
+        indices = self._density_index[cells] if len(self._surveys) > 1 else 0 * cells
         for index, survey in enumerate(self._surveys):
-            choice = self._choice[self._fan.cell] if len(self._surveys) > 1 else 0 * self._fan.cell
-            if (chosen := choice == index).any():
+            if (chosen := indices == index).any():
                 yield chosen, survey
 
-    def _moments(self) -> tuple[Array, Array]:
+    def _integrate_all(self) -> tuple[Array, Array]:
+        """Return what `find_moments` does, for all triangles, each with its own agent's density."""
         fan = self._fan
         if len(self._surveys) == 1:
-            return self._shares(fan, self._surveys[0])
+            return self._integrate_fan(fan, self._surveys[0])
         shares, along = np.empty((len(fan.cell), 4), complex), np.empty((len(fan.cell), 3))
-        for chosen, survey in self._by_density():
-            shares[chosen], along[chosen] = self._shares(fan[chosen], survey)
+        for chosen, survey in self._group_by_density(fan.cell):
+            shares[chosen], along[chosen] = self._integrate_fan(fan[chosen], survey)
         return shares, along
 
-    def _middles(self) -> Array:
-        """The mean of each convex part's outline, which is inside even when the agent is not."""
-        part, middle, length = self._outline()
+    def _find_apexes(self) -> Array:
+        """Return the mean point of each convex part's outline, as a complex number.
+
+        It lies inside the part even when the agent does not.
+        """
+        part, middle, length = self._list_outline()
         weighted = np.empty((len(length), 3))  # each piece's middle, and 1, times its length
         weighted[:, :2], weighted[:, 2] = as_points(middle * length), length
         parts = len(self._borders.sites) if self._domain.is_convex else part.max(initial=0) + 1
         x, y, perimeter = sum_by(part, weighted, parts).T
         return (x + 1j * y) / np.maximum(perimeter, TINY)
 
-    def _triangles(self) -> Fan:
+    def _make_fan(self) -> Fan:
         borders = self._borders
         vectors = np.empty((len(borders.cell), 3), complex)
         vectors[:, 0] = apex = self._apex[borders.part]
@@ -144,13 +157,13 @@ class Partition:
     def centroids(self) -> Centroids:
         fan, borders = self._fan, self._borders
         count = len(borders.sites)
-        shares, on_borders = self._moments()
+        shares, on_borders = self._integrate_all()
         origin = self._apex
         if not self._domain.is_convex:  # the parts' moments must be about one point
             origin = borders.sites
             shares[:, 1::2] += shares[:, ::2] * (fan.vectors[:, :1] - origin[fan.cell, None])
         totals = sum_by(fan.cell, shares.view(float), count).view(complex)
-        mass, moment, mass_rate, moment_rate = self._with_the_rest(totals, origin).T
+        mass, moment, mass_rate, moment_rate = self._add_arc_moments(totals, origin).T
         mass, mass_rate = mass.real, mass_rate.real
 
         empty = NO_AGENTS if np.count_nonzero(mass > 0) == count else (mass <= 0).nonzero()[0]
@@ -159,10 +172,10 @@ class Partition:
         rate = (moment_rate - shift * mass_rate) / divisor
         centroid = origin + shift
         if len(empty):
-            centroid[empty] = self._places_for(empty)
+            centroid[empty] = self._choose_fallback_goals(empty)
 
         inner = (borders.neighbour != WALL).nonzero()[0]
-        own, across = self._border_blocks(inner, on_borders, centroid, divisor)
+        own, across = self._find_border_blocks(inner, on_borders, centroid, divisor)
         cell = borders.cell[inner]
         return Centroids(
             mass=mass,
@@ -170,7 +183,7 @@ class Partition:
             points=as_points(centroid),
             rate=as_points(rate),
             own=sum_by(cell, own.reshape(-1, 4), count).reshape(-1, 2, 2)
-            + self._moved_with_the_agent(centroid, divisor),
+            + self._find_arc_blocks(centroid, divisor),
             cell=cell,
             neighbour=borders.neighbour[inner],
             across=across,
@@ -178,10 +191,11 @@ class Partition:
             degenerate=np.concatenate([borders.coincident, empty]),
         )
 
-    def _places_for(self, agents: Array) -> Array | complex:
-        """Where agents without a cell are to go. They are fixed places, so `∂G/∂x` is zero.
+    def _choose_fallback_goals(self, agents: Array) -> Array | complex:
+        """Return the goals of agents without a cell. They count as fixed, so `∂G/∂x` is zero.
 
-        With weights, it is the one of a grid that the agent would win with the least travel.
+        Without weights, the goal is the domain's centre. With weights, it is the landmark that the
+        agent would win for its cell with the least travel.
         """
         if self._weights is None:
             return complex(*self._domain.centre)
@@ -192,10 +206,14 @@ class Partition:
         travel = distances[agents] - np.sqrt(np.maximum(room, 0))
         return places[np.where(room > 0, travel, 1e6 - room).argmin(axis=1)]
 
-    def _border_blocks(
+    def _find_border_blocks(
         self, inner: Array, on_borders: Array, centroid: Array, mass: Array
     ) -> tuple[Array, Array]:
-        """Per border, `∫ (q - G_i)(q - x_i)ᵀ φ` and `∫ (q - G_i)(x_j - q)ᵀ φ` over `M_i d_ij`."""
+        """Return what each of the `inner` borders adds to `∂G_i/∂x_i` and to `∂G_i/∂x_j`.
+
+        By Leibniz's rule these blocks (E, 2, 2) are `∫ (q - G_i)(q - x_i)ᵀ φ ds` and
+        `∫ (q - G_i)(x_j - q)ᵀ φ ds` along the border, each divided by `M_i ‖x_j - x_i‖`.
+        """
         borders = self._borders
         cell, start, along = borders.cell[inner], borders.start[inner], borders.along[inner]
         site = borders.sites[cell]
@@ -208,19 +226,20 @@ class Partition:
         return own, outer(mean, apart) - own
 
     def locational_cost(self) -> float:
-        """`Σ_i ∫ ‖q - x_i‖² φ` over the cells."""
+        """Return `Σ_i ∫ ‖q - x_i‖² φ dq` over the cells."""
         apex, spoke, along = self._fan.vectors.T
         base = apex - self._borders.sites[self._fan.cell]
+        # With `q - x_i = base + p spoke + w along`, these multiply 1, p, w, p², p w and w².
         pairs = [(base, base), (2 * base, spoke), (2 * base, along)]
         pairs += [(spoke, spoke), (2 * spoke, along), (along, along)]
         factors = np.column_stack([(left.conj() * right).real for left, right in pairs])
         sums = np.empty((len(factors), COLUMNS))
-        for chosen, survey in self._by_density():
+        for chosen, survey in self._group_by_density(self._fan.cell):
             sums[chosen] = integrate(self._fan[chosen], survey, self._t, self._order)
-        integrals = np.hstack([sums[:, MASS], sums[:, SECOND]])
+        integrals = np.hstack([sums[:, MASS], sums[:, SECOND_MOMENTS]])
         return float(self._fan.area @ (factors * integrals).sum(axis=1))
 
 
 def outer(left: Array, right: Array) -> Array:
-    """`left rightᵀ` as (E, 2, 2): each coordinate of `left` scales the whole of `right`."""
+    """Return the outer products `left rightᵀ`, (E, 2, 2), of vectors given as complex (E,)."""
     return (as_points(left) * right[:, None]).view(float).reshape(-1, 2, 2)

@@ -1,4 +1,4 @@
-"""Coverage of a time-varying density."""
+"""The cost for coverage of a time-varying density."""
 
 import copy
 from collections.abc import Sequence
@@ -21,21 +21,23 @@ from ...errors import InputError
 from ...free_space import outside
 from ...shapes import Circles, Field, Points, Segments, Shape
 from ..domain import Domain
-from .cells import room_for_borders
+from .cells import find_border_capacity
 from .centroids import Centroids, Partition
 from .densities import BaseDensity, Density
 from .limited import LimitedPartition
-from .survey import Survey
+from .survey import DensitySurvey
 
-# All of these were tuned under delay and noise, on seeds 2000 to 2009.
-# For `smooth`, the weights of one hop of the Neumann series. With both 1, it is the Neumann law.
+# These constants were tuned under delay and noise, on seeds 2000 to 2009.
+# Under `smooth`, the weights of the first hop of `k (G - x)` and of `∂G/∂t` in the Neumann series.
+# With both at 1, the nominal input would be that of the law `neumann-1`.
 PULL_HOP, RATE_HOP = 6.0, 2.0
-# For `tracking`. The drag keeps the team within its wheel limits as it leaves a saddle.
-STEP_SIZE, MOMENTUM = 0.7, 0.65  # of the iteration on `G - x`
+# Under `tracking`, the settings of the iteration on `G - x`.
+STEP_SIZE, MOMENTUM = 0.7, 0.65
+# The drag `DRAG + SPEED_DRAG · ‖v‖` keeps the team within its wheel limits as it leaves a saddle.
 DRAG, SPEED_DRAG = 0.003, 0.5  # per step; and per step and m/s
-FRESH_AGE, STALE_AGE = 3.0, 7.0  # steps; messages between these ages fade the iteration out
+FRESH_AGE, STALE_AGE = 3.0, 7.0  # steps; the iteration fades out between these ages of messages
 # Near its centroid an agent's correction is stronger, because the layout has very soft modes.
-NEAR_GAIN, NEAR = 6.0, 0.01  # times `cap`, within about this many metres
+NEAR_GAIN, NEAR_DISTANCE = 6.0, 0.01  # the gain in units of `cap`, and the m at which it halves
 
 
 @dataclass(kw_only=True, eq=False)
@@ -50,15 +52,32 @@ class Coverage(GoalCost):
     The gradient uses the exact Jacobians `∂G_j/∂x_i` of the agent's own cell and its Delaunay
     neighbours' cells, so an agent needs the positions within two Delaunay hops.
 
+    Several `Coverage` costs on one agent are not weighted by their cells' masses. Each pulls
+    towards its own centroid, however little mass its cell has: `tracking` takes the plain mean of
+    their nominal velocities, and `smooth` adds them up. So with equal gains the agent settles at
+    the plain mean of its centroids. To weight by mass, give one cost the sum of the densities.
+
+    An agent whose cell holds none of the density goes to the middle of that cell. An agent that is
+    left without a cell is marked `DEGENERATE`, and goes to where it would win one.
+
     Args:
-        density: a function `φ(q, t)`, a `Density`, `Gaussians` or a `GridDensity`; or a list
-            with one for each agent.
-        domain: the corners (K, 2) of a polygon, such as `ARENA`, or a Shapely polygon. If it is
-            concave or has holes, further barriers keep the agents inside.
-        weights: (N,) in m², for power cells: a point goes to the least `‖q - x_i‖² - w_i`.
-        radius: one number or (N,); each cell then ends at that distance from its agent.
-        order: Gauss points along each side of a triangle that spans up to three widths of the
-            density's narrowest feature. Larger triangles get proportionally more.
+        density: a function `φ(q, t)`, a `Density`, `Gaussians` or a `GridDensity`; or a list with
+            one for each agent. It must not be zero everywhere at time 0.
+        domain: the corners (K, 2) of a polygon in m, such as `ARENA`, or a Shapely polygon. If it
+            is concave or has holes, further barriers keep the agents inside. Distances are still
+            straight lines, so a centroid can then lie outside the domain. Its agent waits as near
+            to it as it can, and `V` stays above zero.
+        weights: (N,) in m², for power cells: a point `q` belongs to the agent with the least
+            `‖q - x_i‖² - w_i`.
+        radius: the sensing range in m, as one number or (N,). Each cell ends at that distance from
+            its agent, so an agent that senses only a flat density stays where it is.
+        order: the number of Gauss points, from 4 to 40, along each side of a triangle that spans up
+            to three widths of the density's narrowest feature. Larger triangles get proportionally
+            more.
+        agents: the agents whose task this is, in order. By default they are all that are
+            controlled. Several teams can thus each cover a density of their own.
+        alpha, gain, cap, slack_penalty, precision: as for every `Cost`. Under `tracking`, the gain
+            of the correction is `6 cap / (1 + (‖G_i - x_i‖ / 0.01 m)²)`.
     """
 
     density: Any
@@ -78,15 +97,15 @@ class Coverage(GoalCost):
         super().__post_init__()
         whole_number(self.order, "order", 4, 40)
         self.region = Domain(self.domain)
-        self._one_each = isinstance(self.density, Sequence)
-        given = list(self.density) if self._one_each else [self.density]
+        self._has_density_list = isinstance(self.density, Sequence)
+        given = list(self.density) if self._has_density_list else [self.density]
         distinct = {id(density): density for density in given}
-        self._choice = np.array([list(distinct).index(id(density)) for density in given])
+        self._density_index = np.array([list(distinct).index(id(density)) for density in given])
         self.densities = [
             density if isinstance(density, BaseDensity) else Density(density)
             for density in distinct.values()
         ]
-        self._surveys = [Survey(density, self.region) for density in self.densities]
+        self._surveys = [DensitySurvey(density, self.region) for density in self.densities]
         self._weights = (
             None if self.weights is None else finite_array(self.weights, "weights", (None,))
         )
@@ -105,7 +124,7 @@ class Coverage(GoalCost):
 
     def _require_one_each(self, count: int) -> None:
         given = {
-            "densities": self._choice if self._one_each else None,
+            "densities": self._density_index if self._has_density_list else None,
             "weights": self._weights,
             "radii": self._radii,
         }
@@ -139,11 +158,13 @@ class Coverage(GoalCost):
         return Needs(within=np.inf)  # a Delaunay neighbour may be anywhere
 
     def keep_points(self, points: Part) -> "Coverage":
-        return self._among(points.numbers)
+        return self._select_agents(points.numbers)
 
-    def _among(self, agents: Array) -> "Coverage":
+    def _select_agents(self, agents: Array) -> "Coverage":
+        """Return a copy with the densities, weights and radii of these agents (K,) alone."""
         own = copy.copy(self)
-        own._choice = self._choice[agents] if self._one_each else self._choice
+        if self._has_density_list:
+            own._density_index = self._density_index[agents]
         own._weights, own._radii = (
             each if each is None or not each.ndim else each[agents]
             for each in (self._weights, self._radii)
@@ -161,35 +182,44 @@ class Coverage(GoalCost):
         return [edge if len(members) == len(team.controlled) else edge.only_for(members)]
 
     def centroids(self, x: ArrayLike, t: float) -> Centroids:
-        """The cells' `mass` and centroid `points` for agents at `x` (N, 2), with derivatives."""
-        return self._at_given(x, t).centroids()
+        """Return the cells' centroids for agents at `x` (N, 2) at time `t`, with their derivatives.
+
+        The result has the masses `mass` (N,), the centroids `points` (N, 2) in m, and their partial
+        derivatives in time, `rate` (N, 2), in m/s.
+        """
+        return self._check_and_partition(x, t).centroids()
 
     def locational_cost(self, x: ArrayLike, t: float) -> float:
-        """`Σ_i ∫ ‖q - x_i‖² φ(q, t) dq` over the cells, which coverage sets out to minimise."""
-        return self._at_given(x, t).locational_cost()
+        """Return `Σ_i ∫ ‖q - x_i‖² φ(q, t) dq` over the cells of agents at `x` (N, 2).
 
-    def _partition(self, x: Array, t: float) -> Partition:
-        partition = x, t, self.region, self._surveys, self._choice, self.order, self._weights
+        This is what coverage sets out to minimise. `V` is zero at every centroidal layout, while
+        this cost tells a good one from a poor one.
+        """
+        return self._check_and_partition(x, t).locational_cost()
+
+    def _make_partition(self, x: Array, t: float) -> Partition:
+        partition = x, t, self.region, self._surveys, self._density_index, self.order, self._weights
         if self._radii is None:
             return Partition(*partition)
         return LimitedPartition(*partition, radii=self._radii * np.ones(len(x)))
 
-    def _at_given(self, x: ArrayLike, t: float) -> Partition:
+    def _check_and_partition(self, x: ArrayLike, t: float) -> Partition:
         points = finite_array(x, "x", (None, 2))
         self._require_one_each(len(points))
-        return self._partition(points, t)
+        return self._make_partition(points, t)
 
-    def _share_out(self, state: TeamState) -> Centroids:
+    def _find_centroids(self, state: TeamState) -> Centroids:
         """Return the cells' centroids. An agent that has dropped out has no cell."""
         x, t, active = state.position, state.t, (state.active & state.team.is_heard).nonzero()[0]
         if not 0 < len(active) < len(x):
-            return self._partition(x, t).centroids()
-        centroids = self._among(active)._partition(x[active], t).centroids().among(active, x)
-        centroids.borders.most = room_for_borders(len(x), self.region)
+            return self._make_partition(x, t).centroids()
+        partition = self._select_agents(active)._make_partition(x[active], t)
+        centroids = partition.centroids().embed_in_team(active, x)
+        centroids.borders.capacity = find_border_capacity(len(x), self.region)
         return centroids
 
     def evaluate_points(self, points: TeamState) -> CoverageEvaluation:
-        cells, everyone = self._share_out(points), points.team.everyone
+        cells, everyone = self._find_centroids(points), points.team.everyone
         error = cells.points - points.position
         by_own_state = np.einsum("ia,iab->ib", error, cells.own) - error
         by_neighbours = np.einsum("ea,eab->eb", error.take(cells.cell, 0), cells.across)
@@ -211,10 +241,10 @@ class Coverage(GoalCost):
         )
 
     def find_nominal_velocity(self, found: CoverageEvaluation) -> Array:
-        """Return an estimate of the exact velocity `(I - ∂G/∂x)⁻¹ (k (G - x) + ∂G/∂t)`.
+        """Return an estimate (N, 2) of the exact velocity `(I - ∂G/∂x)⁻¹ (k (G - x) + ∂G/∂t)`.
 
-        That needs the whole team. This keeps one hop of the inverse's series, and weights that hop
-        up to stand for the rest.
+        The inverse needs the whole team's states. So this keeps only the first hop of its Neumann
+        series, with a larger weight that stands for the later hops.
         """
         pull, rate = self.gain * found.to_goal, found.goal_velocity
         return pull + rate + found.centroids.jacobian_times(PULL_HOP * pull + RATE_HOP * rate)
@@ -222,13 +252,14 @@ class Coverage(GoalCost):
     def find_tracking_step(
         self, points: TeamState, found: CoverageEvaluation, change: Array
     ) -> TrackingStep:
-        """Take one step towards `D_v e + k e = 0`, on the residual `e = G - x`.
+        """Take one step of an iteration towards `D_v e + k e = 0`, where `e = G - x`.
 
-        On the gradient of `V`, the team would stay at the first centroidal layout that it finds.
-        This way it leaves a saddle of the locational cost, as Lloyd's law does.
+        An iteration on the gradient of `V` would keep the team at the first centroidal layout that
+        it finds. One on `e` lets it leave a saddle of the locational cost, as Lloyd's law does.
 
-        The neighbours' velocities enter with a loop gain of about one, so late ones set the team
-        swinging. As messages age, the step gives way to that of `smooth`, which uses none.
+        The neighbours' velocities enter with a loop gain of about one, so late ones make the team
+        oscillate. As messages age, the step is therefore blended into the nominal velocity of
+        `smooth`, which uses no velocities.
         """
         v, age = points.velocity, points.message_age
         rate = found.centroids.jacobian_times(v) + found.goal_velocity - v
@@ -238,5 +269,5 @@ class Coverage(GoalCost):
         if stale := min(max(age - FRESH_AGE, 0) / (STALE_AGE - FRESH_AGE), 1):
             velocity += stale * (self.find_nominal_velocity(found) - velocity)
         # Far from the centroid, a strong correction would fight the nominal input.
-        gain = NEAR_GAIN * self.cap / (1 + row_dot(found.to_goal, found.to_goal) / NEAR**2)
+        gain = NEAR_GAIN * self.cap / (1 + row_dot(found.to_goal, found.to_goal) / NEAR_DISTANCE**2)
         return TrackingStep(velocity, np.ones(len(v)), gain)

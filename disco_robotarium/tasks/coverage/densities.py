@@ -22,22 +22,30 @@ MOST_PIXELS = 40_000_000  # of a blurred grid, over all its frames
 
 
 class BaseDensity(ABC):
+    """The interface of a density `φ(q, t) >= 0`. A subclass defines `sample`."""
+
     name = "the density"
     scale: float | None = None  # the width of its narrowest feature, like a Gaussian's σ
 
     @abstractmethod
     def sample(self, q: Array, t: float) -> tuple[Array, Array]:
-        """`φ` and `∂φ/∂t` at the points `q` (M, 2)."""
+        """Return `φ` and `∂φ/∂t`, each (M,), at the points `q` (M, 2)."""
 
     def __call__(self, q: Array, t: float) -> Array:
         return self.sample(q, t)[0]
 
     def has_integrals_over(self, domain: Domain) -> bool:
-        """Whether `integrals` may be asked there. A cell then needs only its outline."""
+        """Tell whether `integrals` is valid all over this domain.
+
+        If it is, a cell is integrated along its outline, which is quicker than over its area.
+        """
         return False
 
     def integrals(self, x: Array, y: Array, t: float) -> Array:
-        """`φ`, `∫φ dx` and `∬φ dx dx` at points (M,), as (1, 3, M); with their rates, (2, 3, M)."""
+        """Return `φ`, `∫φ dx` and `∬φ dx dx` at the points `x, y` (M,), as (1, 3, M).
+
+        A density that is changing also returns the time derivatives of those, as (2, 3, M).
+        """
         raise NotImplementedError
 
     def check_derivatives(self, q: Array, t: float) -> None:
@@ -46,13 +54,18 @@ class BaseDensity(ABC):
 
 
 class Density(BaseDensity):
-    """A density from a function. `Coverage` also takes the bare function.
+    """A density that is given by a function. `Coverage` also takes the bare function.
+
+    `Coverage` refuses a density with a jump, or with a feature that is narrower than 1/400 of the
+    domain's diagonal, which is about 1 cm in the arena. Sample such a one into a `GridDensity`.
 
     Args:
-        function: `φ(q, t)`, from many points (M, 2) to their values (M,).
-        time_partial: `∂φ/∂t`, in the same form. Numerical by default.
-        scale: the width in metres of the narrowest feature, like a Gaussian's σ. Without it
-            every integral is refined until it settles, which takes several times as long.
+        function: `φ(q, t) >= 0`, from many points (M, 2) in m and the time in s to values (M,).
+        time_partial: `∂φ/∂t`, in the same form. By default it is found numerically.
+        scale: the width in m of the narrowest feature, like a Gaussian's σ. Without it, the width
+            is measured on a grid at ten times from 0 to 900 s, and every integral is refined until
+            it settles. That takes several times as long, and can miss a spike of a few millimetres
+            that exists only between those times.
     """
 
     def __init__(
@@ -71,7 +84,7 @@ class Density(BaseDensity):
         return call_repr(self, self._function.function, scale=self.scale)
 
     def __call__(self, q: Array, t: float) -> Array:
-        values = _per_point(self._function, q, t)
+        values = _call_on_points(self._function, q, t)
         if values.min(initial=0.0) < 0:
             x, y = q[values.argmin()]
             raise UserFunctionError(f"{self.name} is negative at ({x:.3g}, {y:.3g})")
@@ -81,7 +94,7 @@ class Density(BaseDensity):
         values = self(q, t)
         if self._time_partial is None:
             return values, find_rate(lambda time: self(q, time), t, values).rate
-        return values, _per_point(self._time_partial, q, t)
+        return values, _call_on_points(self._time_partial, q, t)
 
     def check_derivatives(self, q: Array, t: float) -> None:
         if self._time_partial is not None:
@@ -89,17 +102,20 @@ class Density(BaseDensity):
             compare_derivative(self._time_partial.name, self.sample(q, t)[1], numerical)
 
 
-def _per_point(function: UserFunction, q: Array, t: float) -> Array:
+def _call_on_points(function: UserFunction, q: Array, t: float) -> Array:
+    """Call a user's function on a copy of the points (M, 2), and check its result (M,)."""
     return function((len(q),), q.copy(order="K"), t)
 
 
 class Gaussians(BaseDensity):
-    """`φ = floor + Σ_k weight_k · exp(-‖q - c_k(t)‖² / 2σ_k²)`.
+    """A density of K Gaussian bumps: `φ = floor + Σ_k weight_k · exp(-‖q - c_k(t)‖² / 2σ_k²)`.
 
     Args:
-        centres: (K, 2), or a function of time that returns them.
-        sigma: one number, or (K,).
-        weights: likewise, or a function of time. One that falls below zero counts as zero.
+        centres: the points `c` (K, 2) in m, or a function of time that returns them.
+        sigma: the widths `σ` in m, as one number or (K,).
+        weights: the heights, as one number, (K,), or a function of time that returns either. None
+            may be negative at time 0, and one that later falls below zero counts as zero.
+        floor: the density far from all bumps. It must not be negative.
     """
 
     def __init__(
@@ -135,17 +151,22 @@ class Gaussians(BaseDensity):
         growth *= np.exp(bumps, out=bumps)
         if self._changing is None:
             return self._floor + self._weights @ bumps, self._weights @ growth
-        weights, rates = (each * np.ones(len(bumps)) for each in _not_negative(self._changing, t))
+        weights, rates = (each * np.ones(len(bumps)) for each in _clip_at_zero(self._changing, t))
         return self._floor + weights @ bumps, weights @ growth + rates @ bumps
 
 
-def _not_negative(values: Trajectory, t: float) -> tuple[Array, Array]:
-    """A `Signal` that falls to zero is extrapolated below it."""
+def _clip_at_zero(values: Trajectory, t: float) -> tuple[Array, Array]:
+    """Return a trajectory's value, clipped at zero, and the rate of that.
+
+    A `Signal` that falls to zero is extrapolated below it, so even a user's valid data needs this.
+    """
     value, rate = values.at(t)
     return np.maximum(value, 0), rate * (value >= 0)
 
 
 class Blurred(NamedTuple):
+    """A grid's blurred frames (F, rows, columns), with y rising, and their antiderivatives."""
+
     frames: Array
     sums: RunningSums
 
@@ -153,13 +174,17 @@ class Blurred(NamedTuple):
 class GridDensity(BaseDensity):
     """A density from an image or a grid, blurred so that its derivatives exist.
 
+    The values must not be negative, nor all zero. They are divided by the largest of those first
+    given.
+
     Args:
-        values: (rows, columns) with the first row at the top, as in an image; or a stack
-            (frames, rows, columns), which fades from frame to frame and then holds the last; or
-            a function of time that returns one grid.
-        domain: corners or a Shapely polygon; the grid is stretched over the bounding box.
-        smoothing: the σ of the blur, in metres.
-        frame_time: seconds from one frame to the next.
+        values: (rows, columns) with the first row at the top, as in an image; or a stack (frames,
+            rows, columns), which fades from frame to frame and then holds the last; or a function
+            of time that returns one grid.
+        domain: corners (K, 2) in m, or a Shapely polygon. The grid is stretched over its bounding
+            box.
+        smoothing: the σ of the blur in m. It must be at least 1/400 of that box's diagonal.
+        frame_time: the seconds from one frame of a stack to the next.
     """
 
     def __init__(
@@ -197,14 +222,14 @@ class GridDensity(BaseDensity):
         # Resampling and blurring are linear, so each axis has one matrix for both.
         self._down, self._across = (
             ndimage.gaussian_filter1d(
-                _overlaps(new, old), smoothing / pixel, 0, mode="nearest", truncate=7
+                _make_resampling_matrix(new, old), smoothing / pixel, 0, mode="nearest", truncate=7
             )
             for new, old, pixel in zip(shape, frames.shape[-2:], self._pixel[:, 0], strict=True)
         )
         self._box, self._peak = box, frames.max()
         self._blurred, self._latest = self._blur(frames.reshape(-1, *frames.shape[-2:])), b""
 
-    def _blur(self, frames: Array) -> "Blurred":
+    def _blur(self, frames: Array) -> Blurred:
         blurred = self._down @ (frames[:, ::-1] / self._peak) @ self._across.T
         return Blurred(blurred, RunningSums(blurred, self._box.low, self._pixel[::-1, 0]))
 
@@ -215,23 +240,29 @@ class GridDensity(BaseDensity):
         pixels = (q.T[::-1] - self._low) / self._pixel - 0.5
 
         def look_up(frame: int) -> Array:
-            # Unfiltered, the cubic B-spline cannot ring below zero.
+            # Without the prefilter, the cubic B-spline cannot overshoot below zero.
             values = self._blurred.frames[frame]
             return ndimage.map_coordinates(values, pixels, order=3, mode="nearest", prefilter=False)
 
-        value, *rate = self._faded(look_up, t)
+        value, *rate = self._blend_frames(look_up, t)
         return value, rate[0] if rate else np.zeros(len(q))
 
     def has_integrals_over(self, domain: Domain) -> bool:
         return bool((domain.low >= self._box.low).all() and (domain.high <= self._box.high).all())
 
     def integrals(self, x: Array, y: Array, t: float) -> Array:
-        return np.array(self._faded(lambda frame: np.array(self._blurred.sums.at(frame, x, y)), t))
+        def look_up(frame: int) -> Array:
+            return np.array(self._blurred.sums.at(frame, x, y))
 
-    def _faded(self, look_up: Callable[[int], Array], t: float) -> list[Array]:
-        """What the frames give at this time; and its rate of change, unless the last one holds."""
+        return np.array(self._blend_frames(look_up, t))
+
+    def _blend_frames(self, look_up: Callable[[int], Array], t: float) -> list[Array]:
+        """Return what `look_up(frame)` gives, blended between the frames at time `t`, and its rate.
+
+        Once the last frame holds, the list has the value alone.
+        """
         if self._changing:
-            grids = np.array(_not_negative(self._changing, t))
+            grids = np.array(_clip_at_zero(self._changing, t))
             if (key := grids.tobytes()) != self._latest:
                 self._blurred, self._latest = self._blur(grids), key
             return [look_up(0), look_up(1)]
@@ -243,7 +274,7 @@ class GridDensity(BaseDensity):
         return [(1 - fade) * before + fade * after, fade_rate * (after - before)]
 
 
-def _overlaps(new: int, old: int) -> Array:
-    """The matrix that averages `old` pixels into `new` ones by the length that they share."""
+def _make_resampling_matrix(new: int, old: int) -> Array:
+    """Return the matrix (new, old) that averages old pixels into new ones by their overlap."""
     covered = np.clip(np.linspace(0, old, new + 1)[:, None] - np.arange(old), 0, 1)
     return np.diff(covered, axis=0) * new / old

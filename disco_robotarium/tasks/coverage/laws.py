@@ -1,4 +1,4 @@
-"""The earlier methods for coverage alone. `G` are the centroids, `M` the masses."""
+"""The earlier laws that apply to coverage alone. `G` are the centroids, and `M` the masses."""
 
 import math
 from abc import abstractmethod
@@ -42,7 +42,7 @@ class CoverageLaw(Law):
 
 
 class Lloyd(CoverageLaw):
-    """`u = κ (G - x)`."""
+    """Lloyd's law, `u = κ (G - x)`, which ignores the density's motion."""
 
     name = "lloyd"
     rounds = 1

@@ -1,37 +1,37 @@
-"""A density's moments over the cells, as one share for each border.
+"""Integrates a density over the cells, with one share of the result for each border.
 
 The shares of a convex part's borders add up to its mass `∫φ`, to its moment `∫φ (q - apex)`, and to
-the rates of both. Each border also gets `∫φ (1, s, s²) ds` along itself.
+the rates of both. Each border also gets `∫φ (1, s, s²) ds` along itself, for `s` in [0, 1].
 """
 
-from functools import lru_cache
-
 import numpy as np
-from scipy.special import roots_legendre
 
 from ...arrays import Array
-from .quadrature import BORDER, MASS, RATE, SPAN, Fan, integrate
-from .survey import Survey
+from .quadrature import BORDER, MASS, RATE, SPAN, Fan, integrate, make_gauss_rule
+from .survey import DensitySurvey
 
-# Where a cell's mass is a smaller part than this of the shares that cancel to give it, their
-# errors would show.
+# Along an outline, large shares can cancel to give a small mass, in which their errors would show.
+# A cell whose mass is less than this fraction of its shares' sizes is integrated by area instead.
 LEAST_REMAINDER = 0.02
 
 
-def moments(fan: Fan, survey: Survey, t: float, order: int) -> tuple[Array, Array]:
-    """The shares (E, 4), complex, and the integrals along the borders (E, 3)."""
-    if not survey.by_outline:
-        return by_area(fan, survey, t, order)
-    shares, along, gross = _by_outline(fan, survey, t, order)
-    is_doubtful = np.bincount(fan.cell, shares[:, 0].real) < LEAST_REMAINDER * np.bincount(
-        fan.cell, gross
-    )
+def find_moments(fan: Fan, survey: DensitySurvey, t: float, order: int) -> tuple[Array, Array]:
+    """Return each border's shares (E, 4), as complex numbers, and the integrals (E, 3) along it.
+
+    The shares are those of the mass, the moment, the mass's rate and the moment's rate.
+    """
+    if not survey.has_integrals:
+        return integrate_by_area(fan, survey, t, order)
+    shares, along, gross = _integrate_by_outline(fan, survey, t, order)
+    masses = np.bincount(fan.cell, shares[:, 0].real)
+    is_doubtful = masses < LEAST_REMAINDER * np.bincount(fan.cell, gross)
     if np.count_nonzero(again := is_doubtful[fan.cell]):
-        shares[again], along[again] = by_area(fan[again], survey, t, order)
+        shares[again], along[again] = integrate_by_area(fan[again], survey, t, order)
     return shares, along
 
 
-def by_area(fan: Fan, survey: Survey, t: float, order: int) -> tuple[Array, Array]:
+def integrate_by_area(fan: Fan, survey: DensitySurvey, t: float, order: int) -> tuple[Array, Array]:
+    """Return what `find_moments` does, by Gauss quadrature over each triangle."""
     sums, (_, spoke, along) = integrate(fan, survey, t, order), fan.vectors.T
     shares = np.empty((len(sums), 4), complex)
     for column, integrals in ((0, MASS), (2, RATE)):
@@ -42,15 +42,18 @@ def by_area(fan: Fan, survey: Survey, t: float, order: int) -> tuple[Array, Arra
     return shares, sums[:, BORDER]
 
 
-def _by_outline(fan: Fan, survey: Survey, t: float, order: int) -> tuple[Array, Array, Array]:
-    """By Green's theorem, `∬φ = ∮ (∫φ dx) dy`. The inner integral starts at the apex's x.
+def _integrate_by_outline(
+    fan: Fan, survey: DensitySurvey, t: float, order: int
+) -> tuple[Array, Array, Array]:
+    """Return what `find_moments` does, by Green's theorem: `∬φ dx dy = ∮ (∫φ dx) dy`.
 
-    Also gives the size of each share of the mass before anything cancels.
+    The inner integral starts at the apex's x. A third result (E,) is each share of the mass with
+    the absolute value under the integral, which shows how much cancels in their sum.
     """
     apex, spoke, along = fan.vectors.T
-    pieces = np.ceil(np.abs(along) / (SPAN * survey.scale(t))).astype(np.intp)
+    pieces = np.ceil(np.abs(along) / (SPAN * survey.find_scale(t))).astype(np.intp)
     firsts, border = pieces.cumsum() - pieces, np.arange(len(pieces)).repeat(pieces)
-    nodes, weights = gauss(order)
+    nodes, weights = make_gauss_rule(order)
     s = ((np.arange(len(border)) - firsts[border])[:, None] + nodes) / pieces[border, None]
     way = spoke[border, None] + s * along[border, None]  # from the apex to each node
     origin = apex[border, None]
@@ -71,9 +74,3 @@ def _by_outline(fan: Fan, survey: Survey, t: float, order: int) -> tuple[Array, 
     on_border = np.maximum(value[0, 0], 0) + survey.floor
     gross = over_borders(np.abs(mass[0])) * np.abs(along.imag)
     return shares, over_borders(np.array([on_border, on_border * s, on_border * s * s])), gross
-
-
-@lru_cache
-def gauss(order: int) -> tuple[Array, Array]:
-    roots, weights = roots_legendre(order)
-    return (roots + 1) / 2, weights / 2

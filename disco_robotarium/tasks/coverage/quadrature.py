@@ -12,23 +12,28 @@ from scipy.special import roots_legendre
 
 from ...arrays import TINY, Array
 from ...errors import UserFunctionError
-from .survey import Survey
+from .survey import DensitySurvey
 
-SPAN = 3.0  # feature widths that one rule of the basic order is trusted with
-BLOCK = 12_000  # points sampled at once, so that the work stays in the cache
-REFINEMENTS = 7
+SPAN = 3.0  # feature widths that a rule of `order` nodes integrates accurately
+POINTS_PER_BLOCK = 12_000  # sampled at once, so that the work stays in the cache
+MOST_REFINEMENTS = 7
 MOST_NODES = 1200  # along one side of a triangle
-SETTLED, ACCEPTABLE = 1e-4, 3e-3  # changes, relative to the cell's mass
+# Refining ends once an integral changes by less than the first share of its cell's mass. If it has
+# to end at a change of more than the second, the density is refused.
+SETTLED_CHANGE, ACCEPTABLE_CHANGE = 1e-4, 3e-3
 
-# The columns of the result. With `p = r` and `w = r s`, they are integrals per unit of area of
-# φ·(1, p, w) and φ·(p², p w, w²); per unit of border length of φ·(1, s, s²); and per unit of area
-# of ∂φ/∂t·(1, p, w).
-MASS, SECOND, BORDER, RATE = slice(0, 3), slice(3, 6), slice(6, 9), slice(9, 12)
+# The columns of the result are these means, where `p = r` and `w = r s`.
+MASS = slice(0, 3)  # of φ·(1, p, w) over the triangle
+SECOND_MOMENTS = slice(3, 6)  # of φ·(p², p w, w²) over the triangle
+BORDER = slice(6, 9)  # of φ·(1, s, s²) along the border
+RATE = slice(9, 12)  # of ∂φ/∂t·(1, p, w) over the triangle
 COLUMNS = 12
 
 
 @dataclass
 class Fan:
+    """The triangles from each convex part's apex to its borders, with one row for each border."""
+
     cell: Array  # (E,)
     vectors: Array  # (E, 3) complex: apex, spoke, along
     area: Array  # (E,)
@@ -38,19 +43,19 @@ class Fan:
         return Fan(self.cell[chosen], self.vectors[chosen], self.area[chosen], self.size[chosen])
 
 
-def integrate(fan: Fan, survey: Survey, t: float, order: int) -> Array:
-    """The (E, 12) integrals described above."""
-    span = SPAN * survey.scale(t) * (2 if survey.refine else 1)
+def integrate(fan: Fan, survey: DensitySurvey, t: float, order: int) -> Array:
+    """Return the integrals (E, 12) over the triangles, in the columns that are listed above."""
+    span = SPAN * survey.find_scale(t) * (2 if survey.needs_refining else 1)
     nodes = order * np.ceil(fan.size / span).astype(int)
     sums = _apply_rules(fan, nodes, survey, t)
-    return _refine(fan, nodes, sums, survey, t) if survey.refine else sums
+    return _refine(fan, nodes, sums, survey, t) if survey.needs_refining else sums
 
 
-def _refine(fan: Fan, nodes: Array, sums: Array, survey: Survey, t: float) -> Array:
-    """Give each triangle half as many nodes again, until its integrals stop changing."""
+def _refine(fan: Fan, nodes: Array, sums: Array, survey: DensitySurvey, t: float) -> Array:
+    """Return the integrals with 1.5 times the nodes, again and again until they stop changing."""
     pending = np.arange(len(nodes))
     change = np.zeros(len(nodes))
-    for _ in range(REFINEMENTS):
+    for _ in range(MOST_REFINEMENTS):
         nodes[pending] += nodes[pending] // 2
         finer = _apply_rules(fan[pending], nodes[pending], survey, t)
         difference = np.abs(finer - sums[pending])
@@ -58,12 +63,13 @@ def _refine(fan: Fan, nodes: Array, sums: Array, survey: Survey, t: float) -> Ar
         mass = np.bincount(fan.cell, fan.area * sums[:, 0])[fan.cell[pending]]
         worst = np.maximum(difference[:, MASS], difference[:, RATE]).max(axis=1)
         change[pending] = worst * fan.area[pending] / np.maximum(mass, TINY)
-        pending = pending[(change[pending] > SETTLED) & (1.5 * nodes[pending] <= MOST_NODES)]
+        can_grow = 1.5 * nodes[pending] <= MOST_NODES
+        pending = pending[(change[pending] > SETTLED_CHANGE) & can_grow]
         if not len(pending):
             break
     # A cell that holds next to nothing has a centroid of no consequence.
     matters = np.bincount(fan.cell, sums[:, 0])[fan.cell] > 1e6 * survey.floor
-    if (change * matters).max(initial=0.0) > ACCEPTABLE:
+    if (change * matters).max(initial=0.0) > ACCEPTABLE_CHANGE:
         raise UserFunctionError(
             f"{survey.density.name} has a jump or too narrow a feature in the cell of agent "
             f"{fan.cell[(change * matters).argmax()]}, and its integral does not settle. Make it "
@@ -72,12 +78,13 @@ def _refine(fan: Fan, nodes: Array, sums: Array, survey: Survey, t: float) -> Ar
     return sums
 
 
-def _apply_rules(fan: Fan, nodes: Array, survey: Survey, t: float) -> Array:
+def _apply_rules(fan: Fan, nodes: Array, survey: DensitySurvey, t: float) -> Array:
+    """Return the integrals (E, 12), with `nodes` (E,) Gauss points along each triangle's sides."""
     sums = np.empty((len(nodes), COLUMNS))
     for count in set(nodes.tolist()):
-        coordinates, weights = _rule(count)
+        coordinates, weights = _get_rule(count)
         triangles = (nodes == count).nonzero()[0]
-        per_block = max(1, BLOCK // len(weights))
+        per_block = max(1, POINTS_PER_BLOCK // len(weights))
         for first in range(0, len(triangles), per_block):
             block = triangles[first : first + per_block]
             vectors = fan.vectors.take(block, 0)
@@ -89,14 +96,25 @@ def _apply_rules(fan: Fan, nodes: Array, survey: Survey, t: float) -> Array:
     return sums
 
 
-def _rule(count: int) -> tuple[Array, Array]:
-    return _kept_rule(count) if count <= 128 else _new_rule(count)
-
-
-def _new_rule(count: int) -> tuple[Array, Array]:
-    """The nodes `(1, p, w)` as (3, M), and the weights (M, 9): the inside, then the border."""
+@lru_cache
+def make_gauss_rule(count: int) -> tuple[Array, Array]:
+    """Return the nodes and the weights, each (count,), of the Gauss-Legendre rule on [0, 1]."""
     roots, weights = roots_legendre(count)
-    nodes, weights = (roots + 1) / 2, weights / 2
+    return (roots + 1) / 2, weights / 2
+
+
+def _get_rule(count: int) -> tuple[Array, Array]:
+    """Return `_make_rule(count)`, from a cache unless the rule is too large to be worth keeping."""
+    return _make_cached_rule(count) if count <= 128 else _make_rule(count)
+
+
+def _make_rule(count: int) -> tuple[Array, Array]:
+    """Return the nodes `(1, p, w)`, (3, M), and weights (M, 9) of a rule on a triangle.
+
+    The weights give the columns `MASS`, `SECOND_MOMENTS` and `BORDER`. The last `count` nodes lie
+    on the border.
+    """
+    nodes, weights = make_gauss_rule(count)
     p = np.append(nodes, 1.0).repeat(count)
     s = np.tile(nodes, count + 1)
     w, one = p * s, np.ones_like(p)
@@ -106,4 +124,4 @@ def _new_rule(count: int) -> tuple[Array, Array]:
     return np.array([one, p, w]), np.column_stack(columns + [border * m for m in (one, s, s * s)])
 
 
-_kept_rule = lru_cache(maxsize=64)(_new_rule)
+_make_cached_rule = lru_cache(maxsize=64)(_make_rule)

@@ -1,4 +1,4 @@
-"""A grid density with its first two integrals along x, from running sums of its pixels.
+"""Evaluates a grid density and its first two integrals along x, from running sums of its pixels.
 
 The density is a cubic B-spline. Its integrals are B-splines of degree 4 and 5, and their
 coefficients are the running sums of its own. So one look-up gives all three, exactly.
@@ -8,9 +8,10 @@ import numpy as np
 
 from ...arrays import Array
 
-PAD = 3  # pixels that repeat the edge
+PAD = 3  # pixels round the grid that repeat its edge
 
-# Row k holds the weight of `f^k` for each pixel around a point at the fraction `f` of one.
+# The B-splines' basis matrices. For a point at the fraction `f` of the way from one pixel to the
+# next, the weight of the j-th pixel around it is `Σ_k matrix[k, j] f^k`.
 CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 QUINTIC = (
     np.array(
@@ -28,7 +29,10 @@ QUINTIC = (
 
 
 class RunningSums:
-    """For `frames` (F, rows, columns) with y rising, whose corner is at `low`."""
+    """The twice-summed rows of `frames` (F, rows, columns), whose row index rises with y.
+
+    `low` (2,) is the grid's lower left corner, and `pixel` (2,) a pixel's width and height, in m.
+    """
 
     def __init__(self, frames: Array, low: Array, pixel: Array) -> None:
         self._low, self._pixel = low - (PAD - 0.5) * pixel, pixel
@@ -37,12 +41,12 @@ class RunningSums:
         self._sums, self._width = sums.reshape(len(sums), -1), sums.shape[2]
 
     def at(self, frame: int, x: Array, y: Array) -> tuple[Array, Array, Array]:
-        """`φ`, `∫φ dx` and `∬φ dx dx` at points (M,) within the grid."""
+        """Return `φ`, `∫φ dx` and `∬φ dx dx`, each (M,), at points `x, y` (M,) within the grid."""
         u, v = (x - self._low[0]) / self._pixel[0], (y - self._low[1]) / self._pixel[1]
         column, row = u.astype(np.intp), v.astype(np.intp)
         f, g = u - column, v - row
         weights = CUBIC.T @ np.array([np.ones(len(g)), g, g * g, g * g * g])
-        # One pixel of each point's patch at a time: all 24 at once would not stay in the cache.
+        # Each point needs 4×6 pixels. Gathering all of them at once would overflow the cache.
         sums, corner = self._sums[frame], (row - 1) * self._width + column - 2
         along_x = np.zeros((6, len(g)))
         for up, right in np.ndindex(4, 6):
