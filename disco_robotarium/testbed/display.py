@@ -1,4 +1,4 @@
-"""Whether Matplotlib can open a window here."""
+"""Tells whether Matplotlib can open a window on this computer."""
 
 from contextlib import suppress
 
@@ -19,6 +19,7 @@ def has_display() -> bool:
 
 
 def require_display() -> None:
+    """Raise `InputError` unless a window really opens."""
     with suppress(Exception):  # each window toolkit fails in its own way
         if has_display():
             plt.close(plt.figure())

@@ -1,4 +1,4 @@
-"""Which starts the testbed's drive-in can reach."""
+"""Tells which starts the testbed's drive-in can reach."""
 
 import numpy as np
 
@@ -9,11 +9,14 @@ from . import arena
 # The testbed's drive-in keeps the points this far ahead of the axles this far apart, and it
 # waits without a time limit for every robot to arrive.
 DRIVE_IN_OFFSET, DRIVE_IN_DISTANCE = 0.05, 0.25
-SPACING = 0.3  # m, at which it has room
+SPACING = 0.3  # m between those points, which leaves the drive-in enough room
 
 
 def drive_in_risk(start: Array, least: float = SPACING) -> str | None:
-    """Why the testbed's drive-in may never arrive at this start, if robots are within `least`."""
+    """Return why the drive-in may never arrive at this start (N, 3), or `None` if it has room.
+
+    It lacks room if two of the points that it guards are less than `least` m apart.
+    """
     pairs, distances = arena.pair_distances(start, DRIVE_IN_OFFSET)
     if distances.min(initial=np.inf) >= least:
         return None

@@ -1,4 +1,4 @@
-"""Robots that somebody else drives. The pilot watches them, and the others keep clear."""
+"""Follows the robots that the user drives, so that the pilot's own can keep clear of them."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
@@ -18,12 +18,13 @@ from .unicycle import Unicycles
 Policy = Callable[[Array, float], Any]
 External = Mapping[int, Policy | None] | Iterable[int] | None
 
-SMOOTHING_TIME = 0.12  # s; 1 mm of noise then leaves about 0.008 m/s in the velocity
-UNFORESEEN = 0.05  # m/s by which the velocity may differ from its estimate; a disturbance's bound
-COASTING = 0.5  # s for which a robot without a pose is taken to go on
+SMOOTHING_TIME = 0.12  # s, of the velocity's filter; 1 mm of noise then leaves about 0.008 m/s
+VELOCITY_ERROR = 0.05  # m/s by which the estimate may be off, which counts as a disturbance
+COASTING_TIME = 0.5  # s for which a robot without a pose is taken to keep its velocity
 
 
-def policies_of(external: External, robots: int) -> dict[int, UserFunction | None]:
+def check_external(external: External, robots: int) -> dict[int, UserFunction | None]:
+    """Check a pilot's `external` argument, and return each robot's policy or `None`."""
     if not isinstance(external, Iterable | None):
         raise InputError(f"external must be a dict such as {{3: policy}}, not {external!r:.60}")
     numbers = agent_indices(() if external is None else external, "the external robots").tolist()
@@ -36,14 +37,14 @@ def policies_of(external: External, robots: int) -> dict[int, UserFunction | Non
 
 
 class Track(NamedTuple):
-    """What the `Watcher` keeps. Arrays have a row for each external robot."""
+    """What `ExternalTracker` keeps. Arrays have a row for each of the K external robots."""
 
-    points: Array
-    velocity: Array
-    unseen: Array  # s since each last had a pose
+    points: Array  # (K, 2) m
+    velocity: Array  # (K, 2) m/s
+    unseen: Array  # (K,) s since each last had a pose
 
 
-class Watcher(Estimator[Track]):
+class ExternalTracker(Estimator[Track]):
     """Estimates the velocity of each external robot from its poses."""
 
     def __init__(self, robots: Array) -> None:
@@ -78,10 +79,10 @@ def _update_track(last: Track, seen: Array, period: float | None) -> Track:
     is_seen = np.asarray(np.isfinite(seen).all(axis=1, keepdims=True))
     if period is None:
         return Track(
-            np.where(is_seen, seen, last.points), 0 * last.velocity, COASTING * ~is_seen[:, 0]
+            np.where(is_seen, seen, last.points), 0 * last.velocity, COASTING_TIME * ~is_seen[:, 0]
         )
     unseen = np.where(is_seen[:, 0], 0.0, last.unseen + period)
-    velocity = last.velocity * (unseen < COASTING)[:, None]
+    velocity = last.velocity * (unseen < COASTING_TIME)[:, None]
     points = np.where(is_seen, seen, last.points + period * velocity)
     measured = np.nan_to_num(points - last.points) / period
     velocity = velocity + (measured - velocity) * period / (SMOOTHING_TIME + period)

@@ -14,16 +14,18 @@ from .pilot import PAIR_DISTANCE, WALL_MARGIN, Pilot
 
 
 def warn_if_infeasible(pilot: Pilot, phase: int, times: Sequence[float]) -> None:
-    """`times` are the phase's own."""
+    """Warn of goals in this phase that the robots cannot keep to. `times` count from its start."""
     phases = pilot.controller.phases
     where = f"in phase {phase}, " if len(phases) > 1 else ""
+    ends_by_itself = bool(phases[phase].condition)
     with suppress(UserFunctionError):  # the run reports that, at the step where it happens
         for cost in find_goal_costs(phases[phase].costs):
-            for fault in _faults(cost, pilot, times, ends_by_itself=bool(phases[phase].condition)):
+            for fault in _list_faults(cost, pilot, times, ends_by_itself):
                 warn(where + fault)
 
 
 def warn_if_discs_are_fast(pilot: Pilot, times: Sequence[float]) -> None:
+    """Warn of a disc that exceeds half of the slowest robot's top speed at these times."""
     with suppress(UserFunctionError):
         for discs in pilot.surroundings.discs:
             speed = _find_speeds(np.array([discs.at(t) for t in times]), times).max(initial=0.0)
@@ -31,14 +33,18 @@ def warn_if_discs_are_fast(pilot: Pilot, times: Sequence[float]) -> None:
                 warn(f"a disc moves at up to {speed:.2f} m/s; a robot may not get out of its way")
 
 
-def _faults(
+def _list_faults(
     cost: GoalCost, pilot: Pilot, times: Sequence[float], ends_by_itself: bool
 ) -> Iterator[str]:
+    """Yield a sentence for each way in which this cost asks too much.
+
+    A phase that `ends_by_itself` ends on a condition, so its `times` do not show its length.
+    """
     team = pilot.controller.team
     if cost.knows_goals_ahead:
         robots = cost.find_members(team)
         goals = np.array([cost.goals(t) for t in times])
-        yield from _faults_of_goals(goals, times, cost.label, team.top_speeds[robots])
+        yield from _list_goal_faults(goals, times, cost.label, team.top_speeds[robots])
         # A goal that moves may well pass through an obstacle, as in navigation.
         if (goals == goals[0]).all():
             for kind, gap in pilot.surroundings.gaps(np.pad(goals[0], [(0, 0), (0, 1)])).items():
@@ -54,9 +60,10 @@ def _faults(
             yield "the domain reaches outside the arena, where the robots cannot go"
 
 
-def _faults_of_goals(
+def _list_goal_faults(
     goals: Array, times: Sequence[float], task: str, top_speeds: Array
 ) -> Iterator[str]:
+    """Yield a sentence if goals (T, K, 2) are too fast, too near a wall, or too close together."""
     speeds = _find_speeds(goals, times)
     # A jump to a new goal is no speed, so a speed must last for two samples.
     fastest = np.minimum(speeds[1:], speeds[:-1]).max(axis=0, initial=0.0)

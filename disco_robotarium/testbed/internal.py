@@ -21,19 +21,20 @@ from ..reprs import call_repr
 from ..shapes import Segments
 from .arena import MAX_STEPS, TIME_STEP
 
-# A bar below each robot shows its first internal state. These are its left end and its length, in
-# m.
+# The bar that shows a robot's first internal state: its left end and its full length, in m.
 GAUGE_START, GAUGE_LENGTH = np.array([-0.09, -0.13]), np.array([0.18, 0.0])
 
 
 class InternalState:
     """Further states of each robot, which a `Pilot` integrates by Euler steps.
 
-    Costs, barriers and the record then have `x_i = [px, py, *internal]`.
+    Costs, barriers and the record then have `x_i = [px, py, *internal]`, and the constraints allow
+    for the states' rates. A bar under each robot shows its first internal state.
 
     Args:
-        initial: (N, k), or (N,) for one state each.
-        rate: `(i, x_i, t)` to the rates (k,) of robot `i`'s internal states, with the run's time.
+        initial: the states at the start, (N, k), or (N,) for one state each.
+        rate: a function `(i, x_i, t)` that returns the time derivatives (k,) of robot `i`'s
+            internal states. `t` is the run's time, also within `Phases`.
     """
 
     def __init__(self, initial: ArrayLike, rate: Callable[[int, Array, float], ArrayLike]) -> None:
@@ -49,13 +50,14 @@ class InternalState:
         return call_repr(self, self.initial, self._rate.function)
 
     def rate(self, robot: int, x: Array, t: float) -> Array:
+        """Return the time derivatives (k,) of one robot's internal states, at its state `x`."""
         result, count = self._rate.raw(robot, x.copy(), t), self.initial.shape[1]
         return self._rate.checked(
             [result] if count == 1 and np.isscalar(result) else result, (count,)
         )
 
     def drifts(self, robots: int) -> list[Callable[[Array, float], Array]]:
-        """Each robot's `f(x, t)`."""
+        """Return each robot's drift `f(x, t)`, which is zero for its position."""
         if len(self.initial) != robots:
             raise InputError(
                 f"there are {len(self.initial)} rows of initial internal states for {robots} robots"
@@ -67,13 +69,15 @@ class InternalState:
 
 
 class Integral(NamedTuple):
+    """What `Integrator` keeps: the last step's time in s, its states and their rates."""
+
     t: float
     x: Array  # (N, 2 + k)
     rates: Array  # (N, k)
 
 
 class Integrator(Estimator[Integral]):
-    """Appends the internal states to the positions, the predicted ones too."""
+    """Appends the internal states to the positions, both the present and the predicted ones."""
 
     def __init__(self, internal: InternalState) -> None:
         self._internal = internal
@@ -85,29 +89,32 @@ class Integrator(Estimator[Integral]):
             if last is None or state.t < last.t:
                 values = self._internal.initial[numbers]
             else:
-                values = self._advanced(last, state.t, numbers)
+                values = self._integrate(last, state.t, numbers)
             x = np.hstack([state.x, values])
-            rates = acting = self._rates(x, state.t, numbers)
+            rates = acting = self._find_rates(x, state.t, numbers)
             ahead = np.hstack([estimate.x_ahead, values + lead * rates])
-            if lead:  # by the trapezoidal rule
-                acting = self._rates(ahead, state.t + lead, numbers)
+            if lead:  # correct the prediction by the trapezoidal rule
+                acting = self._find_rates(ahead, state.t + lead, numbers)
                 ahead[:, 2:] += lead * (acting - rates) / 2
         x_measured = np.hstack([estimate.x_measured, values])
         estimate = estimate._replace(x_ahead=ahead, x_measured=x_measured)
         dynamics = WithInternal(state.dynamics, acting)
         return estimate.with_state(x=x, dynamics=dynamics), Integral(state.t, x, rates)
 
-    def _advanced(self, last: Integral, t: float, numbers: list[int]) -> Array:
-        """Through a pause the robots stand, and their internal states go on."""
+    def _integrate(self, last: Integral, t: float, numbers: list[int]) -> Array:
+        """Return the internal states (N, k) at time `t`, by one Euler step from the last.
+
+        A long pause is split into steps of the usual length, in which the robots stand still.
+        """
         elapsed, x, rates = t - last.t, last.x.copy(), last.rates
         steps = min(math.ceil(elapsed / TIME_STEP), MAX_STEPS) if elapsed > LONGEST_GAP else 1
         for k in range(steps):
-            rates = self._rates(x, last.t + k * elapsed / steps, numbers) if k else rates
+            rates = self._find_rates(x, last.t + k * elapsed / steps, numbers) if k else rates
             x[:, 2:] += elapsed / steps * rates
         return x[:, 2:]
 
-    def _rates(self, x: Array, t: float, numbers: list[int]) -> Array:
-        """Those of a robot without a pose are held."""
+    def _find_rates(self, x: Array, t: float, numbers: list[int]) -> Array:
+        """Return the internal states' rates (N, k). They are zero for a robot without a pose."""
         rates = np.zeros((len(x), x.shape[1] - 2))
         for row in np.flatnonzero(np.isfinite(x).all(axis=1)).tolist():
             rates[row] = self._internal.rate(numbers[row], x[row], t)
@@ -120,19 +127,17 @@ class Integrator(Estimator[Integral]):
             start, level = step.x[:, :2] + GAUGE_START, np.clip(step.x[:, 2:3] / full, -1, 1.5)
             return np.stack([start, start + level * GAUGE_LENGTH], axis=1)
 
+        def states(step: Step) -> Array:
+            return step.x[:, 2:].squeeze(axis=1) if step.x.shape[1] == 3 else step.x[:, 2:]
+
         return [
-            Shown(
-                "internal",
-                lambda step: (
-                    step.x[:, 2:].squeeze(axis=1) if step.x.shape[1] == 3 else step.x[:, 2:]
-                ),
-            ),
+            Shown("internal", states),
             Shown("internal_gauges", gauges, Segments("internal_gauges", look="gauge")),
         ]
 
 
 class WithInternal(Dynamics):
-    """`ṗ = u` on a vehicle, and internal states that drift at these rates."""
+    """The dynamics of a vehicle's points, `ṗ = u`, with internal states of these `rates` (N, k)."""
 
     def __init__(self, vehicle: Dynamics, rates: Array) -> None:
         count, dim = len(rates), 2 + rates.shape[1]

@@ -1,4 +1,4 @@
-"""Lets the simulators before 2.1 draw on today's Matplotlib."""
+"""Lets the simulators before 2.1 draw on a recent Matplotlib."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,6 +21,8 @@ class _OldRegularPolygon(matplotlib.patches.RegularPolygon):
 
 
 class _OldRectangle(matplotlib.patches.Rectangle):
+    """Takes its `angle` as a positional argument, as old rps gives it."""
+
     def __init__(
         self, xy: Any, width: float, height: float, angle: float = 0, **style: Any
     ) -> None:
@@ -28,8 +30,8 @@ class _OldRectangle(matplotlib.patches.Rectangle):
 
 
 @contextmanager
-def with_old_patches(module: Any) -> Iterator[None]:
-    """Meanwhile, the `patches` of this module take their arguments as they used to."""
+def use_old_patches(module: Any) -> Iterator[None]:
+    """Give an rps module, for a while, `patches` that take the old positional arguments."""
     old: dict[str, Any] = {"RegularPolygon": _OldRegularPolygon, "Rectangle": _OldRectangle}
     module.patches = SimpleNamespace(**vars(matplotlib.patches) | old)
     try:
@@ -39,7 +41,10 @@ def with_old_patches(module: Any) -> Iterator[None]:
 
 
 def put_parts_in_place(robotarium: Any) -> None:
-    """The release on PyPI draws a wheel and the lights elsewhere at first than from then on."""
+    """Move each robot's left wheel and lights to where rps's first step will draw them.
+
+    The release on PyPI draws them elsewhere until then.
+    """
     radius = robotarium.robot_radius
     for parts, in_body in (
         (robotarium.left_wheel_patches, complex(-0.04, -radius)),

@@ -35,12 +35,12 @@ from .estimation.identification import Wheels
 from .estimation.model import LONGEST_DELAY, Model, Response
 from .estimation.observation import Observation
 from .estimation.observer import Handover, Observer
-from .external import UNFORESEEN, External, Watcher, policies_of
+from .external import VELOCITY_ERROR, External, ExternalTracker, check_external
 from .headings import EndInPoses
 from .internal import Integrator, InternalState
 from .rehearsal import Rehearsal, find_late_robots
 from .surroundings import Surroundings, surroundings_of
-from .unicycle import AS_ASKED, LOOK_AHEAD, PointAhead, Unicycles, measured_unicycles
+from .unicycle import LOOK_AHEAD, UNCORRECTED, PointAhead, Unicycles, recover_unicycles
 
 if TYPE_CHECKING:  # a bundle without a network does not carry these
     from ..network.emulation import Network
@@ -52,7 +52,7 @@ PAIR_DISTANCE = arena.COLLISION_DISTANCE + 2 * abs(LOOK_AHEAD - arena.COLLISION_
 WALL_MARGIN = LOOK_AHEAD + 0.02
 DISC_MARGIN = arena.BODY_RADIUS + LOOK_AHEAD + 0.015
 
-PARKED = "disco_parked"  # the attribute under which a `Robotarium` keeps what parking observed
+PARKED_ATTRIBUTE = "disco_parked"  # under which a `Robotarium` keeps what parking observed
 
 
 class ArenaController(Controller):
@@ -71,12 +71,12 @@ class ArenaController(Controller):
 
     @property
     def remembers(self) -> bool:
-        """Whether the barriers are in the moving frame, as under every law but `paper`."""
+        """Whether the barriers use the last velocities, as they do under every law but `paper`."""
         return not self.law.as_printed
 
     @cached_property
     def surroundings(self) -> Surroundings:
-        """The things that are solid. A single phase's barriers cannot be, since they end."""
+        """The solid things on the floor. A barrier that holds in one phase alone is not solid."""
         return surroundings_of(self.run_barriers, self.team)
 
     def _fit_barrier(self, barrier: Barrier) -> Barrier:
@@ -86,8 +86,8 @@ class ArenaController(Controller):
         response = self.observer.response if hasattr(self, "observer") else True
         self.observer = Observer(self.team.controlled, PAIR_DISTANCE, response)
         external = np.flatnonzero(self.team.is_external)
-        watchers = [Watcher(external)] if len(external) else []
-        return [self.observer, *watchers, *([Integrator(self._internal)] if self._internal else [])]
+        trackers = [ExternalTracker(external)] if len(external) else []
+        return [self.observer, *trackers, *([Integrator(self._internal)] if self._internal else [])]
 
     def _make_vehicle_filters(self) -> list[Filter]:
         has_headings = any(isinstance(cost, GoTo) and cost.headings for cost in self.costs)
@@ -116,7 +116,7 @@ class ArenaController(Controller):
         return info
 
     def hand_over(self, handover: Handover) -> None:
-        """Let the observer begin with this, unless it has taken a step already."""
+        """Let the observer begin with what is known of the robots, unless it has taken a step."""
         if self.memory.is_blank:
             others = [None] * (len(self.pipeline.estimators) - 1)
             self.memory = self.memory._replace(estimators=(handover, *others))
@@ -129,7 +129,7 @@ class ArenaController(Controller):
     def join_run(self, t: float | None) -> Run | None:
         """Join a run as any controller does, and begin with what the run knows of its robots."""
         if run := super().join_run(t):
-            self.hand_over(Handover(getattr(run.robotarium, PARKED, None)))
+            self.hand_over(Handover(getattr(run.robotarium, PARKED_ATTRIBUTE, None)))
             if plant := find_late_robots(run.robotarium):
                 self.observer.checks_poses = plant.rehearsal.delay <= LONGEST_DELAY
         return run
@@ -139,7 +139,7 @@ class ArenaController(Controller):
         self.observer.checks_poses = True
 
     def _pack(self, measurement: Measurement, before: Memory) -> bytes:
-        """Keep the poses, the commands that were sent before them, and a rehearsal's true points.
+        """Return as bytes the poses, the commands sent before them, and a rehearsal's true points.
 
         The commands are part of the measurement, because the user may have changed them.
         """
@@ -163,43 +163,56 @@ class ArenaController(Controller):
         # A record of an earlier release has no `response`, and its pilot predicted nothing.
         other.observer.response = "response" in info and self.observer.response
         if model := info.get("parking_model"):
-            delay, lag, stretch, *wheels = model  # earlier releases measured no wheels
+            delay, lag, stretch, *wheels = model  # an earlier release's record has no wheels
             wheels = [np.nan_to_num(np.array(each, float), nan=np.inf) for each in wheels]
             parked = Model(delay * arena.TIME_STEP, lag * arena.TIME_STEP, stretch, *wheels)
             other.hand_over(Handover(model=parked))
         return other
 
     def _read_measurement(self, record: Steps, k: int) -> Measurement:
-        robots = measured_unicycles(record["poses"][k], record["x"][k], self.surroundings)
+        robots = recover_unicycles(record["poses"][k], record["x"][k], self.surroundings)
         return self.measure(record["x"][k, :, :2], float(record["t"][k]), robots)
 
 
 class Pilot:
     """Drives `robots` unicycles. Each QP has constraints for collisions, walls and wheel limits.
 
-    Arrays are in rps's layout here: poses are 3×N, and commands and velocities 2×N. Costs and
-    barriers see the points 0.03 m ahead of the axles.
+    Arrays are in rps's layout here: poses are 3×N, and commands and velocities 2×N.
 
         commands = pilot(r.get_poses(), t)
 
+    Costs and barriers see the points 0.03 m ahead of the axles. The pilot keeps those 0.17 m from
+    each other, 0.05 m from the walls, and 0.10 m from `Discs` and `Obstacles`.
+
+    Build a pilot once, outside your loop, because it learns from step to step how the robots
+    answer. It stops a robot whose pose does not follow its commands. If you send other commands,
+    change them in the array that it returned, or pass them to `Session.log`. Any other change looks
+    like a fault of the robots.
+
     Args:
-        costs: a cost, a list of them, or `Phases`. With none, the pilot is a safety filter; see
-            `step`.
-        barriers: further barriers. `Discs` and `Obstacles` get room for the robot's body.
-        law: "tracking", "smooth", "paper", the name of an earlier method, or a `Law`.
-        nominal: a function `(x, t)` that returns the velocities (N, 2) to stay near. It is called
-            once in a step, with the points and the time at which that step's commands will take
-            effect. On late robots that time is ahead of the step's own, and it never runs back.
-        sidestep: let the local planner lead round obstacles and robots, and out of deadlocks.
-            It steers ahead of time, so it also changes commands that are safe as they are.
-        response: `True` measures how late the robots answer, and makes up for that. A `Response`
-            is used in place of the measured one, and `False` makes up for nothing.
+        robots: the number of robots, from 1 to 20.
+        costs: a cost, a list of them, `Priorities` or `Phases`. With none, the pilot is a safety
+            filter; see `step`.
+        barriers: further barriers, as one or a list.
+        law: "tracking", "smooth", "paper", another name that `find_law` knows, or a `Law`.
+        nominal: a function `(x, t)` that returns the velocities (N, 2) in m/s to stay near. It is
+            called once in a step, with the points and the time at which that step's commands will
+            take effect. On late robots that time is ahead of the step's own, and it never runs
+            back.
+        sidestep: let the local planner lead round obstacles and robots, and out of deadlocks. It
+            steers ahead of time, so it also changes commands that are safe as they are.
+        response: `True` measures how late the robots answer, and makes up for that. A `Response` is
+            used in place of the measured one, and `False` makes up for nothing. In every case the
+            pilot still measures the response, for the record and to check the poses.
         network: with a `Network`, each robot runs its own controller, over such links.
-        external: robots that you drive, as `{robot: policy}`, where `policy(poses, t)` returns
-            `v, w`. With `None` for a policy, they get the `commands` or `velocities` of the call.
+        external: the robots that you drive, as `{robot: policy}`, where `policy(poses, t)` returns
+            `v, w`. Given as a list of numbers, or with `None` for a policy, they get the `commands`
+            or `velocities` of the call. The others avoid them, and built-in tasks leave them out.
+            Their commands are only scaled to the wheels' limit: nothing keeps an external robot
+            inside the arena, or clear of another one.
         internal: an `InternalState`, such as each robot's charge.
-        max_speed: the most in m/s that a wheel's rim is told to do, for all robots or for each. By
-            default it is the testbed's limit, 0.2.
+        max_speed: the limit on the wheels' speed in m/s, as one number or (N,). It must be above 0
+            and at most the testbed's 0.2, which is the default.
     """
 
     def __init__(
@@ -218,7 +231,7 @@ class Pilot:
         max_speed: ArrayLike | None = None,
     ) -> None:
         self.robots = whole_number(robots, "the number of robots", 1, arena.MAX_ROBOTS)
-        self._policies = policies_of(external, self.robots)
+        self._policies = check_external(external, self.robots)
         if not isinstance(internal, InternalState | None):
             raise InputError(
                 f"internal must be an InternalState(initial, rate), not {internal!r:.60}"
@@ -242,7 +255,7 @@ class Pilot:
         count = internal.initial.shape[1] if internal else 0
         drifts = internal.drifts(self.robots) if internal else [None] * self.robots
         kinds = [
-            (count, f, UNFORESEEN * (robot in self._policies), speed)
+            (count, f, VELOCITY_ERROR * (robot in self._policies), speed)
             for robot, (f, speed) in enumerate(zip(drifts, speeds.tolist(), strict=True))
         ]
         agents = {kind: PointAhead(*kind) for kind in set(kinds)}  # equal robots share one model
@@ -268,7 +281,7 @@ class Pilot:
 
     @property
     def measured_response(self) -> Response | None:
-        """How the robots answer their commands; `None` until they have moved enough to show it."""
+        """The robots' `Response` as measured, or `None` while their motion does not show it."""
         now = self.controller.observation
         return now.response if now else None
 
@@ -302,16 +315,23 @@ class Pilot:
         velocities: ArrayLike | None = None,
         commands: ArrayLike | None = None,
     ) -> Step:
-        """Solve each robot's own QP at these poses (3×N). Send the step's `commands` (2×N).
+        """Solve each robot's own QP at these poses, and return the `Step`. Send its `commands`.
 
-        Give planar `velocities` or unicycle `commands` of your own to use the pilot as a filter. By
-        default its local planner also changes commands that are already safe, to lead round robots
-        and obstacles. With `sidestep=False`, you get the nearest ones that meet the constraints.
+        A call that continues the last one uses its velocities, as in `Controller.step`.
 
-        A call that continues the last one uses its velocities, as in `Controller.step`; without a
-        time, each call is one period after the last.
+        Give `velocities` or `commands` of your own to use the pilot as a filter. By default its
+        local planner also changes commands that are already safe, to lead round robots and
+        obstacles. With `sidestep=False`, you get the nearest ones that meet the constraints.
+
+        Args:
+            poses: (3×N) the measured `x, y, heading`, in m and rad. A pose that is not finite
+                counts as missing.
+            t: the time in s. If your loop is uneven, give the true time. A plain filter may leave
+                it out, and then counts each call as one period after the last.
+            velocities: (2×N) the planar velocities to stay near, in m/s.
+            commands: (2×N) the unicycle commands `v, w` to stay near instead, in m/s and rad/s.
         """
-        unicycles = self._unicycles(poses)
+        unicycles = self._read_poses(poses)
         unicycles.true_x = self._find_true_points()
         if t is None and self._needs_time:
             raise InputError("give the time too, as in pilot(poses, t): the task may depend on it")
@@ -322,13 +342,13 @@ class Pilot:
             velocities = finite_array(velocities, "velocities", (2, self.robots)).T
             nominal = partial(get_constant, velocities)
             commands = (
-                unicycles.at(unicycles.poses, AS_ASKED).commands(velocities)
+                unicycles.at(unicycles.poses, UNCORRECTED).commands(velocities)
                 if self._policies
                 else None
             )
         elif commands is not None:
             commands = finite_array(commands, "commands", (2, self.robots))
-            nominal = partial(_as_inputs, commands)
+            nominal = partial(_convert_to_inputs, commands)
         if commands is not None:
             unicycles.given = {i: commands[:, i].copy() for i in self._policies}
         step = self._step(unicycles, t, nominal)
@@ -342,15 +362,19 @@ class Pilot:
         return self.step(poses, t)
 
     def local(self, robot: int) -> "LocalController":
-        """Return one robot's own controller, which gets its pose and its neighbours' messages."""
+        """Return one robot's own controller, which gets its pose and its neighbours' messages.
+
+        `Controller.local` says how to call it, and what it cannot do.
+        """
         return self.controller.local(robot)
 
     def commands(self, u: ArrayLike, poses: ArrayLike) -> Array:
-        """Map the points' inputs `u` (N, 2) to the commands `v, w` (2×N).
+        """Return the commands `v, w` (2×N) that give the points the velocities `u` (N, 2), in m/s.
 
-        At the last step's poses, the headings are the predicted ones, as in that step.
+        They are scaled down to the wheels' limit. At the last step's `poses` (3×N), the headings
+        are the predicted ones, as in that step.
         """
-        unicycles, last = self._unicycles(poses), self.controller.memory.estimate
+        unicycles, last = self._read_poses(poses), self.controller.memory.estimate
         seen = last.measurement.dynamics
         if isinstance(seen, Unicycles) and seen.poses.tobytes() == unicycles.poses.tobytes():
             unicycles = cast(Unicycles, last.state.dynamics.vehicle)
@@ -359,7 +383,8 @@ class Pilot:
     def retire(self, robot: int, at: float | None = None) -> None:
         """Take a robot out: it stops, the others avoid it, and the task goes on without it.
 
-        That holds from the next step on, or in every run from the time `at`.
+        That holds from the next step on, or in every run from the time `at` in s.
+        `Controller.retire` has the details.
         """
         self.controller.retire(robot, at)
 
@@ -387,7 +412,7 @@ class Pilot:
         self.controller.check_derivatives(memory.estimate.state.x, t)
 
     def _measure_finite(self, poses: ArrayLike, t: float) -> Measurement:
-        unicycles, t = self._unicycles(poses), number_between(t, "t", -np.inf)
+        unicycles, t = self._read_poses(poses), number_between(t, "t", -np.inf)
         return self.controller.measure(finite_array(unicycles.points, "x"), t, unicycles)
 
     def _step(self, unicycles: Unicycles, t: float | None, nominal: Nominal | None) -> Step:
@@ -405,7 +430,8 @@ class Pilot:
             error.step = None if t is None else round(t / arena.TIME_STEP) + 1
             raise
 
-    def _unicycles(self, poses: Any) -> Unicycles:
+    def _read_poses(self, poses: Any) -> Unicycles:
+        """Check the user's poses (3×N), and return the robots. An infinite entry becomes NaN."""
         poses = np.asarray(poses, dtype=float)
         if poses.shape != (3, self.robots):
             raise InputError(
@@ -416,7 +442,10 @@ class Pilot:
         return Unicycles(poses.T.copy(), self.surroundings)
 
     def _find_true_points(self) -> Array | None:
-        """Return a rehearsal's points (N, 2) without noise, by which `qp` can find this step."""
+        """Return a rehearsal's points (N, 2) without noise, or `None` outside a rehearsal.
+
+        A record holds the true poses, so `qp` needs these points to recognise the step.
+        """
         run = get_run()
         plant = find_late_robots(run.robotarium) if run else None
         if plant is None or plant.true_poses.shape[1] != self.robots:
@@ -437,5 +466,6 @@ def _check_speeds(max_speed: ArrayLike | None, robots: int) -> Array:
     return speeds * np.ones(robots)
 
 
-def _as_inputs(commands: Array, state: TeamState) -> Array:
+def _convert_to_inputs(commands: Array, state: TeamState) -> Array:
+    """Return the user's commands `v, w` (2×N) as the points' inputs (N, 2), at this state."""
     return cast(Unicycles, state.dynamics.vehicle).inputs(commands)

@@ -13,30 +13,36 @@ from ..current_run import is_an_upload
 from ..errors import InputError
 from . import arena
 
-PLANT = "disco_late_robots"  # the attribute under which a `Robotarium` keeps its `LateRobots`
-ALWAYS_SHOWN = 9  # fields of a `Rehearsal`; its repr has the later ones only where they are set
+PLANT_ATTRIBUTE = "disco_late_robots"  # under which a `Robotarium` keeps its `LateRobots`
+FIELDS_ALWAYS_SHOWN = 9  # a `Rehearsal`'s repr has the later fields only where they are set
 STALL_EVERY = 144  # steps, as in ten published runs on the testbed
 
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """What to simulate. A zero leaves that imperfection out.
+    """The imperfections of real robots that a simulation is to have. A zero leaves one out.
+
+    Give it to a run or to `open_robotarium`. An upload ignores it, because its robots are real.
 
     Args:
-        delay: steps from sending a command to its taking effect.
-        noise: the standard deviation of each measured coordinate, in metres.
-        heading_noise: that of the measured heading, in radians.
-        wheel_gain: each wheel's speed is off by a fixed fraction, drawn from ± this.
-        dead_band: a wheel stands still when asked for less than this, in m/s.
-        lag: the time constant with which a motor takes on its speed, in seconds.
-        period: the mean length of a step in seconds, where the run counts it as 0.033.
-        period_spread: the standard deviation of that length.
-        tracker_rate: new poses per second; in between, the last ones repeat.
-        delay_spread: each robot's delay is off by a fixed number of steps, drawn from ± this.
-        stall: the seconds for which the loop stalls now and then. The robots drive on meanwhile,
-            until their commands time out after 0.5 s.
+        delay: the steps from sending a command to its taking effect, at most 1,000.
+        noise: the standard deviation of each measured coordinate, in m, at most 1.
+        heading_noise: the standard deviation of the measured heading, in rad, at most 3.2.
+        wheel_gain: each wheel's speed is off by a fixed fraction, drawn from ± this. It is at most
+            1.
+        dead_band: a wheel stands still when asked for less than this speed in m/s, at most 0.2.
+        lag: the time constant with which a motor takes on its speed, in s, at most 10.
+        period: the true mean length of a step in s, at most 0.5. The run's clock still counts
+            0.033.
+        period_spread: the standard deviation of that length, in s, at most 0.5.
+        tracker_rate: the new poses per second, at least 1. In between, the last ones repeat.
+        delay_spread: each robot's delay is off by a fixed number of steps, drawn from ± this. It is
+            at most `delay`.
+        stall: the seconds for which the loop stalls at intervals, at most 60. The robots drive on
+            meanwhile, until their commands time out after 0.5 s. A record has no poses from within
+            a stall.
         stall_every: the number of steps from one stall to the next; by default 144.
-        weak_speed: the top speed of one robot's wheels, in m/s.
+        weak_speed: the top speed of one robot's wheels, in m/s, at most 0.2.
         weak_robot: the number of that robot.
     """
 
@@ -78,7 +84,8 @@ class Rehearsal:
 
     def __repr__(self) -> str:
         fields = list(asdict(self).items())
-        shown = fields[:ALWAYS_SHOWN] + [each for each in fields[ALWAYS_SHOWN:] if each[1]]
+        shown = fields[:FIELDS_ALWAYS_SHOWN]
+        shown += [(name, value) for name, value in fields[FIELDS_ALWAYS_SHOWN:] if value]
         return f"Rehearsal({', '.join(f'{name}={value!r}' for name, value in shown)})"
 
     def require_team(self, robots: int) -> None:
@@ -89,7 +96,9 @@ class Rehearsal:
     def plausible(cls) -> "Rehearsal":
         """Return the slower response and the larger noise of two published logs of the testbed.
 
-        The wheels' error of 3% is an assumption. The manual's page on real robots has the sources.
+        That is a delay of 6 steps, a lag of 0.11 s, and noise of 1 mm and 1 mrad. It also has a
+        wheel error of 3%, which is an assumption. `disco_robotarium/testbed/README.md` has the
+        sources.
         """
         return cls(delay=6, lag=0.11, noise=0.001, heading_noise=0.001, wheel_gain=0.03)
 
@@ -104,10 +113,11 @@ def check_rehearsal(rehearsal: Any) -> Rehearsal:
 
 
 class Imperfections:
-    """One run's draw of a rehearsal, which counts `dt` for a step. Arrays have one row per robot.
+    """The random draws and the state of one run's rehearsal. Arrays have one row per robot.
 
     Attributes:
-        period: the length of the step that the last commands were for.
+        period: the true length in s of the step that the last commands were for. Unless the
+            rehearsal says otherwise, it is `dt`.
     """
 
     def __init__(
@@ -131,16 +141,19 @@ class Imperfections:
         self._time, self._frame, self._held = 0.0, -1, np.zeros(0)
 
     def measured_points(self, x: Array) -> Array:
+        """Return what the tracker reports of point agents at `x` (N, n)."""
         noise = self._rehearsal.noise
-        return self._tracked(x + self._rng.normal(0, noise, x.shape) if noise else x)
+        return self._hold_frame(x + self._rng.normal(0, noise, x.shape) if noise else x)
 
     def measured_poses(self, poses: Array) -> Array:
+        """Return what the tracker reports of robots at these poses (N, 3)."""
         spread = [self._rehearsal.noise, self._rehearsal.noise, self._rehearsal.heading_noise]
-        return self._tracked(
+        return self._hold_frame(
             poses + spread * self._rng.standard_normal(poses.shape) if any(spread) else poses
         )
 
-    def _tracked(self, measured: Array) -> Array:
+    def _hold_frame(self, measured: Array) -> Array:
+        """Return this measurement if a new frame is due, and otherwise that of the last frame."""
         if not self._rehearsal.tracker_rate:
             return measured
         if (frame := int(self._time * self._rehearsal.tracker_rate + 1e-9)) != self._frame:
@@ -148,20 +161,20 @@ class Imperfections:
         return self._held
 
     def applied(self, inputs: Array) -> Array:
-        """What point agents get of their inputs in this step."""
-        return self._lagged(self._delayed(inputs))
+        """Return the inputs (N, m) that act on point agents in this step, after delay and lag."""
+        return self._apply_lag(self._apply_delay(inputs))
 
     def driven(self, commands: Array) -> Array:
-        """The `v, w` that the wheels make of the commands in this step."""
-        commands = self._delayed(commands)
+        """Return the `v, w` (N, 2) that the wheels really make in this step, given the commands."""
+        commands = self._apply_delay(commands)
         if self._rehearsal.wheel_gain or self._rehearsal.dead_band or self._rehearsal.weak_speed:
             rims = arena.rim_speeds(commands)
             rims = np.where(np.abs(rims) < self._rehearsal.dead_band, 0.0, rims * self._gains)
             commands = arena.commands_for(rims.clip(-self._top_speeds, self._top_speeds))
-        return self._lagged(commands)
+        return self._apply_lag(commands)
 
-    def hold(self, commands: Array) -> list[Array]:
-        """Return the commands in force for each period of this step; in a stall, there are many."""
+    def list_held_commands(self, commands: Array) -> list[Array]:
+        """Return the commands in force in each period of this step. A stall has many periods."""
         self._steps += 1
         if self._steps % (self._rehearsal.stall_every or STALL_EVERY):
             return [commands]
@@ -170,8 +183,11 @@ class Imperfections:
         )
         return [commands * (age < arena.COMMAND_TIMEOUT) for age in ages]
 
-    def pieces(self) -> list[float]:
-        """This step as steps of the simulator, each with the factor on its commands."""
+    def split_period(self) -> list[float]:
+        """Split this period into the simulator's steps, and return the factor on each one's speeds.
+
+        The simulator always steps by 0.033 s, so a shorter or longer time is made up by the speed.
+        """
         count = math.ceil(self.period / arena.TIME_STEP - 1e-9)
         return [self.period / (count * arena.TIME_STEP)] * count
 
@@ -180,7 +196,7 @@ class Imperfections:
         self._in_flight.clear()
         self._speeds = 0.0
 
-    def _delayed(self, sent: Array) -> Array:
+    def _apply_delay(self, sent: Array) -> Array:
         """Begin a step: draw its length, and return the commands that arrive in it."""
         if spread := self._rehearsal.period_spread:  # a gamma distribution, so that it is positive
             shape = (self._mean_period / spread) ** 2
@@ -193,7 +209,8 @@ class Imperfections:
             return self._in_flight[-1]
         return np.array([self._in_flight[delay][robot] for robot, delay in enumerate(self._delays)])
 
-    def _lagged(self, wanted: Array) -> Array:
+    def _apply_lag(self, wanted: Array) -> Array:
+        """Advance the motors' first-order lag by one period, and return their speeds."""
         if not self._rehearsal.lag:
             return wanted
         kept = math.exp(-self.period / self._rehearsal.lag)
@@ -202,7 +219,7 @@ class Imperfections:
 
 
 class LateRobots:
-    """The rehearsed plant. It takes over the three calls by which a loop drives a `Robotarium`.
+    """A rehearsal's robots. It wraps `get_poses`, `set_velocities` and `step` of a `Robotarium`.
 
     The object stays rps's own, so its sensors, its figure and its helpers work as before. As in rps
     2.1, a robot keeps its command until `set_velocities` names it again.
@@ -210,14 +227,14 @@ class LateRobots:
     Attributes:
         rehearsal: what is simulated.
         commands: (2×N) the `v, w` that the loop has sent.
-        true_poses: (3×N) those of the last `get_poses`, before any noise was added.
+        true_poses: (3×N) the poses of the last `get_poses`, before any noise was added.
     """
 
     def __init__(self, robotarium: Any) -> None:
         self._rps_get_poses, robotarium.get_poses = robotarium.get_poses, self.get_poses
         self._rps_send, robotarium.set_velocities = robotarium.set_velocities, self.set_velocities
         self._rps_step, robotarium.step = robotarium.step, self.step
-        setattr(robotarium, PLANT, self)
+        setattr(robotarium, PLANT_ATTRIBUTE, self)
         self.commands = np.zeros((2, robotarium.number_of_robots))
         self.true_poses = np.full((3, robotarium.number_of_robots), np.nan)
         self.rehearse(Rehearsal(), 0)
@@ -238,9 +255,9 @@ class LateRobots:
 
     def step(self) -> None:
         is_first = True
-        for commands in self.imperfections.hold(self.commands.T.copy()):
+        for commands in self.imperfections.list_held_commands(self.commands.T.copy()):
             driven = self.imperfections.driven(commands).T
-            for share in self.imperfections.pieces():
+            for share in self.imperfections.split_period():
                 if not is_first:
                     self._rps_get_poses()  # rps insists on that before each step
                 self._rps_send(np.arange(driven.shape[1]), share * driven)
@@ -250,7 +267,7 @@ class LateRobots:
 
 def find_late_robots(robotarium: Any) -> LateRobots | None:
     """Return the rehearsed plant of this `Robotarium`, if it has one."""
-    return getattr(robotarium, PLANT, None)
+    return getattr(robotarium, PLANT_ATTRIBUTE, None)
 
 
 def make_late(robotarium: Any, rehearsal: Rehearsal, seed: int) -> None:

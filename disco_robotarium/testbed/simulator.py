@@ -1,8 +1,8 @@
-"""The one module that knows `rps`, in each of its three generations.
+"""The one module that imports `rps`. It hides the differences between three generations of it.
 
 They carry no version number, so they are told apart by what they offer:
 
-    0.0.0 (PyPI)   `call_at_scripts_end`, `axes`; its figure fails on today's Matplotlib
+    0.0.0 (PyPI)   `call_at_scripts_end`, `axes`; its figure fails on a recent Matplotlib
     1.x            the same names, and distance sensors
     2.1            `debug`, `_axes_handle`; robots drive in from their chargers
 """
@@ -24,7 +24,7 @@ from ..arguments import finite_array, unknown_name
 from ..errors import InputError
 from .display import has_display
 from .drive_in import require_reachable
-from .old_patches import put_parts_in_place, with_old_patches
+from .old_patches import put_parts_in_place, use_old_patches
 from .rehearsal import Rehearsal, check_rehearsal, find_late_robots, make_late
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ UPSTREAM = "https://github.com/robotarium/robotarium_python_simulator"
 PARKING_MARK = "disco_is_parking"
 NEEDS_CURRENT = "needs the current simulator"
 
-# The keywords of the current `Robotarium`, but for those that `open_robotarium` has names for.
+# The keywords of the current `Robotarium` that a user may pass through `open_robotarium`.
 SENSOR_KEYWORDS = ("use_distance_sensors", "obstacles")
 OTHER_KEYWORDS = (
     *SENSOR_KEYWORDS,
@@ -48,6 +48,7 @@ OTHER_KEYWORDS = (
     "show_distance_rays",
     "show_obstacles",
 )
+# Its remaining keywords, each with the argument of `open_robotarium` that sets it.
 OUR_NAMES = {
     "number_of_robots": "start",
     "initial_conditions": "start",
@@ -57,6 +58,7 @@ OUR_NAMES = {
 
 
 def robotarium_class() -> Any:
+    """Import and return rps's class `Robotarium`."""
     try:
         import rps.robotarium
     except ImportError as error:
@@ -69,6 +71,7 @@ def robotarium_class() -> Any:
 
 
 def generation() -> str:
+    """Return the installed simulator's generation: `PYPI`, `LEGACY` or `CURRENT`."""
     robotarium = robotarium_class()
     if hasattr(robotarium, "debug"):
         return CURRENT
@@ -76,6 +79,7 @@ def generation() -> str:
 
 
 def end_call_name() -> str:
+    """Return the name of the method that a script must call at its end."""
     return END_CALL if generation() == CURRENT else OLD_END_CALL
 
 
@@ -89,21 +93,24 @@ def open_robotarium(
     rehearsal: Rehearsal | None = None,
     **keywords: Any,
 ) -> Any:
-    """Build rps's own `Robotarium` object, whichever generation is installed.
+    """Return rps's own `Robotarium` object, of whichever generation, with the robots at `start`.
 
     Args:
-        start: rows `x, y, heading`.
-        show: keep the figure, which the testbed projects on its floor. It runs in real time
-            where there is a display. Do not upload `False`: that has crashed on the hardware.
-        drive_in: with rps 2.1, drive from the chargers as the testbed does; otherwise place the
+        start: (N, 3) rows `x, y, heading`, in m and rad.
+        show: keep the figure, which the testbed projects on its floor. The simulator then runs in
+            real time if there is a display. Do not upload `False`: that has crashed on the
+            hardware.
+        drive_in: with rps 2.1, drive from the chargers as the testbed does. Otherwise place the
             robots exactly, as the older generations always do.
-        seed: for the rehearsal, and for the drive-in, which draws from the global generators.
-        park: let the drive-in go to a roomy layout, and then park the robots at the start.
-            Without this it goes to the start itself, stops up to 0.05 m off, and may hang.
+        seed: draws the rehearsal's noise, and seeds the global generators during the drive-in.
+        park: let the drive-in go to a roomy layout, and then park the robots at the start. That
+            takes at most 60 s, after which the robots stay where they are; a printed line says how
+            far off that is. Without parking, the drive-in goes to the start itself, stops up to
+            0.05 m off, and may hang. Space such a start by 0.4 m or more.
         rehearsal: makes the robots late and their poses noisy, from the end of the drive-in on.
             Your loop stays as it is. An upload leaves it out.
-        keywords: rps's others, such as `use_distance_sensors`. One that only draws is left out
-            where an older generation lacks it.
+        keywords: rps's other keywords, such as `use_distance_sensors`. If an older generation lacks
+            one, it is refused, or left out if it affects only the display.
     """
     # These load the pilot and SciPy, which `disco check` can start much sooner without.
     from .parking import Parking, roomy_layout, warn_if_within_margins
@@ -129,7 +136,7 @@ def open_robotarium(
         options["skip_initialization"] = True
     _forget_shared_errors()
     with (
-        _marked_as_parking(drive_in and park),
+        _mark_as_parking(drive_in and park),
         nullcontext() if has_display() else unseen_drive_in(),
     ):
         with seed_global_generators(seed), figure_repairs():
@@ -166,6 +173,7 @@ def _fit_to_the_installed_rps(keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def _park(robotarium: Any, parking: "Parking") -> None:
+    """Drive the robots until `parking` is over, stop them, and print its outcome."""
     while not parking.is_over:
         commands = parking(np.array(robotarium.get_poses()))
         robotarium.set_velocities(np.arange(commands.shape[1]), commands)
@@ -176,8 +184,12 @@ def _park(robotarium: Any, parking: "Parking") -> None:
 
 
 @contextmanager
-def _marked_as_parking(parks: bool) -> Iterator[None]:
-    """The mark is on rps's class, where `disco check` sees that of a bundle's own copy of this."""
+def _mark_as_parking(parks: bool) -> Iterator[None]:
+    """Let `is_parking` return `parks` within this context.
+
+    A bundle has its own copy of this module. So the mark is put on rps's class, where `disco check`
+    can see it too.
+    """
     setattr(robotarium_class(), PARKING_MARK, parks)
     try:
         yield
@@ -186,12 +198,15 @@ def _marked_as_parking(parks: bool) -> Iterator[None]:
 
 
 def is_parking(robotarium: Any) -> bool:
-    """Whether parking is under way or, while the object is built, would follow on the testbed."""
+    """Tell whether the robots are being parked.
+
+    While the object is being built, this tells whether parking would follow on the testbed.
+    """
     return getattr(robotarium, PARKING_MARK, False)
 
 
 def needs_a_newer_simulator(keywords: Mapping[str, Any], known: Container[str]) -> str | None:
-    """A keyword that changes the run, and that is not among those known."""
+    """Return a sensor keyword that is in use but not among those `known`, or else `None`."""
     asked = [
         name
         for name in SENSOR_KEYWORDS
@@ -202,7 +217,10 @@ def needs_a_newer_simulator(keywords: Mapping[str, Any], known: Container[str]) 
 
 @contextmanager
 def unseen_drive_in() -> Iterator[None]:
-    """While a `Robotarium` is built, it draws no robots. The testbed's own class is left alone."""
+    """Keep rps 2.1 from drawing its robots within this context, so that its drive-in is quick.
+
+    The older generations and the testbed's own class are left alone.
+    """
     robotarium = robotarium_class()
     if not hasattr(robotarium, "simulate_encoder_readings") or "_draw_robots" in vars(robotarium):
         yield
@@ -215,32 +233,35 @@ def unseen_drive_in() -> Iterator[None]:
 
 
 def intercept_drawing(robotarium: Any, instead: Callable[[Callable[[], None]], None]) -> None:
-    """Whenever rps would draw its figure, call `instead` with what would draw it."""
-    if figure := _figure_of(robotarium):
+    """Whenever rps would redraw its figure, call `instead` with the function that redraws it."""
+    if figure := _get_figure(robotarium):
         figure.canvas.draw_idle = partial(instead, figure.canvas.draw_idle)
 
 
 def _redraw_robots(robotarium: Any) -> None:
-    """Before the first step, 2.1 shows the robots at their chargers, and PyPI's a wheel astray."""
+    """Draw the robots where they are, before the first step.
+
+    Until then, 2.1 shows them at their chargers, and the release on PyPI misplaces a wheel.
+    """
     if hasattr(robotarium, "simulate_encoder_readings"):
         robotarium._draw_robots()
     elif generation() == PYPI:
         put_parts_in_place(robotarium)
 
 
-def _figure_of(robotarium: Any) -> Any:
+def _get_figure(robotarium: Any) -> Any:
     return getattr(robotarium, "_fig", None) or getattr(robotarium, "figure", None)
 
 
 def floor_axes(robotarium: Any) -> Any:
-    """The axes that are projected on the floor, or `None` if there is no figure."""
+    """Return the axes that are projected on the floor, or `None` if there is no figure."""
     if not getattr(robotarium, "show_figure", True):
         return None
     return getattr(robotarium, "_axes_handle", None) or getattr(robotarium, "axes", None) or None
 
 
 def true_poses(robotarium: Any) -> Any:
-    """Rows `x, y, heading`, without using up the one `get_poses` of this step."""
+    """Return the simulator's poses (N, 3), without using up the one `get_poses` of this step."""
     return (robotarium._poses if hasattr(robotarium, "_poses") else robotarium.poses).T
 
 
@@ -263,12 +284,15 @@ def end_script(robotarium: Any) -> None:
 
 
 def close_figure(robotarium: Any) -> None:
-    if figure := _figure_of(robotarium):
+    if figure := _get_figure(robotarium):
         plt.close(figure)
 
 
 def _forget_shared_errors() -> None:
-    """Before 2.1, every instance counts its errors in one mutable default argument."""
+    """Clear the counts of collisions and other errors that earlier runs have left.
+
+    Before 2.1, all instances count their errors in one mutable default argument.
+    """
     validate = getattr(robotarium_class(), "_validate", None)
     for default in getattr(validate, "__defaults__", None) or ():
         if isinstance(default, dict):
@@ -290,9 +314,9 @@ def seed_global_generators(seed: int) -> Iterator[None]:
 
 @contextmanager
 def figure_repairs() -> Iterator[None]:
-    """While a `Robotarium` is built, let the old generations draw on today's Matplotlib."""
+    """Let the older generations build their figure on a recent Matplotlib, within this context."""
     base: Any = inspect.getmodule(robotarium_class().__mro__[1])
     repair = generation() != CURRENT and getattr(base, "patches", None) is matplotlib.patches
-    with with_old_patches(base) if repair else nullcontext(), warnings.catch_warnings():
+    with use_old_patches(base) if repair else nullcontext(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*non-interactive.*")
         yield

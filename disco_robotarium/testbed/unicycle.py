@@ -1,6 +1,8 @@
 """The near-identity diffeomorphism: a point just ahead of the axle moves as `ẋ = u`.
 
-v = u · (cos θ, sin θ)        w = u · (-sin θ, cos θ) / LOOK_AHEAD
+The point's input `u` gives the unicycle's commands as
+
+    v = u · (cos θ, sin θ)        w = u · (-sin θ, cos θ) / LOOK_AHEAD
 
 Headings are unit complex numbers here, so that one product turns into or out of a body's frame.
 """
@@ -18,18 +20,18 @@ from ..control.team import Dynamics
 from .arena import HALF_BASE, MAX_RIM_SPEED, RIM_LIMIT, commands_for, rim_speeds
 from .surroundings import OPEN_FLOOR, Surroundings
 
-# In m; near the collision rule's own point, so that little room is lost to margins. A shorter one
-# would make the heading oscillate under delay.
+# The point's distance from the axle, in m. It is near the collision rule's own point, so that
+# little room is lost to margins. A shorter one would make the heading oscillate under delay.
 LOOK_AHEAD = 0.03
 
-_TURN = HALF_BASE / LOOK_AHEAD
+_TURN = HALF_BASE / LOOK_AHEAD  # a wheel's speed for each m/s at which the point moves sideways
 _TO_COMMANDS = np.array([1.0, 1 / LOOK_AHEAD])
 _TO_WHEEL_USE = np.array([1.0, HALF_BASE]) / RIM_LIMIT
 _WHEEL_NORMALS = np.array([1 + 1j * _TURN, 1 - 1j * _TURN, -1 + 1j * _TURN, -1 - 1j * _TURN])
 
 
 class PointAhead(Agent):
-    """The controlled point. Its input limits are the wheels', which turn with the robot."""
+    """The point ahead of an axle, as an agent. Its input limits come from `Unicycles`."""
 
     look_ahead = LOOK_AHEAD
 
@@ -37,35 +39,40 @@ class PointAhead(Agent):
         self,
         internal: int = 0,
         f: Callable[[Array, float], Array] | None = None,
-        unforeseen: float = 0.0,
+        velocity_error: float = 0.0,
         max_speed: float = MAX_RIM_SPEED,
     ) -> None:
         """Make the point of a robot with so many `internal` states, whose drift is `f`.
 
-        An external robot's velocity has an `unforeseen` part. That and `max_speed` are in m/s.
+        An external robot's velocity is only estimated, and may be off by `velocity_error`. That and
+        the wheels' `max_speed` are in m/s.
         """
         g = np.eye(2 + internal, 2) if internal else None
-        bound = [unforeseen] * 2 + [0.0] * internal
+        bound = [velocity_error] * 2 + [0.0] * internal
         super().__init__(2 + internal, f=f, g=g, position=[0, 1], disturbance=bound)
-        self.top_input, self.is_steered, self.is_external = max_speed, True, unforeseen > 0
+        self.top_input, self.is_steered, self.is_external = max_speed, True, velocity_error > 0
 
 
 class Drive(NamedTuple):
-    """How inputs become commands."""
+    """The corrections that `Unicycles.commands` applies to the wheels' speeds."""
 
     gains: Array | float = 1.0  # (N, 2) each wheel's command is divided by its gain
     probes: Mapping[int, Array] = {}  # the wheel speeds (2,) to send to these robots instead
     top_speeds: Array | float = MAX_RIM_SPEED  # (N,) m/s that no wheel's command may exceed
 
 
-AS_ASKED = Drive()
+UNCORRECTED = Drive()
 
 
 class Unicycles(Dynamics):
-    """Robots at these poses (N, 3).
+    """The dynamics of the points ahead of robots at these poses (N, 3).
 
-    `sent` is the last array of commands that was made for them. It is the user's own array, so a
-    change to it is seen here. `given` holds the external robots' commands `v, w`.
+    Attributes:
+        points: (N, 2) those points.
+        facing: (N, 1) the headings, as unit complex numbers.
+        given: the commands `v, w` of each external robot, by its number.
+        sent: the last commands (2×N) that were made. This is the very array that the user gets, so
+            a change that they make to it is seen here.
     """
 
     def __init__(
@@ -75,11 +82,12 @@ class Unicycles(Dynamics):
         self.poses, self._surroundings, self.true_x = poses, surroundings, true_x
         self.facing = np.exp(1j * poses[:, 2:])
         self.points = poses[:, :2] + LOOK_AHEAD * self.facing.view(float)
-        self.drive = AS_ASKED
+        self.drive = UNCORRECTED
         self.given: dict[int, Array] = {}
         self.sent: Array | None = None
 
     def at(self, poses: Array, drive: Drive) -> "Unicycles":
+        """Return the same robots at other poses (N, 3), and with another `drive`."""
         other = Unicycles(poses, self._surroundings)
         other.drive, other.given = drive, self.given
         return other
@@ -88,7 +96,10 @@ class Unicycles(Dynamics):
         return self.poses[:, 2]
 
     def input_constraints(self, t: float, top_speed: Array) -> list[Constraints]:
-        """Return `|v| + 0.055 |w| <= top_speed` as four constraints each, and the axles' own."""
+        """Return the wheel limits `|v| + 0.055 |w| <= top_speed`, and the axles' own barriers.
+
+        Each robot's wheel limit is four linear constraints on `u`.
+        """
         a = (self.facing * _WHEEL_NORMALS).view(float).reshape(-1, 2)
         limit = top_speed / MAX_RIM_SPEED * RIM_LIMIT
         owner = np.arange(len(limit)).repeat(4)
@@ -124,11 +135,12 @@ class Unicycles(Dynamics):
         return ((v + 1j * LOOK_AHEAD * w) * self.facing).view(float)
 
 
-def measured_unicycles(
-    poses: Array, x: Array, surroundings: Surroundings = OPEN_FLOOR
-) -> Unicycles:
-    """From one step of a record. A rehearsal's has the true `poses`, and the measured points
-    `x`."""
+def recover_unicycles(poses: Array, x: Array, surroundings: Surroundings = OPEN_FLOOR) -> Unicycles:
+    """Return the robots as the pilot saw them in one step of a record.
+
+    A rehearsal's record has the true `poses` (N, 3), but the measured points `x` (N, 2). So the
+    poses are shifted to match those points.
+    """
     poses = poses.copy()
     poses[:, :2] += np.nan_to_num(x[:, :2] - Unicycles(poses).points)
     return Unicycles(poses, surroundings)

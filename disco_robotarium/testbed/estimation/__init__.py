@@ -1,4 +1,6 @@
-"""Where the robots are and will be, from the poses that arrive and the commands that were sent.
+"""Estimates where the robots are and will be, from their poses and the commands that were sent.
+
+Start with `observe` in `observation.py`. `../README.md` says what the result does for a run.
 
     model.py            how a robot's wheels answer its commands
     identification.py   fits that model to the measured motion

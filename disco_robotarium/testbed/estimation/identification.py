@@ -48,7 +48,7 @@ UNEXPLAINED = 0.15  # of `Σ m²`, beyond the noise; a fit that leaves more is n
 
 PRIOR_TRAVEL = 0.07  # m of a wheel's travel that weigh as much as the prior on its gain
 MEASURED_TRAVEL, KEPT_TRAVEL = 0.2, 3.0  # m after which its gain is reported, and that are kept
-WHEELS_OWN = 0.85, 1.05  # a ρ in this range is put down to the wheels, and not to the clock
+WHEEL_GAIN_RANGE = 0.85, 1.05  # a ρ in this range is put down to the wheels, and not to the clock
 LARGEST_GAIN_ERROR = 0.15  # a wheel that is off by a larger share is at its top speed, or held
 STEADY = 0.03  # m/s; a wheel whose speed changes less from one sample to the next is steady
 LEAST_TOP_SPEED, FULL_SPEED = 0.06, 0.175  # m/s; a slower robot is stuck, and a faster not weak
@@ -232,7 +232,7 @@ def _fit_model(fit: Fit, noise: float) -> Fit:
     may_be_instant = not last.lead and instant_score < scores.min() + SIGNIFICANCE**2
     if may_be_instant or lead < TIME_STEP / 2:
         lead = lag = lead_spread = 0.0
-    if WHEELS_OWN[0] < stretch < WHEELS_OWN[1] or abs(stretch - 1) < 3 * stretch_spread:
+    if WHEEL_GAIN_RANGE[0] < stretch < WHEEL_GAIN_RANGE[1] or abs(stretch - 1) < 3 * stretch_spread:
         stretch = 1.0
     gains = (own_stretches / stretch).clip(1 - LARGEST_GAIN_ERROR, 1 + LARGEST_GAIN_ERROR)
     is_measured = fit.is_measured or bool(is_certain and is_explained)

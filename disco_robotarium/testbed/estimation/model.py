@@ -29,13 +29,18 @@ MOTION_TO_TRAVEL = 2 * TRAVEL_TO_MOTION.T
 
 @dataclass(frozen=True)
 class Response:
-    """How the robots answer their commands, in seconds.
+    """How late the robots answer their commands. Give one to a `Pilot`, or read its measured one.
+
+    The model is in discrete time, as a `Rehearsal` is. So the `delay` that fits a physical motor is
+    up to half a step longer than its true dead time.
 
     Args:
-        delay: the dead time from a command to the first measured motion.
-        lag: the time constant with which the wheels then take on that speed.
-        period: for how long the robots drive in one step of the loop. By default that is what
-            the loop's time `t` says.
+        delay: the dead time in s from a command to the first measured motion. A pilot makes up for
+            at most 24 steps, which is 0.79 s at the testbed's period.
+        lag: the time constant in s with which the wheels then take on that speed. A pilot makes up
+            for at most 10 steps, or 0.33 s.
+        period: the true length of one step of the loop in s, at most 0.5. By default it is what the
+            loop's time `t` says.
     """
 
     delay: float = 0.0

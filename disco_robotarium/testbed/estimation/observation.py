@@ -129,10 +129,8 @@ def _review_trust(
         robot: update_trust(last.trust.get(robot, Trust()), Evidence(*row), period, lead)
         for robot, row in enumerate(zip(*columns, strict=True))
     }
-    is_lost, is_seen = (
-        find_robots(trust, Status.LOST, len(active)),
-        ~np.isnan(gate.seen).any(axis=1),
-    )
+    is_lost = find_robots(trust, Status.LOST, len(active))
+    is_seen = ~np.isnan(gate.seen).any(axis=1)
     # While a robot is lost, only an answered probe counts as a pass.
     has_passed = np.where(was_lost, last.sums.has_passed | ~is_lost, sums.has_passed)
 

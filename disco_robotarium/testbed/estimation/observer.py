@@ -34,10 +34,10 @@ class ObserverMemory(NamedTuple):
     """What the observer keeps from one step to the next."""
 
     observation: Observation
-    first_model: Model | None  # as it was handed over
+    first_model: Model | None  # the model that parking or a record handed over
     t: float  # s
     lead: float  # s by which the task's time was ahead of `t`
-    unicycles: Unicycles  # that made the step's commands, and so know what was sent
+    unicycles: Unicycles  # these made the step's commands, and so know what was sent
 
 
 class Observer(Estimator[ObserverMemory | Handover]):

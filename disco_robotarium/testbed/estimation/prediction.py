@@ -16,11 +16,11 @@ from ...arrays import Array, lengths
 from ..arena import MAX_RIM_SPEED, TIME_STEP
 from .model import TRAVEL_TO_MOTION, Commands, Model, find_motion, roll
 
-ARC = 0.1  # s of travel that are taken as one arc
+ARC_TIME = 0.1  # s of travel that are taken as one arc
 LONGEST_STALL = 1.5  # s; by then the robots have stopped, so any longer stall looks the same
 SHORTEST_STALL = 5.5  # times the usual step; a shorter one may be the step of a slow loop
 STALL_SUSPECTED = 0.005  # m of error in one step, beyond the noise, that start a search for a stall
-STALL_LEAVES = 0.5  # the share of the team's error that may be left once a stall explains it
+STALL_RESIDUAL = 0.5  # the share of the team's error that may be left once a stall explains it
 
 HORIZON = 0.5  # s over which the errors of single steps add up to that of a prediction
 ERROR_MEMORY = 10.0  # s, the time constant with which a large error is forgotten
@@ -34,7 +34,7 @@ LARGEST_MARGIN = 0.04  # m; with more, a crowd could not move at all
 
 def predict_poses(model: Model, commands: Commands, poses: Array) -> Array:
     """Return the poses (N, 3) at which the commands sent so far will leave robots at `poses`."""
-    times = ARC * np.arange(math.ceil(model.delay / ARC) + 2)
+    times = ARC_TIME * np.arange(math.ceil(model.delay / ARC_TIME) + 2)
     times[-1] += 10 * model.lag  # the last arc has all of the wheels' coasting
     return roll(poses, model.find_travel(commands, times))[-1]
 
@@ -77,7 +77,7 @@ class LastStep(NamedTuple):
         """Return the step's innovation, if it took so many seconds."""
         model, driving = self.model, min(duration, LONGEST_STALL)
         commands = self.commands.add(self.sent, duration, model.timeout)
-        arcs = math.ceil(driving / ARC)
+        arcs = math.ceil(driving / ARC_TIME)
         times = np.array([*(driving * k / arcs - duration for k in range(arcs)), 0.0])
         travel = model.find_travel(commands, times)
         predicted = roll(self.before, travel)[-1]
@@ -110,7 +110,7 @@ class LastStep(NamedTuple):
         misses = lengths(find_motion(roll(self.before, travel), self.seen))
         errors = np.nansum(misses[:, is_witness], axis=1)
         best = errors.argmin()
-        if durations[best] > SHORTEST_STALL * period and errors[best] < STALL_LEAVES * errors[0]:
+        if durations[best] > SHORTEST_STALL * period and errors[best] < STALL_RESIDUAL * errors[0]:
             return self.compare(float(durations[best]))
         return as_counted
 
