@@ -38,7 +38,7 @@ class DeadlockState(NamedTuple):
     goal: Array
     goal_age: Array  # s for which that goal has stood still; 0 for an agent that has stopped
     least_to_go: Array  # m, the shortest that its route has been; 0 if arrived, or to begin anew
-    waited: Array  # s since that fell; in a group, since it last got on along its way
+    waited: Array  # s since that fell; in a group, since it last advanced along its way
     attempts: Array  # the plans that it has been through for this goal
 
     @property
@@ -61,17 +61,18 @@ class DeadlockState(NamedTuple):
 class ResolveDeadlocks(Filter[DeadlockState]):
     """Detects a lack of progress towards standing goals, and steers by a joint plan out of it."""
 
-    # When to call.
-    progress: float = 0.3  # spacings; also how near is arrived, and how far a goal may creep
+    # These settings say when an agent calls. It makes progress when its route gets shorter by the
+    # first, in spacings. Within that distance it has arrived, and a goal counts as standing.
+    progress: float = 0.3
     patience: float = 7.0  # s without progress. It doubles with each attempt at the same goal
-    recent: float = 0.5  # s; a neighbour that has waited less than this is getting on
+    recent: float = 0.5  # s; a neighbour that has waited less than this is making progress
     queue_share: float = 0.25  # of the time beside such a neighbour, that counts as waiting
-    # Who joins.
+    # These settings say which agents join a call.
     least_goal_age: float = 2.0  # s for which its goal must have stood
     call_range: float = 22  # spacings from the caller
     largest_group: int = 20  # of those nearest to the caller; any others stand
     gathering: float = 0.8  # s from a call to the search; agents join in the first half
-    # When to give up.
+    # These say when a group gives up.
     floods_per_second: int = 1500  # the search's work, which is then about 5 ms in a step
     longest_search: float = 12.0  # s
     longest_stall: float = 4.0  # s for which a member that may go on does not; then it calls anew
@@ -128,16 +129,17 @@ class ResolveDeadlocks(Filter[DeadlockState]):
         # An age of up to 1 is a start from rest or a new phase.
         has_same_goal = goals.is_known_ahead & state.active & (state.age > 1)
         has_same_goal &= np.abs(goals.places - last.goal) < near
-        gets_on = to_go < np.maximum(last.least_to_go - near, near)
-        gets_on |= (last.least_to_go == 0) | ~has_same_goal
+        makes_progress = to_go < np.maximum(last.least_to_go - near, near)
+        makes_progress |= (last.least_to_go == 0) | ~has_same_goal
         # A stopped agent stays in its group as an obstacle, unless it has only just stopped.
         stays = np.where(state.active, has_same_goal, last.goal_age == 0)
-        waited_alone = (last.waited + state.period * self._weigh_time(problem, last)) * ~gets_on
+        waiting_share = self._weigh_time(problem, last)
+        waited_alone = (last.waited + state.period * waiting_share) * ~makes_progress
         return last._replace(
             call_time=np.where(stays, last.call_time, NO_CALL),
             goal=np.where(has_same_goal, last.goal, goals.places),
             goal_age=(last.goal_age + state.period) * has_same_goal,
-            least_to_go=np.where(gets_on, to_go * (to_go > near), last.least_to_go),
+            least_to_go=np.where(makes_progress, to_go * (to_go > near), last.least_to_go),
             waited=np.where(last.is_in_group, last.waited * has_same_goal, waited_alone),
             attempts=last.attempts * has_same_goal,
         )
@@ -149,9 +151,9 @@ class ResolveDeadlocks(Filter[DeadlockState]):
         would only slow down.
         """
         near, share = problem.neighbours, np.zeros(len(last.waited))
-        gets_on = (last.least_to_go > 0) & (last.goal_age > 0) & (last.waited < self.recent)
+        makes_progress = (last.least_to_go > 0) & (last.goal_age > 0) & (last.waited < self.recent)
         share[near.owner] = 1
-        share[near.owner[gets_on[near.other]]] = self.queue_share
+        share[near.owner[makes_progress[near.other]]] = self.queue_share
         return share
 
     def _gather(

@@ -40,6 +40,7 @@ class Deflect(Filter[None]):
         return replace(problem, nominal=problem.nominal + (deflected - attainable)), None
 
     def _deflect(self, nominal: Array, safety: Constraints) -> Array:
+        """Return the inputs (N, m), plus a push to the right for each constraint they break."""
         owner, a = safety.owner, safety.a
         taken = np.maximum(row_dot(a, nominal[owner]) + safety.b, 0) / (lengths(a) + TINY)
         right = np.zeros(a.shape)

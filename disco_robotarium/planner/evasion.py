@@ -17,7 +17,7 @@ from ..control.barriers.clearance import Clearance
 from ..control.barriers.discs import Discs
 from ..control.problem import Filter
 from ..control.team import Team
-from .steering import DEPARTURE, Steering
+from .steering import RELAXATION_GAIN, Steering
 
 
 class Intruder(NamedTuple):
@@ -45,9 +45,9 @@ class Evade(Filter[None]):
     abreast: float = 1.5  # spacings along the lane, within which an agent is in another's way out
     commitment: float = 1.0  # s of its sideways velocity that count as its place, so a choice lasts
     crowding: float = 0.4  # spacings that each neighbour on a side adds to the way out by that side
-    wall_weight: float = 10.0  # likewise, for each metre of room that a wall lacks on that side
+    wall_weight: float = 10.0  # m added to a way out for each metre by which a wall cuts it short
     noise: float = 0.1  # of the team's top speed; an estimated speed below this may be noise
-    still: float = 1e-3  # m/s; a slower disc stands
+    least_speed: float = 1e-3  # m/s; a slower disc counts as standing
 
     def apply(self, problem: Steering, last: None) -> tuple[Steering, None]:
         if not (problem.law.has_nominal_input or problem.state.team.is_external.any()):
@@ -57,14 +57,15 @@ class Evade(Filter[None]):
         return problem, None
 
     def _evade(self, problem: Steering, intruder: Intruder) -> Steering:
+        """Return the problem with the sideways velocities that take the agents out of one lane."""
         speed, preferred = abs(intruder.velocity), problem.preferred
         briskness = min(max(speed / (self.noise * problem.state.team.top_speed) - 1, 0), 1)
-        certainty = float(speed > self.still) if intruder.is_exact else briskness
+        certainty = float(speed > self.least_speed) if intruder.is_exact else briskness
         if not certainty:
             return problem
         course, spacing = intruder.velocity / speed, problem.spacing or intruder.radius
         lane = intruder.radius + self.spare * spacing
-        seen = (problem.points - intruder.place) * course.conjugate()  # ahead of it, and left
+        seen = (problem.points - intruder.place) * course.conjugate()  # real: ahead; imag: left
 
         closing = np.maximum(speed - briskness * (preferred * course.conjugate()).real, TINY)
         time_to_contact = (seen.real - intruder.radius) / closing
@@ -84,7 +85,7 @@ class Evade(Filter[None]):
         added = weight * np.maximum(needed - (preferred * away.conj()).real, 0)
         added *= np.clip(1 + way / (self.spare * spacing), 0, 1)  # this fades out beside the lane
         turned = preferred + added * away
-        return problem.steer(turned, DEPARTURE * added / (np.abs(turned) + TINY))
+        return problem.steer(turned, RELAXATION_GAIN * added / (np.abs(turned) + TINY))
 
     def _judge_side(
         self, problem: Steering, intruder: Intruder, seen: Array, side: int
@@ -104,9 +105,8 @@ class Evade(Filter[None]):
         is_abreast = (np.abs(seen - seen[:, None]) < 2 * spacing) & state.active
         is_abreast &= np.abs(seen.real - seen.real[:, None]) < self.abreast * spacing
         further_out = out - out[:, None]
-        is_followed = (is_abreast & (further_out < 0) & (heading_out > 0) & (out < lane)).any(
-            axis=1
-        )
+        follows = is_abreast & (further_out < 0) & (heading_out > 0) & (out < lane)
+        is_followed = follows.any(axis=1)
         crowd = (is_abreast & (further_out > spacing / 2)).sum(axis=1)
 
         lacking = np.maximum(intruder.radius - out - _measure_room(problem, 1j * side * course), 0)

@@ -19,10 +19,10 @@ from ..shapes import ZeroLine
 from .routes import Routes
 
 # A user's barrier gets on the map by being sampled on a grid.
-OPEN_FLOOR = np.array([(-5.0, -5.0), (5.0, 5.0)])  # the grid's corners, if no wall bounds it
+DEFAULT_BOX = np.array([(-5.0, -5.0), (5.0, 5.0)])  # the grid's corners, if no wall bounds it
 GRID_NODES = 97, 61  # along x and y, which is every 3 cm of the arena
-TRIAL_TIMES = 0.7, 3.1, 13.0, 47.0, 170.0, 600.0  # s; it must be the same at these as at 0
-SPARE = 0.5  # of the nodes' distance, that a route keeps from the barrier's zero line
+TRIAL_TIMES = 0.7, 3.1, 13.0, 47.0, 170.0, 600.0  # s; a barrier that stands is the same at these
+ZERO_LINE_MARGIN = 0.5  # node distances that a route keeps from the barrier's zero line
 STANDING_GRID = 0.04  # m; a stopped agent's place is rounded to this, or noise would redraw the map
 STANDING_ROOM = 1.15  # spacings that a route keeps from it
 
@@ -45,7 +45,7 @@ class FloorMap:
         }
         self._for_all = list(self.kept_out)
         bounds = np.reshape(free_space(list(self.kept_out.values())).bounds, (2, 2))
-        box = bounds if np.abs(bounds).max() < FAR / 4 else OPEN_FLOOR
+        box = bounds if np.abs(bounds).max() < FAR / 4 else DEFAULT_BOX
         self._own: dict[int, tuple[Barrier, ...]] = {}
         for barrier in (each for each in barriers if isinstance(each, HasZeroLine)):
             if (area := _find_forbidden_area(barrier, team, box)) is not None:
@@ -67,7 +67,7 @@ class FloorMap:
         return routes
 
     def group(self, numbers: Array, rows: Array) -> list[Array]:
-        """Split these rows into groups that share their routes. `numbers` (N,) are the rows'."""
+        """Split these rows into groups that share their routes. Row `i` is agent `numbers[i]`."""
         keys = [self._own.get(agent, ()) for agent in numbers[rows].tolist()]
         return [rows[[key == each for each in keys]] for key in dict.fromkeys(keys)]
 
@@ -107,7 +107,8 @@ def _find_forbidden_area(barrier: HasZeroLine, team: Team, box: Array) -> Any:
     area = shapely.union_all(
         shapely.make_valid([shapely.Polygon(first, holes) for first, *holes in rings])
     )
-    free, spare = shapely.box(*box.ravel()) - area, SPARE * np.ptp(box[:, 0]) / GRID_NODES[0]
+    free = shapely.box(*box.ravel()) - area
+    spare = ZERO_LINE_MARGIN * np.ptp(box[:, 0]) / GRID_NODES[0]
     if free.convex_hull.area - free.area < 4 * spare**2 + 1e-3 * free.area:
         return None
     return area.buffer(spare, quad_segs=2).simplify(spare / 2)

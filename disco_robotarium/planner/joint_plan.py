@@ -16,18 +16,19 @@ from ..free_space import spread
 from .grid import CELLS_PER_SPACING, Grid
 from .joint_search import FLOODS_PER_SHORTEST_WAYS, JointSearch, Places
 
-SURROUNDINGS = 12  # spacings round the starts and the goals, within which the search stays
-# Spacings that a plan keeps: enough for the barriers to let an agent pass. Agents can be wedged too
-# tightly for the grid to show a way out, so every other attempt takes less.
-ROOMS = 1.03, 0.88
-MOST_CELLS = 40_000
-LOOK_AHEAD = 3  # points along its way at which an agent aims
-PASSED, ARRIVED = 0.45, 0.15  # spacings within which a point of a way, and its end, are passed
+SEARCH_MARGIN = 12  # spacings round the starts and the goals, within which the search stays
+# A plan keeps the agents so many spacings apart, which lets one pass another's barrier. Agents can
+# be wedged too tightly for the grid to show a way out, so every other attempt takes the second.
+CLEARANCES = 1.03, 0.88
+MOST_CELLS = 40_000  # a group that needs a larger grid gets no plan
+AIM_POINTS = 3  # points along its way at which an agent aims
+# A point of a way counts as reached within the first distance, and a move's end within the second.
+PASSED_DISTANCE, ARRIVED_DISTANCE = 0.45, 0.15  # spacings
 GAIN = 2.5  # 1/s, on the distance to where an agent must stop
 
 
 class Way(NamedTuple):
-    """All of one agent's moves, point by point."""
+    """The K points that one agent passes in all of its moves, and when it may go on to each."""
 
     points: Array
     ends: Array  # the index of the last point of each point's move
@@ -43,11 +44,11 @@ class Way(NamedTuple):
         end = int(self.ends[min(index + 1, len(self.ends) - 1)])
         is_open = (self.needs[index + 1 : end + 1] <= others).all(axis=1)
         last = index + int(np.append(is_open, False).argmin())
-        near = np.abs(self.points[index : min(last, index + 2 * LOOK_AHEAD) + 1] - place)
-        nearest = index + len(near) - 1 - int(near[::-1].argmin())  # of equals, the last
-        if near.min() < (ARRIVED if nearest == end else PASSED) * spacing:
+        near = np.abs(self.points[index : min(last, index + 2 * AIM_POINTS) + 1] - place)
+        nearest = index + len(near) - 1 - int(near[::-1].argmin())  # a tie goes to the later point
+        if near.min() < (ARRIVED_DISTANCE if nearest == end else PASSED_DISTANCE) * spacing:
             index = nearest
-        aim = min(index + LOOK_AHEAD, last)
+        aim = min(index + AIM_POINTS, last)
         way, beyond = self.points[aim] - place, np.abs(np.diff(self.points[aim : last + 1])).sum()
         return index, GAIN * way * (1 + beyond / max(abs(way), 1e-9)), last > index
 
@@ -68,7 +69,7 @@ class Plan:
         attempts: int = 0,
     ) -> None:
         self._search = _plan_ways(
-            starts, goals, areas, fixed, spacing, ROOMS[attempts % len(ROOMS)]
+            starts, goals, areas, fixed, spacing, CLEARANCES[attempts % len(CLEARANCES)]
         )
         self._work, self._is_done = 0, False
         self._ways: list[Way] = []
@@ -91,25 +92,26 @@ def _plan_ways(
 ) -> Generator[int, None, list[Way]]:
     """Search for the moves and turn them into ways, yielding the work after each part."""
     points, bounds = as_points(np.array([*starts, *goals])), shapely.total_bounds(areas)
-    low = np.maximum(points.min(axis=0) - SURROUNDINGS * spacing, bounds[:2])
-    high = np.minimum(points.max(axis=0) + SURROUNDINGS * spacing, bounds[2:])
+    low = np.maximum(points.min(axis=0) - SEARCH_MARGIN * spacing, bounds[:2])
+    high = np.minimum(points.max(axis=0) + SEARCH_MARGIN * spacing, bounds[2:])
     if not 0 < np.prod((high - low).clip(0) * CELLS_PER_SPACING / spacing) < MOST_CELLS:
         return []
     grid = Grid(complex(*low), complex(*high), spacing, room)
-    by_area = {id(area): grid.inside(area) & ~grid.around(fixed) for area in areas}
+    by_area = {id(area): grid.find_inside(area) & ~grid.find_taken(fixed) for area in areas}
     floors = [by_area[id(area)] for area in areas]
     yield FLOODS_PER_SHORTEST_WAYS
     goals = tuple(as_complex(spread(as_points(np.array(goals)), spacing, low, high)).tolist())
     goals = tuple(map(_find_attainable, [grid] * len(goals), starts, goals, floors))
     starts = tuple(
-        g if abs(g - s) < ARRIVED * spacing else s for s, g in zip(starts, goals, strict=True)
+        g if abs(g - s) < ARRIVED_DISTANCE * spacing else s
+        for s, g in zip(starts, goals, strict=True)
     )
     search, places = JointSearch(grid, floors, goals, spacing), list(starts)
     ways: list[list[complex]] = [[start] for start in starts]
     ends, needs = [[0] for _ in starts], [[np.zeros(len(starts), int)] for _ in starts]
     for agent, place in (yield from search.solve(starts)):
-        free = search.free_for(agent, places)
-        way = grid.way(places[agent], place, grid.ways_to(place, free), free)[1:]
+        free = search.find_free_cells(agent, places)
+        way = grid.trace_way(places[agent], place, grid.find_successors(place, free), free)[1:]
         needed = np.transpose(
             [_find_clearing_index(np.array(way), np.array(other), spacing) for other in ways]
         )
@@ -124,8 +126,8 @@ def _plan_ways(
 
 def _find_attainable(grid: Grid, start: complex, goal: complex, floor: Array) -> complex:
     """Return the goal, or the nearest place to it that the agent could reach if it were alone."""
-    reached = grid.reachable(start, floor)
-    if grid.beside(goal, reached).any():
+    reached = grid.find_reachable(start, floor)
+    if grid.select_beside(goal, reached).any():
         return goal
     options = np.append(grid.places[reached], start)
     return complex(options[np.abs(options - goal).argmin()])

@@ -29,7 +29,7 @@ MOVE_COST = 0.1  # for each move so far
 EXPANSION_COST = 3.0  # for each time that a node of the same type has been expanded
 
 GOAL_ROOM = 0.9  # spacings from the others at which an agent can take its goal
-BESIDE = 1.6  # spacings within which an agent may be what hems another in
+HEMMING_DISTANCE = 1.6  # spacings within which an agent may be what hems another in
 RANDOM_MOVE_CHANCE = 0.3  # for an agent that has nothing to do with any blocked way
 FLOODS_PER_SHORTEST_WAYS = 12  # the work of one run of Dijkstra's method, in flood fills
 
@@ -38,6 +38,8 @@ Move = tuple[int, complex]  # the agent, and where it goes
 
 
 class Node(NamedTuple):
+    """A node of the search: every agent's place, and the moves that led there."""
+
     places: Places
     moves: tuple[Move, ...]
 
@@ -48,14 +50,14 @@ class JointSearch:
     def __init__(self, grid: Grid, floors: Sequence[Array], goals: Places, spacing: float) -> None:
         self._grid, self._floors, self._goals, self._spacing = grid, floors, goals, spacing
         self._following: list[Array] = []
-        self._is_wide = grid.wide_part(np.any(floors, axis=0))
+        self._is_wide = grid.find_wide_part(np.any(floors, axis=0))
         self._lane = Cached(self._make_lane, 2048)
         self._chance = np.random.default_rng(0)  # every member must find the same plan
 
     def solve(self, starts: Places) -> Generator[int, None, list[Move]]:
         """Return the moves. Yield the work as it is done, for ever if there is no solution."""
         for goal, floor in zip(self._goals, self._floors, strict=True):
-            self._following.append(self._grid.ways_to(goal, floor))
+            self._following.append(self._grid.find_successors(goal, floor))
             yield FLOODS_PER_SHORTEST_WAYS
         if starts == self._goals:
             return []
@@ -91,12 +93,13 @@ class JointSearch:
 
     def _make_lane(self, agent: int, place: complex) -> Array:
         """Return the cells in which another agent would stand on this one's shortest way."""
-        way = self._grid.way(place, self._goals[agent], self._following[agent], self._floors[agent])
-        return self._grid.around([*way[3::2], way[-1]])
+        goal, floor = self._goals[agent], self._floors[agent]
+        way = self._grid.trace_way(place, goal, self._following[agent], floor)
+        return self._grid.find_taken([*way[3::2], way[-1]])
 
     def _find_blocks(self, places: Places) -> Array:
         """Return (N, N) whether agent j stands on agent i's way."""
-        cells = tuple(np.transpose([self._grid.cell_of(place) for place in places]))
+        cells = tuple(np.transpose([self._grid.find_cell(place) for place in places]))
         blocks = np.zeros((len(places), len(places)), bool)
         for agent, place in enumerate(places):
             if place != self._goals[agent]:
@@ -107,31 +110,30 @@ class JointSearch:
     def _judge(self, places: Places) -> tuple[float, bytes]:
         """Return a node's heuristic and its type."""
         blocks, is_away = self._find_blocks(places), np.not_equal(places, self._goals)
-        is_narrow = np.array([not self._is_wide[self._grid.cell_of(place)] for place in places])
+        is_narrow = np.array([not self._is_wide[self._grid.find_cell(place)] for place in places])
         weights = np.where(is_narrow, BLOCKING_COST, PASSABLE_COST)
-        return is_away.sum() + blocks.sum(axis=0) @ weights, np.packbits(
-            np.vstack([blocks, is_away])
-        ).tobytes()
+        kind = np.packbits(np.vstack([blocks, is_away])).tobytes()
+        return is_away.sum() + blocks.sum(axis=0) @ weights, kind
 
     def _find_involved(self, places: Places) -> list[bool]:
         """Tell for each agent whether it blocks, is blocked, or is beside one that is either."""
         blocks, points = self._find_blocks(places), np.array(places)
         in_conflict = blocks.any(axis=0) | blocks.any(axis=1)
-        is_beside = (np.abs(points - points[in_conflict, None]) < BESIDE * self._spacing).any(
-            axis=0
-        )
+        distances = np.abs(points - points[in_conflict, None])
+        is_beside = (distances < HEMMING_DISTANCE * self._spacing).any(axis=0)
         return (is_beside | (self._chance.random(len(places)) < RANDOM_MOVE_CHANCE)).tolist()
 
-    def free_for(self, agent: int, places: Sequence[complex]) -> Array:
+    def find_free_cells(self, agent: int, places: Sequence[complex]) -> Array:
         """Return the cells that this agent may use while the others stand at their places."""
-        return self._floors[agent] & ~self._grid.around([*places[:agent], *places[agent + 1 :]])
+        return self._floors[agent] & ~self._grid.find_taken([*places[:agent], *places[agent + 1 :]])
 
     def _can_reach(
         self, agent: int, places: Sequence[complex], place: complex, reached: Array
     ) -> bool:
+        """Tell whether `place` is clear of the other agents, and next to the `reached` cells."""
         others = (abs(other - place) for k, other in enumerate(places) if k != agent)
         has_room = min(others, default=np.inf) >= GOAL_ROOM * self._spacing
-        return has_room and bool(self._grid.beside(place, reached).any())
+        return has_room and bool(self._grid.select_beside(place, reached).any())
 
     def _list_options(self, agent: int, places: Places, is_involved: bool) -> Iterator[complex]:
         """Yield places to which an agent can move while the others stand.
@@ -142,7 +144,7 @@ class JointSearch:
         own, goal, chance = places[agent], self._goals[agent], self._chance
         if own == goal and not is_involved:
             return
-        reached = self._grid.reachable(own, self.free_for(agent, places))
+        reached = self._grid.find_reachable(own, self.find_free_cells(agent, places))
         if self._can_reach(agent, places, goal, reached):
             yield goal
         if not is_involved or not len(options := self._grid.places[reached]):
@@ -171,7 +173,8 @@ class JointSearch:
             for mover, place in moves[:index]:
                 places[mover] = place
             for mover, place in moves[index + 1 : again + 1] if again else ():
-                reached = self._grid.reachable(places[mover], self.free_for(mover, places))
+                free = self.find_free_cells(mover, places)
+                reached = self._grid.find_reachable(places[mover], free)
                 yield 1
                 if not self._can_reach(mover, places, place, reached):
                     break

@@ -1,8 +1,7 @@
 """The local planner: from the velocities that agents prefer to those that get them there.
 
-Barriers alone can hold an agent in front of an obstacle, or in a crowd, for good. The planner is a
-list of stages that change the nominal input in turn, and never a safety constraint. Each is a
-`Filter` whose fields are its settings. `docs/planner.md` describes them.
+The planner is a list of stages that change the nominal input in turn. Each stage is a `Filter`
+whose fields are its settings. `README.md` in this folder describes how they work together.
 """
 
 from collections.abc import Sequence

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import TINY, Array, as_complex, as_points, sum_by
 from ..control.problem import Filter
-from .steering import DEPARTURE, Steering
+from .steering import RELAXATION_GAIN, Steering
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Swerve(Filter[None]):
         speed = np.maximum(np.abs(intended), np.minimum(np.abs(aside), problem.pace))
         speed_up = np.minimum(speed / (np.abs(intended + aside) + TINY), self.largest_speed_up)
         chosen = (intended + aside) * speed_up
-        departure = DEPARTURE * np.abs(intended - original) + np.abs(chosen - intended)
+        departure = RELAXATION_GAIN * np.abs(intended - original) + np.abs(chosen - intended)
         relaxation = departure / (np.abs(chosen) + TINY)
         return problem.steer(np.where(problem.is_in_plan, original, chosen), relaxation), None
 

@@ -17,8 +17,8 @@ from ..control.state import TeamState
 from .steering import Steering
 
 DIRECTIONS = np.exp(2j * np.pi * np.arange(24) / 24)  # in which an agent may step aside
-# Two tiny amounts of priority break ties. Of equals, the lower number goes first. And a priority
-# shrinks as it is inherited, so that nobody pushes its own pusher.
+# Two tiny amounts of priority break ties. The first lets the agent with the lower number go first.
+# The second is lost whenever a priority is inherited, so that no agent pushes its own pusher.
 TIE_IN_PERIODS, LOSS_IN_SECONDS = 0.01, 1e-7
 
 
@@ -36,20 +36,20 @@ class RightOfWay(NamedTuple):
 class MakeWay(Filter[RightOfWay]):
     """Gives a priority to agents that are held up, and lets those in their way step aside."""
 
-    # Who gets a priority, and for how long.
+    # These settings say which agent gets a priority, and for how long.
     least_speed: float = 0.1  # of the pace; an agent that prefers a lower speed asks for none
     held_up: float = 0.25  # of its preferred speed; an agent that gets less than this is held up
     patience: float = 2.5  # s for which it is held up before it gets one
     lapse: float = 1.2  # s with nobody in its way, after which the priority ends
     longest_push: float = 6.0  # s of going first in vain; then those in its way must be cornered
-    # How the others step aside.
+    # These say how the others step aside.
     first_push: float = 0.4  # the weight of a step aside at first
     insistence: float = 0.06  # 1/s at which that rises with the priority
     lane: float = 1.3  # spacings to either side of an intended velocity
     sliding: float = 0.1  # of the pace; the QP turns a direction that grazes a wall into a slide
     blocked: float = 0.5  # of the pace; a direction that allows less would not clear the lane
     distance_weight: float = 0.35  # of getting away from the pusher, against leaving its lane
-    own_weight: float = 0.4  # likewise of keeping to the agent's own preferred velocity
+    own_weight: float = 0.4  # of keeping to its preferred velocity, against leaving the lane
 
     def start(self, state: TeamState) -> RightOfWay:
         return RightOfWay(np.zeros(state.team.size, complex), *np.zeros((4, state.team.size)))

@@ -8,15 +8,15 @@ import numpy as np
 from ..arrays import TINY, Array
 from ..control.problem import Filter
 from ..control.state import TeamState
-from .routes import GOAL_GRID, LOOK_AHEAD
+from .routes import AIM_DISTANCE, GOAL_GRID
 from .steering import Steering
 
 
 class Aims(NamedTuple):
     """Each agent's route as it was last looked up. Arrays are (N,)."""
 
-    tick: Array  # the number of the `FollowRoutes.interval` in which that was; -1 for never
-    goal: Array  # for which it was
+    tick: Array  # the look-up's time over `FollowRoutes.interval`, rounded down; -1 for never
+    goal: Array  # the goal at that look-up
     is_bent: Array  # otherwise the way is straight, and the next three do not count
     aim: Array  # a point a little along the route
     beyond: Array  # m from there to the route's end
@@ -25,15 +25,15 @@ class Aims(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FollowRoutes(Filter[Aims]):
-    """Turns the nominal input from the straight way to the route round what is on the map."""
+    """Turns the nominal input from the straight line to the route round the map's obstacles."""
 
     thinnest: float  # m; nothing on a map is thinner, so a goal that near needs no route
     # A route is blended in by degrees, so that nothing jumps. It counts in full once it departs
     # from the straight way by this share of that way, plus this many metres.
     full_share: float = 0.3
     full_distance: float = 0.08
-    # s between two look-ups. All agents make theirs in the same step, since one look-up for the
-    # whole team costs little more than one for a single agent.
+    # The seconds between two look-ups. All agents make theirs in the same step, since one look-up
+    # for the whole team costs little more than one for a single agent.
     interval: float = 0.15
 
     def start(self, state: TeamState) -> Aims:
@@ -47,7 +47,7 @@ class FollowRoutes(Filter[Aims]):
         is_far = goals.has_one & (problem.to_go > self.thinnest) & state.active
         tick = problem.estimate.state.t // self.interval
         is_due = (last.tick != tick) | (np.abs(goals.places - last.goal) > GOAL_GRID)
-        is_due |= last.is_bent & (np.abs(last.aim - points) < LOOK_AHEAD / 2)
+        is_due |= last.is_bent & (np.abs(last.aim - points) < AIM_DISTANCE / 2)
         rows = np.flatnonzero(is_due & is_far & state.team.is_local)
         aims = self._look_up(problem, rows, tick, last) if len(rows) else last
 
@@ -72,7 +72,7 @@ class FollowRoutes(Filter[Aims]):
             aims.tick[group], aims.goal[group], aims.is_bent[group] = tick, there, False
             if routes.can_bend:
                 routed, straight = routes.find_headings(here, there)
-                beyond = np.maximum(np.abs(routed) - LOOK_AHEAD, 0)
+                beyond = np.maximum(np.abs(routed) - AIM_DISTANCE, 0)
                 aims.aim[group] = here + routed * (1 - beyond / (np.abs(routed) + TINY))
                 aims.beyond[group], aims.end[group] = beyond, here + straight
                 aims.is_bent[group] = routed != there - here

@@ -1,7 +1,8 @@
-"""Shortest ways through the free part of the plane.
+"""Finds the shortest routes through the free part of the plane, on a visibility graph.
 
-Such a way is straight but for the corners that it touches. So the corners that see each other make
-a graph, once, and a route is the best first corner in sight plus that corner's way on.
+A shortest route is straight except at the corners that it touches. So the corners that see each
+other are joined into a graph once. A route is then the best first corner in sight, plus the
+shortest path through the graph from there.
 """
 
 import itertools
@@ -15,18 +16,18 @@ from scipy.sparse.csgraph import dijkstra
 from ..arrays import TINY, Array, as_complex, as_points
 from ..caches import Cached
 
-GRAZE = 1e-4  # by how much a line of sight may cut into an outline
-GOAL_GRID = 0.03  # distant goals within one such cell share their ways from the corners
-LOOK_AHEAD = 0.08  # along a route; aiming that far on rounds its corners
-AT_ONCE = 4  # first corners that are tried for each agent before all others
-BLOCK = 500_000  # pairs of corners that are compared at once
+GRAZE = 1e-4  # m by which a line of sight may cut into an outline
+GOAL_GRID = 0.03  # m; distant goals within one cell of this size share their paths from the corners
+AIM_DISTANCE = 0.08  # m along its route at which an agent aims, which rounds the route's corners
+FIRST_BATCH = 4  # an agent's best corners are tested for sight in batches that grow from this size
+PAIRS_PER_BLOCK = 500_000  # of corners, that are compared at once
 
 
 class Ways(NamedTuple):
-    """The shortest ways from every corner to one goal."""
+    """The shortest paths from each of the K corners to one goal."""
 
-    length: Array
-    following: list[int]  # the next corner; at the last one, a number that is no corner's
+    length: Array  # (K,) m
+    following: list[int]  # each corner's successor; that of the last corner is K, for the goal
 
 
 class Routes:
@@ -37,14 +38,14 @@ class Routes:
         self._parts = shapely.get_parts([] if free.is_empty else free)
         self._sight = shapely.buffer(free, GRAZE, join_style="mitre")
         shapely.prepare([self.free, self._sight, *self._parts])
-        self._corner, *directions = _jutting_corners(self._parts)
+        self._corner, *directions = _find_jutting_corners(self._parts)
         # (2, 3, K): with `x, y, 1`, a point's distance to the left of each corner's two edges.
         self._sides = np.array(
             [(-d.imag, d.real, -(self._corner * d.conj()).imag) for d in directions]
         )
         self.can_bend = len(self._corner) > 0
         self._listed = self._corner.tolist()
-        self._graph = self._links()
+        self._graph = self._make_graph()
         self._ways_to = Cached(self._find_ways, 256)
 
     def find_headings(self, points: Array, goals: Array) -> tuple[Array, Array]:
@@ -54,27 +55,28 @@ class Routes:
         possible.
         """
         straight = goals - points
-        hidden = (~self._in_sight(points, goals)).nonzero()[0]
+        hidden = (~self._are_in_sight(points, goals)).nonzero()[0]
         if not len(hidden):
             return straight, straight
-        starts, ends = self._reachable(points[hidden], goals[hidden])
+        starts, ends = self._find_free_ends(points[hidden], goals[hidden])
         straight[hidden] = ends - starts
         if np.count_nonzero(was_moved := (starts != points[hidden]) | (ends != goals[hidden])):
             still = ~was_moved
-            still[was_moved] = ~self._in_sight(starts[was_moved], ends[was_moved])
+            still[was_moved] = ~self._are_in_sight(starts[was_moved], ends[was_moved])
             hidden, starts, ends = hidden[still], starts[still], ends[still]
         if not len(hidden):
             return straight, straight
         routed = straight.copy()
         is_far = np.abs(ends - starts) > 10 * GOAL_GRID
         cells = np.where(is_far, np.rint(ends / GOAL_GRID) * GOAL_GRID, ends)
-        ways = list(map(self._ways_to, cells.tolist(), self._part_of(starts).tolist()))
-        for index, corner in self._first_corners(starts, np.array([each.length for each in ways])):
+        ways = list(map(self._ways_to, cells.tolist(), self._find_part(starts).tolist()))
+        onward = np.array([each.length for each in ways])
+        for index, corner in self._find_first_corners(starts, onward):
             route = [complex(starts[index])]
             while corner < len(self._corner):
                 route.append(self._listed[corner])
                 corner = ways[index].following[corner]
-            routed[hidden[index]] = _heading([*route, complex(ends[index])])
+            routed[hidden[index]] = _find_heading([*route, complex(ends[index])])
         return routed, straight
 
     def cut_off(self, points: Array, goals: Array) -> Array:
@@ -82,41 +84,48 @@ class Routes:
         if self.free.is_empty:
             return np.zeros(len(points), bool)
         is_free = shapely.intersects_xy(self.free, goals.real, goals.imag)
-        return is_free & (self._reachable(points, goals)[1] != goals)
+        return is_free & (self._find_free_ends(points, goals)[1] != goals)
 
-    def _reachable(self, points: Array, goals: Array) -> tuple[Array, Array]:
+    def _find_free_ends(self, points: Array, goals: Array) -> tuple[Array, Array]:
         """Return the nearest free place to each point, and to its goal from there."""
-        starts = _nearest(self.free, points)
-        return starts, _nearest(self._parts[self._part_of(starts)], goals)
+        starts = _find_nearest(self.free, points)
+        return starts, _find_nearest(self._parts[self._find_part(starts)], goals)
 
-    def _part_of(self, points: Array) -> Array:
+    def _find_part(self, points: Array) -> Array:
+        """Return the index (K,) of the connected part of the free space that holds each point."""
         if len(self._parts) == 1:
             return np.zeros(len(points), int)
         near = shapely.dwithin(self._parts[:, None], shapely.points(as_points(points)), GRAZE)
         return near.argmax(axis=0)
 
-    def _in_sight(self, starts: Any, ends: Array) -> Array:
+    def _are_in_sight(self, starts: Any, ends: Array) -> Array:
+        """Tell (K,) whether each straight line from a start to an end stays in the free space."""
         lines = np.empty((len(ends), 2), complex)
         lines[:, 0], lines[:, 1] = starts, ends
         return shapely.covers(self._sight, shapely.linestrings(lines.view(float).reshape(-1, 2, 2)))
 
-    def _touches(self, points: Array, corners: slice = slice(None)) -> Array:
-        """Tell (points, corners) whether the line between them has the outline on one side."""
+    def _are_tangent(self, points: Array, corners: slice = slice(None)) -> Array:
+        """Tell (points, corners) whether the line between them is tangent to the outline there.
+
+        A shortest route bends only at corners where that is so.
+        """
         rows = np.column_stack([points.real, points.imag, np.ones(len(points))])
         before, after = rows @ self._sides[..., corners]
         grazes = np.minimum(np.abs(before), np.abs(after)) < GRAZE
         return grazes | (before * after < 0)
 
-    def _links(self) -> csr_array:
+    def _make_graph(self) -> csr_array:
+        """Return the visibility graph: the distances between corners that a route can join."""
         count, firsts, seconds = len(self._corner), [np.zeros(0, int)], [np.zeros(0, int)]
-        per_block = 1 + BLOCK // (count + 1)
+        per_block = 1 + PAIRS_PER_BLOCK // (count + 1)
         for low in range(0, count, per_block):
             block = slice(low, low + per_block)
-            is_tangent = self._touches(self._corner[block]) & self._touches(self._corner, block).T
+            is_tangent = self._are_tangent(self._corner[block])
+            is_tangent &= self._are_tangent(self._corner, block).T
             first, second = is_tangent.nonzero()
             first += low
             first, second = first[first < second], second[first < second]
-            seen = self._in_sight(self._corner[first], self._corner[second])
+            seen = self._are_in_sight(self._corner[first], self._corner[second])
             firsts += [first[seen], second[seen]]
             seconds += [second[seen], first[seen]]
         first, second = np.concatenate(firsts), np.concatenate(seconds)
@@ -125,10 +134,10 @@ class Routes:
 
     def _find_ways(self, goal: complex, part: int) -> Ways:
         """Run Dijkstra's method from the goal, which joins the graph as one more row."""
-        end = _nearest(self._parts[part], np.array([goal]))[0]
+        end = _find_nearest(self._parts[part], np.array([goal]))[0]
         count, graph = len(self._corner), self._graph
-        last = self._touches(np.array([end]))[0].nonzero()[0]
-        last = last[self._in_sight(end, self._corner[last])]
+        last = self._are_tangent(np.array([end]))[0].nonzero()[0]
+        last = last[self._are_in_sight(end, self._corner[last])]
         distances = np.concatenate([graph.data, np.abs(self._corner[last] - end) + GRAZE**2])
         columns = np.concatenate([graph.indices, last]).astype(np.int32)
         rows = np.append(graph.indptr, len(columns)).astype(np.int32)
@@ -136,12 +145,12 @@ class Routes:
         length, following = dijkstra(with_goal, indices=count, return_predecessors=True)
         return Ways(length[:count], following.tolist())
 
-    def _first_corners(self, starts: Array, onward: Array) -> list[tuple[int, int]]:
+    def _find_first_corners(self, starts: Array, onward: Array) -> list[tuple[int, int]]:
         """Return for each start that has a route its index and the best corner in its sight.
 
         `onward` holds, for each start, the length of the way from each corner to its goal.
         """
-        start, corner = (self._touches(starts) & (onward < np.inf)).nonzero()
+        start, corner = (self._are_tangent(starts) & (onward < np.inf)).nonzero()
         distances = np.abs(self._corner[corner] - starts[start]) + onward[start, corner]
         order = np.lexsort([distances, start])
         start, corner = start[order], corner[order]
@@ -149,25 +158,26 @@ class Routes:
         found: dict[int, int] = {}
         is_open, tried = np.ones(len(starts), bool), 0
         while (is_left := is_open[start] & (place >= tried)).any():
-            batch = (is_left & (place < 3 * tried + AT_ONCE)).nonzero()[0]
-            seen = batch[self._in_sight(starts[start[batch]], self._corner[corner[batch]])][::-1]
+            batch = (is_left & (place < 3 * tried + FIRST_BATCH)).nonzero()[0]
+            is_seen = self._are_in_sight(starts[start[batch]], self._corner[corner[batch]])
+            seen = batch[is_seen][::-1]  # the best corner comes last, and so replaces the others
             found |= zip(start[seen].tolist(), corner[seen].tolist(), strict=True)
-            is_open[start[seen]], tried = False, 3 * tried + AT_ONCE
+            is_open[start[seen]], tried = False, 3 * tried + FIRST_BATCH
         return list(found.items())
 
 
-def _heading(route: list[complex]) -> complex:
+def _find_heading(route: list[complex]) -> complex:
     """Return the direction to a point a little along the route, times the route's length."""
     aim, length = 0j, 0.0
     for start, end in itertools.pairwise(route):
         leg = abs(end - start)
-        if length < LOOK_AHEAD and leg:
-            aim += (end - start) * min((LOOK_AHEAD - length) / leg, 1)
+        if length < AIM_DISTANCE and leg:
+            aim += (end - start) * min((AIM_DISTANCE - length) / leg, 1)
         length += leg
     return aim / (abs(aim) + TINY) * length
 
 
-def _jutting_corners(parts: Array) -> tuple[Array, Array, Array]:
+def _find_jutting_corners(parts: Array) -> tuple[Array, Array, Array]:
     """Return the corners that jut into the free space, and the outline's directions at each."""
     found = [np.zeros((3, 0), complex)]
     for part in parts:
@@ -181,7 +191,8 @@ def _jutting_corners(parts: Array) -> tuple[Array, Array, Array]:
     return corners, arriving, leaving
 
 
-def _nearest(areas: Any, points: Array) -> Array:
+def _find_nearest(areas: Any, points: Array) -> Array:
+    """Return the nearest place to each point (K,) within one area, or within an area for each."""
     outside = ~shapely.intersects_xy(areas, points.real, points.imag)
     if not np.count_nonzero(outside):
         return points

@@ -23,25 +23,28 @@ from .floor_map import NO_PLACES, FloorMap
 
 # A stage that changes a share of the preferred velocity relaxes the task constraint by this many
 # times that share. So a change by half relaxes it fully.
-DEPARTURE = 2.0
+RELAXATION_GAIN = 2.0
 
 
 class Goals(NamedTuple):
     """Where the law's nominal input leads each agent. Arrays are (N,)."""
 
     has_one: Array  # exactly one cost of the agent's first rank names a goal
-    is_known_ahead: Array  # and that goal does not depend on where the agents are
+    is_known_ahead: Array  # it has one, and that goal does not depend on where the agents are
     places: Array
     gain: Array  # 1/s, of that cost
 
 
 class Neighbours(NamedTuple):
-    """Pairs of agents, each in both orders: `owner[k]` may close in on `other[k]` at `room[k]`."""
+    """The K pairs of nearby agents, each listed in both orders.
+
+    The barriers let agent `owner[k]` approach agent `other[k]` at up to the speed `room[k]`.
+    """
 
     owner: Array
     other: Array
     offset: Array  # from the owner to the other
-    toward: Array  # the same, of unit length
+    toward: Array  # the offset's direction, of unit length
     room: Array  # m/s
 
     def find_closing(self, velocities: Array) -> Array:
@@ -54,7 +57,10 @@ class Neighbours(NamedTuple):
 
 
 class Walls(NamedTuple):
-    """What will not make way: agent `owner[k]` may move along `toward[k]` at up to `room[k]`."""
+    """The K constraints of things that will not make way, such as walls and stopped agents.
+
+    Agent `owner[k]` may move along `toward[k]` at up to the speed `room[k]`.
+    """
 
     owner: Array
     toward: Array  # of unit length
@@ -96,7 +102,11 @@ class Steering(Problem):
         return as_complex(self.nominal)
 
     def steer(self, velocity: Array, relaxation: Any = 0.0) -> "Steering":
-        """Return a copy with these nominal inputs (N,), to which the task gives way so far."""
+        """Return a copy with these nominal inputs (N,), and with the task constraints relaxed.
+
+        `relaxation` runs from 0, which leaves an agent's task constraint as it is, to 1 for a
+        constraint that gives way fully.
+        """
         return self.make_detour(as_points(velocity), relaxation)
 
 
@@ -130,7 +140,7 @@ class Survey(Filter[None]):
 
 
 class MatchPace(Filter[None]):
-    """For agents without a speed limit, takes the fastest preferred speed as the pace.
+    """Sets the pace of agents without a speed limit to the team's fastest preferred speed.
 
     Such agents have a constraint with every other, so they are all neighbours.
     """
@@ -143,6 +153,7 @@ class MatchPace(Filter[None]):
 
 
 def _find_goals(problem: Problem) -> Goals:
+    """Return each agent's goal, as far as the costs of its first rank name one."""
     size = problem.state.team.size
     (count, gain), places = np.zeros((2, size)), np.zeros(size, complex)
     is_known = np.zeros(size, bool)
@@ -173,6 +184,7 @@ def _find_neighbours(problem: Problem) -> tuple[float, Neighbours]:
 
 
 def _find_walls(problem: Problem, floor: FloorMap) -> list[Walls]:
+    """Return the constraints of each barrier that is an obstacle or a boundary."""
     walls = []
     for barrier, safety in zip(problem.task.barriers, problem.safety, strict=True):
         original = barrier.whole if isinstance(barrier, HasZeroLine) and barrier.whole else barrier

@@ -27,7 +27,7 @@ class Circling(NamedTuple):
 
     pull: Array
     is_huddled: Array
-    # Since the agent last got on:
+    # These count from when the agent last made progress.
     stalled: Array  # s that have passed
     progress: Array  # m that it has gone along its pull
     sweep: Array  # rad by which its pull has turned
@@ -39,13 +39,15 @@ class TakeTurns(Filter[Circling]):
 
     same_goal: float = 0.9  # spacings within which two goals cannot both be taken
     clearance: float = 1.1  # spacings that the others keep from the first one's target
-    # For agents without goals.
-    getting_on: float = 1.0  # spacings of progress that show that an agent is in no huddle
-    patience: float = 3.0  # s without that, after which it has stalled
+    # The remaining settings are for agents without goals.
+    least_progress: float = 1.0  # spacings along its pull, which show that an agent is in no huddle
+    patience: float = 3.0  # s without that progress, after which it has stalled
     least_sweep: float = math.pi / 2  # rad by which its pull must have turned meanwhile
-    touching: float = 1.21  # spacings within which a stalled agent joins a neighbour's huddle
-    idle: float = 0.1  # of the pace; an agent that prefers a lower speed is at its target
-    jump: float = 0.5  # of the pace, and of the pull; so fast a change shows a new target
+    joining_distance: float = 1.21  # spacings within which a stalled agent joins a huddle
+    idle_speed: float = 0.1  # of the pace; an agent that prefers a lower speed is at its target
+    # An agent has a new target if it prefers more than this share of its pace, and its pull has
+    # changed by more than this share of itself in one step.
+    new_target_share: float = 0.5
 
     def start(self, state: TeamState) -> Circling:
         size = state.team.size
@@ -66,7 +68,7 @@ class TakeTurns(Filter[Circling]):
         if not are_rivals.any():
             return problem, now
 
-        # Each agent finds the first among itself and its rivals. Of equals, that is the lower row.
+        # Each agent finds the first among itself and its rivals. A tie goes to the lower row.
         order = distance.argsort(kind="stable")
         rank = order.argsort()
         best_rank = rank.copy()
@@ -94,21 +96,20 @@ class TakeTurns(Filter[Circling]):
     def _watch_circling(self, problem: Steering, last: Circling) -> Circling:
         """Add this step to each agent's counts, and say who is in a huddle now."""
         state, near, pull = problem.state, problem.neighbours, _find_pull(problem)
-        is_going = np.abs(problem.preferred) > self.idle * problem.pace
+        is_going = np.abs(problem.preferred) > self.idle_speed * problem.pace
         along = (as_complex(state.velocity[:, :2]) * pull.conj()).real / (np.abs(pull) + TINY)
         progress = last.progress + state.period * along * is_going
         sweep = last.sweep + np.angle(pull * last.pull.conj()) * is_going
-        is_brisk = np.abs(problem.preferred) > self.jump * problem.pace
-        has_jumped = is_brisk & (np.abs(pull - last.pull) > self.jump * np.abs(pull))
-        stays = (
-            (progress < self.getting_on * problem.spacing) & ~has_jumped & ~problem.goals.has_one
-        )
+        has_new_target = np.abs(problem.preferred) > self.new_target_share * problem.pace
+        has_new_target &= np.abs(pull - last.pull) > self.new_target_share * np.abs(pull)
+        stays = progress < self.least_progress * problem.spacing
+        stays &= ~has_new_target & ~problem.goals.has_one
         # An agent that an obstacle holds up, as at a door, still has a way to go.
         walls = problem.walls
         is_in_the_way = (walls.find_closing(problem.preferred) > walls.room) & ~walls.is_boundary
         stays[walls.owner[is_in_the_way]] = False
 
-        is_touching = np.abs(near.offset) < self.touching * problem.spacing
+        is_touching = np.abs(near.offset) < self.joining_distance * problem.spacing
         beside_a_huddle = is_touching & last.is_huddled[near.other]
         joins = np.bincount(near.owner, beside_a_huddle, len(pull)) > 0
         joins |= np.abs(sweep) > self.least_sweep

@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import TINY
 from ..control.problem import Filter
 from ..control.state import TeamState
-from .steering import DEPARTURE, Steering, Walls
+from .steering import RELAXATION_GAIN, Steering, Walls
 
 LEFT, RIGHT, GIVEN_UP = 1, -1, 0
 
@@ -25,8 +25,8 @@ class WayRound(NamedTuple):
 
     side: int  # to which it turns; once it has given up, it waits at the obstacle
     turn: float  # rad from the preferred velocity to the heading, towards that side
-    velocity: complex  # the preferred one, at the last step
-    first_speed: float  # the preferred one, when it was blocked
+    velocity: complex  # the preferred velocity at the last step
+    first_speed: float  # m/s, the preferred speed when the agent was first blocked
     sweep: float = 0.0  # rad by which the heading has turned back since then
     reversals: int = 0  # of the side, at a boundary
 
@@ -56,7 +56,7 @@ class FollowWalls(Filter[Ways]):
         if not (last or taken.any()):
             return problem, {}
         share_taken = np.bincount(walls.owner, taken, len(preferred)) / (np.abs(preferred) + TINY)
-        relaxation = DEPARTURE * share_taken
+        relaxation = RELAXATION_GAIN * share_taken
 
         # An agent with a goal has a route round all that is on the map.
         is_routed = walls.is_mapped & problem.goals.has_one[walls.owner]
@@ -68,15 +68,14 @@ class FollowWalls(Filter[Ways]):
         is_going = (np.abs(preferred) > self.least_speed * problem.pace) & ~problem.is_in_plan
 
         turned, ways = preferred.copy(), {}
-        for row in np.flatnonzero(
-            (is_blocked | is_on_a_way) & is_going & state.team.is_local
-        ).tolist():
+        needs_a_way = (is_blocked | is_on_a_way) & is_going & state.team.is_local
+        for row in np.flatnonzero(needs_a_way).tolist():
             number = int(state.team.numbers[row])
             before = last[number] if is_on_a_way[row] else None
             if way := self._find_way(complex(preferred[row]), walls.select(row), before, state):
                 ways[number] = way
                 turned[row] *= cmath.exp(1j * way.side * way.turn)
-                relaxation[row] += DEPARTURE * abs(way.turn)
+                relaxation[row] += RELAXATION_GAIN * abs(way.turn)
         return problem.steer(turned, relaxation), ways
 
     def _find_way(
