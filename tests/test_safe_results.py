@@ -1,12 +1,17 @@
 """An old result stays whole until the new one is safe, and a full disk loses no run."""
 
 import errno
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+from helpers import ROOT
 
 import disco_robotarium as disco
 from disco_robotarium.cli import run
+from disco_robotarium.files.outputs import drafts, reserved
 from disco_robotarium.results import plot_files, record_file
 
 RUN = "run", "swap", "--robots", 2, "--out", "o", "--steps"
@@ -96,3 +101,74 @@ def test_plots_and_bundles_that_fail_leave_the_old_ones(cli, monkeypatch):
     monkeypatch.setattr("os.fsync", no_space)
     assert cli("bundle", "swap", "-o", "p/up.py", "--force", "--no-check").status == 2
     assert contents("p") == before
+
+
+def write_drafts(monkeypatch, failure):
+    """Write four files over three old ones. `failure(source, target)` may give a move's error."""
+    Path("o").mkdir()
+    for name in "ace":
+        Path("o", name).write_text("old")
+    replace = Path.replace
+
+    def replace_or_fail(source, target):
+        if error := failure(source, target):
+            raise error
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace_or_fail)
+    with drafts(Path("o")) as draft:
+        (draft / "b").mkdir()
+        for name in ("a", "b/new", "c", "e"):
+            (draft / name).write_text("new")
+
+
+IN_USE = PermissionError(errno.EACCES, "Access is denied")
+
+
+@pytest.mark.parametrize("name", ["a", "new", "c", "e"])
+@pytest.mark.parametrize("error", [IN_USE, KeyboardInterrupt()])
+def test_outputs_are_replaced_all_or_none(monkeypatch, name, error):
+    with pytest.raises((disco.InputError, KeyboardInterrupt)) as caught:
+        write_drafts(monkeypatch, lambda source, target: target.name == name and error)
+    assert caught.value is error or f"{name}: Access is denied. What was" in str(caught.value)
+    assert {path.name: path.read_text() for path in Path("o").iterdir()} == dict.fromkeys(
+        "ace", "old"
+    )
+
+
+def test_an_old_file_that_cannot_be_put_back_is_kept_and_named(monkeypatch):
+    def failure(source, target):
+        return (target.name == "c" or source.parent.name.startswith(".old")) and IN_USE
+
+    with pytest.raises(disco.InputError, match="change to a could not be undone") as caught:
+        write_drafts(monkeypatch, failure)
+    assert Path(str(caught.value).split(" are in ")[1], "a").read_text() == "old"
+
+
+@pytest.mark.parametrize("exists", [False, True])
+@pytest.mark.parametrize("is_new", [False, True])
+def test_the_lock_holds_whatever_tmpdir_is_and_dies_with_its_process(tmp_path, exists, is_new):
+    folder = Path("runs", "o")
+    Path("tmp").mkdir()
+    if exists:
+        folder.mkdir(parents=True)
+    program = (
+        "import pathlib\nfrom disco_robotarium.files.outputs import reserved\n"
+        "with reserved(pathlib.Path('runs', 'o'), ['a', 'b'], True) as folder:\n"
+        "    folder.mkdir(parents=True, exist_ok=True); print(flush=True); input()"
+    )
+    environment = os.environ | {"TMPDIR": str(tmp_path / "tmp"), "PYTHONPATH": str(ROOT)}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", program], env=environment, **pipes) as writer:
+        assert writer.stdout.readline()
+        with (
+            pytest.raises(disco.InputError, match="another command"),
+            reserved(folder, ["b"], True),
+        ):
+            pass
+        with reserved(folder, ["c"], True):
+            pass
+        writer.kill()
+    with reserved(folder, ["a", "b"], True, is_new) as chosen:
+        assert chosen.name == ("o-2" if is_new else "o")
+    assert contents(".") == {}
