@@ -28,6 +28,11 @@ TEXTS = {
     "pandas": table(head=",0,1,2,3,4,5,6", names=True).encode(),
     "pandas without its index": table(head="0,1,2,3,4,5,6").encode(),
     "R": table(head='"","V1","V2","V3","V4","V5","V6","V7"', names=True).encode(),
+    "R's write.table": table(" ", "V1 V2 V3 V4 V5 V6 V7", names=True).encode(),
+    "coordinates": table(head=",-1,-0.667,-0.333,0,0.333,0.667,1", names=True).encode(),
+    "a named index": table(head="index,a,b,c,d,e,f,g", names=True).encode(),
+    "a row of units": table(head=",a,b,c,d,e,f,g\n-,m,m,m,m,m,m,m", names=True).encode(),
+    "a title in the second cell": table(head=",Density,,,,,\n,,,,,,").encode(),
 }
 
 
@@ -41,6 +46,24 @@ def test_an_empty_first_cell_is_not_taken_for_a_headers_corner():
     Path("grid.csv").write_text(",3,1,2\n4,5,6,7\n1,1,1,1\n2,2,2,2\n")
     with pytest.raises(disco.InputError, match="line 1: a value is missing"):
         disco.read_density("grid.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "values"),
+    [
+        ("1,2,\n3,4,\n", "line 1: the last column is empty", [[1, 2], [3, 4]]),
+        ("1\t2\t\n3\t4\t\n", "line 1: the last column is empty", [[1, 2], [3, 4]]),
+        (",1,2\n,3,4\n,5,6\n", "line 1: the first column is empty", [[1, 2], [3, 4], [5, 6]]),
+        ("1,2\n,\n3,4\n", "line 2: the row is empty", [[1, 2], [3, 4]]),
+        (",1,10,100\n1,5,3,4\n7,2,8,1\n", "line 1: .*read as labels", [[5, 3, 4], [2, 8, 1]]),
+        (",1,2\n1,2,3\n2,3,4\n", "line 1: .*read as labels", [[2, 3], [3, 4]]),
+        ("0,1,2\n1,2,3\n2,3,4\n", "line 1: .*columns' numbers", [[1, 2, 3], [2, 3, 4]]),
+    ],
+)
+def test_no_row_or_column_is_left_out_in_silence(text, words, values):
+    Path("grid.csv").write_text(text)
+    with pytest.warns(disco.DiscoWarning, match=words):
+        assert disco.read_density("grid.csv").tolist() == values
 
 
 def test_a_grid_among_its_axes_in_npz_and_mat():
@@ -72,13 +95,48 @@ def npz(**arrays):
         (npz(a=GRID)[:-30], "damaged"),
         (b"MATLAB 7.3 MAT-file", "-v7"),
         (b"MATLAB 5.0 MAT-file", "damaged"),
+        (b",0.2,0.3\n0.5,1.5,2.25\n0,0.9,0.75\n", "line 1: .*',0.2,0.3'.*ambiguous. Fill in"),
+        (b",0.2\n0.5,1.5\n0,0.9\n", "line 1: .*ambiguous"),
+        (b",,3\n4,5,6\n7,8,9\n", "line 1: .*ambiguous"),
+        (b"NA,NA\n4,5\n7,8\n", "line 1: 'NA' is not a number"),
+        (b"NA,1,2\nNA,4,5\n", "line 1: 'NA' is not a number"),
+        (b"a,b,c\n1,2,\n4,5,\n", "line 2: a value is missing in the column 'c'"),
+        (b",a,b\nr,1,2\ns,4,5\nTotal,5,7\n", "line 4: 'Total' looks like a row"),
+        (b"a,b,Sum\n1,2,3\n4,5,9\n", "line 1: 'Sum' looks like a column"),
+        (b'"1,234",0.5\n1,2\n', "line 1: .*mixes decimal"),
+        (b"1," * 70_000 + b"1\n", "limit .* 65,535 along a side"),
     ],
-    ids=range(10),
+    ids=range(20),
 )
 def test_what_is_no_grid_is_refused_with_its_cause(content, cause):
     Path("grid").write_bytes(content)
     with pytest.raises(disco.InputError, match=cause):
         disco.read_density("grid")
+
+
+@pytest.mark.parametrize(
+    ("header", "limit"),
+    [
+        (b"P5 12000 10001 255\n", "120,000,000 pixels"),
+        (b"P5 20000 20000 255\n", "120,000,000 pixels"),
+        (b"P2 6000 6000 255\n", "35,000,000 pixels"),
+        (b"P5 1 70000 255\n", "65,535 pixels along a side"),
+    ],
+)
+def test_a_huge_image_is_refused_before_it_is_decoded(header, limit):
+    Path("huge.pgm").write_bytes(header)
+    with pytest.raises(disco.InputError, match=f"huge.pgm is too large.*{limit}"):
+        disco.read_density("huge.pgm")
+
+
+def test_a_lack_of_memory_is_explained(monkeypatch):
+    def fail(*_, **__):
+        raise MemoryError
+
+    np.save("grid.npy", GRID)
+    monkeypatch.setattr(np, "load", fail)
+    with pytest.raises(disco.InputError, match="grid.npy is too large for the memory"):
+        disco.read_density("grid.npy")
 
 
 def scaled(path, **options):

@@ -1,11 +1,13 @@
+import io
 from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import CASES
-from PIL import Image
+from PIL import Image, ImageOps
 
 import disco_robotarium as disco
+from disco_robotarium.files import images
 
 SAMPLES = {kind: (CASES / f"{kind}.csv").read_text() for kind in ("start", "obstacles")}
 
@@ -93,13 +95,67 @@ def test_stated_units_and_optional_columns():
         ("x (ft),y,heading\n0,0,0", "no column x"),
         ("1,234;0.5;0", "line 1: .*ambiguous"),
         (b"PK\x03\x04" + bytes(range(200)), "not text"),
-        ("0,0,0\n" * 200_000, "limit .* 1 MB"),
+        ("0," * 200_000, "line 1: it is longer than 250,000"),
+        ("name,x,y,heading\na,1,0,0\nb,0,1,0\nTotal,1,1,0", "line 4: 'Total' .*Delete that row"),
+        ("name,x,y,heading\nMEAN:,.5,.5,0\na,1,0,0\nb,0,1,0", "line 2: 'MEAN:' .*totals"),
+        (",x,y,heading,\n0,1,0,0\n1,0,1,0\nsum,1,1,", "line 4: 'sum' .*totals"),
+        ("x;y;heading;note\n1;0;0\n0;1;0\n1;1;0;Summe", "line 4: 'Summe' .*totals"),
+        ("1 0 0\n0 1 0\nAverage 0.5 0.5 0", "line 3: 'Average' .*totals"),
+        ("id,x,y,heading\n1,1,0,0\n2,0,1,2\nMax,1,1,2", "line 4: 'Max' .*totals"),
     ],
-    ids=range(16),
+    ids=range(22),
 )
 def test_unclear_tables_name_the_file_the_line_and_the_cause(content, message):
     with pytest.raises(disco.InputError, match=f"table.csv.*{message}"):
         read(content)
+
+
+def test_tables_beyond_the_limits_are_refused(monkeypatch):
+    with open("large.csv", "wb") as file:
+        file.truncate(150_000_001)
+    with pytest.raises(disco.InputError, match="large.csv.*limit .* 150 MB"):
+        disco.read_table("large.csv", "start")
+    monkeypatch.setattr("disco_robotarium.files.text.MAX_LINES", 5)
+    with pytest.raises(disco.InputError, match="limit .* 5 lines"):
+        read("0,0,0\n" * 6)
+
+
+@pytest.mark.parametrize("kind", ["start", "obstacles", "waypoints", "points"])
+def test_no_kind_of_table_takes_a_row_of_totals(kind):
+    with pytest.raises(disco.InputError, match="line 4: 'Grand total'"):
+        read("id,x,y,r,heading\n1,1,0,1,0\n2,0,1,1,0\nGrand total,1,1,2,0", kind)
+
+
+def test_a_sum_without_a_label_is_read_with_a_warning():
+    with pytest.warns(disco.DiscoWarning, match="line 4: .*sum of the rows above"):
+        assert len(read("0.5,0.2,1\n-0.9,0.3,0\n0.1,-0.8,2\n-0.3,-0.3,3")) == 4
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,0,0\n1,0,0\n0,1,0\n1,1,0",
+        "1,0.5,0\n-1,0.5,0\n0,-1,0\n0,0,0",
+        "0.2,0.2,1\n0.6,0.2,1\n0.4,0.8,1\n0.4,0.4,1",
+        "name,x,y,heading\nSummer,1,0,0\nMean machine,0,1,0\nMin,1,1,0\nMax,-1,0,0",
+        "x,y,heading,filter\n1,0,0,mean\n0,1,0,mean\n1,1,0,mean\n-1,0,0,mean",
+    ],
+)
+def test_a_robot_that_only_resembles_a_total_is_read(text):
+    assert len(read(text)) == 4
+
+
+def test_a_long_log_with_repeated_times_is_a_path():
+    ticks = np.arange(21_000)
+    ticks[5::1000] -= 1
+    rows = (
+        f"{1.3e9 + k / 300:.4f} {1e-5 * k:.5f} 0.63 1.638 0.613 0.596 -0.33 -0.39" for k in ticks
+    )
+    log = read("# timestamp tx ty tz qx qy qz qw\n" + "\n".join(rows), "waypoints")
+    kept = np.unique(ticks)
+    assert np.allclose(log, np.c_[1e-5 * kept, 0.63 + 0 * kept, kept / 300], rtol=0, atol=1e-4)
+    assert disco.Waypoints(log[:, :2], log[:, 2]).arrival == pytest.approx(70, abs=0.01)
+    assert len(read("t,x,y\n0,0,0\n5,1,0\n5,1,1", "waypoints")) == 3  # `Waypoints` refuses this.
 
 
 @pytest.mark.parametrize(
@@ -133,6 +189,20 @@ def test_images_saved_in_several_ways_give_one_density():
         assert values / values.max() == pytest.approx(grey / 255), path
     dark = disco.read_density("grey.png", invert=True)
     assert dark / dark.max() == pytest.approx(1 - grey / 255)
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize("name", ["photo.png", "photo.tiff"])
+def test_a_photograph_is_set_upright_strip_by_strip(monkeypatch, name, orientation):
+    exif = Image.Exif()
+    exif[0x0112] = orientation
+    Image.fromarray(np.arange(77, dtype=np.uint8).reshape(7, 11)).save(name, exif=exif)
+    monkeypatch.setattr(images, "STRIP_PIXELS", 30)
+    data = Path(name).read_bytes()
+    with images.open_image(data, name) as image:
+        strips = [np.asarray(strip) for strip in images.cut_strips(image)]
+    assert len(strips) > 2
+    assert np.array_equal(np.vstack(strips), ImageOps.exif_transpose(Image.open(io.BytesIO(data))))
 
 
 def test_an_animation_is_a_stack():

@@ -11,7 +11,7 @@ from helpers import python
 from PIL import Image
 
 import disco_robotarium as disco
-from disco_robotarium.files import images
+from disco_robotarium.files import images, ros_map
 
 TRIANGLE, WALL = "POLYGON ((0 0, 0.3 0, 0.3 0.3, 0 0))", "LINESTRING (0.6 -1, 0.6 -0.4)"
 ARENA = shapely.Polygon(disco.ARENA)
@@ -118,6 +118,62 @@ def test_a_ros_map_is_turned_by_its_yaw_and_fitted_if_it_is_too_large():
     assert floor_of(read(large, fit=True)).bounds == pytest.approx((-1.5, -1, 1.5, 1), abs=0.005)
 
 
+def occupancy(pixel, mode, negate, free, occupied):
+    """Return what Nav2's map server makes of one RGBA pixel: 0 to 100, or None for unknown."""
+    red, green, blue, alpha = pixel
+    grey = round(257 * (0.299 * red + 0.587 * green + 0.114 * blue)) // 257
+    if mode == "raw":
+        return grey if grey <= 100 else None
+    if alpha < 255:
+        return None
+    p = (grey if negate else 255 - grey) / 255
+    if p <= free:
+        return 0
+    if p >= occupied:
+        return 100
+    return round(100 * (p - free) / (occupied - free)) if mode == "scale" else None
+
+
+@pytest.mark.filterwarnings("ignore:.*grey 205 is free")
+@pytest.mark.parametrize("mode", ["trinary", "scale", "raw"])
+@pytest.mark.parametrize("negate", [0, 1])
+@pytest.mark.parametrize("free, occupied", [(0.196, 0.65), (0, 1), (0.2, 0.9), (0.7, 0.3)])
+def test_each_pixel_is_free_exactly_if_nav2_says_so(mode, negate, free, occupied):
+    rng = np.random.default_rng(0)
+    pixels = rng.integers(0, 256, (6, 256, 4), np.uint8)
+    pixels[:2, :, :3] = np.arange(256)[:, None]
+    pixels[..., 3] = 255
+    pixels[1::2, :, 3] = rng.choice([0, 128, 254, 255], (3, 256))
+    Image.fromarray(pixels).save("room.png")
+    settings = {"image": "room.png", "mode": mode, "negate": negate}
+    settings |= {"free_thresh": free, "occupied_thresh": occupied}
+    expected = [
+        [occupancy(pixel, mode, negate, free, occupied) == 0 for pixel in row]
+        for row in pixels[::-1].tolist()
+    ]
+    assert ros_map._read_free_pixels(settings, "room.yaml")[0].tolist() == expected
+
+
+def test_a_raw_map_needs_no_thresholds_and_ignores_negate():
+    save_room((255, 1, 0))
+    text = "image: room.pgm\nresolution: 0.02\norigin: [-2, -2, 0]\nnegate: 1\nmode: raw"
+    assert floor_of(read(text)).area == pytest.approx(1.2 * 0.8, abs=0.01)
+
+
+@pytest.mark.parametrize("yaw", ["-nan", "nan", ".NaN", "-nan(ind)"])
+def test_a_yaw_that_is_not_a_number_is_zero(yaw):
+    save_room()
+    with pytest.warns(disco.DiscoWarning, match="yaw"):
+        assert read(YAML.replace("0.0]", f"{yaw}]")) == read(YAML)
+
+
+@pytest.mark.parametrize("colour", [(255, 255, 255, 0), (0, 0, 0, 0), (255, 255, 255, 250)])
+def test_a_transparent_floor_is_named_as_the_cause(colour):
+    Image.new("RGBA", (40, 20), colour).save("room.png")
+    with pytest.raises(disco.InputError, match="no free cell; room.png has transparent pixels"):
+        read(YAML.replace("pgm", "png"))
+
+
 def test_warnings_about_images():
     save_room()
     with pytest.warns(disco.DiscoWarning, match="grey 205 is free"):
@@ -170,6 +226,24 @@ def test_a_moving_ai_map_and_its_scenario(cli):
             disco.read_scen("tiny.scen", disco.ARENA)
 
 
+@pytest.mark.parametrize("numbers", ["0 0 0 0 5 3", "12 8 1 0 11 6", "0 8 0 1 5 7", "6 0 0 0 5 3"])
+def test_a_scenario_of_no_size_or_another_size_is_scaled_to_its_map(numbers):
+    Path("tiny.map").write_text(GRID)
+    Path("tiny.scen").write_text(f"version 1\n0 tiny.map {numbers} 0.0\n")
+    _, start, goals = disco.read_scen("tiny.scen", disco.ARENA)
+    assert start.tolist() == [[-1.25, 0.75, 0]] and goals.tolist() == [[1.25, -0.75]]
+
+
+@pytest.mark.parametrize(
+    "numbers, words", [("4 6 0 0 3 5", "width first"), ("12 8 0 0 12 6", r"goal \(12, 6\)")]
+)
+def test_a_scenario_that_does_not_match_its_map_is_refused(numbers, words):
+    Path("tiny.map").write_text(GRID)
+    Path("tiny.scen").write_text(f"version 1\n0 tiny.map {numbers} 0.0\n")
+    with pytest.raises(disco.InputError, match=f"line 2.*{words}"):
+        disco.read_scen("tiny.scen", disco.ARENA)
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -209,7 +283,7 @@ def test_a_picture_read_in_strips_is_the_same(monkeypatch):
         "a.png"
     )
     whole = disco.read_density("a.png"), disco.read_map("a.png", disco.ARENA)
-    monkeypatch.setattr(images, "STRIP", 400_000)
+    monkeypatch.setattr(images, "STRIP_PIXELS", 400_000)
     assert np.abs(disco.read_density("a.png") - whole[0]).mean() < 1e-3 * whole[0].max()
     assert disco.read_map("a.png", disco.ARENA) == whole[1]
 

@@ -1,4 +1,4 @@
-"""Shapes from WKT or GeoJSON. What looks like a shape and cannot be read is refused."""
+"""Parses shapes from WKT or GeoJSON, and refuses what looks like a shape but cannot be read."""
 
 import json
 import re
@@ -11,26 +11,26 @@ from ..errors import InputError
 from .loading import FilePath
 
 WKT_START = re.compile(
-    r"\b((MULTI)?(POINT|LINESTRING|POLYGON)|LINEARRING|GEOMETRYCOLLECTION)\s*(ZM?|M)?\s*\(", re.I
+    r"\b((MULTI)?(POINT|LINESTRING|POLYGON)|LINEARRING|GEOMETRYCOLLECTION)\s*((ZM?|M)\s*)?\(", re.I
 )
 BRACKET = re.compile(r"[()]")
 CURVE = re.compile(r"CIRCULARSTRING|COMPOUNDCURVE|CURVEPOLYGON|MULTICURVE|MULTISURFACE", re.I)
-IN_A_CELL = re.compile(r"""[,;\t|]\s*["']?(SRID=\d+;)?""" + WKT_START.pattern, re.I)
+WKT_IN_A_CELL = re.compile(r"""[,;\t|]\s{0,100}["']?(SRID=\d+;)?""" + WKT_START.pattern, re.I)
 _PAIR = r"[-+]?[\d.]{1,30}(e[-+]?\d+)? +[-+]?[\d.]{1,30}(e[-+]?\d+)?"
-# A pair of coordinates after a bracket, two pairs in a row, or well-known binary in hexadecimal.
+# This finds a pair of coordinates after a bracket, two pairs in a row, or WKB in hexadecimal.
 LIKE_A_SHAPE = re.compile(rf"\(\s*{_PAIR}|\b{_PAIR} *, *{_PAIR}|\b0[01][0-9a-f]{{40}}", re.I)
-NOT_KNOWN = (
+UNREADABLE_SHAPE = (
     "is no shape that can be read. WKT may be POLYGON, LINESTRING, their MULTI kinds and "
     "GEOMETRYCOLLECTION; turn curves into lines"
 )
 
 
-def geometries(text: str, path: FilePath) -> list[Any]:
-    """None, if the text has nothing like one."""
-    return _from_geojson(text, path) if text.lstrip().startswith("{") else _from_wkt(text, path)
+def parse_geometries(text: str, path: FilePath) -> list[Any]:
+    """Return the text's Shapely geometries, or an empty list if it has nothing like one."""
+    return _parse_geojson(text, path) if text.lstrip().startswith("{") else _parse_wkt(text, path)
 
 
-def _from_geojson(text: str, path: FilePath) -> list[Any]:
+def _parse_geojson(text: str, path: FilePath) -> list[Any]:
     where = str(path)
     try:
         whole = json.loads(text)
@@ -39,7 +39,7 @@ def _from_geojson(text: str, path: FilePath) -> list[Any]:
         for number, item in enumerate(whole["features"] if is_collection else [whole], start=1):
             where = f"{path}, feature {number}," if is_collection else where
             geometry = item["geometry"] if item["type"] == "Feature" else item
-            if geometry is not None:  # a feature need not have a place
+            if geometry is not None:  # GeoJSON allows a feature without a geometry.
                 shapes.append(shapely.from_geojson(json.dumps(geometry)))
     except KeyError as error:
         raise InputError(f"{where} is not valid GeoJSON: it lacks {error}") from None
@@ -51,49 +51,49 @@ def _from_geojson(text: str, path: FilePath) -> list[Any]:
 
 
 def has_wkt(text: str) -> bool:
-    return bool(WKT_START.search("\n".join(map(_uncommented, text.splitlines()))))
+    return bool(WKT_START.search("\n".join(map(_strip_comment, text.splitlines()))))
 
 
-def _uncommented(line: str) -> str:
-    """A `#` in a name, as in `Table #1,"POLYGON ..."`, begins no comment."""
+def _strip_comment(line: str) -> str:
+    """Return a line without its comment. A `#` in a name, as in `Table #1,"POLYGON ..."`, stays."""
     before, _, after = line.partition("#")
-    is_a_name = IN_A_CELL.search(after) and not WKT_START.search(before) and before.strip()
-    is_quoted = before.count('"') % 2 or re.match(r"\d", after) and IN_A_CELL.search(after)
+    is_a_name = WKT_IN_A_CELL.search(after) and not WKT_START.search(before) and before.strip()
+    is_quoted = before.count('"') % 2 or re.match(r"\d", after) and WKT_IN_A_CELL.search(after)
     return line if is_a_name or is_quoted else before
 
 
-def _from_wkt(text: str, path: FilePath) -> list[Any]:
-    """Whatever stands between the geometries: line ends, quotes, or a table's other columns."""
+def _parse_wkt(text: str, path: FilePath) -> list[Any]:
+    """Return every WKT geometry, and skip the text between them, such as a table's other cells."""
     lines = text.splitlines()
-    kept, shapes = "\n".join(map(_uncommented, lines)), []
-    for number, line in enumerate(lines, start=1) if IN_A_CELL.search(kept) else ():
-        if re.match(r"\s*#[^\s\d#]", line) and IN_A_CELL.search(line):
+    kept, shapes = "\n".join(map(_strip_comment, lines)), []
+    for number, line in enumerate(lines, start=1) if WKT_IN_A_CELL.search(kept) else ():
+        if re.match(r"\s*#[^\s\d#]", line) and WKT_IN_A_CELL.search(line):
             raise InputError(
                 f"{path}, line {number}: is this a comment, or a name that begins with #? Put the "
                 "name in quotes, or a space after the #"
             )
 
-    def at(position: int) -> str:
+    def locate(position: int) -> str:
         return f"{path}, line {kept.count(chr(10), 0, position) + 1}"
 
     end = 0
-    for first, last in [*_wkt_spans(kept), (len(kept), len(kept))]:
+    for first, last in [*_find_wkt_spans(kept), (len(kept), len(kept))]:
         if stray := LIKE_A_SHAPE.search(kept, end, first):
             start = max(kept.rfind("\n", 0, stray.start()) + 1, end)
-            raise InputError(
-                f"{at(stray.start())}: {kept[start : start + 40].split(chr(10))[0]!r} {NOT_KNOWN}"
-            )
+            excerpt = kept[start : start + 40].split("\n")[0]
+            raise InputError(f"{locate(stray.start())}: {excerpt!r} {UNREADABLE_SHAPE}")
         if curve := CURVE.search(kept, first, last):
-            raise InputError(f"{at(curve.start())}: {curve[0]!r} {NOT_KNOWN}")
+            raise InputError(f"{locate(curve.start())}: {curve[0]!r} {UNREADABLE_SHAPE}")
         try:
             shapes += [shapely.from_wkt(kept[first:last])] if first < last else []
         except (shapely.errors.ShapelyError, ValueError, NotImplementedError) as error:
-            raise InputError(f"{at(first)} is not valid WKT: {error}") from None
+            raise InputError(f"{locate(first)} is not valid WKT: {error}") from None
         end = last
     return shapes
 
 
-def _wkt_spans(text: str) -> Iterator[tuple[int, int]]:
+def _find_wkt_spans(text: str) -> Iterator[tuple[int, int]]:
+    """Yield the start and end of each geometry, from its keyword to its closing bracket."""
     position = 0
     while start := WKT_START.search(text, position):
         depth, position = 1, len(text)

@@ -1,6 +1,5 @@
-"""Obstacles or a domain from a floor plan: an image, a ROS or Moving AI map, WKT or GeoJSON."""
+"""Reads obstacles or a domain from an image, a ROS or Moving AI map, WKT or GeoJSON."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -8,84 +7,114 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from ..arguments import finite_array
 from ..arrays import Array
 from ..errors import InputError, warn
-from .geometries import geometries, has_wkt
-from .grids import MAX_MEGABYTES
-from .images import FORMATS, grey_and_opacity, opened_image, strips_of, white_of
-from .loading import FilePath, read_bytes
-from .moving_ai import grid_map, is_grid_map
-from .ros_map import UNKNOWN, is_ros_map, ros_map
+from .geometries import has_wkt, parse_geometries
+from .images import (
+    FORMATS,
+    PackedMask,
+    cut_strips,
+    find_white_level,
+    open_image,
+    split_grey_and_opacity,
+)
+from .loading import (
+    MAX_MAP_TEXT_MEGABYTES,
+    FilePath,
+    explaining_memory_errors,
+    read_bytes,
+    require_size,
+)
+from .moving_ai import is_grid_map, parse_grid_map
+from .ros_map import UNKNOWN_GREY, is_ros_map, parse_ros_map
 from .tables import read_table
-from .tracing import fitted, fitted_box, solid_around, thinned, traced
+from .text import HEAD_LENGTH, decode
+from .tracing import (
+    bounding_box,
+    largest_box_within,
+    reduce_mask,
+    shrink_into,
+    solid_around,
+    trace,
+)
 
-MOST_EDGES = 5000
-STRETCHED = 1.1  # times, from which an image's change of proportions gets a warning
-MUCH_GREY = 0.02  # of the pixels; so many of the map saver's grey are no accident
+MAX_CORNERS = 5000
+MAX_STRETCH = 1.1  # An image whose proportions change by more than this factor gets a warning.
+MAX_UNKNOWN_SHARE = 0.02  # An image with more of the map saver's grey is probably a ROS map's.
 
 
 def read_map(path: FilePath, domain: ArrayLike, *, fit: bool = False) -> list[Any]:
-    """Shapely geometries for `Obstacles`, within the bounding box of the corners `domain`.
+    """Read a floor plan, and return its walls as Shapely geometries for `Obstacles`, in metres.
 
-    In an image, dark is wall, and the picture is stretched over the box. WKT, GeoJSON and a ROS
-    map's YAML are in metres. A Moving AI `.map` is fitted into the box.
+    The walls may have 5,000 corners in all. Text may have 10 MB, and an image has the formats and
+    limits that `read_density` gives. The file may be:
+
+    - An image, in which a pixel is wall if it is darker than mid-grey and not transparent. It is
+      stretched over the box, and traced to about 5 mm in the arena.
+    - A ROS map's YAML, which is read as Nav2's map server reads it. Every cell that is not free is
+      solid, including the unknown and the transparent ones. The free part must lie in the box.
+    - A Moving AI `.map`, which is always scaled to fit the box. Its cells must come out at 0.22 m
+      or more, so at most 14 by 9 fit in the arena.
+    - WKT or GeoJSON, in metres. Polygons are solid, and lines are walls.
 
     Args:
-        fit: move the map to the middle of the box, and scale it to fit with its proportions kept.
+        domain: corners (K, 2) in metres, such as `ARENA`. The map goes in their bounding box.
+        fit: put the map in the middle of the box, with its proportions kept. An image becomes as
+            large as fits, and the rest of the box is solid. A ROS map, WKT or GeoJSON shrinks if it
+            is too large, but never grows.
     """
-    corners = finite_array(domain, "the domain's corners", (None, 2))
-    box, data = (
-        np.array([corners.min(axis=0), corners.max(axis=0)]),
-        read_bytes(path, MAX_MEGABYTES),
-    )
-    if (dark := _dark_pixels(data, path)) is not None:
-        shapes = _from_pixels(dark, path, box, fit)
-    elif is_ros_map(text := _decoded(data)) and '"coordinates"' not in text:
-        shapes = ros_map(text, path, box, fit)
-    elif is_grid_map(text):
-        shapes = grid_map(text, path, box)
-    else:
-        shapes = _from_text(text, path, box)
-        shapes = list(fitted(shapes, box)) if fit else shapes
-    if (edges := shapely.get_num_coordinates(shapes).sum()) > MOST_EDGES:
-        raise InputError(f"{path} has {edges} corners, and the limit is {MOST_EDGES}; simplify it")
+    box = bounding_box(domain)
+    with explaining_memory_errors(path):
+        data = read_bytes(path)
+        if (dark := _find_dark_pixels(data, path)) is not None:
+            shapes = _trace_image(dark, path, box, fit)
+        elif is_ros_map(text := _decode_map(data, path)) and '"coordinates"' not in text:
+            shapes = parse_ros_map(text, path, box, fit)
+        elif is_grid_map(text):
+            shapes = parse_grid_map(text, path, box)
+        else:
+            shapes = _parse_shapes(text, path, box)
+            shapes = list(shrink_into(shapes, box)) if fit else shapes
+    if (corners := shapely.get_num_coordinates(shapes).sum()) > MAX_CORNERS:
+        raise InputError(
+            f"{path} has {corners} corners, and the limit is {MAX_CORNERS}; simplify it"
+        )
     return shapes
 
 
 def read_domain(path: FilePath, box: Array) -> Any:
-    """A table's corners, or the polygon in WKT or GeoJSON, which may have holes."""
-    text = _decoded(read_bytes(path, MAX_MEGABYTES))
-    if text.lstrip().startswith("{") or has_wkt(text):
-        shapes = _from_text(text, path, box)
-        invalid = [shape for shape in shapes if not shape.is_valid]  # for `Coverage` to explain
-        return invalid[0] if invalid else shapely.union_all(shapes)
+    """Return a domain's corners (K, 2) from a table, or its polygon from WKT or GeoJSON."""
+    with explaining_memory_errors(path):
+        data = read_bytes(path)
+        head = decode(data[:HEAD_LENGTH])
+        if head.lstrip().startswith("{") or has_wkt(head):
+            shapes = _parse_shapes(_decode_map(data, path), path, box)
+            # A union would hide or choke on an invalid polygon, whose fault `Coverage` explains.
+            invalid = [shape for shape in shapes if not shape.is_valid]
+            return invalid[0] if invalid else shapely.union_all(shapes)
     return read_table(path, "points")
 
 
-def _decoded(data: bytes) -> str:
-    text = data.decode(json.detect_encoding(data), errors="replace").replace("\ufeff", "")
-    return "\n".join(text.replace("\u00a0", " ").splitlines())
+def _decode_map(data: bytes, path: FilePath) -> str:
+    require_size(data, path, MAX_MAP_TEXT_MEGABYTES)
+    return decode(data)
 
 
-def _dark_pixels(data: bytes, path: FilePath) -> Array | None:
-    """Rows from the bottom up; `None` if this is no image."""
-    with opened_image(data, path) as image:
+def _find_dark_pixels(data: bytes, path: FilePath) -> Array | None:
+    """Return the mask of an image's walls, bottom row first, or `None` if this is not an image."""
+    mask, unknown = PackedMask(), 0
+    with open_image(data, path) as image:
         if image is None:
             return None
-        white, strips, unknown = white_of(image), [], 0
-        # 16 bits need not be used to the full.
-        middle = (
-            128
-            if white == 255
-            else max(grey_and_opacity(s, white)[0].max() for s in strips_of(image)) / 2
-        )
-        for strip in strips_of(image):
-            grey, opacity = grey_and_opacity(strip, white)
-            strips.append((grey < middle) & (opacity >= white / 2))
-            unknown += int(np.count_nonzero(grey == UNKNOWN)) * (white == 255)
-    dark, beside = np.vstack(strips)[::-1], Path(path).with_suffix(".yaml")
-    if unknown > MUCH_GREY * dark.size or (beside != Path(path) and beside.is_file()):
+        white, middle = find_white_level(image), 128.0
+        if white != 255:  # A 16-bit picture may use little of its range.
+            middle = max(split_grey_and_opacity(x, white)[0].max() for x in cut_strips(image)) / 2
+        for strip in cut_strips(image):
+            grey, opacity = split_grey_and_opacity(strip, white)
+            mask.append((grey < middle) & (opacity >= white / 2))
+            unknown += int(np.count_nonzero(grey == UNKNOWN_GREY)) if white == 255 else 0
+    dark, beside = mask.unpack(), Path(path).with_suffix(".yaml")
+    if unknown > MAX_UNKNOWN_SHARE * dark.size or (beside != Path(path) and beside.is_file()):
         warn(
             f"{path} looks like the image of a ROS map. By itself it has no scale, and the grey of "
             "cells that were never seen is taken as free; give its YAML file instead"
@@ -93,26 +122,27 @@ def _dark_pixels(data: bytes, path: FilePath) -> Array | None:
     return dark
 
 
-def _from_pixels(dark: Array, path: FilePath, box: Array, fit: bool) -> list[Any]:
+def _trace_image(dark: Array, path: FilePath, box: Array, fit: bool) -> list[Any]:
     if dark.all() or not dark.any():
         raise InputError(f"{path} is {'dark' if dark.any() else 'light'} all over; dark is wall")
     size = np.array(dark.shape[::-1])
     if fit:
-        inner = fitted_box(size, box)
-        walls = shapely.union_all(traced(thinned(dark), *inner))
-        return solid_around(shapely.box(*inner.ravel()) - walls, box)
+        low, high = largest_box_within(box, size)
+        walls = shapely.union_all(trace(reduce_mask(dark), low, high, path))
+        return solid_around(shapely.box(*low, *high) - walls, box)
     pixel = np.ptp(box, axis=0) / size
-    if pixel.max() > STRETCHED * pixel.min():
+    if pixel.max() > MAX_STRETCH * pixel.min():
         warn(
             f"{path} is {size[0]} by {size[1]} pixels, so it is stretched "
             f"{pixel.max() / pixel.min():.2f} times to fill the arena; fit=True or --fit-map keeps "
             "its proportions"
         )
-    return traced(thinned(dark), *box)
+    return trace(reduce_mask(dark), box[0], box[1], path)
 
 
-def _from_text(text: str, path: FilePath, box: Array) -> list[Any]:
-    if not (shapes := geometries(text, path)):
+def _parse_shapes(text: str, path: FilePath, box: Array) -> list[Any]:
+    """Return the geometries of WKT or GeoJSON, unless they seem to be in degrees."""
+    if not (shapes := parse_geometries(text, path)):
         raise InputError(
             f"{path} is neither an image ({', '.join(FORMATS)}), nor WKT or GeoJSON, nor a ROS "
             "map's YAML or a Moving AI .map"

@@ -1,7 +1,7 @@
-"""A map as ROS's map server takes it: a YAML file and an image.
+"""Reads a ROS map, which is a YAML file and an image, by the rules of Nav2's map server.
 
-A pixel of the mean colour `c` is occupied with the probability `p = 1 - c / white`, or with
-`negate` `c / white`. It is free if `p < free_thresh`. All else is solid here, the unknown too.
+The server gives each pixel an occupancy from 0 to 100, or calls it unknown. Only a pixel of
+occupancy 0 is floor here. All others are solid, including the unknown ones.
 """
 
 import math
@@ -15,57 +15,68 @@ import yaml
 
 from ..arrays import Array
 from ..errors import InputError, warn
-from .grids import MAX_MEGABYTES
-from .images import opened_image, strips_of, white_of
-from .loading import FilePath, read_bytes
-from .tracing import fitted, solid_around, thinned, traced
+from .images import (
+    PackedMask,
+    cut_strips,
+    find_white_level,
+    is_deep,
+    open_image,
+    split_grey_and_opacity,
+)
+from .loading import FilePath, read_bytes, too_large
+from .tracing import reduce_mask, shrink_into, solid_around, trace
 
-KEY = re.compile(r"""(^|[{,])\s*["']?(image|resolution|free_thresh)["']?\s*:""", re.MULTILINE)
+KEY = re.compile(r"""(^|[{,])[ \t]*["']?(image|resolution|free_thresh)["']?\s*:""", re.MULTILINE)
+NOT_A_NUMBER = re.compile(r"[-+]?(nan(\(\w*\))?|1\.#(IND|QNAN)0*)", re.IGNORECASE)  # as C prints it
 MODES = ("trinary", "scale", "raw")
-UNKNOWN = 205  # the grey that the map saver writes
-SLIVER = 0.01  # of the box's height; a narrower ray of free cells is left solid
-FIT_ADVICE = "To shrink it and move it in, with its proportions kept, use fit=True or --fit-map"
+MAX_YAML_LENGTH = 100_000  # characters
+UNKNOWN_GREY = 205  # The map saver writes this grey for cells that were never seen.
+# A ray of free cells stays solid if its half-width is below this share of the box's height.
+MIN_HALF_WIDTH = 0.01
 
 
 def is_ros_map(text: str) -> bool:
-    return len({match[2] for match in KEY.finditer(text[:100_000])}) >= 2
+    return len({match[2] for match in KEY.finditer(text[:MAX_YAML_LENGTH])}) >= 2
 
 
-def ros_map(text: str, path: FilePath, box: Array, fit: bool) -> list[Any]:
-    settings = _settings(text, path)
-    resolution = _number(settings, "resolution", path, 1e-6, 1e3)
-    origin = settings.get("origin")
-    if not (isinstance(origin, list) and len(origin) in (2, 3)):
-        raise InputError(f"{path}: `origin` must be [x, y, yaw], the pose of the lower left pixel")
-    x, y, yaw = (_number({"origin": each}, "origin", path) for each in [*origin, 0][:3])
-    free = _free_pixels(settings, path)
+def parse_ros_map(text: str, path: FilePath, box: Array, fit: bool) -> list[Any]:
+    """Return the solid parts of the map whose YAML is `text`, as polygons in metres."""
+    settings = _parse_yaml(text, path)
+    resolution = _require_number(settings.get("resolution"), "resolution", path, 1e-6, 1e3)
+    x, y, yaw = _parse_origin(settings.get("origin"), path)
+    free, advice = _read_free_pixels(settings, path)
     rows, columns = (np.flatnonzero(free.any(axis=axis)) for axis in (1, 0))
     if not len(rows):
-        raise InputError(f"{path} has no free cell; check `negate` and `free_thresh`")
+        raise InputError(f"{path} has no free cell; {advice}")
     seen = free[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     low, high = resolution * np.array([(columns[0], rows[0]), (columns[-1] + 1, rows[-1] + 1)])
-    turn = np.array([(math.cos(yaw), math.sin(yaw)), (-math.sin(yaw), math.cos(yaw))])
-    floor = shapely.union_all(traced(~thinned(~seen), low, high))
+    floor = shapely.union_all(trace(~reduce_mask(~seen), low, high, path))
     if floor.is_empty:
-        raise InputError(f"{path} has no free area that is more than a speck")
+        raise InputError(f"{path} has no free area that is more than a speck; {advice}")
+    turn = np.array([(math.cos(yaw), math.sin(yaw)), (-math.sin(yaw), math.cos(yaw))])
     floor = shapely.transform(floor, lambda points: points @ turn + (x, y))
     bounds = np.reshape(floor.bounds, (2, 2))
     if fit:
-        floor = fitted(floor, box)
+        floor = shrink_into(floor, box)
     elif (bounds[0] < box[0] - resolution).any() or (bounds[1] > box[1] + resolution).any():
         size, room = np.ptp(bounds, axis=0), np.ptp(box, axis=0)
         cause = "is larger than" if (size > room).any() else "is placed by its `origin` outside"
         raise InputError(
             f"the free part of {path} is {size[0]:.3g} by {size[1]:.3g} m, and {cause} the arena "
-            f"of {room[0]:g} by {room[1]:g} m about (0, 0). {FIT_ADVICE}"
+            f"of {room[0]:g} by {room[1]:g} m about (0, 0). To shrink it and move it in, with its "
+            "proportions kept, use fit=True or --fit-map"
         )
-    sliver = SLIVER * np.ptp(box[:, 1])
-    opened = floor.buffer(-sliver, join_style="mitre").buffer(1.01 * sliver, join_style="mitre")
+    # A morphological opening removes the thin rays that a laser leaves through doors and windows.
+    radius = MIN_HALF_WIDTH * np.ptp(box[:, 1])
+    opened = floor.buffer(-radius, join_style="mitre").buffer(1.01 * radius, join_style="mitre")
     return solid_around(floor & opened, box)
 
 
-def _settings(text: str, path: FilePath) -> dict[Any, Any]:
+def _parse_yaml(text: str, path: FilePath) -> dict[Any, Any]:
+    if len(text) > MAX_YAML_LENGTH:
+        raise too_large(path, f"{MAX_YAML_LENGTH:,} characters")
     try:
+        # OpenCV begins its files with `%YAML:1.0`, which is not valid YAML.
         settings = yaml.safe_load(re.sub(r"\A%YAML:.*", "", text).expandtabs())
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
@@ -78,48 +89,93 @@ def _settings(text: str, path: FilePath) -> dict[Any, Any]:
     return settings
 
 
-def _number(
-    settings: dict[Any, Any], key: str, path: FilePath, low: float = -1e9, high: float = 1e9
+def _require_number(
+    value: Any, key: str, path: FilePath, low: float = -1e9, high: float = 1e9
 ) -> float:
-    value = settings.get(key)
     try:
-        if (
-            isinstance(value, str | float | int) and low <= float(value) <= high
-        ):  # YAML: `1e-2` is text
+        # PyYAML reads a number without a decimal point, such as `1e-2`, as a string.
+        if isinstance(value, str | float | int) and low <= float(value) <= high:
             return float(value)
     except (ValueError, OverflowError):
         pass
     raise InputError(f"{path}: a ROS map needs `{key}`, as a number from {low:g} to {high:g}")
 
 
-def _free_pixels(settings: dict[Any, Any], path: FilePath) -> Array:
-    """Rows from the bottom up."""
-    threshold = min(
-        _number(settings, key, path, 0, 1) for key in ("free_thresh", "occupied_thresh")
-    )
-    negate = _number({"negate": 0} | settings, "negate", path, 0, 1)
+def _parse_origin(origin: Any, path: FilePath) -> list[float]:
+    """Return `x, y, yaw`, the pose of the image's lower left corner, in m and rad."""
+    if not (isinstance(origin, list) and len(origin) in (2, 3)):
+        raise InputError(f"{path}: `origin` must be [x, y, yaw], the pose of the lower left pixel")
+    x, y, yaw = [*origin, 0][:3]
+    if isinstance(yaw, str | float) and NOT_A_NUMBER.fullmatch(str(yaw)):
+        warn(f"the yaw in the `origin` of {path} is {yaw}, as old map savers write it; 0 is used")
+        yaw = 0
+    return [_require_number(value, "origin", path) for value in (x, y, yaw)]
+
+
+def _read_free_pixels(settings: dict[Any, Any], path: FilePath) -> tuple[Array, str]:
+    """Return the mask of free pixels, bottom row first, and what to check if it is nearly empty."""
     mode = settings.get("mode", "trinary")
     if not isinstance(mode, str) or (mode := mode.lower()) not in MODES:
         raise InputError(f"{path}: `mode` must be one of {', '.join(MODES)}")
+    is_free_grey = _find_free_greys(settings, mode, path)
     picture = Path(path).parent / settings["image"]
-    if not picture.exists():  # the saver writes the whole path, of a machine that this may not be
+    if not picture.exists():  # The saver writes an absolute path, perhaps on another machine.
         picture = Path(path).parent / PureWindowsPath(settings["image"]).name
-    with opened_image(read_bytes(picture, MAX_MEGABYTES), picture) as image:
+    free, has_transparency, has_free_unknown = PackedMask(), False, False
+    with open_image(read_bytes(picture), picture) as image:
         if image is None:
             raise InputError(f"{picture}, the image of {path}, is damaged or is no image")
-        free, has_grey, white = [], False, white_of(image)
-        for strip in strips_of(image):
-            if white == 255:
-                pixels = np.asarray(strip.convert("RGBA"))
-                level, is_opaque = pixels[..., :3].mean(axis=2), pixels[..., 3] == 255
-            else:
-                level, is_opaque = np.asarray(strip, float) * (255 / white), True
-            p = level / 100 if mode == "raw" else level / 255 if negate else (255 - level) / 255
-            free.append((p < threshold) & is_opaque)
-            has_grey |= bool((level[free[-1]] == UNKNOWN).any())
-    if has_grey and mode == "trinary":
+        white = find_white_level(image)
+        for strip in cut_strips(image):
+            grey, is_opaque = _to_grey(strip, white)
+            is_free = is_free_grey[grey] if mode == "raw" else is_free_grey[grey] & is_opaque
+            free.append(is_free)
+            has_transparency |= not is_opaque.all()
+            has_free_unknown |= bool((is_free & (grey == UNKNOWN_GREY)).any())
+    if has_free_unknown and mode == "trinary":
         warn(
-            f"by the `free_thresh` of {path}, the grey {UNKNOWN} is free, although the map saver "
-            "writes it for cells that were never seen; set it to 0.196 to make those solid"
+            f"by the `free_thresh` of {path}, the grey {UNKNOWN_GREY} is free, although the map "
+            "saver writes it for cells that were never seen; set it to 0.196 to make those solid"
         )
-    return np.vstack(free)[::-1]
+    if mode == "raw":
+        advice = "with `mode: raw`, only black pixels are free"
+    elif has_transparency:
+        advice = (
+            f"{picture} has transparent pixels, and any transparency makes a cell unknown, which "
+            "is solid. Make the floor opaque"
+        )
+    else:
+        advice = "check `negate` and `free_thresh`"
+    return free.unpack(), advice
+
+
+def _find_free_greys(settings: dict[Any, Any], mode: str, path: FilePath) -> Array:
+    """Return whether the map server gives each grey from 0 to 255 the occupancy 0, (256,)."""
+    if mode == "raw":  # The grey is the occupancy itself.
+        return np.arange(256) == 0
+    free, occupied = (
+        _require_number(settings.get(key), key, path, 0, 1)
+        for key in ("free_thresh", "occupied_thresh")
+    )
+    negate = _require_number(settings.get("negate", 0), "negate", path, 0, 1)
+    # The server works in single precision, which decides a grey that lies on a threshold.
+    brightness = np.arange(256, dtype=np.float32) / 255
+    probability = brightness if negate else 1 - brightness
+    if mode == "scale" and free < occupied:
+        # Between the thresholds, the occupancy rises from 0 to 100, and is rounded.
+        return (probability - free) / (occupied - free) * 100 < 0.5
+    return probability <= free
+
+
+def _to_grey(strip: Any, white: float) -> tuple[Array, Array]:
+    """Return each pixel's grey from 0 to 255, and whether it is fully opaque.
+
+    The server takes a colour's luma (Rec. 601) in 16 bits, and rounds that down to 8.
+    """
+    if is_deep(strip):
+        grey, opacity = split_grey_and_opacity(strip, white)
+        levels = np.nan_to_num(grey.astype(float) * 255 / (white or 1)).clip(0, 255)
+        return levels.astype(np.uint8), opacity == white
+    pixels = np.asarray(strip.convert("RGBA"))
+    luma = (pixels[..., :3] @ np.array([299, 587, 114], np.int32) * 257 + 500) // 1000
+    return luma // 257, pixels[..., 3] == 255
