@@ -1,8 +1,7 @@
-"""What there is to see of a cost or a barrier, as plain shapes.
+"""The plain shapes in which a cost or a barrier says what to draw of it.
 
-A shape's `where` is an array if it stands still, or a function of time. If the cost or the barrier
-records a value under the shape's `name` at each step, that value is used, and `where` may be left
-out. Either way the record holds the shape, under its name.
+A cost or a barrier returns a list of them from its `shapes(team)`. They are projected on the
+testbed's floor, and stored in the record for the figures and videos. Lengths are in m.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -20,10 +19,19 @@ Where = ArrayLike | Callable[[float], ArrayLike] | None
 
 @dataclass(frozen=True)
 class Placed:
+    """A shape that is given by points, which the record holds under `name`.
+
+    Args:
+        where: the points, as an array if they stand still, or as a function of time. If the cost
+            or the barrier puts a value under `name` into `Evaluation.recorded` at each step, that
+            value is used, and `where` may be left out.
+    """
+
     name: str
     where: Where = None
 
     def at(self, t: float, recorded: Mapping[str, Array] | None = None) -> Array:
+        """Return the points at time `t`, or those in `recorded` if it has this shape's name."""
         if recorded and self.name in recorded:
             return recorded[self.name]
         return np.asarray(self.where(t) if callable(self.where) else self.where, dtype=float)
@@ -46,12 +54,15 @@ class Points(Placed):
 
 @dataclass(frozen=True)
 class Line(Placed):
-    """A line through the points (K, n)."""
+    """A dashed line through the points (K, n)."""
 
 
 @dataclass(frozen=True)
 class Segments(Placed):
-    """Separate pieces (K, 2, n). Pad with NaN where their number changes."""
+    """Straight lines between pairs of points (K, 2, n). Pad with NaN if their number changes.
+
+    A "border" is that of a Voronoi cell, and a "gauge" is a thick bar, such as a battery's charge.
+    """
 
     look: Literal["plain", "border", "gauge"] = "plain"
 
@@ -65,27 +76,35 @@ class Polygon(Placed):
 class Circles(Placed):
     """Discs about the centres (K, 2).
 
-    `solid` ones are obstacles: a start must be clear of them, and a run is audited against them.
+    Args:
+        radii: (K,).
+        solid: whether they are obstacles. A start must then be clear of them, and the summary
+            reports any contact with them.
+        look: a "range" is a dashed outline, with nothing inside.
     """
 
     _: KW_ONLY
     radii: Array
     solid: bool = False
-    look: Literal["", "range"] = ""  # a range is an outline alone
+    look: Literal["", "range"] = ""
 
 
 @dataclass(frozen=True)
 class Links:
-    """Lines between the agents of each pair (E, 2), or of those that are recorded under `name`."""
+    """Lines between the two agents of each of the `pairs` (E, 2).
+
+    If pairs are recorded under `name` at each step, those are drawn instead; see `padded_pairs`.
+    """
 
     pairs: Array
     name: str = ""
 
 
 def padded_pairs(pairs: Array, agents: int) -> Array:
-    """Links that change, as an array of one size for the record, filled up with `(0, 0)`.
+    """Return the distinct undirected pairs, filled up with `(0, 0)` to a fixed number of rows.
 
-    It has room for all pairs of up to 21 agents, and for ten links an agent beyond that.
+    A record needs an array of one size for links that change. It has room for all pairs of up to 21
+    agents, and for ten links an agent in a larger team. Further pairs are left out.
     """
     padded = np.zeros((max(min(agents * (agents - 1) // 2, 10 * agents), 1), 2), np.int32)
     distinct = np.unique(pairs.min(axis=1) * agents + pairs.max(axis=1))[: len(padded)]
@@ -95,16 +114,22 @@ def padded_pairs(pairs: Array, agents: int) -> Array:
 
 @dataclass(frozen=True)
 class Field:
-    """A heat map of `function(q, t) >= 0`, from points (M, 2) to (M,), over a polygon."""
+    """A heat map over the polygon with these `corners` (C, 2).
+
+    Args:
+        function: `function(q, t) >= 0`, from points (M, 2) to values (M,).
+        feature_width: the width of its narrowest feature, or 0 if that is not known. A heat map
+            with only wide features is stored on a coarser grid.
+    """
 
     function: Callable[[Array, float], Array]
     corners: Array
-    feature_width: float = 0.0  # of the narrowest feature, if that is known
+    feature_width: float = 0.0
 
 
 @dataclass(frozen=True)
 class ZeroLine:
-    """Where `function(point, t)` changes sign in the plane. Below zero is shaded."""
+    """The line in the plane on which `function(point, t)` is 0. Its negative side is shaded."""
 
     name: str
     function: Callable[[Array, float], float]
@@ -112,7 +137,7 @@ class ZeroLine:
 
 @dataclass(frozen=True)
 class Solid:
-    """Areas and walls that stand still. Like solid `Circles`, they are audited."""
+    """Polygons and walls that stand still. They are obstacles, as solid `Circles` are."""
 
     edges: Edges
 

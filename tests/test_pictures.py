@@ -12,7 +12,7 @@ from disco_robotarium.drawing.colours import agent_colours, darken_pale
 from disco_robotarium.shapes import Points
 from disco_robotarium.studies import reproduce
 from disco_robotarium.studies.batch import run_quietly
-from disco_robotarium.studies.dependency_graph import dependency_figure
+from disco_robotarium.studies.dependency_graph import draw_dependency_graph
 
 GRID = np.array([(x, y) for x in np.linspace(-1.2, 1.2, 5) for y in np.linspace(-0.75, 0.75, 4)])
 AROUND = np.stack(np.meshgrid(*[np.linspace(-1, 1, 61)] * 2), axis=-1).reshape(-1, 2)
@@ -91,7 +91,7 @@ def test_goals_need_one_agent_each():
 
 
 def test_the_figures_of_the_paper_count_agents_from_0():
-    assert [text.get_text() for text in dependency_figure().axes[0].texts] == list("012345678")
-    record = run_quietly(disco.icosahedron(steps=reproduce.DESCENT))
-    [legend] = reproduce._followers(record).legends
+    assert [text.get_text() for text in draw_dependency_graph().axes[0].texts] == list("012345678")
+    record = run_quietly(disco.icosahedron(steps=reproduce.DESCENT_STEPS))
+    [legend] = reproduce._draw_followers(record).legends
     assert [text.get_text() for text in legend.get_texts()] == [*map(str, range(12)), "total"]

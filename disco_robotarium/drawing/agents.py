@@ -85,8 +85,8 @@ class GoalMarkers:
         colours = find_colours(agents)
         has_numbers = agents.max(initial=0) < MOST_NUMBERS
         square = Outline.unit_rectangle().transformed(Affine2D().translate(-0.5, -0.5))
-        style = {"facecolors": colours * (1, 1, 1, opacity), "edgecolors": darken_pale(colours)}
-        style |= {"lw": size / 12, "zorder": zorder}
+        inside, rim = colours * (1, 1, 1, opacity), darken_pale(colours)
+        style = {"facecolors": inside, "edgecolors": rim, "lw": size / 12, "zorder": zorder}
         self._parts = [_add_markers(axes, [square], size if has_numbers else size / 2, **style)]
         if has_numbers:
             self._parts.append(_add_numbers(axes, agents, 0.62 * size, "black", zorder))
@@ -98,8 +98,8 @@ class GoalMarkers:
 
 
 def make_goal_key() -> Line2D:
-    """Return a grey square, which stands for the goal markers of all agents in a legend."""
-    return Line2D([], [], ls="", marker="s", ms=6, mfc="0.9", mec="0.4")
+    """Return a black square, which stands for the goal markers of all agents in a legend."""
+    return Line2D([], [], ls="", marker="s", ms=6, mfc="none", mec="black")
 
 
 def place_beside(x: Array, half_size: Array, share: Array | float = 1.0) -> Array:

@@ -12,18 +12,22 @@ from ..arrays import Array
 from .quick import QuickImage
 
 COLOUR_MAP = "rainbow"
-FLOOR_REFRESH = 0.12  # s; a density that moves at the robots' pace shifts by a pixel or two
+FLOOR_REFRESH_SECONDS = 0.12  # a density at the robots' pace shifts by a pixel or two in this time
 JUST_ABOVE_ZERO = 1e-30  # so that an area where `h` is exactly 0 counts as forbidden
 
 
-def frame_at(frames: Array, times: Array, t: float) -> Array:
+def interpolate_frames(frames: Array, times: Array, t: float) -> Array:
+    """Return the frame at time `t`, blended linearly from the keyframes (F, rows, columns)."""
     position = float(np.interp(t, times, np.arange(len(frames))))
     index, fade = int(position), position % 1
     return (1 - fade) * frames[index] + fade * frames[min(index + 1, len(frames) - 1)]
 
 
 class HeatMap:
-    """`quick` is for the floor, where Matplotlib's own image would take most of a 33 ms step."""
+    """A density over the polygon with these `corners` (C, 2), from keyframes of 0 to 255.
+
+    `quick` is for the floor, where Matplotlib's own image would take most of a 33 ms step.
+    """
 
     def __init__(self, axes: Any, frames: Array, times: Array, corners: Array, quick: bool) -> None:
         self._frames, self._times, self._quick = frames, times, quick
@@ -37,20 +41,24 @@ class HeatMap:
             extent = (left, right, bottom, top)
             self.artist = axes.imshow(frames[0] / 255, extent=extent, origin="lower", **style)
         self.artist.set_zorder(0.1)
-        self._shown = 0.0
+        self._shown_t = 0.0
         fills_box = len(corners) == 4 and all(len(set(column)) == 2 for column in corners.T)
         if not fills_box:  # clipping is slow
             self.artist.set_clip_path(Polygon(corners, transform=axes.transData))
 
     def show(self, t: float) -> None:
-        is_due = not self._quick or abs(t - self._shown) >= FLOOR_REFRESH
+        is_due = not self._quick or abs(t - self._shown_t) >= FLOOR_REFRESH_SECONDS
         if len(self._frames) > 1 and is_due:
-            self.artist.set_array(frame_at(self._frames, self._times, t) / 255)
-            self._shown = t
+            self.artist.set_array(interpolate_frames(self._frames, self._times, t) / 255)
+            self._shown_t = t
 
 
 class Boundary:
-    """The line `h = 0`, with the forbidden side shaded. `span` holds the extremes of `x, y, t`."""
+    """A barrier's zero line `h = 0`, with the forbidden side shaded.
+
+    `frames` (F, rows, columns) holds `h` on an even grid in `t`, `y` and `x`. The rows of `span`
+    (2, 3) are the least and the greatest `x, y, t` of that grid.
+    """
 
     def __init__(self, axes: Any, frames: Array, span: Array, colour: str, width: float) -> None:
         self._frames, self._span = frames, span
@@ -63,10 +71,10 @@ class Boundary:
 
     def show(self, t: float) -> None:
         if len(self._frames) > 1:
-            self._trace(frame_at(self._frames, self._times, t))
+            self._trace(interpolate_frames(self._frames, self._times, t))
 
     def replace(self, h: Array) -> None:
-        """Show this from now on, in place of the keyframes."""
+        """Show this grid of `h` (rows, columns) from here on, in place of the keyframes."""
         self._frames = h[None]
         self._trace(h)
 

@@ -1,4 +1,4 @@
-"""One thing to paint, by the names of the record's fields that hold it."""
+"""Layers, which say what to paint from which of a record's fields."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 
-# The shapes of each kind's fields, by letters as in `results.record`. A layer that moves has the
-# steps as a further first axis of its first field.
+# For each kind of layer, the shapes that each of its fields may have. A digit is an axis of that
+# length, and a letter one of any length: N agents, d coordinates, F keyframes of h by w pixels.
+# In a layer that moves, the first field has the steps as a further first axis.
 FIELD_SHAPES: dict[str, list[tuple[str, ...]]] = {
     "points": [("d", "Kd")],
     "line": [("Kd",)],
@@ -26,12 +27,23 @@ FIELD_SHAPES: dict[str, list[tuple[str, ...]]] = {
 
 @dataclass(frozen=True)
 class Layer:
+    """One thing to paint. A record stores its layers as JSON.
+
+    Attributes:
+        kind: a key of `FIELD_SHAPES`.
+        fields: the names of the record's fields that it is painted from.
+        moving: whether the first of those fields has a row for each step.
+        look: a variant of the kind, such as "leader" for points; see `shapes.py`.
+        label: its name in a legend, if it has one. This may be a user's text.
+        phase: if given, the layer is seen in this phase alone, and runs on the phase's time.
+    """
+
     kind: str
     fields: list[str]
     moving: bool = False
     look: str = ""
-    label: str = ""  # for a legend; it may be a user's text
-    phase: int | None = None  # it is seen in this phase alone, and has that phase's time
+    label: str = ""
+    phase: int | None = None
 
     @property
     def owners_field(self) -> str:
@@ -50,25 +62,26 @@ class Layer:
 
 
 class Moment(NamedTuple):
-    """One step, as far as it decides what is seen."""
+    """What a painter needs to know of one step: the time, the phase, and who has dropped out."""
 
     t: float
     phase: int
-    phase_t: float
+    phase_t: float  # s since the phase began
     is_out: Array  # (N,) whether each agent has dropped out
 
     def shows(self, layer: Layer) -> bool:
         return layer.phase in (None, self.phase)
 
-    def time_of(self, layer: Layer) -> float:
+    def get_time(self, layer: Layer) -> float:
         return self.t if layer.phase is None else self.phase_t
 
-    def intact(self, pairs: Array) -> Array:
+    def select_intact(self, pairs: Array) -> Array:
+        """Return the pairs (E, 2) that join two active agents, without the padding `(0, 0)`."""
         return pairs[~self.is_out[pairs].any(axis=1) & (pairs[:, 0] != pairs[:, 1])]
 
 
 def in_dimensions(points: Array, dim: int) -> Array:
-    """The first `dim` coordinates of points (..., n), with zeros for those that are missing."""
+    """Return the first `dim` coordinates of points (..., n), with zeros for missing ones."""
     missing = dim - points.shape[-1]
     if missing <= 0:
         return points[..., :dim]

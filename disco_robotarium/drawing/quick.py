@@ -73,11 +73,12 @@ class Sprites(Artist):
         self._places = places
 
     def draw(self, renderer: Any) -> None:
-        if not self.get_visible():
-            return
         zoom = renderer.get_image_magnification()
+        # Hidden markers are rendered too, so that no step stalls when their phase begins.
         if (dpi := zoom * renderer.points_to_pixels(72.0)) != self._dpi:
             self._dpi, self._pictures = dpi, self._render(dpi)
+        if not self.get_visible():
+            return
         centres = zoom * self.get_transform().transform(self._places)
         corners = np.rint(centres - len(self._pictures[0]) / 2) / zoom
         context = renderer.new_gc()

@@ -10,7 +10,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 COLUMN, PAGE = 3.5, 7.16  # widths in inches
-COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7"]  # told apart by the colour-blind too
+COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7"]  # colour-blind readers tell them apart too
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -32,13 +32,13 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Build figures inside this, whatever the user's own Matplotlib settings are."""
+    """Apply the package's style to figures built within, whatever the user's own settings are."""
     with matplotlib.style.context(["default", _STYLE]):
         yield
 
 
 class HouseFigure(Figure):
-    """Keeps its look wherever it is saved, and shows in a notebook without pyplot."""
+    """A figure that keeps the house style when saved, and shows in a notebook without pyplot."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with house_style():  # ticks and fonts are chosen only now
@@ -51,7 +51,10 @@ class HouseFigure(Figure):
 
 
 def plain_legend(owner: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
-    """A legend whose labels stay text: `$` starts no formula, and `_` hides no entry."""
+    """Add a legend of `(artist, label)` entries to a figure or to axes.
+
+    The labels stay plain text: `$` starts no formula, and a leading `_` hides no entry.
+    """
     if entries:
         legend = owner.legend([artist for artist, _ in entries], ["-"] * len(entries), **options)
         for text, (_, label) in zip(legend.get_texts(), entries, strict=True):

@@ -7,19 +7,22 @@ import numpy as np
 from ..arrays import Array
 from .layer import Layer, in_dimensions
 
-PROPORTIONS = np.array([1.6, 1.0])  # the arena's
+PROPORTIONS = np.array([1.6, 1.0])  # width to height, as in the arena
 
 
-def finite_points(x: Array) -> Array:
-    """The points among (..., n) that can be drawn, as (K, n); the origin if there is none."""
+def select_finite_points(x: Array) -> Array:
+    """Return the points of (..., n) that can be drawn, as (K, n), or else just the origin."""
     points = x.reshape(-1, x.shape[-1])
     points = points[(np.abs(points) < 1e100).all(axis=1)]
     return points if len(points) else np.zeros((1, x.shape[-1]))
 
 
 def box_around(points: Array, least_height: float = 0.002) -> Array:
-    """The lower left and upper right corners (2, 2) of a view of these points (..., 2)."""
-    points = finite_points(points)
+    """Return the lower left and upper right corners (2, 2) of a view of these points (..., 2).
+
+    The view has the arena's proportions, and a margin of 8% on each side.
+    """
+    points = select_finite_points(points)
     middle, size = (points.max(axis=0) + points.min(axis=0)) / 2, np.ptp(points, axis=0)
     height = max(*(size / PROPORTIONS), least_height, 1e-6 * np.abs(middle).max())
     return middle + 0.58 * height * np.outer([-1, 1], PROPORTIONS)
@@ -28,16 +31,20 @@ def box_around(points: Array, least_height: float = 0.002) -> Array:
 def points_to_see(
     layers: Sequence[Layer], arrays: Mapping[str, Array], dim: int, until: int | None = None
 ) -> Array:
-    """The agents' points of the first `until` steps, with the domain and the targets; (K, dim)."""
+    """Return the points (K, dim) that a picture must hold.
+
+    They are the agents' positions in the first `until` steps, the corners of the domain, and the
+    labelled points, lines and polygons.
+    """
     seen = [arrays["x"][:until], arrays["domain"]]
     for layer in layers:
         if layer.label and layer.kind in ("points", "line", "polygon"):
             seen.append(arrays[layer.fields[0]][: until if layer.moving else None])
-    return finite_points(
+    return select_finite_points(
         np.concatenate([in_dimensions(each, dim).reshape(-1, dim) for each in seen])
     )
 
 
 def view_of(layers: Sequence[Layer], arrays: Mapping[str, Array]) -> Array:
-    """The box that holds a whole run."""
+    """Return the corners (2, 2) of a view of the plane that holds a whole run."""
     return box_around(points_to_see(layers, arrays, 2))

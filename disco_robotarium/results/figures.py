@@ -1,4 +1,4 @@
-"""Figures from records. Build them inside `house_style`."""
+"""Lays out whole figures from records. Call these functions inside `house_style`."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -26,12 +26,17 @@ from .replay import caption, frame_plane, is_spatial, moment_at, moving_fields, 
 MOST_BARRIER_PANELS = 6
 
 
-def snapshots(
+def draw_snapshots(
     record: Record, steps: Sequence[int] | None = None, width: float = PAGE, identify: bool = True
 ) -> Figure:
-    """Four moments of the run, by their step numbers from 1."""
+    """Draw the run at four steps, in a figure that is `width` inches wide.
+
+    Args:
+        steps: counted from 1. By default they are the ends of phases, or evenly spread.
+        identify: give each agent a number and a colour; otherwise all look alike, as in the paper.
+    """
     if steps is None:
-        steps = _telling_steps(record)
+        steps = _choose_steps(record)
     spatial = is_spatial(record)
     if spatial:  # placed by hand, because the layout engine does not see the labels of 3-D axes
         figure = HouseFigure((width, 0.85 * width + 0.45))
@@ -66,8 +71,8 @@ def snapshots(
     return figure
 
 
-def _telling_steps(record: Record) -> list[int]:
-    """The ends of up to four phases, and otherwise steps that are evenly spread."""
+def _choose_steps(record: Record) -> list[int]:
+    """Return four steps, counted from 1: the ends of the phases, filled up with even spacing."""
     even = np.rint(np.linspace(1, len(record), 4)).astype(int).tolist()
     ends = [span.stop for *_, span in record.phase_spans()]
     if len(ends) >= 4:
@@ -75,13 +80,15 @@ def _telling_steps(record: Record) -> list[int]:
     return sorted(ends + even[: 4 - len(ends)])
 
 
-def total_cost(records: Mapping[str, Record], log: bool = False) -> Figure:
+def draw_total_cost(records: Mapping[str, Record], log: bool = False) -> Figure:
+    """Draw the total cost `V` of up to four runs, which are keyed by their labels."""
     figure = HouseFigure((COLUMN, 2.1))
     draw_totals(figure.add_subplot(), records, log)
     return figure
 
 
-def cost_curves(record: Record) -> Figure:
+def draw_cost_curves(record: Record) -> Figure:
+    """Draw `V` on a linear scale, `V` on a log scale with its envelope, and each agent's `V_i`."""
     figure = HouseFigure((PAGE, 2.3))
     linear, log, each = figure.subplots(1, 3)
     draw_totals(linear, {"": record}, log=False)
@@ -90,8 +97,11 @@ def cost_curves(record: Record) -> Figure:
     return figure
 
 
-def overview(record: Record) -> Figure:
-    """Draw the last moment, any cost, the closest approaches, the wheels, and the barriers."""
+def draw_overview(record: Record) -> Figure:
+    """Draw the last step, the cost, the closest approaches, the wheels, and the barriers.
+
+    A run of point agents shows each `V_i` and the inputs in place of the approaches and the wheels.
+    """
     barriers = range(len(record.info["barriers"]))
     groups = (
         [[each] for each in barriers] if len(barriers) <= MOST_BARRIER_PANELS else [list(barriers)]
@@ -116,7 +126,8 @@ def overview(record: Record) -> Figure:
     return figure
 
 
-def logged_values(record: Record) -> Figure:
+def draw_logged_values(record: Record) -> Figure:
+    """Draw a panel for each value that the run logged."""
     names = record.info["logged"]
     columns = min(2, len(names))
     rows = math.ceil(len(names) / columns)
@@ -126,8 +137,8 @@ def logged_values(record: Record) -> Figure:
     return figure
 
 
-def overlay(records: Mapping[str, Record]) -> Figure:
-    """Two runs' paths and costs together, such as simulation against hardware."""
+def draw_overlay(records: Mapping[str, Record]) -> Figure:
+    """Draw the paths and the costs of two runs together, such as a simulation and the hardware."""
     figure = HouseFigure((PAGE, 2.9))
     with_costs = {label: record for label, record in records.items() if record.has_law}
     paths = figure.add_subplot(1, 2 if with_costs else 1, 1)

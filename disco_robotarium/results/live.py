@@ -10,12 +10,15 @@ from ..control.step import Step
 from ..drawing.three_d import SpacePainter
 from .scene import Scene, moment_of
 
-STRIDE = 10  # steps per picture
+STEPS_PER_PICTURE = 10
 TRAIL_POINTS = 1000
 
 
 class LiveWindow:
-    """Call it with each step. `extent` (M, 3) holds points that must stay in view."""
+    """A window that follows a run. Call it with each step.
+
+    `extent` (M, 3) holds points that must stay in view.
+    """
 
     def __init__(self, scene: Scene, agents: int, extent: Array) -> None:
         self._figure, self._scene = plt.figure(), scene
@@ -27,7 +30,11 @@ class LiveWindow:
         plt.show(block=False)
 
     def __call__(self, step: Step) -> None:
-        if self._steps % STRIDE == 0 and step.motion and plt.fignum_exists(self._figure.number):
+        if (
+            self._steps % STEPS_PER_PICTURE == 0
+            and step.motion
+            and plt.fignum_exists(self._figure.number)
+        ):
             self._rows.append(
                 self._scene.blank
                 | self._scene.moving(step)

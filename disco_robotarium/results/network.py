@@ -1,4 +1,4 @@
-"""What a run's network carried, and whom it failed to reach."""
+"""The part of a summary that says what the network carried, and whom it failed to reach."""
 
 from typing import Any
 
@@ -6,12 +6,17 @@ import numpy as np
 
 from .record import Record
 
-MOST_NAMED = 3  # pairs
+MOST_NAMED_PAIRS = 3
 SILENCE_ADVICE = "Widen the range, lower the loss, or keep them close with `Connectivity`"
 
 
 def network_figures(record: Record) -> dict[str, Any]:
-    """Messages and bytes are for each agent and step, and ages are in steps."""
+    """Return the network's settings and what was measured of its traffic.
+
+    "messages" and "bytes" are means per agent and step. The ages, in steps, are those of the
+    reports that agents used. "unheard" lists each agent that needed the state of another that was
+    silent.
+    """
     ages, unheard = record["network_ages"], record["network_unheard"]
     used = ages[(ages >= 0) & ~np.eye(ages.shape[1], dtype=bool)]
     steps, agents = (unheard >= 0).nonzero()
@@ -31,6 +36,7 @@ def network_figures(record: Record) -> dict[str, Any]:
 
 
 def network_lines(figures: dict[str, Any], kind: str) -> list[tuple[str, str]]:
+    """Return the summary's lines as `(heading, text)`. `kind` is "robot" or "agent"."""
     faults = [
         figures["range"] and f"range {figures['range']:g} m",
         figures["delay"] and f"delay {figures['delay']} steps",
@@ -45,8 +51,8 @@ def network_lines(figures: dict[str, Any], kind: str) -> list[tuple[str, str]]:
         lines.append(("", f"what they knew of each other was {age}"))
     if unheard := sorted(figures["unheard"], key=lambda each: -each["steps"]):
         text = kind + " {agent} of {of} at {steps} steps"
-        pairs = [text.format(**each) for each in unheard[:MOST_NAMED]]
-        more = f", and {len(unheard) - MOST_NAMED} more" * (len(unheard) > MOST_NAMED)
+        pairs = [text.format(**each) for each in unheard[:MOST_NAMED_PAIRS]]
+        more = f", and {len(unheard) - MOST_NAMED_PAIRS} more" * (len(unheard) > MOST_NAMED_PAIRS)
         lines.append(
             ("UNHEARD", f"the task needed news that did not come: {', '.join(pairs)}{more}")
         )

@@ -25,24 +25,35 @@ class Pictures(dict[str, Figure]):
         return "".join(f'<p><img src="data:image/png;base64,{png}"></p>' for png in encoded)
 
 
-def drawings_of(record: Record) -> dict[str, Callable[[Record], Figure]]:
+def choose_figures(record: Record) -> dict[str, Callable[[Record], Figure]]:
+    """Return the function that draws each of the figures that suit this record, by its name."""
     drawings: dict[str, Callable[[Record], Figure]] = {
-        "summary": figures.overview,
-        "snapshots": figures.snapshots,
+        "summary": figures.draw_overview,
+        "snapshots": figures.draw_snapshots,
     }
     if record.has_law:
-        drawings["cost"] = figures.cost_curves
+        drawings["cost"] = figures.draw_cost_curves
     if "poses" in record and len(record) > 1:
         drawings["response"] = draw_response
-    return drawings | ({"values": figures.logged_values} if record.info["logged"] else {})
+    return drawings | ({"values": figures.draw_logged_values} if record.info["logged"] else {})
 
 
 def plot(record: Record | str | os.PathLike[str]) -> Pictures:
-    """The figures of `disco plot`, for a record or its path, as a dict. Nothing is written.
+    """Return the figures of `disco plot` for a record or its path, as a dict. Nothing is written.
 
-    The keys are "summary", "snapshots", "cost" unless a policy of your own had none, "response"
-    for robots, and "values" if the run logged any. The figures open no window and are unknown to
-    pyplot; save one with its `savefig`.
+    The keys are:
+
+    - "summary": the last step, the cost, the closest approaches, the wheels and the barriers;
+    - "snapshots": the run at four steps;
+    - "cost": `V` and each agent's `V_i`, unless the run was a policy of your own without a cost;
+    - "response": for robots, how the wheels followed their commands, in a run of two steps or more;
+    - "values": the logged values, if the run has any.
+
+    Each agent has a colour and a number, counted from 0, on its round badge and on the square that
+    marks its goal. The badge stands beside a robot, or lies on it when another robot is close.
+
+    The figures open no window and are unknown to pyplot; save one with its `savefig`. A record
+    without steps raises `InputError`.
     """
     if isinstance(record, str | os.PathLike):
         record = load_record(record)
@@ -51,4 +62,4 @@ def plot(record: Record | str | os.PathLike[str]) -> Pictures:
     if not len(record):
         raise InputError(f"the record has no steps to plot; that run was {record.outcome}")
     with house_style():
-        return Pictures({name: draw(record) for name, draw in drawings_of(record).items()})
+        return Pictures({name: draw(record) for name, draw in choose_figures(record).items()})

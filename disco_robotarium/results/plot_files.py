@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..drawing.style import house_style, save
 from . import figures
 from .export import write_csv
-from .pictures import drawings_of
+from .pictures import choose_figures
 from .record import Record
 from .video import (
     GIF_FRAME_SECONDS,
@@ -32,11 +32,18 @@ def plot_writers(
     video_size: tuple[int, int],
     real_time: bool,
 ) -> dict[str, Writer]:
-    """What writes each file, by its name. `records` are keyed by their labels in the overlay."""
+    """Return a function for each file's name, which writes that file to a path.
+
+    Args:
+        records: one or two, by their labels in the overlay.
+        extras: those of `EXTRAS` that are wanted besides the figures.
+        video_size: the width and the height in pixels.
+        real_time: make a video last as long as its run did.
+    """
     writers: dict[str, Writer] = {}
     prefixes = [""] if len(records) == 1 else ["first-", "second-"]
     for prefix, record in zip(prefixes, records.values(), strict=True):
-        for name, draw in drawings_of(record).items():
+        for name, draw in choose_figures(record).items():
             writers[f"{prefix}{name}.png"] = partial(_write_figure, draw, record)
         for extra in (each for each in extras if each in VIDEOS):
             write, frame_seconds = VIDEOS[extra]
@@ -45,7 +52,7 @@ def plot_writers(
         if "csv" in extras:
             writers[f"{prefix}run.csv"] = partial(write_csv, record)
     if len(records) > 1:
-        writers["overlay.png"] = partial(_write_figure, figures.overlay, records)
+        writers["overlay.png"] = partial(_write_figure, figures.draw_overlay, records)
     return writers
 
 
@@ -55,4 +62,4 @@ def _write_figure(draw: Callable[[Any], Figure], source: Any, path: Path) -> Non
 
 
 def write_overview(record: Record, path: Path) -> None:
-    _write_figure(figures.overview, record, path)
+    _write_figure(figures.draw_overview, record, path)

@@ -1,4 +1,4 @@
-"""Functions over the plane as keyframes, so that a record can be drawn without them."""
+"""Samples densities and barriers as keyframes, so that a record can be drawn without them."""
 
 import math
 import time
@@ -18,14 +18,17 @@ from ..control.step import Step
 from ..errors import UserFunctionError
 from ..shapes import Field, ZeroLine
 
-KEYFRAME_SECONDS = 0.5
-KEYFRAME_BYTES = 4_000_000
-ROLLING_STEPS = 14  # over which a frame is sampled during a run
+KEYFRAME_SECONDS = 0.5  # between keyframes, unless they would take too much room or time
+KEYFRAME_BYTES = 4_000_000  # at most, for one heat map or zero line
+ROLLING_STEPS = 14  # during a run, the sampling of one frame is spread over this many steps
 MOVING_GRID, STILL_GRID = (41, 65), (101, 161)  # rows and columns: 5 cm and 2 cm in the arena
 
 
 class HeatGrid:
-    """The pixels of the heat map of some fields with the same corners, each at its own scale."""
+    """The pixels of one heat map, which shows some fields over the same polygon.
+
+    Each field is divided by its own peak, and a pixel shows the largest of them.
+    """
 
     def __init__(self, fields: Sequence[Field]) -> None:
         self._fields, self.corners = fields, fields[0].corners
@@ -35,25 +38,31 @@ class HeatGrid:
         self.shape = grid.shape[:2]
         inside = Outline(self.corners).contains_points(grid.reshape(-1, 2)).reshape(self.shape)
         self._points, self._source = grid[inside], inside.cumsum().reshape(self.shape) - 1
-        if inside.any():  # a pixel outside repeats the nearest, or zeros would bleed in
+        if inside.any():  # a pixel outside repeats the nearest inside, or zeros would bleed in
             nearest = ndimage.distance_transform_edt(~inside, None, False, True)
             self._source = self._source[tuple(nearest)]
 
-    def picture(self, t: float) -> Array | None:
-        """From 0 to 255, y rising. If a function fails, the run reports it when it gets there."""
+    def sample(self, t: float) -> Array | None:
+        """Return the picture (rows, columns) at time `t`, from 0 to 255 and with y rising.
+
+        Return `None` if a user's function fails. The run reports that when it reaches this time.
+        """
         with suppress(UserFunctionError, IndexError), np.errstate(all="ignore"):
             layers = [field.function(self._points, t) for field in self._fields]
             values = np.max([each / max(each.max(initial=0.0), TINY) for each in layers], axis=0)
             return np.rint(255 * values.astype(np.float32)).astype(np.uint8)[self._source]
         return None
 
-    def keyframes(self, duration: float) -> tuple[Array, Array, bool]:
-        """Pictures (F, rows, columns), their times, and whether a `Signal` may change them."""
+    def sample_keyframes(self, duration: float) -> tuple[Array, Array, bool]:
+        """Return the pictures (F, rows, columns), their times, and whether a `Signal` was read.
+
+        A heat map that never changes has one picture.
+        """
         count = min(int(duration / KEYFRAME_SECONDS) + 2, KEYFRAME_BYTES // math.prod(self.shape))
         times, frames = np.linspace(0, duration, count), np.zeros((count, *self.shape), np.uint8)
         with ReadingSignals() as signals:
             for index, t in enumerate(times):
-                picture = self.picture(t)
+                picture = self.sample(t)
                 frames[index] = frames[index - 1] if picture is None else picture
         is_live = bool(signals)
         kept = slice(1 if not is_live and (frames == frames[0]).all() else None)
@@ -63,35 +72,40 @@ class HeatGrid:
 class LiveHeatMap(NamedTuple):
     """A heat map with a `Signal` in it, whose keyframes can only be sampled as the run goes."""
 
-    frames: str  # the names of its fields in the record
+    frames: str  # this and `times` are the names of its fields in the record
     times: str
     grid: HeatGrid
     phase: int | None
 
     def fill_in(self, fields: Mapping[str, Array], step: Step, done: int) -> int:
-        """Sample the keyframes that this step has reached, from number `done` on, into `fields`.
+        """Sample the keyframes that this step has reached, and write them into `fields`.
 
-        Return how many are done now.
+        `done` is the number of keyframes sampled so far. Return its new value.
         """
         t = step.t if self.phase is None else step.phase_t
         reached = int(fields[self.times].searchsorted(t, "right"))
         if self.phase not in (None, step.phase) or reached <= done:
             return done
         with ReadingSignals(origin=step.t - t):
-            picture = self.grid.picture(t)
+            picture = self.grid.sample(t)
         if picture is not None:  # the next keyframe too, because the floor fades to it meanwhile
             fields[self.frames][done : reached + 1] = picture
         return reached
 
 
 def has_a_signal(line: ZeroLine, box: Array) -> bool:
+    """Tell whether the barrier reads a `Signal`, so that it cannot be sampled before the run."""
     with ReadingSignals() as signals:
         sampled(line, nodes(box, (3, 3)), 0.0)
     return bool(signals)
 
 
 def rolling_frames(line: ZeroLine, box: Array) -> Generator[Array | None, float, None]:
-    """Is sent each step's time, and now and then yields a frame. No step takes long over it."""
+    """Sample `h` over the box again and again during a run, a few rows at each step.
+
+    Send the generator each step's time. It yields a grid (rows, columns) when one is complete, and
+    `None` at the other steps. Sampling a whole grid at once would delay the robots' commands.
+    """
     grid, frame = nodes(box, MOVING_GRID), None
     while True:
         t, rows = (yield frame), []
@@ -102,10 +116,11 @@ def rolling_frames(line: ZeroLine, box: Array) -> Generator[Array | None, float,
 
 
 def zero_line_keyframes(line: ZeroLine, box: Array, duration: float, seconds: float) -> Array:
-    """`h` as (F, rows, columns) from corner to corner of the box, evenly spread over the run.
+    """Return `h` as (F, rows, columns) over the box, at times evenly spread over `duration`.
 
-    The function takes one point at a time. To be done in about `seconds`, a slow one gets fewer
-    keyframes, and no finer grid.
+    The barrier's function takes one point at a time, and the sampling should take about `seconds`.
+    So a slow function gets fewer keyframes. One that does not change with time gets a single
+    keyframe, on a finer grid if there is time for it.
     """
     started, grid = time.perf_counter(), nodes(box, MOVING_GRID)
     first = sampled(line, grid, 0.0)
@@ -114,7 +129,7 @@ def zero_line_keyframes(line: ZeroLine, box: Array, duration: float, seconds: fl
     count = max(2, min(wanted, affordable, KEYFRAME_BYTES // (4 * first.size)))
     times = np.linspace(0, duration, count)
 
-    # A change shows at the nodes nearest to the line, or at some of those spread over the box.
+    # To see cheaply whether `h` changes with time, probe nodes near the line and all over the box.
     probes = np.append(np.abs(first).argsort(axis=None)[:200:4], np.arange(0, first.size, 53))
     points, before = grid.reshape(-1, 2)[probes], first.ravel()[probes]
     if not all(np.array_equal(sampled(line, points, t), before, equal_nan=True) for t in times[1:]):
@@ -125,7 +140,7 @@ def zero_line_keyframes(line: ZeroLine, box: Array, duration: float, seconds: fl
 
 
 def flat_spot(frames: Array, box: Array) -> Array | None:
-    """A point at which `h <= 0` does not change over three nodes each way, if there is one."""
+    """Return a point (2,) around which `h <= 0` is constant on 3 by 3 nodes, or `None`."""
     for h in frames:
         patches = sliding_window_view(h, (3, 3))
         highest = patches.max(axis=(2, 3))

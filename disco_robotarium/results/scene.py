@@ -1,4 +1,4 @@
-"""The shapes of a run, as fields of its record and layers to paint from them."""
+"""Turns the shapes of a run into fields of its record, and layers to paint from those fields."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -34,68 +34,76 @@ from .record import barrier_names
 from .record_format import PHASE_FIELDS, RESERVED, ZERO_LINE_SPAN, blank_for, empty_scene
 from .sampling import HeatGrid, LiveHeatMap
 
-MOST_ZERO_LINES = 40
+MOST_ZERO_LINES = 40  # further barriers are not drawn
 KINDS = {Points: "points", Line: "line", Segments: "segments", Polygon: "polygon"}
 
 
 class Scene:
-    """What the costs and barriers of a controller show and record.
+    """What the costs and barriers of a controller draw and record.
 
-    It goes by `firsts`, a first step of each phase.
+    Below, an "owner" is a cost or a barrier, given by its index in `controller.requirements`.
+
+    Args:
+        first_steps: a first step of each phase, which shows what that phase's owners record.
+        duration: of the run, in seconds.
 
     Attributes:
         layers: what to paint.
-        fixed: the record's fields that do not change, but for the zero lines.
-        blank: a row of each field that does, for a step at which it has no value.
-        live: the heat maps that must be sampled during the run.
-        zero_lines: by their fields. They are sampled once it is known where the run takes place.
+        fixed: the record's fields that do not change. The caller adds those of the zero lines.
+        blank: for each field that changes, the row to record at a step that gives it no value.
+        live: the heat maps that depend on a `Signal`, and so must be sampled during the run.
+        zero_lines: the barriers' zero lines, by the names of their fields. The caller samples
+            them, once it knows in which part of the plane the run takes place.
     """
 
-    def __init__(self, controller: Controller, firsts: Sequence[Step], duration: float) -> None:
+    def __init__(
+        self, controller: Controller, first_steps: Sequence[Step], duration: float
+    ) -> None:
         self.team = controller.team
         self.layers: list[Layer] = []
         self.fixed = empty_scene()
         self.zero_lines: dict[str, ZeroLine] = {}
         self.live: list[LiveHeatMap] = []
         self._phases, self._has_phases = controller.phases, len(controller.phases) > 1
-        self._duration, self._taken = duration, set(RESERVED) | set(PHASE_FIELDS * self._has_phases)
+        self._duration, self._taken_names = (
+            duration,
+            set(RESERVED) | set(PHASE_FIELDS * self._has_phases),
+        )
+        # The shapes that are functions of time, by their owner and their field.
         self._formulas: dict[tuple[int, str], Placed] = {}
+        # For a value's name and shape: the fields that hold such values, and the phases of each.
         self._shared: dict[tuple[str, tuple[int, ...]], list[tuple[str, set[int | None]]]] = {}
+        self._phase_of, self._cost_count = _list_owner_phases(controller), len(controller.costs)
 
-        # An owner is a cost or a barrier, by its place in the controller's requirements.
-        phase_of = [index for index, phase in enumerate(self._phases) for _ in phase.costs]
-        self._phase_of = [index if self._has_phases else None for index in phase_of]
-        self._phase_of += [None] * len(controller.run_barriers)
-        first_of_a_phase, self._costs = len(self._phase_of), len(controller.costs)
-        self._phase_of += [
-            index if self._has_phases else None
-            for index, phase in enumerate(self._phases)
-            for _ in phase.barriers
-        ]
         shapes = [requirement.shapes(self.team) for requirement in controller.requirements]
-        shapes[first_of_a_phase:] = [list(map(_as_zone, own)) for own in shapes[first_of_a_phase:]]
-        recorded = {owner: own for step in firsts for owner, own in self._recorded(step).items()}
+        of_phases = slice(self._cost_count + len(controller.run_barriers), None)
+        shapes[of_phases] = [list(map(_as_zone, own)) for own in shapes[of_phases]]
+        recorded = {
+            owner: own
+            for step in first_steps
+            for owner, own in self._collect_recorded(step).items()
+        }
         solids = [(owner, each) for owner, own in enumerate(shapes) for each in solid_circles(own)]
-        self._moving_solids = self._add_solids(solids, recorded)
+        self._moving_solids = self._add_solid_circles(solids, recorded)
         merged = {(owner, circles.name) for owner, circles in solids}
         self._field_of = {
-            (owner, name): self._moving_field(name, value, owner)
+            (owner, name): self._claim_moving_field(name, value, owner)
             for owner in sorted(recorded, reverse=True)  # the last to use a name has it unnumbered
             for name, value in recorded[owner].items()
             if (owner, name) not in merged
         }
         names = barrier_names([name_of(barrier) for barrier in controller.barriers])
-        labels = dict(enumerate(names, start=len(controller.costs)))
-        heat_maps = _by_area(shapes, self._phase_of)
+        labels = dict(enumerate(names, start=self._cost_count))
+        heat_maps = _group_heat_maps(shapes, self._phase_of)
         for owner, own in enumerate(shapes):
             first_layer = len(self.layers)
             for shape in own:
                 if isinstance(shape, Links):
                     self._add_links(shape, owner)
                 elif isinstance(shape, Solid):
-                    self._add_solid(shape.edges)
+                    self._add_solid_edges(shape.edges)
                 elif isinstance(shape, Field):
-                    self._add_fields(heat_maps.get(id(shape), []), self._phase_of[owner])
+                    self._add_heat_map(heat_maps.get(id(shape), []), self._phase_of[owner])
                 elif isinstance(shape, ZeroLine):
                     self._add_zero_line(shape, labels.get(owner, shape.name))
                 elif (owner, shape.name) not in merged:
@@ -105,16 +113,16 @@ class Scene:
                 replace(each, phase=self._phase_of[owner]) for each in added
             ]
         if controller.network:
-            self._taken |= {f"network_{name}" for name in (*Traffic._fields, "drawn")}
+            self._taken_names |= {f"network_{name}" for name in (*Traffic._fields, "drawn")}
             self.layers.append(Layer("links", ["network_drawn"], moving=True, look="network"))
         examples = {
-            name: np.asarray(row) for step in firsts for name, row in self.moving(step).items()
+            name: np.asarray(row) for step in first_steps for name, row in self.moving(step).items()
         }
         self.blank = {name: np.full_like(row, blank_for(row)) for name, row in examples.items()}
 
     def moving(self, step: Step) -> dict[str, Array]:
-        """This step's row of each field that changes. Those of other phases are missing."""
-        recorded = self._recorded(step)
+        """Return this step's row of each field that changes, without those of other phases."""
+        recorded = self._collect_recorded(step)
         row = {
             field: recorded[owner][name]
             for (owner, name), field in self._field_of.items()
@@ -137,10 +145,13 @@ class Scene:
         return row
 
     def has_field(self, name: str) -> bool:
-        return name in self._taken
+        return name in self._taken_names
 
     def add_users(self, shape: Points | Line, example: Array) -> None:
-        """Add a user's shape under its name, which must be free. `example` is its first place."""
+        """Add a user's points or line under its name, which must be free.
+
+        `example` is the shape's value at time 0.
+        """
         moves = callable(shape.where)
         self._claim(shape.name)
         if moves:
@@ -151,7 +162,7 @@ class Scene:
         self.layers.append(Layer(KINDS[type(shape)], [shape.name], moves, look, shape.name))
 
     def add_read(self, shape: Points | Segments, example: Array) -> None:
-        """Add a shape whose place, like this `example`, the run reads from each step."""
+        """Add a shape whose points the run reads from each step. `example` is one such reading."""
         self.blank[self._claim(shape.name)] = np.full(example.shape, np.nan)
         label = shape.name if isinstance(shape, Points) else ""
         self.layers.append(Layer(KINDS[type(shape)], [shape.name], True, shape.look, label))
@@ -163,16 +174,22 @@ class Scene:
         self.blank[field] = np.zeros((self.team.size, 4), np.uint8)
         return field
 
-    def _recorded(self, step: Step) -> dict[int, Mapping[str, Array]]:
-        """Return what each owner in this step's phase has recorded; at a bad state, nothing."""
+    def _collect_recorded(self, step: Step) -> dict[int, Mapping[str, Array]]:
+        """Return what each owner that is active in this step's phase has recorded.
+
+        A step whose state was not finite has recorded nothing, so each owner's mapping is empty.
+        """
         is_on = [phase in (None, step.phase) for phase in self._phase_of]
         # A step has the costs of its own phase alone, but the barriers of all.
-        owners = [owner for owner, on in enumerate(is_on) if on or owner >= self._costs]
+        owners = [owner for owner, on in enumerate(is_on) if on or owner >= self._cost_count]
         recorded = zip(owners, step.recorded() or [{}] * len(owners), strict=True)
         return {owner: own for owner, own in recorded if is_on[owner]}
 
-    def _moving_field(self, name: str, example: Array, owner: int) -> str:
-        """Different phases share a field, where its name and shape agree."""
+    def _claim_moving_field(self, name: str, example: Array, owner: int) -> str:
+        """Return the field in which to record an owner's value at each step.
+
+        Owners of different phases share a field if their values have the same name and shape.
+        """
         phase, known = self._phase_of[owner], self._shared.setdefault((name, np.shape(example)), [])
         for field, users in known:
             if phase is not None and not users & {phase, None}:
@@ -182,15 +199,21 @@ class Scene:
         return known[-1][0]
 
     def _claim(self, name: str) -> str:
+        """Reserve and return a field's name: `name` if it is free, or else `name_2` and so on."""
         numbered = (f"{name}_{number}" for number in itertools.count(2))
-        field = next(each for each in itertools.chain([name], numbered) if each not in self._taken)
-        self._taken.add(field)
+        field = next(
+            each for each in itertools.chain([name], numbered) if each not in self._taken_names
+        )
+        self._taken_names.add(field)
         return field
 
-    def _add_solids(
+    def _add_solid_circles(
         self, solids: list[tuple[int, Circles]], recorded: dict[int, Mapping[str, Array]]
     ) -> list[tuple[int, Circles]]:
-        """All obstacles share the field `discs`. If one moves, all have a row at each step."""
+        """Add all owners' solid circles to the one field `discs`, and return those to follow.
+
+        If any of them moves, the centres of all are recorded at each step, and all are returned.
+        """
         tables = [np.column_stack([each.at(0.0, recorded[i]), each.radii]) for i, each in solids]
         self.fixed["discs"] = np.concatenate([self.fixed["discs"], *tables])
         moves = any(callable(each.where) or each.name in recorded[i] for i, each in solids)
@@ -199,8 +222,11 @@ class Scene:
             self.layers.append(Layer("circles", [centres, "discs"], moves, "solid"))
         return solids if moves else []
 
-    def _add_solid(self, edges: Edges) -> None:
-        """All share one field. Each has a number of its own, since areas of two may overlap."""
+    def _add_solid_edges(self, edges: Edges) -> None:
+        """Add these polygons and walls to the one field `obstacles`.
+
+        The polygons get a group number of their own, since they may overlap another owner's.
+        """
         if "obstacles" not in self.fixed:
             self.layers.append(Layer("solid", ["obstacles", "obstacle_groups"]))
             self.fixed |= {
@@ -227,14 +253,14 @@ class Scene:
                 self.layers.append(Layer("links", ["edges"]))
             self.fixed["edges"] = np.concatenate([self.fixed["edges"], pairs])
 
-    def _add_fields(self, fields: list[Field], phase: int | None) -> None:
+    def _add_heat_map(self, fields: list[Field], phase: int | None) -> None:
         if not fields:
             return
         names, grid = ["density", "density_times", "domain"], HeatGrid(fields)
         if len(self.fixed["density"]):
             names = [self._claim(name) for name in names]
         self.layers.append(Layer("field", names))
-        frames, times, is_live = grid.keyframes(
+        frames, times, is_live = grid.sample_keyframes(
             min(self._duration, self._phases[phase or 0].seconds)
         )
         self.fixed |= zip(names, (frames, times, grid.corners), strict=True)
@@ -255,7 +281,7 @@ class Scene:
         example = shape.at(0.0, recorded)
         if field is None:
             if moves:
-                field = self._moving_field(shape.name, example, owner)
+                field = self._claim_moving_field(shape.name, example, owner)
                 self._formulas[owner, field] = shape
             else:
                 self.fixed[field := self._claim(shape.name)] = example
@@ -276,8 +302,21 @@ class Scene:
             self.fixed[self._claim(layer.owners_field)] = agents
 
 
+def _list_owner_phases(controller: Controller) -> list[int | None]:
+    """Return each owner's phase, or `None` for an owner that holds throughout the run."""
+    phases = controller.phases
+    if len(phases) == 1:
+        return [None] * len(controller.requirements)
+    of_costs = [index for index, phase in enumerate(phases) for _ in phase.costs]
+    of_barriers = [index for index, phase in enumerate(phases) for _ in phase.barriers]
+    return [*of_costs, *[None] * len(controller.run_barriers), *of_barriers]
+
+
 def _as_zone(shape: Shape) -> Shape:
-    """Return a shape of a phase's barrier. It ends with its phase, so it is nothing solid."""
+    """Return the shape to draw for a barrier of one phase.
+
+    Such a barrier ends with its phase, so its shape is a zone to keep out of, and never solid.
+    """
     if isinstance(shape, Solid):
         return Segments("zone", shape.edges.ends)
     if isinstance(shape, Circles) and shape.solid:
@@ -285,8 +324,11 @@ def _as_zone(shape: Shape) -> Shape:
     return shape
 
 
-def _by_area(shapes: list[list[Shape]], phases: list[int | None]) -> dict[int, list[Field]]:
-    """One heat map would hide another over the same polygon, so the first of them shows all."""
+def _group_heat_maps(shapes: list[list[Shape]], phases: list[int | None]) -> dict[int, list[Field]]:
+    """Return the heat maps of each phase and polygon, by the `id` of the first of them.
+
+    One heat map would hide another over the same polygon, so each group is drawn as one.
+    """
     groups: dict[tuple[int | None, bytes], list[Field]] = {}
     for own, phase in zip(shapes, phases, strict=True):
         for field in (shape for shape in own if isinstance(shape, Field)):
@@ -295,4 +337,5 @@ def _by_area(shapes: list[list[Shape]], phases: list[int | None]) -> dict[int, l
 
 
 def moment_of(step: Step) -> Moment:
+    """Return what a painter needs to know of this step."""
     return Moment(step.t, step.phase, step.phase_t, step.marks & int(DROPPED_OUT) > 0)

@@ -1,4 +1,4 @@
-"""A record as a GIF or an MP4."""
+"""Writes a record as a GIF or an MP4."""
 
 import re
 from collections.abc import Iterator
@@ -17,11 +17,11 @@ from .replay import caption, is_spatial, replay
 
 TALK_SIZE = (1280, 720)  # pixels
 GIF_FRAME_SECONDS, MP4_FRAME_SECONDS = 0.08, 0.05
-LONGEST_GIF = 60.0  # s; Pillow holds all frames in memory
+LONGEST_GIF_SECONDS = 60.0  # Pillow holds all frames in memory
 
 
 def video_size(text: str) -> tuple[int, int]:
-    """From "1920x1080"."""
+    """Return the width and the height in pixels from a text such as "1920x1080"."""
     match = re.fullmatch(r"\s*([0-9]{1,5})\s*[xX×]\s*([0-9]{1,5})\s*", text)
     if not match:
         raise InputError(
@@ -36,15 +36,16 @@ def video_size(text: str) -> tuple[int, int]:
 def count_frames_in_real_time(record: Record, frame_seconds: float) -> int:
     """Return how many frames of this length last as long as the run did, by its own time `t`."""
     seconds = record["t"][-1] - record["t"][0] + record.info["dt"]
-    if frame_seconds == GIF_FRAME_SECONDS and seconds > LONGEST_GIF:
+    if frame_seconds == GIF_FRAME_SECONDS and seconds > LONGEST_GIF_SECONDS:
         raise InputError(
-            f"a GIF in real time may last {LONGEST_GIF:.0f} s, and this run has {seconds:.0f} s; "
-            "use --mp4"
+            f"a GIF in real time may last {LONGEST_GIF_SECONDS:.0f} s, and this run has "
+            f"{seconds:.0f} s; use --mp4"
         )
     return max(round(seconds / frame_seconds), 1)
 
 
-def _frames(record: Record, count: int, size: tuple[int, int]) -> Iterator[Image.Image]:
+def _render_frames(record: Record, count: int, size: tuple[int, int]) -> Iterator[Image.Image]:
+    """Yield `count` pictures of `size` pixels, evenly spread over the run's time."""
     width, height = size
     # Lettering grows with the picture, though less, so that a large one has room for the scene.
     dpi = 110 * min(width / 440, height / 308) ** 0.7
@@ -73,18 +74,13 @@ def write_gif(
     record: Record, path: Path, size: tuple[int, int] = TALK_SIZE, count: int | None = None
 ) -> None:
     """Write the whole run in `count` frames; by default in up to 100, which take eight seconds."""
-    samples = Image.fromarray(
-        np.vstack(
-            [
-                np.asarray(frame)
-                for frame in _frames(record, 3 + 2 * len(record.phase_spans()), size)
-            ]
-        )
-    )
-    palette = samples.quantize(255, Image.Quantize.MAXCOVERAGE)
+    # All frames share one palette, which is chosen from a few frames spread over the run.
+    samples = _render_frames(record, 3 + 2 * len(record.phase_spans()), size)
+    sheet = Image.fromarray(np.vstack([np.asarray(frame) for frame in samples]))
+    palette = sheet.quantize(255, Image.Quantize.MAXCOVERAGE)
     frames = (
         frame.quantize(palette=palette, dither=Image.Dither.NONE)
-        for frame in _frames(record, count or min(100, len(record)), size)
+        for frame in _render_frames(record, count or min(100, len(record)), size)
     )
     duration = round(1000 * GIF_FRAME_SECONDS)
     next(frames).save(path, "GIF", save_all=True, append_images=frames, duration=duration, loop=0)
@@ -102,7 +98,7 @@ def write_mp4(
     )
     writer.send(None)
     try:
-        for frame in _frames(record, count or min(300, len(record)), size):
+        for frame in _render_frames(record, count or min(300, len(record)), size):
             writer.send(frame.tobytes())
     finally:
         writer.close()

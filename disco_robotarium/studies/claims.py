@@ -1,4 +1,4 @@
-"""What the paper says of its experiments, measured on our records."""
+"""Measures what the paper says of its experiments on the records of this package's runs."""
 
 import operator
 from collections.abc import Mapping
@@ -19,6 +19,8 @@ _RELATIONS = {"<=": operator.le, ">": operator.gt}
 
 @dataclass(frozen=True)
 class Claim:
+    """A statement about one of the paper's figures. It holds if `value relation threshold` does."""
+
     figure: int
     statement: str
     measure: str
@@ -31,17 +33,17 @@ class Claim:
         return "yes" if _RELATIONS[self.relation](self.value, self.threshold) else "no"
 
 
-def claims(records: Mapping[str, Record]) -> list[Claim]:
-    """From one whole run of each of the paper's three experiments."""
+def measure_claims(records: Mapping[str, Record]) -> list[Claim]:
+    """Return the claims, measured on a whole run of each of the paper's three experiments."""
     return (
-        _icosahedron(records["icosahedron"])
-        + _coverage(records["coverage"])
-        + _navigation(records["navigation"])
+        _measure_icosahedron(records["icosahedron"])
+        + _measure_coverage(records["coverage"])
+        + _measure_navigation(records["navigation"])
     )
 
 
-def claim_rows(found: list[Claim], others: Mapping[str, list[Claim]]) -> list[list[str]]:
-    """With one more column for each other law."""
+def tabulate_claims(found: list[Claim], others: Mapping[str, list[Claim]]) -> list[list[str]]:
+    """Return a table of the claims `found`, with a further column for each law in `others`."""
     rows = [["figure", "claim", "measure", "measured", "threshold", "holds", *others]]
     for claim, *same in zip(found, *others.values(), strict=True):
         threshold = f"{claim.relation} {claim.threshold:g}"
@@ -50,7 +52,7 @@ def claim_rows(found: list[Claim], others: Mapping[str, list[Claim]]) -> list[li
     return rows
 
 
-def _icosahedron(record: Record) -> list[Claim]:
+def _measure_icosahedron(record: Record) -> list[Claim]:
     cost = record.total_cost
     floor = cost[299:].max() / cost[0]
     off_centre = np.linalg.norm(record["x"].mean(axis=1) - record["leader"], axis=1)[299:].max()
@@ -73,7 +75,7 @@ def _icosahedron(record: Record) -> list[Claim]:
     ]
 
 
-def _coverage(record: Record) -> list[Claim]:
+def _measure_coverage(record: Record) -> list[Claim]:
     cost = record.total_cost
     error = np.linalg.norm(record["x"] - record["centroids"], axis=2)[139:].mean()
     floor = cost[139:].max() / cost[0]
@@ -85,7 +87,7 @@ def _coverage(record: Record) -> list[Claim]:
     ]
 
 
-def _navigation(record: Record) -> list[Claim]:
+def _measure_navigation(record: Record) -> list[Claim]:
     cost, safety = record.total_cost, metrics.safety(record)
     peak, rule = cost.max(), arena.COLLISION_DISTANCE
     return [

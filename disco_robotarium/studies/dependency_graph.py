@@ -32,7 +32,7 @@ PLACES = np.array(
     ]
 )
 NODE_RADIUS = 0.2
-ARROW: dict[str, Any] = {
+ARROW_STYLE: dict[str, Any] = {
     "arrowstyle": "-|>",
     "mutation_scale": 7,
     "shrinkA": 8.5,
@@ -43,14 +43,17 @@ PINK, BLUE = "#fbd3e3", "#cfe3f8"
 
 
 def entangled_parts(edges: Array, count: int) -> list[Array]:
-    """The strongly connected parts with more than one agent: their inputs depend on each other."""
+    """Return the graph's strongly connected components that have more than one agent.
+
+    The inputs of the agents in such a component all depend on each other.
+    """
     graph = coo_matrix((np.ones(len(edges)), edges.T), (count, count))
     parts, labels = connected_components(graph, connection="strong")
     members = [(labels == part).nonzero()[0] for part in range(parts)]
     return [agents for agents in members if len(agents) > 1]
 
 
-def dependency_figure() -> Figure:
+def draw_dependency_graph() -> Figure:
     figure = Figure((COLUMN, 1.6))
     axes = figure.add_subplot(aspect="equal", xlim=(-0.45, 5.65), ylim=(-0.55, 1.55))
     axes.set_axis_off()
@@ -65,7 +68,7 @@ def dependency_figure() -> Figure:
         bend = 0.25 if [target, source] in EDGES.tolist() else 0
         ends = tuple(PLACES[source]), tuple(PLACES[target])
         axes.add_patch(
-            FancyArrowPatch(*ends, connectionstyle=f"arc3,rad={bend}", color="black", **ARROW)
+            FancyArrowPatch(*ends, connectionstyle=f"arc3,rad={bend}", color="black", **ARROW_STYLE)
         )
     for agent, (x, y) in enumerate(PLACES):
         axes.add_patch(Circle((x, y), NODE_RADIUS, fc="white", ec="black", lw=0.7))

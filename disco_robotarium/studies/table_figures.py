@@ -13,7 +13,8 @@ from ..drawing.colours import agent_colours
 from ..drawing.style import COLOURS, COLUMN, PAGE, HouseFigure, house_style, plain_legend
 from .statistics import Interval, find_confidence, find_confidence_interval, find_quartiles
 
-NETWORK_SETTINGS = {  # that may vary, each with the label of its axis
+# The settings that may vary in a comparison, each with the label of its axis.
+NETWORK_SETTINGS = {
     "loss": "messages lost",
     "message_delay": "delay of a message (steps)",
     "range": "range (m)",
@@ -46,9 +47,16 @@ def draw_score(
     differences: Mapping[str, list[float]],
     baseline: str | None,
 ) -> Figure:
-    """Draw a score's medians against one setting, with a line for each value of any other.
+    """Draw a score's medians against one setting, with a line for each method and other setting.
 
-    Against the methods, a second panel has each one's paired `differences` from the baseline.
+    Args:
+        rows: one for each run, with its method, settings and scores.
+        heading: the label of the score's axis.
+        against: the setting on the x axis. By default it is the first that varies, or the method.
+        shows_quartiles: whether the bars are quartiles, or else confidence intervals.
+        has_several_gains: whether a method was run at more than one gain.
+        differences: each method's paired differences from the `baseline`. Against the methods,
+            they get a second panel.
     """
     varying = [name for name in SETTINGS if len({row[name] for row in rows}) > 1]
     varying += ["gain"] * has_several_gains
@@ -89,6 +97,7 @@ def draw_score(
 
 
 def _split_into_lines(rows: Sequence[Row], score: str, against: str, varying: list[str]) -> Series:
+    """Group the runs' scores by the line that they belong to, and by their value on the x axis."""
     # A setting that only changes together with that on the axis makes no lines of its own.
     x_count = len({row[against] for row in rows})
     keys = [name for name in varying if len({(r[name], r[against]) for r in rows}) > x_count]
@@ -138,9 +147,10 @@ def _draw_series(
 def draw_all_scores(
     name: str, headings: Mapping[str, str], quartiles: Mapping[str, Sequence[Interval]]
 ) -> Figure:
-    """Draw a panel for each score, with a dot at each law's median and a bar between its quartiles.
+    """Draw a panel for each score, with each law's median as a dot and its quartiles as a bar.
 
-    `quartiles` holds each law's, in the order of the scores' `headings`.
+    `quartiles` holds each law's intervals, in the order of the scores in `headings`. The three laws
+    of disentangled control are orange.
     """
     rows, laws = max(1, math.ceil(len(headings) / 3)), list(quartiles)
     with house_style():

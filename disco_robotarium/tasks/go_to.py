@@ -16,27 +16,31 @@ from ..errors import InputError
 from ..reprs import call_repr
 from ..shapes import Points, Segments, Shape
 
-ARROW = 0.16  # m, the length of the line that shows a heading
+HEADING_LINE_LENGTH = 0.16  # m
 
 
 class GoTo(GoalCost):
     """Drive agent `i` to `goals[i]`, with the private cost `V_i = ½ ‖x_i - goal_i(t)‖²`.
 
-    In a `Pilot`, the local planner finds the way. With `agents=`, the task is that of those agents,
-    in order.
+    In a `Pilot`, the local planner finds the way around obstacles and other robots.
 
     Args:
-        goals: (N, n), or a function of time that returns them.
-        headings: for a `Pilot`, in radians: one for all, (N,), or a function of time. The goals are
-            then those of the axles, and each robot ends in that pose.
-        cap: lower than for other costs, since a stronger correction would undo a detour.
-        settings: those that every cost takes.
+        goals: (N, n), in m, or a function of time that returns them. With `agents=`, there is one
+            row for each of those agents, in their order.
+        headings: in radians, as one number for all, (N,), or a function of time. They need a
+            `Pilot`. The goals are then those of the axles, and each robot ends in that pose: for
+            the last few centimetres it turns, shunts and turns, and those steps are not certified.
+            Turning round takes 0.06 m of room beyond the margins. A robot whose goal moves faces
+            the way that it drives.
+        cap: as for `Cost`. The default is lower than for other costs, since a stronger correction
+            would undo the planner's detours.
+        settings: `agents`, which are by default all that are controlled, and the keywords of
+            `Cost`, such as `alpha` and `gain`.
     """
 
     label: ClassVar[str] = "goal"
-    _rows: Array | slice = slice(None)  # of the goals
-
-    _look_ahead: float | None = None  # from a vehicle's axle to the point that the cost sees
+    _rows: Array | slice = slice(None)  # the rows of the goals that this copy evaluates
+    _look_ahead: float | None = None  # m from a vehicle's axle to the point that the cost sees
 
     def __init__(
         self, goals: Any, *, headings: Any = None, cap: float = 0.2, **settings: Any
@@ -79,6 +83,7 @@ class GoTo(GoalCost):
         return [goals] if self.headings is None else [goals, Segments("headings")]
 
     def goals(self, t: float) -> Array:
+        """Return the goals (N, n) at time `t`, in m."""
         return self._path(t)
 
     def find_needs(self, point: int) -> Needs:
@@ -95,12 +100,13 @@ class GoTo(GoalCost):
         if self.headings is None or self._look_ahead is None:
             return evaluate_squared_distance(points.position, goals, velocity)
         angle, turning = (each[self._rows] for each in self.headings.at(points.t))
+        # The goals are those of the axles, but the cost acts on the points ahead of them.
         ahead = self._look_ahead * np.exp(1j * angle)
         found = evaluate_squared_distance(
             points.position, goals + as_points(ahead), velocity + as_points(1j * turning * ahead)
         )
         found.headings = np.column_stack([angle, turning, lengths(velocity)])
-        arrows = ARROW * as_points(np.exp(1j * angle))
+        arrows = HEADING_LINE_LENGTH * as_points(np.exp(1j * angle))
         found.recorded = {"headings": np.stack([goals, goals + arrows], axis=1)}
         return found
 
@@ -111,13 +117,15 @@ class GoTo(GoalCost):
 
 
 class Angles(Trajectory):
-    """A user's function of time for `count` angles, which may jump by whole turns."""
+    """The headings of `count` robots as a function of time, which may jump by whole turns."""
 
     def __init__(self, function: Trajectory, count: int) -> None:
         self._function, self._zeros = function, np.zeros(count)
 
     def at(self, t: float) -> tuple[Array, Array]:
+        """Return the angles (count,) in rad, and their rates in rad/s."""
         now = self._function(t)
+        # Near 0, the sine of the change has the same slope as the change, and ignores whole turns.
         rate = find_rate(lambda time: np.sin(self._function(time) - now), t, 0 * now).rate
         return now + self._zeros, rate + self._zeros
 

@@ -16,10 +16,10 @@ from ...control.state import TeamState
 from ...control.team import Part, Team
 from ...errors import InputError, UserFunctionError, warn
 from ...shapes import Links, Points, Shape
-from .graphs import checked_edges, flexes, nearby_edges
+from .graphs import check_edges, count_flexes, find_nearby_edges
 from .layout import Layout
 
-LARGEST_RIGIDITY_TEST = 200  # agents; the test takes the rank of a dense matrix
+RIGIDITY_TEST_MOST_AGENTS = 200  # the test takes the rank of a dense matrix
 
 
 @dataclass(eq=False, repr=False)
@@ -29,21 +29,32 @@ class Formation(GoalCost):
         V_i = edge_weight/2 · Σ_j (‖x_i - x_j‖ - d_ij(t))²
             + leader_weight/2 · (‖x_i - x_l(t)‖ - d_i(t))²
 
-    The nominal input follows the agent's slot, `leader(t) + scale(t) · R(angle(t)) · shape(t)[i]`.
-    Distances do not fix the angle, so the nominal input alone holds that.
+    The sum is over the follower's edges, and `x_l` is the leader, which is a point and not an
+    agent. The wanted distances `d` are those between the slots,
 
-    It warns if the graph is not rigid, for up to 200 agents. `agents` are those whose task it is,
-    in order.
+        slot_i(t) = leader(t) + scale(t) · R(angle(t)) · shape(t)[i]
+
+    The nominal input leads each follower to its slot. Distances do not fix the angle, so the
+    nominal input alone holds that.
+
+    If the graph is not rigid, a team of up to 200 gets a warning. A follower that drops out loses
+    its edges. The keywords of `Cost`, such as `alpha` and `gain`, apply too.
 
     Args:
-        shape: (N, n), each follower's place relative to the leader; it sets the distances `d`. It
-            may be a function of time.
-        leader: a point, a function of time, or `Waypoints`.
-        edges: the pairs that hold their distance. By default the Delaunay edges at time 0.
-        scale: the shape's size, as a number or a function of time.
-        angle: likewise, by how many radians it is turned anticlockwise; in space, about the z axis.
-        assign: give the slots out by the least total distance when the task begins. `edges` then
-            joins rows of the shape.
+        shape: (N, n), each follower's place relative to the leader, in m, or a function of time
+            that returns them. The places must all differ.
+        leader: a point (n,), a function of time, or `Waypoints`.
+        edges: (E, 2), the pairs of rows of the shape that hold their distance. By default they are
+            the Delaunay edges at time 0.
+        scale: a positive factor on the shape, as a number or a function of time.
+        angle: by how many radians the shape is turned anticlockwise, as a number or a function of
+            time. In space it turns about the z axis.
+        assign: give the slots out by the least total distance when the task begins. Otherwise
+            follower `i` takes row `i` of the shape.
+        edge_weight: the positive weight of each edge's term.
+        leader_weight: the positive weight of the leader's term.
+        cap: as for `Cost`. The default is low, so that a mirrored or folded team can unfold.
+        agents: the followers, in order. By default they are all agents that are controlled.
     """
 
     shape: Any
@@ -67,9 +78,10 @@ class Formation(GoalCost):
         self.offsets = first = self._layout.shape(0.0)
         count, dim = first.shape
         self.path = as_trajectory(self.leader, "the leader's position", (dim,))
-        self.edges = checked_edges(nearby_edges(first) if self.edges is None else self.edges, count)
+        edges = find_nearby_edges(first) if self.edges is None else self.edges
+        self.edges = check_edges(edges, count)
         self._order: Array | slice = slice(None)  # each agent's row of the shape
-        # The same in the last step that was taken. Copies share this list, so that the user's own
+        # This holds the `_order` of the last step. Copies share the list, so that the user's own
         # object can tell which slots its copy in a controller gave out.
         self._last_order: list[Array | slice] = [slice(None)]
 
@@ -84,8 +96,8 @@ class Formation(GoalCost):
             positive(self.leader_weight, "leader_weight"),
             positive(self.edge_weight, "edge_weight"),
         )
-        self._join(self._links[0], self._links[1], count)
-        if count <= LARGEST_RIGIDITY_TEST and (ways := flexes(points, self._links.T)):
+        self._set_link_ends(self._links[0], self._links[1], count)
+        if count <= RIGIDITY_TEST_MOST_AGENTS and (ways := count_flexes(points, self._links.T)):
             warn(
                 f"the formation's graph is not rigid: it can flex in {ways} way(s), so V near 0 "
                 "does not fix the shape. Add edges, or move points off a common line"
@@ -95,8 +107,11 @@ class Formation(GoalCost):
     def space(self) -> int:
         return int(self.offsets.shape[1])
 
-    def _join(self, owner: Array, other: Array, count: int) -> None:
-        """Set the agents at the ends of each link, of `count` in all."""
+    def _set_link_ends(self, owner: Array, other: Array, count: int) -> None:
+        """Set each link's ends: the `owner`, in whose `V_i` its term is, and the `other`.
+
+        There are `count` followers, and the leader has the number `count`.
+        """
         self._owner, self._other = owner, other
         # The gradient's rows: each V_i by its own state, and then by the other end of each edge.
         ends = slice(2 * len(self.edges))
@@ -110,17 +125,18 @@ class Formation(GoalCost):
         return self.assign
 
     def begin(self, state: TeamState) -> "Formation":
+        """Return a copy with the slots given out by the least total distance, if `assign` is on."""
         if not self.assign:
             return self
         points = self.placement.select_state(state)
         x, t = points.position, points.t
         distances = np.linalg.norm(x[:, None] - self.path(t) - self._layout(t), axis=2)
-        # One that has dropped out has first pick, so that nobody is sent to where it stands.
+        # An agent that has dropped out picks first, so that nobody is sent to where it stands.
         distances[points.stopped] *= 1e3
         assigned = copy.copy(self)
         assigned._order = order = linear_sum_assignment(distances)[1]
         owner, other = np.append(order.argsort(), len(x))[self._links]
-        assigned._join(owner, other, len(x))
+        assigned._set_link_ends(owner, other, len(x))
         return assigned
 
     def note_step(self) -> None:
@@ -131,9 +147,11 @@ class Formation(GoalCost):
         return Needs(self._other[(self._owner == point) & (self._other < len(self.offsets))])
 
     def keep_points(self, part: Part) -> "Formation":
+        # Each agent's row in the part, or -1 if it is not there. The leader comes last.
         rows = np.full(part.whole_size + 1, -1)
         rows[part.numbers], rows[-1] = part.everyone, part.size
         owner, other, is_heard = rows[self._owner], rows[self._other], [*part.is_heard, True, False]
+        # An edge is kept if both of its ends are heard. Row -1 picks the `False`.
         is_edge = np.take(is_heard, owner) & np.take(is_heard, other)
         kept = np.where(self._to_leader, owner >= 0, is_edge)
         own = copy.copy(self)
@@ -141,7 +159,7 @@ class Formation(GoalCost):
         own._length, own._to_leader = self._length[kept], self._to_leader[kept]
         own._weight = self._weight[kept]
         own._order = np.arange(part.whole_size)[self._order][part.numbers]
-        own._join(owner[kept], other[kept], part.size)
+        own._set_link_ends(owner[kept], other[kept], part.size)
         return own
 
     def check(self, team: Team) -> None:
@@ -166,16 +184,19 @@ class Formation(GoalCost):
         return self.path.arrival
 
     def slots(self, t: float) -> Array:
-        """Return where the followers are in perfect formation, (N, n), by the last assignment."""
+        """Return where the followers are in perfect formation at time `t`, (N, n), in m.
+
+        With `assign=True`, the rows follow the assignment that was used in the last step.
+        """
         return self.path(t) + self._layout(t)[self._last_order[0]]
 
     def slot_motion(self, agent: int, t: float) -> tuple[Array, Array]:
-        """Return one agent's slot and its velocity."""
+        """Return one follower's slot (n,) in m, and the slot's velocity (n,) in m/s."""
         (leader, leader_velocity), (offsets, rates) = self.path.at(t), self._layout.at(t)
         return leader + offsets[self._order][agent], leader_velocity + rates[self._order][agent]
 
-    def _wanted_lengths(self, t: float, offsets: Array, rates: Array) -> tuple[Array, Array]:
-        """Return each link's `d`, and its rate of change."""
+    def _find_wanted_lengths(self, t: float, offsets: Array, rates: Array) -> tuple[Array, Array]:
+        """Return each link's wanted length `d` in m, and its rate of change in m/s."""
         if not self._layout.morphs:
             scale, growth = self._layout.scale.at(t)
             return scale * self._length, growth * self._length
@@ -190,7 +211,7 @@ class Formation(GoalCost):
         x, t, active = points.position, points.t, points.active
         leader, leader_velocity = self.path.at(t)
         offsets, rates = self._layout.at(t)
-        length, lengthening = self._wanted_lengths(t, offsets, rates)
+        length, lengthening = self._find_wanted_lengths(t, offsets, rates)
         offset = x.take(self._owner, 0) - np.concatenate([x, leader[None]]).take(self._other, 0)
         distance = lengths(offset)
         direction = offset / np.maximum(distance, COINCIDENT)[:, None]
@@ -221,11 +242,14 @@ class Formation(GoalCost):
     def find_tracking_step(
         self, points: TeamState, found: GoalEvaluation, change: Array
     ) -> TrackingStep:
-        """Move with each slot's velocity in the middle of the coming step, which is its mean."""
+        """Ask for each slot's mean velocity over the coming step, plus `gain` times the error.
+
+        The mean is taken to be the velocity in the middle of the step.
+        """
         try:
             middle = points.t + points.period / 2
             onward = self.path.at(middle)[1] + self._layout.at(middle)[1][self._order]
-        except UserFunctionError:  # the path ends there; that is no error until the run does
+        except UserFunctionError:  # the path ends before then, which is no error yet
             onward = found.goal_velocity
         velocity = onward + self.gain * found.to_goal
         return TrackingStep(velocity, self._curvature, np.full(len(velocity), self.cap))

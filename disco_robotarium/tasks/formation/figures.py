@@ -14,24 +14,30 @@ from ...arguments import finite_array, positive, whole_number
 from ...arrays import TINY, Array, lengths, sum_by
 from ...errors import InputError
 
-FONT = FontProperties(family="DejaVu Sans", style="normal", weight="normal")  # Matplotlib's own
-WIDEST = 1.75  # of its height, to which a letter may be stretched for room
-CORNER = 0.5  # rad; an outline that turns by less has no corner there
+FONT = FontProperties(family="DejaVu Sans", style="normal", weight="normal")  # in Matplotlib
+WIDEST_ASPECT = 1.75  # width over height, up to which a letter may be stretched for room
+CORNER_ANGLE = 0.5  # rad; an outline that turns by less has no corner there
 
 
 def points_along(shape: Any, robots: int, *, height: float = 1.6, spacing: float = 0.2) -> Array:
-    """`robots` points (N, 2), at least `spacing` apart, for a `Formation` or a `GoTo`.
+    """Return `robots` points (N, 2) along a shape, for a `Formation` or a `GoTo`.
+
+    It raises `InputError` if the points cannot be `spacing` apart.
 
     Args:
-        shape: a polygon's corners, or a Shapely polygon or line; the points are on its outline.
-            Or a letter; the points are on its strokes, about the origin.
-        height: of a letter. It is made wider, up to 1.75 times that, if the points need the room.
+        shape: a polygon's corners (K, 2) in m, the two ends of a line, or a Shapely polygon or
+            line; the points then lie on its outline. Or a letter; they then lie on its strokes,
+            centred on the origin.
+        robots: how many points, from 1 to 1,000.
+        height: of a letter, in m. If the points need the room, the letter is stretched sideways,
+            to a width of up to 1.75 times its height.
+        spacing: the least distance between two points, in m.
     """
     robots, spacing = whole_number(robots, "robots", 1, 1000), positive(spacing, "spacing")
     if isinstance(shape, str):
-        layouts = _on_strokes(shape, robots, positive(height, "height"), spacing)
+        layouts = _place_on_strokes(shape, robots, positive(height, "height"), spacing)
     else:
-        layouts = _on_outline(_line_of(shape), robots)
+        layouts = _place_on_outline(_find_outline(shape), robots)
     most = 0.0
     for points in layouts:
         if (most := max(most, pdist(points).min(initial=np.inf))) >= spacing:
@@ -42,7 +48,7 @@ def points_along(shape: Any, robots: int, *, height: float = 1.6, spacing: float
     )
 
 
-def _line_of(shape: Any) -> Any:
+def _find_outline(shape: Any) -> Any:
     if not isinstance(shape, shapely.Geometry):
         corners = finite_array(shape, "the shape's corners", (None, 2))
         if len(corners) < 2:
@@ -56,11 +62,15 @@ def _line_of(shape: Any) -> Any:
     return shapely.remove_repeated_points(shapely.force_2d(line))
 
 
-def _on_outline(line: Any, robots: int) -> Iterator[Array]:
-    """First with a robot on every corner, then without, which suits sharp corners and curves."""
+def _place_on_outline(line: Any, robots: int) -> Iterator[Array]:
+    """Yield layouts (N, 2) on a line, in the order of preference.
+
+    The first has a robot on every corner, if there are enough robots. The last ignores the corners,
+    which suits sharp corners and curves.
+    """
     sides = np.diff(shapely.get_coordinates(line) @ (1, 1j))
     along = np.append(0, np.abs(sides).cumsum())
-    is_corner = np.abs(np.angle(sides / np.roll(sides, 1))) > CORNER
+    is_corner = np.abs(np.angle(sides / np.roll(sides, 1))) > CORNER_ANGLE
     is_corner[0] |= not line.is_closed
     corners, gaps = along[:-1][is_corner], robots - (not line.is_closed)
     if 0 < len(corners) <= gaps:
@@ -71,14 +81,20 @@ def _on_outline(line: Any, robots: int) -> Iterator[Array]:
         places = [
             c + leg * np.arange(n) / n for c, leg, n in zip(corners, legs, counts, strict=True)
         ]
-        yield _at(line, np.append(np.concatenate(places) % line.length, line.length)[:robots])
-    yield _as_far_apart_as_fit(
-        _at(line, np.linspace(0, line.length, 100 * robots)), robots, line.length
+        yield _interpolate(
+            line, np.append(np.concatenate(places) % line.length, line.length)[:robots]
+        )
+    yield _choose_far_apart(
+        _interpolate(line, np.linspace(0, line.length, 100 * robots)), robots, line.length
     )
 
 
-def _as_far_apart_as_fit(spots: Array, robots: int, longest: float) -> Array:
-    """Take each next spot that keeps a distance from all so far, and search for that distance."""
+def _choose_far_apart(spots: Array, robots: int, longest: float) -> Array:
+    """Return `robots` of the spots (M, 2), as far apart as a greedy choice can make them.
+
+    The choice takes each next spot that keeps a distance from all those taken so far. That distance
+    is found by bisection, between 0 and `longest`.
+    """
     low, high, best = 0.0, longest, spots[:robots]
     for _ in range(16):
         distance, left = (low + high) / 2, spots
@@ -93,20 +109,20 @@ def _as_far_apart_as_fit(spots: Array, robots: int, longest: float) -> Array:
     return best
 
 
-def _at(line: Any, distances: Array) -> Array:
+def _interpolate(line: Any, distances: Array) -> Array:
     return shapely.get_coordinates(shapely.line_interpolate_point(line, distances))
 
 
-def _on_strokes(text: str, robots: int, height: float, spacing: float) -> Iterator[Array]:
-    """At the letter's own width, and then ever wider."""
-    ink = _ink(text) * height
-    widest = max(WIDEST * height / np.ptp(ink[:, 0]), 1.0)
+def _place_on_strokes(text: str, robots: int, height: float, spacing: float) -> Iterator[Array]:
+    """Yield layouts (N, 2) on a letter, first at its own width and then ever wider."""
+    ink = _sample_ink(text) * height
+    widest = max(WIDEST_ASPECT * height / np.ptp(ink[:, 0]), 1.0)
     for stretch in np.arange(1, min(widest, 2.5) + 1e-9, 0.1):
         yield _spread_over(ink * (stretch, 1), robots, spacing)
 
 
-def _ink(text: str) -> Array:
-    """Points on a fine grid within the text, which is 1 high and centred."""
+def _sample_ink(text: str) -> Array:
+    """Return the points (M, 2) of a fine grid that lie within the text, 1 high and centred."""
     known = get_font(findfont(FONT)).get_charmap()
     if not text.strip() or not all(ord(each) in known for each in text):
         raise InputError(f"the font has no strokes for {text!r:.40}")
@@ -121,7 +137,11 @@ def _ink(text: str) -> Array:
 
 
 def _spread_over(ink: Array, robots: int, spacing: float) -> Array:
-    """Lloyd's algorithm draws points to the middle of a stroke. Then they push each other apart."""
+    """Return `robots` points spread over the `ink` (M, 2), `spacing` apart if they can be.
+
+    They start from farthest-point sampling. Lloyd's algorithm draws them to the middle of the
+    strokes, and then those that are too close push each other apart, within the ink.
+    """
     points = ink[:1]
     while len(points) < robots:
         points = np.vstack([points, ink[KDTree(points).query(ink)[0].argmax()]])

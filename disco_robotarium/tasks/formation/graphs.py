@@ -10,8 +10,12 @@ from ...arrays import Array
 from ...errors import InputError
 
 
-def nearby_edges(points: Array) -> Array:
-    """The Delaunay edges (E, 2); for points that have none, each point with its next few."""
+def find_nearby_edges(points: Array) -> Array:
+    """Return the edges (E, 2) of the points' Delaunay triangulation.
+
+    Points that have none, such as those on a line, are sorted, and each is joined to the next `n +
+    1`, where `n` is the number of coordinates.
+    """
     count, dim = points.shape
     try:
         starts, others = Delaunay(points).vertex_neighbor_vertices
@@ -23,8 +27,8 @@ def nearby_edges(points: Array) -> Array:
         return np.concatenate([np.column_stack([order[:-hop], order[hop:]]) for hop in hops])
 
 
-def checked_edges(edges: Any, count: int) -> Array:
-    """Distinct undirected edges (E, 2) among `count` agents."""
+def check_edges(edges: Any, count: int) -> Array:
+    """Return the distinct undirected edges (E, 2) among `count` agents, or raise `InputError`."""
     pairs = finite_array(edges if len(edges) else np.zeros((0, 2)), "edges", (None, 2))
     bad = ((pairs % 1 != 0) | (pairs < 0) | (pairs >= count)).any(axis=1)
     bad |= pairs[:, 0] == pairs[:, 1]
@@ -36,8 +40,12 @@ def checked_edges(edges: Any, count: int) -> Array:
     return np.unique(np.sort(pairs.astype(np.intp), axis=1), axis=0)
 
 
-def flexes(points: Array, edges: Array) -> int:
-    """The number of ways to move the points, other than rigidly, that stretch no edge at first."""
+def count_flexes(points: Array, edges: Array) -> int:
+    """Return the number of infinitesimal flexes of the graph, which is 0 if it is rigid.
+
+    A flex moves the points other than rigidly, and changes no edge's length to first order. The
+    number is how far the rank of the rigidity matrix falls short of that of a rigid graph.
+    """
     count, dim = points.shape
     if len(np.unique(np.sort(edges, axis=1), axis=0)) == count * (count - 1) // 2:
         return 0  # with every distance fixed, even points on a line cannot flex

@@ -12,7 +12,11 @@ from ...errors import InputError
 
 
 class Layout(Trajectory):
-    """`scale(t) · R(angle(t)) · shape(t)`, (N, n). In space it turns about the z axis."""
+    """The slots relative to the leader, `scale(t) · R(angle(t)) · shape(t)`, (N, n), in m.
+
+    In space, `R` turns about the z axis. `morphs` says whether the shape is a function of time, and
+    `turns` whether the angle can differ from 0.
+    """
 
     def __init__(self, shape: Any, scale: Any, angle: Any) -> None:
         self.shape = as_trajectory(shape, "the formation's shape", (None, None))
@@ -28,9 +32,10 @@ class Layout(Trajectory):
 
     def __call__(self, t: float) -> Array:
         offsets = self.scale(t) * self.shape(t)
-        return offsets @ _rotation(self.angle(t), offsets.shape[1]) if self.turns else offsets
+        return offsets @ _make_rotation(self.angle(t), offsets.shape[1]) if self.turns else offsets
 
     def at(self, t: float) -> tuple[Array, Array]:
+        """Return the slots (N, n) relative to the leader, and their velocities (N, n) in m/s."""
         (shape, morphing), (scale, growth) = self.shape.at(t), self.scale.at(t)
         offsets, rates = scale * shape, growth * shape
         if self.morphs:
@@ -39,12 +44,12 @@ class Layout(Trajectory):
             return offsets, rates
         angle, spin = self.angle.at(t)
         rates[:, :2] += spin * offsets[:, 1::-1] * (-1, 1)
-        rotation = _rotation(angle, shape.shape[1])
+        rotation = _make_rotation(angle, shape.shape[1])
         return offsets @ rotation, rates @ rotation
 
 
-def _rotation(angle: Any, dim: int) -> Array:
-    """For points in rows."""
+def _make_rotation(angle: Any, dim: int) -> Array:
+    """Return the matrix by which `points @ matrix` turns rows of points anticlockwise."""
     cos, sin, rotation = math.cos(angle), math.sin(angle), np.eye(dim)
     rotation[:2, :2] = (cos, sin), (-sin, cos)
     return rotation

@@ -17,9 +17,10 @@ from .cost import Formation
 
 @dataclass(eq=False, repr=False)
 class Orientation(GoalCost):
-    """Stops a formation from turning: one agent holds its bearing from the leader.
+    """Stops a formation from turning, by holding one follower on its slot.
 
-    Its constraint is that of `½ ‖x_i - slot_i(t)‖²`. It is no part of the recorded `V`.
+    The follower gets a task constraint for the cost `½ ‖x_i - slot_i(t)‖²`. That cost is no part of
+    the recorded `V`.
     """
 
     formation: Formation
