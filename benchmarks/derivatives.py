@@ -106,7 +106,7 @@ def tables():
         calls = [(task, rate, pick) for rate in rates for pick in (int, round)]
         worst = np.reshape(in_parallel(follow_table, calls, task), (-1, 2, 2)).max(axis=1)
         rows.append([task, *(f"{1000 * error:.1f} mm, {jitter:.4f}" for error, jitter in worst)])
-        is_met &= (worst <= (0.008, metrics.CHATTER)).all()
+        is_met &= (worst <= (0.008, metrics.CHATTER_JITTER)).all()
     print(markdown(rows))
     return is_met
 

@@ -19,7 +19,7 @@ from disco_robotarium.studies.tables import markdown
 STEPS, DT, LAST = 900, 0.033, 90  # the figures are of the last steps
 GAINS = (3.0, 10.0, 1.0, 0.3, 0.03, 0.003, 3e-4)  # of `smooth`, over the cost's scale
 PRECISION = 0.003  # m, the default
-FASTEST, AT_REST, CHATTER = 5.0, 0.01, 0.01  # m/s
+FASTEST, AT_REST, CHATTER_JITTER = 5.0, 0.01, 0.01  # m/s
 
 
 def travel(task, on_robots, law, **settings):
@@ -92,7 +92,7 @@ def trial(seed, on_robots):
             break
     return result | {
         "diverges": ours > task.total(x[0], 0) + floor or result["fastest"] > FASTEST,
-        "restless": task.target == "static" and (speed > AT_REST or jitter > CHATTER),
+        "restless": task.target == "static" and (speed > AT_REST or jitter > CHATTER_JITTER),
         "behind": is_behind,
         "gap": (ours - minimum) / floor,
         "speed": speed,

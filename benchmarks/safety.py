@@ -20,8 +20,8 @@ from disco_robotarium.scenarios.rooms import WALLS
 from disco_robotarium.studies.batch import in_parallel, run_quietly
 from disco_robotarium.studies.tables import markdown
 from disco_robotarium.testbed import arena
-from disco_robotarium.testbed.starts import checked_start, random_start
-from disco_robotarium.testbed.surroundings import surroundings_of
+from disco_robotarium.testbed.starts import check_start, random_start
+from disco_robotarium.testbed.surroundings import find_surroundings
 
 SCENARIOS = ("coverage", "formation", "navigation", "swap", "rooms")
 STARTS = ("random", "huddle", "line", "ring", "wall")
@@ -71,13 +71,13 @@ def start_for(case):
     """The first draw that is a legal start. Nothing is dropped for how its run turns out."""
     field = random_field(case.seed) if case.name == "navigation" else np.zeros((0, 3))
     walls = [disco.Obstacles(shapely.box(*WALLS.T))] if case.name == "rooms" else []
-    discs = surroundings_of([disco.Discs(field[:, :2], field[:, 2]), *walls])
+    discs = find_surroundings([disco.Discs(field[:, :2], field[:, 2]), *walls])
     if case.start == "random":
         return random_start(case.robots, case.seed, discs)
     rng = np.random.default_rng(case.seed)
     for _ in range(100_000):
         try:
-            return checked_start(layout(case.start, case.robots, rng), case.robots, discs)
+            return check_start(layout(case.start, case.robots, rng), case.robots, discs)
         except disco.InputError:
             continue
     raise RuntimeError(f"no legal start for {case}")

@@ -69,7 +69,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from .tasks.coverage.densities import Gaussians as Gaussians
     from .tasks.coverage.densities import GridDensity as GridDensity
     from .tasks.formation.cost import Formation as Formation
-    from .tasks.formation.figures import points_along as points_along
+    from .tasks.formation.outlines import points_along as points_along
     from .tasks.go_to import GoTo as GoTo
     from .tasks.laws import find_law as find_law
     from .tasks.paths import Waypoints as Waypoints
@@ -128,7 +128,7 @@ _MODULES = {
     "tasks.coverage.cost": ["Coverage"],
     "tasks.coverage.densities": ["Density", "Gaussians", "GridDensity"],
     "tasks.formation.cost": ["Formation"],
-    "tasks.formation.figures": ["points_along"],
+    "tasks.formation.outlines": ["points_along"],
     "tasks.go_to": ["GoTo"],
     "tasks.laws": ["find_law"],
     "tasks.paths": ["Waypoints"],

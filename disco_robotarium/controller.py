@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from .arguments import finite_array, list_of, number_between, real_array, whole_number
 from .arrays import Array, is_finite
-from .control.agents import Agent, made_up_states
+from .control.agents import Agent, make_trial_states
 from .control.barriers.barrier import Barrier
 from .control.constraints import Constraints, Mark
 from .control.costs.cost import Cost
@@ -177,7 +177,7 @@ class Controller:
             return None
         nominal, team = partial(_call_nominal, function), self.team
         with shapes_only():
-            nominal(TeamState.at_rest(team, made_up_states(team.size, team.dim)))
+            nominal(TeamState.at_rest(team, make_trial_states(team.size, team.dim)))
         return nominal
 
     def _fit_law(self, law: Law) -> Law:

@@ -66,7 +66,7 @@ class Edges:
                 first = index + 1
 
 
-def grouped_edges(ends: Array, groups: Array) -> list[Edges]:
+def group_edges(ends: Array, groups: Array) -> list[Edges]:
     """Return one `Edges` for each group, from a record's `obstacles` and `obstacle_groups`.
 
     Group 0 holds the walls, and every other group holds polygons.

@@ -30,7 +30,7 @@ def free_space(kept_out: Sequence[Any]) -> Any:
     return outside(shapely.union_all(kept_out))
 
 
-def spread(wanted: Array, spacing: float, low: Array, high: Array) -> Array:
+def spread_points(wanted: Array, spacing: float, low: Array, high: Array) -> Array:
     """Return points (N, 2) near the `wanted` ones, `spacing` apart, in the box `low` to `high`.
 
     Points that are too close repel each other for a fixed number of rounds. Equal points, and those

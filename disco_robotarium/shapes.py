@@ -93,14 +93,14 @@ class Circles(Placed):
 class Links:
     """Lines between the two agents of each of the `pairs` (E, 2).
 
-    If pairs are recorded under `name` at each step, those are drawn instead; see `padded_pairs`.
+    If pairs are recorded under `name` at each step, those are drawn instead; see `pad_pairs`.
     """
 
     pairs: Array
     name: str = ""
 
 
-def padded_pairs(pairs: Array, agents: int) -> Array:
+def pad_pairs(pairs: Array, agents: int) -> Array:
     """Return the distinct undirected pairs, filled up with `(0, 0)` to a fixed number of rows.
 
     A record needs an array of one size for links that change. It has room for all pairs of up to 21

@@ -8,7 +8,7 @@ from ..errors import InputError, warn
 from ..files.outputs import drafts, require_writable, reserved
 from ..results.record import printable
 from ..testbed.rehearsal import Rehearsal
-from ..upload.bundle import bundle_text, gather_script_sources, scenario_sources
+from ..upload.bundle import bundle_text, gather_scenario_sources, gather_script_sources
 from ..upload.packages import find_packages, install_testbed_versions
 from ..upload.report import Report
 from ..upload.sources import Sources, collect, read_source
@@ -39,7 +39,7 @@ def execute(arguments: Namespace) -> int:
     elif arguments.add:
         raise InputError("--add is for a script; a scenario's files travel by their own options")
     else:
-        sources, trial = scenario_sources(arguments.name, options, not arguments.no_park)
+        sources, trial = gather_scenario_sources(arguments.name, options, not arguments.no_park)
     if trial.rehearsal or rehearsal != Rehearsal():
         warn(
             "the upload runs without the rehearsal, which would add to the real robots' own faults"

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from ..errors import InputError
 from ..files.outputs import drafts, reserved
-from ..results.plot_files import EXTRAS, plot_writers
+from ..results.plot_files import EXTRAS, make_plot_writers
 from ..results.record import load_record
 from ..results.summary_text import summary_text
 from ..results.video import TALK_SIZE, video_size
@@ -25,7 +25,7 @@ def execute(arguments: Namespace) -> int:
         records[f"{number}: {'/'.join(path.parts[-2:])[-40:]}"] = record
     extras = [extra for extra in EXTRAS if getattr(arguments, extra)]
     beside = paths[0] if paths[0].is_dir() else paths[0].parent
-    writers = plot_writers(records, extras, size, arguments.real_time)
+    writers = make_plot_writers(records, extras, size, arguments.real_time)
     wanted = arguments.out or beside / "plots"
     with reserved(wanted, list(writers), arguments.force, not arguments.out) as out:
         for record in records.values():

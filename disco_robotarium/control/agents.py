@@ -73,7 +73,7 @@ class Agent:
         self.is_timed = f is not None and _takes_the_time(f)
         self.disturbance = _check_disturbance(disturbance, dim)
         self._g: UserFunction | Array
-        sample = made_up_states(1, dim)[0]
+        sample = make_trial_states(1, dim)[0]
         if callable(g):
             self._g = UserFunction(g, "the input matrix")
             with as_input_error(), np.errstate(all="ignore"):
@@ -217,6 +217,6 @@ def _check_weight(H: ArrayLike, inputs: int) -> Array:
     return H
 
 
-def made_up_states(count: int, dim: int) -> Array:
+def make_trial_states(count: int, dim: int) -> Array:
     """Return fixed random states (count, dim), to try a user's functions on before a run."""
     return np.random.default_rng(0).uniform(0.1, 0.9, (count, dim))

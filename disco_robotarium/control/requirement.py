@@ -9,7 +9,7 @@ from ..arrays import NO_AGENTS, Array
 from ..errors import InputError
 from ..reprs import repr_from_attributes
 from ..shapes import Shape
-from .agents import made_up_states
+from .agents import make_trial_states
 from .evaluation import Evaluation
 from .functions.differences import compare_derivative, find_time_derivative
 from .functions.user_function import shapes_only
@@ -61,8 +61,8 @@ class Requirement(ABC):
     def check(self, team: Team) -> None:
         """Raise `InputError` unless this fits the team. By default, evaluate it once to see."""
         with shapes_only():
-            found = self.evaluate(TeamState.at_rest(team, made_up_states(team.size, team.dim)))
-            if fault := _find_shape_fault(found, team) or self._fault_of_kind(found, team):
+            found = self.evaluate(TeamState.at_rest(team, make_trial_states(team.size, team.dim)))
+            if fault := _find_shape_fault(found, team) or self._find_kind_fault(found, team):
                 raise InputError(f"`{type(self).__name__}.evaluate` {fault}")
 
     def check_derivatives(self, state: TeamState) -> None:
@@ -89,7 +89,7 @@ class Requirement(ABC):
 
         return find_time_derivative(values, state.t)
 
-    def _fault_of_kind(self, found: Evaluation, team: Team) -> str | None:
+    def _find_kind_fault(self, found: Evaluation, team: Team) -> str | None:
         """Return what is wrong with an evaluation for this kind of requirement, if anything."""
         return None
 

@@ -17,7 +17,7 @@ FIELD_SHAPES: dict[str, list[tuple[str, ...]]] = {
     "segments": [("K2d",)],
     "polygon": [("K2",)],
     "circles": [("K2", "K3"), ("K3",)],  # the centres, and rows `x, y, radius` at time 0
-    "solid": [("S22",), ("S",)],  # edges, and their groups as `edges.grouped_edges` takes them
+    "solid": [("S22",), ("S",)],  # edges, and their groups as `edges.group_edges` takes them
     "links": [("E2",)],
     "halos": [("N4",)],  # each robot's red, green, blue and opacity, from 0 to 255
     "field": [("Fhw",), ("F",), ("C2",)],  # keyframes, their times, and the corners
@@ -80,7 +80,7 @@ class Moment(NamedTuple):
         return pairs[~self.is_out[pairs].any(axis=1) & (pairs[:, 0] != pairs[:, 1])]
 
 
-def in_dimensions(points: Array, dim: int) -> Array:
+def fit_dimensions(points: Array, dim: int) -> Array:
     """Return the first `dim` coordinates of points (..., n), with zeros for missing ones."""
     missing = dim - points.shape[-1]
     if missing <= 0:

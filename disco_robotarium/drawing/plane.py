@@ -12,11 +12,11 @@ from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
 from ..arrays import Array
-from ..edges import grouped_edges
+from ..edges import group_edges
 from . import colours
 from .agents import GoalMarkers, make_goal_key
 from .keyframes import Boundary, HeatMap
-from .layer import Layer, Moment, in_dimensions
+from .layer import Layer, Moment, fit_dimensions
 from .quick import Sprites
 
 HALO_DIAMETER = 0.21  # m; a robot hides the middle 0.11 m
@@ -131,7 +131,7 @@ class PlanePainter:
         elif not self._on_floor and layer.look == "target":
             style |= {"mec": "white", "mew": 0.4 * self._width}
         [dots] = self._axes.plot([], [], marker, scalex=False, scaley=False, **style)
-        return dots, lambda t, x, at: dots.set_data(*in_dimensions(np.atleast_2d(at), 2).T)
+        return dots, lambda t, x, at: dots.set_data(*fit_dimensions(np.atleast_2d(at), 2).T)
 
     def _add_goals(self, owners: Array) -> tuple[Any, Update]:
         zorder = 0.8
@@ -142,11 +142,11 @@ class PlanePainter:
         else:
             markers = GoalMarkers(self._axes, owners, 10 * self._width, zorder, opacity=0.3)
         key = make_goal_key()
-        return key, lambda t, x, goals: markers.show(in_dimensions(np.atleast_2d(goals), 2))
+        return key, lambda t, x, goals: markers.show(fit_dimensions(np.atleast_2d(goals), 2))
 
     def _add_line(self, layer: Layer, colour: str) -> tuple[Any, Update]:
         line = self._add_strokes(colour, 0.55, "dashed")
-        return line, lambda t, x, through: line.set_segments([in_dimensions(through, 2)])
+        return line, lambda t, x, through: line.set_segments([fit_dimensions(through, 2)])
 
     def _add_segments(self, layer: Layer, colour: str) -> tuple[Any, Update]:
         if layer.look == "border":
@@ -160,7 +160,7 @@ class PlanePainter:
             )
 
         def update(t: float, x: Array, ends: Array) -> None:
-            lines.set_segments(in_dimensions(ends[np.isfinite(ends[:, 0, 0])], 2))
+            lines.set_segments(fit_dimensions(ends[np.isfinite(ends[:, 0, 0])], 2))
 
         return lines, update
 
@@ -197,7 +197,7 @@ class PlanePainter:
         return key, lambda t, x, centres: discs.set_offsets(centres[:, :2])
 
     def _add_solid(self, layer: Layer, colour: str) -> tuple[Any, Update]:
-        for edges in grouped_edges(*(self._arrays[name] for name in layer.fields)):
+        for edges in group_edges(*(self._arrays[name] for name in layer.fields)):
             if edges.encloses.all():
                 rings = [Outline(corners, closed=True) for corners, _ in edges.outlines()]
                 area = Outline.make_compound_path(*rings)

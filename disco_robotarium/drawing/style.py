@@ -50,7 +50,7 @@ class HouseFigure(Figure):
         return picture.getvalue()
 
 
-def plain_legend(owner: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
+def add_plain_legend(owner: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
     """Add a legend of `(artist, label)` entries to a figure or to axes.
 
     The labels stay plain text: `$` starts no formula, and a leading `_` hides no entry.

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from ..arrays import Array
 from . import colours
 from .agents import MOST_NUMBERS, make_goal_key
-from .layer import Layer, Moment, in_dimensions
+from .layer import Layer, Moment, fit_dimensions
 
 
 class SpacePainter:
@@ -115,14 +115,14 @@ class SpacePainter:
         for layer, squares in self._goals:
             name = layer.fields[0]
             goals = history[name][-1] if layer.moving else self._arrays[name]
-            for square, goal in zip(squares, in_dimensions(np.atleast_2d(goals), 3), strict=False):
+            for square, goal in zip(squares, fit_dimensions(np.atleast_2d(goals), 3), strict=False):
                 square.set_position_3d(goal)
                 square.set_visible(moment.shows(layer))
         for layer, artist in self._artists:
             name = layer.fields[0]
             artist.set_visible(moment.shows(layer))
             points = history[name][-1] if layer.moving else self._arrays[name]
-            points = in_dimensions(
+            points = fit_dimensions(
                 x[-1][moment.select_intact(points)] if layer.kind == "links" else points, 3
             )
             if points.ndim == 3:  # separate pieces, as one line with gaps
@@ -130,5 +130,5 @@ class SpacePainter:
             artist.set_data_3d(*points.reshape(-1, 3).T)
             if layer.moving and name in self._leader_trails:
                 self._leader_trails[name].set_data_3d(
-                    *in_dimensions(history[name], 3).reshape(-1, 3).T
+                    *fit_dimensions(history[name], 3).reshape(-1, 3).T
                 )

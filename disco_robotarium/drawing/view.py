@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..arrays import Array
-from .layer import Layer, in_dimensions
+from .layer import Layer, fit_dimensions
 
 PROPORTIONS = np.array([1.6, 1.0])  # width to height, as in the arena
 
@@ -17,7 +17,7 @@ def select_finite_points(x: Array) -> Array:
     return points if len(points) else np.zeros((1, x.shape[-1]))
 
 
-def box_around(points: Array, least_height: float = 0.002) -> Array:
+def find_box_around(points: Array, least_height: float = 0.002) -> Array:
     """Return the lower left and upper right corners (2, 2) of a view of these points (..., 2).
 
     The view has the arena's proportions, and a margin of 8% on each side.
@@ -28,7 +28,7 @@ def box_around(points: Array, least_height: float = 0.002) -> Array:
     return middle + 0.58 * height * np.outer([-1, 1], PROPORTIONS)
 
 
-def points_to_see(
+def collect_points_in_view(
     layers: Sequence[Layer], arrays: Mapping[str, Array], dim: int, until: int | None = None
 ) -> Array:
     """Return the points (K, dim) that a picture must hold.
@@ -41,10 +41,10 @@ def points_to_see(
         if layer.label and layer.kind in ("points", "line", "polygon"):
             seen.append(arrays[layer.fields[0]][: until if layer.moving else None])
     return select_finite_points(
-        np.concatenate([in_dimensions(each, dim).reshape(-1, dim) for each in seen])
+        np.concatenate([fit_dimensions(each, dim).reshape(-1, dim) for each in seen])
     )
 
 
-def view_of(layers: Sequence[Layer], arrays: Mapping[str, Array]) -> Array:
+def find_view(layers: Sequence[Layer], arrays: Mapping[str, Array]) -> Array:
     """Return the corners (2, 2) of a view of the plane that holds a whole run."""
-    return box_around(points_to_see(layers, arrays, 2))
+    return find_box_around(collect_points_in_view(layers, arrays, 2))

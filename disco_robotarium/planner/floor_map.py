@@ -11,7 +11,7 @@ from ..arrays import Array, as_points
 from ..caches import Cached
 from ..control.barriers.barrier import Barrier
 from ..control.barriers.clearance import Clearance
-from ..control.barriers.zero_line import HasZeroLine, nodes, sampled
+from ..control.barriers.zero_line import HasZeroLine, make_grid, sample_barrier
 from ..control.functions.signal import ReadingSignals
 from ..control.team import Team
 from ..free_space import FAR, free_space, grown
@@ -90,15 +90,15 @@ def _find_forbidden_area(barrier: HasZeroLine, team: Team, box: Array) -> Any:
     lines = [shape for shape in barrier.shapes(team) if isinstance(shape, ZeroLine)]
     if not lines:
         return None
-    [line], probes = lines, nodes(box, (7, 9))
+    [line], probes = lines, make_grid(box, (7, 9))
     with ReadingSignals() as signals:
-        first = sampled(line, probes, 0.0)
+        first = sample_barrier(line, probes, 0.0)
     if signals or not all(
-        np.array_equal(first, sampled(line, probes, t), equal_nan=True) for t in TRIAL_TIMES
+        np.array_equal(first, sample_barrier(line, probes, t), equal_nan=True) for t in TRIAL_TIMES
     ):
         return None
-    grid = nodes(box, GRID_NODES[::-1])
-    h = sampled(line, grid, 0.0) - getattr(barrier, "margin", 0.0)
+    grid = make_grid(box, GRID_NODES[::-1])
+    h = sample_barrier(line, grid, 0.0) - getattr(barrier, "margin", 0.0)
     filled: Any = contour_generator(grid[..., 0], grid[..., 1], h, fill_type="OuterOffset")
     rings = [
         np.split(points, ends[1:-1])

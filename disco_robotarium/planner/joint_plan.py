@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from ..arrays import Array, as_complex, as_points
-from ..free_space import spread
+from ..free_space import spread_points
 from .grid import CELLS_PER_SPACING, Grid
 from .joint_search import FLOODS_PER_SHORTEST_WAYS, JointSearch, Places
 
@@ -100,7 +100,9 @@ def _plan_ways(
     by_area = {id(area): grid.find_inside(area) & ~grid.find_taken(fixed) for area in areas}
     floors = [by_area[id(area)] for area in areas]
     yield FLOODS_PER_SHORTEST_WAYS
-    goals = tuple(as_complex(spread(as_points(np.array(goals)), spacing, low, high)).tolist())
+    goals = tuple(
+        as_complex(spread_points(as_points(np.array(goals)), spacing, low, high)).tolist()
+    )
     goals = tuple(map(_find_attainable, [grid] * len(goals), starts, goals, floors))
     starts = tuple(
         g if abs(g - s) < ARRIVED_DISTANCE * spacing else s

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..drawing import colours
-from ..drawing.style import COLOURS, plain_legend
+from ..drawing.style import COLOURS, add_plain_legend
 from ..testbed import arena
 from .envelope import envelope
-from .metrics import barrier_outcomes, clearances, measure_changes
-from .record import Record, barrier_names
+from .metrics import barrier_outcomes, clearances, measure_filter_changes
+from .record import Record, label_barriers
 
 LOG_FLOOR = 1e-14  # a log axis ends here, since lower costs are rounding errors
 MOST_CURVES = 200  # for the entries of one logged array
@@ -42,7 +42,7 @@ def _label_cost(record: Record, symbol: str) -> str:
 def _add_legend(axes: Any, **options: Any) -> None:
     """Name each curve that has a `gid` in a legend above the axes, where it hides no data."""
     entries = [(line, line.get_gid()) for line in axes.lines if line.get_gid()]
-    plain_legend(
+    add_plain_legend(
         axes, entries, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.1, **options
     )
 
@@ -82,7 +82,9 @@ def draw_guarantee(axes: Any, record: Record) -> None:
     if np.isfinite(bound := envelope(record)).any():
         entries.append((axes.plot(steps, bound, "k--", lw=0.6)[0], "their envelope"))
         _set_log_scale(axes)
-    plain_legend(axes, entries, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.1, ncols=2)
+    add_plain_legend(
+        axes, entries, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.1, ncols=2
+    )
 
 
 def draw_each_cost(axes: Any, record: Record, steps: int | None = None) -> None:
@@ -111,7 +113,7 @@ def draw_wheels(axes: Any, record: Record) -> None:
 
 def draw_each_robot(axes: Any, record: Record) -> None:
     """Draw how far a filter changed each robot's command, or without a filter each one's speed."""
-    values, label = measure_changes(record), "filter's change at a wheel (m/s)"
+    values, label = measure_filter_changes(record), "filter's change at a wheel (m/s)"
     if values is None:
         values, label = record["commands"][..., 0], "commanded speed $v$ (m/s)"
     for curve, colour in zip(values.T, colours.agent_colours(values.shape[1]), strict=True):
@@ -124,7 +126,7 @@ def draw_inputs(axes: Any, record: Record) -> None:
 
 def draw_barriers(axes: Any, record: Record, chosen: Sequence[int]) -> None:
     """Draw the least `h` of each chosen barrier, with a cross at the minimum of a broken one."""
-    names, outcomes = barrier_names(record.info["barriers"]), barrier_outcomes(record)
+    names, outcomes = label_barriers(record.info["barriers"]), barrier_outcomes(record)
     for index in chosen:
         outcome, colour = outcomes[index], _find_barrier_colour(record, names[index])
         label = f"{names[index]}: {outcome.describe()}"

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..drawing.layer import in_dimensions
+from ..drawing.layer import fit_dimensions
 from ..drawing.plane import PlanePainter
-from ..drawing.style import COLOURS, COLUMN, PAGE, HouseFigure, plain_legend
+from ..drawing.style import COLOURS, COLUMN, PAGE, HouseFigure, add_plain_legend
 from .curves import (
     draw_barriers,
     draw_clearances,
@@ -21,7 +21,7 @@ from .curves import (
     draw_wheels,
 )
 from .record import Record
-from .replay import caption, frame_plane, is_spatial, moment_at, moving_fields, replay
+from .replay import caption, frame_plane, is_three_dimensional, moment_at, moving_fields, replay
 
 MOST_BARRIER_PANELS = 6
 
@@ -37,7 +37,7 @@ def draw_snapshots(
     """
     if steps is None:
         steps = _choose_steps(record)
-    spatial = is_spatial(record)
+    spatial = is_three_dimensional(record)
     if spatial:  # placed by hand, because the layout engine does not see the labels of 3-D axes
         figure = HouseFigure((width, 0.85 * width + 0.45))
         figure.set_layout_engine("none")  # unlike having no engine, this outlasts a `savefig`
@@ -144,7 +144,7 @@ def draw_overlay(records: Mapping[str, Record]) -> Figure:
     paths = figure.add_subplot(1, 2 if with_costs else 1, 1)
     named = []
     for colour, style, (label, record) in zip(COLOURS, ("-", "--"), records.items(), strict=False):
-        points = in_dimensions(record.positions, 2)
+        points = fit_dimensions(record.positions, 2)
         lines = paths.plot(points[..., 0], points[..., 1], style, color=colour, lw=0.8)
         named.append((lines[0], label))
         paths.plot(*points[-1].T, "o", color=colour, ms=3)
@@ -154,10 +154,10 @@ def draw_overlay(records: Mapping[str, Record]) -> Figure:
     ]
     painter = PlanePainter(paths, surroundings, dict(first), line_width=0.8)
     painter.show(
-        moment_at(first, -1), in_dimensions(first.positions[-1], 2), moving_fields(first, -1)
+        moment_at(first, -1), fit_dimensions(first.positions[-1], 2), moving_fields(first, -1)
     )
     entries = painter.legend[:6] if len(with_costs) == len(records) else named + painter.legend[:4]
-    plain_legend(paths, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+    add_plain_legend(paths, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
     frame_plane(paths, max(records.values(), key=len))
     if with_costs:
         draw_totals(figure.add_subplot(1, 2, 2), records, log=True)

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..control.step import Step
 from ..drawing.three_d import SpacePainter
-from .scene import Scene, moment_of
+from .scene import Scene, find_moment
 
 STEPS_PER_PICTURE = 10
 TRAIL_POINTS = 1000
@@ -41,7 +41,7 @@ class LiveWindow:
                 | {"x": self._scene.team.positions(step.x)}
             )
             self._painter.show(
-                moment_of(step),
+                find_moment(step),
                 {name: np.array([row[name] for row in self._rows]) for name in self._rows[0]},
             )
             self._figure.canvas.draw_idle()

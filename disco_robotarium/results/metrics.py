@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..edges import grouped_edges
+from ..edges import group_edges
 from ..testbed import arena
 from .record import Record
 from .record_format import ASKED
@@ -14,7 +14,8 @@ SETTLED_SHARE = 0.02  # `V` has settled once it stays below this share of its pe
 ROUNDING = 1e-9  # a value is negative only if it is below zero by this share of its largest size
 MIN_FILTER_CHANGE = 0.001  # m/s at a wheel; a command that differs less counts as unchanged
 CHUNK_STEPS = 200  # distances are computed for this many steps at once, to bound the memory
-CHATTER = 0.03  # m/s; more wheel jitter is chatter. Pose noise of 1 mm alone gives up to 0.02
+# More wheel jitter than this is chatter. Pose noise of 1 mm alone gives up to 0.02 m/s.
+CHATTER_JITTER = 0.03  # m/s
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def clearances(record: Record) -> dict[str, Array]:
     """
     discs, obstacles = record["discs"], []
     if "obstacles" in record:
-        obstacles = list(grouped_edges(record["obstacles"], record["obstacle_groups"]))
+        obstacles = list(group_edges(record["obstacles"], record["obstacle_groups"]))
     pair, wall, disc, obstacle = np.full((4, len(record)), np.inf)
     for first in range(0, len(record), CHUNK_STEPS):
         steps = slice(first, first + CHUNK_STEPS)
@@ -104,7 +105,7 @@ def wheel_jitter(record: Record, steps: slice = slice(None)) -> float:
     return float(np.sqrt(np.mean(changes**2))) if len(changes) else 0.0
 
 
-def measure_changes(record: Record) -> Array | None:
+def measure_filter_changes(record: Record) -> Array | None:
     """Return by how much a safety filter changed each command, (T, N), in m/s.
 
     That is the change at the wheel which changed more, and NaN where no command was asked for.

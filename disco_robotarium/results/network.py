@@ -10,7 +10,7 @@ MOST_NAMED_PAIRS = 3
 SILENCE_ADVICE = "Widen the range, lower the loss, or keep them close with `Connectivity`"
 
 
-def network_figures(record: Record) -> dict[str, Any]:
+def measure_network(record: Record) -> dict[str, Any]:
     """Return the network's settings and what was measured of its traffic.
 
     "messages" and "bytes" are means per agent and step. The ages, in steps, are those of the
@@ -35,7 +35,7 @@ def network_figures(record: Record) -> dict[str, Any]:
     }
 
 
-def network_lines(figures: dict[str, Any], kind: str) -> list[tuple[str, str]]:
+def describe_network(figures: dict[str, Any], kind: str) -> list[tuple[str, str]]:
     """Return the summary's lines as `(heading, text)`. `kind` is "robot" or "agent"."""
     faults = [
         figures["range"] and f"range {figures['range']:g} m",

@@ -26,7 +26,7 @@ EXTRAS = ("gif", "mp4", "csv")
 VIDEOS = {"gif": (write_gif, GIF_FRAME_SECONDS), "mp4": (write_mp4, MP4_FRAME_SECONDS)}
 
 
-def plot_writers(
+def make_plot_writers(
     records: Mapping[str, Record],
     extras: Sequence[str],
     video_size: tuple[int, int],

@@ -248,7 +248,7 @@ def _unpack_record(data: Array, version: int) -> Record:
     return record
 
 
-def barrier_names(names: Sequence[str]) -> list[str]:
+def label_barriers(names: Sequence[str]) -> list[str]:
     """Return a printable label for each barrier.
 
     A name that is ambiguous, such as `<lambda>`, gets the barrier's column in `h` added to it.

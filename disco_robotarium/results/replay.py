@@ -11,11 +11,11 @@ from ..control.constraints import DROPPED_OUT
 from ..drawing import colours
 from ..drawing.agents import Badges, Trails
 from ..drawing.colours import agent_colours
-from ..drawing.layer import Layer, Moment, in_dimensions
+from ..drawing.layer import Layer, Moment, fit_dimensions
 from ..drawing.plane import PlanePainter
-from ..drawing.style import plain_legend
+from ..drawing.style import add_plain_legend
 from ..drawing.three_d import SpacePainter
-from ..drawing.view import points_to_see, view_of
+from ..drawing.view import collect_points_in_view, find_view
 from ..tasks.coverage.cells import voronoi_borders
 from ..tasks.domain import Domain
 from ..testbed.arena import HALF_SIZE
@@ -30,7 +30,7 @@ MAX_TRAIL_POINTS = 400
 MAX_LEGEND_ENTRIES = 8
 
 
-def is_spatial(record: Record) -> bool:
+def is_three_dimensional(record: Record) -> bool:
     """Tell whether the agents move in three dimensions."""
     return record.positions.shape[2] == 3
 
@@ -41,7 +41,7 @@ def frame_plane(axes: Any, record: Record) -> None:
         low, high = -HALF_SIZE, HALF_SIZE
         axes.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
     else:
-        low, high = view_of(record.layers, _get_fields_with_positions(record))
+        low, high = find_view(record.layers, _get_fields_with_positions(record))
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set(xlabel="$x$ (m)", ylabel="$y$ (m)")
 
@@ -91,7 +91,7 @@ class Replay(ABC):
 
     def add_legend(self, owner: Any, **options: Any) -> None:
         """Add a legend of the user's barriers, points and lines to `owner`, a figure or axes."""
-        plain_legend(
+        add_plain_legend(
             owner, self.legend[:MAX_LEGEND_ENTRIES], handlelength=1.5, columnspacing=1, **options
         )
 
@@ -112,7 +112,7 @@ def replay(
         until: the number of steps that a 3-D view is fitted to; by default all.
         identify: give each agent a number and a colour; otherwise all look alike, as in the paper.
     """
-    if is_spatial(record):
+    if is_three_dimensional(record):
         return SpaceReplay(
             record, figure.add_subplot(place, projection="3d"), line_width, until, identify
         )
@@ -131,7 +131,7 @@ class SpaceReplay(Replay):
         self._painter = SpacePainter(
             axes, record.layers, arrays, agents, line_width, identify=identify
         )
-        self._painter.frame(points_to_see(record.layers, arrays, 3, until))
+        self._painter.frame(collect_points_in_view(record.layers, arrays, 3, until))
         self.legend = self._painter.legend
 
     def show(self, index: int) -> None:
@@ -145,7 +145,7 @@ class PlaneReplay(Replay):
 
     def __init__(self, record: Record, axes: Any, line_width: float, identify: bool) -> None:
         self._record, self.axes = record, axes
-        self._points = in_dimensions(record.positions, 2)
+        self._points = fit_dimensions(record.positions, 2)
         agents, has_bodies = self._points.shape[1], "poses" in record
         # A record of format 1, which has no "clock", lacks the Voronoi cells' borders too.
         self._lacks_borders = "clock" not in record and len(record["domain"]) > 0

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from ..arrays import TINY, Array, pixel_centres
-from ..control.barriers.zero_line import nodes, sampled
+from ..control.barriers.zero_line import make_grid, sample_barrier
 from ..control.functions.signal import ReadingSignals
 from ..control.step import Step
 from ..errors import UserFunctionError
@@ -96,34 +96,34 @@ class LiveHeatMap(NamedTuple):
 def has_a_signal(line: ZeroLine, box: Array) -> bool:
     """Tell whether the barrier reads a `Signal`, so that it cannot be sampled before the run."""
     with ReadingSignals() as signals:
-        sampled(line, nodes(box, (3, 3)), 0.0)
+        sample_barrier(line, make_grid(box, (3, 3)), 0.0)
     return bool(signals)
 
 
-def rolling_frames(line: ZeroLine, box: Array) -> Generator[Array | None, float, None]:
+def sample_during_run(line: ZeroLine, box: Array) -> Generator[Array | None, float, None]:
     """Sample `h` over the box again and again during a run, a few rows at each step.
 
     Send the generator each step's time. It yields a grid (rows, columns) when one is complete, and
     `None` at the other steps. Sampling a whole grid at once would delay the robots' commands.
     """
-    grid, frame = nodes(box, MOVING_GRID), None
+    grid, frame = make_grid(box, MOVING_GRID), None
     while True:
         t, rows = (yield frame), []
         for some in np.array_split(grid, ROLLING_STEPS):
-            rows.append(sampled(line, some, t))
+            rows.append(sample_barrier(line, some, t))
             yield None
         frame = np.vstack(rows)
 
 
-def zero_line_keyframes(line: ZeroLine, box: Array, duration: float, seconds: float) -> Array:
+def sample_zero_line(line: ZeroLine, box: Array, duration: float, seconds: float) -> Array:
     """Return `h` as (F, rows, columns) over the box, at times evenly spread over `duration`.
 
     The barrier's function takes one point at a time, and the sampling should take about `seconds`.
     So a slow function gets fewer keyframes. One that does not change with time gets a single
     keyframe, on a finer grid if there is time for it.
     """
-    started, grid = time.perf_counter(), nodes(box, MOVING_GRID)
-    first = sampled(line, grid, 0.0)
+    started, grid = time.perf_counter(), make_grid(box, MOVING_GRID)
+    first = sample_barrier(line, grid, 0.0)
     affordable = int(seconds / max(time.perf_counter() - started, 1e-6))
     wanted = max(32, int(duration / KEYFRAME_SECONDS) + 2)
     count = max(2, min(wanted, affordable, KEYFRAME_BYTES // (4 * first.size)))
@@ -132,19 +132,21 @@ def zero_line_keyframes(line: ZeroLine, box: Array, duration: float, seconds: fl
     # To see cheaply whether `h` changes with time, probe nodes near the line and all over the box.
     probes = np.append(np.abs(first).argsort(axis=None)[:200:4], np.arange(0, first.size, 53))
     points, before = grid.reshape(-1, 2)[probes], first.ravel()[probes]
-    if not all(np.array_equal(sampled(line, points, t), before, equal_nan=True) for t in times[1:]):
-        return np.array([first, *(sampled(line, grid, t) for t in times[1:])])
+    if not all(
+        np.array_equal(sample_barrier(line, points, t), before, equal_nan=True) for t in times[1:]
+    ):
+        return np.array([first, *(sample_barrier(line, grid, t) for t in times[1:])])
     if affordable * first.size >= math.prod(STILL_GRID):
-        first = sampled(line, nodes(box, STILL_GRID), 0.0)
+        first = sample_barrier(line, make_grid(box, STILL_GRID), 0.0)
     return first[None]
 
 
-def flat_spot(frames: Array, box: Array) -> Array | None:
+def find_flat_spot(frames: Array, box: Array) -> Array | None:
     """Return a point (2,) around which `h <= 0` is constant on 3 by 3 nodes, or `None`."""
     for h in frames:
         patches = sliding_window_view(h, (3, 3))
         highest = patches.max(axis=(2, 3))
         spots = np.argwhere((highest <= 0) & (highest == patches.min(axis=(2, 3))))
         if len(spots):
-            return nodes(box, h.shape)[tuple(spots[len(spots) // 2] + 1)]
+            return make_grid(box, h.shape)[tuple(spots[len(spots) // 2] + 1)]
     return None

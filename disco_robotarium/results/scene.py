@@ -27,10 +27,10 @@ from ..shapes import (
     Shape,
     Solid,
     ZeroLine,
-    padded_pairs,
+    pad_pairs,
     solid_circles,
 )
-from .record import barrier_names
+from .record import label_barriers
 from .record_format import PHASE_FIELDS, RESERVED, ZERO_LINE_SPAN, blank_for, empty_scene
 from .sampling import HeatGrid, LiveHeatMap
 
@@ -92,7 +92,7 @@ class Scene:
             for name, value in recorded[owner].items()
             if (owner, name) not in merged
         }
-        names = barrier_names([name_of(barrier) for barrier in controller.barriers])
+        names = label_barriers([name_of(barrier) for barrier in controller.barriers])
         labels = dict(enumerate(names, start=self._cost_count))
         heat_maps = _group_heat_maps(shapes, self._phase_of)
         for owner, own in enumerate(shapes):
@@ -139,7 +139,7 @@ class Scene:
         if traffic := step.traffic:
             row |= {f"network_{name}": value for name, value in traffic._asdict().items()}
             in_use = np.argwhere(traffic.links & (traffic.ages >= 0))
-            row["network_drawn"] = padded_pairs(in_use, self.team.size)
+            row["network_drawn"] = pad_pairs(in_use, self.team.size)
         if self._has_phases:
             row |= {name: np.array(getattr(step, name)) for name in PHASE_FIELDS}
         return row
@@ -147,7 +147,7 @@ class Scene:
     def has_field(self, name: str) -> bool:
         return name in self._taken_names
 
-    def add_users(self, shape: Points | Line, example: Array) -> None:
+    def add_user_shape(self, shape: Points | Line, example: Array) -> None:
         """Add a user's points or line under its name, which must be free.
 
         `example` is the shape's value at time 0.
@@ -161,7 +161,7 @@ class Scene:
         look = "target" if isinstance(shape, Points) else ""
         self.layers.append(Layer(KINDS[type(shape)], [shape.name], moves, look, shape.name))
 
-    def add_read(self, shape: Points | Segments, example: Array) -> None:
+    def add_shape_from_steps(self, shape: Points | Segments, example: Array) -> None:
         """Add a shape whose points the run reads from each step. `example` is one such reading."""
         self.blank[self._claim(shape.name)] = np.full(example.shape, np.nan)
         label = shape.name if isinstance(shape, Points) else ""
@@ -336,6 +336,6 @@ def _group_heat_maps(shapes: list[list[Shape]], phases: list[int | None]) -> dic
     return {id(group[0]): group for group in groups.values()}
 
 
-def moment_of(step: Step) -> Moment:
+def find_moment(step: Step) -> Moment:
     """Return what a painter needs to know of this step."""
     return Moment(step.t, step.phase, step.phase_t, step.marks & int(DROPPED_OUT) > 0)

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..testbed import arena
 from . import metrics
 from .envelope import check_envelope
-from .network import network_figures
+from .network import measure_network
 from .record import Record
 from .response import measure_robots
 
@@ -61,10 +61,12 @@ def summarize(record: Record) -> dict[str, Any]:
     }
     if record.has_law:
         figures |= _summarize_cost(record)
-    if (changes := metrics.measure_changes(record)) is not None and np.isfinite(changes).any():
+    if (changes := metrics.measure_filter_changes(record)) is not None and np.isfinite(
+        changes
+    ).any():
         figures["filter"] = _summarize_changes(changes[np.isfinite(changes)])
     if record.info.get("network"):
-        figures["network"] = network_figures(record)
+        figures["network"] = measure_network(record)
     if "clock" in record and (are_both_there := present[1:] & present[:-1]).any():
         periods = np.diff(record["clock"])[are_both_there]
         figures |= {"period": float(periods.mean()), "longest_period": float(periods.max())}
@@ -139,5 +141,5 @@ def _summarize_robots(record: Record) -> Figures:
         "mean_wheel_use": float(use.mean()),
         "jitter": metrics.wheel_jitter(record),
         "late_jitter": late_jitter,
-        "chatter": late_jitter > metrics.CHATTER and len(record) >= 20,
+        "chatter": late_jitter > metrics.CHATTER_JITTER and len(record) >= 20,
     }

@@ -10,8 +10,8 @@ from ..testbed.estimation.identification import Wheels
 from ..testbed.estimation.model import Response
 from .cost_text import Lines, describe_cost
 from .metrics import MIN_FILTER_CHANGE
-from .network import network_lines
-from .record import FINISHED, Record, barrier_names, printable
+from .network import describe_network
+from .record import FINISHED, Record, label_barriers, printable
 from .record_log import list_spans
 from .response import (
     answers_at_once,
@@ -53,7 +53,7 @@ def summary_text(record: Record, path: Path | None = None) -> str:
     lines += describe_cost(figures, record) if record.has_cost else []
     lines += _describe_barriers(figures, record)
     kind = "robot" if "poses" in record else "agent"
-    lines += network_lines(figures["network"], kind) if "network" in figures else []
+    lines += describe_network(figures["network"], kind) if "network" in figures else []
     lines += [("retired", f"{kind} {ABSENCE_TEXT.format(**each)}") for each in figures["retired"]]
     lines += [
         ("filter", _describe_changes(**figures["filter"]) if "filter" in figures else ""),
@@ -114,7 +114,7 @@ def _describe_phases(figures: Figures, info: dict[str, Any]) -> Lines:
 
 
 def _describe_barriers(figures: Figures, record: Record) -> Lines:
-    names = barrier_names([outcome["name"] for outcome in figures["barriers"]])
+    names = label_barriers([outcome["name"] for outcome in figures["barriers"]])
     lines, held = [], []
     for index, (name, outcome) in enumerate(zip(names, figures["barriers"], strict=True)):
         least = f"least {outcome['least']:.3g}"

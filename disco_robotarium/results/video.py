@@ -13,7 +13,7 @@ from PIL import Image
 from ..drawing.style import house_style
 from ..errors import InputError
 from .record import Record
-from .replay import caption, is_spatial, replay
+from .replay import caption, is_three_dimensional, replay
 
 TALK_SIZE = (1280, 720)  # pixels
 GIF_FRAME_SECONDS, MP4_FRAME_SECONDS = 0.08, 0.05
@@ -51,20 +51,22 @@ def _render_frames(record: Record, count: int, size: tuple[int, int]) -> Iterato
     dpi = 110 * min(width / 440, height / 308) ** 0.7
     with house_style():
         inches = (width + 0.01) / dpi, (height + 0.01) / dpi  # rounding must not cost a pixel
-        figure = Figure(inches, dpi=dpi, constrained_layout=not is_spatial(record))
+        figure = Figure(inches, dpi=dpi, constrained_layout=not is_three_dimensional(record))
         canvas = FigureCanvasAgg(figure)
         view = replay(record, figure, line_width=1.2)
-        if is_spatial(record):
+        if is_three_dimensional(record):
             figure.subplots_adjust(0, 0.06, 1, 0.93)
         view.add_legend(
             figure,
-            loc="upper left" if is_spatial(record) else "outside lower center",
-            ncols=1 if is_spatial(record) else 4,
+            loc="upper left" if is_three_dimensional(record) else "outside lower center",
+            ncols=1 if is_three_dimensional(record) else 4,
         )
         times = np.linspace(record["t"][0], record["t"][-1], count)
         for index in np.rint(np.interp(times, record["t"], np.arange(len(record)))).astype(int):
             view.show(index)
-            view.axes.set_title(f"t = {caption(record, index)}", pad=0 if is_spatial(record) else 4)
+            view.axes.set_title(
+                f"t = {caption(record, index)}", pad=0 if is_three_dimensional(record) else 4
+            )
             canvas.draw()
             figure.set_layout_engine("none")  # the first frame fixes the layout
             yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

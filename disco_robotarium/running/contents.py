@@ -11,7 +11,7 @@ from matplotlib.colors import to_rgba_array
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..control.agents import made_up_states
+from ..control.agents import make_trial_states
 from ..control.barriers.barrier import name_of
 from ..control.costs.goal import GoalCost
 from ..control.functions.user_function import UserFunction, as_input_error
@@ -21,7 +21,7 @@ from ..controller import Controller
 from ..errors import InputError, UserFunctionError
 from ..results.record_file import require_room
 from ..results.record_format import RESERVED, ZERO_LINE_SPAN
-from ..results.sampling import zero_line_keyframes
+from ..results.sampling import sample_zero_line
 from ..results.scene import Scene
 from ..shapes import Line, Points
 
@@ -69,7 +69,7 @@ class Contents:
             for name, read, shape in stage.list_shown():
                 self._add_reader(name, read)
                 if shape:
-                    self.scene.add_read(shape, read(first))
+                    self.scene.add_shape_from_steps(shape, read(first))
         self._add_drawings(user.points, "points", Points)
         self._add_drawings(user.lines, "lines", Line)
         for name, function in _get_items(user.log, "log", "functions of the step"):
@@ -103,7 +103,7 @@ class Contents:
         lines, duration = self.scene.zero_lines, self._duration
         fields = {ZERO_LINE_SPAN: np.column_stack([box, (0, duration)])} if lines else {}
         for field, line in lines.items():
-            frames = zero_line_keyframes(line, box, duration, ZERO_LINE_SECONDS / len(lines))
+            frames = sample_zero_line(line, box, duration, ZERO_LINE_SECONDS / len(lines))
             fields[field] = frames.clip(-1e38, 1e38).astype(np.float32)
         return fields
 
@@ -137,7 +137,7 @@ class Contents:
         """
         team = self.controller.team
         # At a symmetric state, a cost could have the same value although its goal has moved.
-        x = self.first.x + 0.01 * made_up_states(team.size, team.dim)
+        x = self.first.x + 0.01 * make_trial_states(team.size, team.dim)
         states = [TeamState.at_rest(team, x, share * last_t) for share in (0.83, 1.0)]
         for cost in self.controller.costs:
             if cost.is_goal and not isinstance(cost, GoalCost):
@@ -163,7 +163,7 @@ class Contents:
                 self.readers[name] = partial(_read_position, locate)
             example = check_numbers(name, example)
             _require_drawable(name, example.shape, kind is Line, self.controller.team.space)
-            self.scene.add_users(kind(name, where), example)
+            self.scene.add_user_shape(kind(name, where), example)
 
 
 def check_numbers(name: str, value: Any) -> Array:

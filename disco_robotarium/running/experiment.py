@@ -33,7 +33,7 @@ from ..testbed.simulator import (
     open_robotarium,
     seed_global_generators,
 )
-from ..testbed.starts import checked_start, random_start
+from ..testbed.starts import check_start, random_start
 from ..testbed.surroundings import OPEN_FLOOR
 from .contents import Contents, Drawings, Readings, UserValues
 from .policy import Policy, call_policy, make_step
@@ -235,7 +235,7 @@ class Experiment(RunSetup):
         poses = finite_array(start, "the start (one row `x, y, heading` per robot)", (None, 3))
         robots = pilot.robots if pilot else len(poses)
         whole_number(robots, "the number of robots", 1, arena.MAX_ROBOTS)
-        return checked_start(poses, robots, surroundings)
+        return check_start(poses, robots, surroundings)
 
     def _take_trial_step(self, pilot: Pilot) -> Contents:
         """Check the task by one trial step before any robot moves. Return the record's contents."""

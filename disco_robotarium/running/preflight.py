@@ -13,7 +13,7 @@ from ..controller import Controller
 from ..errors import UserFunctionError, warn
 from ..planner.steering import Survey
 from ..results.metrics import ROUNDING
-from ..results.sampling import flat_spot
+from ..results.sampling import find_flat_spot
 from ..results.summary_text import FLAT_ADVICE
 from .contents import Contents
 
@@ -59,7 +59,7 @@ def _warn_about_barriers(contents: Contents, box: Array) -> None:
                 "a region to be reached, give it to_reach=True"
             )
     for field, line in contents.scene.zero_lines.items():
-        if (spot := flat_spot(contents.scene.fixed[field], box)) is not None:
+        if (spot := find_flat_spot(contents.scene.fixed[field], box)) is not None:
             where = f"({spot[0]:.2f}, {spot[1]:.2f})"
             warn(
                 f"the barrier `{line.name}` is flat where it is broken, as at {where}. "

@@ -29,8 +29,8 @@ from ..drawing.floor import Projection
 from ..errors import InputError
 from ..reprs import call_repr
 from ..results.record import Record, escape_for_stdout
-from ..results.sampling import has_a_signal, rolling_frames
-from ..results.scene import moment_of
+from ..results.sampling import has_a_signal, sample_during_run
+from ..results.scene import find_moment
 from ..testbed import arena, simulator
 from ..testbed.pilot import ArenaController, Pilot
 from ..testbed.rehearsal import Rehearsal, check_rehearsal, find_late_robots, make_late
@@ -174,7 +174,7 @@ class Session:
         scene, fixed = self._recorder.contents.scene, self._recorder.draft.fixed
         for field, line in scene.zero_lines.items():
             if has_a_signal(line, ARENA_BOX):  # such a barrier cannot be sampled ahead of time
-                self._live_lines[field] = frames = rolling_frames(line, ARENA_BOX)
+                self._live_lines[field] = frames = sample_during_run(line, ARENA_BOX)
                 next(frames)
         if (axes := simulator.floor_axes(self._robotarium)) is not None:
             with self._optional_projection():
@@ -188,7 +188,7 @@ class Session:
         if self._projection is None:
             return
         with self._optional_projection():
-            self._projection.update(moment_of(step), step.x[:, :2], row)
+            self._projection.update(find_moment(step), step.x[:, :2], row)
             for field, frames in self._live_lines.items():
                 if (frame := frames.send(step.t)) is not None:
                     self._projection.painter.boundaries[field].replace(frame)

@@ -14,8 +14,8 @@ from ..control.memory import LONGEST_GAP
 from ..control.step import Step
 from ..controller import Controller
 from ..current_run import Run
-from ..drawing.layer import in_dimensions
-from ..drawing.view import box_around, view_of
+from ..drawing.layer import fit_dimensions
+from ..drawing.view import find_box_around, find_view
 from ..errors import InputError, warn
 from ..reprs import call_repr
 from ..results.record import Record, escape_for_stdout
@@ -69,7 +69,9 @@ class Simulation(RunSetup):
         super().__init__(name, steps, dt, seed, tolerance, on_step, until)
         self.controller, self._push = controller, optional(push, "the push")
         self.start = finite_array(controller.team.states(start), "the start")
-        box = box_around(in_dimensions(controller.team.positions(self.start), 2), least_height=2.0)
+        box = find_box_around(
+            fit_dimensions(controller.team.positions(self.start), 2), least_height=2.0
+        )
         with Run() as dry_run:  # keeps an earlier run's signal updates out of the trial step
             controller.reset()
             with as_input_error():
@@ -135,7 +137,7 @@ class Simulation(RunSetup):
         if not self.contents.scene.zero_lines:
             return {}
         so_far = recorder.draft.make_record(recorder.steps, "")
-        view = view_of(so_far.layers, dict(so_far) | {"x": so_far.positions})
+        view = find_view(so_far.layers, dict(so_far) | {"x": so_far.positions})
         return self.contents.sample_zero_lines(view)
 
     def check_rehearsal(self, rehearsal: Rehearsal) -> None:

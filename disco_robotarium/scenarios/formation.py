@@ -15,8 +15,8 @@ from ..tasks.formation.cost import Formation
 from ..tasks.paths import make_path
 from ..testbed.arena import HALF_SIZE
 from ..testbed.pilot import Pilot
-from ..testbed.starts import checked_start, random_start
-from ..testbed.surroundings import surroundings_of
+from ..testbed.starts import check_start, random_start
+from ..testbed.surroundings import find_surroundings
 from .options import assign_slots, choose_gains, count_robots, make_barriers
 
 if TYPE_CHECKING:  # a bundle without a network does not carry it
@@ -84,9 +84,9 @@ def formation(
     )
     path = make_ellipse(offsets) if waypoints is None else make_path(waypoints)
     leader = as_trajectory(path, "the leader's position", (2,))
-    solids = surroundings_of(barriers)
+    solids = find_surroundings(barriers)
     start = random_start(size, seed, solids) if start is None else start
-    start = checked_start(start, size, solids)
+    start = check_start(start, size, solids)
     slots = assign_slots(start, leader(0.0) + offsets)
     if shape is None:
         ring = slots.argsort()

@@ -15,8 +15,8 @@ from ..tasks.formation.orientation import Orientation
 from ..tasks.paths import make_path
 from ..testbed.arena import TIME_STEP
 from ..testbed.pilot import Pilot
-from ..testbed.starts import checked_start
-from ..testbed.surroundings import surroundings_of
+from ..testbed.starts import check_start
+from ..testbed.surroundings import find_surroundings
 from ..testbed.unicycle import LOOK_AHEAD
 from .options import assign_slots, choose_gains, count_robots, make_barriers
 
@@ -91,7 +91,7 @@ def navigation(
     leader = LEADER if waypoints is None else make_path(waypoints)
     if start is None:
         start = np.column_stack([leader(0.0) + SQUARE - (LOOK_AHEAD, 0), np.zeros(4)])
-    start = checked_start(start, 4, surroundings_of(barriers))
+    start = check_start(start, 4, find_surroundings(barriers))
     slots = assign_slots(start, leader(0.0) + SQUARE)
     square = Formation(SQUARE[slots], leader, edges=slots.argsort()[SIDES], **gains)
     orientation_gains: dict[str, Any] = gains | {"cap": 1.0}

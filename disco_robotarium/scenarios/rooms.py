@@ -14,8 +14,8 @@ from ..tasks.domain import Domain
 from ..tasks.go_to import GoTo
 from ..testbed.arena import ARENA
 from ..testbed.pilot import DISC_MARGIN, Pilot
-from ..testbed.starts import checked_start, random_start
-from ..testbed.surroundings import surroundings_of
+from ..testbed.starts import check_start, random_start
+from ..testbed.surroundings import find_surroundings
 from .options import choose_gains, count_robots, make_barriers
 
 if TYPE_CHECKING:  # a bundle without a network does not carry it
@@ -60,14 +60,14 @@ def rooms(
     """
     size = count_robots(8, robots, start=start, goals=goals)
     barriers = make_barriers(obstacles, shapely.box(*WALLS.T) if map is None else map)
-    solids = surroundings_of(barriers)
+    solids = find_surroundings(barriers)
     kept_out = [barrier.for_bodies(DISC_MARGIN).kept_out() for barrier in barriers]
     floor = shapely.Polygon(ARENA).intersection(free_space(kept_out))
     if not floor.area:
         raise InputError("the map leaves no floor for a robot; dark is wall")
     largest_part = Domain(max(shapely.get_parts(floor), key=shapely.area))
     start = random_start(size, seed, solids, largest_part) if start is None else start
-    start = checked_start(start, size, solids)
+    start = check_start(start, size, solids)
     if goals is None:
         places = random_start(size, seed + 2**32, solids, largest_part)[:, :2]
         squared_distances = ((start[:, None, :2] - places) ** 2).sum(axis=2)

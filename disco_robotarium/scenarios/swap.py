@@ -10,7 +10,7 @@ from ..running.experiment import Experiment
 from ..tasks.go_to import GoTo
 from ..testbed.arena import points_ahead
 from ..testbed.pilot import Pilot
-from ..testbed.starts import checked_start
+from ..testbed.starts import check_start
 from ..testbed.unicycle import LOOK_AHEAD
 from .options import choose_gains, count_robots, make_barriers
 
@@ -48,7 +48,7 @@ def swap(
         headings = np.random.default_rng(whole_number(seed, "seed", 0)).uniform(-np.pi, np.pi, size)
         start = np.column_stack([RADIUS * np.cos(angles), RADIUS * np.sin(angles), headings])
         start[:, :2] = points_ahead(start, -LOOK_AHEAD)
-    start = checked_start(start, size)
+    start = check_start(start, size)
     cost = GoTo(-points_ahead(start, LOOK_AHEAD), **choose_gains(law, gain, {}, {}))
     pilot = Pilot(size, cost, make_barriers(obstacles, map), law=law, network=network)
     return Experiment(pilot, start, steps, name="swap", seed=seed, tolerance=1e-3)

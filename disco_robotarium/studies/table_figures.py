@@ -10,7 +10,7 @@ from matplotlib.ticker import NullFormatter
 
 from ..arguments import unknown_name
 from ..drawing.colours import agent_colours
-from ..drawing.style import COLOURS, COLUMN, PAGE, HouseFigure, house_style, plain_legend
+from ..drawing.style import COLOURS, COLUMN, PAGE, HouseFigure, add_plain_legend, house_style
 from .statistics import Interval, find_confidence, find_confidence_interval, find_quartiles
 
 # The settings that may vary in a comparison, each with the label of its axis.
@@ -88,7 +88,7 @@ def draw_score(
             panel.set_ylabel(f"paired difference from {baseline}", parse_math=False)
         if any(series):  # a single line has an empty label
             columns = 2 if any("," in label for label in series) else 3
-            plain_legend(figure, entries, loc="outside upper center", ncols=columns)
+            add_plain_legend(figure, entries, loc="outside upper center", ncols=columns)
         counts = [len(values) for line in series.values() for values in line.values()]
         confidence = int(100 * find_confidence(min(counts, default=0)))
         bars = "quartiles" if shows_quartiles else f"{confidence}% confidence intervals"

@@ -12,7 +12,7 @@ DRIVE_IN_OFFSET, DRIVE_IN_DISTANCE = 0.05, 0.25
 SPACING = 0.3  # m between those points, which leaves the drive-in enough room
 
 
-def drive_in_risk(start: Array, least: float = SPACING) -> str | None:
+def describe_drive_in_risk(start: Array, least: float = SPACING) -> str | None:
     """Return why the drive-in may never arrive at this start (N, 3), or `None` if it has room.
 
     It lacks room if two of the points that it guards are less than `least` m apart.
@@ -30,5 +30,5 @@ def drive_in_risk(start: Array, least: float = SPACING) -> str | None:
 
 def require_reachable(start: Array) -> None:
     """Refuse a start that is out of the drive-in's reach, even with its 0.05 m of tolerance."""
-    if risk := drive_in_risk(start, DRIVE_IN_DISTANCE - 0.05):
+    if risk := describe_drive_in_risk(start, DRIVE_IN_DISTANCE - 0.05):
         raise InputError(f"{risk}, or leave parking on")

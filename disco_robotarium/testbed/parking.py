@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..arrays import Array, lengths
 from ..errors import warn
-from ..free_space import spread
+from ..free_space import spread_points
 from ..tasks.go_to import GoTo
 from . import arena
 from .estimation.observer import Handover
@@ -48,7 +48,7 @@ def move_out_of_margins(start: Array) -> Array:
 def _spread(wanted: Array, spacing: float, from_walls: float) -> Array:
     """Return points (N, 2) near those wanted, `spacing` m apart and `from_walls` m inside."""
     limit = arena.HALF_SIZE - from_walls
-    return spread(wanted, spacing, -limit, limit)
+    return spread_points(wanted, spacing, -limit, limit)
 
 
 def warn_if_within_margins(start: Array) -> None:

@@ -39,7 +39,7 @@ from .external import VELOCITY_ERROR, External, ExternalTracker, check_external
 from .headings import EndInPoses
 from .internal import Integrator, InternalState
 from .rehearsal import Rehearsal, find_late_robots
-from .surroundings import Surroundings, surroundings_of
+from .surroundings import Surroundings, find_surroundings
 from .unicycle import LOOK_AHEAD, UNCORRECTED, PointAhead, Unicycles, recover_unicycles
 
 if TYPE_CHECKING:  # a bundle without a network does not carry these
@@ -77,7 +77,7 @@ class ArenaController(Controller):
     @cached_property
     def surroundings(self) -> Surroundings:
         """The solid things on the floor. A barrier that holds in one phase alone is not solid."""
-        return surroundings_of(self.run_barriers, self.team)
+        return find_surroundings(self.run_barriers, self.team)
 
     def _fit_barrier(self, barrier: Barrier) -> Barrier:
         return barrier.for_bodies(DISC_MARGIN) if isinstance(barrier, Clearance) else barrier

@@ -114,7 +114,7 @@ def open_robotarium(
     """
     # These load the pilot and SciPy, which `disco check` can start much sooner without.
     from .parking import Parking, roomy_layout, warn_if_within_margins
-    from .starts import checked_start
+    from .starts import check_start
 
     poses = finite_array(start, "the start", (None, 3))
     rehearsal, keywords = check_rehearsal(rehearsal), _fit_to_the_installed_rps(keywords)
@@ -127,7 +127,7 @@ def open_robotarium(
     }
     drives = drive_in and generation() == CURRENT
     if drives and park:
-        parking = Parking(checked_start(poses, len(poses)))
+        parking = Parking(check_start(poses, len(poses)))
         warn_if_within_margins(poses)
         options["initial_conditions"] = roomy_layout(poses).T.copy()
     elif drives:
@@ -137,9 +137,9 @@ def open_robotarium(
     _forget_shared_errors()
     with (
         _mark_as_parking(drive_in and park),
-        nullcontext() if has_display() else unseen_drive_in(),
+        nullcontext() if has_display() else hide_drive_in(),
     ):
-        with seed_global_generators(seed), figure_repairs():
+        with seed_global_generators(seed), repair_old_figures():
             robotarium = robotarium_class()(**options | keywords)
         make_late(robotarium, rehearsal, seed)
         if drives and park:
@@ -167,7 +167,7 @@ def _fit_to_the_installed_rps(keywords: dict[str, Any]) -> dict[str, Any]:
     if generation() == CURRENT:
         return keywords
     known = inspect.signature(robotarium_class().__mro__[1].__init__).parameters
-    if needed := needs_a_newer_simulator(keywords, known):
+    if needed := find_unsupported_keyword(keywords, known):
         raise InputError(f"`{needed}` {NEEDS_CURRENT}, from {UPSTREAM}")
     return {name: value for name, value in keywords.items() if name in known}
 
@@ -205,7 +205,7 @@ def is_parking(robotarium: Any) -> bool:
     return getattr(robotarium, PARKING_MARK, False)
 
 
-def needs_a_newer_simulator(keywords: Mapping[str, Any], known: Container[str]) -> str | None:
+def find_unsupported_keyword(keywords: Mapping[str, Any], known: Container[str]) -> str | None:
     """Return a sensor keyword that is in use but not among those `known`, or else `None`."""
     asked = [
         name
@@ -216,7 +216,7 @@ def needs_a_newer_simulator(keywords: Mapping[str, Any], known: Container[str]) 
 
 
 @contextmanager
-def unseen_drive_in() -> Iterator[None]:
+def hide_drive_in() -> Iterator[None]:
     """Keep rps 2.1 from drawing its robots within this context, so that its drive-in is quick.
 
     The older generations and the testbed's own class are left alone.
@@ -313,7 +313,7 @@ def seed_global_generators(seed: int) -> Iterator[None]:
 
 
 @contextmanager
-def figure_repairs() -> Iterator[None]:
+def repair_old_figures() -> Iterator[None]:
     """Let the older generations build their figure on a recent Matplotlib, within this context."""
     base: Any = inspect.getmodule(robotarium_class().__mro__[1])
     repair = generation() != CURRENT and getattr(base, "patches", None) is matplotlib.patches

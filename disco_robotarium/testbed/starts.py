@@ -47,7 +47,7 @@ def random_start(
     raise InputError(f"there is no room for {robots} robots {SPACING} m apart among the obstacles")
 
 
-def checked_start(start: ArrayLike, robots: int, surroundings: Surroundings = OPEN_FLOOR) -> Array:
+def check_start(start: ArrayLike, robots: int, surroundings: Surroundings = OPEN_FLOOR) -> Array:
     """Return the start as rows `x, y, heading` (N, 3), with the headings within ±π.
 
     Raise `InputError` if a robot is outside the arena, or touches another or an obstacle.

@@ -83,7 +83,7 @@ class Surroundings:
 OPEN_FLOOR = Surroundings()
 
 
-def surroundings_of(barriers: Sequence[Barrier], team: Team | None = None) -> Surroundings:
+def find_surroundings(barriers: Sequence[Barrier], team: Team | None = None) -> Surroundings:
     """Return the walls, and the solid shapes of these barriers."""
     team = team or Team([Agent(2)])
     return Surroundings([shape for barrier in barriers for shape in barrier.shapes(team)])

@@ -41,7 +41,9 @@ experiment first. To change anything, edit the originals and bundle again.
 '''
 
 
-def scenario_sources(name: str, options: Mapping[str, Any], park: bool) -> tuple[Sources, Report]:
+def gather_scenario_sources(
+    name: str, options: Mapping[str, Any], park: bool
+) -> tuple[Sources, Report]:
     """Return a scenario's sources, and a report of its planned length. Nothing is run.
 
     The generated main script builds the scenario as `disco run` does. The contents of the files

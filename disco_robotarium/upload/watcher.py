@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from ..testbed import arena, simulator
-from ..testbed.drive_in import drive_in_risk
+from ..testbed.drive_in import describe_drive_in_risk
 from ..testbed.rehearsal import LateRobots, Rehearsal, make_late
 from .clock import Clock
 from .places import Places
@@ -122,7 +122,11 @@ class Watcher:
             report.add("figure", WARNING, text)
         start = np.asarray(options.get("initial_conditions", ()))
         report.parks |= simulator.is_parking(robotarium)
-        if not report.parks and start.shape == (3, robots) and (risk := drive_in_risk(start.T)):
+        if (
+            not report.parks
+            and start.shape == (3, robots)
+            and (risk := describe_drive_in_risk(start.T))
+        ):
             report.add("start", WARNING, risk)
         options["sim_in_real_time"] = False
         options.setdefault("show_figure", False)  # the default of rps 2.1
@@ -133,7 +137,7 @@ class Watcher:
             self._warn_of_another_robotarium()
         else:
             report.setup_seconds = self.seconds()
-        with simulator.figure_repairs(), simulator.unseen_drive_in():
+        with simulator.repair_old_figures(), simulator.hide_drive_in():
             original(robotarium, *arguments, **options)
         simulator.intercept_drawing(robotarium, self._draw)
         # Even with nothing to rehearse, this plant makes an older simulator behave like 2.1.
@@ -168,7 +172,7 @@ class Watcher:
         """
         names = list(inspect.signature(original).parameters)[1:]
         options = dict(zip(names, arguments, strict=False)) | options
-        if needed := simulator.needs_a_newer_simulator(options, names):
+        if needed := simulator.find_unsupported_keyword(options, names):
             text = f"the script needs a newer rps than {simulator.generation()}, for `{needed}`"
             self._report.add("newer rps", UNKNOWN, f"{text}\nInstall it from {simulator.UPSTREAM}")
             self._halt()

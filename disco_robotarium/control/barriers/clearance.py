@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import TINY, Array, lengths, row_dot
 from ...errors import warn
-from ..agents import NO_EFFECT, made_up_states
+from ..agents import NO_EFFECT, make_trial_states
 from ..class_k import ClassK
 from ..evaluation import Evaluation
 from ..functions.user_function import shapes_only
@@ -162,7 +162,7 @@ def check_positions(team: Team, what: str) -> None:
     if team.are_integrators or team.is_steered:
         return
     with shapes_only():
-        effects = find_position_dynamics(made_up_states(team.size, team.dim), 0.0, team).effect
+        effects = find_position_dynamics(make_trial_states(team.size, team.dim), 0.0, team).effect
         for i, (agent, effect) in enumerate(zip(team.agents, effects, strict=True)):
             is_driven = np.abs(effect).max(axis=1) > NO_EFFECT
             if len(agent.position) == agent.dim and not is_driven.all():

@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 from ...arguments import number_between, positive
 from ...arrays import Array, lengths, row_dot
 from ...errors import InputError
-from ...shapes import Links, Shape, padded_pairs
+from ...shapes import Links, Shape, pad_pairs
 from ..evaluation import Evaluation
 from ..requirement import Needs
 from ..state import TeamState
@@ -98,7 +98,7 @@ class Connectivity(NamedBarrier):
             functions=np.arange(len(kept)).repeat(2),
             weights=0.5,
         )
-        found.recorded = {"kept_links": padded_pairs(kept, team.size)}
+        found.recorded = {"kept_links": pad_pairs(kept, team.size)}
         longest = max(lengths(offset).max(initial=0.0), _measure_split(kept, x))
         found.reported = np.array([self.distance - longest])
         return pad_gradient(found, team)

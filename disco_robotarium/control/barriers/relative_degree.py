@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import TINY, Array, lengths, row_dot
 from ...errors import InputError, warn
-from ..agents import made_up_states
+from ..agents import make_trial_states
 from ..class_k import ClassK
 from ..evaluation import Evaluation
 from ..functions.derivatives import Derivatives, FunctionSet
@@ -136,7 +136,7 @@ def check_degree(h: FunctionSet, degree: int, team: Team) -> None:
     if team.are_integrators and degree == 1:
         return
     matters, direct, indirect = np.zeros((3, len(h.members)), bool)
-    for x in made_up_states(3 * team.size, team.dim).reshape(3, team.size, team.dim):
+    for x in make_trial_states(3 * team.size, team.dim).reshape(3, team.size, team.dim):
         with shapes_only():
             state = TeamState.at_rest(team, x)
             found, g = h.evaluate(state), team.dynamics(x).g

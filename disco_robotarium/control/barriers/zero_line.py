@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import UserFunctionError
 from ...shapes import Shape, ZeroLine
-from ..agents import made_up_states
+from ..agents import make_trial_states
 from ..functions.derivatives import FunctionSet
 from ..team import Team
 
@@ -52,20 +52,20 @@ def find_zero_line(functions: FunctionSet, team: Team) -> list[Shape]:
         return h(x, t)
 
     with suppress(UserFunctionError), np.errstate(all="ignore"):
-        states = made_up_states(TRIAL_STATES, team.dim)
+        states = make_trial_states(TRIAL_STATES, team.dim)
         if all(h(x, 0.0) == of_the_position(x[entries], 0.0) for x in states):
             return [ZeroLine(name, of_the_position)]
     return []
 
 
-def nodes(box: Array, shape: tuple[int, ...]) -> Array:
+def make_grid(box: Array, shape: tuple[int, ...]) -> Array:
     """Return a grid of points (rows, columns, 2) over the box, from corner to corner."""
     (left, bottom), (right, top) = box
     xs, ys = np.linspace(left, right, shape[1]), np.linspace(bottom, top, shape[0])
     return np.stack(np.meshgrid(xs, ys), axis=-1)
 
 
-def sampled(line: ZeroLine, points: Array, t: float) -> Array:
+def sample_barrier(line: ZeroLine, points: Array, t: float) -> Array:
     """Return `h` at these points, and NaN where it fails, as it may where no agent goes."""
     values = np.full(points.size // 2, np.nan)
     with np.errstate(all="ignore"), warnings.catch_warnings():

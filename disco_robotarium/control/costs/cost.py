@@ -104,7 +104,7 @@ class Cost(Requirement):
             tuned.alpha = tuned.class_k = ClassK(value, self.class_k.exponent)
         return tuned
 
-    def _fault_of_kind(self, found: Evaluation, team: Team) -> str | None:
+    def _find_kind_fault(self, found: Evaluation, team: Team) -> str | None:
         """Return why the evaluation fits neither a shared nor a private cost, or else `None`."""
         count, repeats = len(found.value), len(np.unique(found.agents)) < len(found.agents)
         if self.shared and (count != 1 or repeats):

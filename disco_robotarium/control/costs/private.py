@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...arrays import Array
-from ...shapes import Links, Shape, padded_pairs
-from ..agents import made_up_states
+from ...shapes import Links, Shape, pad_pairs
+from ..agents import make_trial_states
 from ..evaluation import Evaluation
 from ..functions.derivatives import FunctionSet, Traces
 from ..functions.group_function import NeighbourhoodFunction
@@ -79,7 +79,7 @@ class PrivateCost(FormulaCost):
 
     def check(self, team: Team) -> None:
         with shapes_only():
-            self._follow_graph(TeamState.at_rest(team, made_up_states(team.size, team.dim)))
+            self._follow_graph(TeamState.at_rest(team, make_trial_states(team.size, team.dim)))
         self._functions.check(team)
 
     def check_derivatives(self, state: TeamState) -> None:
@@ -123,7 +123,7 @@ class PrivateCost(FormulaCost):
         )
         recorded = {}
         if self._graph:
-            recorded["neighbours"] = padded_pairs(_list_edges(V), state.team.size)
+            recorded["neighbours"] = pad_pairs(_list_edges(V), state.team.size)
         return FormulaEvaluation(
             values,
             found.gradient,

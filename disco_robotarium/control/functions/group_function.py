@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ...arguments import finite_array
 from ...arrays import Array
 from ...errors import InputError, UserFunctionError, warn
-from ..agents import made_up_states
+from ..agents import make_trial_states
 from .differences import compare_derivative, find_gradient, find_time_derivative, is_rounded
 from .tape import Trace
 from .tracer import trace
@@ -116,7 +116,7 @@ class GroupFunction:
         """Raise `InputError` if a result has the wrong form. Warn if the function is rounded."""
         is_a_staircase = False
         for group in groups:
-            x = made_up_states(*group.shape)
+            x = make_trial_states(*group.shape)
             with shapes_only():
                 if self.takes_batches:
                     self._check_batches(group)
@@ -138,7 +138,7 @@ class GroupFunction:
         # The batch is longer than either other axis, so a sum over the wrong axis changes the
         # shape.
         size = sum(group.shape) + 1
-        batch = made_up_states(size * group.shape[0], group.shape[1]).reshape(size, *group.shape)
+        batch = make_trial_states(size * group.shape[0], group.shape[1]).reshape(size, *group.shape)
         together = self.function(None, *self.make_arguments(group, batch.copy()), 0.0)
         if together.shape != (size,):
             raise InputError(
@@ -221,7 +221,7 @@ class Weights:
     def check(self, group: Group) -> None:
         """Raise `InputError` if a function gives weights of the wrong form."""
         with shapes_only():
-            self.find(group, made_up_states(*group.shape), 0.0)
+            self.find(group, make_trial_states(*group.shape), 0.0)
 
 
 def _find_weight_fault(weights: Array) -> str | None:

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import TINY, Array, lengths, row_dot, sum_by
-from ..agents import NO_EFFECT, made_up_states
+from ..agents import NO_EFFECT, make_trial_states
 from ..constraints import Constraints, Priority
 from ..costs.cost import Cost
 from ..disentangle import Objective
@@ -45,7 +45,7 @@ def add_cascade(law: Law, costs: Sequence[Cost], team: Team) -> Law:
     """
     if team.are_integrators or team.is_steered:
         return law
-    state = TeamState.at_rest(team, made_up_states(team.size, team.dim))
+    state = TeamState.at_rest(team, make_trial_states(team.size, team.dim))
     slopes, is_position = np.zeros(state.x.shape), np.zeros(state.x.shape, bool)
     with shapes_only():
         for cost in (each for each in costs if each.is_goal):

@@ -129,10 +129,10 @@ class TeamQP:
         determinant = stiffness[i] * stiffness[j] - coupling**2
         is_valid = determinant > LEAST_SQUARED_SINE * stiffness[i] * stiffness[j]
         determinant[~is_valid] = 1.0
-        on_i = (stiffness[j] * excess[i] - coupling * excess[j]) / determinant
-        on_j = (stiffness[i] * excess[j] - coupling * excess[i]) / determinant
-        is_valid &= (on_i >= 0) & (on_i <= cap[i]) & (on_j <= cap[j])
-        z[owner[j]] = -on_i[:, None] * a[i] - on_j[:, None] * a[j]
+        multiplier_i = (stiffness[j] * excess[i] - coupling * excess[j]) / determinant
+        multiplier_j = (stiffness[i] * excess[j] - coupling * excess[i]) / determinant
+        is_valid &= (multiplier_i >= 0) & (multiplier_i <= cap[i]) & (multiplier_j <= cap[j])
+        z[owner[j]] = -multiplier_i[:, None] * a[i] - multiplier_j[:, None] * a[j]
         remaining = row_dot(a, z[owner]) + excess
         remaining[first] = remaining[j] = 0.0
         remaining[j[~is_valid]] = np.inf
