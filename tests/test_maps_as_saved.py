@@ -59,6 +59,7 @@ def test_a_hash_in_a_name_begins_no_comment(text):
         f"MULTICURVE ({WALL}, (0 0, 1 1))",
         "GEOMETRYCOLLECTION (CIRCULARSTRING (-1 0, -0.6 0, -1 0))",
         "LINESTRING 0 0, 1 1",
+        pytest.param("GEOMETRYCOLLECTION (" * 200 + WALL + ")" * 200, id="nested"),
         "POLYGON ((0 0, 1 0, 1 1, 0 0)), (0.5 0.1, 0.9 0.1, 0.9 0.5, 0.5 0.1))",
         "POLYGON ((0 0, 1 0, 1 x, 0 0))",
         shapely.from_wkt(WALL).wkb_hex,

@@ -14,8 +14,9 @@ WKT_START = re.compile(
     r"\b((MULTI)?(POINT|LINESTRING|POLYGON)|LINEARRING|GEOMETRYCOLLECTION)\s*((ZM?|M)\s*)?\(", re.I
 )
 BRACKET = re.compile(r"[()]")
+MAX_NESTING = 100  # Deeper WKT is cut off, and so refused, before it can overflow GEOS's stack.
 CURVE = re.compile(r"CIRCULARSTRING|COMPOUNDCURVE|CURVEPOLYGON|MULTICURVE|MULTISURFACE", re.I)
-WKT_IN_A_CELL = re.compile(r"""[,;\t|]\s{0,100}["']?(SRID=\d+;)?""" + WKT_START.pattern, re.I)
+WKT_IN_A_CELL = re.compile(r"""[,;\t|] *["']?(SRID=\d+;)?""" + WKT_START.pattern, re.I)
 _PAIR = r"[-+]?[\d.]{1,30}(e[-+]?\d+)? +[-+]?[\d.]{1,30}(e[-+]?\d+)?"
 # This finds a pair of coordinates after a bracket, two pairs in a row, or WKB in hexadecimal.
 LIKE_A_SHAPE = re.compile(rf"\(\s*{_PAIR}|\b{_PAIR} *, *{_PAIR}|\b0[01][0-9a-f]{{40}}", re.I)
@@ -99,7 +100,7 @@ def _find_wkt_spans(text: str) -> Iterator[tuple[int, int]]:
         depth, position = 1, len(text)
         for bracket in BRACKET.finditer(text, start.end()):
             depth += 1 if bracket[0] == "(" else -1
-            if depth == 0:
+            if depth == 0 or depth > MAX_NESTING:
                 position = bracket.end()
                 break
         yield start.start(), position

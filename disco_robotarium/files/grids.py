@@ -41,7 +41,7 @@ def read_density(path: FilePath, *, invert: bool = False) -> Array:
       and transparent is empty. A heat map in one of Matplotlib's colour maps gives back its values,
       with a warning. The picture is reduced to at most 640 pixels a side. It may have 120 million
       pixels in all, and 10,000 frames. The limit is 55 million pixels for a progressive JPEG or a
-      TIFF that is not 8-bit grey, and 35 million for WebP, a PPM in text, or one frame.
+      colour or 16-bit TIFF, and 35 million for WebP, a PPM in text, or one frame of several.
     - Text, with one line for each row, and the separators that `read_table` takes. A header and
       row names are left out. It may have 25 million values.
     - `.npy`, `.npz`, or MATLAB's `.mat` up to `-v7`, where frames are the last axis. Of several

@@ -66,10 +66,18 @@ def parse_ros_map(text: str, path: FilePath, box: Array, fit: bool) -> list[Any]
             f"of {room[0]:g} by {room[1]:g} m about (0, 0). To shrink it and move it in, with its "
             "proportions kept, use fit=True or --fit-map"
         )
-    # A morphological opening removes the thin rays that a laser leaves through doors and windows.
-    radius = MIN_HALF_WIDTH * np.ptp(box[:, 1])
-    opened = floor.buffer(-radius, join_style="mitre").buffer(1.01 * radius, join_style="mitre")
-    return solid_around(floor & opened, box)
+    return solid_around(_remove_rays(floor, MIN_HALF_WIDTH * np.ptp(box[:, 1])), box)
+
+
+def _remove_rays(floor: Any, radius: float) -> Any:
+    """Remove the thin rays that a laser leaves through gaps, by a morphological opening."""
+    # The holes are grown one by one, because one `buffer` of a speckled floor can take gigabytes.
+    eroded = []
+    for part in shapely.get_parts(floor):
+        outline, *holes = shapely.polygons(shapely.get_rings(part))
+        grown = shapely.union_all([hole.buffer(radius, join_style="mitre") for hole in holes])
+        eroded.append(outline.buffer(-radius, join_style="mitre") - grown)
+    return floor & shapely.union_all(eroded).buffer(1.01 * radius, join_style="mitre")
 
 
 def _parse_yaml(text: str, path: FilePath) -> dict[Any, Any]:

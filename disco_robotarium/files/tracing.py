@@ -18,7 +18,7 @@ from .loading import FilePath
 
 # An outline is simplified to this share of its box's diagonal, which is 5 mm in the arena.
 SIMPLIFY_TOLERANCE = 1 / 750
-# The outlines of a mask with more points than this, before they are simplified, take minutes.
+# This limits the points of a mask's outlines before they are simplified. Only noise has more.
 MAX_TRACED_POINTS = 200_000
 
 
