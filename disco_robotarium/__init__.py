@@ -1,7 +1,7 @@
 """Disentangled control for the Robotarium: each robot solves its own QP.
 
 The names below are the public API. Each loads on first use, which keeps `disco --help` quick and
-lets a bundle carry only the modules that its script needs.
+lets a bundle, the one file that is uploaded to the testbed, carry only the modules that it needs.
 
 Start reading at `pipeline.py`, which is one control step. `controller.py` builds that pipeline for
 a task and keeps its memory, and `testbed/pilot.py` wraps it for the Robotarium's unicycles. Each

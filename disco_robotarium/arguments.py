@@ -1,6 +1,6 @@
 """Checks of a user's arguments.
 
-Each returns the cleaned value, or raises an `InputError` that calls the argument `what`.
+A check returns the cleaned value, or raises an `InputError` that calls the argument `what`.
 """
 
 import difflib

@@ -1,7 +1,4 @@
-"""The controller: it builds a task's pipeline, and keeps the memory from step to step.
-
-The step itself is in `pipeline.py`.
-"""
+"""The controller: it builds a task's `Pipeline`, and keeps the memory from step to step."""
 
 import copy
 import importlib
@@ -152,7 +149,6 @@ class Controller:
 
     @property
     def requirements(self) -> list[Requirement]:
-        """The costs, and then the user's barriers."""
         return [*self.costs, *self.barriers]
 
     @property
@@ -227,10 +223,10 @@ class Controller:
 
         States of different lengths may be given as a list of lists. `nominal` (N, m) replaces the
         nominal input for this step, so that a controller with barriers and no costs is a safety
-        filter. No state makes this raise or return a non-finite input; `Step.marks` says when
-        something was off.
+        filter. The inputs are always finite, and a NaN in `x` raises no error; `Step.marks`
+        says when something was off.
 
-        `tracking` and the local planner remember the last step:
+        `tracking`, the local planner and the law for agents with momentum remember the last step:
 
         - A call continues the last one if `t` is later by up to 0.5 s. An agent still starts from
           rest if an entry of its state has moved by more than 0.1 plus twice what its velocity
@@ -247,7 +243,7 @@ class Controller:
         return self.advance(self.measure(x, t, nominal=given))
 
     def join_run(self, t: float | None) -> Run | None:
-        """Register with the current run, before a step at the time `t`.
+        """Register with the current run, before a step at the time `t`, if that is known.
 
         Return the run if this is the controller's first step in it, and otherwise `None`. At that
         first step the controller forgets its earlier steps, unless `t` is later than the last of
@@ -411,7 +407,7 @@ class Controller:
             return self.pipeline.step(packed.unpack(x, dynamics), memory)[1]
 
     def _pack(self, measurement: Measurement, before: Memory) -> bytes:
-        """Return the numbers from which `_unpack` makes a measurement's states and dynamics."""
+        """Return the numbers for `_unpack`. A vehicle adds the commands that `before` holds."""
         return measurement.x.tobytes()
 
     def _unpack(self, numbers: bytes, t: float, before: Memory) -> tuple[Array, Dynamics]:
@@ -498,9 +494,10 @@ class Controller:
     def changed(
         self, law: Law | None = None, gain: float = 1.0, network: "Network | None" = None
     ) -> Iterator[None]:
-        """Switch to another law with this gain, or to another network, for one `with` block.
+        """Switch to another law, or to another network, for one `with` block.
 
-        The controller changes in place, because a user's `on_step` may refer to it.
+        With a law, each cost's setting `law.tuned_by` becomes `gain`. The controller changes in
+        place, because a user's `on_step` may refer to it.
         """
         original = dict(vars(self))
         try:
@@ -521,7 +518,6 @@ class Controller:
 
 
 def _note_step_in_costs(costs: Sequence[Cost]) -> None:
-    """Tell the costs that a step has used them, so that a `Formation` can report its slots."""
     for cost in find_goal_costs(costs):
         cost.note_step()
 

@@ -1,8 +1,7 @@
 """The run that is in progress, for the signals and controllers that a user's functions call.
 
 A policy is an opaque function, so a run cannot list the signals and pilots that it uses, and cannot
-hand them anything. They ask for the run instead. A `Run` is current only inside its `with` block,
-and nothing of it outlives that block.
+hand them anything. They ask for the run instead. A `Run` is current only inside its `with` block.
 """
 
 from collections.abc import Callable
@@ -20,7 +19,7 @@ class Run:
 
     Attributes:
         identity: a token by which a cache can recognise this run without keeping it alive.
-        robotarium: rps's `Robotarium`, or `None` in a run without robots.
+        robotarium: the `Robotarium` of rps, the testbed's library; `None` in a run without robots.
         signals: this run's own updates of each `Signal` that it has used.
         controllers: the controllers that have taken a step in this run.
         at_end: functions to call when the run ends.

@@ -8,10 +8,7 @@ class DiscoError(Exception):
 
 
 class InputError(DiscoError, ValueError):
-    """An argument or a file was refused. The message names the cause.
-
-    It is also a `ValueError`.
-    """
+    """An argument or a file was refused. The message names the cause. It is a `ValueError` too."""
 
 
 class UserFunctionError(DiscoError):
@@ -23,7 +20,7 @@ class UserFunctionError(DiscoError):
 
     def __init__(self, message: str) -> None:
         super().__init__(message)
-        self.step: int | None = None  # counted from 1; set by the loop that was running
+        self.step: int | None = None  # set by the loop that was running
 
     def __str__(self) -> str:
         where = "" if self.step is None else f"step {self.step}: "

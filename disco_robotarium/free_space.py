@@ -1,4 +1,4 @@
-"""The free space that static obstacles leave to an agent's point, as Shapely geometries."""
+"""The free space that static obstacles leave, as Shapely geometries, and room between points."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -21,7 +21,6 @@ def grown(shapes: Any, distance: Any) -> Any:
 
 
 def outside(area: Any) -> Any:
-    """Return the part of the plane that is not in `area`."""
     return shapely.box(-FAR, -FAR, FAR, FAR).difference(area)
 
 

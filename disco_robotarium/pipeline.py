@@ -14,7 +14,7 @@ from .stages.phases import Schedule
 
 @dataclass(eq=False)
 class Pipeline:
-    """The stages of a controller. They hold no state, so a step can be repeated from its memory."""
+    """The stages of a controller. A step depends only on its arguments, so it can be repeated."""
 
     at_rest: TeamState  # the team before its first step
     estimators: list[Estimator]
@@ -23,7 +23,6 @@ class Pipeline:
     filters: list[Filter]  # the local planner's stages are among these
 
     def step(self, measurement: Measurement, memory: Memory) -> tuple[Step, Memory]:
-        """Take one step, and return it with the memory for the next."""
         memory = self.estimate_state(measurement, memory)
         memory = self.choose_task(memory)
         if is_finite(memory.estimate.state.x):

@@ -14,12 +14,7 @@ from ..errors import InputError
 from ..reprs import call_repr
 from .constraints import Priority
 from .functions.differences import STEP, find_rate
-from .functions.user_function import (
-    UserFunction,
-    as_input_error,
-    optional,
-    shapes_only,
-)
+from .functions.user_function import UserFunction, as_input_error, optional, shapes_only
 from .qp.agent_qp import AgentQP
 
 DIFFERENCE_STEP = 1e-7  # relative to the state; balances a forward difference's two errors
@@ -49,9 +44,7 @@ class Agent:
     """
 
     is_external = False  # whether somebody else drives it, so that the others only watch it
-    look_ahead: ClassVar[float | None] = (
-        None  # m ahead of the axle, if the agent is a unicycle's point
-    )
+    look_ahead: ClassVar[float | None] = None  # m from a unicycle's axle to the controlled point
 
     def __init__(
         self,
@@ -68,7 +61,8 @@ class Agent:
         self.dim = whole_number(dim, "dim", 1)
         self.position = list(range(dim)) if position is None else _check_position(position, dim)
         self.is_integrator = f is None and g is None
-        self.is_steered = self.is_integrator  # whether `ṗ = u`, for the state's first entries `p`
+        # Whether `ṗ = u`, for the state's first entries `p`. A robot with a battery has that too.
+        self.is_steered = self.is_integrator
         self._f = optional(f, "the drift")
         self.is_timed = f is not None and _takes_the_time(f)
         self.disturbance = _check_disturbance(disturbance, dim)
@@ -92,7 +86,7 @@ class Agent:
         if max_input is not None:
             self._add_box(max_input)
         self.resting_input = self._find_least_input()
-        # The authority is the length of input that the limits allow in every direction.
+        # The authority is the radius of the largest ball about `u = 0` that is within the limits.
         reaches = self.limit_b / (lengths(self.limit_a) + TINY)
         self.authority = max(float(reaches.min(initial=np.inf)), 0.0)
 

@@ -29,8 +29,8 @@ class Mark(IntFlag):
         DEGENERATE: 2. The agent was at one point with another agent or a disc's centre, on an
             obstacle's edge, or without a Voronoi cell.
         TASK_GAVE_WAY: 4. A hard task constraint conflicted with others, and got a slack.
-        SAFETY_CONFLICT: 8. The safety constraints could not all hold, and were missed as little
-            as possible.
+        SAFETY_CONFLICT: 8. The safety constraints could not all hold. The agent dropped its task,
+            and missed them as little as it could.
         BAD_STATE: 16. A state or a result was not finite, so the agent got its least allowed input.
         LOST: 32. The robot's pose did not follow its commands, so it was stopped.
         RETIRED: 64. The agent was taken out of the task, and stopped.

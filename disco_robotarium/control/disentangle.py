@@ -20,7 +20,6 @@ Both splits return `(agents, a, b)`, for the constraints `a · ẋ + b <= 0`. Th
 give the weights, and allow for agents that take no part and for disturbances.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -67,6 +66,8 @@ def split_barrier(barrier: Barrier, h: Evaluation, state: TeamState) -> Constrai
 class Objective:
     """One cost at one state, split among its agents. Arrays have one row for each of them.
 
+    It enters an agent's QP as a constraint, and is not the objective of that QP.
+
     Attributes:
         cost, evaluation: the `Cost`, and what it returned.
         agents: the rows of the cost's agents in the team's arrays.
@@ -76,7 +77,8 @@ class Objective:
         constraints: the paper's task constraints, `a·u + b <= 0`.
         certificate: the constraints that the law's guarantee needs; by default, the paper's.
         floor: the level that `V` falls towards while those hold, which is `α⁻¹(Σ supply)`.
-        supply: `α(ε_i)`, by which each agent's certificate is loosened; `None` if it is not.
+        supply: `α(ε_i)`, each agent's part of the right side of `dV/dt + α(V) <= Σ supply`, which
+            the certificates add up to. `None` stands for zero.
         curvature: `L_i`, a bound on each agent's second derivatives, if the law knows one.
         correction_gain: the largest gain with which the constraint may correct the nominal input,
             if the cost names one.
@@ -101,12 +103,3 @@ class Objective:
         self.supply: Array | None = None
         self.curvature: Array | None = None
         self.correction_gain: Array | None = None
-
-    @cached_property
-    def own_gradient(self) -> Array:
-        """The gradient of each agent's `value` by its own state alone."""
-        V = self.evaluation
-        if self.cost.shared:
-            return self.weights[:, None] * self.gradient
-        is_own = V.agents == self.agents[V.function_of_row]
-        return sum_by(V.function_of_row[is_own], V.gradient[is_own], len(self.agents))

@@ -33,11 +33,14 @@ class Measurement(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """Where the agents are believed to be, and where they will be when a command takes effect."""
+    """Where the agents are believed to be, and where they will be when a command takes effect.
+
+    An estimator that makes up for the robots' delay sets `lead` and `x_ahead`.
+    """
 
     measurement: Measurement
     state: TeamState  # at the time of the measurement
-    x_measured: Array  # (N, n) for the record; `state.x` differs where a measurement is doubted
+    x_measured: Array  # (N, n) for the record; `state.x` differs where a pose was dead-reckoned
     marks: Array  # (N,) `Mark` flags, such as why an agent is not active
     follows: bool  # whether this step continues the last one in time, even if a state has jumped
     x_ahead: Array  # (N, n) the predicted states; they count only if `lead` is not 0
@@ -45,7 +48,6 @@ class Estimate(NamedTuple):
     barriers: Sequence[Barrier] = ()  # for this step alone, such as a disc round a lost robot
 
     def with_state(self, **changes: Any) -> "Estimate":
-        """Return a copy in whose `state` these fields are changed."""
         return self._replace(state=self.state.replace(**changes))
 
     def mark(self, agents: Any, mark: Mark) -> "Estimate":
@@ -90,9 +92,9 @@ class Estimator(ABC, Generic[Kept]):
 
     @abstractmethod
     def apply(self, estimate: Estimate, last: Kept | None) -> tuple[Estimate, Kept | None]:
-        """Return the improved estimate, and what to keep for the next step. Change neither.
+        """Return the improved estimate, and what to keep. Do not change the arguments.
 
-        `last` is `None` after a reset. It lasts through a pause, and through a jump of the states.
+        `last` is what the last step kept, even after a pause or a jump, and `None` after a reset.
         """
 
     def list_shown(self) -> list[Shown]:

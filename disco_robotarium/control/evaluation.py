@@ -48,10 +48,12 @@ class Evaluation:
     recorded: Mapping[str, ArrayLike] = field(default_factory=dict)
 
     reported: Array | None = None  # the values of `h` for the record, if they differ from `value`
-    headings: Array | None = None  # (N, 3) a goal's heading, its rate and the goal's speed, or NaN
+    headings: Array | None = None  # (N, 3) the wanted heading, its rate, the goal's speed; or NaN
     degenerate: Array | Sequence[int] = ()  # the agents that get `Mark.DEGENERATE`
-    is_tabled: Array | bool = False  # (K,) whether `F` changes in small jumps, as a table of time
-    by_inputs: bool = False  # whether `gradient` is `∂Ḟ/∂u`, and `time_partial` the rest of `Ḟ`
+    is_tabled: Array | bool = False  # (K,) whether `F` looks `t` up in a table, and so jumps
+    # Whether `gradient` is `∂Ḟ/∂u`, and `time_partial` the rest of `Ḟ`. A barrier says so if it has
+    # applied the dynamics itself, to reduce its relative degree.
+    by_inputs: bool = False
 
     def __post_init__(self) -> None:
         self.value, self.gradient = np.asarray(self.value, float), np.asarray(self.gradient, float)

@@ -102,7 +102,7 @@ def match_estimate(past: Estimate, asked: Measurement) -> Estimate | None:
         return None
     if not past.lead and past.state.x.shape == measured.shape:
         return past.with_state(x=asked.x, dynamics=asked.dynamics)
-    # Internal states are not measured, and stay as they were.
+    # The further entries are an `InternalState`, which is not measured and stays as it was.
     x, x_ahead, width = past.state.x.copy(), past.x_ahead.copy(), measured.shape[1]
     x[:, :width] = asked.x
     if past.lead:

@@ -1,7 +1,7 @@
 """A controller's one memory, and the rule for whether a step continues the last.
 
 - A step *repeats* the last if it has the same time and states. It is taken again, from the memory
-  that the last one began with. If the caller gave no time, the estimators see a new measurement.
+  that the last one began with. If a `Pilot` got no time, the estimators see a new measurement.
 - It *continues* the last if it is up to 0.5 s later, for each agent whose state has not jumped.
 - Any other step starts from rest. Only the estimators and the phases then keep their memory.
 """

@@ -50,7 +50,7 @@ class Task(NamedTuple):
     start: float = 0.0  # s; the run's time at which the phase's time is 0
     first_step: float = 0.0  # s; the run's time of the phase's first step
     done_at: float = math.inf  # s; the run's time of the step that met the phase's condition
-    members: Array | bool = True  # (N,) who takes part in the costs; on a network, not the silent
+    members: Array | bool = True  # (N,) who takes part in the costs: all but long-unheard agents
 
     @property
     def barriers(self) -> list[Barrier]:
@@ -93,7 +93,9 @@ class Problem:
 
 
 class Filter(ABC, Generic[Kept]):
-    """A stage that changes the nominal input, or moves duty between the agents' constraints.
+    """A stage that edits the `Problem` between its formulation and its solution.
+
+    It changes the nominal inputs, or moves a share of a constraint from one agent to another.
 
     What a filter keeps is, as a rule, a named tuple of arrays with one row for each agent. On a
     network, each agent then tells its own rows to its neighbours.
@@ -109,10 +111,10 @@ class Filter(ABC, Generic[Kept]):
 
     @abstractmethod
     def apply(self, problem: Any, last: Kept) -> tuple["Problem", Kept]:
-        """Return the changed `Problem`, and what to keep for the next step. Change neither."""
+        """Return the changed `Problem`, and what to keep. Do not change the arguments."""
 
     def is_calling(self, kept: Kept, row: int) -> bool:
-        """Tell whether, on a network, even distant agents must use this row's report."""
+        """Tell whether this row calls for a joint plan, so that even distant agents must listen."""
         return False
 
 
@@ -155,7 +157,6 @@ def formulate(estimate: Estimate, task: Task, law: Law, law_memory: Any) -> Prob
 
 
 def split_costs(costs: Sequence[Cost], task_state: TeamState) -> list[Objective]:
-    """Evaluate each cost, and split it among its agents."""
     return [Objective(cost, cost.evaluate(task_state), task_state) for cost in costs]
 
 
@@ -189,7 +190,7 @@ def build_qp(problem: Problem) -> TeamQP:
     )
     tasks = [_relax(each, nominal, problem.relaxation).only_of(problem.has_task) for each in tasks]
     safety = problem.safety
-    if margin := problem.state.margin:
+    if margin := problem.state.margin:  # a margin on a distance takes `γ' · margin` off its speed
         pairs = zip(safety, problem.task.barriers, strict=True)
         safety = [_tighten(each, barrier.class_k.gain * margin) for each, barrier in pairs]
     return TeamQP(nominal, [*tasks, *safety, *problem.limits], problem.state.team.roots)

@@ -45,7 +45,6 @@ class TeamState:
         return f"TeamState(t={self.t:g}, x=<array {self.x.shape}>, stopped={self.stopped.tolist()})"
 
     def replace(self, **changes: Any) -> "TeamState":
-        """Return a copy with these fields changed."""
         return replace(self, **changes)
 
     @property

@@ -38,7 +38,7 @@ class Step:
         h: (B,) the least value of each barrier that you gave, in your order. Those of single
             phases come last, and are NaN in the other phases.
         slack: (N,) by how much each agent missed the paper's task constraints, under any law; 0
-            where they held.
+            where they held. With momentum, they are taken at the agent's reference velocity.
         marks: (N,) each agent's `Mark` flags.
         certified: whether every agent met the constraints that its law's theorem needs.
         V_floor: the level towards which the total `V` falls while steps are certified.

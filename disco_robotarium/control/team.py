@@ -16,18 +16,18 @@ from .qp.agent_qp import inverse_root
 class Dynamics:
     """`ẋ_i = f_i + g_i u_i` at one state, with `f` (N, n) and `g` (N, n, m).
 
-    Without `f` and `g`, the agents are single integrators. A vehicle that carries the controlled
-    point is a subclass, with input constraints and commands of its own.
+    Without `f` and `g`, the agents are single integrators. A *vehicle*, such as a unicycle that
+    carries the controlled point, is a subclass with input constraints and commands of its own.
     """
 
-    true_x: Array | None = None  # in a rehearsal, the states before noise was added
+    true_x: Array | None = None  # the states without the noise that a `Rehearsal` adds
 
     def __init__(self, f: Array | None = None, g: Array | None = None) -> None:
         self.f, self.g = f, g
 
     @property
     def vehicle(self) -> "Dynamics":
-        """The vehicle's own dynamics, without the internal states that a subclass may add."""
+        """The vehicle's own dynamics, without any `InternalState`, such as a battery's charge."""
         return self
 
     def headings(self) -> Array:
@@ -90,14 +90,16 @@ class Team:
             the rows, and `whole_size` differs from `size`.
         dim, inputs, space: the lengths `n`, `m` and `d` of the longest state, input and position.
         resting_input: (N, m) each agent's least input within its limits; as a rule it is zero.
-        limits: the agents' input limits, as `Constraints`.
+        limits: the input limits of the agents that are `is_local`, as `Constraints`.
         is_local: (N,) whether the agent's QP is solved here. In a `Part`, only one agent's is.
-        is_heard: (N,) whether the task may use the agent's state. In a whole team, it always may.
+        is_heard: (N,) whether the task may use the agent's state. In a `Part`, some agents may be
+            known only to be avoided.
         is_external: (N,) whether somebody else drives the agent.
         roots: (N, m, m) each agent's `inverse_root(H)`, or `None` if every `H` is the identity.
         has_positions: whether some agent's position is only a part of its state.
         is_steered: whether every agent has `ṗ = u`, with its position `p` first in its state.
         top_speed: a length that no input exceeds; infinite unless the team `is_steered`.
+        top_speeds: (N,) each agent's own such bound.
         fastest: `top_speed` plus the largest push. A barrier skips the constraints that would
             hold even at that speed.
         disturbances: (N, n) the half axes of the ellipsoid that bounds each agent's push.
@@ -235,7 +237,7 @@ class Part(Team):
     Args:
         numbers: (K,) the numbers of the agents in the part, in rising order.
         agent: the number of the agent that knows of them. Its row is `own`.
-        is_heard: (K,) whether the task may use each one's state.
+        is_heard: (K,) as in `Team`.
     """
 
     def __init__(self, team: Team, numbers: Array, agent: int, is_heard: Array) -> None:

@@ -1,7 +1,6 @@
 """The stages that a `Controller` puts round the core of a step, apart from the local planner.
 
-Those that change the QPs are `Filter`s, which `Controller._assemble` lists in their order. The
-files do not depend on each other.
+Those that change the QPs are `Filter`s, which `Controller._assemble` lists in their order.
 
 - `phases.py`: tasks in turn, and the fade of the inputs from one to the next.
 - `dropout.py`: when agents are retired, and how an inactive agent is stopped.

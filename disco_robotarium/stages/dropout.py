@@ -19,16 +19,12 @@ class Change(NamedTuple):
 
 
 class Retirements:
-    """The timetable of the agents that the user takes out and brings back.
-
-    A change with a time holds in every run, and so does one that is made before the first step.
-    One that is made in mid-run holds from the next step on, for that run.
-    """
+    """The timetable of who is taken out and brought back, by `Controller.retire`'s rules."""
 
     def __init__(self) -> None:
         self._changes: list[Change] = []
         self._pending: dict[int, bool] = {}  # changes without a time, which wait for a step
-        self._has_begun = False
+        self._has_begun = False  # whether a step has been taken since the last reset
 
     def change(self, agent: int, is_out: bool, t: float | None) -> None:
         """Retire or restore an agent, from the time `t` or from the next step."""
@@ -50,7 +46,6 @@ class Retirements:
         self._pending, self._has_begun = {}, True
 
     def drop_pending(self) -> None:
-        """Forget the changes that wait for a next step."""
         self._pending = {}
 
     def reset(self) -> None:

@@ -8,8 +8,8 @@ doing so, and those that were lowering it may use that:
 
 Since the `s_i` cancel, the constraints still add up to `dh/dt + γ(h) >= 0`. Only the motion that
 the members have in common is counted: `Σ max(s_i, 0)` is the smaller of the total rates of raising
-and of lowering. A pair's mean velocity would be a simpler frame, but with it robots collide at six
-steps of delay that is not predicted.
+and of lowering. A pair's mean velocity would be a simpler frame, but with it robots collide if
+their commands are six steps late and nothing makes up for that.
 """
 
 import math

@@ -132,7 +132,7 @@ def _list_costs(given: list[Any], what: str) -> list[Cost]:
 
 
 class OutOfPhase(Barrier):
-    """Holds the place of another phase's barrier in a step's `h`, where it is NaN."""
+    """Stands in for another phase's barrier as NaN, so that `Step.h` has one length throughout."""
 
     def evaluate(self, state: TeamState) -> Evaluation:
         no_rows, unknown = state.x[:0], np.full(1, np.nan)
@@ -219,6 +219,7 @@ class Fade(Filter[None]):
         if not (problem.task.phase and elapsed < FADE_SECONDS and state.age.any()):
             return problem, None
         old, new = state.dynamics.input_for(state.velocity), problem.law.solve(build_qp(problem))[0]
+        # Each step closes this share of the gap, so the blend is linear while `new` is constant.
         share = state.period / (FADE_SECONDS - elapsed + state.period)
         nobody = np.zeros(state.team.size, bool)
         return replace(problem, nominal=old + share * (new - old), has_task=nobody), None

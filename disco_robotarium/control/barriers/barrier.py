@@ -55,7 +55,10 @@ class Barrier(Requirement):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class NamedBarrier(Barrier):
-    """The base of the package's own barriers, which take all of a `Barrier`'s keywords."""
+    """The base of the package's own barriers, for which every keyword is a dataclass field.
+
+    In `Barrier` only `gamma` is one, which leaves the other names free for a user's subclass.
+    """
 
     name: str | None = None
     to_reach: bool = False

@@ -38,7 +38,7 @@ class Clearance(NamedBarrier):
     keeps: ClassVar[Keeps]
 
     def for_bodies(self, radius: float) -> "Clearance":
-        """Return this barrier for agents whose bodies reach this far from their positions."""
+        """Return this barrier for agents whose bodies reach `radius` m from their positions."""
         return self
 
     def kept_out(self) -> Any:
@@ -157,8 +157,9 @@ def find_position_dynamics(x: Array, t: float, team: Team) -> PositionDynamics:
     return PositionDynamics(has_momentum, velocity, drift, effect, on_speed, on_acceleration)
 
 
-def check_positions(team: Team, what: str) -> None:
-    """Warn if an agent's input cannot move its position, so that the barrier `what` would fail."""
+def check_positions(team: Team, space: int, what: str) -> None:
+    """Require positions of this length for the barrier `what`, and warn if no input moves one."""
+    team.require_space(space, what)
     if team.are_integrators or team.is_steered:
         return
     with shapes_only():

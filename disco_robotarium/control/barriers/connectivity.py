@@ -1,10 +1,10 @@
 """A barrier that keeps the range graph connected.
 
 A link that is the longest of a cycle is in no minimum spanning tree, so the graph stays connected
-without it. Each pair looks for such a cycle of three or four links, which takes only the positions
-of its own neighbours, and keeps its link if there is none. With triangles alone, that is
+without it. Each pair looks for such a cycle of three or four links, and keeps its link if there is
+none. For that an agent needs its neighbours' neighbours. With triangles alone, this gives
 Toussaint's relative neighbourhood graph (1980). The algebraic connectivity would let go of more,
-but no agent can know it from its neighbours' states.
+but no agent can know it from the states nearby.
 """
 
 from dataclasses import dataclass

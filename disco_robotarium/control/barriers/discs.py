@@ -68,6 +68,7 @@ class Discs(Clearance):
                 "or zero"
             )
         self._rim = self.radius + number_between(self.margin, "margin", 0)
+        # The record's `h` is measured from the rim. `for_bodies` enlarges only the guarded radius.
         self._rim_squared = self._guarded_squared = self._rim**2
 
     def depends_on_time(self) -> bool:
@@ -95,8 +96,7 @@ class Discs(Clearance):
         return [circles] if team.space == 2 else []
 
     def check(self, team: Team) -> None:
-        team.require_space(self._dim, "Discs")
-        check_positions(team, "Discs")
+        check_positions(team, self._dim, "Discs")
 
     def evaluate(self, state: TeamState) -> Evaluation:
         centres, velocities = self.path.at(state.t)
@@ -105,7 +105,7 @@ class Discs(Clearance):
         h = squared - self._guarded_squared
         time_partial = -2 * row_dot(offset, velocities) if self.moving else 0.0
         fastest_fall = 2 * state.team.fastest * np.sqrt(squared + COINCIDENT**2)
-        near = self.class_k(h) < (fastest_fall - time_partial if self.moving else fastest_fall)
+        near = self.class_k(h) < fastest_fall - time_partial
         (agents, disc), offset = near.nonzero(), offset[near]
 
         # At a disc's very centre the gradient is zero, so make up a direction out.

@@ -23,7 +23,7 @@ class FormulaBarrier(NamedBarrier, HasZeroLine):
         whole_number(self.degree, "degree", 1, 2)
         number_between(self.margin, "margin", 0)
         self._functions = FunctionSet(Traces(function), groups)
-        self._guarded = self._functions.numbers
+        self._guarded = self._functions.numbers  # `for_part` puts the part's rows in their place
         self.function_name = function.function.own_name
 
     @property

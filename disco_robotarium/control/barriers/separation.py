@@ -51,8 +51,7 @@ class Separation(Clearance):
         positive(self.distance, "distance")
 
     def check(self, team: Team) -> None:
-        team.require_space(team.space, "Separation")
-        check_positions(team, "Separation")
+        check_positions(team, team.space, "Separation")
 
     def needs(self, team: Team, agent: int) -> Needs:
         return Needs(within=self.reach(team.fastest))
@@ -75,7 +74,7 @@ class Separation(Clearance):
         squared = row_dot(offset, offset)
         h, near = squared - self.distance**2, (squared <= reach**2).nonzero()[0]
         if not (len(near) or state.team.has_positions):
-            return Evaluation(near, offset[:0], 0.0, agents=near, reported=h)
+            return Evaluation(h[:0], offset[:0], 0.0, agents=NO_AGENTS, reported=h)
         pairs, offset, squared = pairs.take(near, 0), offset.take(near, 0), squared.take(near)
 
         # Two agents at one point have no gradient, so make up a direction to part them.

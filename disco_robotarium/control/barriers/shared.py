@@ -1,4 +1,4 @@
-"""A barrier that a group of agents shares: the paper's SE-CBF."""
+"""A barrier that a group of agents shares."""
 
 import copy
 from collections.abc import Callable, Iterable

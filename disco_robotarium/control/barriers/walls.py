@@ -24,10 +24,6 @@ class Walls(Clearance):
     normals: Array  # (W, n), of unit length
     offsets: Array  # (W,)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._inward = -self.normals
-
     def depends_on_time(self) -> bool:
         return False
 
@@ -35,6 +31,7 @@ class Walls(Clearance):
         team.require_space(self.normals.shape[1], "Walls")
 
     def kept_out(self) -> Any:
+        # A large rectangle stands for each wall's inner half plane. `feet` are points on the walls.
         feet, along = self.normals * self.offsets[:, None], FAR * self.normals[:, ::-1] * (-1, 1)
         inward = -FAR * self.normals
         corners = np.stack([-along, along, along + inward, inward - along], axis=1) + feet[:, None]
@@ -44,7 +41,7 @@ class Walls(Clearance):
         h = self.offsets - state.position @ self.normals.T
         near = self.class_k(h) < state.team.fastest  # the others would hold at top speed
         agents, wall = near.nonzero()
-        found = Evaluation(h[near], self._inward.take(wall, 0), 0.0, agents=agents, reported=h)
+        found = Evaluation(h[near], -self.normals[wall], 0.0, agents=agents, reported=h)
         if is_indirect(state.team):
             return convert_to_inputs(found, self.class_k, state)
         return pad_gradient(found, state.team)

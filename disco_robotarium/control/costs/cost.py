@@ -53,7 +53,8 @@ class Cost(Requirement):
     shared: ClassVar[bool] = False
     label: ClassVar[str] = "cost"  # names the cost's constraint in a printed QP, and its phase
     unit: ClassVar[str] = ""  # the unit of V, for the axes of a figure
-    # A cost that is no goal adds its constraint, but no nominal input, and is left out of `V`.
+    # If false, the cost is auxiliary: it adds its constraint, but no nominal input, and is left out
+    # of `V`. This has nothing to do with being a `GoalCost`.
     is_goal: ClassVar[bool] = True
     rank = 0  # under `Priorities`, how many tasks go before this one
 

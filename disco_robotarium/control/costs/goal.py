@@ -108,7 +108,7 @@ class GoalCost(Cost):
         return []
 
     def describe_freedom(self) -> str:
-        """Name the part of the task that only the nominal input holds and `V` does not, or ""."""
+        """Name what `V` leaves free and only the nominal input holds, such as an angle, or ""."""
         return ""
 
     def depends_on_start(self) -> bool:
@@ -120,7 +120,7 @@ class GoalCost(Cost):
         return self
 
     def note_step(self) -> None:
-        """Note that a step has used this copy from `begin`, so that the original can report it."""
+        """Note that a step has used this copy from `begin`. A `Formation` shares its assignment."""
 
     # The interface of a `Cost`, which these methods translate from the points to the real team.
 
@@ -169,5 +169,4 @@ def evaluate_squared_distance(x: Array, goals: Array, velocity: Array) -> GoalEv
 
 
 def find_goal_costs(costs: Iterable[Cost]) -> list[GoalCost]:
-    """Return those of these costs that have goal points."""
     return [cost for cost in costs if isinstance(cost, GoalCost)]

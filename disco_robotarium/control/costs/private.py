@@ -1,4 +1,4 @@
-"""Costs that each belong to one agent, and depend on its neighbours: the paper's PE-TVCF."""
+"""Costs that each belong to one agent, and depend on its neighbours."""
 
 import copy
 from collections.abc import Callable, Iterable, Mapping

@@ -1,4 +1,4 @@
-"""A cost that a group of agents shares: the paper's SE-TVCF."""
+"""A cost that a group of agents shares."""
 
 import copy
 from collections.abc import Callable, Iterable

@@ -5,9 +5,9 @@ gradient, the function is traced once for each group, and the traces are replaye
 that has no valid trace gets central differences.
 
 A trace is valid while its comparisons come out the same, and while nothing else that the function
-reads has changed. So in every evaluation, one plain call must agree with the replay. That call is
-made at a slightly different state and time, so that it checks the slope too: a goal that has
-jumped to the robot's other side leaves the value at the robot as it was.
+reads has changed. So in every evaluation, a plain call for each group must agree with the replay.
+That call is made at a slightly different state and time, so that it checks the slope too: a goal
+that has jumped to the robot's other side leaves the value at the robot as it was.
 """
 
 from collections.abc import Sequence
@@ -65,7 +65,6 @@ class Traces:
         self.forget()
 
     def forget(self) -> None:
-        """Start again without any trace."""
         self.groups: dict[tuple[object, ...], TracedGroup] = {}
         self.evaluations, self.failures, self.reason = 0, 0, ""
 
@@ -207,7 +206,7 @@ class FunctionSet:
         pairs, blocks = [], []
         for turn in range(turns.max() + 1):
             moved = rows[turns == turn]
-            mover = np.full(len(self.groups), -1)
+            mover = np.full(len(self.groups), -1)  # the agent that is moved in each group, if any
             mover[function_of_row[moved]] = self.members[moved]
             is_changed = mover[function_of_row] >= 0
             columns = []
@@ -265,23 +264,22 @@ class FunctionSet:
     ) -> tuple[Derivatives, dict[int, str]]:
         """Return the results of the chosen traces that are still valid.
 
-        Also return the reason for each chosen group, by its index, whose trace is missing or
-        invalid.
+        Also return why each other chosen group has no valid trace, by the group's index.
         """
         self._update_tape()
-        x_off = x + STEP * np.cos(np.arange(x.size)).reshape(x.shape)  # an irregular direction
-        t_off = t + STEP / np.e
-        off, scales = self._replay(x_off, t_off, is_chosen)
+        x_probe = x + STEP * np.cos(np.arange(x.size)).reshape(x.shape)  # an irregular direction
+        t_probe = t + STEP / np.e
+        probe, scales = self._replay(x_probe, t_probe, is_chosen)
         agrees = np.zeros(len(self.groups), bool)
-        for k in np.flatnonzero(off.is_traced).tolist():
+        for k in np.flatnonzero(probe.is_traced).tolist():
             with suppress(UserFunctionError):  # if the fault is real, the differences meet it too
-                value = self.function.find_value(self.groups[k], x_off[self._rows[k]], t_off)
-                agrees[k] = abs(value - off.values[k]) <= REPLAY_TOLERANCE * scales[k]
+                value = self.function.find_value(self.groups[k], x_probe[self._rows[k]], t_probe)
+                agrees[k] = abs(value - probe.values[k]) <= REPLAY_TOLERANCE * scales[k]
         found = self._replay(x, t, agrees)[0]
 
         reasons = {}
         for k in np.flatnonzero(is_chosen & ~found.is_traced).tolist():
-            if off.is_traced[k] and not agrees[k]:
+            if probe.is_traced[k] and not agrees[k]:
                 reasons[k] = "something that it reads has changed, such as a variable or a Signal"
             else:
                 reasons[k] = self.groups[k].fault or "it took another branch, or has no derivative"

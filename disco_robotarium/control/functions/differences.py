@@ -1,4 +1,7 @@
-"""Central differences of a user's function, in the states and in time."""
+"""Central differences of a user's function, in the states and in time.
+
+A function is *tabled* if it looks the time up in a table, as in `path[int(t / 0.033)]`.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress

@@ -99,7 +99,6 @@ class GroupFunction:
         return gradient
 
     def find_given_time_partial(self, group: Group, x: Array, t: float) -> float:
-        """Return the time partial from the user's formula for it."""
         assert self.time_partial is not None
         return self.time_partial.number(*self.make_arguments(group, x.copy()), t)
 
@@ -135,8 +134,7 @@ class GroupFunction:
 
     def _check_batches(self, group: Group) -> None:
         """Raise `InputError` unless a batch gives the same values as its states do one by one."""
-        # The batch is longer than either other axis, so a sum over the wrong axis changes the
-        # shape.
+        # The batch is the longest axis, so that a sum over the wrong axis changes the shape.
         size = sum(group.shape) + 1
         batch = make_trial_states(size * group.shape[0], group.shape[1]).reshape(size, *group.shape)
         together = self.function(None, *self.make_arguments(group, batch.copy()), 0.0)

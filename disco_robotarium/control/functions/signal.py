@@ -2,6 +2,7 @@
 
 import bisect
 from contextvars import ContextVar
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,9 +49,9 @@ class UpdateLog:
 
     def find(self, t: float, serial: int) -> Update:
         """Return the update that is in force at time `t`, among those up to this serial number."""
-        index = bisect.bisect_right(self.updates, t + EARLY_BY, key=_get_time)
+        index = bisect.bisect_right(self.updates, t + EARLY_BY, key=attrgetter("t"))
         if self.updates[index - 1].serial > serial:
-            index = bisect.bisect_right(self.updates, serial, key=lambda each: each.serial)
+            index = bisect.bisect_right(self.updates, serial, key=attrgetter("serial"))
         return self.updates[index - 1]
 
 
@@ -116,7 +117,7 @@ class Signal(Trajectory):
             log = self._last_used = self._outside_runs
         past, serial = log.updates, log.updates[-1].serial + 1
         if past[-1].t >= t:
-            past = past[: bisect.bisect_left(past, t, key=_get_time)]
+            past = past[: bisect.bisect_left(past, t, key=attrgetter("t"))]
         if len(past) > max(MOST_KEPT_NUMBERS // (3 * value.size + 50), 100):
             past = _thin_out(past)
         if self._hold:
@@ -187,10 +188,6 @@ def _thin_out(past: list[Update]) -> list[Update]:
     return [past[0], *(older[k] for k in kept), *newer]
 
 
-def _get_time(update: Update) -> float:
-    return update.t
-
-
 def _estimate_slope(past: list[Update], field: str, value: Array, t: float, window: float) -> Array:
     """Return the slope of the updates' `field` over the `window` that ends with `value` at `t`.
 
@@ -198,7 +195,7 @@ def _estimate_slope(past: list[Update], field: str, value: Array, t: float, wind
     """
     slopes = []
     for _ in range(2):
-        index = bisect.bisect_right(past, t - window, key=_get_time) - 1
+        index = bisect.bisect_right(past, t - window, key=attrgetter("t")) - 1
         earlier = past[index]
         if t - earlier.t > LONGEST_INTERVAL + window:
             return np.zeros(value.shape)

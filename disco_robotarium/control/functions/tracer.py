@@ -81,8 +81,7 @@ class Recorder:
         ]
         self.depths = [0] * len(inputs)
         self.fault: str | None = None
-        # The function may keep traced numbers, as in a cache. After the trace they act as
-        # constants.
+        # The function may keep traced numbers, as in a cache. Afterwards they act as constants.
         self.is_finished = False
 
     def lift(self, number: Any) -> "Traced":
@@ -289,7 +288,6 @@ class TracedArray(np.ndarray):
 
 
 def _keep_traced(result: Any) -> Any:
-    """Return an array of objects as a `TracedArray`, and any other result as it is."""
     is_objects = isinstance(result, np.ndarray) and result.dtype == object
     return result.view(TracedArray) if is_objects else result
 

@@ -58,12 +58,9 @@ class UserFunction:
         return array
 
     def number(self, *arguments: Any) -> float:
-        """Call the function, and return its result, which must be one finite number.
-
-        A plain float skips the check as an array, since differences make thousands of calls a
-        second.
-        """
+        """Call the function, and return its result, which must be one finite number."""
         result = self.raw(*arguments)
+        # A plain float skips the slow check, since differences make thousands of calls a second.
         if isinstance(result, float) and math.isfinite(result):
             return float(result)
         return float(self.checked(result, ()))
@@ -74,7 +71,6 @@ class UserFunction:
 
 
 def optional(function: Callable[..., Any] | None, role: str) -> UserFunction | None:
-    """Return the function as a `UserFunction`, or `None` if there is none."""
     return None if function is None else UserFunction(function, role)
 
 

@@ -121,20 +121,21 @@ class Cascade(Law):
             )
         before = np.where(has_momentum[:, None], before, state.velocity)
 
-        # Run the inner law on single integrators, which gives this step's reference.
+        # Split the costs anew for single integrators. On those, the inner law gives the reference.
         points = state.replace(
             team=_make_integrators(state.team), dynamics=SINGLE_INTEGRATORS, velocity=before
         )
-        tasks = [Objective(each.cost, each.evaluation, points) for each in objectives]
-        inner = self.law.update(points, tasks, last.inner if last else None)
-        reference = self._find_reference(points, tasks, inner)
+        splits = [Objective(each.cost, each.evaluation, points) for each in objectives]
+        inner = self.law.update(points, splits, last.inner if last else None)
+        reference = self._find_reference(points, splits, inner)
         gradient, curvature = np.zeros(velocity.shape), np.zeros(len(velocity))
-        for task in (each for each in tasks if each.cost.is_goal):
-            gradient[task.agents] += task.gradient
-            curvature[task.agents] += 1.0 if task.curvature is None else task.curvature
+        for split in (each for each in splits if each.cost.is_goal):
+            gradient[split.agents] += split.gradient
+            curvature[split.agents] += 1.0 if split.curvature is None else split.curvature
+        # The deceleration that each agent plans with, in m/s².
         braking = self._braking[state.team.numbers] * np.abs(effect).max(axis=(1, 2))
         braking = np.where(has_momentum, braking, np.inf)
-        reference = _limit_to_braking(reference, tasks, braking)
+        reference = _limit_to_braking(reference, splits, braking)
         reference = np.where(has_momentum[:, None], reference * is_position, reference)
 
         # Find the input that gives the acceleration at the top of this file.
@@ -151,18 +152,18 @@ class Cascade(Law):
         )
 
         actual = np.where(has_momentum[:, None], velocity, dynamics.velocity(wanted))
-        for objective, task in zip(objectives, tasks, strict=True):
-            _set_certificate(objective, task, reference, actual, wanted, state)
+        for objective, split in zip(objectives, splits, strict=True):
+            _set_certificate(objective, split, reference, actual, wanted, state)
             # These constraints enter no QP. They only measure the `slack` that a step reports.
-            a = np.einsum("kn,knm->km", task.gradient, (effect + dynamics.g)[task.agents])
-            b = task.constraints.shortfall(reference) - row_dot(a, wanted[task.agents])
-            objective.constraints = replace(task.constraints, a=a, b=b)
+            a = np.einsum("kn,knm->km", split.gradient, (effect + dynamics.g)[split.agents])
+            b = split.constraints.shortfall(reference) - row_dot(a, wanted[split.agents])
+            objective.constraints = replace(split.constraints, a=a, b=b)
         return CascadeMemory(reference, wanted, mass, inner)
 
-    def _find_reference(self, points: TeamState, tasks: list[Objective], memory: Any) -> Array:
+    def _find_reference(self, points: TeamState, splits: list[Objective], memory: Any) -> Array:
         """Return the inner law's velocities (N, n), under its task constraints alone."""
-        nominal = self.law.nominal(points, tasks, memory)
-        constraints = self.law.constraints(points, tasks, memory, nominal)
+        nominal = self.law.nominal(points, splits, memory)
+        constraints = self.law.constraints(points, splits, memory, nominal)
         return self.law.solve(TeamQP(nominal, constraints, None))[0] if constraints else nominal
 
     def nominal(
@@ -179,44 +180,44 @@ def _make_integrators(team: Team) -> Team:
     return points
 
 
-def _limit_to_braking(reference: Array, tasks: Sequence[Objective], braking: Array) -> Array:
+def _limit_to_braking(reference: Array, splits: Sequence[Objective], braking: Array) -> Array:
     """Return the references (N, n), slowed down so that each agent can still stop at its goal.
 
     At the deceleration `A = braking` (N,) and the distance `e`, that allows a closing speed of
     about `√(2 A e)`. The distance is estimated as `2 V / ‖∇V‖`, which is exact for `V = ½ e²`.
     """
     reference = reference.copy()
-    for task in (each for each in tasks if each.cost.is_goal and each.cost.gain):
-        slope, A = lengths(task.gradient) + TINY, braking[task.agents]
-        downhill, distance = -task.gradient / slope[:, None], 2 * task.value / slope
-        if task.cost.shared:  # divide the team's distance by the gradients, not by the weights
-            distance = 2 * task.evaluation.value * slope / (slope @ slope)
-        linear = A / task.cost.gain**2  # the distance within which `gain · e` is slow enough
-        goal_speed = np.abs(task.evaluation.time_partial) / slope
+    for split in (each for each in splits if each.cost.is_goal and each.cost.gain):
+        slope, A = lengths(split.gradient) + TINY, braking[split.agents]
+        downhill, distance = -split.gradient / slope[:, None], 2 * split.value / slope
+        if split.cost.shared:  # divide the team's distance by the gradients, not by the weights
+            distance = 2 * split.evaluation.value * slope / (slope @ slope)
+        linear = A / split.cost.gain**2  # the distance within which `gain · e` is slow enough
+        goal_speed = np.abs(split.evaluation.time_partial) / slope
         closing_speed = np.sqrt(A * (2 * distance - linear))
         most = np.where(distance > linear, goal_speed + closing_speed, np.inf)
-        excess = np.maximum(row_dot(reference[task.agents], downhill) - most, 0)
-        reference[task.agents] -= excess[:, None] * downhill
+        excess = np.maximum(row_dot(reference[split.agents], downhill) - most, 0)
+        reference[split.agents] -= excess[:, None] * downhill
     return reference
 
 
 def _set_certificate(
-    objective: Objective, task: Objective, r: Array, velocity: Array, u: Array, state: TeamState
+    objective: Objective, split: Objective, r: Array, velocity: Array, u: Array, state: TeamState
 ) -> None:
     """Set the certificate: `r` meets the inner law's constraints, and the QP leaves `u` unchanged.
 
     `V` then falls as it would under the inner law, except for `∇V · (ṗ - r)` and the disturbances,
-    which raise its floor. `task` is the objective as the inner law saw it.
+    which raise its floor. `split` is the objective as the inner law saw it.
     """
-    agents, inputs = task.agents, u.shape[1]
-    is_missed = task.certificate.shortfall(r) > 0
+    agents, inputs = split.agents, u.shape[1]
+    is_missed = split.certificate.shortfall(r) > 0
     # The certificate is a tiny box around `u`, which no input can meet where `r` has missed.
     sides = np.kron([[1.0], [-1.0]], np.eye(inputs))
     slack = np.where(is_missed, -np.inf, INPUT_TOLERANCE * (1 + lengths(u[agents])))
     b = -(u[agents] @ sides.T + slack[:, None]).clip(-1e100, None)
     a = np.tile(sides, (len(agents), 1))
     objective.certificate = Constraints(agents.repeat(2 * inputs), a, b.ravel(), "", Priority.TASK)
-    added = np.maximum(row_dot(task.gradient, (velocity - r)[agents]), 0)
-    added += state.duties.find_pushes(agents, task.gradient)
-    objective.supply = added if task.supply is None else added + task.supply
-    objective.floor = task.cost.class_k.inverse(float(objective.supply.sum()))
+    added = np.maximum(row_dot(split.gradient, (velocity - r)[agents]), 0)
+    added += state.duties.find_pushes(agents, split.gradient)
+    objective.supply = added if split.supply is None else added + split.supply
+    objective.floor = split.cost.class_k.inverse(float(objective.supply.sum()))

@@ -12,14 +12,14 @@ from .paper import Paper
 
 
 class Centralized(Paper):
-    """The QP of the paper's lemma: all inputs at once, with each cost's constraints in one sum."""
+    """One QP for all inputs, with each cost's unsplit constraint `dV/dt + α(V) <= 0`."""
 
     name = "centralized"
     rounds = math.inf
     as_printed = False
 
     def certifies(self, certificate: Constraints, u: Array) -> bool:
-        """Tell whether the sum of the constraints holds, which is all that the lemma needs."""
+        """Tell whether the sum of the constraints holds, which is enough for `V` to fall."""
         total = (row_dot(certificate.a, u[certificate.owner]) + certificate.b).sum()
         return bool(total <= RELATIVE_ROUNDING * np.abs(certificate.b).sum() + ABSOLUTE_ROUNDING)
 

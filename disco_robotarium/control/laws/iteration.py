@@ -15,7 +15,7 @@ look-ahead time, `μ` the drag and `η` the step size. The preconditioner `M_i` 
 While an agent *follows* a smooth cost that moves, `s` is one control step and `μ` is almost zero.
 Otherwise it *descends*, with `s = 1/k`. Then `r_i` is `k ∇_i V` at the look-ahead point
 `y = x + w/k`, and `μ = k (1 - β)` holds `y` still where that gradient is zero. So `y` descends `V`,
-and `x` follows it.
+and `x` follows it. A *kink* is a place where the gradient jumps, as that of `|x|` does at 0.
 """
 
 from contextlib import suppress
@@ -54,7 +54,7 @@ FIRST_STEP_SHARE = 0.03  # an agent of a private cost takes only this share of i
 MOST_EQUALIZING_FACTOR = 6.0  # the most by which an agent shortens its steps to match others'
 
 # These limits apply where `M` varies, and so is no reliable bound.
-TRUST_RADIUS = 10.0  # times `k · precision`; the longest step, so that `y` cannot jump over a pole
+TRUST_RADIUS = 10.0  # times `k · precision`; the longest step, so that `y` skips no singularity
 LONGEST_NEWTON_STEP = 100.0  # times `precision`; `L_i` is raised to keep `‖∇_i V‖ / L_i` below it
 
 UNBOUNDED_SPEED = 30.0  # times `k · precision`; the speed down a cost that seems to have no minimum
@@ -84,7 +84,6 @@ class TeamVelocities(NamedTuple):
 
 
 def choose_pacing(state: TeamState) -> Pacing:
-    """Return the iteration's settings for the present age of the neighbours' messages."""
     return slow_down(STEP_SIZE, MOMENTUM, state.message_age)
 
 
@@ -101,7 +100,7 @@ def iterate(
     last = last or Iterate(curvature, w, w, curvature.bound, None, *np.zeros((3, len(age))))
 
     # Find the residual one control step ahead while following, and `1/k` ahead while descending.
-    # Over one step a table of time either rests or jumps, so agents near one always descend.
+    # Over one step a tabled cost either rests or jumps, so its agents' neighbourhoods descend.
     descending = np.where(is_new, descent_time, last.descending - state.period)
     reads_a_table = np.zeros(state.team.size)
     reads_a_table[own] = objective.evaluation.is_tabled

@@ -31,10 +31,9 @@ class Law(ABC):
     name: str  # in the record; by default, the name of the class
     tuned_by: Literal["gain", "alpha"] = "gain"  # the setting of a cost that a comparison varies
     has_nominal_input = True  # if not, `û` is zero, and only the task constraints move the team
-    # Whether the law uses the last velocities. If so, a `Controller` also takes its shared barriers
-    # in the moving frame.
-    remembers = False
-    as_printed = False  # whether even a `Pilot` keeps the paper's barriers, without a moving frame
+    # These decide whether shared barriers count on the last velocities (`stages/moving_frame.py`).
+    remembers = False  # in a plain `Controller`, they do if this is true
+    as_printed = False  # in a `Pilot`, they do unless this is true
     lags = False  # whether the summary says that the law trails behind a user's moving cost
     rounds: float = 2  # rounds of messages in one step of coverage; the first carries the positions
 
@@ -63,7 +62,7 @@ class Law(ABC):
         """Return the task constraints, as a list of blocks. By default there are none.
 
         `[each.constraints for each in objectives]` gives the paper's. `nominal` (N, m) is the
-        nominal input after the local planner has changed it.
+        nominal input as the local planner and the other stages have left it.
         """
         return []
 

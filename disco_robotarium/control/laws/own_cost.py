@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...arrays import Array
+from ...arrays import Array, sum_by
 from ..constraints import Constraints
 from ..disentangle import Objective
 from ..state import TeamState
@@ -30,6 +30,9 @@ class OwnCost(Paper):
     def _constrain_velocities(self, objective: Objective) -> Constraints:
         V = objective.evaluation
         b = objective.cost.class_k(V.value) + self._with_time * V.time_partial
-        if objective.weights is not None:
-            b = objective.weights * b
-        return replace(objective.constraints, a=objective.own_gradient, b=b)
+        if objective.cost.shared:
+            a, b = objective.weights[:, None] * objective.gradient, objective.weights * b
+        else:
+            is_own = V.agents == objective.agents[V.function_of_row]
+            a = sum_by(V.function_of_row[is_own], V.gradient[is_own], len(objective.agents))
+        return replace(objective.constraints, a=a, b=b)

@@ -8,6 +8,7 @@ and `q = 1/z`, its poles are the roots of
     (1 - q)(1 - W) + η/2 · (F ± q^d (F + k d Δt q (1 - q))) = 0
     W = q (1 + β - β q),    F = (1 - q) W + k Δt q
 
+`W` is the extrapolation `w` of `iteration.py`, and `F` the move of its look-ahead point, times `k`.
 For `η = 0.6` they leave the unit circle above `β` = 0.56, 0.38 and 0.22 at `d` = 2, 3 and 4.
 """
 

@@ -28,7 +28,7 @@ from .tracking import Proposal, Tracking, TrackingMemory
 # overcome the iteration's drag.
 RANK_WEIGHT = 0.005
 # The same after a built-in task. That leaves its agents no freedom, so a later rank cannot gain.
-RANK_WEIGHT_AFTER_A_GOAL = 1e-5
+RANK_WEIGHT_AFTER_BUILT_IN = 1e-5
 # The change of velocity that a later rank proposes saturates at this many m/s. So however far off
 # its goal is, it moves an earlier task by only about 5 mm.
 SATURATION_SPEED = 1.2
@@ -98,7 +98,7 @@ class Prioritized(Tracking):
 
     def combine(self, state: TeamState, proposals: Sequence[Proposal]) -> Array:
         """Return the proposed velocities (N, n), averaged with weights that fall with the rank."""
-        weighted, share = [], np.ones(state.team.size)
+        weighted, share = [], np.ones(state.team.size)  # each agent's weight for the present rank
         for rank in sorted({each.objective.cost.rank for each in proposals}):
             level = [each for each in proposals if each.objective.cost.rank == rank]
             size, next_share = np.zeros(len(share)), share.copy()
@@ -109,11 +109,11 @@ class Prioritized(Tracking):
             for objective, velocity, weight in level:
                 own = objective.agents
                 change = lengths(velocity - state.velocity[own])
-                excess = change / SATURATION_SPEED * (share[own] < 1)
+                excess = change / SATURATION_SPEED * (share[own] < 1)  # 0 in an agent's first task
                 factor = share[own] / (1 + excess) / (size[own] + TINY)
                 weighted.append(Proposal(objective, velocity, factor[:, None, None] * weight))
-                is_a_goal = isinstance(objective.cost, GoalCost)
-                left = share[own] * (RANK_WEIGHT_AFTER_A_GOAL if is_a_goal else RANK_WEIGHT)
+                is_built_in = isinstance(objective.cost, GoalCost)
+                left = share[own] * (RANK_WEIGHT_AFTER_BUILT_IN if is_built_in else RANK_WEIGHT)
                 next_share[own] = np.minimum(next_share[own], left)
             share = next_share
         return super().combine(state, weighted)

@@ -2,9 +2,9 @@
 
 If `M_i` bounds the Hessian, the residual changes in one step by a `Δr_i` with
 `‖M_i⁻¹ Δr_i‖ <= m_i`. Here `m_i` is the farthest that the agent or a neighbour has moved its
-look-ahead point `y`, times `k`. At a kink, a pole or a jump in time the residual changes by more,
-and a step sized by `M_i` would overshoot. `S_i` then takes up the secant curvature `‖Δr_i‖ / m_i`,
-and fades again afterwards.
+look-ahead point `y`, times `k`. At a kink, a pole of `V` or a jump in time the residual changes by
+more, and a step sized by `M_i` would overshoot. `S_i` then takes up the secant curvature
+`‖Δr_i‖ / m_i`, and fades again afterwards.
 
 `iteration.py` defines the symbols. A *step* of the iteration is a change of velocity.
 """

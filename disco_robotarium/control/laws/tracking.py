@@ -133,15 +133,7 @@ class TrackingNominal(Tracking):
     """The nominal input of `tracking` alone, to show what the constraints add."""
 
     name = "tracking-nominal"
-
-    def constraints(
-        self,
-        state: TeamState,
-        objectives: Sequence[Objective],
-        memory: TrackingMemory,
-        nominal: Array,
-    ) -> list[Constraints]:
-        return []
+    constraints = Law.constraints  # which gives none
 
 
 def _remove_corrections(v: Array, last: TrackingMemory) -> Array:

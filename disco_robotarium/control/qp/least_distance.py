@@ -80,8 +80,8 @@ def _by_primal_steps(G: Array, h: Array) -> Array | None:
     """Return `z` for a thin feasible set, or `None` if the constraints conflict.
 
     Between two nearly opposite constraints the multipliers are huge, and `z = Gᵀλ` loses its
-    digits. This is Goldfarb and Idnani's active-set method, but each point comes from a stable
-    least squares solve, and not from the multipliers. It is slow, and rarely needed.
+    digits. This is Goldfarb and Idnani's dual active-set method, but each primal point comes from
+    a stable least squares solve, and not from the multipliers. It is slow, and rarely needed.
     """
     active: list[int] = []
     z, multipliers = np.zeros(G.shape[1]), np.zeros(len(h))
@@ -90,6 +90,7 @@ def _by_primal_steps(G: Array, h: Array) -> Array | None:
         if h[row] - G[row] @ z <= THIN_SET_TOLERANCE * (1 + math.sqrt(z @ z)):
             return z
         while row not in active:
+            # A unit of this row's multiplier lowers the active rows' multipliers by `trade`.
             trade = np.linalg.lstsq(G[active].T, G[row], rcond=None)[0]
             direction = G[row] - trade @ G[active]
             length = direction @ direction

@@ -34,9 +34,7 @@ class TeamQP:
         self.a = np.concatenate([block.a for block in self.blocks])
         self.b = np.concatenate([block.b for block in self.blocks])
         compliance = [0.0 if block.penalty is None else 1 / block.penalty for block in self.blocks]
-        self.compliance = np.zeros(len(self.b))
-        if any(compliance):
-            self.compliance = self._repeat_per_row(compliance)
+        self.compliance = self._repeat_per_row(compliance)
 
     def _repeat_per_row(self, per_block: list) -> Array:
         return np.array(per_block).repeat([len(block.b) for block in self.blocks])
@@ -96,7 +94,11 @@ class TeamQP:
 
         z, unsolved = self._solve_in_closed_form(a, excess, squared_norm)
         if len(unsolved):
-            self._solve_one_by_one(unsolved, a, excess, b, z, marks)
+            columns = a, excess, b, self.compliance, self.cap, self.priority
+            for agent in unsolved.tolist():
+                rows = np.flatnonzero(owner == agent)
+                z[agent], mark = solve_by_priority(*(column.take(rows, 0) for column in columns))
+                marks[agent] |= int(mark)
         if not all_finite:
             z[owner[broken]] = np.nan
         if self.roots is not None:
@@ -145,20 +147,3 @@ class TeamQP:
         rows = np.full(len(self.nominal), -1)
         rows[self.owner[by_distance]] = by_distance  # the last write, of the farthest, wins
         return rows[rows >= 0]
-
-    def _solve_one_by_one(
-        self, agents: Array, a: Array, excess: Array, b: Array, z: Array, marks: Array
-    ) -> None:
-        """Give these agents' QPs to the solver, and write the results into `z` and `marks`."""
-        is_unsolved = np.zeros(len(z), bool)
-        is_unsolved[agents] = True
-        rows = is_unsolved[self.owner].nonzero()[0]  # sorting only these is quicker
-        order = rows[self.owner[rows].argsort(kind="stable")]
-        bounds = self.owner[order].searchsorted([agents, agents + 1]).T.tolist()
-        columns = [
-            column.take(order, 0)
-            for column in (a, excess, b, self.compliance, self.cap, self.priority)
-        ]
-        for agent, (first, last) in zip(agents.tolist(), bounds, strict=True):
-            z[agent], mark = solve_by_priority(*(column[first:last] for column in columns))
-            marks[agent] |= int(mark)
