@@ -1,7 +1,8 @@
 """The local planner, which leads agents round obstacles and each other, and out of deadlocks.
 
-It changes nominal inputs, and never a safety constraint. `README.md` says what that does for a
-robot, and where it fails. Start with `local_planner.py`, and then `steering.py`.
+It changes nominal inputs and relaxes task constraints, but never a safety constraint. `README.md`
+says what that does for a robot, and where it fails. Start with `local_planner.py`, and then
+`steering.py`, which defines the units.
 
     local_planner.py     lists the stages in their order
     steering.py          the data that the stages share, and `Survey`, which gathers it

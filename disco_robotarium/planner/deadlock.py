@@ -33,12 +33,12 @@ class DeadlockState(NamedTuple):
     call_time: Array  # s, of the call that its group answers; or `NO_CALL`
     caller: Array  # where the caller stood; with the time, this identifies the group
     start: Array  # where the agent stood as it joined
-    group_size: Array  # when the search began; 0 before that
+    group_size: Array  # the number of members as the search began; 0 before that
     reached: Array  # the index of the last point of its way that it has reached
     goal: Array
     goal_age: Array  # s for which that goal has stood still; 0 for an agent that has stopped
     least_to_go: Array  # m, the shortest that its route has been; 0 if arrived, or to begin anew
-    waited: Array  # s since that fell; in a group, since it last advanced along its way
+    waited: Array  # s since `least_to_go` fell; in a group, since it last advanced along its way
     attempts: Array  # the plans that it has been through for this goal
 
     @property
@@ -73,7 +73,7 @@ class ResolveDeadlocks(Filter[DeadlockState]):
     largest_group: int = 20  # of those nearest to the caller; any others stand
     gathering: float = 0.8  # s from a call to the search; agents join in the first half
     # These say when a group gives up.
-    floods_per_second: int = 1500  # the search's work, which is then about 5 ms in a step
+    floods_per_second: int = 1500  # flood fills of the search's grid; about 5 ms in a step
     longest_search: float = 12.0  # s
     longest_stall: float = 4.0  # s for which a member that may go on does not; then it calls anew
     most_attempts: int = 3  # after so many, it leaves instead: what holds it is not on the map

@@ -1,4 +1,4 @@
-"""The local planner for agents with a `position`, such as double integrators. It has one stage."""
+"""The planner's only stage for agents whose state is more than a position, as with momentum."""
 
 from dataclasses import dataclass, replace
 

@@ -59,6 +59,7 @@ class Evade(Filter[None]):
     def _evade(self, problem: Steering, intruder: Intruder) -> Steering:
         """Return the problem with the sideways velocities that take the agents out of one lane."""
         speed, preferred = abs(intruder.velocity), problem.preferred
+        # This rises from 0 to 1 between the speed of the noise and twice that.
         briskness = min(max(speed / (self.noise * problem.state.team.top_speed) - 1, 0), 1)
         certainty = float(speed > self.least_speed) if intruder.is_exact else briskness
         if not certainty:

@@ -23,9 +23,9 @@ EIGHT_NEIGHBOURS = np.ones((3, 3), bool)
 class Grid:
     """A grid from corner `low` to corner `high`. Sets of its cells are masks (columns, rows)."""
 
-    def __init__(self, low: complex, high: complex, spacing: float, room: float) -> None:
-        """Make the grid for a plan that keeps the agents `room * spacing` metres apart."""
-        self._cell, self._radius = spacing / CELLS_PER_SPACING, room * spacing
+    def __init__(self, low: complex, high: complex, spacing: float, clearance: float) -> None:
+        """Make the grid for a plan that keeps the agents `clearance * spacing` metres apart."""
+        self._cell, self._radius = spacing / CELLS_PER_SPACING, clearance * spacing
         size = (high - low) / self._cell
         self._low = low = low + self._cell * complex(size.real % 1, size.imag % 1) / 2
         columns, rows = np.indices((int(size.real) + 1, int(size.imag) + 1))

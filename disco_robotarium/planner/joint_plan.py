@@ -1,4 +1,4 @@
-"""A group's plan: its moves as ways on the floor, and who must wait for whom.
+"""A group's plan: each agent's *way*, which is a list of points, and who must wait for whom.
 
 The moves were found one at a time, but the agents go at once, each as far as no earlier move still
 has to pass. That is an action dependency graph (Hönig et al., 2019). The earliest unfinished move
@@ -68,9 +68,7 @@ class Plan:
         spacing: float,
         attempts: int = 0,
     ) -> None:
-        self._search = _plan_ways(
-            starts, goals, areas, fixed, spacing, CLEARANCES[attempts % len(CLEARANCES)]
-        )
+        self._search = _plan_ways(starts, goals, areas, fixed, spacing, attempts)
         self._work, self._is_done = 0, False
         self._ways: list[Way] = []
 
@@ -88,7 +86,7 @@ class Plan:
 
 
 def _plan_ways(
-    starts: Places, goals: Places, areas: Sequence[Any], fixed: Places, spacing: float, room: float
+    starts: Places, goals: Places, areas: Sequence[Any], fixed: Places, spacing: float, attempt: int
 ) -> Generator[int, None, list[Way]]:
     """Search for the moves and turn them into ways, yielding the work after each part."""
     points, bounds = as_points(np.array([*starts, *goals])), shapely.total_bounds(areas)
@@ -96,14 +94,12 @@ def _plan_ways(
     high = np.minimum(points.max(axis=0) + SEARCH_MARGIN * spacing, bounds[2:])
     if not 0 < np.prod((high - low).clip(0) * CELLS_PER_SPACING / spacing) < MOST_CELLS:
         return []
-    grid = Grid(complex(*low), complex(*high), spacing, room)
+    grid = Grid(complex(*low), complex(*high), spacing, CLEARANCES[attempt % len(CLEARANCES)])
     by_area = {id(area): grid.find_inside(area) & ~grid.find_taken(fixed) for area in areas}
     floors = [by_area[id(area)] for area in areas]
     yield FLOODS_PER_SHORTEST_WAYS
-    goals = tuple(
-        as_complex(spread_points(as_points(np.array(goals)), spacing, low, high)).tolist()
-    )
-    goals = tuple(map(_find_attainable, [grid] * len(goals), starts, goals, floors))
+    spread = as_complex(spread_points(as_points(np.array(goals)), spacing, low, high)).tolist()
+    goals = tuple(map(_find_attainable, [grid] * len(goals), starts, spread, floors))
     starts = tuple(
         g if abs(g - s) < ARRIVED_DISTANCE * spacing else s
         for s, g in zip(starts, goals, strict=True)

@@ -9,7 +9,7 @@ nodes in which the same agents block each other are of one *type* (Xie et al., 2
 expansion makes its whole type less urgent. No node is dropped, and some moves are drawn at random,
 so a solution on the grid is found in the end.
 
-The functions yield after each flood of the grid, so that a caller can spread them over its steps.
+The functions yield their work, in flood fills of the grid, so a caller can spread it over steps.
 """
 
 import heapq
@@ -38,10 +38,8 @@ Move = tuple[int, complex]  # the agent, and where it goes
 
 
 class Node(NamedTuple):
-    """A node of the search: every agent's place, and the moves that led there."""
-
-    places: Places
-    moves: tuple[Move, ...]
+    places: Places  # of all agents
+    moves: tuple[Move, ...]  # that led there
 
 
 class JointSearch:
@@ -169,10 +167,12 @@ class JointSearch:
         for index in reversed(range(len(moves))):
             agent = moves[index][0]
             again = next((k for k in range(index + 1, len(moves)) if moves[k][0] == agent), None)
+            if again is None:  # the agent's last move takes it to its goal
+                continue
             places = list(starts)
             for mover, place in moves[:index]:
                 places[mover] = place
-            for mover, place in moves[index + 1 : again + 1] if again else ():
+            for mover, place in moves[index + 1 : again + 1]:
                 free = self.find_free_cells(mover, places)
                 reached = self._grid.find_reachable(places[mover], free)
                 yield 1
@@ -180,5 +180,5 @@ class JointSearch:
                     break
                 places[mover] = place
             else:
-                moves = [*moves[:index], *moves[index + bool(again) :]]
+                del moves[index]
         return moves

@@ -1,8 +1,4 @@
-"""The local planner: from the velocities that agents prefer to those that get them there.
-
-The planner is a list of stages that change the nominal input in turn. Each stage is a `Filter`
-whose fields are its settings. `README.md` in this folder describes how they work together.
-"""
+"""Lists the planner's stages. Each is a `Filter` whose fields are its settings."""
 
 from collections.abc import Sequence
 
@@ -29,7 +25,7 @@ def make_planner(team: Team, barriers: Sequence[Sequence[Barrier]], margin: floa
 
     `barriers` holds those of each phase. They keep the agents at least `margin` from any obstacle.
     """
-    if not (team.is_steered and team.space == 2):
+    if not (team.is_steered and team.space == 2):  # the stages below need `ṗ = u` in the plane
         if team.has_positions:
             return [Deflect()]
         raise InputError("sidestep needs planar single integrators, or agents with a `position`")

@@ -49,10 +49,9 @@ class Routes:
         self._ways_to = Cached(self._find_ways, 256)
 
     def find_headings(self, points: Array, goals: Array) -> tuple[Array, Array]:
-        """Return each route's first heading times its length, and the straight way to its end.
+        """Return each route's first direction times its length, and the vector to its end.
 
-        All arrays are (K,). For a goal that cannot be reached, the route ends as near to it as
-        possible.
+        All arrays are complex (K,). A route to a goal that cannot be reached ends nearest to it.
         """
         straight = goals - points
         hidden = (~self._are_in_sight(points, goals)).nonzero()[0]
@@ -177,8 +176,8 @@ def _find_heading(route: list[complex]) -> complex:
     return aim / (abs(aim) + TINY) * length
 
 
-def _find_jutting_corners(parts: Array) -> tuple[Array, Array, Array]:
-    """Return the corners that jut into the free space, and the outline's directions at each."""
+def _find_jutting_corners(parts: Array) -> Array:
+    """Return (3, K) the corners that jut into the free space, and the directions in and out."""
     found = [np.zeros((3, 0), complex)]
     for part in parts:
         for ring in shapely.get_rings(shapely.geometry.polygon.orient(part)):
@@ -187,8 +186,7 @@ def _find_jutting_corners(parts: Array) -> tuple[Array, Array, Array]:
             arriving = np.roll(leaving, 1)
             turns_right = (leaving * arriving.conj()).imag < 0  # the free side is on the left
             found.append(np.array([corners[:-1], arriving, leaving])[:, turns_right])
-    corners, arriving, leaving = np.hstack(found)
-    return corners, arriving, leaving
+    return np.hstack(found)
 
 
 def _find_nearest(areas: Any, points: Array) -> Array:

@@ -7,7 +7,7 @@ the distance that the agents keep, and an agent's *pace* is its top speed.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ RELAXATION_GAIN = 2.0
 class Goals(NamedTuple):
     """Where the law's nominal input leads each agent. Arrays are (N,)."""
 
-    has_one: Array  # exactly one cost of the agent's first rank names a goal
+    has_one: Array  # exactly one of the agent's costs of highest priority names a goal
     is_known_ahead: Array  # it has one, and that goal does not depend on where the agents are
     places: Array
     gain: Array  # 1/s, of that cost
@@ -73,7 +73,6 @@ class Walls(NamedTuple):
         return (velocities[self.owner] * self.toward.conj()).real
 
     def select(self, agent: int) -> "Walls":
-        """Return the walls of one agent."""
         return Walls(*(column[self.owner == agent] for column in self))
 
 
@@ -101,7 +100,7 @@ class Steering(Problem):
         """The preferred velocities (N,): the nominal inputs, as the stages so far left them."""
         return as_complex(self.nominal)
 
-    def steer(self, velocity: Array, relaxation: Any = 0.0) -> "Steering":
+    def steer(self, velocity: Array, relaxation: Array) -> "Steering":
         """Return a copy with these nominal inputs (N,), and with the task constraints relaxed.
 
         `relaxation` runs from 0, which leaves an agent's task constraint as it is, to 1 for a
@@ -124,19 +123,19 @@ class Survey(Filter[None]):
         if not problem.task_state.active.all():
             neighbours, standing = _split_off_standing(neighbours, problem, floor)
             walls.append(standing)
-        found: dict[str, Any] = {
-            "floor": floor,
-            "points": points,
-            "goals": goals,
-            "neighbours": neighbours,
-            "walls": Walls(*map(np.concatenate, zip(*walls, strict=True))) if walls else NO_WALLS,
-            "spacing": spacing,
-            "pace": state.top_speed,
-            "to_go": np.abs(goals.places - points),
-            "is_in_plan": np.zeros(len(points), bool),
-            "before_yielding": as_complex(problem.nominal),
-        }
-        return Steering(**vars(problem), **found), None
+        return Steering(
+            **vars(problem),
+            floor=floor,
+            points=points,
+            goals=goals,
+            neighbours=neighbours,
+            walls=Walls(*map(np.concatenate, zip(*walls, strict=True))) if walls else NO_WALLS,
+            spacing=spacing,
+            pace=state.top_speed,
+            to_go=np.abs(goals.places - points),
+            is_in_plan=np.zeros(len(points), bool),
+            before_yielding=as_complex(problem.nominal),
+        ), None
 
 
 class MatchPace(Filter[None]):
@@ -153,7 +152,6 @@ class MatchPace(Filter[None]):
 
 
 def _find_goals(problem: Problem) -> Goals:
-    """Return each agent's goal, as far as the costs of its first rank name one."""
     size = problem.state.team.size
     (count, gain), places = np.zeros((2, size)), np.zeros(size, complex)
     is_known = np.zeros(size, bool)

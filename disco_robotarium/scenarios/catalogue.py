@@ -19,18 +19,14 @@ BUILDERS: dict[str, Callable[..., Any]] = {
 }
 
 
-def find_builder(name: str) -> Callable[..., Any]:
-    if name not in BUILDERS:
-        raise unknown_name("scenario", name, BUILDERS)
-    return BUILDERS[name]
-
-
 def build(name: str, **options: Any) -> Any:
     """Return the named scenario's `Experiment` or `Simulation`, built with these options.
 
     An option that the scenario lacks is refused under the name of its command-line flag.
     """
-    builder = find_builder(name)
+    if name not in BUILDERS:
+        raise unknown_name("scenario", name, BUILDERS)
+    builder = BUILDERS[name]
     for option in options:
         if option not in inspect.signature(builder).parameters:
             users = [n for n, b in BUILDERS.items() if option in inspect.signature(b).parameters]

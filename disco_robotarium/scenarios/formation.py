@@ -19,7 +19,7 @@ from ..testbed.starts import check_start, random_start
 from ..testbed.surroundings import find_surroundings
 from .options import assign_slots, choose_gains, count_robots, make_barriers
 
-if TYPE_CHECKING:  # a bundle without a network does not carry it
+if TYPE_CHECKING:  # so that an upload without a network need not carry this file
     from ..network.emulation import Network
 
 SCALE_AMPLITUDE = 0.1

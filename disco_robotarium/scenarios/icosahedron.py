@@ -14,7 +14,7 @@ from ..running.simulation import Simulation
 from ..tasks.formation.cost import Formation
 from .options import choose_gains
 
-if TYPE_CHECKING:  # a bundle without a network does not carry it
+if TYPE_CHECKING:  # so that an upload without a network need not carry this file
     from ..network.emulation import Network
 
 GOLDEN = (1 + math.sqrt(5)) / 2
@@ -25,7 +25,7 @@ EDGES = np.argwhere(np.triu(np.isclose(np.linalg.norm(VERTICES[:, None] - VERTIC
 SPEED_LIMIT = 2.0  # m/s along each axis; without a limit, `paper` asks for over 100 m/s
 
 NOMINAL_GAINS = {"alpha": 3.0, "gain": 2.0, "cap": 5.0, "leader_weight": 5.0}
-# Below its floor the constraint of `tracking` asks for nothing, so the gain has to do more.
+# The constraint of `tracking` asks for nothing within `precision`, so the gain has to do more.
 TRACKING_GAINS = NOMINAL_GAINS | {"gain": 3.0}
 CONSTRAINT_GAINS = {"alpha": 30.0, "leader_weight": 5.0}
 

@@ -20,7 +20,7 @@ from ..testbed.surroundings import find_surroundings
 from ..testbed.unicycle import LOOK_AHEAD
 from .options import assign_slots, choose_gains, count_robots, make_barriers
 
-if TYPE_CHECKING:  # a bundle without a network does not carry it
+if TYPE_CHECKING:  # so that an upload without a network need not carry this file
     from ..network.emulation import Network
 
 SQUARE = 0.2 * np.array([(1, 1), (1, -1), (-1, -1), (-1, 1)])

@@ -14,7 +14,7 @@ from ..testbed.starts import check_start
 from ..testbed.unicycle import LOOK_AHEAD
 from .options import choose_gains, count_robots, make_barriers
 
-if TYPE_CHECKING:  # a bundle without a network does not carry it
+if TYPE_CHECKING:  # so that an upload without a network need not carry this file
     from ..network.emulation import Network
 
 RADIUS = 0.85  # m, of the ring on which the points ahead of the axles start

@@ -48,7 +48,7 @@ class GoTo(GoalCost):
         super().__init__(cap=cap, **settings)
         self._path = as_trajectory(goals, "the goals", (None, None))
         self._where = goals if callable(goals) else self._path(0.0)
-        self.headings = None if headings is None else as_angles(headings, len(self._path(0.0)))
+        self.headings = None if headings is None else Angles(headings, len(self._path(0.0)))
 
     @property
     def space(self) -> int:
@@ -119,8 +119,10 @@ class GoTo(GoalCost):
 class Angles(Trajectory):
     """The headings of `count` robots as a function of time, which may jump by whole turns."""
 
-    def __init__(self, function: Trajectory, count: int) -> None:
-        self._function, self._zeros = function, np.zeros(count)
+    def __init__(self, given: Any, count: int) -> None:
+        self._function, self._zeros = as_trajectory(given, "the headings", None), np.zeros(count)
+        if (shape := np.shape(self._function(0.0))) not in ((), (count,)):
+            raise InputError(f"{count} goals need one heading or {count}, not shape {shape}")
 
     def at(self, t: float) -> tuple[Array, Array]:
         """Return the angles (count,) in rad, and their rates in rad/s."""
@@ -128,10 +130,3 @@ class Angles(Trajectory):
         # Near 0, the sine of the change has the same slope as the change, and ignores whole turns.
         rate = find_rate(lambda time: np.sin(self._function(time) - now), t, 0 * now).rate
         return now + self._zeros, rate + self._zeros
-
-
-def as_angles(given: Any, count: int) -> Angles:
-    angles = as_trajectory(given, "the headings", None)
-    if (shape := np.shape(angles(0.0))) not in ((), (count,)):
-        raise InputError(f"{count} goals need one heading or {count}, not shape {shape}")
-    return Angles(angles, count)

@@ -1,7 +1,8 @@
 """Everything that is particular to the Robotarium: its rules, its robots and its simulator.
 
 Start with `pilot.py`, which takes poses and returns unicycle commands. `README.md` says what is
-known of the real robots, how a pilot allows for them, and how a run gets to its start.
+known of the real robots, how a pilot allows for them, and how a run gets to its start. `rps` is
+the Robotarium's Python package, which is a simulator here and drives the real robots there.
 
     arena.py          the testbed's dimensions, limits and collision rule
     pilot.py          `Pilot`, the controller for these robots
@@ -14,9 +15,9 @@ known of the real robots, how a pilot allows for them, and how a run gets to its
     headings.py       uses that for a `GoTo` with headings
     feasibility.py    warns of a task that the robots cannot do
     starts.py         draws and checks start poses
-    drive_in.py       tells which starts the testbed's own drive-in can reach
+    drive_in.py       tells which starts the testbed can drive the robots to from their chargers
     parking.py        takes the robots from the drive-in to the exact start
-    simulator.py      `open_robotarium`, and all else that touches rps
+    simulator.py      `open_robotarium`, and the differences between the generations of rps
     rehearsal.py      makes the simulator's robots late and their poses noisy
     old_patches.py    lets the older simulators draw on a recent Matplotlib
     display.py        tells whether a window can be opened

@@ -37,7 +37,7 @@ def check_external(external: External, robots: int) -> dict[int, UserFunction | 
 
 
 class Track(NamedTuple):
-    """What `ExternalTracker` keeps. Arrays have a row for each of the K external robots."""
+    """What `ExternalTracker` keeps of the K external robots."""
 
     points: Array  # (K, 2) m
     velocity: Array  # (K, 2) m/s

@@ -17,10 +17,10 @@ def warn_if_infeasible(pilot: Pilot, phase: int, times: Sequence[float]) -> None
     """Warn of goals in this phase that the robots cannot keep to. `times` count from its start."""
     phases = pilot.controller.phases
     where = f"in phase {phase}, " if len(phases) > 1 else ""
-    ends_by_itself = bool(phases[phase].condition)
+    ends_on_condition = bool(phases[phase].condition)
     with suppress(UserFunctionError):  # the run reports that, at the step where it happens
         for cost in find_goal_costs(phases[phase].costs):
-            for fault in _list_faults(cost, pilot, times, ends_by_itself):
+            for fault in _list_faults(cost, pilot, times, ends_on_condition):
                 warn(where + fault)
 
 
@@ -34,12 +34,9 @@ def warn_if_discs_are_fast(pilot: Pilot, times: Sequence[float]) -> None:
 
 
 def _list_faults(
-    cost: GoalCost, pilot: Pilot, times: Sequence[float], ends_by_itself: bool
+    cost: GoalCost, pilot: Pilot, times: Sequence[float], ends_on_condition: bool
 ) -> Iterator[str]:
-    """Yield a sentence for each way in which this cost asks too much.
-
-    A phase that `ends_by_itself` ends on a condition, so its `times` do not show its length.
-    """
+    """Yield a sentence for each way in which this cost asks too much."""
     team = pilot.controller.team
     if cost.knows_goals_ahead:
         robots = cost.find_members(team)
@@ -51,7 +48,7 @@ def _list_faults(
                 if gap.min() < 0:
                     robot = robots[gap.argmin()]
                     yield f"the goal of robot {robot} is in {kind}, or too close for a body"
-        if cost.duration() > times[-1] + 1 and not ends_by_itself:
+        if cost.duration() > times[-1] + 1 and not ends_on_condition:
             needed = cost.duration() / arena.TIME_STEP
             yield f"the run ends before the leader's path does, which takes {needed:.0f} steps"
     if cost.workspace() is not None:

@@ -36,7 +36,8 @@ class EndInPoses(Filter[Ending]):
     def apply(self, problem: Problem, last: Ending) -> tuple[Problem, Ending]:
         state = problem.state
         # The columns are the point's goal `x, y`, the heading, its rate, and the goal's speed.
-        # Where several costs give a robot a heading, the first one counts.
+        # Where several costs give a robot a heading, the first one counts. None does while the
+        # user gives a nominal input of their own.
         wanted = np.full((state.team.size, 5), np.nan)
         for each in reversed(problem.objectives):
             if (found := each.evaluation).headings is not None and problem.asked is None:

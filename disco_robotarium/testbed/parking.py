@@ -1,8 +1,8 @@
 """Takes the robots from wherever the testbed's drive-in stops to the exact start.
 
 The drive-in is only sure to arrive at a roomy layout, and stops up to 0.05 m and 0.2 rad off. So it
-is asked for such a layout, and a pilot takes over from there: the robots gather where each has room
-to turn, turn to their headings, and then shunt into place.
+is asked for such a layout, and a pilot takes over from there: the robots first *gather* near the
+start, where each has room to turn. They turn to their headings, and then shunt into place.
 """
 
 from typing import Any
@@ -86,7 +86,7 @@ class Parking:
 
     def outcome(self) -> str:
         """Return a sentence for the log that says how long parking took, and how near it came."""
-        off = np.abs(self._shunting.off + self._start - self._goal)
+        off = np.abs(self._shunting.off + self._start - self._goal)  # the start less the pose
         return (
             f"{'Parked in' if self._settled >= SETTLING_STEPS else 'Parking gave up after'} "
             f"{self._time:.0f} s, within {lengths(off[:, :2]).max():.3f} m and "

@@ -40,9 +40,9 @@ from .headings import EndInPoses
 from .internal import Integrator, InternalState
 from .rehearsal import Rehearsal, find_late_robots
 from .surroundings import Surroundings, find_surroundings
-from .unicycle import LOOK_AHEAD, UNCORRECTED, PointAhead, Unicycles, recover_unicycles
+from .unicycle import LOOK_AHEAD, UNCORRECTED, PointAhead, Unicycles
 
-if TYPE_CHECKING:  # a bundle without a network does not carry these
+if TYPE_CHECKING:  # so that an upload without a network need not carry these files
     from ..network.emulation import Network
     from ..network.local import LocalController
 
@@ -71,7 +71,7 @@ class ArenaController(Controller):
 
     @property
     def remembers(self) -> bool:
-        """Whether the barriers use the last velocities, as they do under every law but `paper`."""
+        """Whether shared barriers use the last velocities, as under every law but `paper`."""
         return not self.law.as_printed
 
     @cached_property
@@ -83,6 +83,7 @@ class ArenaController(Controller):
         return barrier.for_bodies(DISC_MARGIN) if isinstance(barrier, Clearance) else barrier
 
     def _make_vehicle_estimators(self) -> list[Estimator]:
+        # The pipeline may be built again, and the user's setting must survive that.
         response = self.observer.response if hasattr(self, "observer") else True
         self.observer = Observer(self.team.controlled, PAIR_DISTANCE, response)
         external = np.flatnonzero(self.team.is_external)
@@ -141,7 +142,8 @@ class ArenaController(Controller):
     def _pack(self, measurement: Measurement, before: Memory) -> bytes:
         """Return as bytes the poses, the commands sent before them, and a rehearsal's true points.
 
-        The commands are part of the measurement, because the user may have changed them.
+        `qp` repeats past steps from these bytes. The user may have changed the commands, so those
+        cannot be computed again.
         """
         robots = cast(Unicycles, measurement.dynamics)
         sent = getattr(before.estimate.state.dynamics.vehicle, "sent", None)
@@ -170,8 +172,10 @@ class ArenaController(Controller):
         return other
 
     def _read_measurement(self, record: Steps, k: int) -> Measurement:
-        robots = recover_unicycles(record["poses"][k], record["x"][k], self.surroundings)
-        return self.measure(record["x"][k, :, :2], float(record["t"][k]), robots)
+        # A rehearsal's record has true poses but measured points, so shift the poses to the points.
+        poses, points = record["poses"][k].copy(), record["x"][k, :, :2]
+        poses[:, :2] += np.nan_to_num(points - Unicycles(poses).points)
+        return self.measure(points, float(record["t"][k]), Unicycles(poses, self.surroundings))
 
 
 class Pilot:

@@ -266,12 +266,11 @@ class LateRobots:
 
 
 def find_late_robots(robotarium: Any) -> LateRobots | None:
-    """Return the rehearsed plant of this `Robotarium`, if it has one."""
     return getattr(robotarium, PLANT_ATTRIBUTE, None)
 
 
 def make_late(robotarium: Any, rehearsal: Rehearsal, seed: int) -> None:
-    """Give a `Robotarium` this rehearsal in place of any that it has, unless this one is empty.
+    """Give a `Robotarium` this rehearsal in place of another, unless this one is empty.
 
     An upload never rehearses: its robots are real, and have faults enough of their own.
     """

@@ -17,7 +17,7 @@ SWING = 2 * LOOK_AHEAD  # m that the point ahead of the axle moves as a robot tu
 # An axle counts as placed once it is this near its goal, and until it is `DISPLACED` from it.
 PLACED_AHEAD, PLACED_ASIDE, DISPLACED = 0.0015, 0.004, 0.008  # m
 # A heading counts as aligned once its error is below the first angle, and until it is the second.
-ALIGNED, MISALIGNED = 0.012, 0.035  # rad
+ALIGNED, MISALIGNED = 0.012, 0.035  # rad; the first also bounds the goal's turning, in rad/s
 DRIVING_GAIN, TURNING_GAIN = 1.5, 2.0  # 1/s
 # A robot backs into its place if the cosine of the bearing is below a threshold. One that does not
 # get there changes between these two thresholds every `RETRY_TIME` seconds.

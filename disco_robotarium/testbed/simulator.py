@@ -58,7 +58,6 @@ OUR_NAMES = {
 
 
 def robotarium_class() -> Any:
-    """Import and return rps's class `Robotarium`."""
     try:
         import rps.robotarium
     except ImportError as error:
@@ -173,7 +172,6 @@ def _fit_to_the_installed_rps(keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def _park(robotarium: Any, parking: "Parking") -> None:
-    """Drive the robots until `parking` is over, stop them, and print its outcome."""
     while not parking.is_over:
         commands = parking(np.array(robotarium.get_poses()))
         robotarium.set_velocities(np.arange(commands.shape[1]), commands)
@@ -187,8 +185,8 @@ def _park(robotarium: Any, parking: "Parking") -> None:
 def _mark_as_parking(parks: bool) -> Iterator[None]:
     """Let `is_parking` return `parks` within this context.
 
-    A bundle has its own copy of this module. So the mark is put on rps's class, where `disco check`
-    can see it too.
+    An upload has its own copy of this module. So the mark is put on rps's class, where
+    `disco check` can see it too.
     """
     setattr(robotarium_class(), PARKING_MARK, parks)
     try:
@@ -207,19 +205,18 @@ def is_parking(robotarium: Any) -> bool:
 
 def find_unsupported_keyword(keywords: Mapping[str, Any], known: Container[str]) -> str | None:
     """Return a sensor keyword that is in use but not among those `known`, or else `None`."""
-    asked = [
-        name
-        for name in SENSOR_KEYWORDS
-        if keywords.get(name) is not None and keywords[name] is not False
-    ]
-    return next((name for name in asked if name not in known), None)
+    for name in SENSOR_KEYWORDS:
+        value = keywords.get(name)
+        if value is not None and value is not False and name not in known:
+            return name
+    return None
 
 
 @contextmanager
 def hide_drive_in() -> Iterator[None]:
     """Keep rps 2.1 from drawing its robots within this context, so that its drive-in is quick.
 
-    The older generations and the testbed's own class are left alone.
+    The older generations and the testbed's own class, which simulate no encoders, are left alone.
     """
     robotarium = robotarium_class()
     if not hasattr(robotarium, "simulate_encoder_readings") or "_draw_robots" in vars(robotarium):

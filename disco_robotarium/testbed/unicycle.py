@@ -31,22 +31,21 @@ _WHEEL_NORMALS = np.array([1 + 1j * _TURN, 1 - 1j * _TURN, -1 + 1j * _TURN, -1 -
 
 
 class PointAhead(Agent):
-    """The point ahead of an axle, as an agent. Its input limits come from `Unicycles`."""
+    """The point ahead of an axle, as an agent. Its input limits come from `Unicycles`.
+
+    It has so many `internal` states, whose drift is `f`. An external robot's velocity is only
+    estimated, and may be off by `velocity_error`. That and the wheels' `max_speed` are in m/s.
+    """
 
     look_ahead = LOOK_AHEAD
 
     def __init__(
         self,
-        internal: int = 0,
-        f: Callable[[Array, float], Array] | None = None,
-        velocity_error: float = 0.0,
-        max_speed: float = MAX_RIM_SPEED,
+        internal: int,
+        f: Callable[[Array, float], Array] | None,
+        velocity_error: float,
+        max_speed: float,
     ) -> None:
-        """Make the point of a robot with so many `internal` states, whose drift is `f`.
-
-        An external robot's velocity is only estimated, and may be off by `velocity_error`. That and
-        the wheels' `max_speed` are in m/s.
-        """
         g = np.eye(2 + internal, 2) if internal else None
         bound = [velocity_error] * 2 + [0.0] * internal
         super().__init__(2 + internal, f=f, g=g, position=[0, 1], disturbance=bound)
@@ -70,6 +69,7 @@ class Unicycles(Dynamics):
     Attributes:
         points: (N, 2) those points.
         facing: (N, 1) the headings, as unit complex numbers.
+        true_x: (N, 2) in a rehearsal, the points without noise.
         given: the commands `v, w` of each external robot, by its number.
         sent: the last commands (2×N) that were made. This is the very array that the user gets, so
             a change that they make to it is seen here.
@@ -133,14 +133,3 @@ class Unicycles(Dynamics):
         """Return the inputs (N, 2) for the commands `v, w` (2×N). This inverts `convert`."""
         v, w = commands[:, :, None]
         return ((v + 1j * LOOK_AHEAD * w) * self.facing).view(float)
-
-
-def recover_unicycles(poses: Array, x: Array, surroundings: Surroundings = OPEN_FLOOR) -> Unicycles:
-    """Return the robots as the pilot saw them in one step of a record.
-
-    A rehearsal's record has the true `poses` (N, 3), but the measured points `x` (N, 2). So the
-    poses are shifted to match those points.
-    """
-    poses = poses.copy()
-    poses[:, :2] += np.nan_to_num(x[:, :2] - Unicycles(poses).points)
-    return Unicycles(poses, surroundings)

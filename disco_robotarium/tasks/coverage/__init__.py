@@ -9,8 +9,7 @@ and finds the centroids with their exact derivatives.
     cells.py          finds the borders of the Voronoi or power cells
     centroids.py      turns integrals over the cells into centroids and their Jacobians
     limited.py        does the same for cells that end at a sensing range
-    moments.py        integrates over each cell's area, or along its outline for a grid
-    quadrature.py     the Gauss rules on triangles
+    quadrature.py     integrates over each cell's area, or along its outline for a grid
     running_sums.py   the antiderivatives of a grid, which an integral along an outline needs
     laws.py           the earlier coverage laws that the paper compares with
 """

@@ -31,8 +31,7 @@ from ...arrays import (
     parting_directions,
     row_dot,
 )
-from ..convex_pieces import ConvexPieces
-from ..domain import Domain
+from ..domain import ConvexPieces, Domain
 
 SMALL_TEAM = 24  # up to here, clipping by every other agent is quicker than a triangulation
 PAIRS_PER_BLOCK = 50_000  # of half-planes, clipped at once so that the work stays in the cache
@@ -234,7 +233,9 @@ def _clip(
         ties = np.where(cosine > 0, ties, -1.0)
     room = (height.T[:, :, None] + 1e-12 * size * ties) - height * cosine
     slope[np.abs(slope) < PARALLEL_SINE] = PARALLEL_SINE
-    bound, unbounded = room / slope, slope * -np.inf  # on the side that q does not limit
+    # A positive slope bounds `s` from above, and a negative one from below. The infinity takes the
+    # bound's place on the other side.
+    bound, unbounded = room / slope, slope * -np.inf
     upper = np.maximum(bound, unbounded).min(axis=0)
     lower = np.minimum(bound, unbounded).max(axis=0)
 

@@ -9,11 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import NO_AGENTS, TINY, Array, as_points, row_dot, sum_by
+from ...arrays import TINY, Array, as_points, row_dot, sum_by
 from ..domain import Domain
 from .cells import WALL, Borders, voronoi_borders
-from .moments import find_moments
-from .quadrature import COLUMNS, MASS, SECOND_MOMENTS, Fan, integrate
+from .quadrature import COLUMNS, MASS, SECOND_MOMENTS, Fan, find_moments, integrate
 from .survey import DensitySurvey
 
 
@@ -166,7 +165,7 @@ class Partition:
         mass, moment, mass_rate, moment_rate = self._add_arc_moments(totals, origin).T
         mass, mass_rate = mass.real, mass_rate.real
 
-        empty = NO_AGENTS if np.count_nonzero(mass > 0) == count else (mass <= 0).nonzero()[0]
+        empty = (mass <= 0).nonzero()[0]
         divisor = np.where(mass > 0, mass, np.inf)
         shift = moment / divisor
         rate = (moment_rate - shift * mass_rate) / divisor

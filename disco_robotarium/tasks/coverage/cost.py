@@ -28,15 +28,15 @@ from .limited import LimitedPartition
 from .survey import DensitySurvey
 
 # These constants were tuned under delay and noise, on seeds 2000 to 2009.
-# Under `smooth`, the weights of the first hop of `k (G - x)` and of `∂G/∂t` in the Neumann series.
-# With both at 1, the nominal input would be that of the law `neumann-1`.
+# Under `smooth`, the weights of the first hop of `κ (G - x)` and of `∂G/∂t` in the Neumann series,
+# where `κ` is the `gain`. With both at 1, the nominal input would be that of the law `neumann-1`.
 PULL_HOP, RATE_HOP = 6.0, 2.0
-# Under `tracking`, the settings of the iteration on `G - x`.
+# Under `tracking`, the settings of the iteration in `find_tracking_step`.
 STEP_SIZE, MOMENTUM = 0.7, 0.65
 # The drag `DRAG + SPEED_DRAG · ‖v‖` keeps the team within its wheel limits as it leaves a saddle.
 DRAG, SPEED_DRAG = 0.003, 0.5  # per step; and per step and m/s
 FRESH_AGE, STALE_AGE = 3.0, 7.0  # steps; the iteration fades out between these ages of messages
-# Near its centroid an agent's correction is stronger, because the layout has very soft modes.
+# Near its centroid an agent's correction is stronger, since `V` is very flat in some directions.
 NEAR_GAIN, NEAR_DISTANCE = 6.0, 0.01  # the gain in units of `cap`, and the m at which it halves
 
 
@@ -241,7 +241,7 @@ class Coverage(GoalCost):
         )
 
     def find_nominal_velocity(self, found: CoverageEvaluation) -> Array:
-        """Return an estimate (N, 2) of the exact velocity `(I - ∂G/∂x)⁻¹ (k (G - x) + ∂G/∂t)`.
+        """Return an estimate (N, 2) of the exact velocity `(I - ∂G/∂x)⁻¹ (κ (G - x) + ∂G/∂t)`.
 
         The inverse needs the whole team's states. So this keeps only the first hop of its Neumann
         series, with a larger weight that stands for the later hops.
@@ -252,7 +252,7 @@ class Coverage(GoalCost):
     def find_tracking_step(
         self, points: TeamState, found: CoverageEvaluation, change: Array
     ) -> TrackingStep:
-        """Take one step of an iteration towards `D_v e + k e = 0`, where `e = G - x`.
+        """Take one heavy-ball step in the velocities towards `ė + κ e = 0`, where `e = G - x`.
 
         An iteration on the gradient of `V` would keep the team at the first centroidal layout that
         it finds. One on `e` lets it leave a saddle of the locational cost, as Lloyd's law does.

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -164,13 +164,6 @@ def _clip_at_zero(values: Trajectory, t: float) -> tuple[Array, Array]:
     return np.maximum(value, 0), rate * (value >= 0)
 
 
-class Blurred(NamedTuple):
-    """A grid's blurred frames (F, rows, columns), with y rising, and their antiderivatives."""
-
-    frames: Array
-    sums: RunningSums
-
-
 class GridDensity(BaseDensity):
     """A density from an image or a grid, blurred so that its derivatives exist.
 
@@ -226,22 +219,23 @@ class GridDensity(BaseDensity):
             )
             for new, old, pixel in zip(shape, frames.shape[-2:], self._pixel[:, 0], strict=True)
         )
-        self._box, self._peak = box, frames.max()
-        self._blurred, self._latest = self._blur(frames.reshape(-1, *frames.shape[-2:])), b""
+        self._box, self._peak, self._latest = box, frames.max(), b""
+        self._set_frames(frames.reshape(-1, *frames.shape[-2:]))
 
-    def _blur(self, frames: Array) -> Blurred:
-        blurred = self._down @ (frames[:, ::-1] / self._peak) @ self._across.T
-        return Blurred(blurred, RunningSums(blurred, self._box.low, self._pixel[::-1, 0]))
+    def _set_frames(self, frames: Array) -> None:
+        """Keep these frames (F, rows, columns) blurred and with y rising, and their integrals."""
+        self._frames = self._down @ (frames[:, ::-1] / self._peak) @ self._across.T
+        self._sums = RunningSums(self._frames, self._box.low, self._pixel[::-1, 0])
 
     def __repr__(self) -> str:
-        return call_repr(self, frames=len(self._blurred.frames), smoothing=self.scale)
+        return call_repr(self, frames=len(self._frames), smoothing=self.scale)
 
     def sample(self, q: Array, t: float) -> tuple[Array, Array]:
         pixels = (q.T[::-1] - self._low) / self._pixel - 0.5
 
         def look_up(frame: int) -> Array:
             # Without the prefilter, the cubic B-spline cannot overshoot below zero.
-            values = self._blurred.frames[frame]
+            values = self._frames[frame]
             return ndimage.map_coordinates(values, pixels, order=3, mode="nearest", prefilter=False)
 
         value, *rate = self._blend_frames(look_up, t)
@@ -252,7 +246,7 @@ class GridDensity(BaseDensity):
 
     def integrals(self, x: Array, y: Array, t: float) -> Array:
         def look_up(frame: int) -> Array:
-            return np.array(self._blurred.sums.at(frame, x, y))
+            return np.array(self._sums.at(frame, x, y))
 
         return np.array(self._blend_frames(look_up, t))
 
@@ -264,10 +258,11 @@ class GridDensity(BaseDensity):
         if self._changing:
             grids = np.array(_clip_at_zero(self._changing, t))
             if (key := grids.tobytes()) != self._latest:
-                self._blurred, self._latest = self._blur(grids), key
+                self._set_frames(grids)
+                self._latest = key
             return [look_up(0), look_up(1)]
         index, phase = divmod(max(t, 0.0) / self._frame_time, 1)
-        if index >= (last := len(self._blurred.frames) - 1):
+        if index >= (last := len(self._frames) - 1):
             return [look_up(last)]
         before, after = look_up(int(index)), look_up(int(index) + 1)
         fade, fade_rate = phase**2 * (3 - 2 * phase), 6 * phase * (1 - phase) / self._frame_time

@@ -14,7 +14,7 @@ from ...control.laws.law import Law, sum_inputs
 from ...control.state import TeamState
 from ...errors import InputError
 
-if TYPE_CHECKING:  # a bundle that does not cover carries no geometry
+if TYPE_CHECKING:  # so that an upload without coverage need not carry these files
     from .centroids import Centroids
     from .cost import Coverage, CoverageEvaluation
 

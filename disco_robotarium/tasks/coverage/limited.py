@@ -13,8 +13,7 @@ import numpy as np
 from ...arrays import TINY, Array, as_points, sum_by
 from .cells import Borders
 from .centroids import Partition, outer
-from .moments import integrate_by_area
-from .quadrature import SPAN, Fan, make_gauss_rule
+from .quadrature import SPAN, Fan, integrate_by_area, make_gauss_rule
 from .survey import DensitySurvey
 
 # Arcs are split at these angles, since a Gauss rule can follow a quarter of a circle.

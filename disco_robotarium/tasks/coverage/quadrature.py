@@ -1,7 +1,10 @@
-"""Gauss quadrature of a density over the triangles that fan out to a cell's borders.
+"""Integrates a density over the triangles that fan out from a cell's apex to its borders.
 
-A triangle is `apex + r · spoke + r s · along` for `r, s` in [0, 1], and its border is `r = 1`.
-Each gets a rule that suits its own size, so a cell's result depends on no other cell.
+A triangle is `apex + p · spoke + w · along`, where `w = p s` and `p, s` are in [0, 1]. Its border
+is `p = 1`. Each gets a Gauss rule that suits its own size, so a cell's result depends on no other.
+
+The *shares* of a convex part's borders add up to its mass `∫φ`, its moment `∫φ (q - apex)`, and the
+rates of both. Each border also gets `∫φ (1, s, s²) ds` along itself.
 """
 
 from dataclasses import dataclass
@@ -21,8 +24,11 @@ MOST_NODES = 1200  # along one side of a triangle
 # Refining ends once an integral changes by less than the first share of its cell's mass. If it has
 # to end at a change of more than the second, the density is refused.
 SETTLED_CHANGE, ACCEPTABLE_CHANGE = 1e-4, 3e-3
+# Along an outline, large shares can cancel to give a small mass, in which their errors would show.
+# A cell whose mass is less than this fraction of its shares' sizes is integrated by area instead.
+LEAST_REMAINDER = 0.02
 
-# The columns of the result are these means, where `p = r` and `w = r s`.
+# The columns of what `integrate` returns are these means.
 MASS = slice(0, 3)  # of φ·(1, p, w) over the triangle
 SECOND_MOMENTS = slice(3, 6)  # of φ·(p², p w, w²) over the triangle
 BORDER = slice(6, 9)  # of φ·(1, s, s²) along the border
@@ -43,8 +49,69 @@ class Fan:
         return Fan(self.cell[chosen], self.vectors[chosen], self.area[chosen], self.size[chosen])
 
 
+def find_moments(fan: Fan, survey: DensitySurvey, t: float, order: int) -> tuple[Array, Array]:
+    """Return each border's shares (E, 4), as complex numbers, and the integrals (E, 3) along it.
+
+    The shares are those of the mass, the moment, the mass's rate and the moment's rate.
+    """
+    if not survey.has_integrals:
+        return integrate_by_area(fan, survey, t, order)
+    shares, along, gross = _integrate_by_outline(fan, survey, t, order)
+    masses = np.bincount(fan.cell, shares[:, 0].real)
+    is_doubtful = masses < LEAST_REMAINDER * np.bincount(fan.cell, gross)
+    if np.count_nonzero(again := is_doubtful[fan.cell]):
+        shares[again], along[again] = integrate_by_area(fan[again], survey, t, order)
+    return shares, along
+
+
+def integrate_by_area(fan: Fan, survey: DensitySurvey, t: float, order: int) -> tuple[Array, Array]:
+    """Return what `find_moments` does, by Gauss quadrature over each triangle."""
+    sums, (_, spoke, along) = integrate(fan, survey, t, order), fan.vectors.T
+    shares = np.empty((len(sums), 4), complex)
+    for column, integrals in ((0, MASS), (2, RATE)):
+        plain, outward, sideways = sums[:, integrals].T
+        shares[:, column] = plain
+        shares[:, column + 1] = outward * spoke + sideways * along
+    shares *= fan.area[:, None]
+    return shares, sums[:, BORDER]
+
+
+def _integrate_by_outline(
+    fan: Fan, survey: DensitySurvey, t: float, order: int
+) -> tuple[Array, Array, Array]:
+    """Return what `find_moments` does, by Green's theorem: `∬φ dx dy = ∮ (∫φ dx) dy`.
+
+    The inner integral starts at the apex's x. A third result (E,) is each share of the mass with
+    the absolute value under the integral, which shows how much cancels in their sum.
+    """
+    apex, spoke, along = fan.vectors.T
+    pieces = np.ceil(np.abs(along) / (SPAN * survey.find_scale(t))).astype(np.intp)
+    firsts, border = pieces.cumsum() - pieces, np.arange(len(pieces)).repeat(pieces)
+    nodes, weights = make_gauss_rule(order)
+    s = ((np.arange(len(border)) - firsts[border])[:, None] + nodes) / pieces[border, None]
+    way = spoke[border, None] + s * along[border, None]  # from the apex to each node
+    origin = apex[border, None]
+    x = np.concatenate([origin.real + way.real, origin.real.repeat(order, axis=1)])
+    found = survey.density.integrals(x.ravel(), np.tile((origin.imag + way.imag).ravel(), 2), t)
+    value, first, second = found.reshape(len(found), 3, 2, *s.shape).transpose(1, 2, 0, 3, 4)
+    mass = first[0] - first[1]
+    moment = way.real * first[0] - (second[0] - second[1]) + 1j * way.imag * mass
+
+    def over_borders(values: Array) -> Array:
+        return (np.add.reduceat(values @ weights, firsts, axis=-1) / pieces).T
+
+    shares = np.zeros((len(pieces), 4), complex)
+    shares[:, 0 : 2 * len(found) : 2] = over_borders(mass) * along.imag[:, None]
+    shares[:, 1 : 2 * len(found) : 2] = over_borders(moment) * along.imag[:, None]
+    shares[:, 0] += survey.floor * fan.area
+    shares[:, 1] += survey.floor * fan.area * (2 * spoke + along) / 3
+    on_border = np.maximum(value[0, 0], 0) + survey.floor
+    gross = over_borders(np.abs(mass[0])) * np.abs(along.imag)
+    return shares, over_borders(np.array([on_border, on_border * s, on_border * s * s])), gross
+
+
 def integrate(fan: Fan, survey: DensitySurvey, t: float, order: int) -> Array:
-    """Return the integrals (E, 12) over the triangles, in the columns that are listed above."""
+    """Return the means (E, 12) over the triangles and their borders that are listed above."""
     span = SPAN * survey.find_scale(t) * (2 if survey.needs_refining else 1)
     nodes = order * np.ceil(fan.size / span).astype(int)
     sums = _apply_rules(fan, nodes, survey, t)
@@ -52,7 +119,7 @@ def integrate(fan: Fan, survey: DensitySurvey, t: float, order: int) -> Array:
 
 
 def _refine(fan: Fan, nodes: Array, sums: Array, survey: DensitySurvey, t: float) -> Array:
-    """Return the integrals with 1.5 times the nodes, again and again until they stop changing."""
+    """Return the means with 1.5 times the nodes, again and again until they stop changing."""
     pending = np.arange(len(nodes))
     change = np.zeros(len(nodes))
     for _ in range(MOST_REFINEMENTS):
@@ -79,7 +146,7 @@ def _refine(fan: Fan, nodes: Array, sums: Array, survey: DensitySurvey, t: float
 
 
 def _apply_rules(fan: Fan, nodes: Array, survey: DensitySurvey, t: float) -> Array:
-    """Return the integrals (E, 12), with `nodes` (E,) Gauss points along each triangle's sides."""
+    """Return the means (E, 12), with `nodes` (E,) Gauss points along each triangle's sides."""
     sums = np.empty((len(nodes), COLUMNS))
     for count in set(nodes.tolist()):
         coordinates, weights = _get_rule(count)

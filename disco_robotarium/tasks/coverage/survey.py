@@ -33,7 +33,7 @@ class DensitySurvey:
         self._inside = domain.contains(self._grid)
         with as_input_error():
             values = self._sample_grid(0.0)
-            density.sample(self._grid[self._inside][:7], 0.0)
+            density.sample(self._grid[self._inside][:7], 0.0)  # so that a faulty rate shows now
         self._narrowest = NARROWEST_FEATURE * domain.size
         first_scale = density.scale or self._measure_width(values)
         # A stated scale of 1 cm or more is accepted in any domain, however large.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...arguments import positive
-from ...arrays import COINCIDENT, NO_AGENTS, TINY, Array, lengths, row_dot, sum_by
+from ...arrays import COINCIDENT, TINY, Array, lengths, row_dot, sum_by
 from ...control.costs.goal import GoalCost, GoalEvaluation, TrackingStep
 from ...control.functions.trajectory import as_trajectory
 from ...control.requirement import Needs
@@ -117,7 +117,8 @@ class Formation(GoalCost):
         ends = slice(2 * len(self.edges))
         self._functions = np.concatenate([np.arange(count), owner[ends]])
         self._agents = np.concatenate([np.arange(count), other[ends]])
-        # A link's term has the curvature `weight` at either end, and an edge is in two costs.
+        # The leader's term has the curvature `weight`. An edge's has twice that, since both of its
+        # ends move, and it is in two costs.
         self._curvature = np.bincount(owner, self._weight * (4 - 3 * self._to_leader))
         self._pairs = np.column_stack([owner, other])[: len(self.edges)] if self.assign else None
 
@@ -202,10 +203,9 @@ class Formation(GoalCost):
             return scale * self._length, growth * self._length
         wanted, changing = (np.vstack([each, 0 * each[:1]]) for each in (offsets, rates))
         spans = wanted[self._links[0]] - wanted[self._links[1]]
+        span_rates = changing[self._links[0]] - changing[self._links[1]]
         length = lengths(spans)
-        return length, row_dot(spans, changing[self._links[0]] - changing[self._links[1]]) / (
-            length + TINY
-        )
+        return length, row_dot(spans, span_rates) / (length + TINY)
 
     def evaluate_points(self, points: TeamState) -> GoalEvaluation:
         x, t, active = points.position, points.t, points.active
@@ -221,9 +221,6 @@ class Formation(GoalCost):
         stretch_rate = -lengthening - self._to_leader * (direction @ leader_velocity)
         pull = force[:, None] * direction
 
-        degenerate = NO_AGENTS
-        if np.count_nonzero(distance < COINCIDENT):
-            degenerate = self._owner[(distance < COINCIDENT) & (length > 0)]
         slots = leader + offsets[self._order]
         given_out = {} if self._pairs is None else {"links": self._pairs, "slots": slots}
         return GoalEvaluation(
@@ -234,7 +231,7 @@ class Formation(GoalCost):
             functions=self._functions,
             goals=slots,
             recorded={"leader": leader} | given_out,
-            degenerate=degenerate,
+            degenerate=self._owner[(distance < COINCIDENT) & (length > 0)],
             to_goal=slots - x,
             goal_velocity=leader_velocity + rates[self._order],
         )

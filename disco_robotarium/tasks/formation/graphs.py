@@ -13,8 +13,8 @@ from ...errors import InputError
 def find_nearby_edges(points: Array) -> Array:
     """Return the edges (E, 2) of the points' Delaunay triangulation.
 
-    Points that have none, such as those on a line, are sorted, and each is joined to the next `n +
-    1`, where `n` is the number of coordinates.
+    Points that have none, such as those on a line, are sorted, and each is joined to the next
+    `n + 1`, where `n` is the number of coordinates.
     """
     count, dim = points.shape
     try:

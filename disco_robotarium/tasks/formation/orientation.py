@@ -17,11 +17,7 @@ from .cost import Formation
 
 @dataclass(eq=False, repr=False)
 class Orientation(GoalCost):
-    """Stops a formation from turning, by holding one follower on its slot.
-
-    The follower gets a task constraint for the cost `½ ‖x_i - slot_i(t)‖²`. That cost is no part of
-    the recorded `V`.
-    """
+    """Holds one follower on its slot by the cost `½ ‖x_i - slot_i(t)‖²`, which `V` leaves out."""
 
     formation: Formation
     agent: int

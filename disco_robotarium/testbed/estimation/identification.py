@@ -79,7 +79,7 @@ class Fit:
         is_measured: the samples have ruled out all responses that are far from the model's.
         is_explained: the model accounts for nearly all of the recent motion.
         variance: the variance in m² of the error in one wheel's travel.
-        team_sums: (4, pairs) `Σ m²`, `Σ m p`, `Σ p²` and the number of terms.
+        team_sums: (4, G) `Σ m²`, `Σ m p`, `Σ p²` and the number of terms, for each pair `(D, τ)`.
         wheel_sums: (2, N, 2) `Σ m sign(p)` and `Σ |p|`, in m.
         last_speeds: (2, N, 2) the measured and the modelled wheel speeds of the last sample.
         fastest: (N,) m/s, the highest steady speed that each robot has shown.
@@ -120,9 +120,9 @@ class Fit:
 
 
 def add_sample(fit: Fit, sample: Sample) -> Fit:
-    """Return the fit with one more sample in it."""
     model, noise_variance = fit.model, 2 * max(sample.noise, LEAST_NOISE) ** 2
-    # Row `j` is the travel that was commanded for the window `j` steps earlier.
+    # Row `j` is the travel that was commanded for the window `j` steps earlier. The times
+    # alternate between the windows' beginnings and ends, so every other interval is a window.
     ends = -TIME_STEP * np.arange(TAPS)
     without_delay = model._replace(delay=0.0, lag=0.0, stretch=1.0)
     times = np.column_stack([ends - sample.duration, ends]).ravel()
@@ -159,7 +159,7 @@ def add_sample(fit: Fit, sample: Sample) -> Fit:
 
 
 def _sum_over_team(commanded: Array, measured: Array, model: Model) -> Array:
-    """Return one sample's terms (4, pairs) of `Fit.team_sums`."""
+    """Return one sample's terms (4, G) of `Fit.team_sums`."""
     # What all the gains have in common is left for ρ to explain.
     relative = commanded.reshape(TAPS, -1) / np.mean(model.gains)
     m, p = measured.ravel(), _make_grid().impulse_responses @ relative
@@ -182,7 +182,7 @@ def _fit_top_speeds(fit: Fit, measured: Array, predicted: Array, duration: float
     return replace(
         fit,
         model=model._replace(top_speeds=np.where(is_weak, fastest, np.inf)[:, None]),
-        wheel_sums=fit.wheel_sums * ~falls_short[:, None],  # those have taken the limit for a gain
+        wheel_sums=fit.wheel_sums * ~falls_short[:, None],  # else the limit reads as a low gain
         last_speeds=speeds,
         fastest=fastest,
     )
@@ -255,7 +255,7 @@ def _find_impulse_response(delay: float, lag: float) -> Array:
 
 
 class Grid(NamedTuple):
-    """The pairs of a dead time and a lag. Each array has one row for each pair."""
+    """The G pairs of a dead time and a lag, with one row of each array for each pair."""
 
     leads: Array  # s, D + τ
     lags: Array  # s

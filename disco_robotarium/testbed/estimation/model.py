@@ -75,7 +75,6 @@ class Commands(NamedTuple):
 
     @classmethod
     def at_rest(cls, robots: int) -> "Commands":
-        """Return the history of robots that have been sent nothing."""
         return cls(np.zeros((2, KEPT_COMMANDS)), np.zeros((KEPT_COMMANDS, robots, 2)))
 
     def add(self, speeds: Array, duration: float, timeout: float) -> "Commands":

@@ -31,12 +31,10 @@ class Handover(NamedTuple):
 
 
 class ObserverMemory(NamedTuple):
-    """What the observer keeps from one step to the next."""
-
     observation: Observation
     first_model: Model | None  # the model that parking or a record handed over
     t: float  # s
-    lead: float  # s by which the task's time was ahead of `t`
+    lead: float  # s; the task was evaluated at `t + lead`
     unicycles: Unicycles  # these made the step's commands, and so know what was sent
 
 
@@ -88,7 +86,6 @@ class Observer(Estimator[ObserverMemory | Handover]):
         return estimate, ObserverMemory(now, first_model, state.t, lead, unicycles)
 
     def _observe(self, estimate: Estimate, seen: Array, last: ObserverMemory) -> Observation:
-        """Return what is known once the poses `seen` (N, 3) have followed the last step."""
         state, sent = estimate.state, last.unicycles.sent
         sent = None if sent is None else sent[:, self._robots]
         if estimate.follows:
@@ -156,6 +153,7 @@ class Observer(Estimator[ObserverMemory | Handover]):
 def _take_over(seen: Array, handover: Handover) -> tuple[Observation, Model | None]:
     """Return what is known at the first poses (N, 3), and the model that was handed over."""
     parked, model = handover
+    # Robots that answer at once start afresh, so that parking changes nothing of their run.
     if parked and parked.response and not parked.fit.model.answers_at_once:
         model = parked.fit.model
         if len(parked.poses) == len(seen):

@@ -2,7 +2,8 @@
 
 A pose that is missing, or outside the **gate** round the predicted one, is an outlier. The robot is
 then dead-reckoned. The exception is a *new start*: a jump is believed in a run's first steps, and
-when all poses jump at once. A pose within the gate is believed, unless it is an old frame.
+when all poses jump at once. A pose within the gate is believed, unless it is an *old frame*:
+the exact repeat of a driven robot's pose, which the tracker has not renewed. That is dead-reckoned.
 
 The measured and the modelled motion are **summed** until they decide, as in Wald's sequential test.
 The pose passes once it has clearly moved the way that the model did. It fails once the two sums are
@@ -26,9 +27,8 @@ MOVING_TOLERANCE = 2.5  # times all that for a pose that moves smoothly, since i
 CLEAR_MOTION = 0.008  # m beyond the noise; a pose that has moved less has shown nothing
 LEAST_COSINE, LEAST_SHARE = 0.75, 0.4  # a passing sum's angle and ratio to the modelled one
 
-# A driven robot's pose that repeats exactly is taken for an old frame, and is dead-reckoned.
-OWN_REPEATS = 6  # steps at most
-TEAM_REPEATS = 12  # steps at most, while the poses of all robots repeat
+OWN_REPEATS = 6  # steps for which a repeated pose can be an old frame
+TEAM_REPEATS = 12  # the same, while the poses of all robots repeat
 MOVING = 3e-4  # m in a step; a robot that is told to go slower may well repeat its pose
 ROUNDING = 1e-12  # rps wraps the heading of a robot at rest, which can change its last digit
 FIRST_STEPS = 3  # a pose that jumps so early in a run is as good as the one before it
@@ -50,7 +50,6 @@ class Gate(NamedTuple):
 
     @classmethod
     def begin(cls, seen: Array) -> "Gate":
-        """Return the gate of robots that are first seen at these poses (N, 3)."""
         zeros, nobody = np.zeros(len(seen), int), np.zeros(len(seen), bool)
         return cls(seen, seen, nobody, nobody, zeros, nobody)
 
@@ -72,7 +71,6 @@ class Sums(NamedTuple):
 
     @classmethod
     def begin(cls, robots: int) -> "Sums":
-        """Return the sums of robots that have not moved yet."""
         zeros, nobody = np.zeros((robots, 3)), np.zeros(robots, bool)
         return cls(zeros, zeros, nobody, nobody, nobody, nobody)
 
@@ -88,11 +86,11 @@ def apply_gate(last: Gate, step: Innovation, has_passed: Array, model_error: flo
     is_old = is_repeat
     if is_repeat.any():
         is_driven = lengths(step.modelled) > MOVING
-        is_late = is_driven & (repeats <= OWN_REPEATS)
+        may_be_old = is_driven & (repeats <= OWN_REPEATS)
         if is_repeat.all():  # the tracker is slower than the loop
-            is_late = is_driven.any() & (repeats <= TEAM_REPEATS)
+            may_be_old = is_driven.any() & (repeats <= TEAM_REPEATS)
         # Until a robot has moved, a pose that repeats is news too: it shows the dead time.
-        is_old = is_repeat & is_late & has_passed & ~last.is_outlier
+        is_old = is_repeat & may_be_old & has_passed & ~last.is_outlier
 
     # At worst, a wheel has rolled at top speed in one direction, and its model in the other.
     radius = TOLERANCE + NOISE_TOLERANCE * last.noise + model_error + 2 * step.reach
@@ -155,6 +153,5 @@ def add_to_sums(last: Sums, step: Innovation, gate: Gate, model_error: float) ->
     is_judged = gate.is_fresh & ~is_broken_off
     passes, fails = passes & is_judged, fails & is_judged
     restarts = passes | fails | is_broken_off
-    if is_broken_off.any():
-        measured[is_broken_off] = modelled[is_broken_off] = 0.0
+    measured[is_broken_off] = modelled[is_broken_off] = 0.0
     return Sums(measured, modelled, passes, fails, last.has_passed | passes, restarts)

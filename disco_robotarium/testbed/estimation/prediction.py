@@ -27,8 +27,8 @@ ERROR_MEMORY = 10.0  # s, the time constant with which a large error is forgotte
 NOISE_PEAK = 5.0  # standard deviations; an error below that may be noise
 ALLOWED_ERROR = 0.005  # m; the barriers' own margins cover this much
 HALVING_ERROR = 0.03  # m beyond that, at which the robots go at half of their speed
-UNMEASURED_SPEED = 0.7  # the share of their speed for late robots whose response is not known yet
-STALL_ERROR = 0.2  # the share of a stall's blind drive that counts as an error, since stalls recur
+UNMEASURED_SPEED = 0.7  # the share of the top speed once robots seem late, until that is measured
+STALL_ERROR = 0.2  # the share of the way driven in a stall that counts as an error, as stalls recur
 LARGEST_MARGIN = 0.04  # m; with more, a crowd could not move at all
 
 
@@ -95,20 +95,20 @@ class LastStep(NamedTuple):
             error_size=lengths(error),
         )
 
-    def explain(self, period: float, noise: float, is_witness: Array) -> Innovation:
+    def explain(self, period: float, noise: float, is_tracked: Array) -> Innovation:
         """Return the step's innovation for the length that the poses show.
 
         That is the caller's `period`, unless a stall of the loop explains the motion of the robots
-        in `is_witness` (N,) much better. A clock that counts steps knows nothing of a stall.
+        in the mask `is_tracked` much better. A clock that counts steps does not show a stall.
         """
         as_counted = self.compare(period)
-        if not (is_witness & (as_counted.error_size > STALL_SUSPECTED + NOISE_PEAK * noise)).any():
+        if not (is_tracked & (as_counted.error_size > STALL_SUSPECTED + NOISE_PEAK * noise)).any():
             return as_counted
         durations = period + TIME_STEP * np.arange(round(LONGEST_STALL / TIME_STEP))
         held = self.commands.add(self.sent, durations[-1], self.model.timeout)
         travel = self.model.find_travel(held, np.append(0.0, durations) - durations[-1])
         misses = lengths(find_motion(roll(self.before, travel), self.seen))
-        errors = np.nansum(misses[:, is_witness], axis=1)
+        errors = np.nansum(misses[:, is_tracked], axis=1)
         best = errors.argmin()
         if durations[best] > SHORTEST_STALL * period and errors[best] < STALL_RESIDUAL * errors[0]:
             return self.compare(float(durations[best]))
@@ -129,7 +129,6 @@ class Errors(NamedTuple):
 
     @classmethod
     def begin(cls, robots: int) -> "Errors":
-        """Return the account of a model that has made no error yet."""
         return cls(np.zeros((robots, 3)), np.zeros(robots), np.zeros(robots))
 
     def add(self, errors: Array, passes: Array, noise: float, step: Innovation) -> "Errors":
@@ -151,8 +150,8 @@ class Errors(NamedTuple):
 def choose_caution(errors: Errors, is_late: bool, is_measured: bool) -> tuple[float, float]:
     """Return the share of the top speed that may be used, and the extra margin in metres.
 
-    The margin is twice the error beyond the allowed one, since the next error may be larger. Late
-    robots also go slowly until their response `is_measured`, before they have made any error.
+    The margin is twice the error beyond the allowed one, since the next error may be larger. Robots
+    also go slowly from when their motion shows that the model `is_late` until it `is_measured`.
     """
     stall_error = STALL_ERROR * errors.blind_drive if is_late else 0.0
     excess = max(max(errors.confirmed.max(), errors.pending.max(), stall_error) - ALLOWED_ERROR, 0)

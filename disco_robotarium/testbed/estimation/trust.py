@@ -35,8 +35,6 @@ PROBE_ROOM = 0.3  # m; lost robots that are nearer to each other take turns
 
 
 class Status(Enum):
-    """The three states of the machine."""
-
     TRUSTED = auto()
     DOUBTED = auto()
     LOST = auto()
@@ -146,11 +144,11 @@ def start_probes(
             another robot, whose probe would pass for an answer. Such a robot is probed alone.
     """
     states = dict(states)
-    is_anyone_left = any(each.status is not Status.LOST for each in states.values())
+    is_team_lost = all(each.status is Status.LOST for each in states.values())
     for robot, trust in states.items():
         if trust.probe or trust.wait is None or trust.wait > 0 or not is_ready[robot]:
             continue
-        if trust.is_frozen and is_anyone_left:  # a live tracker has noise, so a probe is in vain
+        if trust.is_frozen and not is_team_lost:  # a live pose has noise, so a probe is in vain
             continue
         probed = [i for i, each in states.items() if each.probe and each.status is Status.LOST]
         is_far = lengths(seen[probed, :2] - seen[robot, :2]) > PROBE_ROOM
@@ -165,7 +163,10 @@ def start_probes(
 
 
 def _choose_direction(pose: Array, tests_heading: bool) -> Array:
-    """Return a turn on the spot, or else a turn about one wheel, away from the nearest wall."""
+    """Return a probe's unit motion (3,), which is a turn on the spot unless it `tests_heading`.
+
+    Then it is a turn about one wheel, which moves the axle along the heading, away from the wall.
+    """
     if not tests_heading:
         return np.array([0.0, 1.0, 0.0])
     axis = np.argmin(HALF_SIZE - np.abs(pose[:2]))
