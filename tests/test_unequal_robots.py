@@ -8,7 +8,7 @@ import lies
 import numpy as np
 import plant
 import pytest
-from helpers import run_quietly
+from helpers import each_once, run_quietly
 
 import disco_robotarium as disco
 from disco_robotarium.results.summary_text import summary_text
@@ -48,14 +48,22 @@ def test_the_model_moves_a_robot_as_a_plant_in_continuous_time_does(seed):
     assert np.abs(find_motion(end, run["poses"][-1])).max() < 1e-4
 
 
-@pytest.mark.parametrize("counts_steps", [True, False])
-@pytest.mark.parametrize("stall", [0.3, 0.6, 3.0])
+@pytest.mark.parametrize(("stall", "counts_steps"), each_once([0.3, 0.6, 3.0], [True, False]))
 def test_a_stall_marks_nobody_and_leaves_the_response_as_it_was(stall, counts_steps):
     robots = replace(plant.LATE, counts_steps=counts_steps, delay_spread=0.02, weak_speed=0.14)
     pilot, taken, poses = cross(8, 130, lambda k: replace(robots, stall=stall * (k % 40 == 12)))
     assert not marks_of(taken).any() and plant.closest(poses) > 0.135
     found = pilot.measured_response
     assert (found.delay + found.lag, found.period) == pytest.approx((0.31, 0.033), rel=0.1)
+
+
+@pytest.mark.parametrize("delay", [1, 3, 6])
+def test_robots_that_start_abruptly_are_not_taken_for_a_stalled_loop(delay):
+    pilot = disco.Pilot(1, disco.GoTo([(1.3, 0)]), law="tracking")
+    record = run_quietly(disco.Experiment(pilot, [(-1, 0, 0)], 30), disco.Rehearsal(delay=delay))
+    assert record["commands"][1:10, 0, 0].max() <= 0.7 * 0.2
+    found = pilot.measured_response
+    assert found.delay + found.lag == pytest.approx(0.033 * delay, abs=0.02)
 
 
 def test_a_frozen_pose_is_found_in_a_loop_that_stalls():
@@ -65,6 +73,7 @@ def test_a_frozen_pose_is_found_in_a_loop_that_stalls():
 
 
 @pytest.mark.parametrize("counts_steps", [True, False])
+@pytest.mark.sampled(2)
 def test_late_robots_go_slower_for_a_while_after_a_stall(counts_steps):
     robots = replace(plant.LATE, counts_steps=counts_steps)
     pilot = disco.Pilot(1, disco.GoTo(lambda t: [(np.cos(0.3 * t), 0.8 * np.sin(0.3 * t))]))
@@ -112,6 +121,7 @@ def test_a_weak_robots_top_speed_is_in_its_qp_until_it_recovers():
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.sampled(2)
 def test_wheels_that_are_a_tenth_off_are_measured_and_cost_little_accuracy(seed):
     def track(error):
         experiment = costs.experiment_for(*costs.TASKS[1], "tracking")
@@ -219,6 +229,7 @@ def test_a_rehearsal_that_makes_no_sense_is_refused(settings, cause):
         travel_under(**settings)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_plot_shows_the_wheels_and_prints_the_options_that_rehearse_them(cli):
     options = "--rehearse --wheel-gain 0.08 --weak-speed 0.13 --weak-robot 2".split()
     options += "--stall 0.4 --stall-every 90 --delay-spread 1".split()

@@ -71,7 +71,9 @@ def observe(
 
     `sent` holds the commands `v, w` (2×N) of that step. Only `active` (N,) robots may be probed.
     """
-    step = _describe_last_step(last, seen, sent).explain(period, last.gate.noise, ~last.is_lost)
+    # While the dead time is only a guess, robots that start sooner than guessed look like a stall.
+    tolerance = NOISE_PEAK * last.gate.noise + (0.0 if last.fit.is_measured else last.model_error)
+    step = _describe_last_step(last, seen, sent).explain(period, tolerance, ~last.is_lost)
     gate = apply_gate(last.gate, step, last.sums.has_passed, last.model_error)
     sums = add_to_sums(last.sums, step, gate, last.model_error)
     periods = (*last.periods[1 - PERIODS :], period)

@@ -95,14 +95,15 @@ class LastStep(NamedTuple):
             error_size=lengths(error),
         )
 
-    def explain(self, period: float, noise: float, is_tracked: Array) -> Innovation:
+    def explain(self, period: float, tolerance: float, is_tracked: Array) -> Innovation:
         """Return the step's innovation for the length that the poses show.
 
         That is the caller's `period`, unless a stall of the loop explains the motion of the robots
         in the mask `is_tracked` much better. A clock that counts steps does not show a stall.
+        An error of up to `tolerance` metres has another explanation.
         """
         as_counted = self.compare(period)
-        if not (is_tracked & (as_counted.error_size > STALL_SUSPECTED + NOISE_PEAK * noise)).any():
+        if not (is_tracked & (as_counted.error_size > STALL_SUSPECTED + tolerance)).any():
             return as_counted
         durations = period + TIME_STEP * np.arange(round(LONGEST_STALL / TIME_STEP))
         held = self.commands.add(self.sent, durations[-1], self.model.timeout)
