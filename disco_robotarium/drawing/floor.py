@@ -5,8 +5,7 @@ anew only at every second step, and a moving density at every fourth. In between
 last picture are used again.
 
 The floor is bright, and white cannot be seen on it. So pale lines are darkened, and the borders of
-the Voronoi cells are black. The testbed's figure is not public: if it is not as expected, the
-`Session` turns the projection off, and the run goes on.
+the Voronoi cells are black.
 """
 
 from collections import deque
@@ -64,11 +63,7 @@ class Projection:
             artist.remove()
 
     def update(self, moment: Moment, x: Array, moving: Mapping[str, Array]) -> None:
-        """Move the artists to this step. rps draws them in its next `step`.
-
-        `x` (N, 2) holds the robots' positions, and `moving` this step's row of each field that
-        changes.
-        """
+        """Move the artists as `PlanePainter.show` does. rps draws them in its next `step`."""
         step, self._steps = self._steps, self._steps + 1
         if moment.phase != self._phase:  # earlier trails would hide the new task
             self._trail_points.clear()

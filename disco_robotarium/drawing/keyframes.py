@@ -54,7 +54,7 @@ class HeatMap:
 
 
 class Boundary:
-    """A barrier's zero line `h = 0`, with the forbidden side shaded.
+    """A barrier's zero line `h = 0`, which bounds its safe set, with the unsafe side shaded.
 
     `frames` (F, rows, columns) holds `h` on an even grid in `t`, `y` and `x`. The rows of `span`
     (2, 3) are the least and the greatest `x, y, t` of that grid.

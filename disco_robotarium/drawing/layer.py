@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 
 # For each kind of layer, the shapes that each of its fields may have. A digit is an axis of that
-# length, and a letter one of any length: N agents, d coordinates, F keyframes of h by w pixels.
+# length, N has one entry for each agent, and any other letter stands for any length.
 # In a layer that moves, the first field has the steps as a further first axis.
 FIELD_SHAPES: dict[str, list[tuple[str, ...]]] = {
     "points": [("d", "Kd")],
@@ -17,10 +17,10 @@ FIELD_SHAPES: dict[str, list[tuple[str, ...]]] = {
     "segments": [("K2d",)],
     "polygon": [("K2",)],
     "circles": [("K2", "K3"), ("K3",)],  # the centres, and rows `x, y, radius` at time 0
-    "solid": [("S22",), ("S",)],  # edges, and their groups as `edges.group_edges` takes them
+    "solid": [("S22",), ("S",)],  # obstacles' edges, and their groups for `edges.group_edges`
     "links": [("E2",)],
-    "halos": [("N4",)],  # each robot's red, green, blue and opacity, from 0 to 255
-    "field": [("Fhw",), ("F",), ("C2",)],  # keyframes, their times, and the corners
+    "halos": [("N4",)],  # the colour of a disc under each robot, as RGBA from 0 to 255
+    "field": [("Fhw",), ("F",), ("C2",)],  # a heat map's keyframes, their times, its corners
     "zero line": [("Fhw",), ("23",)],  # keyframes, and the least and greatest `x, y, t`
 }
 
@@ -33,7 +33,8 @@ class Layer:
         kind: a key of `FIELD_SHAPES`.
         fields: the names of the record's fields that it is painted from.
         moving: whether the first of those fields has a row for each step.
-        look: a variant of the kind, such as "leader" for points; see `shapes.py`.
+        look: a variant of the kind, such as "leader" for points. `shapes.py` lists them, except
+            for "solid" circles, which are obstacles, and "network" links.
         label: its name in a legend, if it has one. This may be a user's text.
         phase: if given, the layer is seen in this phase alone, and runs on the phase's time.
     """
@@ -62,12 +63,12 @@ class Layer:
 
 
 class Moment(NamedTuple):
-    """What a painter needs to know of one step: the time, the phase, and who has dropped out."""
+    """What a painter needs to know of one step."""
 
     t: float
     phase: int
     phase_t: float  # s since the phase began
-    is_out: Array  # (N,) whether each agent has dropped out
+    is_out: Array  # (N,) whether each agent has dropped out, by being lost or retired
 
     def shows(self, layer: Layer) -> bool:
         return layer.phase in (None, self.phase)

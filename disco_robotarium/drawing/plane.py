@@ -34,7 +34,7 @@ class PlanePainter:
     out lie above the bodies.
 
     Args:
-        arrays: the record's fields that do not change.
+        arrays: the record's fields; only those that do not change are read.
         line_width: in points. The sizes of markers are multiples of it.
         on_floor: paint for the testbed's floor, with quick artists and no white lines.
 
@@ -122,12 +122,8 @@ class PlanePainter:
             marker, size = "o", (17 if self._on_floor else 12) * self._width
             style |= {"ms": size, "mfc": "none", "mec": colours.CROSS, "mew": 0.8 * self._width}
         elif not self._on_floor and layer.look == "centroid":  # its robot would usually hide it
-            style |= {
-                "zorder": OVER_BODIES,
-                "mec": "black",
-                "mew": 0.3 * self._width,
-                "ms": 2.1 * self._width,
-            }
+            size, rim = 2.1 * self._width, 0.3 * self._width
+            style |= {"ms": size, "mec": "black", "mew": rim, "zorder": OVER_BODIES}
         elif not self._on_floor and layer.look == "target":
             style |= {"mec": "white", "mew": 0.4 * self._width}
         [dots] = self._axes.plot([], [], marker, scalex=False, scaley=False, **style)

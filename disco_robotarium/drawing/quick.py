@@ -16,7 +16,7 @@ MOST_PIXELS = 40_000_000  # of an image; a larger one means that the window is z
 
 
 class PixelCache(Artist):
-    """Draws some artists in place of their axes, and reuses the pixels in the next frame.
+    """Takes over the drawing of some artists, and reuses their pixels in the next frame.
 
     The pixels include whatever lies under the artists. They are reused only once, so that something
     which a user draws underneath is never hidden for more than a frame.

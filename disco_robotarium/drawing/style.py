@@ -1,8 +1,8 @@
 """One look for every figure, sized for a two-column paper."""
 
 import io
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 COLUMN, PAGE = 3.5, 7.16  # widths in inches
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7"]  # colour-blind readers tell them apart too
+ABOVE_AXES: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -30,11 +31,9 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-@contextmanager
-def house_style() -> Iterator[None]:
-    """Apply the package's style to figures built within, whatever the user's own settings are."""
-    with matplotlib.style.context(["default", _STYLE]):
-        yield
+def house_style() -> AbstractContextManager:
+    """Return a context in which figures get the package's style, whatever the user's own is."""
+    return matplotlib.style.context(["default", _STYLE])
 
 
 class HouseFigure(Figure):

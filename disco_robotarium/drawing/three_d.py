@@ -19,7 +19,7 @@ class SpacePainter:
     The other kinds of layer are planar, and are left out.
 
     Args:
-        arrays: the record's fields that do not change.
+        arrays: the record's fields; only those that do not change are read.
         identify: give each agent a number and a coloured trail. Otherwise all are plain dots, as
             they also are in a team of more than `MOST_NUMBERS`.
     """
@@ -76,9 +76,8 @@ class SpacePainter:
             artist = self._add_line("o", colours.LEADER, 4.5)
             self._leader_trails[layer.fields[0]] = self._add_line("--", colours.LEADER)
         elif layer.kind == "links":
-            artist = self._add_line(
-                "-", colours.RADIO if layer.look == "network" else colours.TRAIL
-            )
+            colour = colours.RADIO if layer.look == "network" else colours.TRAIL
+            artist = self._add_line("-", colour)
         elif style := {"points": "X", "line": "--", "segments": "-"}.get(layer.kind):
             artist = self._add_line(style, colour, 6)
         else:
@@ -129,6 +128,5 @@ class SpacePainter:
                 points = np.concatenate([points, np.full((len(points), 1, 3), np.nan)], axis=1)
             artist.set_data_3d(*points.reshape(-1, 3).T)
             if layer.moving and name in self._leader_trails:
-                self._leader_trails[name].set_data_3d(
-                    *fit_dimensions(history[name], 3).reshape(-1, 3).T
-                )
+                path = fit_dimensions(history[name], 3).reshape(-1, 3)
+                self._leader_trails[name].set_data_3d(*path.T)

@@ -1,7 +1,9 @@
 """The record of a run, and the numbers and pictures that are made from it.
 
-Everything here that reads a record needs only the record, and never the controller that made it.
-Start with `record.py`, and then `summary.py`. `README.md` states the file's and the log's formats.
+A record's named arrays are its *fields*. Only `scene.py`, `sampling.py` and `live.py` see the task;
+all else works from a saved record alone. Start with `record.py`, and then `summary.py`. `README.md`
+states the formats. `Step` defines "certified" and "slack", `Mark` "lost" and "retired", and
+`drawing/__init__.py` "layer", "keyframe" and "zero line".
 
 The record:
 
@@ -15,12 +17,11 @@ The record:
 
 Numbers and text:
 
-    summary.py        `summarize`, which gathers the numbers of the next four files
-    metrics.py        safety, effort, jitter, the barriers' outcomes and the trend of `V`
+    summary.py        `summarize`, which gathers the numbers of the next three files
+    metrics.py        safety, effort, jitter, traffic, the barriers' outcomes and the trend of `V`
     envelope.py       the bound on `V` that the certified steps imply
     response.py       the robots' measured delay, lag and wheel gains, and their figure
-    network.py        what a network carried and lost
-    summary_text.py   the printed summary; `cost_text.py` has its lines on `V`
+    summary_text.py   the printed summary
 
 Pictures:
 

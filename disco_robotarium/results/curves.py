@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..drawing import colours
-from ..drawing.style import COLOURS, add_plain_legend
+from ..drawing.style import ABOVE_AXES, COLOURS, add_plain_legend
 from ..testbed import arena
 from .envelope import envelope
 from .metrics import barrier_outcomes, clearances, measure_filter_changes
@@ -40,11 +40,9 @@ def _label_cost(record: Record, symbol: str) -> str:
 
 
 def _add_legend(axes: Any, **options: Any) -> None:
-    """Name each curve that has a `gid` in a legend above the axes, where it hides no data."""
+    """Name each curve that has a `gid` in a legend."""
     entries = [(line, line.get_gid()) for line in axes.lines if line.get_gid()]
-    add_plain_legend(
-        axes, entries, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.1, **options
-    )
+    add_plain_legend(axes, entries, **ABOVE_AXES, **options)
 
 
 def draw_totals(axes: Any, records: Mapping[str, Record], log: bool) -> None:
@@ -82,9 +80,7 @@ def draw_guarantee(axes: Any, record: Record) -> None:
     if np.isfinite(bound := envelope(record)).any():
         entries.append((axes.plot(steps, bound, "k--", lw=0.6)[0], "their envelope"))
         _set_log_scale(axes)
-    add_plain_legend(
-        axes, entries, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.1, ncols=2
-    )
+    add_plain_legend(axes, entries, **ABOVE_AXES, ncols=2)
 
 
 def draw_each_cost(axes: Any, record: Record, steps: int | None = None) -> None:

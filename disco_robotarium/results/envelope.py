@@ -1,8 +1,9 @@
 """The *envelope*: the bound on `V` that the certified steps imply, and whether `V` kept to it.
 
-At a certified step the commands meet `dV/dt <= -α(V) + α(floor)`. By the comparison lemma, `V` then
-stays below the solution of that equation, from the start of each stretch of such steps. Delay,
-noise and the finite length of a step can all break that bound, so it is checked.
+A step is *certified* if its commands meet `dV/dt <= -α(V) + α(V_floor)`, where `α` is a cost's
+class-K function and `V_floor` the ultimate bound. By the comparison lemma, `V` then stays below the
+solution of that equation, from the start of each stretch of such steps. Delay, noise and the finite
+length of a step can all break that bound, so it is checked.
 """
 
 from dataclasses import dataclass
@@ -21,8 +22,6 @@ NEGLIGIBLE_SHARE = 1e-6  # an excess below this share of the run's largest `V` d
 
 @dataclass(frozen=True)
 class EnvelopeOutcome:
-    """How the measured `V` compares with its envelope."""
-
     steps: int  # the number of steps that have an envelope
     above: int  # the number of those at which `V` was above it
     worst: float  # the largest ratio of `V` to the envelope
@@ -48,7 +47,7 @@ def envelope(record: Record) -> Array:
         is_one_task &= switches[k - lead] == switches[k + 1]
         if alphas and is_one_task and min(now, V[k + 1]) >= 0:
             period, supply = times[k + 1] - times[k], sum(a(floors[k - lead]) for a in alphas)
-            # This is an implicit Euler step of `dV/dt = -rate · V + supply`.
+            # This is an implicit Euler step of `dV/dt = -rate · V + Σ α(V_floor)`.
             bound[k + 1] = (now + period * supply) / (1 + period * _bound_decay_rate(alphas, now))
     return bound
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ..drawing.layer import fit_dimensions
 from ..drawing.plane import PlanePainter
-from ..drawing.style import COLOURS, COLUMN, PAGE, HouseFigure, add_plain_legend
+from ..drawing.style import ABOVE_AXES, COLOURS, COLUMN, PAGE, HouseFigure, add_plain_legend
 from .curves import (
     draw_barriers,
     draw_clearances,
@@ -112,7 +112,7 @@ def draw_overview(record: Record) -> Figure:
     grid = figure.add_gridspec(2 + extra_rows, 2, height_ratios=[1, 1] + [0.6] * extra_rows)
     view = replay(record, figure, grid[0])
     view.show(len(record) - 1)
-    view.add_legend(view.axes, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.1, ncols=3)
+    view.add_legend(view.axes, **ABOVE_AXES, ncols=3)
     draw_task = draw_each_robot if "poses" in record and not record.has_cost else draw_guarantee
     draw_task(figure.add_subplot(grid[1]), record)
     left, right = (

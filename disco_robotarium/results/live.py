@@ -30,20 +30,12 @@ class LiveWindow:
         plt.show(block=False)
 
     def __call__(self, step: Step) -> None:
-        if (
-            self._steps % STEPS_PER_PICTURE == 0
-            and step.motion
-            and plt.fignum_exists(self._figure.number)
-        ):
-            self._rows.append(
-                self._scene.blank
-                | self._scene.moving(step)
-                | {"x": self._scene.team.positions(step.x)}
-            )
-            self._painter.show(
-                find_moment(step),
-                {name: np.array([row[name] for row in self._rows]) for name in self._rows[0]},
-            )
+        is_due = self._steps % STEPS_PER_PICTURE == 0
+        if is_due and step.motion and plt.fignum_exists(self._figure.number):
+            scene, rows = self._scene, self._rows
+            rows.append(scene.blank | scene.moving(step) | {"x": scene.team.positions(step.x)})
+            history = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+            self._painter.show(find_moment(step), history)
             self._figure.canvas.draw_idle()
             self._figure.canvas.flush_events()
         self._steps += 1

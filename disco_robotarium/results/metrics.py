@@ -1,6 +1,7 @@
-"""The numbers that judge a run: its safety, effort, jitter, barriers and the trend of `V`."""
+"""The numbers that judge a run: safety, effort, jitter, traffic, barriers and the trend of `V`."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -29,8 +30,8 @@ class Safety:
     outside: int  # an axle was outside the arena
     saturated: int  # a wheel was commanded beyond its limit
     disc_contacts: int
-    closest_pair: float  # m, between the points of the collision rule; infinite for one robot
-    closest_wall: float  # m, from an axle
+    closest_pair: float  # m, between points 25 mm ahead of the axles; infinite for one robot
+    closest_wall: float  # m, from an axle to the arena's edge
     closest_disc: float  # m, from a body to a disc's rim; infinite without discs
     obstacle_contacts: int
     closest_obstacle: float  # m, from a body to a polygon or a wall of `Obstacles`
@@ -45,19 +46,15 @@ class Safety:
 
     @property
     def violations(self) -> int:
-        return (
-            self.collisions
-            + self.outside
-            + self.saturated
-            + self.disc_contacts
-            + self.obstacle_contacts
-        )
+        contacts = self.disc_contacts + self.obstacle_contacts
+        return self.collisions + self.outside + self.saturated + contacts
 
 
 def clearances(record: Record) -> dict[str, Array]:
     """Return the least clearance (T,) in m from "robots", "walls", "discs" and "obstacles".
 
-    A violation begins at zero. The clearance is infinite where there is nothing of that kind.
+    A violation begins at zero, and the clearance is infinite where there is nothing of that kind.
+    The walls are the arena's own.
     """
     discs, obstacles = record["discs"], []
     if "obstacles" in record:
@@ -123,6 +120,31 @@ def measure_effort(record: Record) -> float:
     return float((record["u"] ** 2).sum() * record.info["dt"])
 
 
+def measure_network(record: Record) -> dict[str, Any]:
+    """Return the network's settings and what was measured of its traffic.
+
+    "messages" and "bytes" are means per agent and step. The ages, in steps, are those of the
+    reports that agents used. "unheard" lists each agent that needed the state of another that was
+    silent.
+    """
+    ages, unheard = record["network_ages"], record["network_unheard"]
+    used = ages[(ages >= 0) & ~np.eye(ages.shape[1], dtype=bool)]
+    steps, agents = (unheard >= 0).nonzero()
+    pairs = np.column_stack([agents, unheard[steps, agents]])
+    pairs, firsts, counts = np.unique(pairs, axis=0, return_index=True, return_counts=True)
+    return record.info["network"] | {
+        "messages": float(record["network_messages"].mean()),
+        "bytes": float(record["network_bytes"].mean()),
+        "mean_age": float(used.mean()) if len(used) else None,
+        "oldest": int(used.max(initial=0)),
+        "unheard": [
+            {"agent": int(i), "of": int(j), "first_step": int(steps[k]) + 1, "steps": int(count)}
+            for (i, j), k, count in zip(pairs, firsts, counts, strict=True)
+        ],
+        "unheard_at_the_end": bool((unheard[-1] >= 0).any()),
+    }
+
+
 def settling_step(record: Record) -> float:
     """Return the step, from 1, from which `V` stays below 2% of its peak; infinite if none."""
     cost = record.total_cost
@@ -140,7 +162,7 @@ class BarrierOutcome:
     least: float  # the least `h`; infinite if it has no value, as in a phase that never began
     step: int  # the step of that value, counted from 1
     broken: bool
-    flat: bool  # it had no gradient at some step at which it was broken
+    flat: bool  # at some step it was broken and had no gradient, so nothing led the agent back
 
     def describe(self) -> str:
         """Return a few words for a legend."""
@@ -186,7 +208,7 @@ def barrier_outcomes(record: Record) -> list[BarrierOutcome]:
 
 @dataclass(frozen=True)
 class Trend:
-    """Where `V` is heading at the end of a run, from its median in each of the last five tenths."""
+    """Where `V` is heading at the end of a run."""
 
     level: float  # the median in the last tenth
     before: float  # the median in the tenth before that
@@ -202,10 +224,10 @@ def is_negative(cost: Array) -> bool:
 def find_cost_trend(record: Record) -> Trend | None:
     """Return the trend of `V` in the last phase that ran, or `None` if it has under 20 steps.
 
-    With a tolerance, the word is "converged", "still descending" or "stalled". Without one, or if
-    `V` is ever negative, no level is known to be close enough, and the word is "falling", "rising"
-    or "holding". A run whose last `V` is not finite is "undefined", and one with a phase still to
-    come is "unfinished".
+    It is judged by the medians of `V` in the last five tenths. With a tolerance, the word is
+    "converged", "still descending" or "stalled". Without one, or if `V` is ever negative, it is
+    "falling", "rising" or "holding". It is "unfinished" with a phase still to come, and
+    "undefined" if the last `V` is not finite, however short the run.
     """
     spans = record.phase_spans()
     cost = record.total_cost[spans[-1][2]] if spans else record.total_cost

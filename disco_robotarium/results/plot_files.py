@@ -1,4 +1,4 @@
-"""The files that `disco plot` makes from one record or two."""
+"""The files that `disco plot` makes from one record or two, and `disco run`'s one picture."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial

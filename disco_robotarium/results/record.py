@@ -1,7 +1,4 @@
-"""The record of a run, and how to load one from a file or a printed log.
-
-`README.md` in this folder states both formats.
-"""
+"""The record of a run, and how to load one from a file or a printed log."""
 
 import json
 import os
@@ -116,7 +113,7 @@ class Record:
         return present
 
     def get_optional(self, name: str) -> Array | None:
-        """Return the field `ASKED` or `JUMPED`, or `None` if the run did not write it."""
+        """Return the field "asked_commands" or "task_jumped", or `None` if the run wrote none."""
         return self[name] if name in self.info.get("optional_fields", ()) else None
 
     def phase_spans(self) -> list[tuple[int, str, slice]]:

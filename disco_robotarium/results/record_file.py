@@ -56,7 +56,7 @@ class Draft(NamedTuple):
 
 
 class FolderToReplaceIn:
-    """An output folder in which a new record replaces `run.npy`, once its run has finished.
+    """The output folder of `disco run`, in which a finished run's record replaces `run.npy`.
 
     Until then the record has the next free name, so a run that fails leaves the old record alone.
 

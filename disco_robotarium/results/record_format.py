@@ -11,7 +11,7 @@ from ..testbed.estimation.model import Response
 
 FORMAT = b"disco_robotarium record"
 VERSION = 2
-HEADER = ("format", "version", "outcome", "info", "layers")
+HEADER = ("format", "version", "outcome", "info", "layers")  # the file's fields before the arrays
 ZERO_LINE_SPAN = "zero_line_span"
 
 # A shape has one character for each axis. A digit is a fixed size. A letter is a size that must be
@@ -49,10 +49,11 @@ NETWORK_FIELDS = {
     "network_bytes": "TN",
 }
 PHASE_FIELDS = ("phase", "phase_t")
-# These two fields have our meaning only if `info["optional_fields"]` names them, because a user's
-# logged value may have the same name.
+# These hold the `v, w` before a safety filter, and whether the task changed abruptly. They have
+# that meaning only if `info["optional_fields"]` lists them, since a user may log the same names.
 ASKED, JUMPED = "asked_commands", "task_jumped"
 LISTED_FIELDS = {ASKED: "TN2", JUMPED: "T"}
+# No shape and no logged value may take one of these names.
 RESERVED = frozenset([*HEADER, *REQUIRED, *REQUIRED_SINCE_2, *OPTIONAL, ZERO_LINE_SPAN])
 
 INFO_TYPES: dict[str, Any] = {

@@ -117,11 +117,8 @@ def read_log(text: bytes, name: str) -> LoggedRecord | None:
             pieces = [_unpack_piece(data, budget) for data in whole.values()]
             if any("description" in piece.header for piece in pieces):
                 record = _assemble(pieces, budget)
-                # The pieces are numbered from 0, so a gap among them shows.
-                record.info["log"] |= {
-                    "runs": len(runs),
-                    "lost_pieces": max(whole) + 1 - len(whole),
-                }
+                lost = max(whole) + 1 - len(whole)  # the pieces are numbered from 0
+                record.info["log"] |= {"runs": len(runs), "lost_pieces": lost}
                 return record
         raise ValueError(
             "the lines that describe the run, at its start and its end, are not whole. If they "
@@ -135,12 +132,12 @@ def read_log(text: bytes, name: str) -> LoggedRecord | None:
 
 
 # The payloads of one run, by a piece's number and its count of lines, and then by a line's number.
-Lines = dict[tuple[int, int], dict[int, bytes]]
+Payloads = dict[tuple[int, int], dict[int, bytes]]
 
 
-def _collect_lines(text: bytes, name: str) -> dict[bytes, Lines]:
+def _collect_lines(text: bytes, name: str) -> dict[bytes, Payloads]:
     """Return each run's lines whose checksums are right. Other text may stand anywhere."""
-    runs: dict[bytes, Lines] = {}
+    runs: dict[bytes, Payloads] = {}
     for match in LINE.finditer(text):
         line, version, run, piece, index, count, payload, checksum = match.groups()
         if zlib.crc32(line) != int(checksum, 16):
@@ -154,7 +151,7 @@ def _collect_lines(text: bytes, name: str) -> dict[bytes, Lines]:
     return runs
 
 
-def _join_lines(lines: Lines) -> dict[int, bytes]:
+def _join_lines(lines: Payloads) -> dict[int, bytes]:
     """Return the compressed bytes of each piece that has all of its lines, by its number."""
     return {
         number: b"".join(base64.urlsafe_b64decode(own[index]) for index in sorted(own))
@@ -264,9 +261,9 @@ def _place_missing_steps(
         phase_starts = t - columns["phase_t"]
         next_index = np.searchsorted(present, absent)
         before, after = present[np.maximum(next_index - 1, 0)], present[next_index]
-        like = np.where(t[absent] >= phase_starts[after] - 1e-9, after, before)
-        columns["phase"][absent] = columns["phase"][like]
-        columns["phase_t"][absent] = np.maximum(t[absent] - phase_starts[like], 0)
+        same_phase = np.where(t[absent] >= phase_starts[after] - 1e-9, after, before)
+        columns["phase"][absent] = columns["phase"][same_phase]
+        columns["phase_t"][absent] = np.maximum(t[absent] - phase_starts[same_phase], 0)
 
 
 def _assemble_keyframes(

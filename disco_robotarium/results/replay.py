@@ -31,7 +31,6 @@ MAX_LEGEND_ENTRIES = 8
 
 
 def is_three_dimensional(record: Record) -> bool:
-    """Tell whether the agents move in three dimensions."""
     return record.positions.shape[2] == 3
 
 
@@ -113,15 +112,12 @@ def replay(
         identify: give each agent a number and a colour; otherwise all look alike, as in the paper.
     """
     if is_three_dimensional(record):
-        return SpaceReplay(
-            record, figure.add_subplot(place, projection="3d"), line_width, until, identify
-        )
+        axes = figure.add_subplot(place, projection="3d")
+        return SpaceReplay(record, axes, line_width, until, identify)
     return PlaneReplay(record, figure.add_subplot(place), line_width, identify)
 
 
 class SpaceReplay(Replay):
-    """A replay in three dimensions."""
-
     def __init__(
         self, record: Record, axes: Any, line_width: float, until: int | None, identify: bool
     ) -> None:
@@ -157,22 +153,18 @@ class PlaneReplay(Replay):
         self._trails = self._badges = self._dots = None
         if identify:
             self._trails = Trails(axes, agent_colours(agents), 0.7 * line_width)
-            self._badges = Badges(
-                axes, agents, 7 * line_width, 2.5, HALF_SIZE if has_bodies else None
-            )
+            within = HALF_SIZE if has_bodies else None
+            self._badges = Badges(axes, agents, 7 * line_width, zorder=2.5, within=within)
         else:
             if self.heat_map is None:
                 self._trails = Trails(axes, colours.TRAIL, 0.7 * line_width, "dashed")
             if not has_bodies:
                 [self._dots] = axes.plot([], [], "o", color=colours.FOLLOWER, ms=4 * line_width)
         style: dict[str, Any] = {"edgecolors": "black", "lw": 0.3 * line_width, "zorder": 2}
-        self._bodies = [
-            (
-                outline,
-                axes.add_collection(PolyCollection([], facecolors=fill, **style), autolim=False),
-            )
-            for outline, fill in (_ROBOT if has_bodies else [])
-        ]
+        self._bodies = []
+        for outline, fill in _ROBOT if has_bodies else []:
+            parts = PolyCollection([], facecolors=fill, **style)
+            self._bodies.append((outline, axes.add_collection(parts, autolim=False)))
 
     def show(self, index: int) -> None:
         record, x = self._record, self._points[index]

@@ -45,7 +45,7 @@ def measure_robots(record: Record) -> tuple[Response, Wheels] | None:
     If the pilot measured them, they are in `info`. Otherwise the pilot's estimator is run over the
     recorded poses and commands.
     """
-    if "poses" not in record or len(record) < 2:
+    if len(record) < 2:
         return None
     info, robots = record.info, record["x"].shape[1]
     if info.get("response"):  # a record of an earlier release may lack the wheels
@@ -78,7 +78,6 @@ def has_faulty_wheels(wheels: Wheels) -> bool:
 
 
 def format_response(response: Response) -> str:
-    """Return the response in words."""
     step = f", {1000 * response.period:.0f} ms of driving in a step" if response.period else ""
     return f"dead time {response.delay:.2f} s, motor lag {response.lag:.2f} s{step}"
 
@@ -106,14 +105,13 @@ def _find_measured_poses(record: Record) -> Array:
     return poses
 
 
-def _predict_travel(record: Record, response: Response, wheels: Wheels | None) -> Array:
+def _predict_travel(record: Record, response: Response, wheels: Wheels) -> Array:
     """Return how far the model says that each wheel rolls in each step, (T - 1, N, 2), in m."""
     period = record.info["dt"]
     model = Model.from_response(response, period)
     speeds = arena.rim_speeds(np.nan_to_num(record["commands"][:-1]))
-    if wheels:
-        top_speeds = np.nan_to_num(wheels.top_speeds, nan=np.inf)[:, None]
-        speeds = (speeds * np.nan_to_num(wheels.gains, nan=1.0)).clip(-top_speeds, top_speeds)
+    top_speeds = np.nan_to_num(wheels.top_speeds, nan=np.inf)[:, None]
+    speeds = (speeds * np.nan_to_num(wheels.gains, nan=1.0)).clip(-top_speeds, top_speeds)
     ramp = integrate_step_response(period * np.arange(-1, KEPT_COMMANDS) - model.delay, model.lag)
     # Entry `j` is the time for which the command of `j` steps ago drives the wheel in this step.
     seconds = np.diff(ramp, 2)
@@ -148,11 +146,11 @@ def find_rehearsal(record: Record, response: Response, wheels: Wheels) -> Rehear
 def _measure_tracker(
     record: Record, response: Response, wheels: Wheels, period: float
 ) -> dict[str, float]:
-    """Return the tracker's noise and rate as fields of a `Rehearsal`, where they can be seen."""
+    """Return the motion capture's noise and rate as fields of a `Rehearsal`, where they show."""
     names = ("t", "x", "poses", "commands")
     record = Record({name: record[name][:NOISE_STEPS] for name in names}, record.info, "", [])
     poses, modelled = _find_measured_poses(record), _predict_travel(record, response, wheels)
-    motion, found = find_motion(poses[:-1], poses[1:]), {}
+    motion, found = find_motion(poses[:-1], poses[1:]), {}  # forward, turning and sideways, in m
     is_fresh: Array = np.abs(np.diff(record["x"][..., :2], axis=0)).max(axis=2) > ROUNDING
     is_fresh &= np.isfinite(motion).all(axis=2)
     if is_fresh.any():
@@ -192,8 +190,9 @@ def _estimate_deviation(samples: Array) -> float:
 
 
 def _round_to_one_digit(value: float, decimals: int) -> float:
-    """Return one significant digit of the value, at most 0.5; or 0 if `decimals` round it to 0."""
-    return min(float(f"{value:.1g}"), 0.5) if round(value, decimals) else 0.0
+    """Return one significant digit of the value, or 0 if it rounds to 0 at these `decimals`."""
+    most = 0.5  # a `Rehearsal` refuses a larger `period_spread`
+    return min(float(f"{value:.1g}"), most) if round(value, decimals) else 0.0
 
 
 def format_options(rehearsal: Rehearsal) -> str:
@@ -226,19 +225,19 @@ def _draw_speeds(
     change = np.abs(np.diff(uniform_filter1d(commanded, 9, axis=0), axis=0, prepend=0)).sum(axis=2)
     shown = min(SHOWN_STEPS, len(commanded))
     totals = np.vstack([0 * change[:1], change.cumsum(axis=0)])
-    interest = totals[shown:] - totals[:-shown]
-    first, robot = np.unravel_index(interest.argmax(), interest.shape)
+    window_change = totals[shown:] - totals[:-shown]  # by the window's first step and the robot
+    first, robot = np.unravel_index(window_change.argmax(), window_change.shape)
     steps = np.arange(first, first + shown)
 
     measured = find_motion(poses[:-1, robot], poses[1:, robot]) @ MOTION_TO_TRAVEL / period
-    modelled = _predict_travel(record, response, wheels)[:, robot] / period if response else None
     for side, axes in enumerate(sides):
         smoothed = np.convolve(measured[:, side], np.ones(SMOOTHED_STEPS) / SMOOTHED_STEPS)[1:]
         axes.plot(steps + 1, commanded[steps, robot, side], color=COLOURS[0], label="commanded")
         label = f"measured, mean of {SMOOTHED_STEPS} steps"
         axes.plot(steps + 1, smoothed[steps], ".", ms=2.5, color=COLOURS[1], label=label)
-        if modelled is not None:
-            axes.plot(steps + 1, modelled[steps, side], "k--", lw=0.7, label="model")
+        if response and wheels:
+            modelled = _predict_travel(record, response, wheels)[steps, robot, side] / period
+            axes.plot(steps + 1, modelled, "k--", lw=0.7, label="model")
         axes.set(ylabel=f"{('left', 'right')[side]} wheel (m/s)")
         axes.grid(True)
     sides[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
@@ -264,9 +263,5 @@ def _draw_wheels(for_gains: Axes, for_top_speeds: Axes, wheels: Wheels) -> None:
         axes.set(xlabel="robot", xlim=(-0.6, len(robots) - 0.4))
         axes.set_xticks(robots[:: 1 + len(robots) // 13])
         for robot in np.flatnonzero(np.isnan(values).all(axis=1)).tolist():
-            place: dict[str, Any] = {
-                "transform": axes.get_xaxis_transform(),
-                "ha": "center",
-                "va": "center",
-            }
-            axes.text(robot, 0.5, "not measured", rotation=90, size=6, color="0.4", **place)
+            note = axes.text(robot, 0.5, "not measured", rotation=90, size=6, color="0.4")
+            note.set(transform=axes.get_xaxis_transform(), ha="center", va="center")

@@ -25,31 +25,33 @@ MOVING_GRID, STILL_GRID = (41, 65), (101, 161)  # rows and columns: 5 cm and 2 c
 
 
 class HeatGrid:
-    """The pixels of one heat map, which shows some fields over the same polygon.
+    """The pixels of one heat map, which shows some densities over the same polygon.
 
-    Each field is divided by its own peak, and a pixel shows the largest of them.
+    Each density is divided by its own peak, and a pixel shows the largest of them.
     """
 
-    def __init__(self, fields: Sequence[Field]) -> None:
-        self._fields, self.corners = fields, fields[0].corners
+    def __init__(self, densities: Sequence[Field]) -> None:
+        self._densities, self.corners = densities, densities[0].corners
         low, high = self.corners.min(axis=0), self.corners.max(axis=0)
-        narrowest = min(field.feature_width for field in fields)
+        narrowest = min(density.feature_width for density in densities)
         grid = pixel_centres(low, high, 64 if narrowest > np.linalg.norm(high - low) / 30 else 128)
         self.shape = grid.shape[:2]
         inside = Outline(self.corners).contains_points(grid.reshape(-1, 2)).reshape(self.shape)
-        self._points, self._source = grid[inside], inside.cumsum().reshape(self.shape) - 1
+        self._points = grid[inside]
+        self._source = inside.cumsum().reshape(self.shape) - 1  # each pixel's index in `_points`
         if inside.any():  # a pixel outside repeats the nearest inside, or zeros would bleed in
-            nearest = ndimage.distance_transform_edt(~inside, None, False, True)
+            nearest = ndimage.distance_transform_edt(~inside, return_indices=True)[1]
             self._source = self._source[tuple(nearest)]
 
     def sample(self, t: float) -> Array | None:
         """Return the picture (rows, columns) at time `t`, from 0 to 255 and with y rising.
 
-        Return `None` if a user's function fails. The run reports that when it reaches this time.
+        Return `None` if no pixel is inside the polygon, or if a user's function fails. The run
+        reports such a failure when it reaches this time.
         """
         with suppress(UserFunctionError, IndexError), np.errstate(all="ignore"):
-            layers = [field.function(self._points, t) for field in self._fields]
-            values = np.max([each / max(each.max(initial=0.0), TINY) for each in layers], axis=0)
+            samples = [density.function(self._points, t) for density in self._densities]
+            values = np.max([each / max(each.max(initial=0.0), TINY) for each in samples], axis=0)
             return np.rint(255 * values.astype(np.float32)).astype(np.uint8)[self._source]
         return None
 
@@ -103,8 +105,9 @@ def has_a_signal(line: ZeroLine, box: Array) -> bool:
 def sample_during_run(line: ZeroLine, box: Array) -> Generator[Array | None, float, None]:
     """Sample `h` over the box again and again during a run, a few rows at each step.
 
-    Send the generator each step's time. It yields a grid (rows, columns) when one is complete, and
-    `None` at the other steps. Sampling a whole grid at once would delay the robots' commands.
+    Start it with `next`, and then send it each step's time. It yields a grid (rows, columns), all
+    at the time of its first step, when one is complete, and otherwise `None`. Sampling a whole grid
+    at once would delay the robots' commands.
     """
     grid, frame = make_grid(box, MOVING_GRID), None
     while True:

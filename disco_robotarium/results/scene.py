@@ -65,10 +65,8 @@ class Scene:
         self.zero_lines: dict[str, ZeroLine] = {}
         self.live: list[LiveHeatMap] = []
         self._phases, self._has_phases = controller.phases, len(controller.phases) > 1
-        self._duration, self._taken_names = (
-            duration,
-            set(RESERVED) | set(PHASE_FIELDS * self._has_phases),
-        )
+        self._duration = duration
+        self._taken_names = set(RESERVED) | set(PHASE_FIELDS * self._has_phases)
         # The shapes that are functions of time, by their owner and their field.
         self._formulas: dict[tuple[int, str], Placed] = {}
         # For a value's name and shape: the fields that hold such values, and the phases of each.
@@ -76,8 +74,8 @@ class Scene:
         self._phase_of, self._cost_count = _list_owner_phases(controller), len(controller.costs)
 
         shapes = [requirement.shapes(self.team) for requirement in controller.requirements]
-        of_phases = slice(self._cost_count + len(controller.run_barriers), None)
-        shapes[of_phases] = [list(map(_as_zone, own)) for own in shapes[of_phases]]
+        phase_barriers = slice(self._cost_count + len(controller.run_barriers), None)
+        shapes[phase_barriers] = [list(map(_as_zone, own)) for own in shapes[phase_barriers]]
         recorded = {
             owner: own
             for step in first_steps
@@ -85,12 +83,12 @@ class Scene:
         }
         solids = [(owner, each) for owner, own in enumerate(shapes) for each in solid_circles(own)]
         self._moving_solids = self._add_solid_circles(solids, recorded)
-        merged = {(owner, circles.name) for owner, circles in solids}
-        self._field_of = {
+        in_discs = {(owner, circles.name) for owner, circles in solids}
+        self._field_of = {  # the field of each value that an owner records at every step
             (owner, name): self._claim_moving_field(name, value, owner)
             for owner in sorted(recorded, reverse=True)  # the last to use a name has it unnumbered
             for name, value in recorded[owner].items()
-            if (owner, name) not in merged
+            if (owner, name) not in in_discs
         }
         names = label_barriers([name_of(barrier) for barrier in controller.barriers])
         labels = dict(enumerate(names, start=self._cost_count))
@@ -106,12 +104,10 @@ class Scene:
                     self._add_heat_map(heat_maps.get(id(shape), []), self._phase_of[owner])
                 elif isinstance(shape, ZeroLine):
                     self._add_zero_line(shape, labels.get(owner, shape.name))
-                elif (owner, shape.name) not in merged:
+                elif (owner, shape.name) not in in_discs:
                     self._add_placed(shape, owner, recorded[owner])
-            added = self.layers[first_layer:]
-            self.layers[first_layer:] = [
-                replace(each, phase=self._phase_of[owner]) for each in added
-            ]
+            added, phase = self.layers[first_layer:], self._phase_of[owner]
+            self.layers[first_layer:] = [replace(each, phase=phase) for each in added]
         if controller.network:
             self._taken_names |= {f"network_{name}" for name in (*Traffic._fields, "drawn")}
             self.layers.append(Layer("links", ["network_drawn"], moving=True, look="network"))
@@ -229,15 +225,12 @@ class Scene:
         """
         if "obstacles" not in self.fixed:
             self.layers.append(Layer("solid", ["obstacles", "obstacle_groups"]))
-            self.fixed |= {
-                "obstacles": np.zeros((0, 2, 2)),
-                "obstacle_groups": np.zeros(0, np.int64),
-            }
+            self.fixed["obstacles"] = np.zeros((0, 2, 2))
+            self.fixed["obstacle_groups"] = np.zeros(0, np.int64)
         groups = self.fixed["obstacle_groups"]
         self.fixed["obstacles"] = np.concatenate([self.fixed["obstacles"], edges.ends])
-        self.fixed["obstacle_groups"] = np.append(
-            groups, edges.encloses * (groups.max(initial=0) + 1)
-        )
+        new_groups = edges.encloses * (groups.max(initial=0) + 1)  # walls are all in group 0
+        self.fixed["obstacle_groups"] = np.append(groups, new_groups)
 
     def _add_links(self, links: Links, owner: int) -> None:
         pairs = np.asarray(links.pairs, np.int64).reshape(-1, 2)
@@ -253,16 +246,15 @@ class Scene:
                 self.layers.append(Layer("links", ["edges"]))
             self.fixed["edges"] = np.concatenate([self.fixed["edges"], pairs])
 
-    def _add_heat_map(self, fields: list[Field], phase: int | None) -> None:
-        if not fields:
+    def _add_heat_map(self, densities: list[Field], phase: int | None) -> None:
+        if not densities:  # an earlier shape's heat map shows this one too
             return
-        names, grid = ["density", "density_times", "domain"], HeatGrid(fields)
+        names, grid = ["density", "density_times", "domain"], HeatGrid(densities)
         if len(self.fixed["density"]):
             names = [self._claim(name) for name in names]
         self.layers.append(Layer("field", names))
-        frames, times, is_live = grid.sample_keyframes(
-            min(self._duration, self._phases[phase or 0].seconds)
-        )
+        seconds = min(self._duration, self._phases[phase or 0].seconds)
+        frames, times, is_live = grid.sample_keyframes(seconds)
         self.fixed |= zip(names, (frames, times, grid.corners), strict=True)
         if is_live:
             self.live.append(LiveHeatMap(names[0], names[1], grid, phase))
@@ -325,7 +317,7 @@ def _as_zone(shape: Shape) -> Shape:
 
 
 def _group_heat_maps(shapes: list[list[Shape]], phases: list[int | None]) -> dict[int, list[Field]]:
-    """Return the heat maps of each phase and polygon, by the `id` of the first of them.
+    """Return the densities of each phase and polygon, by the `id` of the first of them.
 
     One heat map would hide another over the same polygon, so each group is drawn as one.
     """
@@ -337,5 +329,4 @@ def _group_heat_maps(shapes: list[list[Shape]], phases: list[int | None]) -> dic
 
 
 def find_moment(step: Step) -> Moment:
-    """Return what a painter needs to know of this step."""
     return Moment(step.t, step.phase, step.phase_t, step.marks & int(DROPPED_OUT) > 0)

@@ -11,48 +11,53 @@ from ..errors import InputError
 from ..testbed import arena
 from . import metrics
 from .envelope import check_envelope
-from .network import measure_network
 from .record import Record
 from .response import measure_robots
 
-Figures = dict[str, Any]
+Summary = dict[str, Any]
 
 
 def summarize(record: Record) -> dict[str, Any]:
     """Return the numbers of the printed summary as a dict of plain values, in metres and seconds.
 
-    A key that the record cannot give is left out, such as the wheels' for point agents, or those of
-    `V` for a policy without a cost. Steps count from 1, and "late" means the run's second half.
+    A key that does not apply is left out, such as the wheels' for point agents, or those of `V` for
+    a policy of your own without a cost. A value that was not measured is `None`, and the distance
+    to something that is not there is infinite. Steps count from 1, and "late" means the run's
+    second half.
 
     - Every run has `name`, `law`, `seed`, `agents`, `steps` and `outcome`. One with any steps also
       has `marks` (the count of each `Mark`), `retired`, `barriers` (a dict for each of yours), the
       computing times `step_time` and `longest_step_time`, and the wall clock's `period` and
       `longest_period`.
-    - A run under a law has `first_V`, `last_V`, `least_V`, `negative`, `V_trend`, and the medians
-      of the last two tenths, `V_level` and `V_level_before`. `certified` and `late_certified` are
-      shares of the steps, and `relaxed` is the share of agent-steps with a slack. `V_floor` is the
-      largest late floor, and `envelope` says whether `V` kept to its bound.
+    - A run under a law has `first_V`, `last_V`, `least_V`, and `negative`, which says whether `V`
+      fell below zero. If its last phase has 20 steps, `V_level` and `V_level_before` are the
+      medians over that phase's last two tenths, and `V_trend` is a word. `certified` and
+      `late_certified` are shares of the steps, `relaxed` is the share of agent-steps with a slack,
+      and `V_floor` is the largest late floor; `Step` defines these words. `envelope` has the number
+      of `steps` at which the theory bounds `V`, the number `above` that bound, and the `worst`
+      ratio of `V` to it.
     - A run with robots has the verdict `accepted`, which is `None` if a violation may be among
       steps that a log lacks. `collisions`, `outside`, `saturated`, `disc_contacts`,
-      `obstacle_contacts` and `steps_in_doubt` count steps. It also has `closest_pair`,
-      `closest_wall`, `closest_disc`, `closest_obstacle` and `lost`; the shares of the wheels' limit
-      `peak_wheel_use` and `mean_wheel_use`; `jitter`, `late_jitter` and `chatter`; and the measured
-      `response`, `wheel_gains` and `top_speeds`.
+      `obstacle_contacts` and `steps_in_doubt` (of a robot's true pose) count steps. It also has
+      `closest_pair`, `closest_wall`, `closest_disc`, `closest_obstacle` and the `lost` robots; the
+      shares of the wheels' limit `peak_wheel_use` and `mean_wheel_use`; `jitter` and `late_jitter`,
+      the RMS change of a wheel's command in a step; `chatter`, whether the latter is over 0.03 m/s;
+      and the measured `response`, `wheel_gains` and `top_speeds`.
     - `phases`, `filter`, `network` and a log's `missing_steps` are there where they apply.
     """
     if not isinstance(record, Record):
         raise InputError(f"summarize takes a Record, as from load_record, not {record!r:.60}")
-    figures = {key: record.info[key] for key in ("name", "law", "seed")}
-    figures |= {"agents": record["x"].shape[1], "steps": len(record), "outcome": record.outcome}
+    summary = {key: record.info[key] for key in ("name", "law", "seed")}
+    summary |= {"agents": record["x"].shape[1], "steps": len(record), "outcome": record.outcome}
     if "log" in record.info:
-        figures["missing_steps"] = record.info["log"]["missing_steps"]
+        summary["missing_steps"] = record.info["log"]["missing_steps"]
     if not len(record):
-        return figures
+        return summary
     present = record.is_present
     counts = {
         name: (record["marks"] & int(mark) > 0).sum() for name, mark in Mark.__members__.items()
     }
-    figures |= {
+    summary |= {
         "retired": _list_marked_agents(record, Mark.RETIRED),
         "marks": {name: int(count) for name, count in counts.items() if count},
         "barriers": [asdict(outcome) for outcome in metrics.barrier_outcomes(record)],
@@ -60,22 +65,21 @@ def summarize(record: Record) -> dict[str, Any]:
         "longest_step_time": float(record["compute_s"][present].max()),
     }
     if record.has_law:
-        figures |= _summarize_cost(record)
-    if (changes := metrics.measure_filter_changes(record)) is not None and np.isfinite(
-        changes
-    ).any():
-        figures["filter"] = _summarize_changes(changes[np.isfinite(changes)])
+        summary |= _summarize_cost(record)
+    changes = metrics.measure_filter_changes(record)
+    if changes is not None and np.isfinite(changes).any():
+        summary["filter"] = _summarize_changes(changes[np.isfinite(changes)])
     if record.info.get("network"):
-        figures["network"] = measure_network(record)
+        summary["network"] = metrics.measure_network(record)
     if "clock" in record and (are_both_there := present[1:] & present[:-1]).any():
         periods = np.diff(record["clock"])[are_both_there]
-        figures |= {"period": float(periods.mean()), "longest_period": float(periods.max())}
-    return figures | (_summarize_robots(record) if "poses" in record else {})
+        summary |= {"period": float(periods.mean()), "longest_period": float(periods.max())}
+    return summary | (_summarize_robots(record) if "poses" in record else {})
 
 
-def _summarize_cost(record: Record) -> Figures:
+def _summarize_cost(record: Record) -> Summary:
     cost, present = record.total_cost, record.is_present
-    figures: Figures = {
+    summary: Summary = {
         "first_V": float(cost[present][0]),
         "last_V": float(cost[-1]),
         "least_V": float(np.fmin.reduce(cost)),
@@ -84,25 +88,24 @@ def _summarize_cost(record: Record) -> Figures:
         "envelope": None,
     }
     if trend := metrics.find_cost_trend(record):
-        figures |= {"V_level": trend.level, "V_level_before": trend.before, "V_trend": trend.word}
+        summary |= {"V_level": trend.level, "V_level_before": trend.before, "V_trend": trend.word}
     for number, name, span in record.phase_spans():
         known = cost[span][present[span]]
         first, last = known[[0, -1]].tolist() if len(known) else (np.nan, np.nan)
         extent = {"first_step": span.start + 1, "steps": span.stop - span.start}
         phase = {"phase": number, "name": name} | extent | {"first_V": first, "last_V": last}
-        figures.setdefault("phases", []).append(phase)
+        summary.setdefault("phases", []).append(phase)
     if "certified" in record:
         late = present & (np.arange(len(record)) >= len(record) // 2)
-        figures["certified"] = float(record["certified"][present].mean())
-        figures["late_certified"] = float(record["certified"][late].mean())
-        figures["V_floor"] = float(record["V_floor"][late].max())
+        summary["certified"] = float(record["certified"][present].mean())
+        summary["late_certified"] = float(record["certified"][late].mean())
+        summary["V_floor"] = float(record["V_floor"][late].max())
         checked = check_envelope(record)
-        figures["envelope"] = asdict(checked) if checked else None
-    return figures
+        summary["envelope"] = asdict(checked) if checked else None
+    return summary
 
 
 def _summarize_changes(changes: Array) -> dict[str, float]:
-    """Return how many commands were asked for, how many a filter changed, and by how much."""
     changed = changes[changes > metrics.MIN_FILTER_CHANGE]
     return {
         "asked": len(changes),
@@ -121,7 +124,7 @@ def _list_marked_agents(record: Record, mark: Mark) -> list[dict[str, int]]:
     ]
 
 
-def _summarize_robots(record: Record) -> Figures:
+def _summarize_robots(record: Record) -> Summary:
     safety = metrics.safety(record)
     use = np.abs(arena.rim_speeds(record["commands"][record.is_present])) / arena.MAX_RIM_SPEED
     late_jitter = metrics.wheel_jitter(record, slice(len(record) // 2, None))

@@ -47,26 +47,23 @@ def count_frames_in_real_time(record: Record, frame_seconds: float) -> int:
 def _render_frames(record: Record, count: int, size: tuple[int, int]) -> Iterator[Image.Image]:
     """Yield `count` pictures of `size` pixels, evenly spread over the run's time."""
     width, height = size
+    is_3d = is_three_dimensional(record)
     # Lettering grows with the picture, though less, so that a large one has room for the scene.
     dpi = 110 * min(width / 440, height / 308) ** 0.7
     with house_style():
         inches = (width + 0.01) / dpi, (height + 0.01) / dpi  # rounding must not cost a pixel
-        figure = Figure(inches, dpi=dpi, constrained_layout=not is_three_dimensional(record))
+        figure = Figure(inches, dpi=dpi, constrained_layout=not is_3d)
         canvas = FigureCanvasAgg(figure)
         view = replay(record, figure, line_width=1.2)
-        if is_three_dimensional(record):
+        if is_3d:
             figure.subplots_adjust(0, 0.06, 1, 0.93)
-        view.add_legend(
-            figure,
-            loc="upper left" if is_three_dimensional(record) else "outside lower center",
-            ncols=1 if is_three_dimensional(record) else 4,
-        )
+            view.add_legend(figure, loc="upper left", ncols=1)
+        else:
+            view.add_legend(figure, loc="outside lower center", ncols=4)
         times = np.linspace(record["t"][0], record["t"][-1], count)
         for index in np.rint(np.interp(times, record["t"], np.arange(len(record)))).astype(int):
             view.show(index)
-            view.axes.set_title(
-                f"t = {caption(record, index)}", pad=0 if is_three_dimensional(record) else 4
-            )
+            view.axes.set_title(f"t = {caption(record, index)}", pad=0 if is_3d else 4)
             canvas.draw()
             figure.set_layout_engine("none")  # the first frame fixes the layout
             yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
@@ -88,10 +85,8 @@ def write_gif(
     next(frames).save(path, "GIF", save_all=True, append_images=frames, duration=duration, loop=0)
 
 
-def write_mp4(
-    record: Record, path: Path, size: tuple[int, int] = TALK_SIZE, count: int | None = None
-) -> None:
-    """Write the whole run in `count` frames; by default in up to 300, which take fifteen seconds.
+def write_mp4(record: Record, path: Path, size: tuple[int, int], count: int | None) -> None:
+    """Write the whole run in `count` frames, or else in up to 300, which take fifteen seconds.
 
     The codec rounds an odd size up.
     """

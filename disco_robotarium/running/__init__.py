@@ -1,7 +1,11 @@
 """The loops that run a policy on robots or simulated agents, and record each step.
 
-A run is a policy, a plant and a record. Start with `RunSetup._loop` in `setup.py`, which is the one
-loop of every run, and then read `experiment.py`.
+In each step of a run the plant is measured, the policy chooses the commands, and the plant records
+the step and moves on. Start with `RunSetup._loop` in `setup.py`, and then read `experiment.py`.
+
+*rps* is the Robotarium's Python library, which drives its simulator or the real robots of its
+*testbed*. An *upload* is a script that is bundled to run there. A *rehearsal* adds delay, noise and
+other faults to a simulation. A `Pilot` is the policy that runs a `Controller` on robots.
 
     setup.py        the loop, and the settings that all runs share
     experiment.py   `Experiment`: a run on the Robotarium's robots, through rps

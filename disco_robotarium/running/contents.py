@@ -65,7 +65,7 @@ class Contents:
         self.scene = Scene(controller, [first, *later], duration)
         self.readers: dict[str, Callable[[Step], Any]] = {}
 
-        for stage in controller.pipeline.estimators:
+        for stage in controller.pipeline.estimators:  # for internal states and external robots
             for name, read, shape in stage.list_shown():
                 self._add_reader(name, read)
                 if shape:
@@ -133,7 +133,7 @@ class Contents:
     def _has_time_varying_cost(self, last_t: float) -> bool:
         """Tell whether a cost changes with time, and has no nominal input that follows the change.
 
-        A `GoalCost` brings such an input. Any other cost is evaluated at two late times.
+        A `GoalCost` brings such an input. Any other cost in `V` is compared at two late times.
         """
         team = self.controller.team
         # At a symmetric state, a cost could have the same value although its goal has moved.

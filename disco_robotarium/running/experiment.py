@@ -129,15 +129,8 @@ class Experiment(RunSetup):
 
     def __repr__(self) -> str:
         driver = {"law": self.pilot.controller.law.name} if self.pilot else {"policy": self.policy}
-        text = call_repr(
-            self,
-            self.name,
-            agents=len(self.start),
-            **driver,
-            steps=self.steps,
-            dt=self.dt,
-            seed=self.seed,
-        )
+        settings = {"steps": self.steps, "dt": self.dt, "seed": self.seed}
+        text = call_repr(self, self.name, agents=len(self.start), **driver, **settings)
         return escape_for_stdout(text)
 
     @property
@@ -245,7 +238,7 @@ class Experiment(RunSetup):
         pilot.reset()
         contents, times = self.plan_contents(pilot.controller, first), self.times()
         check_task(contents, ARENA_BOX, times)
-        warn_if_discs_are_fast(pilot, times[::5])
+        warn_if_discs_are_fast(pilot, times[::5])  # every fifth step, to save time
         for index, own_times in split_by_phase(pilot.controller, times):
             warn_if_infeasible(pilot, index, own_times[::5])
         return contents

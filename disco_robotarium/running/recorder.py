@@ -16,11 +16,10 @@ from ..control.functions.signal import has_jumped
 from ..control.step import Step
 from ..current_run import is_an_upload
 from ..errors import DiscoError, InputError, UserFunctionError, warn
-from ..results.network import SILENCE_ADVICE
 from ..results.record import CUT_OFF, FINISHED, INTERRUPTED, Record, escape_for_stdout
 from ..results.record_file import Draft, RecordFile, require_room
 from ..results.record_format import ASKED, JUMPED, PHASE_FIELDS, blank_for
-from ..results.summary_text import FLAT_ADVICE, summary_text
+from ..results.summary_text import FLAT_ADVICE, SILENCE_ADVICE, summary_text
 from .contents import Contents, check_numbers
 from .log_printer import LogPrinter
 from .shortfall import diagnose_shortfall
@@ -172,7 +171,7 @@ class Recorder:
     def _read_task(self, step: Step) -> dict[str, Any]:
         """Return the values of the user's barriers, and the parts of the scene that move."""
         barriers = len(self.contents.controller.barriers)
-        # The barriers are not evaluated at a state that is not finite, so `guards` may be empty.
+        # `guards` has the barriers' evaluations, and is empty at a state that is not finite.
         return {
             "h": step.h if step.guards else np.full(barriers, np.nan),
             "h_flat": np.array([h.is_flat for h in step.guards] or [False] * barriers, bool),
@@ -184,7 +183,7 @@ class Recorder:
         x = np.full(columns["x"].shape[1:], np.nan)  # the task may have internal states
         x[:, :2] = step.x[:, :2]
         row: dict[str, Any] = {"x": x}
-        if not (has_cost and step.terms):
+        if not (has_cost and step.terms):  # else another pilot evaluated costs, and its `V` stays
             row |= {"V": np.nan if has_cost else 0.0, "slack": 0.0, "certified": False}
         if self.draft.info["phases"]:
             row |= {name: columns[name][self.steps - 1] for name in PHASE_FIELDS}
@@ -237,9 +236,8 @@ class Recorder:
         It has if a `Signal` jumped, or if the controller did not take both steps.
         """
         controller, before = self.contents.controller, self._last_measurement
-        self._last_measurement = now = (
-            controller.memory.estimate.measurement if is_from_controller else None
-        )
+        now = controller.memory.estimate.measurement if is_from_controller else None
+        self._last_measurement = now
         if not (controller.costs and self.steps):
             return False
         if before is None or now is None:
@@ -287,8 +285,7 @@ class Recorder:
 
 
 def _is_a_terminal() -> bool:
-    """Tell whether standard output is a terminal. The testbed's stream may lack `isatty`."""
-    return hasattr(sys.stdout, "isatty") and sys.stdout.isatty()
+    return hasattr(sys.stdout, "isatty") and sys.stdout.isatty()  # the testbed's may lack it
 
 
 def _name_outcome(error: BaseException | None) -> str:

@@ -144,7 +144,7 @@ class Session:
         if recorder.contents is self._experiment.contents and not has_pilot:
             self._adopt_task(step)
         if step.motion and isinstance(vehicle := step.motion.vehicle, Unicycles):
-            vehicle.sent = np.array(commands, float)  # the user may have changed them
+            vehicle.sent = np.array(commands, float)  # the estimator needs what was really sent
         is_from_controller = has_pilot or recorder.contents.controller.has_taken(step)
         true_poses = self._late_robots.true_poses if self._late_robots else poses
         robot_fields = {"poses": true_poses.T, "commands": commands.T}

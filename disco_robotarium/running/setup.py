@@ -1,8 +1,4 @@
-"""The one loop of every run, and the settings that `Experiment` and `Simulation` share.
-
-A run is a policy, a plant and a record. In each step the plant is measured, the policy chooses the
-commands, and the plant records the step and moves on.
-"""
+"""The loop and the settings that `Experiment` and `Simulation` share."""
 
 from collections.abc import Callable
 from dataclasses import asdict
@@ -34,7 +30,7 @@ class RunSetup:
 
     Attributes:
         contents: the fields of the record, as far as they are known before a run.
-        reads_signals: whether the task read a `Signal` while the contents were planned.
+        reads_signals: whether the task depends on a `Signal`, as far as its trial step shows.
     """
 
     contents: Contents

@@ -14,22 +14,23 @@ from ..control.problem import Problem
 from ..controller import Controller
 from ..errors import UserFunctionError
 
-# Distances are in multiples of the costs' `precision`.
+# Distances are in multiples of the costs' `precision`, the error in a state that they tolerate.
 ARRIVED_DISTANCE = 5.0  # a team that is nearer than this to `V = 0` has arrived
 TRIAL_DISTANCES = 2.0 ** np.arange(-1, 12)  # the lengths of the moves tried down the gradient
 MIN_DECREASE = 0.1  # `V` is at a minimum if no move lowers it by this share
 MIN_SLOPE_SHARE = 0.1  # an agent with this share of the steepest gradient is short of its goal
 MIN_INPUT_EFFECT = 1e-6  # the input has no effect if `‖∂V̇/∂u‖` is below this share of `‖∇V‖`
-ACTIVE_MARGIN = 0.02  # a constraint is active if the input is this near to its boundary
+ACTIVE_MARGIN = 0.02  # a constraint is active if `u` is this near to it, in the units of `u`
 OPPOSING_COSINE = 0.3  # above this, a constraint's normal opposes the input that lowers `V`
+# These are the pilot's own barriers, by their labels. It puts a disc round each lost robot.
 BUILT_IN_NAMES = {"pair": "another robot", "wall": "the arena's wall", "disc": "a lost robot"}
 
 
 def diagnose_shortfall(controller: Controller) -> dict[str, Any] | None:
     """Return why `V` is above zero at the controller's last step, or `None` if it has arrived.
 
-    The dict has the `cause`, the `agents` concerned, and under `by` the name of what holds each.
-    The causes are:
+    The dict has the `cause` and the `agents` concerned. If they are "held", `by` names the barrier
+    that holds each. The causes are:
 
         "minimum"   no move down the gradient lowers `V` much
         "no input"  the agents' inputs do not change `V`
@@ -81,30 +82,28 @@ def _diagnose(problem: Problem, u: Array) -> dict[str, Any] | None:
     # For a quadratic that reaches zero, `2V / ‖∇V‖` is the distance to go.
     if 2 * value < ARRIVED_DISTANCE * precision * np.linalg.norm(slopes):
         return None
+    # At a minimum, the slope is small, no trial move helps much, and the best of them is short.
     is_flat = slopes.max() * ARRIVED_DISTANCE * precision < MIN_DECREASE * value
     barely_falls = min(values) > (1 - MIN_DECREASE) * value
     is_least_nearby = np.argmin(values) <= np.searchsorted(TRIAL_DISTANCES, ARRIVED_DISTANCE) + 1
     if is_flat and barely_falls and (is_least_nearby or not slopes.any()):
         return {"cause": "minimum", "agents": [], "by": []}
-    short = (slopes > MIN_SLOPE_SHARE * slopes.max()).nonzero()[0]
-    if (lengths(input_gradient)[short] < MIN_INPUT_EFFECT * slopes[short]).all():
-        return {"cause": "no input", "agents": short.tolist(), "by": []}
+    unarrived = (slopes > MIN_SLOPE_SHARE * slopes.max()).nonzero()[0]
+    if (lengths(input_gradient)[unarrived] < MIN_INPUT_EFFECT * slopes[unarrived]).all():
+        return {"cause": "no input", "agents": unarrived.tolist(), "by": []}
     held: dict[int, str] = {}
     for barrier, safety in zip(problem.task.barriers, problem.safety, strict=True):
         name = f"the barrier `{name_of(barrier)}`"
         if barrier in problem.task.built_in_barriers:
             name = BUILT_IN_NAMES.get(barrier.label, "the edge of the domain")
-        held |= dict.fromkeys(set(short.tolist()) & _find_blocked(safety, u, input_gradient), name)
+        blocked = _find_blocked(safety, u, input_gradient)
+        held |= {agent: name for agent in unarrived.tolist() if agent in blocked}
     if held:
         return {"cause": "held", "agents": sorted(held), "by": [held[i] for i in sorted(held)]}
-    limited = set(short.tolist()) & set().union(
-        *(_find_blocked(c, u, input_gradient, 1e-6) for c in problem.limits)
-    )
-    return {
-        "cause": "limits" if limited else "slow",
-        "agents": sorted(limited or short.tolist()),
-        "by": [],
-    }
+    at_limit = set().union(*(_find_blocked(c, u, input_gradient, 1e-6) for c in problem.limits))
+    if limited := [agent for agent in unarrived.tolist() if agent in at_limit]:
+        return {"cause": "limits", "agents": limited, "by": []}
+    return {"cause": "slow", "agents": unarrived.tolist(), "by": []}
 
 
 def _find_blocked(

@@ -69,9 +69,8 @@ class Simulation(RunSetup):
         super().__init__(name, steps, dt, seed, tolerance, on_step, until)
         self.controller, self._push = controller, optional(push, "the push")
         self.start = finite_array(controller.team.states(start), "the start")
-        box = find_box_around(
-            fit_dimensions(controller.team.positions(self.start), 2), least_height=2.0
-        )
+        positions = fit_dimensions(controller.team.positions(self.start), 2)
+        box = find_box_around(positions, least_height=2.0)
         with Run() as dry_run:  # keeps an earlier run's signal updates out of the trial step
             controller.reset()
             with as_input_error():
@@ -151,7 +150,7 @@ class Simulation(RunSetup):
 
 
 class EulerPlant:
-    """The `Plant` of a simulation, with `x ← x + dt · (f + g u + push)` in each step."""
+    """The `Plant` of a simulation."""
 
     def __init__(self, simulation: Simulation, rehearsal: Rehearsal, recorder: Recorder) -> None:
         self._team, self._push = simulation.controller.team, simulation.push

@@ -1,7 +1,8 @@
 """Studies of many runs: comparisons of methods or laws, and the reproduction of the paper.
 
 A comparison runs each *method* on the same seeds under each *condition*, which is a rehearsal and a
-network. One such run is a *trial*. Start with `compare.py`.
+network. One such run is a *trial*. A method may be a control law, whose *gain* is then tuned: that
+is the costs' `gain` or `alpha`, as `Law.tuned_by` says. Start with `compare.py`.
 
     compare.py           `compare`, and the `Study` that tunes the gains and runs the trials
     methods.py           checks the methods or laws, and says how to build each one's runs

@@ -49,12 +49,13 @@ def compare(
     intervals, and the paired differences from the baseline. The intervals assume no distribution,
     and need six seeds for 95%. `p` is Wilcoxon's, with no correction for testing several scores.
 
-    The standard scores are `mean_V`, `median_V`, coverage's `locational` cost, the wheels' `jitter`
-    in m/s, and `constraint_met`, the share of steps at which every agent met the paper's
-    constraint. Those are taken from step 300 on, or over the second half of a run of under 600
-    steps. Over the whole run there are the `settling` step from which `V` stays below 2% of its
-    peak, the `effort`, which is `∫ Σ ‖u_i‖² dt`, the `violations`, and the computing time
-    `step_ms`. If `until` gives the runs different lengths, judge them by a score of your own.
+    The standard scores are `mean_V`, `median_V`, the `locational` cost of `Coverage`, the wheels'
+    `jitter` in m/s, and `constraint_met`, the share of steps at which no agent had a `slack`. Those
+    are taken from step 300 on, or over the second half of a run of under 600 steps. Over the whole
+    run there are the `settling` step from which `V` stays below 2% of its peak, the `effort`, which
+    is `∫ Σ ‖u_i‖² dt`, the computing time `step_ms`, and the `violations`. The last adds the steps
+    with a collision, a robot outside, a saturated wheel or a contact, and one for each broken
+    barrier. If `until` gives the runs different lengths, judge them by a score of your own.
 
     Args:
         experiment: to compare methods, a dict from each method's name to a function that builds an
@@ -66,7 +67,7 @@ def compare(
         laws: names or `Law` objects; by default the task's own law and all others that apply.
         gains: the gains to run each law with. By default, each law's best gain is searched for
             under each rehearsal and network, on two seeds that are not scored.
-        seeds: the number of seeds, from 0 and up to 1,000; or a list of seeds below 1,000.
+        seeds: a count of up to 1,000, for the seeds 0, 1 and so on; or a list of seeds below 1,000.
         rehearsals: one `Rehearsal` or several. The default is milder than the testbed's response,
             which is `Rehearsal.plausible()`.
         networks: one `Network` or several. `None` among them stands for the experiment's own.
@@ -151,14 +152,14 @@ class Study:
         tuning: list[Trial] = []
         scored: list[Trial] = []
         for condition in conditions:
-            settings: Iterable[tuple[str, float | None]]
+            variants: Iterable[tuple[str, float | None]]
             if self._methods.laws and gains is None:
                 tuning += (tried := self._tune(condition))
-                settings = [(name, find_best_gain(own)) for name, own in self._group_trials(tried)]
+                variants = [(name, find_best_gain(own)) for name, own in self._group_trials(tried)]
             else:
                 grid: Sequence[float | None] = gains if gains else [None]
-                settings = itertools.product(self._methods.builds, grid)
-            scored += self._get_results(settings, seeds, condition, "scoring")
+                variants = itertools.product(self._methods.builds, grid)
+            scored += self._get_results(variants, seeds, condition, "scoring")
         return Table(scored, tuning, self._methods, baseline)
 
     def _verify_progress(self, conditions: Sequence[Condition]) -> None:
@@ -181,18 +182,17 @@ class Study:
         return tried
 
     def _group_trials(self, trials: list[Trial]) -> list[tuple[str, list[Trial]]]:
-        """Return each method's name with its own trials."""
         return [(name, [t for t in trials if t.method == name]) for name in self._methods.builds]
 
     def _get_results(
         self,
-        settings: Iterable[tuple[str, float | None]],
+        variants: Iterable[tuple[str, float | None]],
         seeds: Sequence[int],
         condition: Condition,
         label: str,
     ) -> list[Trial]:
         """Return the finished trial of each method and gain on each seed, running the unsaved."""
-        wanted = [Trial(name, gain, seed, *condition) for name, gain in settings for seed in seeds]
+        wanted = [Trial(name, gain, seed, *condition) for name, gain in variants for seed in seeds]
         saved = [self._progress.recall(trial) for trial in wanted]
         missing = [trial for trial, known in zip(wanted, saved, strict=True) if known is None]
         fresh = iter(self._run_trials(missing, label, self._progress.save))

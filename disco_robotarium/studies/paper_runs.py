@@ -25,7 +25,7 @@ def make_slow_icosahedron(law: str) -> Simulation:
     """Return the icosahedron's run, slowed so that `V` takes the paper's 300 steps to fall.
 
     The followers start twice as far out, and make at most 0.3 m/s along each axis. A lower `alpha`
-    would slow them too, but the printed law then lags far behind the leader. They close in at top
+    would slow them too, but the paper's law then lags far behind the leader. They close in at top
     speed, with none left to follow the leader, so they start around its place at step 300.
     """
     run = icosahedron(law=law)
@@ -38,10 +38,8 @@ def make_dense_field(seed: int) -> Array:
     """Return discs as rows `x, y, radius`, in four staggered columns with gaps from 0.22 m."""
     rng = np.random.default_rng(seed)
     column, row = np.mgrid[:4, -2:3].reshape(2, -1)
-    x, y = (
-        DISC_PITCH * 0.866 * (column - 1.5),
-        DISC_PITCH * (row + column % 2 / 2 + rng.uniform(-0.5, 0)),
-    )
+    x = DISC_PITCH * 0.866 * (column - 1.5)  # √3/2, for a hexagonal lattice
+    y = DISC_PITCH * (row + column % 2 / 2 + rng.uniform(-0.5, 0))
     discs = np.column_stack([x, y, rng.uniform(0.8, 1, len(x)) * (DISC_PITCH - 0.22) / 2])
     return discs[np.abs(y) < 0.85]
 

@@ -22,6 +22,7 @@ from .tables import markdown, write_rows
 LAWS = ("paper", "smooth", "tracking")
 PAPER_SCENARIOS = ("icosahedron", "coverage", "navigation")
 STEPS = {"icosahedron": 7000, "coverage": 1400, "navigation": 2000, "surround": 900}
+# "surround" is not in the paper. It is the example of a user's own cost in Figure 9.
 LAWS_OF = dict.fromkeys(PAPER_SCENARIOS, LAWS) | {"surround": ("gradient", "paper", "tracking")}
 EVERY_RUN = [(name, law) for name in STEPS for law in LAWS_OF[name]]
 DESCENT_STEPS = 400  # within these, the icosahedron's `V` falls to its floor
@@ -137,9 +138,8 @@ def _draw_total_with_descent(record: Record) -> Figure:
     figure = figures.draw_total_cost({"": record})
     [whole] = figure.axes
     inset = whole.inset_axes((0.3, 0.3, 0.65, 0.63))
-    inset.plot(
-        range(1, DESCENT_STEPS + 1), record.total_cost[:DESCENT_STEPS], color=COLOURS[0], lw=1
-    )
+    descent = record.total_cost[:DESCENT_STEPS]
+    inset.plot(range(1, DESCENT_STEPS + 1), descent, color=COLOURS[0], lw=1)
     inset.set_xlim(0, DESCENT_STEPS)
     inset.tick_params(labelsize=7)
     inset.grid(True)
@@ -169,9 +169,8 @@ def _draw_followers(record: Record) -> Figure:
 def _draw_followers_by_law(records: Mapping[str, Record]) -> Figure:
     """Draw each `V_i` over the whole run on a log scale, in a panel for each law."""
     figure = Figure((COLUMN, 1.5 * len(records) + 0.4))
-    for axes, (law, record) in zip(
-        figure.subplots(len(records), sharex=True), records.items(), strict=True
-    ):
+    panels = figure.subplots(len(records), sharex=True, squeeze=False)[:, 0]
+    for axes, (law, record) in zip(panels, records.items(), strict=True):
         draw_each_cost(axes, record)
         axes.set(title=law, yscale="log", ylim=(1e-14, 100))
         axes.label_outer()
@@ -187,9 +186,7 @@ def _draw_certified_by_law(records: Mapping[str, Record]) -> Figure:
         draw_guarantee(axes, record)
         axes.get_legend().remove()
         share = record["certified"].mean()
-        axes.set(
-            title=f"{titles.get(law, law)}: {share:.0%} of steps certified (green)",
-            ylim=(1e-14, 10),
-        )
+        axes.set_title(f"{titles.get(law, law)}: {share:.0%} of steps certified (green)")
+        axes.set_ylim(1e-14, 10)
         axes.label_outer()
     return figure

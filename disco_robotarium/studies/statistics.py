@@ -1,4 +1,4 @@
-"""Medians over seeds, and how sure they are. Nothing is assumed of the scores' distribution."""
+"""Medians over seeds, with distribution-free confidence intervals, and a paired test."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,9 +21,8 @@ def find_quartiles(values: Sequence[float]) -> Interval:
     if not len(values):
         return Interval(np.nan, np.nan, np.nan)
     quartiles = np.percentile(np.clip(values, -INFINITY_STAND_IN, INFINITY_STAND_IN), [25, 50, 75])
-    return Interval(
-        *(q * np.inf if abs(q) > INFINITY_STAND_IN / 10 else q for q in quartiles.tolist())
-    )
+    restored = [q * np.inf if abs(q) > INFINITY_STAND_IN / 10 else q for q in quartiles.tolist()]
+    return Interval(*restored)
 
 
 def find_confidence_interval(values: Sequence[float]) -> Interval:

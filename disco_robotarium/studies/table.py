@@ -1,4 +1,7 @@
-"""The outcome of a comparison: its runs as rows, their statistics, and both as text and CSV."""
+"""The outcome of a comparison: its runs as rows, their statistics, and both as text and CSV.
+
+Below, a *group* is the trials of one method, gain and condition, with one for each seed.
+"""
 
 import math
 import os
@@ -90,9 +93,9 @@ class Table(list[Row]):
     def figure(self, score: str | None = None, against: str | None = None) -> Figure:
         """Return a figure of one score's medians, as wide as one column of a paper.
 
-        The score is by default the table's first. It is drawn `against` the setting of that name;
-        by default the first setting that varies, or else the methods. The bars are quartiles for
-        laws, and confidence intervals for methods of your own.
+        The score is by default your first, or else the first standard one. `against` names the x
+        axis: a column such as "delay", "loss" or "gain". By default it is the first that varies, or
+        else the method. The bars are quartiles for laws, and confidence intervals for your methods.
         """
         score = score or [*self._scores, "mean_V"][0]
         if score not in (choices := [*self._own_scores, *STANDARD_SCORES]):
@@ -151,7 +154,7 @@ class Table(list[Row]):
         return {"method": trial.method, "seed": trial.seed} | scores | condition | error
 
     def _split_by_condition(self) -> list[list[list[Trial]]]:
-        """Return the trials by condition, and then by method and gain. Laws are ranked by `V`."""
+        """Return the groups of each condition. Laws are ranked by `V`."""
         split: dict[Any, dict[Any, list[Trial]]] = {}
         for trial in self._trials:
             groups = split.setdefault((trial.rehearsal, trial.network), {})
@@ -267,7 +270,7 @@ class Table(list[Row]):
 
 
 def get_median_cost(trials: list[Trial]) -> float:
-    """Return the median of `mean_V`, in which a failed run counts as infinite."""
+    """Return the median of `mean_V`, in which a run without one counts as infinite."""
     return float(np.median([trial.scores.get("mean_V", np.inf) for trial in trials]))
 
 
