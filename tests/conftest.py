@@ -5,10 +5,15 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run in p
 
 import compileall
 import gc
+import sys
 from collections import Counter
+from contextlib import closing
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import warm_probe
+from matplotlib.figure import Figure
 
 import disco_robotarium as disco
 from disco_robotarium.cli.main import main
@@ -16,6 +21,7 @@ from disco_robotarium.control.qp import least_distance
 from disco_robotarium.drawing import style
 from disco_robotarium.running import experiment
 from disco_robotarium.testbed.simulator import open_robotarium
+from disco_robotarium.upload import child
 
 
 def pytest_sessionstart():
@@ -24,13 +30,15 @@ def pytest_sessionstart():
 
 
 def pytest_addoption(parser):
-    parser.addoption(
-        "--all", action="store_true", help="also run the `long` tests, and every sample"
-    )
+    parser.addoption("--all", action="store_true", help="run every test and case, at its full size")
+
+
+def pytest_configure(config):
+    os.environ["DISCO_ALL_TESTS"] = "yes" if config.getoption("--all") else ""  # for `helpers.py`
 
 
 def pytest_collection_modifyitems(config, items):
-    """Of a test that is marked `sampled(n)`, every n-th case runs, from the first."""
+    """Without `--all`, drop the `long` tests, and keep every n-th case of a `sampled(n)` one."""
     counts, kept = Counter(), []
     for item in items:
         mark = item.get_closest_marker("sampled")
@@ -62,14 +70,45 @@ def solver(request, monkeypatch):
         assert least_distance.quadprog is not None
 
 
+@pytest.fixture(scope="session")
+def probe_server():
+    with closing(warm_probe.Server()) as server:
+        yield server
+
+
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, request, monkeypatch, probe_server):
+    """Return a function that runs `disco` in this process, and returns its status and output."""
+    is_fresh = request.config.getoption("--all") or "fresh_process" in request.fixturenames
+    if sys.platform == "linux" and not is_fresh:
+        monkeypatch.setattr(child, "subprocess", probe_server)
+
     def run(*arguments):
         status = main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
         return SimpleNamespace(status=status, out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def fresh_process():
+    """Make each `disco check` of this test start a new Python, as it does for a user."""
+
+
+@pytest.fixture
+def blank_pictures(request, monkeypatch):
+    """Without `--all`, build each figure but save an empty file, for a test that opens none."""
+    save = Figure.savefig
+
+    def touch(figure, target, **options):
+        if isinstance(target, Path):
+            target.touch()
+        else:  # a frame of a video
+            save(figure, target, **options)
+
+    if not request.config.getoption("--all"):
+        monkeypatch.setattr(Figure, "savefig", touch)
 
 
 @pytest.fixture

@@ -18,6 +18,26 @@ RELEASES = ROOT / "tests" / "released"
 FIRST_RELEASE = RELEASES / "0.1.0"
 TESTBED_PYTHON = os.environ.get("DISCO_TESTBED_PYTHON")
 HAS_CURRENT_RPS = simulator.generation() == simulator.CURRENT
+RUNS_ALL = bool(os.environ.get("DISCO_ALL_TESTS"))  # `conftest.py` sets it under `--all`
+
+
+def sized(quick, whole):
+    """Return `whole` under `--all`, and otherwise `quick`, which must show the same property."""
+    return whole if RUNS_ALL else quick
+
+
+def long_case(*values):
+    """Return a case for `parametrize` that runs only under `--all`."""
+    return pytest.param(*values, marks=pytest.mark.long)
+
+
+def each_once(many, few):
+    """Return all pairs as cases. Without `--all`, each of `many` meets one of `few`, in turn."""
+    return [
+        (first, second) if i % len(few) == j else long_case(first, second)
+        for i, first in enumerate(many)
+        for j, second in enumerate(few)
+    ]
 
 
 def load_case(name):

@@ -41,7 +41,7 @@ def speeds(record):
 
 
 @pytest.mark.parametrize("seed", range(2000, 2006))
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(6)
 def test_a_generated_cost(seed):
     result = generated.trial(seed, on_robots=False)
     assert not (result["diverges"] or result["restless"] or result["behind"]), result
@@ -97,6 +97,7 @@ def test_a_flock_with_a_static_cost_comes_to_rest():
 
 
 @pytest.mark.parametrize("seed", [3, 8, 12])
+@pytest.mark.sampled(3)
 def test_fast_points_do_not_coast_into_a_pole(seed):
     start = 0.6 * SQUARE + 0.15 * np.random.default_rng(seed).normal(size=(4, 2))
     record = run(lambda x, t: (((0.3 / gaps(x)) ** 6 - 1) ** 2).sum(-1), start, 120)

@@ -7,7 +7,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import CASES, ROOT, TESTBED_PYTHON, load_case, python, run_quietly
+from helpers import (
+    CASES,
+    ROOT,
+    RUNS_ALL,
+    TESTBED_PYTHON,
+    load_case,
+    long_case,
+    python,
+    run_quietly,
+    sized,
+)
 
 import disco_robotarium as disco
 from disco_robotarium.upload.bundle import bundle_text
@@ -52,20 +62,29 @@ def test_the_testbeds_cut_off_is_called_so_and_no_3_d_axes_are_needed(cli):
 
 @needs_testbed
 @pytest.mark.parametrize(
-    ("name", "law"), [("coverage", "tracking"), ("navigation", "smooth"), ("formation", "smooth")]
+    ("name", "law", "steps"),
+    [
+        ("coverage", "tracking", 200),
+        ("navigation", "smooth", 20),
+        long_case("coverage", "tracking", None),
+        long_case("navigation", "smooth", None),
+        long_case("formation", "smooth", None),
+    ],
 )
-def test_bundles_run_to_the_end_with_the_testbeds_packages(cli, name, law):
-    bundle(cli, name, "--law", law)
+@pytest.mark.usefixtures("blank_pictures")
+def test_bundles_run_to_the_end_with_the_testbeds_packages(cli, name, law, steps):
+    bundle(cli, name, "--law", law, *(["--steps", steps] if steps else []))
     result = run_alone(TESTBED_PYTHON)
     assert result.returncode == 0 and "No errors" in result.stdout and "converged" in result.stdout
     returned = disco.load_record("upload")
-    assert len(returned) == returned.info["steps"] >= 1400
+    assert len(returned) == returned.info["steps"] >= (steps or 1400)
     Path("log.txt").write_text(result.stdout)
     assert disco.load_record("log.txt")["poses"] == pytest.approx(returned["poses"], abs=1e-5)
 
     np.save("start.npy", returned["poses"][0])
-    cli("run", name, "--law", law, "--start", "start.npy", "--steps", 100, "--out", "desk")
-    assert returned["commands"][:100] == pytest.approx(
+    first = min(100, len(returned))
+    cli("run", name, "--law", law, "--start", "start.npy", "--steps", first, "--out", "desk")
+    assert returned["commands"][:first] == pytest.approx(
         np.load("desk/run.npy")["commands"], abs=1e-6
     )
 
@@ -74,7 +93,9 @@ def test_bundles_run_to_the_end_with_the_testbeds_packages(cli, name, law):
 def test_a_users_cost_under_tracking_runs_on_the_testbeds_packages_as_it_does_here(cli):
     source = (ROOT / "examples" / "directed_cycle.py").read_text()
     Path("mine.py").write_text(
-        source.replace("700", "150").replace("run()", "run(show=False, drive_in=False)")
+        source.replace("700", sized("40", "150")).replace(
+            "run()", "run(show=False, drive_in=False)"
+        )
     )
     bundle(cli, "mine.py")
     runpy.run_path("mine.py")
@@ -158,11 +179,13 @@ def test_without_the_check_a_scenario_is_still_held_to_the_form(cli):
 
 
 def test_it_holds_the_very_source_and_only_what_it_needs(cli):
-    files = bundle(cli, ROOT / "experiments" / "run_navigation.py")
+    script = ROOT / "experiments" / "run_navigation.py"
+    if not RUNS_ALL:  # bundling runs the script, to see what it reads
+        source = script.read_text(encoding="utf-8").replace("seed=0", "seed=0, steps=5")
+        (script := Path(script.name)).write_text(source, encoding="utf-8")
+    files = bundle(cli, script)
     for name, text in files.items():
-        assert text == (ROOT / ("experiments" if "/" not in name else "") / name).read_text(
-            encoding="utf-8"
-        )
+        assert text == (ROOT / name if "/" in name else script.parent / name).read_text("utf-8")
     assert "disco_robotarium/tasks/formation/cost.py" in files
     for unwanted in (
         "coverage/cost",
@@ -291,7 +314,9 @@ def test_experiment_scripts_do_what_disco_run_does(monkeypatch, name):
     build, open_robotarium = getattr(disco, name), disco.open_robotarium
     monkeypatch.setattr(disco, name, lambda **options: build(steps=15, **options))
     monkeypatch.setattr(
-        disco, "open_robotarium", lambda start: open_robotarium(start, drive_in=False)
+        disco,
+        "open_robotarium",
+        lambda start: open_robotarium(start, show=RUNS_ALL, drive_in=False),
     )
     runpy.run_path(str(ROOT / "experiments" / f"run_{name}.py"))
     assert np.array_equal(

@@ -45,7 +45,7 @@ def script(before="", each="pass", end=END, steps=5, show=False):
     return path
 
 
-def test_a_good_script_passes_with_its_siblings_and_leaves_nothing(cli):
+def test_a_good_script_passes_with_its_siblings_and_leaves_nothing(cli, fresh_process):
     Path("helper.py").write_text("SPEED = 0.01")
     np.save("data.npy", np.ones(2))
     before = "import helper, importlib.util\nassert importlib.util.find_spec('tqdm') is None"
@@ -209,7 +209,7 @@ def test_which_errors_another_version_could_explain(line, blamed):
     assert not diagnosis._libraries_to_blame(raised.value, {})
 
 
-def test_the_testbeds_libraries_are_installed_once_and_then_used(cli, monkeypatch):
+def test_the_testbeds_libraries_are_installed_once_and_then_used(cli, monkeypatch, fresh_process):
     with zipfile.ZipFile("shapely-2.1.2-py3-none-any.whl", "w") as wheel:
         wheel.writestr("shapely/__init__.py", "ORIGIN = 'the testbed'")
         wheel.writestr(

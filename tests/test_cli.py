@@ -29,6 +29,7 @@ def test_run_writes_a_record_and_a_picture(cli, name):
     assert np.asarray(Image.open("a b/run.png").convert("L")).std() > 10
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_same_seed_gives_the_same_run_in_a_new_folder(cli):
     for seed in (1, 1, 2):
         cli("run", "coverage", "--steps", 10, "--seed", seed, "--rehearse", "--robots", 3)
@@ -38,6 +39,7 @@ def test_the_same_seed_gives_the_same_run_in_a_new_folder(cli):
     assert np.array_equal(first, again) and not np.array_equal(first, other)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_results_are_replaced_only_on_request(cli):
     cli("run", "icosahedron", "--steps", 3, "--out", "kept")
     refused = cli("run", "icosahedron", "--steps", 4, "--out", "kept")
@@ -46,6 +48,7 @@ def test_results_are_replaced_only_on_request(cli):
     assert len(disco.load_record("kept")) == 4
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_run_that_would_be_rejected_exits_with_1(cli):
     Path("start.csv").write_text("1.3,0,0")
     Path("path.csv").write_text("t,x,y\n0,1.2,0\n4,2.5,0")
@@ -65,6 +68,7 @@ def test_a_run_that_would_be_rejected_exits_with_1(cli):
     assert "faster than the robots" in result.err
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_own_files(cli):
     Path("domain.csv").write_text("-1.5,-1\n1.5,-1\n0,1")
     Path("discs.csv").write_text("x,y,radius,vx,vy\n0,0,0.1,0.02,0")
@@ -127,6 +131,7 @@ def test_show_opens_a_window(name):
     assert result.returncode == 0 and "5 of 5 steps" in result.stdout
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_headings_in_degrees_get_a_warning(cli):
     Path("start.csv").write_text("0,0,90\n1,0,180")
     result = cli("run", "coverage", "--start", "start.csv", "--steps", 2)
@@ -134,6 +139,7 @@ def test_headings_in_degrees_get_a_warning(cli):
 
 
 @pytest.mark.parametrize("name", ["navigation", "icosahedron"])
+@pytest.mark.usefixtures("blank_pictures")
 def test_plot_with_video_and_csv(cli, name):
     record = run_quietly(getattr(disco, name)(steps=6, law="paper"), out=".")
     assert cli("plot", "run.npy", "--gif", "--mp4", "--csv", "--out", "p").status == 0

@@ -1,8 +1,12 @@
 """`disco.compare`, and the notebook."""
 
 import csv
+import json
+import re
 import runpy
 import shutil
+import subprocess
+import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -262,12 +266,38 @@ def test_bad_methods(methods, given, words):
         disco.compare(methods, seeds=1, jobs=1, **given)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_no_progress_bar_is_written_to_a_pipe(cli):
     assert not cli("run", "swap", "--robots", 2, "--steps", 3).err
     options = "--laws smooth --seeds 1 --steps 2 --jobs 1".split()
     assert not cli("compare", "icosahedron", *options).err
 
 
+@pytest.mark.usefixtures("blank_pictures")
+def test_the_notebooks_cells_run_in_this_process(cli, monkeypatch):
+    def run_here(command, **_):
+        result = cli(*command[3:])
+        printed.append(result.out)
+        return subprocess.CompletedProcess(command, result.status, result.out, result.err)
+
+    notebook = json.loads((ROOT / "examples" / "first_hour.ipynb").read_text(encoding="utf-8"))
+    first, *cells = ["".join(c["source"]) for c in notebook["cells"] if c["cell_type"] == "code"]
+    magic, _, source = first.partition("\n")
+    script, printed = Path(magic.removeprefix("%%writefile ")), []
+    script.write_text(source, encoding="utf-8")
+    record = run_quietly(runpy.run_path(str(script))["experiment"], disco.Rehearsal.plausible())
+    assert record.total_cost[-1] < 1e-3
+
+    script.write_text(re.sub(r"steps=\d+", "steps=3", source), encoding="utf-8")
+    monkeypatch.setattr(tempfile, "tempdir", str(Path.cwd()))
+    names = {"run_here": run_here}
+    for cell in cells:
+        exec(cell.replace("subprocess.run(", "run_here("), names)
+    assert Path(names["out"], "plots", "run.gif").exists()
+    assert "Verdict: ready to upload" in printed[-1]
+
+
+@pytest.mark.long
 def test_the_notebook_runs(monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", ".")
     monkeypatch.setenv("TMPDIR", str(Path.cwd()))

@@ -6,6 +6,7 @@ from helpers import (
     floor_picture,
     pixel_at,
     run_quietly,
+    sized,
     state_of,
     violations,
 )
@@ -89,7 +90,8 @@ def test_the_density_is_never_asked_outside_the_room():
 @pytest.mark.parametrize(("robots", "law"), [(1, "smooth"), (2, "paper"), (6, "tracking")])
 @pytest.mark.sampled(3)
 def test_robots_stay_inside_wherever_their_centroids_are(robots, law):
-    experiment = disco.coverage(robots=robots, law=law, domain=COURT, density=uniform, steps=400)
+    steps = sized(200, 400)
+    experiment = disco.coverage(robots=robots, law=law, domain=COURT, density=uniform, steps=steps)
     record = run_quietly(experiment, disco.Rehearsal.plausible())
     assert shapely.contains_xy(COURT, *record["poses"][..., :2].T).all()
     assert not violations(record)
@@ -105,6 +107,7 @@ def test_a_hole_is_left_blank_on_the_floor():
     assert in_the_hole.min() > 250 > in_the_room.min()
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_domain_with_a_hole_is_read_from_wkt(cli, tmp_path):
     (tmp_path / "court.wkt").write_text(COURT.wkt)
     assert cli("run", "coverage", "--domain", "court.wkt", "--steps", 3, "--out", "run").status == 0

@@ -141,6 +141,7 @@ def make_expression(rng, setting, signal, traps, depth=3):
 
 
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.sampled(5)  # which still pairs each kind of requirement with each share of traps
 def test_generated_functions_have_the_right_derivatives_while_all_changes(seed):
     rng = np.random.default_rng([seed, 32])
     setting, signal = [1.0, 0.5], disco.Signal(1.0)
@@ -321,6 +322,7 @@ FOLLOWERS = {
     [tabled(circle, 1 / 0.033), tabled(circle, 10, round), lambda t: circle(t // 0.08 * 0.08)],
     ids=["30 Hz", "10 Hz", "floored"],
 )
+@pytest.mark.sampled(4)
 def test_a_table_is_followed_without_chatter(kind, path):
     controller = disco.Controller([disco.Agent()], FOLLOWERS[kind](path), law="tracking")
     x, errors, inputs = circle(0)[None], [], []

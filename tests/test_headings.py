@@ -15,6 +15,7 @@ def turn(angles):
 
 
 @pytest.mark.parametrize("law", ["tracking", "smooth"])
+@pytest.mark.sampled(2)
 def test_robots_end_in_their_poses_and_rest(law):
     headings = np.array([0.0, -2.0, 1.5])
     pilot = disco.Pilot(3, disco.GoTo(PLACES, headings=headings), law=law)

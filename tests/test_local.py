@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import plant
 import pytest
-from helpers import run_quietly
+from helpers import RUNS_ALL, each_once, run_quietly, sized
 
 import disco_robotarium as disco
 
@@ -79,9 +79,7 @@ def driven(poses, commands):
     return poses + DT * np.column_stack([v * np.cos(poses[:, 2]), v * np.sin(poses[:, 2]), w])
 
 
-@pytest.mark.parametrize("law", ["tracking", "smooth", "paper"])
-@pytest.mark.parametrize("task", TASKS)
-@pytest.mark.sampled(2)
+@pytest.mark.parametrize(("task", "law"), each_once(TASKS, ["tracking", "smooth", "paper"]))
 def test_robots_on_their_own_give_the_teams_commands(task, law):
     pilot, poses = disco.Pilot(6, *TASKS[task](), law=law), POSES
     pilot.retire(2, at=0.4)
@@ -114,7 +112,10 @@ def test_right_of_way_in_a_door_needs_only_those_nearby():
         alone = in_rounds(robots, poses, DT * k, lambda i, j, near=is_near: near[i, j])
         assert alone == pytest.approx(commands, abs=1e-9), k
         poses = driven(poses, commands)
-    assert abs(poses[0, 0] + poses[1, 0]) > 0.3 or poses[0, 0] > poses[1, 0]
+        is_settled = abs(poses[0, 0] + poses[1, 0]) > 0.3 or poses[0, 0] > poses[1, 0]
+        if is_settled and not RUNS_ALL:
+            break
+    assert is_settled
 
 
 class Centring(disco.Cost):
@@ -171,7 +172,11 @@ def test_late_robots_on_their_own_swap_safely_on_last_steps_messages():
         commands, sent[:] = zip(*results, strict=True)
         return np.transpose(commands)
 
-    poses = plant.drive(control, POSES[[0, 1, 3, 4]], 420, plant.LATE)["poses"]
+    def has_arrived(poses):
+        return np.abs(plant.points(poses) + RING[[0, 1, 3, 4]]).max() < 0.05
+
+    until = sized(has_arrived, None)
+    poses = plant.drive(control, POSES[[0, 1, 3, 4]], 420, plant.LATE, until=until)["poses"]
     assert plant.closest(poses) > 0.16
     assert plant.points(poses[-1]) == pytest.approx(-RING[[0, 1, 3, 4]], abs=0.05)
 

@@ -87,6 +87,7 @@ def test_the_log_gives_the_record_with_its_stated_rounding(run):
     assert text.rindex("#disco") < text.rindex("verdict")
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_command_plots_a_log_or_its_folder(run, cli):
     Path("returned").mkdir()
     Path("returned/log.txt").write_text(run[0], encoding="utf-8")
@@ -138,7 +139,9 @@ def find_rows(text):
 
 
 @pytest.mark.parametrize("which", [0, 2, -1])
-def test_a_damaged_piece_is_named_and_left_blank(run, which, cli):
+def test_a_damaged_piece_is_named_and_left_blank(run, which, cli, request):
+    if which != 2:  # a gap in the middle is drawn in every run of the tests
+        request.getfixturevalue("blank_pictures")
     text, record = run
     line, first, last = find_rows(text)[which]
     with pytest.warns(disco.DiscoWarning, match=f"steps {first}( to {last})? are missing"):
@@ -290,6 +293,13 @@ def test_a_reader_that_takes_nothing_holds_up_no_step(is_blocking):
     assert np.array_equal(read(found[1])["noise"], record["noise"])
 
 
+def test_a_bundle_that_is_killed_has_printed_all_but_its_last_two_seconds():
+    source = "kill = lambda step: round(step.t / 0.033) == 129 and os._exit(9)\n"
+    _, logged, _ = logs.run_bundle(source + "disco.swap(robots=2).run(on_step=kill, show=False)")
+    assert 0 <= 130 - len(logged) <= 60 and logged.outcome == "cut off"
+
+
+@pytest.mark.long
 def test_a_bundle_that_is_killed_halfway_has_its_plots_in_the_log():
     build = "experiment = disco.coverage(robots=4, law='tracking', steps=400)"
     lost, error, changed = logs.compare_log(build, is_killed=True)

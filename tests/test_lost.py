@@ -4,7 +4,7 @@ import lies
 import numpy as np
 import plant
 import pytest
-from helpers import run_quietly
+from helpers import RUNS_ALL, long_case, run_quietly, sized
 
 import disco_robotarium as disco
 from disco_robotarium.results.summary_text import summary_text
@@ -30,25 +30,35 @@ def has_arrived(poses):
     return np.linalg.norm(plant.points(poses[-1]) + RING, axis=1) < 0.02
 
 
+def until_arrival(robots=slice(None)):
+    """Return an `until` that ends a run once these robots have arrived, except under `--all`."""
+    return sized(lambda poses: has_arrived([poses])[robots].all(), None)
+
+
 def liar(kind, during):
     return lies.liar(kind, (0, 1), during, np.random.default_rng(0))
 
 
-@pytest.mark.parametrize("kind", lies.LIES[:-1])
-@pytest.mark.sampled(2)
+def list_lies(kinds, quick):
+    return [kind if kind in quick else long_case(kind) for kind in kinds]
+
+
+@pytest.mark.parametrize(
+    "kind", list_lies(lies.LIES[:-1], ["frozen", "not a number", "at the origin"])
+)
 def test_the_robot_is_stopped_and_avoided_and_the_rest_carry_on(kind):
-    poses, _, marks = swap(sense=liar(kind, range(60, 999)))
     concerned = 2 if kind == "exchanged" else 1
+    until = until_arrival(slice(concerned, None))
+    poses, _, marks = swap(sense=liar(kind, range(60, 999)), until=until)
     assert (marks[72:, :concerned] == LOST).all() and not marks[:60].any()
     assert not (marks[:, concerned:] & (LOST | DOUBTED)).any()
     assert has_arrived(poses)[concerned:].all()
     assert np.ptp(poses[90:, :concerned, :2], axis=0).max() < 0.02  # which a probe may move it
 
 
-@pytest.mark.parametrize("kind", lies.LIES)
-@pytest.mark.sampled(3)
+@pytest.mark.parametrize("kind", list_lies(lies.LIES, ["exchanged", "heading flipped"]))
 def test_it_resumes_when_its_pose_makes_sense_again(kind):
-    poses, _, marks = swap(sense=liar(kind, range(40, 100)), steps=520)
+    poses, _, marks = swap(sense=liar(kind, range(40, 100)), steps=520, until=until_arrival())
     assert (marks[90:100, 0] & LOST).all() and not (marks[145:] & (LOST | DOUBTED)).any()
     assert has_arrived(poses).all()
 
@@ -85,7 +95,7 @@ def test_a_robot_that_creeps_on_a_frozen_pose_is_found_too():
 
 @pytest.mark.parametrize("seed", range(len(lies.IMPERFECTIONS)))
 def test_an_imperfect_tracker_or_robot_is_no_false_alarm(seed):
-    run = lies.honest_run(seed, steps=250)
+    run = lies.honest_run(seed, steps=sized(125, 250))
     assert not run["alarm"] and run["closest"] > 0.15
 
 
@@ -97,6 +107,7 @@ def test_a_dead_band_a_delay_and_rest_are_no_false_alarm(rehearsal):
 
 
 @pytest.mark.parametrize("size", [np.nan, 0.05, 2.0])
+@pytest.mark.sampled(2)
 def test_a_glitch_of_one_frame_changes_next_to_nothing(size):
     def sense(k, poses):
         poses[0, :2] += size if k == 50 else 0
@@ -111,7 +122,7 @@ def test_a_push_stops_one_robot_for_a_moment():
     def push(k, poses):
         poses[0] += (0.03, 0.12, 0.5) if k == 30 else (0, 0, 0)
 
-    poses, _, marks = swap(push=push)
+    poses, _, marks = swap(push=push, until=until_arrival())
     assert 0 < (marks[:, 0] & LOST > 0).sum() < 40 and not (marks[:, 1:] & LOST).any()
     assert has_arrived(poses).all()
 
@@ -126,7 +137,7 @@ def test_a_push_stops_one_robot_for_a_moment():
     ids=["not sent at first", "one held for a second", "turns limited"],
 )
 def test_the_user_may_change_the_commands(change):
-    assert has_arrived(swap(change=change, steps=650)[0]).all()
+    assert has_arrived(swap(change=change, steps=650, until=until_arrival())[0]).all()
 
 
 def test_a_change_to_the_returned_array_is_seen():
@@ -180,7 +191,8 @@ def test_a_verdict_on_poses_in_doubt_says_so(monkeypatch, frames):
         and f"in doubt at {len(range(80)[frames.start : frames.stop])} steps" in text
     )
     assert (f"robot 0 for {lost} steps" in text) == (len(frames) > 1)
-    disco.plot(record)["summary"].savefig("summary.png", dpi=30)
+    if len(frames) > 1 or RUNS_ALL:
+        disco.plot(record)["summary"].savefig("summary.png", dpi=30)
 
 
 @pytest.mark.parametrize("kind", ["frozen", "not a number"])

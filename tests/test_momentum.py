@@ -150,6 +150,7 @@ def test_bad_input(build, words):
 
 
 @pytest.mark.parametrize("shift", [1.5, 0.0])
+@pytest.mark.sampled(2)
 def test_agents_with_a_shared_cost_of_their_own_are_not_flung_away_by_the_planner(shift):
     square = (0.4 if shift else 1.2) * np.array([(1, 1), (-1, 1), (-1, -1), (1, -1.0)])
     goals = -square + (shift, 0)

@@ -85,6 +85,7 @@ def test_robots_that_hear_nothing_pass_each_other():
     assert not violations(record) and record.total_cost[-1] < 0.01
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_command_line_runs_bundles_and_plots_a_network(cli):
     options = "formation", "--steps", 12, "--loss", 0.2, "--message-delay", 1, "--range", 2
     result = cli("run", *options, "--out", "out")
@@ -133,6 +134,7 @@ def test_a_bad_graph_is_refused_at_once(graph):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.sampled(3)
 def test_the_kept_links_hold_a_minimum_spanning_tree_and_few_more(seed):
     x = np.random.default_rng(seed).uniform(0, 1, (12, 2 + seed % 2))
     barrier, distances = disco.Connectivity(0.45), squareform(pdist(x))

@@ -12,6 +12,7 @@ from helpers import (
     pixel_at,
     python,
     run_quietly,
+    sized,
     state_of,
     violations,
 )
@@ -75,7 +76,7 @@ def test_no_body_touches_a_spike_or_a_wall_that_it_is_driven_at(seed):
 
 def test_a_start_one_millimetre_from_a_corner_or_an_edge_stays_safe():
     rng, box = np.random.default_rng(0), disco.Obstacles([(-1, -1), (0, -1), (0, 0), (-1, 0)])
-    for k in range(30):
+    for k in range(sized(8, 30)):
         start = [(*[(0.056, -0.5), (0.0396, 0.0396)][k % 2], rng.uniform(-np.pi, np.pi))]
         wanted = rng.normal(0, 0.3, (1, 2))
         pilot = disco.Pilot(1, barriers=box, nominal=lambda x, t, u=wanted: u)
@@ -92,7 +93,7 @@ def test_a_start_one_millimetre_from_a_corner_or_an_edge_stays_safe():
     ids=["obstacle", "disc", "wall"],
 )
 def test_a_robot_that_turns_round_beside_something_solid_keeps_a_gap(barriers, touching):
-    for seed, gap in enumerate(np.linspace(0.004, 0.012, 8)):
+    for seed, gap in list(enumerate(np.linspace(0.004, 0.012, 8)))[:: sized(4, 1)]:
         start = [(touching - gap, 0, np.pi / 2)]
         pilot = disco.Pilot(1, disco.GoTo([(touching - 0.1, -0.5)]), barriers)
         record = run_quietly(
@@ -185,6 +186,7 @@ def test_a_bad_map(cli, content, cause):
     assert result.status == 2 and cause in result.err and not Path("runs").exists()
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_map_in_a_run_and_in_its_bundle(cli):
     save_picture("map.png")
     options = "formation --map map.png --robots 2 --steps 5".split()
@@ -202,7 +204,8 @@ def test_robots_go_to_goals_that_stand_or_move(law):
         pilot = disco.Pilot(
             3, disco.GoTo(goals), disco.Obstacles(shapely.Point(0, 0).buffer(0.15)), law=law
         )
-        record = run_quietly(disco.Experiment(pilot, np.column_stack([-corners, [0, 0, 0]]), 800))
+        start = np.column_stack([-corners, [0, 0, 0]])
+        record = run_quietly(disco.Experiment(pilot, start, sized(560, 800)))
         wanted = record["goals"][-1] if callable(goals) else record["goals"]
         assert record["x"][-1] == pytest.approx(wanted, abs=0.002)
         assert not violations(record)

@@ -43,6 +43,7 @@ def csv_rows(cli):
 
 @pytest.mark.parametrize("build", [experiment, simulation])
 @pytest.mark.sampled(2)
+@pytest.mark.usefixtures("blank_pictures")
 def test_logged_values_come_back_in_the_record_the_csv_and_as_curves(cli, build):
     log = {
         "front": lambda step: step.x[:, 0].max(),
@@ -198,6 +199,7 @@ def test_plot_returns_figures_that_show_in_a_notebook_and_writes_nothing():
 @pytest.mark.parametrize(
     ("size", "pixels"), [((), (1280, 720)), (("--size", "642x402"), (642, 402))]
 )
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_size_of_a_video(cli, size, pixels):
     run_quietly(experiment(steps=3), out=".")
     assert cli("plot", "run.npy", "--gif", "--mp4", *size).status == 0

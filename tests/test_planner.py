@@ -5,7 +5,7 @@ import journeys
 import numpy as np
 import pytest
 import shapely
-from helpers import run_quietly
+from helpers import RUNS_ALL, long_case, run_quietly
 from journeys import control_for, travel
 
 import disco_robotarium as disco
@@ -41,6 +41,7 @@ def test_one_robot_gets_out_of_a_trap(trap, kind):
 
 
 @pytest.mark.parametrize("law", ["smooth", "tracking"])
+@pytest.mark.sampled(2)
 def test_a_users_cost_leads_out_of_a_cup(law):
     cost = disco.SharedCost(lambda x, t: 0.5 * np.sum((x[0] - (1.2, 0)) ** 2), [0])
     pilot = disco.Pilot(1, cost, CUP, law=law)
@@ -48,6 +49,7 @@ def test_a_users_cost_leads_out_of_a_cup(law):
 
 
 @pytest.mark.parametrize("goal", [(0, 0), (-0.25, 0.05)])
+@pytest.mark.sampled(2)
 def test_a_robot_that_is_sent_into_an_obstacle_comes_to_rest_beside_it(goal):
     pilot = disco.Pilot(1, barriers=disco.Discs([[0, 0]], 0.2), nominal=lambda x, t: goal - x)
     record = run_quietly(disco.Experiment(pilot, [(-0.6, 0.02, 0)], 900))
@@ -61,7 +63,7 @@ def test_twenty_robots_reach_random_goals(kind, seed):
     assert_arrives(arrival.crowd_trip(kind, seed), 40)
 
 
-@pytest.mark.parametrize(("kind", "robots"), [("filter", 2), ("GoTo", 3), ("filter", 20)])
+@pytest.mark.parametrize(("kind", "robots"), [("filter", 2), ("GoTo", 3), long_case("filter", 20)])
 def test_a_ring_swaps(kind, robots):
     assert_arrives(arrival.swap_trip(kind, robots, seed=0))
 
@@ -135,6 +137,8 @@ def test_the_planner_leaves_every_safety_constraint_alone():
         assert np.array_equal(ours.A, theirs.A) and np.array_equal(ours.b[1:], theirs.b[1:])
         assert ours.solve() == pytest.approx(record["u"][-1, robot], abs=1e-7)
         turned += not np.allclose(ours.nominal, theirs.nominal)
+        if turned and not RUNS_ALL:  # each robot's QP takes a replay of the whole record
+            break
     assert turned
 
 

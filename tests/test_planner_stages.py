@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import shapely
-from helpers import LATE, puck, run_quietly, violations
+from helpers import LATE, puck, run_quietly, sized, violations
 
 import disco_robotarium as disco
 
@@ -76,7 +76,9 @@ TASKS = {
 @pytest.mark.parametrize("stage", TASKS)
 def test_a_task_is_done_in_time_with_its_stage_and_not_without(stage):
     setup = TASKS[stage]()
-    assert len(run_quietly(setup)) < setup.steps
+    taken = len(run_quietly(setup))
+    assert taken < setup.steps
+    setup.steps = sized(min(setup.steps, round(1.25 * taken)), setup.steps)
     pipeline = setup.controller.pipeline
     others = [each for each in pipeline.filters if type(each).__name__ != stage]
     assert len(others) == len(pipeline.filters) - 1
@@ -106,7 +108,8 @@ def to_the_middle(x, t):
 )
 def test_robots_that_are_sent_to_one_point_huddle_and_rest(task):
     start = [(0.6 * np.cos(a), 0.5 * np.sin(a), a - 3) for a in 1.257 * np.arange(5)]
-    steps = 330 if "network" in task else 900
+    has_goals = isinstance(task.get("costs"), disco.GoTo)  # the others take longer to rest
+    steps = 330 if "network" in task else sized(450 if has_goals else 900, 900)
     record = run_quietly(disco.Experiment(disco.Pilot(5, **task), start, steps), LATE)
     way = np.linalg.norm(np.diff(record["poses"][-60:, :, :2], axis=0), axis=2).sum()
     distances = np.linalg.norm(record["x"][-1], axis=1)
@@ -124,7 +127,8 @@ def test_robots_that_share_a_bay_take_turns(has_goals):
         goals.update(homes * (legs[:, None] % 2), step.t)
 
     task = {"costs": disco.GoTo(goals)} if has_goals else {"nominal": lambda x, t: goals(t) - x}
+    until = sized(lambda step: legs.min() >= 3, None)
     setup = disco.Experiment(
-        disco.Pilot(3, **task), np.c_[homes, [0, 3, -1.5]], 900, on_step=dispatch
+        disco.Pilot(3, **task), np.c_[homes, [0, 3, -1.5]], 900, on_step=dispatch, until=until
     )
     assert not violations(run_quietly(setup, LATE)) and legs.min() >= 3

@@ -23,6 +23,7 @@ def onward(poses, t):
     return [[0.1, 0.1], [0, 0]]
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_policy_is_called_once_in_each_step_and_nothing_is_said_of_a_cost(cli, capsys):
     calls, steps = [], []
 
@@ -332,6 +333,7 @@ def test_a_notebook_does_not_wait_for_real_time(monkeypatch, backend):
     assert display.has_display()
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_video_in_real_time_lasts_as_long_as_the_run(cli):
     run_quietly(disco.Experiment(onward, START, 36), out=".")
     options = "--gif --mp4 --real-time --size 160x120 --out p".split()
@@ -356,6 +358,7 @@ r.debug() if hasattr(r, "debug") else r.call_at_scripts_end()
 """
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_check_records_a_script_that_knows_nothing_of_us(cli):
     Path("plain.py").write_text(PLAIN_SCRIPT)
     result = cli("check", "plain.py", "--out", "late", "--delay", 6)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import LATE, example, run_quietly, violations
+from helpers import LATE, example, long_case, run_quietly, sized, violations
 
 import disco_robotarium as disco
 
@@ -10,7 +10,8 @@ TRIANGLE = np.array([(0.4, 0), (-0.2, 0.35), (-0.2, -0.35)])
 GOAL = np.array([0.7, 0.3])
 
 
-def end_of(tasks, start, steps=500):
+def end_of(tasks, start, steps=None):
+    steps = steps or sized(350, 500)
     agents = [disco.Agent(max_input=0.3)] * len(start)
     controller = disco.Controller(agents, disco.Priorities(tasks), law="tracking")
     return run_quietly(disco.Simulation(controller, start, steps, dt=0.033))["x"][-1]
@@ -20,7 +21,7 @@ def to(place, scale=1.0):
     return disco.SharedCost(lambda x, t: scale * np.sum((x[0] - place) ** 2), [0])
 
 
-@pytest.mark.parametrize("first, second", [(1, 1), (1e-3, 1e3), (1e3, 1e-3)])
+@pytest.mark.parametrize("first, second", [long_case(1, 1), (1e-3, 1e3), (1e3, 1e-3)])
 def test_the_second_task_takes_what_the_first_leaves_an_agent(first, second):
     on_a_line = disco.SharedCost(lambda x, t: first * (x[0, 0] + x[0, 1]) ** 2, [0])
     assert end_of([on_a_line, to((2, 1), second)], [(0.5, 0.5)], 400)[0] == pytest.approx(
@@ -48,6 +49,7 @@ def test_a_first_task_with_a_flat_zone_and_three_ranks():
 
 def test_a_formation_yields_to_a_goal(capsys):
     yielding = example("yielding_formation")
+    yielding["experiment"].steps = sized(450, yielding["experiment"].steps)
     record = yielding["experiment"].run(None, show=False, drive_in=False, rehearsal=LATE)
     assert np.linalg.norm(record["x"][400:, 0] - yielding["GOAL"], axis=1).max() < 0.005
     slots = yielding["square"].slots(record["t"][-1])

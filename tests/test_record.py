@@ -28,6 +28,7 @@ def test_plain_numpy_opens_it():
     assert np.array_equal(disco.load_record("again.npy")["poses"], kept["poses"])
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_format_1_opens_whole(cli):
     record = disco.load_record(FIRST_RELEASE / "record-v1-coverage.npy")
     assert (record.info["name"], len(record), record.outcome) == ("coverage", 5, "finished")
@@ -71,6 +72,7 @@ def test_a_slow_disk_does_not_hold_up_the_steps(monkeypatch):
     ],
 )
 @pytest.mark.sampled(2)
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_stopped_run_keeps_its_record(cli, how, status, outcome):
     start = "import signal, runpy; signal.signal(2, signal.default_int_handler); "
     start += "runpy.run_module('disco_robotarium', run_name='__main__')"
@@ -79,7 +81,7 @@ def test_a_stopped_run_keeps_its_record(cli, how, status, outcome):
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as child:
         saved = 0
-        while not saved and child.poll() is None:
+        while saved < 20 and child.poll() is None:
             time.sleep(0.05)
             with suppress(disco.InputError):
                 saved = len(disco.load_record("run.npy"))

@@ -8,19 +8,19 @@ from functools import partial
 import numpy as np
 import pytest
 import release_snapshot
-from helpers import FIRST_RELEASE, RELEASES, ROOT, violations
+from helpers import FIRST_RELEASE, RELEASES, violations
 
 import disco_robotarium as disco
+from disco_robotarium.running.setup import RunSetup
 from disco_robotarium.scenarios import navigation
 
 VERSIONS = ["0.1.0", "0.2.0", "0.3.0"]
-# A program that is still an example, or the mission, word for word, is run by `test_examples.py`.
-CURRENT = [*ROOT.glob("examples/*.py"), ROOT / "experiments" / "run_mission.py"]
-PROGRAMS = [
-    path
-    for path in sorted(RELEASES.glob("*/programs/*.py"))
-    if path.read_bytes() not in [each.read_bytes() for each in CURRENT]
-]
+PROGRAMS = sorted(RELEASES.glob("*/programs/*.py"))
+# The examples of these names have a test of their own outcome, in other files.
+TESTED_AS_EXAMPLES = (
+    "appendix_directed appendix_santos batteries herding icosahedron_in_wind learned_density "
+    "momentum run_mission safety_filter two_sensors yielding_formation"
+).split()
 RECORDS = sorted(RELEASES.glob("*/record-*.npy"))
 STEERED = {"navigation smooth": [2]}  # one robot blocks another, and the planner may improve
 HEADER = {"format", "version", "info", "outcome", "layers"}
@@ -96,25 +96,58 @@ def test_the_state_that_it_changes_gives_the_released_inputs_without_the_planner
     )
 
 
-@pytest.mark.parametrize("path", PROGRAMS, ids=lambda path: f"{path.parts[-3]}-{path.stem}")
-def test_a_released_program_runs(path, without_drawing, capsys):
-    result = runpy.run_path(str(path), run_name="__main__")
-    if "appendix" in path.stem:
-        assert all(result["all_rows_held"].values())
-        assert result["decay"]["paper"] <= 1.01 * result["promised"] < max(result["decay"].values())
-        return
+def name_program(path):
+    return f"{path.parts[-3]}-{path.stem}"
+
+
+def run_program(path, capsys):
+    """Run a program that keeps a record, check that it ended well, and return the record."""
+    runpy.run_path(str(path), run_name="__main__")
     record = disco.load_record("run.npy")
     law = "tracking" if 'law="tracking"' in path.read_text(encoding="utf-8") else "smooth"
     assert (record.outcome, record.info["law"]) == ("finished", law)
+    assert "poses" not in record or "No errors" in capsys.readouterr().out
+    assert "poses" not in record or violations(record) == 0
+    return record
+
+
+@pytest.mark.filterwarnings("ignore:.*ends before")
+@pytest.mark.parametrize(
+    "path",
+    [path for path in PROGRAMS if not path.stem.startswith(("appendix", "safety_filter"))],
+    ids=name_program,
+)
+def test_a_released_program_takes_its_first_steps(path, without_drawing, capsys, monkeypatch):
+    set_up = RunSetup.__init__
+    monkeypatch.setattr(
+        RunSetup, "__init__", lambda setup, name, steps, *rest: set_up(setup, name, 12, *rest)
+    )
+    record = run_program(path, capsys)
+    assert len(record) == 12 and record["u"].any()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "path", [path for path in PROGRAMS if path.stem not in TESTED_AS_EXAMPLES], ids=name_program
+)
+def test_a_released_program_converges(path, without_drawing, capsys):
+    record = run_program(path, capsys)
     # In that run a centroid ends in a disc, where its robot cannot follow.
     end = 500 if path.stem == "coverage_with_obstacles" else len(record)
     assert np.median(record.total_cost[end - 50 : end]) < 0.01 * record.total_cost.max()
-    assert "poses" not in record or "No errors" in capsys.readouterr().out
-    assert "poses" not in record or violations(record) == 0
+
+
+@pytest.mark.parametrize("name", ["directed", "santos"])
+def test_the_first_releases_appendix_gives_its_counterexample(name):
+    result = runpy.run_path(str(FIRST_RELEASE / "programs" / f"appendix_{name}.py"))
+    assert all(result["all_rows_held"].values())
+    assert result["decay"]["paper"] <= 1.01 * result["promised"] < max(result["decay"].values())
 
 
 @pytest.mark.parametrize("path", RECORDS, ids=lambda path: path.stem)
-def test_a_released_record_opens_whole_and_plots(path, cli):
+def test_a_released_record_opens_whole_and_plots(path, cli, request):
+    if path.stem != "record-v2-mission":  # which has every kind of field
+        request.getfixturevalue("blank_pictures")
     saved, record = np.load(path), disco.load_record(path)
     for name in set(saved.dtype.names) - HEADER:
         assert np.array_equal(record[name], saved[name], equal_nan=True), name

@@ -8,7 +8,7 @@ import costs
 import numpy as np
 import plant
 import pytest
-from helpers import RELEASES, run_quietly
+from helpers import RELEASES, run_quietly, sized
 
 import disco_robotarium as disco
 from disco_robotarium.current_run import Run
@@ -30,6 +30,7 @@ def assert_is_found(response, robots):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.sampled(2)
 def test_the_response_is_found_in_three_seconds(seed):
     pilot, robots = wandering(), plant.random_plant(np.random.default_rng(seed), noise=0.001)
     assert pilot.measured_response is None
@@ -49,7 +50,7 @@ def test_a_change_in_mid_run_is_followed():
 @pytest.mark.sampled(4)
 def test_robots_that_answer_at_once_get_the_commands_of_a_pilot_that_measures_nothing(law, noise):
     def commands(response):
-        experiment = disco.swap(robots=5, law=law, steps=120, seed=1)
+        experiment = disco.swap(robots=5, law=law, steps=sized(60, 120), seed=1)
         experiment.pilot.response = response
         rehearsal = disco.Rehearsal(noise=noise, heading_noise=5 * noise, wheel_gain=0.03)
         return run_quietly(experiment, rehearsal)["commands"]
@@ -191,6 +192,7 @@ def test_a_rehearsal_has_a_lag_a_period_and_a_trackers_rate():
     assert np.count_nonzero(run(tracker_rate=10)[1]) == int(10 * 199 * 0.033)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_returned_record_gives_the_options_that_rehearse_it(cli):
     options = "--delay 5 --lag 0.15 --period 0.05 --noise 0.002 --tracker-rate 10".split()
     cli("run", "swap", "--robots", 4, "--steps", 150, "--out", "first", *options)

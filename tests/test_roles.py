@@ -18,6 +18,7 @@ def fastest_wheels(record):
 
 
 @pytest.mark.parametrize("law", ["paper", "smooth", "tracking"])
+@pytest.mark.sampled(2)
 def test_each_robot_keeps_to_its_own_top_speed_and_uses_it(law):
     pilot = disco.Pilot(3, disco.GoTo(GOALS), law=law, max_speed=[0.2, 0.06, 0.11])
     record = run_quietly(disco.Experiment(pilot, START, 650), LATE)

@@ -1,17 +1,19 @@
 """The targets of `benchmarks/standard.py` on their first seeds, and a slice of the campaign."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import safety
 import standard
-from helpers import run_quietly, violations
+from helpers import long_case, run_quietly, sized, violations
 
 import disco_robotarium as disco
 from disco_robotarium.results import metrics
 
 
 @pytest.mark.parametrize(("name", "arguments", "_", "limits"), standard.TARGETS)
-@pytest.mark.sampled(3)
+@pytest.mark.long
 def test_tracking_target(name, arguments, _, limits):
     seeds = 3 if name in ("coverage", "navigation") and arguments[0] == "smooth" else 1
     runs = [standard.measure(name, seed, *arguments) for seed in range(seeds)]
@@ -20,12 +22,33 @@ def test_tracking_target(name, arguments, _, limits):
         assert np.median([run[figure] for run in runs]) <= limit, figure
 
 
+@pytest.mark.filterwarnings("ignore:.*ends before")
 @pytest.mark.parametrize(
-    "case", list(safety.campaign_cases())[2::37], ids=lambda case: f"seed{case.seed}"
+    ("name", "figure", "limit"),
+    [
+        ("coverage", "mean V from step 300", 1e-4),
+        ("formation", "last V", 1e-4),
+        ("icosahedron", "peak V from step 300 / first V", 1e-4),
+    ],
 )
-@pytest.mark.sampled(2)
+def test_smooth_is_on_target_within_500_steps(monkeypatch, name, figure, limit):
+    monkeypatch.setattr(disco, name, partial(getattr(disco, name), steps=500))
+    run = standard.measure(name, 0)
+    assert run[figure] <= limit and run["jitter from step 300"] <= 3e-3 and not run["violations"]
+
+
+# These five have each scenario once and each kind of start once, and three are rehearsed.
+QUICK_SEEDS = (39, 187, 261, 446, 594)
+CAMPAIGN_SLICE = list(safety.campaign_cases())[2::37]
+
+
+@pytest.mark.parametrize(
+    "case",
+    [case if case.seed in QUICK_SEEDS else long_case(case) for case in CAMPAIGN_SLICE],
+    ids=lambda case: f"seed{case.seed}",
+)
 def test_campaign_slice(case):
-    _, outcome, _ = safety.run(safety.replace(case, steps=300))
+    _, outcome, _ = safety.run(safety.replace(case, steps=sized(150, 300)))
     assert safety.is_safe(outcome), outcome
 
 
@@ -45,11 +68,17 @@ def test_a_mirrored_square_unfolds():
     assert record["x"][-1] == pytest.approx(square, abs=1e-3)
 
 
+def until_at(places, within):
+    """Return an `until` that ends a run once the robots are there, except under `--all`."""
+    return sized(lambda step: np.abs(step.x - places).max() < within, None)
+
+
 def test_a_ring_that_meets_in_the_middle_does_not_lock():
     angles = 2 * np.pi * np.arange(10) / 10
     ring = 0.5 * np.column_stack([np.cos(angles), np.sin(angles)])
     pilot = disco.Pilot(10, nominal=lambda x, t: -ring - x)
-    record = run_quietly(disco.Experiment(pilot, np.column_stack([ring, angles - np.pi]), 700))
+    start = np.column_stack([ring, angles - np.pi])
+    record = run_quietly(disco.Experiment(pilot, start, 700, until=until_at(-ring, 0.02)))
     assert record["x"][-1] == pytest.approx(-ring, abs=0.02)
     assert violations(record) == 0
 
@@ -59,15 +88,15 @@ def test_two_robots_that_contest_a_gap_both_arrive():
     discs = disco.Discs([[-0.654, -0.255], [-0.559, 0.113]], [0.066, 0.044])
     cost = disco.Formation([(-0.2, 0.2), (0.2, -0.2)], [1.2, 0], slack_penalty=1000)
     start = [(-0.72, 0.05, 0), (-0.77, -0.113, 0)]
-    record = run_quietly(disco.Experiment(disco.Pilot(2, cost, discs), start, steps=900))
+    until = until_at(cost.slots(0), 0.01)
+    record = run_quietly(disco.Experiment(disco.Pilot(2, cost, discs), start, 900, until=until))
     assert record["x"][-1] == pytest.approx(cost.slots(0), abs=0.01)
 
 
 @pytest.mark.parametrize("obstacle", ["wall", "disc"])
-@pytest.mark.sampled(2)
 def test_a_start_one_millimetre_from_a_violation_stays_safe(obstacle):
     rng, disc = np.random.default_rng(0), disco.Discs([[0, 0]], 0.05)
-    for _ in range(40):
+    for _ in range(sized(8, 40)):
         start = [(0, 0.999 if obstacle == "wall" else 0.106, rng.uniform(-np.pi, np.pi))]
         wanted = rng.normal(0, 0.3, (1, 2))
         pilot = disco.Pilot(1, barriers=disc, nominal=lambda x, t, u=wanted: u)
@@ -88,7 +117,7 @@ def test_a_moving_disc_is_dodged():
 
 
 def test_a_local_minimum_is_reported_as_stalled():
-    record = run_quietly(disco.icosahedron(law="paper", seed=1, steps=1000))
+    record = run_quietly(disco.icosahedron(law="paper", seed=1, steps=sized(600, 1000)))
     assert disco.summarize(record)["V_trend"] == "stalled"
 
 

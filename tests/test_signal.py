@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import LATE, assert_derivatives_are_right, example, run_quietly, state_of
+from helpers import LATE, assert_derivatives_are_right, example, run_quietly, sized, state_of
 
 import disco_robotarium as disco
 from disco_robotarium.testbed import simulator
@@ -92,7 +92,7 @@ def test_a_live_density_has_exact_derivatives(kind):
 def test_the_record_shows_a_density_being_learned():
     learning = example("learned_density")
     experiment = learning["experiment"]
-    experiment.steps = 400
+    experiment.steps = sized(300, 400)
     record = experiment.run(None, show=False, drive_in=False, quiet=True, on_step=learning["learn"])
     rows, columns = record["density"].shape[1:]
     xs, ys = np.meshgrid(np.linspace(-1.6, 1.6, columns), np.linspace(-1, 1, rows))

@@ -1,12 +1,15 @@
 import csv
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import sized
 from PIL import Image
 from scipy.spatial.distance import pdist
 
 import disco_robotarium as disco
+from disco_robotarium.results import figures
 from disco_robotarium.studies import compare, reproduce, trials
 from disco_robotarium.studies.dependency_graph import EDGES, entangled_parts
 
@@ -21,12 +24,15 @@ def test_entangled_parts():
     assert entangled_parts(np.array([(0, 1), (1, 2), (0, 2)]), 3) == []
 
 
-def test_reproduce_and_redraw(cli, monkeypatch):
+def assert_is_drawn(number):
+    assert Path(f"paper/fig{number}.pdf").read_bytes().startswith(b"%PDF")
+    assert Image.open(f"paper/fig{number}.png").width == 3.5 * 60  # inches, at the tests' dpi
+
+
+def reproduce_the_claims(cli):
+    """Run `disco reproduce`, check what it finds under the printed law, and return the claims."""
     result = cli("reproduce", "--out", "paper")
     assert result.status == 0 and "scenarios and the thresholds are ours" in result.out
-    for number in range(1, 10):
-        assert Path(f"paper/fig{number}.pdf").read_bytes().startswith(b"%PDF")
-        assert Image.open(f"paper/fig{number}.png").width == 3.5 * 60  # inches, at the tests' dpi
     claims = {row["claim"]: row for row in read_csv("paper/claims.csv")}
     cost = np.load("paper/records/coverage-paper.npy")["V"].sum(axis=1)
     measured = float(claims["V is zero from step 140"]["measured"])
@@ -36,7 +42,6 @@ def test_reproduce_and_redraw(cli, monkeypatch):
         "the leader stays near the centre",
         "V then stays zero to numerical precision",
     ]
-    assert claims["the leader stays near the centre"]["tracking"].endswith("yes")
 
     cost = np.load("paper/records/icosahedron-paper.npy")["V"].sum(axis=1)
     assert 250 < (cost < 0.01 * cost[0]).argmax() < 350  # as in the paper's Figure 3
@@ -44,6 +49,60 @@ def test_reproduce_and_redraw(cli, monkeypatch):
         assert np.abs(np.sort(pdist(x)) / (0.4 * np.sqrt([1, 1, 1, 1, 2, 2])) - 1).max() > 0.15
 
     assert cli("reproduce", "--out", "paper").status == 2
+    return claims
+
+
+@pytest.fixture
+def short_reproduction(monkeypatch):
+    """Cut `disco reproduce` down to the steps that its claims need, and render only Figure 6."""
+    builders, save, snapshots = dict(reproduce.RUNS), reproduce.save, figures.draw_snapshots
+    steps = {"icosahedron": 400, "coverage": 200, "navigation": 1650, "surround": 20}
+
+    def build(name, law):
+        setup = builders[name](law)
+        setup.steps = steps[name]
+        return setup
+
+    def save_or_touch(figure, path):
+        return save(figure, path) if path.stem == "fig6" else path.touch()
+
+    def draw_snapshots(record, at, *rest, **options):
+        return snapshots(record, [min(step, len(record)) for step in at], *rest, **options)
+
+    for name, value in {
+        "STEPS": steps,
+        "RUNS": {name: partial(build, name) for name in steps},
+        "EVERY_RUN": [*((name, "paper") for name in steps), ("icosahedron", "tracking")],
+        "in_parallel": partial(reproduce.in_parallel, jobs=1),
+        "save": save_or_touch,
+    }.items():
+        monkeypatch.setattr(reproduce, name, value)
+    monkeypatch.setattr(figures, "draw_snapshots", draw_snapshots)
+
+
+def test_reproduce_and_redraw_from_short_runs(cli, monkeypatch, short_reproduction):
+    reproduce_the_claims(cli)
+    assert all(Path(f"paper/fig{number}.png").exists() for number in range(1, 10))
+    record = disco.load_record("paper/records/icosahedron-tracking.npy")
+    assert np.linalg.norm(record["x"].mean(axis=1) - record["leader"], axis=1)[299:].max() <= 0.05
+
+    every = reproduce._drawings
+    monkeypatch.setattr(reproduce, "in_parallel", None)  # a redraw must not run anything
+    monkeypatch.setattr(
+        reproduce, "_drawings", lambda law: {name: every(law)[name] for name in ("fig6", "fig9")}
+    )
+    for name in ("records/surround-paper.npy", "fig6.png"):  # release 0.1.0 lacked that run
+        Path("paper", name).unlink()
+    assert cli("reproduce", "--out", "paper", "--redraw").status == 0
+    assert_is_drawn(6)
+
+
+@pytest.mark.long
+def test_reproduce_and_redraw(cli, monkeypatch):
+    claims = reproduce_the_claims(cli)
+    assert claims["the leader stays near the centre"]["tracking"].endswith("yes")
+    for number in range(1, 10):
+        assert_is_drawn(number)
     monkeypatch.setattr(reproduce, "in_parallel", None)  # a redraw must not run anything
     every = reproduce._drawings
     monkeypatch.setattr(
@@ -58,7 +117,7 @@ def test_reproduce_and_redraw(cli, monkeypatch):
 
 
 def test_compare_tunes_on_other_seeds_than_it_scores(cli):
-    options = "--laws smooth,lloyd --seeds 2 --steps 30 --robots 3 --out c --jobs 1"
+    options = f"--laws smooth,lloyd --seeds 2 --steps {sized(6, 30)} --robots 3 --out c --jobs 1"
     result = cli("compare", "coverage", *options.split())
     assert (
         result.status == 0 and "locational cost" in result.out and Path("c/comparison.png").exists()
@@ -81,6 +140,7 @@ def test_compare_tunes_on_other_seeds_than_it_scores(cli):
         assert float(summary["tracking_median"]) == pytest.approx(median)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_failed_run_costs_no_other(monkeypatch):
     run_quietly = trials.run_quietly
 
@@ -107,6 +167,7 @@ raise SystemExit("the comparison must not get here")
 """
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_script_of_ones_own_is_compared_and_a_grid_is_widened(cli):
     Path("mine.py").write_text(OWN_SCRIPT)
     options = "--laws tracking,gradient --seeds 1 --jobs 1 --delay 0 --out c"

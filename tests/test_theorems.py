@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import rate
+from helpers import each_once, rate
 
 import disco_robotarium as disco
 
@@ -78,8 +78,9 @@ def test_shared_costs(solver, law):
     assert checked >= 20
 
 
-@pytest.mark.parametrize("law", ["paper", "smooth"])
-@pytest.mark.parametrize("kind", ["directed", "undirected", "mixed"])
+@pytest.mark.parametrize(
+    ("kind", "law"), each_once(["directed", "undirected", "mixed"], ["paper", "smooth"])
+)
 def test_private_costs(solver, law, kind):
     checked = 0
     for seed in range(25):

@@ -11,7 +11,7 @@ import pytest
 import safety
 import shapely
 import tight_layouts
-from helpers import LATE, run_quietly
+from helpers import LATE, run_quietly, sized
 
 import disco_robotarium as disco
 from disco_robotarium.planner.joint_plan import Plan
@@ -21,8 +21,14 @@ WALLS = disco.Obstacles([shapely.box(-1.6, -1, 1.6, 1) - BAY])
 START, GOALS = [(0.1, 0, 0), (0.35, 0, 0)], np.array([(0.65, 0), (0.4, 0)])
 
 
-def misses(pilot, start, goals, steps, rehearsal=None):
-    record = run_quietly(disco.Experiment(pilot, start, steps), rehearsal)
+def misses(pilot, start, goals, steps, rehearsal=None, may_end=False):
+    """Run, and return the largest distance to a goal at the end, in m, and the record."""
+
+    def has_arrived(step):
+        return np.linalg.norm(step.x - goals, axis=1).max() < 0.02
+
+    until = sized(has_arrived, None) if may_end else None
+    record = run_quietly(disco.Experiment(pilot, start, steps, until=until), rehearsal)
     return np.linalg.norm(record["x"][-1] - goals, axis=1).max(), record
 
 
@@ -84,7 +90,7 @@ def test_a_barrier_of_the_users_is_gone_round_by_those_whom_it_guards(guarded):
     barrier = disco.PrivateBarrier(lambda x, t: max(abs(x[0]) - 0.1, abs(x[1]) - 0.35), guarded)
     goals = np.array([(0.4, 0.12), (0.4, -0.12)])
     pilot = disco.Pilot(2, disco.GoTo(goals), barrier, law="tracking")
-    missed, record = misses(pilot, [(-0.4, 0.12, 0), (-0.4, -0.12, 0)], goals, 360)
+    missed, record = misses(pilot, [(-0.4, 0.12, 0), (-0.4, -0.12, 0)], goals, 360, may_end=True)
     assert missed < 0.02 and record["h"].min() > 0
     assert (np.abs(record["x"][:, 1, 1]).max() > 0.35) == (1 in guarded)
 
@@ -95,10 +101,11 @@ def test_a_door_with_a_retired_robot_in_it_is_avoided(network):
     goals = np.array([(0.5, 0.4), (0, 0.4)])
     pilot = disco.Pilot(2, disco.GoTo(goals), walls, law="tracking", network=network)
     pilot.retire(1, at=0)
-    assert misses(pilot, [(-0.6, 0.4, 0), (-0.03, 0.4, 0)], goals, 420)[0] < 0.02
+    assert misses(pilot, [(-0.6, 0.4, 0), (-0.03, 0.4, 0)], goals, 420, may_end=True)[0] < 0.02
 
 
 @pytest.mark.parametrize("speed, offset", [(0.08, 0.0), (0.03, 0.1)])
+@pytest.mark.sampled(2)
 def test_a_parked_team_makes_room_for_a_slow_disc(speed, offset):
     grid = np.array([(x, y) for x in (0, 0.3) for y in (-0.3, 0, 0.3)])
     disc = disco.Discs(lambda t: [(-0.35 + speed * t, offset)], 0.1)

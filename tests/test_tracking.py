@@ -1,11 +1,13 @@
 """The `tracking` law on costs of many kinds, its memory, and robots that travel together."""
 
+from functools import partial
+
 import costs
 import numpy as np
 import pytest
 import safety
 import tracking
-from helpers import run_quietly
+from helpers import RUNS_ALL, run_quietly, sized
 
 import disco_robotarium as disco
 from disco_robotarium.results.summary_text import summary_text
@@ -27,12 +29,15 @@ def simulate(agents, cost, start, steps=400, barriers=(), law="tracking"):
 @pytest.mark.parametrize(("task", "scale"), [(0, 100), (1, 0.01), (3, 1)])
 @pytest.mark.sampled(3)
 def test_a_users_cost_meets_its_targets(task, scale):
-    assert tracking.is_on_target(costs.measure(*costs.TASKS[task], "tracking", scale, steps=900))
+    run = costs.measure(*costs.TASKS[task], "tracking", scale, steps=sized(700, 900))
+    assert tracking.is_on_target(run)
 
 
 @pytest.mark.parametrize("name", ["coverage", "formation"])
 @pytest.mark.sampled(2)
-def test_a_scenario_is_certified(name):
+def test_a_scenario_is_certified(name, monkeypatch):
+    if not RUNS_ALL:  # the figures are taken from step 300 on
+        monkeypatch.setattr(disco, name, partial(getattr(disco, name), steps=600))
     run = tracking.scenario_run(name, "tracking", 0)
     assert run["certified"] >= tracking.SCENARIO_TARGETS[name][1]
     assert run["median V"] < 1e-6 and not run["violations"]
@@ -56,6 +61,7 @@ def error_and_its_rate(x, t):
     return error**2 + error * rate + rate**2
 
 
+POINT = disco.Agent()
 CART = disco.Agent(2, f=lambda x: np.array([x[1], 0]), g=[[0], [1]])
 BOAT = disco.Agent(
     f=lambda x: np.array([0.3 * (1 - x[1] ** 2), 0]),
@@ -65,20 +71,21 @@ BOAT = disco.Agent(
 
 
 @pytest.mark.parametrize(
-    ("agent", "function", "level"),
+    ("agent", "function", "level", "steps"),
     [
-        (BOAT, off_circle, 1e-7),
-        (CART, error_and_its_rate, 1e-3),
-        (disco.Agent(), lambda x, t: np.sqrt(off_circle(x, t)), 0.01),  # a kink
-        (disco.Agent(), lambda x, t: np.abs(x[0] - circle(t)).sum(), 0.02),
-        (disco.Agent(), lambda x, t: off_circle(x, t) ** 2, 1e-9),  # no curvature at its goal
-        (disco.Agent(), lambda x, t: 1 - np.exp(-5 * off_circle(x, t)), 1e-6),  # a hill far off
-        (disco.Agent(), lambda x, t: max(off_circle(x, t) - 0.02, 0) ** 2, 1e-6),  # flat nearby
-        (disco.Agent(), lambda x, t: np.sum((x[0] - 100 * circle(t)) ** 2), 0.01),  # at 30 m/s
+        (BOAT, off_circle, 1e-7, 350),
+        (CART, error_and_its_rate, 1e-3, 600),
+        (POINT, lambda x, t: np.sqrt(off_circle(x, t)), 0.01, 350),  # a kink
+        (POINT, lambda x, t: np.abs(x[0] - circle(t)).sum(), 0.02, 350),
+        (POINT, lambda x, t: off_circle(x, t) ** 2, 1e-9, 350),  # no curvature at its goal
+        (POINT, lambda x, t: 1 - np.exp(-5 * off_circle(x, t)), 1e-6, 350),  # a hill far off
+        (POINT, lambda x, t: max(off_circle(x, t) - 0.02, 0) ** 2, 1e-6, 350),  # flat nearby
+        (POINT, lambda x, t: np.sum((x[0] - 100 * circle(t)) ** 2), 0.01, 600),  # at 30 m/s
     ],
 )
-def test_other_agents_and_awkward_costs(agent, function, level):
-    record = simulate([agent], disco.SharedCost(function, [0], alpha=0.5), [[0.2, 0.3]], 600)
+def test_other_agents_and_awkward_costs(agent, function, level, steps):
+    cost = disco.SharedCost(function, [0], alpha=0.5)
+    record = simulate([agent], cost, [[0.2, 0.3]], sized(steps, 600))
     assert record.total_cost[-100:].mean() < level and not record["marks"].any()
 
 
@@ -263,6 +270,7 @@ def test_a_tether_of_the_users_lets_a_pair_travel():
 
 
 @pytest.mark.parametrize("law", tracking.LAWS)
+@pytest.mark.sampled(2)
 def test_a_block_keeps_its_shape(law):
     worst, _, violations = tracking.block_run(law)
     assert worst <= 0.02 and not violations

@@ -81,7 +81,7 @@ def test_a_run_that_ends_in_nan_has_not_converged():
 
 
 @pytest.mark.parametrize("seed", range(16))
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(3)
 def test_a_generated_run(seed):
     task, law = generate(seed), ("tracking", "tracking", "smooth", "paper")[seed % 4]
     agents = [disco.Agent(max_input=0.3)] * len(task.start)
