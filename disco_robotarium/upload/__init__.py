@@ -1,7 +1,7 @@
 """Packs an experiment into one file for the Robotarium, and checks it before it is uploaded.
 
-README.md gives the overview. Start reading at `bundle.py` for `disco bundle`, and at `check.py` for
-`disco check`.
+README.md gives the overview, and defines the words used here. Start reading at `bundle.py` for
+`disco bundle`, and at `check.py` for `disco check`.
 
 Making a bundle:
 
@@ -19,7 +19,7 @@ The check, in the process of the command:
     report.py     holds the findings, the verdict, and the duration for the submission form
     track.py      makes a record of the run's poses and commands
 
-The check, in the child process:
+The check, in the child process, which is called the probe:
 
     probe.py      runs the script, and judges how it ends
     watcher.py    hooks into rps's `Robotarium`, and judges each step

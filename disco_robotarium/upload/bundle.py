@@ -16,7 +16,6 @@ import numpy as np
 import shapely
 
 from .. import __version__
-from ..arrays import Array
 from ..errors import InputError, warn
 from ..files.loading import read_bytes
 from ..network.emulation import Network
@@ -24,7 +23,7 @@ from ..running.experiment import Experiment
 from ..scenarios.catalogue import build
 from ..testbed.drive_in import require_reachable
 from ..testbed.parking import warn_if_within_margins
-from .child import TRACE, make_scratch_copy, run_probe
+from .child import TRIAL, make_scratch_copy, run_probe
 from .reading.file_names import find_file_literals
 from .report import Report
 from .sources import MAX_MEGABYTES, Sources, collect, read_source
@@ -55,7 +54,8 @@ def gather_scenario_sources(
             f"{name} is in 3-D and cannot run on the testbed; `formation` is the same cost in the "
             "plane"
         )
-    if park and experiment.has_time_to_park:
+    parks = park and experiment.has_time_to_park
+    if parks:
         warn_if_within_margins(experiment.start)
     else:
         require_reachable(experiment.start)
@@ -71,7 +71,7 @@ def gather_scenario_sources(
         robots=len(experiment.start),
         steps=experiment.steps,
         seconds=experiment.steps * experiment.dt,
-        parks=park and experiment.has_time_to_park,
+        parks=parks,
     )
     return collect(f"{name}_main.py", source, None), planned
 
@@ -89,14 +89,10 @@ def _format_literal(value: Any) -> str:
         return repr(value)
     if value.size <= MAX_LITERAL_NUMBERS:
         return "np.array([\n" + "".join(f"        {row!r},\n" for row in value.tolist()) + "    ])"
-    packed = _pack(_encode_npy(value))
+    npy = io.BytesIO()
+    np.save(npy, value, allow_pickle=False)
+    packed = _pack(npy.getvalue())
     return f'np.load(io.BytesIO(zlib.decompress(base64.b64decode("""\n{packed}"""))))'
-
-
-def _encode_npy(array: Array) -> bytes:
-    buffer = io.BytesIO()
-    np.save(buffer, array, allow_pickle=False)
-    return buffer.getvalue()
 
 
 def _pack(content: bytes) -> str:
@@ -116,7 +112,7 @@ def gather_script_sources(
     collect(script.name, source, folder)  # this refuses invalid Python before anything runs
     extra = {_choose_carried_name(path, folder): read_bytes(path, MAX_MEGABYTES) for path in added}
     with make_scratch_copy(folder / script.name, _list_nearby_files(folder)) as places:
-        run = run_probe(places, TRACE, 0, time_limit, lambda _: None)
+        run = run_probe(places, TRIAL, 0, time_limit, lambda _: None)
     if {"crash", "time", "newer rps"} & run.findings.keys():
         warn("the trial run ended early, so the bundle may lack files; name those with --add")
 

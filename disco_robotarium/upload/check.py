@@ -1,7 +1,4 @@
-"""The check before an upload: reads a script, and runs it in a child process as the testbed would.
-
-The script runs with the user's own rights. This is no sandbox.
-"""
+"""The check before an upload: reads a script, and runs it as the testbed would."""
 
 import os
 import re
@@ -45,14 +42,15 @@ def check_script(
     """Return the report on whether the Robotarium would accept and run `script`.
 
     Args:
-        script: a plain script for rps, or a bundle. It runs in a temporary folder.
+        script: a plain script for rps, or a bundle. It runs in a temporary folder, but with the
+            user's own rights: this is no sandbox.
         time_limit: the real time in s after which a run is given up, without a verdict.
         seed: for the global random generators, from which rps draws, and for the rehearsal.
         alone: copy none of the files beside the script. Otherwise, all that the form takes are
             copied.
         testbed: install the testbed's versions of the libraries, for this and every later check.
         libraries: a list of the testbed's packages, in place of the one that `find_packages` finds.
-        rehearsal: if the script passes, run it once more on such robots. That adds only warnings.
+        rehearsal: if the script passes, run it again with this rehearsal. That adds only warnings.
         on_progress: called with the report so far, about four times a second.
         on_record: called with the record of each run that took a step.
     """
@@ -119,7 +117,6 @@ def _list_siblings(script: Path) -> list[Path]:
 def _add_remarks(
     report: Report, kind: str, level: str, heading: str, remarks: Sequence[Remark]
 ) -> None:
-    """Add one finding that lists the remarks under a heading, if there are any."""
     if remarks:
         report.add(kind, level, "\n".join([f"{heading}:", *map(str, remarks)]))
 
@@ -173,7 +170,7 @@ def _confirm_the_log(places: Places, report: Report) -> None:
 
 def _records_agree(logged: Record, file: Record) -> bool:
     """Tell whether the rows of two records are the same, but for the log's rounding."""
-    # The log keeps these fields with fewer digits, or fewer frames.
+    # The log may keep the slack, and the fields that are drawn, with fewer digits or frames.
     skipped = {"slack"} | {layer.fields[0] for layer in file.layers}
     return (logged.outcome, len(logged)) == (file.outcome, len(file)) and all(
         name in logged

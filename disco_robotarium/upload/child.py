@@ -1,4 +1,4 @@
-"""Runs a script under the probe, in a child process, and collects its report."""
+"""Runs a script in a child process, whose program is `probe.py`, and collects its report."""
 
 import json
 import os
@@ -22,9 +22,9 @@ from .places import Places
 from .report import ERROR, UNKNOWN, Journal, Report
 from .sources import PACKAGE_PARENT
 
-# The probe's modes: judge a script, or only note what it reads, for a bundle.
-CHECK, TRACE = "check", "trace"
-# A script hangs if it neither steps nor sleeps for this long, or for 1/15 of the time limit.
+# The probe's modes: judge a script, or only note what it reads, in a bundle's trial run.
+CHECK, TRIAL = "check", "trial"
+# A script hangs if it neither steps nor sleeps for the longer of this and `time_limit / 15`.
 MAX_SILENT_SECONDS = 60.0
 OUTPUT_LINES = 16  # the report shows this many of the last lines that the script printed
 
@@ -58,9 +58,10 @@ def run_probe(
     rehearsal: Rehearsal | None = None,
     packages: PackageList | None = None,
 ) -> Report:
-    """Run the script's copy in the `mode` `CHECK` or `TRACE`, and return the probe's report.
+    """Run the script's copy in the `mode` `CHECK` or `TRIAL`, and return the probe's report.
 
-    The script's output goes to `places.log`. The other arguments are those of `check_script`.
+    The script's output goes to `places.log`. `check_script` describes the seed, the time limit,
+    `on_progress` and the rehearsal.
     """
     paths = os.environ.get("PYTHONPATH", "").split(os.pathsep)
     if get_cache_folder().exists():
@@ -97,7 +98,7 @@ def run_probe(
     elif not report.complete:
         report.add("crash", ERROR, f"a crash: the process died with status {child.returncode}")
     with places.log.open("rb") as output:
-        lines = (LINE.sub(b"", line).rstrip() for line in output)  # without the record's pieces
+        lines = (LINE.sub(b"", line).rstrip() for line in output)  # drop the encoded record
         last_lines = deque((line for line in lines if line), OUTPUT_LINES)
     report.output = b"\n".join(last_lines)[-4000:].decode(errors="replace")
     return report

@@ -80,7 +80,7 @@ def _libraries_to_blame(error: BaseException, versions: dict[str, str]) -> dict[
     if isinstance(error, AttributeError):  # suspect the library of the object that lacks it
         owner = getattr(error, "obj", None)
         name = owner.__name__ if isinstance(owner, ModuleType) else type(owner).__module__
-        if owner is not None and not libraries.mentions(str(error.name)):
+        if owner is not None and error.name not in libraries.list_all_names():
             return {}
         suspects.add(name.partition(".")[0])
     elif called := re.match(r"(\w+)[\w.]*\(\) (got|takes|missing)", message):

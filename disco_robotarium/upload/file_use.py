@@ -13,12 +13,13 @@ from typing import Any
 from .places import UPLOADABLE, Places, find_in_any_case, why_not_uploaded
 from .report import ERROR, Report
 
+# Outside the script's copy, only a file of one of these types is taken to be the user's data.
 DATA_FILES = UPLOADABLE | {".npz", ".csv", ".txt", ".json", ".yaml", ".yml", ".tif", ".pt", ".pkl"}
 NOT_THE_USERS = ("rps", "disco_robotarium", "__main__")
 
 
 class FileUse:
-    """Adds the files that a script opens to the report, through an audit hook of Python's.
+    """Adds the user's files that a script opens to the report, through Python's audit hook.
 
     A file that compiled code opens by itself, as OpenCV does, raises no audit event and is not
     seen.
@@ -96,7 +97,7 @@ class FileUse:
             return
         if original:
             report.read.append(name)
-            # Windows and macOS open a file in other capitals, but the testbed would not.
+            # Windows and macOS ignore the case of a file's name, but the testbed does not.
             if (spelled := find_in_any_case(path)) and spelled.name != path.name:
                 text = why_not_uploaded(original, self._places.original.parent)
                 report.add(f"file {name}", ERROR, str(text))

@@ -14,7 +14,7 @@ from importlib.machinery import ModuleSpec
 class BundleImporter(Loader):
     """An import finder and loader for the modules in `sources`, which maps file names to text."""
 
-    is_a_bundle = True  # `is_an_upload` looks for this
+    is_a_bundle = True  # `current_run.is_an_upload` looks for this
 
     def __init__(self, sources: dict[str, str], roots: list[str], folder: str) -> None:
         self.sources, self.roots, self.folder = sources, roots, folder

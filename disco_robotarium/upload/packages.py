@@ -20,9 +20,10 @@ from ..errors import InputError
 from ..files.loading import read_bytes
 from .reading.libraries import standard_library
 
-# The import names of the packages in the Robotarium's `libraries.txt`, and its main versions.
-LIST_DATE = "December 2026"  # when that file was read
-GAINED_SINCE_APRIL = frozenset({"juliacall", "juliapkg", "semver", "z3"})  # of 2026
+# These are the import names of the packages in the Robotarium's `libraries.txt` at `LIST_DATE`.
+# Its version of April 2026 lacks four of them.
+LIST_DATE = "December 2026"
+GAINED_SINCE_APRIL = frozenset({"juliacall", "juliapkg", "semver", "z3"})
 TESTBED_PACKAGES = GAINED_SINCE_APRIL.union(
     """
     certifi charset_normalizer cloudpickle cmake contourpy cuda cv2 cvxopt cycler dateutil
@@ -93,21 +94,17 @@ def read_packages(file: Path) -> PackageList:
     # The names are ASCII, so dropping all other bytes reads UTF-8 and UTF-16 alike.
     text = read_bytes(file, 1).replace(b"\0", b"").decode("ascii", "ignore")
     starts = [re.match(r"\s*([A-Za-z0-9][\w.-]*)", line) for line in text.splitlines()]
-    distributions = {_normalise(start[1]) for start in starts if start}
+    distributions = {re.sub(r"[-_.]+", "_", start[1]).lower() for start in starts if start}
     if "numpy" not in distributions:
         raise InputError(f"{file} is no list of the testbed's packages: it does not name numpy")
     names = {"rps"}
     for distribution in distributions:
         known = [name for each, name in IMPORT_NAMES.items() if re.fullmatch(each, distribution)]
-        is_known = known or distribution in TESTBED_PACKAGES
         names.update(" ".join(known or [distribution]).split())
-        names.update(() if is_known else _list_installed_modules(distribution))
+        if not known and distribution not in TESTBED_PACKAGES:
+            names |= _list_installed_modules(distribution)
     date = datetime.date.fromtimestamp(file.stat().st_mtime)
     return PackageList(frozenset(names), f"{file} of {date}")
-
-
-def _normalise(distribution: str) -> str:
-    return re.sub(r"[-_.]+", "_", distribution).lower()
 
 
 def _list_installed_modules(distribution: str) -> set[str]:
@@ -176,7 +173,6 @@ class ImportGate:
     An installed library can still import whatever it needs.
 
     Attributes:
-        packages: the testbed's packages.
         blocked: each module that was hidden, with the name of the module that asked for it.
     """
 

@@ -22,7 +22,7 @@ class Places:
         base: the temporary folder, which also holds the log and the child process's report.
     """
 
-    original: Path  # the script, as an absolute path
+    original: Path
     base: Path
 
     @property
@@ -55,7 +55,7 @@ class Places:
         return self.base / "copy" / path.relative_to(path.anchor)
 
     def find_upload_name(self, file: str) -> str | None:
-        """Return the name in the upload of a frame's file, or `None` if it is not the user's.
+        """Return the name in the upload of a stack frame's file, or `None` for a library's.
 
         A bundle compiles its modules under relative names, whereas files on disk have absolute
         ones.
@@ -71,7 +71,7 @@ def why_not_uploaded(wanted: Path, folder: Path) -> str | None:
     """Return why a script in `folder` would not find the file `wanted` on the testbed.
 
     The result is `None` if the file would be there, and also if it does not exist on this computer,
-    in any capitals.
+    in upper or lower case.
     """
     try:
         name = Path(os.path.relpath(wanted, folder)).as_posix()
@@ -95,7 +95,7 @@ def why_not_uploaded(wanted: Path, folder: Path) -> str | None:
 
 
 def find_in_any_case(path: Path) -> Path | None:
-    """Return the path with its name spelled as on disk, or `None` if it exists in no capitals."""
+    """Return the path with its name in the case that it has on disk, or `None` if it is absent."""
     try:
         names = os.listdir(path.parent)
     except (OSError, ValueError):

@@ -1,4 +1,4 @@
-"""The check's child process: runs the script, and writes what it finds into the journal."""
+"""The check's child process: runs the script, and writes what it finds into a `Journal`."""
 
 import atexit
 import builtins
@@ -40,8 +40,7 @@ MAX_LINGERING_SECONDS = 10.0  # of real time, for threads that outlive the scrip
 class Probe:
     """Runs a script in this process, with its clock, imports, files and `Robotarium` watched.
 
-    In the mode `TRACE`, which finds the files for a bundle, it hides no package, judges no step and
-    draws no frame.
+    In a bundle's trial run, it hides no package, judges no step and draws no frame.
     """
 
     def __init__(self, places: Places, mode: str, packages: PackageList) -> None:
@@ -86,7 +85,7 @@ class Probe:
 
         This is called after each step and each sleep, and at the end-of-script call.
         """
-        # The margin is for the extra step that stops the robots after a run of the full length.
+        # The margin is for the step of zero commands that follows a run of the full length.
         if self._clock.least_seconds > arena.MAX_SECONDS + 2 * arena.TIME_STEP:
             if self._report.ended or self._clock.is_ending:
                 self._report.add("duration", ERROR, self._explain_no_exit())

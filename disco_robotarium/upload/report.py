@@ -54,7 +54,7 @@ class Report:
     """What the check has seen of a script. Printed, it is the output of `disco check`.
 
     Attributes:
-        simulator: the generation of rps that ran.
+        simulator: the version of rps that ran, such as "2.1".
         robotariums: the number of `Robotarium` objects that the script has built.
         steps: the script's own steps, without those of the drive-in and of parking.
         parks: whether the robots would be parked on the testbed. Only rps 2.1 simulates that.
@@ -63,7 +63,7 @@ class Report:
         setup_seconds: the time before the first `Robotarium` was built.
         ended: whether the end-of-script call came after the last step.
         complete: whether the probe finished its report, which it cannot if its process dies.
-        closest: the least distance between two robots, as the collision rule measures it, in m.
+        closest: the least distance in m between two robots' points 0.025 m ahead of the axles.
         last_positions: each robot's `x, y` at the last step, in m.
         other_versions: the libraries whose versions are not the testbed's, each with a description.
         rehearsal: the fields of the `Rehearsal` that this run had, if any.
@@ -160,28 +160,26 @@ class Report:
             )
             self.add("long", WARNING, text)
 
-    def add_rehearsal(self, late: "Report") -> None:
-        """Warn of what differs in `late`, the rehearsed run's report. The verdict is unchanged."""
-        for kind, finding in late.findings.items():
+    def add_rehearsal(self, rehearsed: "Report") -> None:
+        """Warn of what went worse in the rehearsed run. The verdict is unchanged."""
+        for kind, finding in rehearsed.findings.items():
             if kind not in self.findings and (finding.level != WARNING or kind == "saturation"):
                 ends = ", which ends a run on the hardware" * (kind == "collision")
                 first, newline, rest = finding.text.partition("\n")
                 text = f"in the rehearsal{', no verdict' * (finding.level == UNKNOWN)}: "
                 finding.level, finding.text = WARNING, f"{text}{first}{ends}{newline}{rest}"
                 self.findings[f"late {kind}"] = finding
-        if late.closest < min(self.closest, ADVISED_DISTANCE) and "collision" not in late.findings:
-            text = f"in the rehearsal, robots come within {late.closest:.3f} m"
-            self.add("late close", WARNING, text)
-        if late.steps > MAX_STEP_RATIO * self.steps and late.ended:
-            text = (
-                f"in the rehearsal the script takes {late.steps} steps; allow for that in the form"
-            )
+        closest, steps, ends_at = rehearsed.closest, rehearsed.steps, rehearsed.last_positions
+        if closest < min(self.closest, ADVISED_DISTANCE) and "collision" not in rehearsed.findings:
+            self.add("late close", WARNING, f"in the rehearsal, robots come within {closest:.3f} m")
+        if steps > MAX_STEP_RATIO * self.steps and rehearsed.ended:
+            text = f"in the rehearsal the script takes {steps} steps; allow for that in the form"
             self.add("late steps", WARNING, text)
-        parts = [f"{late.steps} steps"]
-        if late.closest < math.inf:
-            parts.append(f"closest pair {late.closest:.3f} m ({self.closest:.3f} m without)")
-        if late.last_positions and np.shape(late.last_positions) == np.shape(self.last_positions):
-            moved = np.linalg.norm(np.subtract(late.last_positions, self.last_positions), axis=1)
+        parts = [f"{steps} steps"]
+        if closest < math.inf:
+            parts.append(f"closest pair {closest:.3f} m ({self.closest:.3f} m without)")
+        if ends_at and np.shape(ends_at) == np.shape(self.last_positions):
+            moved = np.linalg.norm(np.subtract(ends_at, self.last_positions), axis=1)
             parts.append(f"robots end up to {moved.max():.3f} m from where they did")
             if moved.max() > MAX_END_SHIFT:
                 text = (

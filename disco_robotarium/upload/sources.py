@@ -167,7 +167,7 @@ def _find_imports(tree: ast.AST, file: str) -> Iterator[str]:
 
     In `from a import b`, the name `a.b` may or may not be a module, so it is yielded, and is
     dropped later if it has no file. This package loads its exports lazily, so a use of `disco.Name`
-    yields the module that defines `Name`.
+    yields the module that defines `Name`, which is `_HOME["Name"]`.
     """
     aliases, exports, is_ours = set(), [], file.startswith(f"{PACKAGE}/")
     for node in _walk_runtime_nodes(tree):
@@ -188,7 +188,7 @@ def _find_imports(tree: ast.AST, file: str) -> Iterator[str]:
         elif isinstance(node, ast.Call) and get_called_name(node) == "import_module":
             yield from (str(arg.value) for arg in node.args[:1] if isinstance(arg, ast.Constant))
         elif isinstance(node, ast.Attribute) and node.attr == "local" and not is_ours:
-            yield f"{PACKAGE}.network.local"  # `pilot.local` imports this only when it is called
+            yield f"{PACKAGE}.network.local"  # `Controller.local` imports it by a computed name
     exports += _list_used_exports(tree, aliases) if aliases else []
     yield from (home for name, home in _HOME.items() if name in exports or "*" in exports)
 

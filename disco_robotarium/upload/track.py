@@ -1,7 +1,8 @@
 """Takes a checked script's poses and commands from the child process, and makes a record of them.
 
 The child appends one row of floats to a file for each step, so the steps survive however it ends. A
-row holds the clock and the computing time, and then eight numbers for each robot.
+row holds the clock and the computing time, and then each robot's true pose, measured pose and
+command, which are eight numbers.
 """
 
 from dataclasses import asdict
@@ -26,8 +27,7 @@ class TrackWriter:
     def __init__(self, folder: Path) -> None:
         self._file = (folder / FILE).open("ab", buffering=0)
 
-    def restart(self) -> None:
-        """Drop the steps that have been written so far."""
+    def clear(self) -> None:
         self._file.truncate(0)
 
     def add(

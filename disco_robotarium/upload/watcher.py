@@ -29,7 +29,7 @@ MAX_DRIVE_IN_STEPS = int(300 / arena.TIME_STEP)
 FIRST_FRAMES, FRAME_STRIDE = 10, 10
 DRAWING_SECONDS_PER_STEP = 0.005
 
-# The attributes whose uses are noted, so that the reading of the source can find a `Robotarium`.
+# The attributes whose uses `Watcher._note_attribute` notes.
 IDENTIFYING_ATTRIBUTES = frozenset({"get_poses", "set_velocities", *OLD_ATTRIBUTES})
 
 _find_upload_name = lru_cache(Places.find_upload_name)  # it is called several times in each step
@@ -97,7 +97,7 @@ class Watcher:
         `RobotariumFinder` learns from these notes which expressions in the source are one.
         """
         if name in IDENTIFYING_ATTRIBUTES:
-            caller = sys._getframe(2)
+            caller = sys._getframe(2)  # past this hook and the `method` that calls it
             file = _find_upload_name(self._places, caller.f_code.co_filename)
             if file and (use := (file, caller.f_lineno, name)) not in self._report.attributes:
                 self._report.attributes.append(use)
@@ -131,7 +131,7 @@ class Watcher:
         options["sim_in_real_time"] = False
         options.setdefault("show_figure", False)  # the default of rps 2.1
         if simulator.generation() == simulator.CURRENT:
-            options["skip_initialization"] = not self._judges  # the verifier always drives in
+            options["skip_initialization"] = not self._judges  # the Robotarium never skips it
         if report.robotariums:
             self._earlier_seconds = self.seconds()
             self._warn_of_another_robotarium()
@@ -142,10 +142,10 @@ class Watcher:
         simulator.intercept_drawing(robotarium, self._draw)
         # Even with nothing to rehearse, this plant makes an older simulator behave like 2.1.
         plant = LateRobots(robotarium)
-        make_late(robotarium, self._rehearsal, self._seed)
+        make_late(robotarium, self._rehearsal, self._seed)  # this finds `plant` on the object
         robotarium.get_poses = partial(self._get_poses, plant)
         robotarium.step = partial(self._step, plant, robotarium)
-        self._track.restart()
+        self._track.clear()
         self._started = self._clock.now()
         if not report.robotariums:
             self._clock.start_experiment()
@@ -200,15 +200,14 @@ class Watcher:
 
         FigureCanvasAgg.draw_idle = deferred  # type: ignore[method-assign, assignment]
 
-    def _is_drawn(self) -> bool:
-        """Tell whether the frame of the current step is really drawn."""
+    def _is_frame_due(self) -> bool:
         return self._judges and self._steps_done >= self._next_frame
 
     def _draw(self, draw: Callable[[], None]) -> None:
         """Call `draw` and time it, unless this step's frame is left out, as most are for speed."""
         if self._is_drawing:  # a call within a frame that is being timed already
             draw()
-        elif self._is_drawn():
+        elif self._is_frame_due():
             started, self._is_drawing = self._clock.now(), True
             try:
                 draw()
@@ -218,7 +217,7 @@ class Watcher:
 
     def _count_the_frame(self) -> None:
         """Schedule the next frame, or advance the clock as if this step's frame had been drawn."""
-        if self._is_drawn():
+        if self._is_frame_due():
             self._frame_times.append(self._drawing_seconds)
             if self._steps_done >= FIRST_FRAMES:
                 stride = statistics.median(self._frame_times) / DRAWING_SECONDS_PER_STEP
@@ -228,7 +227,7 @@ class Watcher:
         self._drawing_seconds, self._steps_done = 0.0, self._steps_done + 1
 
     def _count_the_drive_in(self, original: Any, robotarium: Any) -> None:
-        """Count the steps that rps takes by itself, while the object is being built."""
+        """Take a step of rps's own class, and count it if it is one of the drive-in."""
         original(robotarium)
         if simulator.is_driving_in(robotarium):
             self._report.drive_in_steps += 1
@@ -257,7 +256,8 @@ class Watcher:
                 report.rehearsal = asdict(plant.rehearsal)
         if self._judges:
             self._require_finite(commands)
-            if not is_parking and self._measured.shape == poses.T.shape:
+            has_read_poses = self._measured.shape == poses.T.shape
+            if has_read_poses and not is_parking:
                 now = self._clock.now()
                 self._track.add(now, now - self._measured_at, poses, self._measured.T, commands)
             self._judge(poses, commands)
@@ -301,7 +301,6 @@ class Watcher:
                 report.add(kind, level, text, step, robots)
 
     def _end(self, original: Any, robotarium: Any) -> None:
-        """Note the end-of-script call, and then make it."""
         self._report.ended = True
         self._tick(True)
         original(robotarium)

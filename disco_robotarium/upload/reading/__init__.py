@@ -4,7 +4,7 @@ A finding here can reject an upload, so a name is reported only where it is cert
 to. Start reading at `old_names.py` or `new_names.py`, which `check.py` calls.
 
     old_names.py    finds uses of older simulators that rps 2.1 no longer supports
-    new_names.py    finds syntax and names that the testbed's Python and libraries lack, and 3-D
+    new_names.py    finds syntax, names and 3-D axes that the testbed's Python and libraries lack
     file_names.py   finds the strings that may name a file to read
     script.py       parses a file, and resolves its scopes and imports
     branches.py     tells which code can run on the testbed, and which errors it handles

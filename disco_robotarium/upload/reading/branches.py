@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from enum import Enum, auto
 from functools import partial
-from typing import cast
 
 from . import libraries, rps_current, rps_renamed
 from .script import FUNCTIONS, Script
@@ -32,12 +31,12 @@ ASKS_ABOUT_THE_ENVIRONMENT = re.compile(
     r"__version__|\bversion(_info)?\b|\bplatform\b|\bos\.name\b|\bfind_spec\b|\bsignature\("
 )
 COMPARISONS = {
-    ast.Lt: "lt",
-    ast.LtE: "le",
-    ast.Gt: "gt",
-    ast.GtE: "ge",
-    ast.Eq: "eq",
-    ast.NotEq: "ne",
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
 }
 TESTBED_PYTHON = (3, 10, 12)  # what `sys.version_info` is taken to be
 
@@ -78,20 +77,19 @@ def _find_skipped_children(node: ast.AST, script: Script) -> Iterator[ast.AST]:
             if evaluate(value, script) in decides:
                 yield from node.values[index + 1 :]
     for block in (getattr(node, name, None) for name in ("body", "orelse")):
-        for index, statement in enumerate(block if isinstance(block, list) else ()):
-            if isinstance(statement, ast.If) and _leaves_block(
-                statement, evaluate(statement.test, script)
-            ):
-                yield from cast(list, block)[index + 1 :]
+        if isinstance(block, list):
+            for index, statement in enumerate(block):
+                if isinstance(statement, ast.If) and _leaves_block(statement, script):
+                    yield from block[index + 1 :]
 
 
-def _leaves_block(statement: ast.If, found: Answer) -> bool:
-    """Tell whether this `if`, whose test is `found`, skips the rest of its block on the testbed.
+def _leaves_block(statement: ast.If, script: Script) -> bool:
+    """Tell whether this `if` skips the rest of its block on the testbed.
 
-    If the test is unclear, it is enough that one of the branches does.
+    If its test is unclear, it is enough that one of the branches does.
     """
     branches = {YES: [statement.body], NO: [statement.orelse], EITHER: []}
-    taken = branches.get(found, [statement.body, statement.orelse])
+    taken = branches.get(evaluate(statement.test, script), [statement.body, statement.orelse])
     return any(
         branch and isinstance(branch[-1], ast.Return | ast.Continue | ast.Break) for branch in taken
     )
@@ -104,26 +102,18 @@ def _find_guarded_parts(node: ast.AST) -> tuple[set[ast.AST], frozenset[str]]:
     count as guarded too, because they run only on one outcome of the attempt.
     """
     if isinstance(node, ast.With):
-        calls = [
-            item.context_expr for item in node.items if isinstance(item.context_expr, ast.Call)
-        ]
-        kinds = [
-            arg
-            for call in calls
-            if ast.unparse(call.func).endswith("suppress")
-            for arg in call.args
-        ]
-        return set(node.body), _list_handled_errors(
-            ast.Tuple(kinds), node.body
-        ) if kinds else frozenset()
+        kinds = []
+        for call in (item.context_expr for item in node.items):
+            if isinstance(call, ast.Call) and ast.unparse(call.func).endswith("suppress"):
+                kinds += call.args
+        return set(node.body), _list_handled_errors(ast.Tuple(kinds), node.body)
     if not isinstance(node, ast.Try):
         return set(), frozenset()
     errors: frozenset[str] = frozenset()
     for handler in node.handlers:
         last = handler.body[-1]
-        if not isinstance(last, ast.Raise) and not re.match(
-            r"(sys\.)?(exit|quit)\(", ast.unparse(last)
-        ):
+        exits = re.match(r"(sys\.)?(exit|quit)\(", ast.unparse(last))
+        if not (exits or isinstance(last, ast.Raise)):
             errors |= _list_handled_errors(handler.type, node.body)
     return {*node.body, *node.handlers, *node.orelse}, errors
 
@@ -168,18 +158,13 @@ def evaluate(test: ast.expr, script: Script, depth: int = 0) -> Answer:
         case ast.Compare(
             left=ast.Constant(str(name)), ops=[ast.In() | ast.NotIn() as op], comparators=[names]
         ) if re.match(r"(dir|vars|globals|locals)\(|.*__dict__$", ast.unparse(names)):
-            return (
-                _evaluate_existence(name, None)
-                if isinstance(op, ast.In)
-                else _negate(_evaluate_existence(name, None))
-            )
+            exists = _evaluate_existence(name, None)
+            return exists if isinstance(op, ast.In) else _negate(exists)
         case ast.Compare(ops=[op], comparators=[ast.Tuple() as version]) if (
             script.dotted(test.left) == "sys.version_info" and type(op) in COMPARISONS
         ):
             with suppress(ValueError, TypeError):
-                holds = getattr(operator, COMPARISONS[type(op)])(
-                    TESTBED_PYTHON, ast.literal_eval(version)
-                )
+                holds = COMPARISONS[type(op)](TESTBED_PYTHON, ast.literal_eval(version))
                 return YES if holds else NO
     return UNCLEAR if ASKS_ABOUT_THE_ENVIRONMENT.search(ast.unparse(test)) else EITHER
 
@@ -199,10 +184,7 @@ def _evaluate_flag(
     if isinstance(flag, ast.Name):
         targets = [binding.node for binding in script.bindings(flag)]
     else:
-        stores = [
-            n for n in script.nodes if isinstance(n, ast.Attribute) and isinstance(n.ctx, ast.Store)
-        ]
-        targets = [store for store in stores if store.attr == flag.attr]
+        targets = [store for store in script.attribute_stores if store.attr == flag.attr]
     if len(targets) == 1 and (value := script.find_assigned_value(targets[0])) is not None:
         return None if (found := ask(value)) is EITHER else found
     for target in targets:

@@ -7,7 +7,7 @@ from typing import Any
 
 from .script import get_called_name
 
-# The functions that write or delete the file that their first argument names.
+# The functions whose first argument is no file to read: it is one to write or delete, or is data.
 WRITERS = re.compile(
     r"save(z|z_compressed|txt|mat|fig)?|imsave|imwrite|tofile|to_csv|write_(text|bytes)|dump|remove|unlink"
 )

@@ -2,7 +2,8 @@
 
 `tools/list_library_names.py` made the table from those very versions. For each module, it maps each
 public name to an entry: a string for a module (its full name), a list for a function (its
-keywords), a dict for a class (its "attributes"), and `None` for anything else.
+keywords), a dict for a class (its "attributes"), and `None` for anything else. A module that the
+tool did not import maps to `None`, and its names are not judged.
 """
 
 import builtins
@@ -68,25 +69,20 @@ def look_up(dotted: str) -> Lookup:
     for depth, part in enumerate(parts, start=2):
         if part.startswith("_"):
             return Lookup()
-        if (
-            isinstance(entry, str)
-            and f"{entry}.{part}" in modules
-            and part not in (modules.get(entry) or ())
-        ):
-            entry = f"{entry}.{part}"
-        elif isinstance(entry, str) and modules.get(entry) and part in modules[entry]:
-            entry = modules[entry][part]
-        elif isinstance(entry, dict) and part in entry["attributes"]:
+        missing = Lookup(".".join([owner, *parts][:depth]))
+        if isinstance(entry, dict):  # a class
+            if part not in entry["attributes"]:
+                return missing
             entry = None
-        elif isinstance(entry, dict) or (isinstance(entry, str) and modules.get(entry)):
-            is_set_later = (
-                isinstance(entry, str)
-                and entry in SET_AT_RUN_TIME
-                and not hasattr(sys.modules.get(entry), part)
-            )
-            return Lookup(None if is_set_later else ".".join([owner, *parts][:depth]))
-        else:
+        elif not isinstance(entry, str):  # no module either, so its attributes are not listed
             return Lookup()
+        elif part in (names := modules.get(entry) or {}):
+            entry = names[part]
+        elif f"{entry}.{part}" in modules:
+            entry = f"{entry}.{part}"
+        else:
+            is_set_later = entry in SET_AT_RUN_TIME and not hasattr(sys.modules.get(entry), part)
+            return missing if names and not is_set_later else Lookup()
     return Lookup(entry=entry)
 
 
@@ -96,12 +92,13 @@ def has(dotted: str) -> bool:
     return dotted in _load_table()["modules"] or name in (names_in(module) or ())
 
 
-def mentions(name: str) -> bool:
-    """Tell whether any module or class on the testbed has an attribute of this name."""
-    return any(
-        name in names or any(name in e["attributes"] for e in names.values() if isinstance(e, dict))
-        for names in filter(None, _load_table()["modules"].values())
-    )
+def list_all_names() -> set[str]:
+    """Return the names of the attributes of all modules and classes in the table."""
+    found: set[str] = set()
+    for names in filter(None, _load_table()["modules"].values()):
+        classes = [entry for entry in names.values() if isinstance(entry, dict)]
+        found.update(names, *(entry["attributes"] for entry in classes))
+    return found
 
 
 def newer_methods() -> dict[str, str]:
@@ -109,13 +106,8 @@ def newer_methods() -> dict[str, str]:
 
     Each method's name maps to the dotted name of a class that has it.
     """
-    modules = _load_table()["modules"]
-    known: set[str] = set()
+    modules, known = _load_table()["modules"], list_all_names()
     found: dict[str, str] = {}
-    for names in filter(None, modules.values()):
-        known.update(
-            names, *(each["attributes"] for each in names.values() if isinstance(each, dict))
-        )
     for module in modules.keys() & sys.modules.keys():
         for name, entry in (modules[module] or {}).items():
             here = vars(sys.modules[module]).get(name) if isinstance(entry, dict) else None

@@ -54,25 +54,20 @@ def new_names(scripts: Sequence[Script], newer_methods: Mapping[str, str]) -> li
     methods = _keep_unambiguous_methods(newer_methods, scripts, own_modules)
     remarks = set()
     for script in scripts:
-        added = {  # the attributes that the script itself gives to a module
-            script.dotted(n)
-            for n in script.nodes
-            if isinstance(getattr(n, "ctx", None), ast.Store) and isinstance(n, ast.Attribute)
-        }
+        added = set(map(script.dotted, script.attribute_stores))  # what it gives to a module itself
         for node, caught in walk_reachable(script):
             for error, name in _find_missing_names(script, node, methods):
                 is_the_users = name in added or name.partition(".")[0] in own_modules
                 if error not in caught and not is_the_users:
-                    remarks.add(
-                        script.remark(node, f"{libraries.name_library(name)} has no `{name}`")
-                    )
+                    text = f"{libraries.name_library(name)} has no `{name}`"
+                    remarks.add(script.remark(node, text))
     return sorted(remarks)
 
 
 def _find_missing_names(
     script: Script, node: ast.AST, methods: Mapping[str, str]
 ) -> Iterator[tuple[str, str]]:
-    """Yield the error and the dotted name for each name in this node that the testbed lacks."""
+    """Yield the exception's name and the dotted name for each name here that the testbed lacks."""
     if isinstance(node, ast.Import | ast.ImportFrom):
         start = "" if isinstance(node, ast.Import) else f"{'.' * node.level}{node.module or ''}."
         for alias in node.names:

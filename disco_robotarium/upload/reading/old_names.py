@@ -2,7 +2,6 @@
 
 import ast
 from collections.abc import Collection, Iterator, Sequence
-from typing import cast
 
 from . import rps_current, rps_renamed
 from .branches import walk_reachable
@@ -16,6 +15,7 @@ def old_names(scripts: Sequence[Script], seen: Collection[tuple[str, int, str]])
     """Return a remark on each use of a name or keyword that rps 2.1 no longer has.
 
     `seen` holds the file, line and name of each attribute of a `Robotarium` that the run noted.
+    A use is excused if the script handles the exception that it would raise.
     """
     finder, remarks = RobotariumFinder(scripts, seen), set()
     lost_attributes = rps_renamed.OLD_ATTRIBUTES - finder.list_own_attributes()
@@ -25,10 +25,8 @@ def old_names(scripts: Sequence[Script], seen: Collection[tuple[str, int, str]])
             found = [*_find_old_imports(node), *_find_old_calls(script, node)]
             if isinstance(node, ast.Name) and node.id in lost and not script.bindings(node):
                 found.append(("NameError", rps_renamed.advice_for(node.id)))
-            if name := _find_attribute_read(node):
-                owner = (
-                    node.value if isinstance(node, ast.Attribute) else cast(ast.Call, node).args[0]
-                )
+            if read := _find_attribute_read(node):
+                owner, name = read
                 if name in lost_attributes and finder.is_robotarium(script, owner):
                     found.append(("AttributeError", rps_renamed.advise_on_attribute(name)))
                 elif name in rps_renamed.LOST_NAMES.get(script.dotted(owner) or "", ()):
@@ -37,13 +35,13 @@ def old_names(scripts: Sequence[Script], seen: Collection[tuple[str, int, str]])
     return sorted(remarks)
 
 
-def _find_attribute_read(node: ast.AST) -> str | None:
-    """Return the attribute that a node reads, by a dot or by `getattr` without a default."""
+def _find_attribute_read(node: ast.AST) -> tuple[ast.expr, str] | None:
+    """Return `a` and "b" if the node reads `a.b`, or is `getattr(a, "b")` without a default."""
     match node:
         case ast.Attribute(ctx=ast.Load()):
-            return node.attr
-        case ast.Call(func=ast.Name(id="getattr"), args=[_, ast.Constant(str(name))]):
-            return name
+            return node.value, node.attr
+        case ast.Call(func=ast.Name(id="getattr"), args=[owner, ast.Constant(str(name))]):
+            return owner, name
     return None
 
 
@@ -67,7 +65,7 @@ def _find_lost_star_imports(script: Script, scripts: Sequence[Script]) -> set[st
 
 
 def _find_old_imports(node: ast.AST) -> Iterator[tuple[str, str]]:
-    """Yield the error and the advice for each module or name in an import that rps 2.1 lacks."""
+    """Yield the exception's name and the advice for each imported name that rps 2.1 lacks."""
     if isinstance(node, ast.Import):
         modules = [alias.name for alias in node.names]
     elif isinstance(node, ast.ImportFrom) and node.module:
@@ -83,7 +81,7 @@ def _find_old_imports(node: ast.AST) -> Iterator[tuple[str, str]]:
 
 
 def _find_old_calls(script: Script, node: ast.AST) -> Iterator[tuple[str, str]]:
-    """Yield the error and the advice for each argument of a call that rps 2.1 does not take."""
+    """Yield the exception's name and the advice for each argument that rps 2.1 does not take."""
     if not isinstance(node, ast.Call):
         return
     dotted = script.dotted(node.func)
@@ -91,9 +89,9 @@ def _find_old_calls(script: Script, node: ast.AST) -> Iterator[tuple[str, str]]:
         dotted = next(
             (f"{each}.{node.func.id}" for each in script.stars if each.startswith("rps.")), None
         )
-    if not (dotted or "").startswith("rps."):
+    if not dotted or not dotted.startswith("rps."):
         return
-    name = str(dotted).rpartition(".")[2]
+    name = dotted.rpartition(".")[2]
     keywords = [each.arg for each in node.keywords if each.arg]
     if name == "Robotarium":
         if node.args:
@@ -136,13 +134,11 @@ class RobotariumFinder:
                 if (script.file, node.end_lineno, node.attr) in seen:
                     self._note_receiver(script, node.value)
             elif isinstance(node, ast.FunctionDef):
-                owner = script.parent[node]
-                if isinstance(owner, ast.ClassDef) and "staticmethod" not in map(
-                    ast.unparse, node.decorator_list
-                ):
-                    self._methods.add(node)
-                is_constructor = node.name == "__init__" and isinstance(owner, ast.ClassDef)
-                name = cast(ast.ClassDef, owner).name if is_constructor else node.name
+                owner, name = script.parent[node], node.name
+                if isinstance(owner, ast.ClassDef):
+                    name = owner.name if name == "__init__" else name
+                    if "staticmethod" not in map(ast.unparse, node.decorator_list):
+                        self._methods.add(node)
                 self._functions.setdefault(name, []).append(node)
         # A class of the user's with that name is theirs, unless it derives from the real one.
         self._factories -= {node.name for _, node in self._nodes if isinstance(node, ast.ClassDef)}
@@ -153,13 +149,11 @@ class RobotariumFinder:
 
     def is_robotarium(self, script: Script, node: ast.AST | None) -> bool:
         """Tell whether an expression is a `Robotarium`, or its class."""
-        if node is None or node in self._holders:
-            return node is not None
+        if node in self._holders:
+            return True
         if isinstance(node, ast.Call):
             return self._is_factory(script, node.func)
-        if isinstance(node, ast.Name | ast.Attribute) and (script.dotted(node) or "").endswith(
-            ".Robotarium"
-        ):
+        if node and (script.dotted(node) or "").endswith(".Robotarium"):
             return True
         if isinstance(node, ast.IfExp):
             return self.is_robotarium(script, node.body) or self.is_robotarium(script, node.orelse)

@@ -2,6 +2,7 @@
 
 # What each module offers, with the names that it imports itself: `import *` brings those too.
 _MODULES = {
+    "rps": "",
     "rps.patch_creation": "",
     "rps.patch_creation.gternal_patch": """
         GTERNALPatchData GTERNALRobotPatch NDArray Optional Path PathPatch dataclass
@@ -47,9 +48,7 @@ _MODULES = {
         create_si_to_uni_mapping create_uni_to_si_mapping np
         """,
 }
-MODULES: dict[str, frozenset[str]] = {
-    module: frozenset(names.split()) for module, names in _MODULES.items()
-} | {"rps": frozenset()}
+MODULES = {module: frozenset(names.split()) for module, names in _MODULES.items()}
 
 # The parameters of each function, in order.
 _PARAMETERS = {

@@ -45,8 +45,7 @@ class Script:
     """The syntax tree of one file. Text that is not Python raises `SyntaxError` or `ValueError`.
 
     Attributes:
-        nodes: all nodes of the tree.
-        parent: each node's parent, by the node.
+        attribute_stores: the targets of the assignments to an attribute, as in `a.b = 1`.
         stars: the modules from which the file imports `*`.
     """
 
@@ -57,6 +56,8 @@ class Script:
             self.tree = ast.parse(source, file)
         self.nodes = list(ast.walk(self.tree))
         self.parent = {child: node for node in self.nodes for child in ast.iter_child_nodes(node)}
+        attributes = [node for node in self.nodes if isinstance(node, ast.Attribute)]
+        self.attribute_stores = [node for node in attributes if isinstance(node.ctx, ast.Store)]
         self.stars: list[str] = []
         self._bindings: dict[tuple[ast.AST, str], list[Binding]] = {}
         declared_outer = {
@@ -108,7 +109,7 @@ class Script:
         imports = {binding.imported for binding in self.bindings(node)}
         return imports.pop() if len(imports) == 1 else None
 
-    def find_assigned_value(self, target: ast.AST) -> ast.expr | None:
+    def find_assigned_value(self, target: Any) -> ast.expr | None:
         """Return the expression that is assigned to a target, also in `a, b = 1, 2`; or `None`."""
         parent = self.parent[target]
         if isinstance(parent, ast.Assign | ast.AnnAssign | ast.NamedExpr):
@@ -116,9 +117,7 @@ class Script:
         if isinstance(parent, ast.Tuple):
             values = self.find_assigned_value(parent)
             if isinstance(values, ast.Tuple) and len(values.elts) == len(parent.elts):
-                return next(
-                    v for v, each in zip(values.elts, parent.elts, strict=True) if each is target
-                )
+                return values.elts[parent.elts.index(target)]
         return None
 
     def remark(self, node: Any, text: str) -> Remark:
@@ -140,20 +139,16 @@ class Script:
         elif isinstance(node, ast.Import):
             for alias in node.names:
                 top = alias.name.partition(".")[0]
-                yield (
-                    alias.asname or top,
-                    Binding(node, imported=alias.name if alias.asname else top),
-                )
+                imported = alias.name if alias.asname else top
+                yield alias.asname or top, Binding(node, imported=imported)
         elif isinstance(node, ast.ImportFrom):
             module = "." * node.level + (node.module or "")
             for alias in node.names:
                 if alias.name == "*":
                     self.stars.append(module)
                 else:
-                    yield (
-                        alias.asname or alias.name,
-                        Binding(node, imported=f"{module}.{alias.name}"),
-                    )
+                    imported = f"{module}.{alias.name}"
+                    yield alias.asname or alias.name, Binding(node, imported=imported)
 
     def names(self) -> set[str]:
         """Return the names that this file binds at its top level, without those of `import *`."""
