@@ -14,7 +14,7 @@ from .options import read_rehearsal, read_scenario_options
 
 
 def execute(arguments: Namespace) -> int:
-    conditions = [(read_rehearsal(arguments, default=DEFAULT_REHEARSAL), None)]
+    conditions = [(read_rehearsal(arguments, default=DEFAULT_REHEARSAL), None)]  # no other network
     name, options = arguments.name, read_scenario_options(arguments)
     seeds = check_seeds(arguments.seeds)
     if name.endswith(".py") and options:
@@ -22,9 +22,10 @@ def execute(arguments: Namespace) -> int:
     laws = None if arguments.laws is None else arguments.laws.replace(",", " ").split()
     methods = gather_laws(name, options, laws, conditions)
     wanted = arguments.out or Path("runs", f"compare-{Path(name).stem}")
-    with reserved(wanted, FILES, arguments.force, not arguments.out) as out:
+    with reserved(wanted, FILES, arguments.force, is_new=not arguments.out) as out:
         try:
-            table = Study(methods, None, arguments.jobs, out).run(seeds, conditions)
+            study = Study(methods, score=None, jobs=arguments.jobs, folder=out)
+            table = study.run(seeds, conditions)
         except KeyboardInterrupt:
             print(f"To go on from here, run the same command with --out {out}", file=sys.stderr)
             raise

@@ -41,7 +41,7 @@ def read_scenario_options(arguments: Namespace) -> dict[str, Any]:
         delay = links.pop("message_delay", 0)
         options["network"] = Network(delay=delay, seed=options.get("seed", 0), **links)
     if arguments.domain is not None:
-        options["domain"] = read_domain(arguments.domain, ARENA[::2])
+        options["domain"] = read_domain(arguments.domain, box=ARENA[::2])  # two opposite corners
     if arguments.map is not None:
         options["map"] = read_map(arguments.map, ARENA, fit=arguments.fit_map)
     elif arguments.fit_map:

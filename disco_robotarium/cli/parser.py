@@ -1,7 +1,8 @@
 """Defines the options of every command. Their help texts are the only full list of them.
 
 This module imports nothing heavy, so that `--help` is instant. The help therefore repeats the
-library's defaults as text, and an option that is not given is `None` wherever the library has one.
+library's defaults as text. An option of a scenario, a network or a rehearsal is `None` unless it is
+given, so that the library's own default applies.
 """
 
 import argparse

@@ -20,14 +20,14 @@ def execute(arguments: Namespace) -> int:
     for number, path in enumerate(paths, start=1):
         record = load_record(path)
         if not len(record):
-            kind = "whole steps" if "log" in record.info else "steps"
+            kind = "whole steps" if "log" in record.info else "steps"  # a log may be cut short
             raise InputError(f"{path} has no {kind} to plot; that run was {record.outcome}")
         records[f"{number}: {'/'.join(path.parts[-2:])[-40:]}"] = record
     extras = [extra for extra in EXTRAS if getattr(arguments, extra)]
     beside = paths[0] if paths[0].is_dir() else paths[0].parent
     writers = make_plot_writers(records, extras, size, arguments.real_time)
     wanted = arguments.out or beside / "plots"
-    with reserved(wanted, list(writers), arguments.force, not arguments.out) as out:
+    with reserved(wanted, list(writers), arguments.force, is_new=not arguments.out) as out:
         for record in records.values():
             print(summary_text(record))
         with drafts(out) as draft:

@@ -29,13 +29,15 @@ def execute(arguments: Namespace) -> int:
     rehearsal = read_rehearsal(arguments)
     setup = build(arguments.name, **read_scenario_options(arguments))
     default = Path("runs", f"{setup.name}-{setup.controller.law.name}-seed{setup.seed}")
-    with reserved(arguments.out or default, FILES, arguments.force, not arguments.out) as out:
+    wanted = arguments.out or default
+    with reserved(wanted, FILES, arguments.force, is_new=not arguments.out) as out:
         return _run(setup, rehearsal, out, arguments)
 
 
 def _run(setup: Any, rehearsal: Rehearsal, out: Path, arguments: Namespace) -> int:
     """Run the scenario with a progress bar, write its files, and return the exit status."""
-    place, (record_path, picture) = FolderToReplaceIn(out), (out / name for name in FILES)
+    record_path, picture = (out / name for name in FILES)
+    place = FolderToReplaceIn(out)  # the run sets its `path` to where it has saved the record
     if arguments.show:
         require_display()
     window, settings = None, {}
@@ -48,7 +50,7 @@ def _run(setup: Any, rehearsal: Rehearsal, out: Path, arguments: Namespace) -> i
             extent = np.concatenate([setup.start, *goals])
             window = LiveWindow(setup.contents.scene, len(setup.start), extent)
     else:
-        setup.pilot.response = not arguments.no_prediction
+        setup.pilot.response = not arguments.no_prediction  # whether it makes up for the delay
         settings = {
             "show": arguments.show,
             "drive_in": arguments.drive_in,
@@ -80,7 +82,8 @@ def _run(setup: Any, rehearsal: Rehearsal, out: Path, arguments: Namespace) -> i
         return 2  # the record could not be saved in `out`, and the run has said so
     _draw(record, picture)
     print(f"Wrote {record_path} and {picture}")
-    return 1 if "poses" in record and not safety(record).accepted else 0
+    has_robots = "poses" in record  # the testbed's rules do not apply to point agents
+    return 1 if has_robots and not safety(record).accepted else 0
 
 
 def _draw(record: Record, picture: Path) -> None:

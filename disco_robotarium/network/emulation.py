@@ -40,8 +40,8 @@ class Network:
 
     Each agent also has a proximity sensor, so collision avoidance does not depend on the messages.
     The task does. An agent extrapolates an old report for up to 1 s, and after 2 s of silence goes
-    on as if that neighbour had retired. An external robot is watched directly, so these settings
-    do not apply to it.
+    on as if that neighbour had retired. An external robot, which you drive yourself, sends nothing.
+    All agents know its state, whatever these settings are.
 
     Args:
         range: in m; a message reaches the agents that are this near to the sender as it is sent.
@@ -77,8 +77,6 @@ class Network:
 
 
 class Round(NamedTuple):
-    """The messages of one round."""
-
     messages: list[Message]  # indexed by the sender
     reaches: Array  # (N, N) whether agent i gets agent j's
 
@@ -121,7 +119,7 @@ class Emulation(Pipeline):
     def _exchange(self, memory: Memory) -> tuple[list[Outcome], list[Round], Links]:
         """Go through all rounds. Return each agent's outcome, what was sent, and the new links."""
         network, state = self.network, memory.estimate.state
-        size, watched = state.team.size, np.flatnonzero(state.team.is_external).tolist()
+        size, external = state.team.size, np.flatnonzero(state.team.is_external).tolist()
         last = memory.network or Links([None] * size)
         distances = lengths(state.position[:, None] - state.position)
         in_range = (distances <= network.range) & ~np.eye(size, dtype=bool)
@@ -134,17 +132,20 @@ class Emulation(Pipeline):
         while isinstance(said[0], Message):
             sent.append(Round(said, in_range & (chance.random((size, size)) >= network.loss)))
             inboxes: list[list[Message]] = [[] for _ in agents]
-            if len(last.on_the_way) == network.delay:
-                messages, reaches = [*last.on_the_way, sent][0][len(sent) - 1]
+            if len(last.on_the_way) == network.delay:  # this round of `delay` steps ago arrives
+                messages, reaches = (last.on_the_way[0] if network.delay else sent)[len(sent) - 1]
                 inboxes = [[messages[j] for j in np.flatnonzero(row).tolist()] for row in reaches]
-            if len(sent) == 1:  # external robots are watched, and need send nothing
-                inboxes = [inbox + [said[j] for j in watched] for inbox in inboxes]
+            if len(sent) == 1:  # an external robot's report reaches everybody at once
+                inboxes = [inbox + [said[j] for j in external] for inbox in inboxes]
             said = list(map(_deliver, agents, inboxes))
         on_the_way = (*last.on_the_way, sent)[-network.delay :] if network.delay else ()
         return said, sent, Links([each.knowledge for each in said], on_the_way, last.steps + 1)
 
     def _solve(self, estimate: Estimate, task: Task, outcomes: list[Outcome]) -> Step:
-        """Solve each agent's QP. The step's `V` and `h` are the team's, which no agent knows."""
+        """Solve each agent's QP. The step's `V` and `h` are the team's, which no agent knows.
+
+        So is its `V_floor`, which for each cost is `α⁻¹` of the sum of the agents' `supply`.
+        """
         team = estimate.state.team
         u, marks, slack = team.resting_input.copy(), estimate.marks.copy(), np.zeros(team.size)
         is_certified, supplies, asked = True, dict.fromkeys(task.costs, 0.0), []
@@ -153,7 +154,8 @@ class Emulation(Pipeline):
             own = check_guarantee(problem, inputs)
             u[agent], marks[agent] = inputs[view.own], own_marks[view.own]
             slack[agent], is_certified = own.slack[view.own], is_certified and own.is_certified
-            asked += [] if problem.asked is None else [problem.asked[view.own]]
+            if problem.asked is not None:  # the user's own nominal input
+                asked.append(problem.asked[view.own])
             for cost, objective in zip(view.costs, problem.objectives, strict=True):
                 if objective.supply is not None and cost.is_goal:
                     supplies[cost] += objective.supply[objective.agents == view.own].sum()
@@ -166,7 +168,7 @@ class Emulation(Pipeline):
     def _find_needs(self, task: Task, terms: Sequence[Evaluation]) -> Array:
         """Return a mask (N, N) of whether agent i's task needs agent j's state."""
         team = self.at_rest.team
-        needs = np.array([node.viewer.get_dependencies(task).is_named for node in self._nodes])
+        needs = np.array([node.viewer.get_dependencies(task).is_needed for node in self._nodes])
         for cost, V in zip(task.costs, terms, strict=True):
             own = next(filter(None, (cost.needs(team, i) for i in range(team.size))), None)
             if own and own.within:  # whom it needs depends on where they are
@@ -189,7 +191,7 @@ def _list_senses(estimate: Estimate, task: Task, distances: Array) -> list[Sense
     """Return what each agent senses, given the `distances` (N, N) between the agents.
 
     The proximity sensor sees every agent with which there may be a `Separation` constraint by the
-    time that the commands take effect.
+    time that the commands take effect. Without such a barrier, its reach is negative.
     """
     state, team, nominal = estimate.state, estimate.state.team, estimate.measurement.nominal
     pairs = [barrier for barrier in task.barriers if isinstance(barrier, Separation)]

@@ -54,14 +54,14 @@ class LocalController:
             message = robot.receive(exchange(message))
         robot.command
 
-    On late robots they still differ a little, since each robot measures only its own response.
+    On robots with a delay they still differ a little, since each measures only its own delay.
 
     Attributes:
         agent: this agent's number.
         command: the last step's command, which is `v, w` for a robot, and otherwise the input (m,).
         marks: that step's `Mark` flags.
         ages: the age in s of each report that it used, by the number of the report's agent.
-        unheard: the agents that its task names, but of which it has no report.
+        unheard: the agents that its task needs at any distance, but of which it has no report.
     """
 
     def __init__(self, alone: OneAgentController, team: Team, agent: int) -> None:
@@ -123,7 +123,7 @@ class LocalController:
                 them it rests on the messages alone.
         """
         t = number_between(t, "t", -np.inf)
-        self._alone.join_run(t)
+        self._alone.join_run(t)  # within a run, this forgets the steps of an earlier one
         measured = self._alone.measure_one(measurement, t)
         agents = self._team.agents
         sensed: dict[int, Array] = {}
@@ -168,8 +168,8 @@ class LocalController:
             Step(state.t, state.x, u, nothing, nothing, marks, commands=commands), knowledge
         )
         known = {int(each[NUMBER]): state.t - each[TIME] for each in view.reports[view.has_report]}
-        is_named = self._node.viewer.get_dependencies(self._memory.task).is_named
-        self.unheard = [agent for agent in np.flatnonzero(is_named).tolist() if agent not in known]
+        is_needed = self._node.viewer.get_dependencies(self._memory.task).is_needed
+        self.unheard = [agent for agent in np.flatnonzero(is_needed).tolist() if agent not in known]
         self.ages = {agent: float(age) for agent, age in known.items() if agent != self.agent}
         return None
 

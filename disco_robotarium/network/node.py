@@ -105,11 +105,11 @@ class Node:
         If it passed on second-hand reports too, every report would spread over the whole team.
         """
         t = senses.estimate.state.t
-        matters, is_heard = self.viewer.select_reports(senses, inbox)
+        is_in_view, is_heard = self.viewer.select_reports(senses, inbox)
         senders = {message.sender for message in arrived if message.round == 0} - {self.agent}
         numbers = inbox.reports[:, NUMBER].astype(int)
         is_first_hand = np.array([agent in senders for agent in numbers.tolist()])
-        fresh = tuple(numbers[matters & (inbox.reports[:, TIME] == t)].tolist())
+        fresh = tuple(numbers[is_in_view & (inbox.reports[:, TIME] == t)].tolist())
         return Message(self.agent, t, 1, inbox.reports[is_first_hand & is_heard], fresh)
 
     def _recall(self, view: View, last: Knowledge) -> tuple[Any, Sequence[Any]]:
@@ -118,7 +118,7 @@ class Node:
         if not state.age.any():  # all of them start from rest
             return None, ()
         told = self.format.read_memories(view.reports, own)
-        if own.law is None or view.costs != last.costs:
+        if own.law is None or view.costs != last.costs:  # a law's memory is for one set of costs
             return None, told.filters
         if self.format.is_law_private:  # its memory has the rows of the last view
             is_same_view = tuple(state.team.numbers.tolist()) == last.numbers

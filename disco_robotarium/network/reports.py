@@ -2,6 +2,7 @@
 
 A report is one row of numbers. It holds the agent's state, and its own rows of the arrays that the
 law and the filters keep. Those are found from the memories' types, so no stage packs its own.
+Whatever else a memory holds is *private*, and is not sent. `README.md` lists the report's fields.
 """
 
 from collections.abc import Sequence
@@ -39,7 +40,7 @@ class ReportFormat:
     """
 
     def __init__(self, team: Team, law: Law, filters: Sequence[Filter]) -> None:
-        one = Part(team, np.zeros(1, int), 0, np.ones(1, bool))
+        one = Part(team, np.zeros(1, int), 0, np.ones(1, bool))  # agent 0 alone
         state = TeamState.at_rest(one, np.zeros((1, team.dim)))
         self._filters = filters
         self._blank = Memories(law.make_blank_memory(state), tuple(f.start(state) for f in filters))
@@ -48,7 +49,7 @@ class ReportFormat:
         fields += [(name, float, (team.dim,)) for name in ("x", "x_ahead", "velocity")]
         self._dtype = np.dtype([*fields, ("memories", _find_dtype(self._blank))])
         self.width = self._dtype.itemsize // 8
-        at_rest = 0, 0, 0, 0, True, False, _encode_speed(team.top_speed), 0, 0, 0
+        at_rest = 0, 0, 0, 0, True, False, team.top_speed, 0, 0, 0
         self.blank = self._flatten((*at_rest, _pick_row(self._blank, None, 0)))
 
     @property
@@ -65,7 +66,7 @@ class ReportFormat:
         return self._flatten(
             (
                 *(state.team.numbers[row], state.t, estimate.lead, state.age[row]),
-                *(state.active[row], is_calling, _encode_speed(state.top_speed[row])),
+                *(state.active[row], is_calling, state.top_speed[row]),
                 *(state.x[row], ahead[row], state.velocity[row]),
                 _pick_row(self._blank, memories, memory_row),
             )
@@ -80,13 +81,9 @@ class ReportFormat:
         return _rebuild(self._blank, self.read(reports)["memories"], own)
 
     def _flatten(self, fields: tuple[Any, ...]) -> Array:
+        """Return the fields as one row, with 0 in place of NaN and of an infinite top speed."""
         report = np.array([fields], self._dtype).view(float)
         return report if is_finite(report) else np.nan_to_num(report, posinf=0, neginf=0)
-
-
-def _encode_speed(top_speed: float) -> float:
-    """Return a top speed for a report, which holds 0 in place of infinity."""
-    return top_speed if top_speed < np.inf else 0.0
 
 
 # A memory is an array with a row for each agent, a tuple of memories, or something private. The
@@ -136,16 +133,15 @@ def extrapolate(reports: Array, t: float, lead: float) -> tuple[Array, Array, Ar
 
 
 class Inbox(NamedTuple):
-    """The newest report and messages that one agent has of each other agent."""
+    """The newest report and messages that one agent has of each agent."""
 
     agent: int  # whose inbox this is
     reports: Array  # (K, width) sorted by the agents' numbers; its own is among them
     received: Array  # (K,) the time in s at which each report arrived
-    later: dict[tuple[int, int], Message]  # the messages after round 0, by their round and sender
+    later: dict[tuple[int, int], Message]  # the messages of rounds 1 and up, by round and sender
 
     @classmethod
     def make_empty(cls, agent: int, width: int) -> "Inbox":
-        """Return the inbox of an agent that has heard nothing yet."""
         return cls(agent, np.zeros((0, width)), np.zeros(0), {})
 
     def add(self, messages: Sequence[Message], t: float, own: Array | None = None) -> "Inbox":
@@ -153,7 +149,7 @@ class Inbox(NamedTuple):
 
         An old or repeated message changes nothing, nor does one from far in the future.
         """
-        later, heard = dict(self.later), [self.reports[:0]]
+        later, arrived = dict(self.later), [self.reports[:0]]
         for message in messages:
             if message.sender == self.agent or message.t > t + LONGEST_EXTRAPOLATION:
                 continue
@@ -161,10 +157,10 @@ class Inbox(NamedTuple):
             if message.round and (key not in later or later[key].t < message.t):
                 later[key] = message
             if message.round < 2 and len(message.data):
-                heard.append(message.data)
-        if own is None and len(heard) == 1:
+                arrived.append(message.data)
+        if own is None and len(arrived) == 1:
             return self._replace(later=later)
-        new = np.concatenate(heard)
+        new = np.concatenate(arrived)
         new = new[(new[:, NUMBER] != self.agent) & (new[:, TIME] <= t + LONGEST_EXTRAPOLATION)]
         reports = np.concatenate([self.reports, new, new[:0] if own is None else own[None]])
         received = np.full(len(reports), t)

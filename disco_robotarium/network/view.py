@@ -1,8 +1,8 @@
 """The part of the team that one agent knows of, as an estimate and a task for the team's own code.
 
 The view settles whose reports count, how old they are, and what a proximity sensor adds. The core
-then sees an ordinary small team. A report *matters* if it is in the view at all, and *is heard* if
-the task may use it too. One that only matters serves collision avoidance and the local planner.
+then sees an ordinary small team. Of the agents in the view, `is_heard` marks those whose reports
+the task may use, as `Part.is_heard` does. The rest serve collision avoidance and the local planner.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -31,10 +31,10 @@ from .reports import (
     extrapolate,
 )
 
-RANGE_FACTOR = 1.01  # widens each range within which agents matter, against rounding
+RANGE_FACTOR = 1.01  # widens each range within which agents are in the view, against rounding
 AGE_SMOOTHING = 0.1  # the weight of one step in the moving average of the reports' age
 
-Requirements = tuple[tuple[Any, ...], ...]  # a task's costs, and its three kinds of barrier
+Requirements = tuple[tuple[Any, ...], ...]  # a `Task`'s costs, and its three lists of barriers
 
 
 class Senses(NamedTuple):
@@ -52,7 +52,7 @@ class Dependencies(NamedTuple):
     """The costs and barriers that concern an agent, and whose states they need."""
 
     requirements: Requirements
-    is_named: Array  # (N,) whether each agent's state is needed at any distance
+    is_needed: Array  # (N,) whether each agent's state is needed at any distance
     task_range: float  # m within which the task needs every other agent's report
     pair_range: float  # m within which a `Separation` may have a constraint
 
@@ -78,21 +78,20 @@ class Viewer:
         self._part = Cached(self._make_part, 16)
 
     def get_dependencies(self, task: Task) -> Dependencies:
-        """Return what the agent needs for this task."""
         return self._dependencies(_list_requirements(task))
 
     def _find_dependencies(self, requirements: Requirements) -> Dependencies:
         needs = {
             each: each.needs(self._team, self._agent) for kind in requirements for each in kind
         }
-        is_named, task_range, pair_range = np.zeros(self._team.size, bool), 0.0, 0.0
+        is_needed, task_range, pair_range = np.zeros(self._team.size, bool), 0.0, 0.0
         for requirement, own in needs.items():
             if own and isinstance(requirement, Separation):
                 pair_range = max(pair_range, RANGE_FACTOR * own.within)
             elif own:
-                is_named[own.agents], task_range = True, max(task_range, RANGE_FACTOR * own.within)
+                is_needed[own.agents], task_range = True, max(task_range, RANGE_FACTOR * own.within)
         concerning = tuple(tuple(each for each in kind if needs[each]) for kind in requirements)
-        return Dependencies(concerning, is_named, task_range, pair_range)
+        return Dependencies(concerning, is_needed, task_range, pair_range)
 
     def _make_part(
         self, numbers: tuple[int, ...], is_heard: tuple[bool, ...], requirements: Requirements
@@ -101,7 +100,7 @@ class Viewer:
         return part, {each: each.for_part(part) for kind in requirements for each in kind}
 
     def select_reports(self, senses: Senses, inbox: Inbox) -> tuple[Array, Array]:
-        """Return two masks of the inbox's reports: those that matter, and those that are heard."""
+        """Return two masks of the inbox's reports: those in the view, and those for the task."""
         needed, estimate = self.get_dependencies(senses.task), senses.estimate
         reports, t = self._format.read(inbox.reports), estimate.state.t
         numbers, ahead = reports["number"].astype(int), extrapolate(reports, t, estimate.lead)[1]
@@ -109,8 +108,8 @@ class Viewer:
             ahead = positions_of(ahead, [self._team.agents[j].position for j in numbers])
         distance = lengths(ahead - ahead[numbers.searchsorted(self._agent)])
         is_recent = t - inbox.received < SILENCE_TIMEOUT
-        is_heard = needed.is_named[numbers] | (is_recent & (distance <= needed.task_range))
-        # The local planner also needs agents that call for a joint plan, and inactive ones.
+        is_heard = needed.is_needed[numbers] | (is_recent & (distance <= needed.task_range))
+        # The local planner also needs deadlocked agents that ask for help, and inactive ones.
         is_planned_for = (is_recent & (reports["is_calling"] > 0)) | (reports["is_active"] == 0)
         return is_heard | (distance <= needed.pair_range) | is_planned_for, is_heard
 
@@ -162,21 +161,21 @@ class Viewer:
         return View(estimate, task, part.own, rows, has_report, knows, known_costs)
 
     def _gather_reports(self, senses: Senses, inbox: Inbox) -> tuple[Array, Array, Array, Array]:
-        """Return the reports (K, width) that matter, and `is_heard`, `has_report`, `is_silent`.
+        """Return the view's reports (K, width), and `is_heard`, `has_report`, `is_silent`.
 
         An agent that is sensed, but has no such report, gets a blank one: it is taken to stand
         still, and to keep its own half of a `Separation`.
         """
-        matters, is_heard = self.select_reports(senses, inbox)
+        is_in_view, is_heard = self.select_reports(senses, inbox)
         is_silent = senses.estimate.state.t - inbox.received >= SILENCE_TIMEOUT
-        reports = inbox.reports[matters]
-        flags = np.array([is_heard[matters], matters[matters], is_silent[matters]])
-        if unheard := sorted(senses.nearby.keys() - set(reports[:, NUMBER].tolist())):
-            blanks = np.tile(self._format.blank, (len(unheard), 1))
-            blanks[:, NUMBER] = unheard
+        reports = inbox.reports[is_in_view]
+        flags = np.array([is_heard, np.ones_like(is_heard), is_silent])[:, is_in_view]
+        if sensed := sorted(senses.nearby.keys() - set(reports[:, NUMBER].tolist())):
+            blanks = np.tile(self._format.blank, (len(sensed), 1))
+            blanks[:, NUMBER] = sensed
             reports = np.vstack([reports, blanks])
             order = reports[:, NUMBER].argsort()
-            reports, flags = reports[order], np.pad(flags, [(0, 0), (0, len(unheard))])[:, order]
+            reports, flags = reports[order], np.pad(flags, [(0, 0), (0, len(sensed))])[:, order]
         return reports, flags[0], flags[1], flags[2]
 
 
@@ -188,8 +187,9 @@ def _list_requirements(task: Task) -> Requirements:
 def _find_sensed_offsets(senses: Senses, part: Part, ages: Array, x: Array, ahead: Array) -> Array:
     """Return the offsets (K, n) from where old reports put the agents to where the sensor does.
 
-    A late robot has commands in flight. Those that it has sent since its last report, `ages` (K,)
-    seconds ago, are not known, so they are taken to head straight for this agent.
+    A delayed robot has commands in flight. Those that it has sent since its last report, `ages`
+    (K,) seconds ago, are not known. So they are taken to carry it straight towards this agent, at
+    top speed, but at most halfway.
     """
     offsets, lead = np.zeros(x.shape), senses.estimate.lead
     for row in np.flatnonzero(ages).tolist():
@@ -205,6 +205,7 @@ def _average_age(last: float, ages: Array, estimate: Estimate) -> float:
     """Return the smoothed mean age in steps of the neighbours' reports, whose `ages` are in s.
 
     A report that is no longer extrapolated does not count, since it can cause no oscillation.
+    A step that does not follow the last one in time counts as having no old reports.
     """
     ages = ages[ages < LONGEST_EXTRAPOLATION]  # the agent's own is among them, and is 0
     now = max(ages.sum(), 0.0) / max(len(ages) - 1, 1) / estimate.state.period * estimate.follows
@@ -262,8 +263,9 @@ class SensedSeparation(Separation):
 class ConfirmedFrame(MovingFrame):
     """The moving frame for one agent's view, in which some reports of this step may be missing.
 
-    A member uses an `s_i < 0` only if all members have confirmed that they have each other's
-    reports of this step. Whoever has those obeys an `s_i > 0`. So `Σ s_i >= 0`, whatever is lost.
+    `MovingFrame` tightens or loosens each member's share of a barrier by `s_i`, and is safe if
+    `Σ s_i >= 0`. A member loosens its own only if all have confirmed that they have each other's
+    reports of this step, and whoever has those obeys an `s_i > 0`. So no loss can break that sum.
     """
 
     def __init__(self, view: View) -> None:
