@@ -61,6 +61,23 @@ def test_a_forced_run_replaces_the_old_one_only_if_it_finishes(cli, monkeypatch)
     assert [len(disco.load_record(f"o/{name}.npy")) for name in ("run", "run-2")] == [5, 3]
 
 
+@pytest.mark.parametrize("name", ["run.npy", "run.png"])
+def test_a_forced_run_replaces_both_of_its_files_or_neither(cli, monkeypatch, name):
+    cli(*RUN, 4)
+    before, replace = contents("o"), Path.replace
+
+    def replace_unless_open(source, target):
+        if Path(target) == Path("o", name):
+            raise IN_USE
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace_unless_open)
+    result = cli(*RUN, 6, "--force")
+    assert result.status == 2 and name in result.err and "Wrote" not in result.out
+    assert before.items() <= contents("o").items()
+    assert "run-2.npy" in result.err and len(disco.load_record("o/run-2.npy")) == 6
+
+
 def test_of_two_forced_runs_the_second_is_refused(cli, monkeypatch):
     second = []
     at_step(monkeypatch, 2, lambda: second.append(cli(*RUN, 7, "--force")))

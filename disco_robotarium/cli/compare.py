@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError
@@ -32,6 +33,7 @@ def execute(arguments: Namespace) -> int:
         print(table)
         with drafts(out) as draft:
             table.write_files(draft)
-        (out / progress.FILE).unlink(missing_ok=True)
+        with suppress(OSError):  # the results are whole, even if this file stays
+            (out / progress.FILE).unlink()
     print(f"\nWrote {', '.join(FILES)} in {out}")
     return 0

@@ -1,6 +1,9 @@
 """`disco run`: runs a scenario, and writes its record and a picture."""
 
+import shutil
+import sys
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +12,13 @@ from tqdm import tqdm
 
 from ..control.costs.goal import find_goal_costs
 from ..control.step import Step
+from ..errors import InputError
 from ..files.outputs import drafts, reserved
 from ..results.live import LiveWindow
 from ..results.metrics import safety
 from ..results.plot_files import write_overview
-from ..results.record import Record, load_record
-from ..results.record_file import FolderToReplaceIn
+from ..results.record import FINISHED, INTERRUPTED, Record
+from ..results.record_file import OutputFolder
 from ..running.simulation import Simulation
 from ..scenarios.catalogue import build
 from ..testbed.display import require_display
@@ -22,7 +26,7 @@ from ..testbed.drive_in import require_reachable
 from ..testbed.rehearsal import Rehearsal
 from .options import read_rehearsal, read_scenario_options
 
-FILES = ("run.npy", "run.png")
+RECORD, PICTURE = "run.npy", "run.png"
 
 
 def execute(arguments: Namespace) -> int:
@@ -30,14 +34,12 @@ def execute(arguments: Namespace) -> int:
     setup = build(arguments.name, **read_scenario_options(arguments))
     default = Path("runs", f"{setup.name}-{setup.controller.law.name}-seed{setup.seed}")
     wanted = arguments.out or default
-    with reserved(wanted, FILES, arguments.force, is_new=not arguments.out) as out:
+    with reserved(wanted, [RECORD, PICTURE], arguments.force, is_new=not arguments.out) as out:
         return _run(setup, rehearsal, out, arguments)
 
 
 def _run(setup: Any, rehearsal: Rehearsal, out: Path, arguments: Namespace) -> int:
     """Run the scenario with a progress bar, write its files, and return the exit status."""
-    record_path, picture = (out / name for name in FILES)
-    place = FolderToReplaceIn(out)  # the run sets its `path` to where it has saved the record
     if arguments.show:
         require_display()
     window, settings = None, {}
@@ -71,22 +73,41 @@ def _run(setup: Any, rehearsal: Rehearsal, out: Path, arguments: Namespace) -> i
         if bar.n == setup.steps:
             bar.close()  # before the summary is printed
 
-    try:
-        record = setup.run(place, rehearsal=rehearsal, on_step=on_step, **settings)
-    except KeyboardInterrupt:
+    are_files_written = False
+
+    def on_saved(saved: Path, record: Record) -> Path:
+        nonlocal are_files_written
         bar.close()
-        if place.path == record_path and len(record := load_record(record_path)):
-            _draw(record, picture)
-        raise
-    if place.path is None:
-        return 2  # the record could not be saved in `out`, and the run has said so
-    _draw(record, picture)
-    print(f"Wrote {record_path} and {picture}")
+        # An interrupted run is drawn too, but only a finished one replaces an older record.
+        is_first = saved.name == RECORD and record.outcome == INTERRUPTED and len(record) > 0
+        if not (record.outcome == FINISHED or is_first):
+            return saved
+        try:
+            _replace_files(saved, record)
+        except InputError as error:
+            print(f"disco: error: {error}. The new record is {saved}", file=sys.stderr)
+            return saved
+        are_files_written = True
+        return out / RECORD
+
+    folder = OutputFolder(out, on_saved)
+    record = setup.run(folder, rehearsal=rehearsal, on_step=on_step, **settings)
+    if not are_files_written:
+        return 2  # the cause has been printed
+    print(f"Wrote {out / RECORD} and {out / PICTURE}")
     has_robots = "poses" in record  # the testbed's rules do not apply to point agents
     return 1 if has_robots and not safety(record).accepted else 0
 
 
-def _draw(record: Record, picture: Path) -> None:
-    picture.unlink(missing_ok=True)  # an old picture shows the record that was just replaced
-    with drafts(picture.parent) as draft:
-        write_overview(record, draft / picture.name)
+def _replace_files(saved: Path, record: Record) -> None:
+    """Put the record that is in the file `saved`, and its picture, in place of both old files.
+
+    While there is an old record, a run saves under the next free name, such as `run-2.npy`.
+    """
+    with drafts(saved.parent) as draft:
+        write_overview(record, draft / PICTURE)
+        if saved.name != RECORD:
+            shutil.copyfile(saved, draft / RECORD)
+    if saved.name != RECORD:
+        with suppress(OSError):  # a spare copy does no harm
+            saved.unlink()

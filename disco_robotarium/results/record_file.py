@@ -13,7 +13,7 @@ import shutil
 import struct
 import tempfile
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -24,7 +24,7 @@ import numpy as np
 from ..arrays import Array
 from ..drawing.layer import Layer
 from ..errors import InputError
-from .record import CUT_OFF, FINISHED, Record
+from .record import CUT_OFF, Record
 from .record_format import FORMAT, HEADER, VERSION
 
 SAVE_SECONDS = 1.0
@@ -55,21 +55,18 @@ class Draft(NamedTuple):
         return Record(columns | self.fixed, self.info, outcome, self.layers)
 
 
-class FolderToReplaceIn:
-    """The output folder of `disco run`, in which a finished run's record replaces `run.npy`.
-
-    Until then the record has the next free name, so a run that fails leaves the old record alone.
+class OutputFolder(NamedTuple):
+    """A folder whose owner may move the record once it is saved, as `disco run --force` does.
 
     Attributes:
-        path: where the record is after the run, or `None` if it could not be saved there whole.
+        on_saved: takes the saved file and its record, and returns where the file is then.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self.path: Path | None = None
+    path: Path
+    on_saved: Callable[[Path, Record], Path]
 
     def __fspath__(self) -> str:
-        return str(self._folder)
+        return str(self.path)
 
 
 class RecordFile:
@@ -119,12 +116,6 @@ class RecordFile:
         try:
             self._save(*self._latest)  # in place, in case the disk has no room for a second file
             write_record(self._path, record)
-            if isinstance(self._folder, FolderToReplaceIn):
-                if record.outcome == FINISHED:
-                    with self._path.open("r+b") as file:
-                        os.fsync(file.fileno())
-                    self.path = self._path.replace(self._path.with_name("run.npy"))
-                self._folder.path = self.path
         except OSError as error:
             self.path = _save_in_temporary_folder(record)
             whereabouts = "The record that the run returns has them all"
@@ -134,6 +125,8 @@ class RecordFile:
                 f"cannot finish {self._path}: {error.strerror}. It holds {self._saved[1]} of "
                 f"{len(record)} steps, as a run that was cut off. {whereabouts}"
             )
+        if isinstance(self._folder, OutputFolder):
+            self.path = self._folder.on_saved(self._path, record)
         return ""
 
 
