@@ -11,7 +11,8 @@ from ..arrays import Array, as_points
 from ..caches import Cached
 from ..control.barriers.barrier import Barrier
 from ..control.barriers.clearance import Clearance
-from ..control.barriers.zero_line import HasZeroLine, make_grid, sample_barrier
+from ..control.barriers.formula import FormulaBarrier
+from ..control.barriers.zero_line import make_grid, sample_barrier
 from ..control.functions.signal import ReadingSignals
 from ..control.team import Team
 from ..free_space import FAR, free_space, grown
@@ -47,7 +48,7 @@ class FloorMap:
         bounds = np.reshape(free_space(list(self.kept_out.values())).bounds, (2, 2))
         box = bounds if np.abs(bounds).max() < FAR / 4 else DEFAULT_BOX
         self._own: dict[int, tuple[Barrier, ...]] = {}
-        for barrier in (each for each in barriers if isinstance(each, HasZeroLine)):
+        for barrier in (each for each in barriers if isinstance(each, FormulaBarrier)):
             if (area := _find_forbidden_area(barrier, team, box)) is not None:
                 self.kept_out[barrier] = area
                 for agent in barrier.guarded().tolist():
@@ -82,7 +83,7 @@ class FloorMap:
         return Routes(free_space(areas))
 
 
-def _find_forbidden_area(barrier: HasZeroLine, team: Team, box: Array) -> Any:
+def _find_forbidden_area(barrier: FormulaBarrier, team: Team, box: Array) -> Any:
     """Return the Shapely geometry within the box (2, 2) where a user's barrier is negative.
 
     Return `None` if the barrier moves, or if it leaves a convex area with nothing to go round.

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..arrays import NO_AGENTS, TINY, Array, as_complex, as_points
 from ..control.barriers.clearance import Clearance, Keeps
+from ..control.barriers.formula import FormulaBarrier
 from ..control.barriers.separation import Separation
-from ..control.barriers.zero_line import HasZeroLine
 from ..control.constraints import Constraints
 from ..control.costs.goal import GoalCost
 from ..control.laws.priorities import find_first_ranks
@@ -185,7 +185,9 @@ def _find_walls(problem: Problem, floor: FloorMap) -> list[Walls]:
     """Return the constraints of each barrier that is an obstacle or a boundary."""
     walls = []
     for barrier, safety in zip(problem.task.barriers, problem.safety, strict=True):
-        original = barrier.whole if isinstance(barrier, HasZeroLine) and barrier.whole else barrier
+        original = (
+            barrier.whole if isinstance(barrier, FormulaBarrier) and barrier.whole else barrier
+        )
         keeps = barrier.keeps if isinstance(barrier, Clearance) else None
         is_mapped, count = original in floor.kept_out, len(safety.b)
         if count and (is_mapped or keeps in (Keeps.IN, Keeps.OUT)):

@@ -66,6 +66,8 @@ def summarize(record: Record) -> dict[str, Any]:
     }
     if record.has_law:
         summary |= _summarize_cost(record)
+    if phases := _summarize_phases(record):
+        summary["phases"] = phases
     changes = metrics.measure_filter_changes(record)
     if changes is not None and np.isfinite(changes).any():
         summary["filter"] = _summarize_changes(changes[np.isfinite(changes)])
@@ -89,12 +91,6 @@ def _summarize_cost(record: Record) -> Summary:
     }
     if trend := metrics.find_cost_trend(record):
         summary |= {"V_level": trend.level, "V_level_before": trend.before, "V_trend": trend.word}
-    for number, name, span in record.phase_spans():
-        known = cost[span][present[span]]
-        first, last = known[[0, -1]].tolist() if len(known) else (np.nan, np.nan)
-        extent = {"first_step": span.start + 1, "steps": span.stop - span.start}
-        phase = {"phase": number, "name": name} | extent | {"first_V": first, "last_V": last}
-        summary.setdefault("phases", []).append(phase)
     if "certified" in record:
         late = present & (np.arange(len(record)) >= len(record) // 2)
         summary["certified"] = float(record["certified"][present].mean())
@@ -103,6 +99,16 @@ def _summarize_cost(record: Record) -> Summary:
         checked = check_envelope(record)
         summary["envelope"] = asdict(checked) if checked else None
     return summary
+
+
+def _summarize_phases(record: Record) -> list[Summary]:
+    cost, present, phases = record.total_cost, record.is_present, []
+    for number, name, span in record.phase_spans():
+        known = cost[span][present[span]]
+        first, last = known[[0, -1]].tolist() if len(known) else (np.nan, np.nan)
+        extent = {"first_step": span.start + 1, "steps": span.stop - span.start}
+        phases.append({"phase": number, "name": name} | extent | {"first_V": first, "last_V": last})
+    return phases
 
 
 def _summarize_changes(changes: Array) -> dict[str, float]:

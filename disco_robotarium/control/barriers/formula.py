@@ -10,14 +10,16 @@ from ..state import TeamState
 from ..team import Team
 from .barrier import NamedBarrier
 from .relative_degree import check_degree, evaluate_degree_two
-from .zero_line import HasZeroLine, find_zero_line
+from .zero_line import find_zero_line
 
 
-class FormulaBarrier(NamedBarrier, HasZeroLine):
+class FormulaBarrier(NamedBarrier):
     """A barrier that keeps a user's function above `margin`, for each of some groups of agents."""
 
     degree: int
     margin: float
+    # On a network, this is one agent's copy, and `whole` is the team's barrier.
+    whole: "FormulaBarrier | None" = None
 
     def _set_function(self, function: GroupFunction, groups: Groups) -> None:
         whole_number(self.degree, "degree", 1, 2)
@@ -40,6 +42,7 @@ class FormulaBarrier(NamedBarrier, HasZeroLine):
         self._functions.check_derivatives(state)
 
     def guarded(self) -> Array:
+        """Return the agents that the barrier applies to."""
         return self._guarded
 
     def shapes(self, team: Team) -> list[Shape]:

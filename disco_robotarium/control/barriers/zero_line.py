@@ -1,9 +1,7 @@
 """The line `h = 0` of a user's barrier in the plane, for pictures and for the local planner."""
 
 import warnings
-from abc import ABC, abstractmethod
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -15,20 +13,6 @@ from ..functions.derivatives import FunctionSet
 from ..team import Team
 
 TRIAL_STATES = 5  # states at which to test whether `h` depends on more than the position
-
-
-class HasZeroLine(ABC):
-    """A barrier that may have a zero line, which the local planner can put on its map."""
-
-    whole: Any = None  # on a network, the team's barrier of which this is one agent's copy
-
-    @abstractmethod
-    def guarded(self) -> Array:
-        """Return the agents that the barrier applies to."""
-
-    @abstractmethod
-    def shapes(self, team: Team) -> list[Shape]:
-        """Return the barrier's `ZeroLine`, if it has one."""
 
 
 def find_zero_line(functions: FunctionSet, team: Team) -> list[Shape]:
