@@ -33,6 +33,11 @@ TEXTS = {
     "a named index": table(head="index,a,b,c,d,e,f,g", names=True).encode(),
     "a row of units": table(head=",a,b,c,d,e,f,g\n-,m,m,m,m,m,m,m", names=True).encode(),
     "a title in the second cell": table(head=",Density,,,,,\n,,,,,,").encode(),
+    "a header and trailing separators": table(";", "a;b;c;d;e;f;g", end=";\n").encode(),
+    "MATLAB's tabs": "".join("".join(f"{x:16.7e}\t" for x in row) + "\n" for row in GRID).encode(),
+    "Markdown": "".join(f"|{row}|\n" for row in table("|").splitlines()).encode(),
+    "a stray tab on the last line": (table("\t") + "\t\n").encode(),
+    "one name for every row": "".join(f"row,{row}\n" for row in table().splitlines()).encode(),
 }
 
 
@@ -40,6 +45,19 @@ TEXTS = {
 def test_a_grid_as_text(way):
     Path("grid.csv").write_bytes(TEXTS[way])
     assert np.array_equal(disco.read_density("grid.csv"), GRID)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        pytest.param(",0,1,2\n0,1,2,3\n1,2,3,4\n2,3,4,5\n", id="pandas"),
+        pytest.param(",0,1,2\n0,1,2,3\n1,2,3,4\n7,3,4,5\n", id="pandas with rows dropped"),
+        pytest.param('"","1","2","3"\n"1",1,2,3\n"2",2,3,4\n"3",3,4,5\n', id="R"),
+    ],
+)
+def test_exported_labels_are_known_even_around_a_ramp(text):
+    Path("grid.csv").write_text(text)
+    assert disco.read_density("grid.csv").tolist() == [[1, 2, 3], [2, 3, 4], [3, 4, 5]]
 
 
 def test_an_empty_first_cell_is_not_taken_for_a_headers_corner():

@@ -102,8 +102,10 @@ def test_stated_units_and_optional_columns():
         ("x;y;heading;note\n1;0;0\n0;1;0\n1;1;0;Summe", "line 4: 'Summe' .*totals"),
         ("1 0 0\n0 1 0\nAverage 0.5 0.5 0", "line 3: 'Average' .*totals"),
         ("id,x,y,heading\n1,1,0,0\n2,0,1,2\nMax,1,1,2", "line 4: 'Max' .*totals"),
+        ("x,y,heading,name\n1,0,0,a\n0,1,0,b\n.5,.5,0,mean\n.7,.7,0,std", "line 4: 'mean'"),
+        ("x,y,heading,name\n1,0,0,a\n0,1,0,b\n1,1,0,Total\n2,0,0,c", "line 4: 'Total'"),
     ],
-    ids=range(22),
+    ids=range(24),
 )
 def test_unclear_tables_name_the_file_the_line_and_the_cause(content, message):
     with pytest.raises(disco.InputError, match=f"table.csv.*{message}"):
@@ -139,10 +141,17 @@ def test_a_sum_without_a_label_is_read_with_a_warning():
         "0.2,0.2,1\n0.6,0.2,1\n0.4,0.8,1\n0.4,0.4,1",
         "name,x,y,heading\nSummer,1,0,0\nMean machine,0,1,0\nMin,1,1,0\nMax,-1,0,0",
         "x,y,heading,filter\n1,0,0,mean\n0,1,0,mean\n1,1,0,mean\n-1,0,0,mean",
+        "x,y,heading,speed\n1,0,0,slow\n0,1,0,average\n1,1,0,fast\n-1,0,0,slow",
+        "id,type,x,y,heading\n1,std,1,0,0\n2,big,0,1,0\n3,std,1,1,0\n4,big,-1,0,0",
+        "0,0,0\n0.25,0.25,0\n0.5,0.5,0\n0.75,0.75,0",
     ],
 )
 def test_a_robot_that_only_resembles_a_total_is_read(text):
     assert len(read(text)) == 4
+
+
+def test_a_straight_path_at_a_steady_speed_has_no_total():
+    assert len(read("x,y,t\n0,0,0\n0.3,0,5\n0.6,0,10\n0.9,0,15", "waypoints")) == 4
 
 
 def test_a_long_log_with_repeated_times_is_a_path():

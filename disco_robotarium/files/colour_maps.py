@@ -29,6 +29,7 @@ class ColourMap:
 
     def find_levels(self, image: Any) -> tuple[Array, Array]:
         """Return each pixel's level from 0 to 255, and whether its colour is on the map at all."""
+        # Each colour is packed into one integer, so that each distinct one is looked up only once.
         packed = np.asarray(image.convert("RGB").convert("RGBA")).view(np.uint32)[..., 0]
         distinct, which = np.unique(packed, return_inverse=True)
         distance, level = self.colours.query(distinct.view(np.uint8).reshape(-1, 4)[:, :3])
@@ -46,6 +47,7 @@ def find_colour_map(image: Any) -> ColourMap | None:
         return None
     fits = []
     for name in matplotlib.colormaps:
+        # A reversed map has the same colours as its original, and a short one is for categories.
         if name.endswith("_r") or matplotlib.colormaps[name].N < 200:
             continue
         colours = KDTree(matplotlib.colormaps[name](np.linspace(0, 1, 256), bytes=True)[:, :3])

@@ -32,6 +32,7 @@ def parse_geometries(text: str, path: FilePath) -> list[Any]:
 
 
 def _parse_geojson(text: str, path: FilePath) -> list[Any]:
+    """Return a list of one geometry, which is a collection if the file is a `FeatureCollection`."""
     where = str(path)
     try:
         whole = json.loads(text)
@@ -58,17 +59,19 @@ def has_wkt(text: str) -> bool:
 def _strip_comment(line: str) -> str:
     """Return a line without its comment. A `#` in a name, as in `Table #1,"POLYGON ..."`, stays."""
     before, _, after = line.partition("#")
-    is_a_name = WKT_IN_A_CELL.search(after) and not WKT_START.search(before) and before.strip()
-    is_quoted = before.count('"') % 2 or re.match(r"\d", after) and WKT_IN_A_CELL.search(after)
-    return line if is_a_name or is_quoted else before
+    is_quoted = before.count('"') % 2
+    follows_a_name = before.strip() and not WKT_START.search(before)
+    is_in_a_name = (follows_a_name or re.match(r"\d", after)) and WKT_IN_A_CELL.search(after)
+    return line if is_quoted or is_in_a_name else before
 
 
 def _parse_wkt(text: str, path: FilePath) -> list[Any]:
     """Return every WKT geometry, and skip the text between them, such as a table's other cells."""
     lines = text.splitlines()
     kept, shapes = "\n".join(map(_strip_comment, lines)), []
-    for number, line in enumerate(lines, start=1) if WKT_IN_A_CELL.search(kept) else ():
-        if re.match(r"\s*#[^\s\d#]", line) and WKT_IN_A_CELL.search(line):
+    is_a_table = WKT_IN_A_CELL.search(kept)
+    for number, line in enumerate(lines, start=1):
+        if is_a_table and re.match(r"\s*#[^\s\d#]", line) and WKT_IN_A_CELL.search(line):
             raise InputError(
                 f"{path}, line {number}: is this a comment, or a name that begins with #? Put the "
                 "name in quotes, or a space after the #"
@@ -77,6 +80,8 @@ def _parse_wkt(text: str, path: FilePath) -> list[Any]:
     def locate(position: int) -> str:
         return f"{path}, line {kept.count(chr(10), 0, position) + 1}"
 
+    # The text before each geometry is searched for a misspelt one. An empty span is added at the
+    # end, so that the text after the last geometry is searched too.
     end = 0
     for first, last in [*_find_wkt_spans(kept), (len(kept), len(kept))]:
         if stray := LIKE_A_SHAPE.search(kept, end, first):

@@ -35,7 +35,8 @@ MATLAB_NUMBERS = ("double", "single", "int", "uint", "logical", "sparse")  # how
 def read_density(path: FilePath, *, invert: bool = False) -> Array:
     """Read the values for a `GridDensity`, as (rows, columns) or (frames, rows, columns).
 
-    The first row is the top one. A file may have 150 MB, and 65,535 rows or columns. It may be:
+    The first row is the top one, and a picture's values have an arbitrary scale. A file may have
+    150 MB, and 65,535 rows or columns. It may be:
 
     - An image or an animation (PNG, JPEG, GIF, BMP, TIFF, WebP or PPM), in which bright is dense
       and transparent is empty. A heat map in one of Matplotlib's colour maps gives back its values,
@@ -73,6 +74,8 @@ def _parse_numbers(data: bytes, path: FilePath) -> Array:
         values = _parse_matlab(data, path)
     else:
         return parse_text_grid(data, path)
+    # A last axis of 3 or 4 suggests RGB or RGBA. MATLAB keeps its frames on that axis too, so
+    # there only unsigned integers, which `imread` gives, are taken for colours.
     if (
         values.ndim == 3
         and values.shape[2] in (3, 4)

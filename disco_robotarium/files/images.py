@@ -112,7 +112,11 @@ def is_deep(image: Any) -> bool:
 
 
 def find_white_level(page: Any) -> float:
-    """Return the grey level of white, which is also the opacity of an opaque pixel."""
+    """Return the grey level of white, which is also the opacity of an opaque pixel.
+
+    It is 255 for 8 bits and 65,535 for 16. Floats and larger integers have no fixed white, so
+    their brightest pixel stands for it.
+    """
     if not is_deep(page):
         return 255.0
     brightest = max(float(np.asarray(strip).max()) for strip in cut_strips(page))
@@ -133,6 +137,7 @@ def cut_strips(page: Any, multiple: int = 1) -> Iterator[Any]:
         start, end = (height - bottom, height - top) if is_reversed else (top, bottom)
         strip = page.crop((start, 0, end, width) if is_sideways else (0, start, width, end))
         strip = strip if turn is None else strip.transpose(turn)
+        # Pillow inverts a TIFF of up to 8 bits. `split_grey_and_opacity` inverts the deeper ones.
         strip.info["is_inverted"] = is_inverted
         yield strip
 
@@ -178,6 +183,7 @@ def read_image_density(data: bytes, path: FilePath, invert: bool) -> Array | Non
                 f"{path} is read as a heat map in Matplotlib's colours `{colours.name}`; invert it "
                 f"if it was `{colours.name}_r`{'' if colours.fills_the_picture else advice}"
             )
+        # The longer side is chosen so that all the frames together have at most `MAX_KEPT_VALUES`.
         side = min(REDUCED_SIDE, int(math.sqrt(MAX_KEPT_VALUES / count * max(size) / min(size))))
         pages = ImageSequence.Iterator(image) if count > 1 else [image]
         # A page of another size is a preview.
@@ -193,6 +199,7 @@ def _to_density(page: Any, invert: bool, colours: ColourMap | None, side: int) -
     """
     white, deep = find_white_level(page), is_deep(page)
     factor = math.ceil(math.sqrt(page.width * page.height / STRIP_PIXELS))
+    # With 8 bits, opacity runs to `white` and density to `white**2`. With more, opacity runs to 1.
     # A 16-bit picture may use little of its range, so it is a silhouette only if it is black.
     opaque, darkness = (1.0, 0.0) if deep else (white, SILHOUETTE_BRIGHTNESS * white**2)
     densities, opacities, has_transparency, is_dark = [], [], False, True
@@ -207,6 +214,7 @@ def _to_density(page: Any, invert: bool, colours: ColourMap | None, side: int) -
         has_transparency = has_transparency or opacity.min() < opaque / 2
         is_dark = is_dark and density.max() <= darkness
         densities.append(np.asarray(Image.fromarray(density).reduce(factor)))
+        # The factor `opaque` puts an 8-bit silhouette on the scale of an animation's other frames.
         opacities.append(np.asarray(Image.fromarray(np.float32(opaque) * opacity).reduce(factor)))
     picture = Image.fromarray(np.vstack(opacities if has_transparency and is_dark else densities))
     picture.thumbnail((side, side), Image.Resampling.BOX)

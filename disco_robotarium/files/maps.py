@@ -69,6 +69,7 @@ def read_map(path: FilePath, domain: ArrayLike, *, fit: bool = False) -> list[An
         if (dark := _find_dark_pixels(data, path)) is not None:
             shapes = _trace_image(dark, path, box, fit)
         elif is_ros_map(text := _decode_map(data, path)) and '"coordinates"' not in text:
+            # GeoJSON is ruled out above, since its properties may have the names of ROS's keys.
             shapes = parse_ros_map(text, path, box, fit)
         elif is_grid_map(text):
             shapes = parse_grid_map(text, path, box)
@@ -83,7 +84,10 @@ def read_map(path: FilePath, domain: ArrayLike, *, fit: bool = False) -> list[An
 
 
 def read_domain(path: FilePath, box: Array) -> Any:
-    """Return a domain's corners (K, 2) from a table, or its polygon from WKT or GeoJSON."""
+    """Return a domain's corners (K, 2) from a table, or its polygon from WKT or GeoJSON.
+
+    `box` is the arena's lower left and upper right corners. It only serves to detect degrees.
+    """
     with explaining_memory_errors(path):
         data = read_bytes(path)
         head = decode(data[:HEAD_LENGTH])
@@ -113,8 +117,8 @@ def _find_dark_pixels(data: bytes, path: FilePath) -> Array | None:
             grey, opacity = split_grey_and_opacity(strip, white)
             mask.append((grey < middle) & (opacity >= white / 2))
             unknown += int(np.count_nonzero(grey == UNKNOWN_GREY)) if white == 255 else 0
-    dark, beside = mask.unpack(), Path(path).with_suffix(".yaml")
-    if unknown > MAX_UNKNOWN_SHARE * dark.size or (beside != Path(path) and beside.is_file()):
+    dark = mask.unpack()
+    if unknown > MAX_UNKNOWN_SHARE * dark.size or Path(path).with_suffix(".yaml").is_file():
         warn(
             f"{path} looks like the image of a ROS map. By itself it has no scale, and the grey of "
             "cells that were never seen is taken as free; give its YAML file instead"
@@ -141,13 +145,14 @@ def _trace_image(dark: Array, path: FilePath, box: Array, fit: bool) -> list[Any
 
 
 def _parse_shapes(text: str, path: FilePath, box: Array) -> list[Any]:
-    """Return the geometries of WKT or GeoJSON, unless they seem to be in degrees."""
+    """Return the geometries of WKT or GeoJSON, or refuse them if they seem to be in degrees."""
     if not (shapes := parse_geometries(text, path)):
         raise InputError(
             f"{path} is neither an image ({', '.join(FORMATS)}), nor WKT or GeoJSON, nor a ROS "
             "map's YAML or a Moving AI .map"
         )
     bounds = shapely.total_bounds(shapes).reshape(2, 2)
+    # In degrees, a building is a speck far from the arena: 0.1° is about 10 km.
     is_elsewhere = (bounds[0] > box[1]).any() or (bounds[1] < box[0]).any()
     if is_elsewhere and np.ptp(bounds, axis=0).max() < 0.1 and np.abs(bounds).max() <= 180:
         raise InputError(

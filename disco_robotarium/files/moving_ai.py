@@ -31,6 +31,15 @@ class Scen(NamedTuple):
     goals: Array  # (N, 2)
 
 
+class _Row(NamedTuple):
+    """One robot's row of a scenario."""
+
+    map_name: str
+    size: list[int]  # the map's `width, height`, as the row states them
+    start: list[int]  # the cell `x, y`
+    goal: list[int]
+
+
 def is_grid_map(text: str) -> bool:
     first_line = re.search(r"^[ \t]*([^#\s].*\n)", text, re.MULTILINE)
     keyword = r"(type\s+\w+|(height|width)\s+\d+)\s"
@@ -60,27 +69,28 @@ def read_scen(path: FilePath, domain: ArrayLike, robots: int | None = None) -> S
         lines = _number_lines(decode(read_bytes(path, MAX_MAP_TEXT_MEGABYTES)))
         lines = [each for each in lines if not each[1].lower().startswith("version")]
         if robots is None:
-            robots = min(len(lines), DEFAULT_ROBOTS) or 1
+            robots = min(len(lines), DEFAULT_ROBOTS) or 1  # An empty file is refused below.
         if whole_number(robots, "robots", 1) > len(lines):
             raise InputError(f"{path} has {len(lines)} rows, and {robots} are needed")
         rows = {n: _parse_row(line, f"{path}, line {n}") for n, line in lines[:robots]}
-        map_name = rows[lines[0][0]][0]
+        map_name = next(iter(rows.values())).map_name
         map_path = Path(path).parent / map_name
         is_free = _parse_cells(decode(read_bytes(map_path, MAX_MAP_TEXT_MEGABYTES)), map_path)
     corner, size = _fit_cells(is_free.shape, map_path, box)
     cells, taken = [], dict[tuple[str, int, int], int]()
-    for number, (name, numbers) in rows.items():
+    for number, row in rows.items():
         where = f"{path}, line {number}"
-        if name != map_name:
+        if row.map_name != map_name:
             raise InputError(f"{where} is for another map than {map_path}")
-        for kind, given in (("start", numbers[2:4]), ("goal", numbers[4:])):
-            x, y = _scale_cell(given, numbers[:2], is_free.shape, where)
+        for kind, given in (("start", row.start), ("goal", row.goal)):
+            x, y = _scale_cell(given, row.size, is_free.shape, where)
             if not (y < len(is_free) and x < len(is_free[0]) and is_free[y, x]):
                 raise InputError(f"{where}: the {kind} {tuple(given)} is no free cell of the map")
             if (other := taken.setdefault((kind, x, y), number)) != number:
                 raise InputError(f"{where} has the same {kind} as line {other}; use fewer robots")
             cells.append((x, y))
-    start, goals = (corner + size * (np.reshape(cells, (-1, 2, 2)) + 0.5) * (1, -1)).swapaxes(0, 1)
+    middles = corner + size * (np.array(cells) + 0.5) * (1, -1)  # A cell's y counts downwards.
+    start, goals = middles[::2], middles[1::2]
     return Scen(_build_walls(is_free, corner, size, box), np.pad(start, [(0, 0), (0, 1)]), goals)
 
 
@@ -90,10 +100,10 @@ def _number_lines(text: str) -> list[tuple[int, str]]:
     return [(number, line) for number, line in numbered if line and not line.startswith("# ")]
 
 
-def _parse_row(line: str, where: str) -> tuple[str, list[int]]:
-    """Return the name of a row's map, and the six numbers of its size, start and goal."""
+def _parse_row(line: str, where: str) -> _Row:
     if match := re.fullmatch(r"\d+\s+(\S.*?)((?:\s+\d{1,6}){6})\s+[\d.,eE+-]+", line[:1000]):
-        return PureWindowsPath(match[1]).name, [int(number) for number in match[2].split()]
+        numbers = [int(number) for number in match[2].split()]
+        return _Row(PureWindowsPath(match[1]).name, numbers[:2], numbers[2:4], numbers[4:])
     raise InputError(
         f"{where} must be: bucket, map, its width and height, start x and y, goal x and y, length"
     )

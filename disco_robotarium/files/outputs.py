@@ -33,7 +33,7 @@ def reserved(
         if is_new and chosen.exists():
             _remove_stale_locks(paths)
             continue
-        require_writable(paths, force=True)
+        require_writable(paths, force=True)  # This explains a bad path before locking fails on it.
         with ExitStack() as locks:
             try:
                 for path in paths:
@@ -46,6 +46,7 @@ def reserved(
                 ) from None
             except OSError as error:
                 raise InputError(f"cannot write {path}: {error.strerror}") from None
+            # Another command may have finished since the checks above, so they are repeated.
             if not (is_new and chosen.exists()):
                 require_writable(paths, force)
                 yield chosen

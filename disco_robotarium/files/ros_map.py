@@ -50,6 +50,7 @@ def parse_ros_map(text: str, path: FilePath, box: Array, fit: bool) -> list[Any]
         raise InputError(f"{path} has no free cell; {advice}")
     seen = free[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     low, high = resolution * np.array([(columns[0], rows[0]), (columns[-1] + 1, rows[-1] + 1)])
+    # The solid cells are reduced, and not the free ones, so that no thin wall is lost.
     floor = shapely.union_all(trace(~reduce_mask(~seen), low, high, path))
     if floor.is_empty:
         raise InputError(f"{path} has no free area that is more than a speck; {advice}")
@@ -77,6 +78,7 @@ def _remove_rays(floor: Any, radius: float) -> Any:
         outline, *holes = shapely.polygons(shapely.get_rings(part))
         grown = shapely.union_all([hole.buffer(radius, join_style="mitre") for hole in holes])
         eroded.append(outline.buffer(-radius, join_style="mitre") - grown)
+    # The floor grows back by a little more than it shrank, so rounding shaves nothing off it.
     return floor & shapely.union_all(eroded).buffer(1.01 * radius, join_style="mitre")
 
 
@@ -185,5 +187,6 @@ def _to_grey(strip: Any, white: float) -> tuple[Array, Array]:
         levels = np.nan_to_num(grey.astype(float) * 255 / (white or 1)).clip(0, 255)
         return levels.astype(np.uint8), opacity == white
     pixels = np.asarray(strip.convert("RGBA"))
+    # The weights are in thousandths, and 257 is 65,535 / 255. Adding 500 rounds to the nearest.
     luma = (pixels[..., :3] @ np.array([299, 587, 114], np.int32) * 257 + 500) // 1000
     return luma // 257, pixels[..., 3] == 255

@@ -61,7 +61,9 @@ def _to_run_time(times: Array) -> Array:
     """Convert Unix times, in s, ms, μs or ns, to seconds from the first. Leave other times."""
     if times[0] < EARLIEST_UNIX_TIME:
         return times
-    return (times - times[0]) / 1000 ** math.floor(math.log(times[0] / EARLIEST_UNIX_TIME, 1000))
+    # A date is from 1e8 to 1e11 in s, and 1000 times more in each finer unit, so its size tells.
+    ticks_per_second = 1000 ** math.floor(math.log(times[0] / EARLIEST_UNIX_TIME, 1000))
+    return (times - times[0]) / ticks_per_second
 
 
 def _drop_repeated_times(rows: Array) -> Array:
@@ -103,9 +105,10 @@ def _rows_from_fields(array: Array, path: FilePath, columns: Columns) -> Array:
     found = {}
     for field in array.dtype.names or ():
         if (column := recognise_column(field)) and array[field].shape == array.shape:
-            if column[0] in found and not recognise_column(field, log_names=False):
-                continue
-            found[column[0]] = as_floats(array[field].ravel(), path) * column[1]
+            name, factor = column
+            # A plain name, such as `t`, replaces a log's name, such as `timestamp`.
+            if name not in found or recognise_column(field, log_names=False):
+                found[name] = as_floats(array[field].ravel(), path) * factor
     wanted = columns.required + (columns.optional if set(columns.optional) & set(found) else ())
     if not set(wanted) <= set(found):
         raise InputError(f"{path} has the fields {array.dtype.names}; expected {', '.join(wanted)}")

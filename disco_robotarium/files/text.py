@@ -20,14 +20,20 @@ MAX_LINE_LENGTH = 250_000  # characters
 HEAD_LENGTH = 1_000_000  # A file's layout is judged from this many characters at its start.
 SPACES = " "  # As a delimiter, this stands for any run of white space.
 DELIMITERS = ("\t", ";", ",", "|", SPACES)
+# This maps the Unicode minus and the no-break space to ASCII. It deletes the byte-order mark, the
+# zero-width space and DOS's end-of-file mark, which a user cannot see.
 LOOKALIKES = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\ufeff": None, "\u200b": None, "\x1a": None}
 )
 
 NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
-# A spreadsheet's error, such as #N/A or #DIV/0!, is a bad value and not a comment.
-COMMENT = re.compile(r"""\s*"?(?!#N/A|#NV|#[A-Z/0]+[!?]|#+"?[,;\t]"?[-\d.])(#|%|//|```)+""")
+# A spreadsheet writes #N/A (#NV in German) or #DIV/0! for an error, and #### for a number that is
+# too wide for its cell. A line that begins with one of these is a damaged row, and not a comment.
+_SPREADSHEET_ERROR = r"""#N/A|#NV|#[A-Z/0]+[!?]|#+"?[,;\t]"?[-\d.]"""
+# A spreadsheet may put a comment in quotes. Markdown's code fence also counts as a comment.
+COMMENT = re.compile(rf"""\s*"?(?!{_SPREADSHEET_ERROR})(#|%|//|```)+""")
+# Within a line, a `#` begins a comment only between spaces or after a digit, so `Robot #1` stays.
 TRAILING_COMMENT = re.compile(r"\s#\s|(?<=\d)\s*#")
 WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]{0,40}[)\]])?')  # `x (cm)` counts as one word.
 # The label of a row or a column that sums up the others, in English or as spreadsheets in other
@@ -108,6 +114,7 @@ def _open_text(data: bytes) -> io.TextIOWrapper:
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
     elif (start := data[:HEAD_LENGTH]).count(0) > len(start) / 4:
+        # In UTF-16 without a byte-order mark, every other byte of ASCII text is zero.
         encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
     else:
         encoding = "utf-8"
@@ -159,7 +166,10 @@ def take_head(lines: Iterator[Line]) -> list[Line]:
 
 
 def choose_delimiter(lines: Iterable[Line]) -> str:
-    """Return the delimiter that best splits the first 200 of these lines into numbers."""
+    """Return the delimiter that best splits the first 200 rows into numbers.
+
+    Comments and blank lines do not count. A tie goes to the earliest of `DELIMITERS`.
+    """
     sample = [line for line in lines if not (line.is_comment or line.is_blank)][:200]
     return max(DELIMITERS, key=lambda d: sum(score_as_numbers(line.split(d)) for line in sample))
 
@@ -167,11 +177,12 @@ def choose_delimiter(lines: Iterable[Line]) -> str:
 def score_as_numbers(cells: Sequence[str]) -> int:
     """Return a score that is positive if the cells look like a row of numbers.
 
-    Other cells count against it, because a line with decimal commas also splits at its commas,
-    into cells of which few are numbers.
+    A row needs two numbers. Each number scores 2, and each other filled cell scores -1. So
+    `1,5;2,5;3,5` scores 6 if it is split at its semicolons, and only 2 at its decimal commas.
     """
     numbers = sum(map(is_numeric, cells))
-    return max(0, 3 * numbers - sum(map(bool, cells))) if numbers >= 2 else 0
+    others = sum(map(bool, cells)) - numbers
+    return max(0, 2 * numbers - others) if numbers >= 2 else 0
 
 
 def is_numeric(cell: str) -> bool:

@@ -4,6 +4,7 @@ import itertools
 import re
 from array import array
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,8 @@ from .text import (
 )
 
 ROUNDING = 0.011  # A total that was rounded to two decimals is within this of the true sum.
+# These labels of a summary are also ordinary notes on a row, as in a column `speed` or `filter`.
+NOTE_WORDS = ("average", "avg", "count", "mean", "median", "std")
 
 # For each wanted column, by its name: the index of its cell, and its factor to SI units.
 Places = dict[str, tuple[int, float]]
@@ -62,9 +65,10 @@ class TextTable:
         return self._read_rows(lines, places, len(names))
 
     def _is_data(self, line: Line) -> bool:
-        """Return whether a line is mostly numbers.
+        """Return whether a line is a row of the table, and not a title, a header or a comment.
 
-        The test is lenient, so that a damaged first row is reported and not skipped as a title.
+        Two numbers are enough, or one if the line has a cell for each required column. The test is
+        lenient, so that a damaged first row is reported and not skipped as a title.
         """
         if line.is_comment:
             return False
@@ -77,22 +81,27 @@ class TextTable:
     def _find_header(self, above: list[Line], first_row: Line) -> tuple[Line | None, list[str]]:
         """Return the header among the lines above the first row, and its cells; or `None, []`."""
         width = len(first_row.split(self._delimiter))
-        for line in sorted(above, key=lambda line: (line.is_comment, -line.number)):
-            # `numpy.savetxt` writes its header as a comment, with any separator.
-            names = Line(line.path, line.number, line.text.rpartition(":")[2], line.is_comment)
+        titles = [line for line in above if not line.is_comment]
+        comments = [line for line in above if line.is_comment]
+        for line in [*reversed(titles), *reversed(comments)]:
+            # `numpy.savetxt` writes its header as a comment, with any separator. A comment may
+            # also introduce the names, as in `# columns: x y`.
+            names = replace(line, text=line.text.rpartition(":")[2]) if line.is_comment else line
             for delimiter in (self._delimiter, *DELIMITERS):
-                cells = (names if line.is_comment else line).split(delimiter)
-                is_table = not line.is_comment and delimiter == self._delimiter != SPACES
-                has_shape = len(cells) == width or is_table
+                cells = names.split(delimiter)
+                # A spreadsheet's header is wider than a row whose last cells are empty.
+                may_differ = not line.is_comment and delimiter == self._delimiter != SPACES
+                has_shape = len(cells) == width or may_differ
                 if has_shape and sum(recognise_column(cell) is not None for cell in cells) >= 2:
                     return line, cells
-        titles = [line for line in above if not line.is_comment]
         if titles and len(cells := titles[-1].split(self._delimiter)) == width:
             return titles[-1], cells  # It is shaped like a header, so its names must make sense.
         return None, []
 
     def _find_places(self, header: Line, cells: list[str]) -> Places:
+        """Return where the header has each wanted column, or refuse a header that lacks one."""
         found: Places = {}
+        # A log's name, such as `timestamp`, gives way to a plain name for that column, such as `t`.
         plain = [recognise_column(cell, log_names=False) for cell in cells]
         plainly_named = {column[0] for column in plain if column}
         for index, cell in enumerate(cells):
@@ -104,11 +113,9 @@ class TextTable:
         wanted = self._columns.required
         if any(name in found for name in self._columns.optional):
             wanted += self._columns.optional
-        if "t" in self._columns.optional and "t" not in found:
-            for cell in filter(LIKE_A_TIME.match, cells):
-                raise InputError(
-                    f"{header}: {cell!r:.40} looks like times; call it `t` or `t (ms)`"
-                )
+        times = next(filter(LIKE_A_TIME.match, cells), None)
+        if times and "t" in self._columns.optional and "t" not in found:
+            raise InputError(f"{header}: {times!r:.40} looks like times; call it `t` or `t (ms)`")
         if missing := [name for name in wanted if name not in found]:
             raise InputError(
                 f"{header}: the header {header.text.strip()!r:.200} has no column "
@@ -117,9 +124,13 @@ class TextTable:
         return {name: found[name] for name in wanted}
 
     def _apply_units(self, line: Line, places: Places, width: int) -> Places | None:
-        """Return the places with this line's units, or `None` if it is not a row of units."""
+        """Return the places with this line's units, or `None` if it is not a row of units.
+
+        The row may be a comment with any separator. An empty cell or a dash gives no unit.
+        """
         delimiters = (self._delimiter, *DELIMITERS) if line.is_comment else [self._delimiter]
         for delimiter in delimiters:
+            # `Line.split` would take `[cm] [m]` for one word, as it does `x [m]`.
             cells = line.text.split() if delimiter == SPACES else line.split(delimiter)
             units = {name: (cells + [""] * width)[index] for name, (index, _) in places.items()}
             factors = {name: unit_factor(unit, name) for name, unit in units.items()}
@@ -143,25 +154,36 @@ class TextTable:
         """Return the rows in SI units. `width` counts the header's cells, if there is a header."""
         indices, factors = zip(*places.values(), strict=True)
         values, parser, usual_label = array("d"), NumberParser(), self._find_usual_label()
+        # One of `NOTE_WORDS` after a row's first cell marks a summary only if no data follows it.
+        suspect = None
         for line in lines:
             if line.is_comment:
                 continue
             cells = line.split(self._delimiter)
-            label, last_line = find_label(cells), line
-            if label and label != usual_label and is_summary_label(label):
+            last_line, label = line, find_label(cells)
+            if not label or label == usual_label or not is_summary_label(label):
+                suspect = None
+            elif label.lower() in NOTE_WORDS and any(cells[: cells.index(label)]):
+                suspect = suspect or (line, label)
+            else:
                 raise summary_error(line, label)
             values.extend(parser.parse(line, self._pick_cells(line, cells, indices, width)))
         if not values:
             raise InputError(f"{self._path} has no rows of numbers; expected {self._columns}")
+        if suspect:
+            raise summary_error(*suspect)
         rows = np.reshape(values, (-1, len(places)))
-        _check_last_row(rows, last_line, label)
+        _check_last_row(rows, last_line, find_label(last_line.split(self._delimiter)))
         return rows * factors
 
     def _find_usual_label(self) -> str:
-        """Return the label that the first two rows share, or "". It marks no row of totals."""
+        """Return the label that the first two rows share, or "" if they share none.
+
+        Such a label describes the data, so it is allowed even if it is a word like `mean`.
+        """
         rows = itertools.islice(filter(self._is_data, self._head), 2)
         labels = [find_label(line.split(self._delimiter)) for line in rows]
-        return labels[0] if labels[:1] == labels[1:] else ""
+        return labels[0] if len(set(labels)) == 1 else ""
 
     def _pick_cells(
         self, line: Line, cells: list[str], indices: Sequence[int], width: int | None
@@ -194,6 +216,9 @@ def _check_last_row(rows: Array, line: Line, label: str) -> None:
     for pattern, extreme in (("min(imum)?:?", np.min), ("max(imum)?:?", np.max)):
         if re.fullmatch(pattern, label.lower()) and np.array_equal(last, extreme(above, axis=0)):
             raise summary_error(line, label)
+    # Evenly spaced points on a line through the origin can add up by chance, as 1 + 2 = 3 does.
+    if np.allclose(last - above[-1], np.diff(above, axis=0), rtol=0, atol=ROUNDING):
+        return
     # In a square, or a ring around the origin, one point is the sum of the others. So a sum is
     # evidence only in a column where it is not zero and has several terms.
     is_evidence = ((np.abs(above) > ROUNDING).sum(axis=0) >= 2) & (np.abs(last) > ROUNDING)
