@@ -4,6 +4,15 @@ docs_dir: ..
 exclude_docs: |
   /*
   !/README.md
+  # The theme's own files pass through this filter too.
+  !/css/**
+  !/js/**
+  !/img/**
+  !/webfonts/**
+  !/search/**
+  !/benchmarks/README.md
+  !/examples/README.md
+  !/disco_robotarium/**/README.md
   !/docs/*.md
   !/media/*.png
   !/media/*.gif
@@ -12,7 +21,20 @@ exclude_docs: |
   !/examples/**/*.py
   !/examples/*.ipynb
   !/experiments/*.py
-theme: readthedocs
+theme: mkdocs
+markdown_extensions: # GitHub's own syntax for mathematics: $...$, and fences named `math`
+  - pymdownx.arithmatex:
+      generic: true
+  - pymdownx.superfences:
+      custom_fences:
+        - name: math
+          class: arithmatex
+          format: !!python/object/apply:pymdownx.arithmatex.arithmatex_fenced_format
+            kwds: { mode: generic }
+  - pymdownx.highlight:
+      use_pygments: false # the theme highlights code itself
+extra_javascript:
+  - https://cdn.jsdelivr.net/npm/mathjax@3.2.2/es5/tex-chtml.js
 strict: true
 validation:
   omitted_files: warn
@@ -24,31 +46,19 @@ nav:
   - README.md
   - Guide:
       - docs/tutorial.md
-      - docs/upload.md
+      - docs/tasks.md
+      - docs/own-costs.md
+      - docs/own-controller.md
       - docs/real-robots.md
-      - docs/policies.md
-      - docs/maps.md
-      - docs/missions.md
-      - docs/experiments.md
       - docs/networks.md
-      - docs/values.md
-      - docs/studies.md
-      - docs/controller.md
-      - docs/extending.md
-      - docs/symptoms.md
-  - Background:
-      - docs/method.md
-      - docs/extensions.md
-      - docs/planner.md
-      - docs/prediction.md
-      - docs/numerics.md
-      - docs/results.md
-      - docs/performance.md
-      - docs/glossary.md
+      - docs/records.md
+      - docs/tuning.md
   - Reference:
-      - docs/api.md
+      - docs/method.md
+      - docs/results.md
       - docs/commands.md
-      - docs/files.md
-      - docs/testbed.md
-      - docs/messages.md
+      - docs/api.md
+  - For maintainers:
       - docs/development.md
+not_in_nav: |
+  /*/**/README.md

@@ -19,7 +19,7 @@ MEDIA = Path(__file__).resolve().parent
 GALLERY = {"batteries": 2700, "herding": 1200, "learned_density": 500, "two_sensors": 1200}
 
 
-def gallery():
+def film_examples():
     for name, steps in GALLERY.items():
         example = runpy.run_path(str(MEDIA.parent / "examples" / f"{name}.py"))
         experiment = example["experiment"]
@@ -28,29 +28,38 @@ def gallery():
         write_gif(record, MEDIA / f"{name}.gif", size=(360, 252), count=50)
 
 
-def guide_pictures():
-    """Each is made by its page's own snippets."""
-    pictures = {  # by the picture's name: its page, and what draws it
-        "tutorial": ("tutorial", lambda names: disco.plot(names["record"])["snapshots"]),
-        "maps": ("maps", lambda names: disco.plot(names["record"])["snapshots"]),
-        "extending": ("extending", lambda names: disco.plot(names["record"])["snapshots"]),
-        "values": ("values", lambda names: disco.plot(names["record"])["values"]),
-        "real-robots": ("real-robots", lambda names: disco.plot(names["predicted"])["response"]),
-        "policies": ("policies", lambda names: disco.plot(names["guarded"])["summary"]),
-        "methods": ("studies", lambda names: names["race"].figure()),
-        "studies": ("studies", lambda names: names["table"].figure()),
+def draw_guide_pictures():
+    """Draw each picture of the guides from what its page's own snippets leave behind."""
+
+    def plot(record, figure="snapshots"):
+        return lambda names: disco.plot(names[record])[figure]
+
+    pictures = {
+        "tutorial": {"tutorial": plot("record")},
+        "tasks": {
+            "task_formation": plot("formed"),
+            "task_coverage": plot("covered"),
+            "task_goals": plot("crossed"),
+            "task_maps": plot("passed"),
+            "task_phases": plot("spelled"),
+        },
+        "own-costs": {"classes": plot("stopped")},
+        "own-controller": {"filter": plot("guarded", "summary")},
+        "real-robots": {"prediction": lambda names: names["figure"]},
+        "records": {"road": plot("record"), "methods": lambda names: names["race"].figure()},
     }
-    home = Path.cwd()
-    for name, (page, picture) in pictures.items():
+    for page, drawings in pictures.items():
         text, names = (MEDIA.parent / "docs" / f"{page}.md").read_text(encoding="utf-8"), {}
+        home = Path.cwd()
         with tempfile.TemporaryDirectory() as folder:
             os.chdir(folder)
             exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
             os.chdir(home)
-        picture(names).savefig(MEDIA / f"{name}.png", dpi=130)
+        for name, draw in drawings.items():
+            draw(names).savefig(MEDIA / f"{name}.png", dpi=130)
 
 
-def floor_picture():
+def draw_floor():
     experiment = disco.navigation(law="tracking", seed=3, steps=701)
     experiment.run(None, drive_in=False, quiet=True, on_step=save_the_floor)
 
@@ -61,8 +70,8 @@ def save_the_floor(step):
 
 
 if __name__ == "__main__":
-    guide_pictures()
-    floor_picture()
+    draw_guide_pictures()
+    draw_floor()
     with tempfile.TemporaryDirectory() as folder:
         print(reproduce(Path(folder)))
         for figure in Path(folder).glob("fig*.png"):
@@ -70,6 +79,6 @@ if __name__ == "__main__":
     for name in ("coverage", "navigation", "formation", "icosahedron", "swap", "rooms"):
         record = run_quietly(getattr(disco, name)(law="tracking"))
         write_gif(record, MEDIA / f"{name}.gif", size=(440, 308))
-    gallery()
+    film_examples()
     mission = runpy.run_path(str(MEDIA.parent / "experiments" / "run_mission.py"))["mission"]()
     write_gif(run_quietly(mission), MEDIA / "mission.gif", size=(440, 308))

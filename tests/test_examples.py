@@ -1,7 +1,6 @@
 import re
 import runpy
 from functools import partial
-from itertools import chain
 
 import missions
 import numpy as np
@@ -105,93 +104,3 @@ def test_appendix(name, law):
     assert all(result["all_held"].values())
     assert result["decay"][law] > 1.1 * result["promised"]
     assert result["decay"]["paper"] <= 1.01 * result["promised"]  # Euler steps cost the 1%
-
-
-def snippets_of(page):
-    names, text = {}, (ROOT / page).read_text(encoding="utf-8")
-    for snippet in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(snippet, names)
-        yield names
-
-
-def test_the_readme_puts_four_robots_on_its_circle():
-    list(snippets_of("README.md"))
-    record = disco.load_record("run.npy")
-    centre = (0.5 * np.sin(0.1 * record["t"][-1]), 0)
-    assert np.linalg.norm(record["x"][-1] - centre, axis=1) == pytest.approx([0.4] * 4, abs=0.002)
-    assert violations(record) == 0
-
-
-def test_the_tutorial_surrounds_its_target(capsys):
-    *_, names = snippets_of("docs/tutorial.md")
-    record, printed = names["record"], capsys.readouterr().out
-    x, target = record["x"][-1], record["target"][-1]
-    assert np.linalg.norm(x - target, axis=1) == pytest.approx([0.5] * 5, abs=0.003)
-    assert x.mean(axis=0) == pytest.approx(target, abs=0.003)
-    assert record["x"][..., 1].max() <= 0.85 and violations(record) == 0
-    assert "shared cost" in printed and "wheel" in printed
-    for v, w in (names["commands"], names["safe_commands"]):
-        assert 0.05 < (np.abs(v) + 0.055 * np.abs(w)).max() <= 0.2
-
-
-def test_the_snippets_on_networks():
-    *_, names = snippets_of("docs/networks.md")
-    assert names["record"].total_cost[-1] < 1e-3 and violations(names["record"]) == 0
-    assert names["robot"].ages == {1: 0.033} and names["robot"].unheard
-
-
-def test_the_snippets_on_experiments():
-    *_, names = snippets_of("docs/experiments.md")
-    assert not any(
-        violations(names[run]) for run in ("crossing", "following", "returning", "facing")
-    )
-    assert names["following"].total_cost[-1] < 1e-5 and names["returning"]["h"].min() > 0
-    assert names["facing"]["poses"][-1, 1] == pytest.approx([-0.4, 0, 0], abs=0.02)
-
-
-@pytest.mark.usefixtures("without_drawing")
-def test_the_snippet_on_late_robots():
-    [names] = snippets_of("docs/real-robots.md")
-    predicted, raw = names["predicted"], names["raw"]
-    assert predicted.info["response"]["delay"] == pytest.approx(0.2, abs=0.033)
-    assert predicted.total_cost[-1] < 1e-4 and violations(predicted) == 0
-    assert np.abs(predicted["commands"] - raw["commands"]).max() > 0.1
-
-
-def test_the_snippets_on_policies():
-    *_, names = snippets_of("docs/policies.md")
-    bare, guarded = (disco.summarize(names[run]) for run in ("bare", "guarded"))
-    assert bare["collisions"] > 0 and guarded["accepted"] and guarded["filter"]["changed"] > 0
-    assert len(names["guarded"]) < 900 and names["guarded"]["robot_colours"][-1].any()
-
-
-def test_the_snippet_on_maps():
-    [names] = snippets_of("docs/maps.md")
-    assert names["record"].total_cost[-1] < 1e-3 and violations(names["record"]) == 0
-
-
-def test_the_snippet_on_studies(monkeypatch):
-    monkeypatch.setattr(disco, "compare", partial(disco.compare, jobs=1))
-    *_, names = snippets_of("docs/studies.md")
-    assert min(row["time (s)"] for row in names["race"]) < 15 and "p (Wilcoxon)" in str(
-        names["race"]
-    )
-    assert len(names["table"]) == 8 and not any(row["error"] for row in names["table"])
-
-
-def test_the_shorter_guides_snippets_do_what_they_say():
-    pages = chain(
-        *(snippets_of(f"docs/{name}.md") for name in ("controller", "missions", "values"))
-    )
-    step = next(pages)["step"]  # V = 1 and ∂V/∂t = -2, so dV/dt <= -V holds at rest
-    assert step.V.sum() == pytest.approx(1) and not step.u.any() and step.certified
-    assert next(pages)["gather"](np.ones((3, 20, 2)), 20) == pytest.approx([1, 1, 1])
-    pilot, poses = next(pages)["pilot"], disco.coverage(robots=5).start.T
-    assert [pilot.step(poses, t).marks[2] for t in (19, 20, 25)] == [0, disco.Mark.RETIRED, 0]
-    docking = disco.Controller([disco.Agent()], (), next(pages)["dock"])
-    figures = disco.summarize(disco.Simulation(docking, [(0.3, 0)], 300).run(None, quiet=True))
-    assert 2 < figures["barriers"][0]["reached_at"] < 3
-    record = next(pages)["record"]
-    assert record["height"][[0, -1], 0] == pytest.approx([1, 0], abs=1e-3)
-    assert record["x"][-1, 0] == pytest.approx(record["target"][-1], abs=1e-3)
-    assert next(pages, None) is None

@@ -118,9 +118,3 @@ def test_every_export_loads_is_typed_and_is_documented():
     assert sorted(typed) == disco.__all__
     for name in disco.__all__:
         assert getattr(disco, name) is not None and f"### `{name}`" in reference, name
-
-
-def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), (page, target)

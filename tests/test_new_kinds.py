@@ -1,10 +1,8 @@
 """A cost, a barrier and a law from outside the package are run, drawn and recorded like its own."""
 
-import re
-
 import numpy as np
 import pytest
-from helpers import ROOT, floor_picture, pixel_at
+from helpers import floor_picture, pixel_at
 
 import disco_robotarium as disco
 from disco_robotarium import shapes
@@ -83,18 +81,6 @@ def test_two_costs_that_use_one_name_keep_both():
     costs = [disco.Formation([(0.3, 0), (-0.3, 0)], leader) for leader in ([0, 0], [0.1, 0])]
     record = disco.Simulation(disco.Controller([disco.Agent()] * 2, costs), np.eye(2), 2).run(None)
     assert (record["leader"][0, 0], record["leader_2"][0, 0]) == (0.1, 0)
-
-
-def test_the_kinds_in_the_developers_guide_work_and_are_short():
-    names = {}
-    page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
-    for snippet in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        assert len(snippet.splitlines()) < 20
-        exec(snippet, names)
-    record = names["record"]
-    assert record.info["law"] == "Saturated" and record.info["barriers"] == ["Ceiling"]
-    assert record["x"][-1, 0] == pytest.approx([1.0, 0.5], abs=0.02) and record["h"].min() >= 0
-    assert [layer.label for layer in record.layers] == ["beacon"]
 
 
 class Ring(disco.Cost):

@@ -25,7 +25,7 @@ Arrays have one row for each agent, except that a `Pilot` and a `Session` take r
 SECTIONS = {
     "Robots": [
         "Pilot: __call__ step commands qp retire restore reset local measured_response"
-        " check_derivatives",
+        " measured_wheels check_derivatives",
         "Response",
         "InternalState",
         "ARENA",

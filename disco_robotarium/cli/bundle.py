@@ -27,7 +27,12 @@ def execute(arguments: Namespace) -> int:
             raise InputError(f"--{flag} is an option of the check, which --no-check skips")
     find_packages(arguments.libraries)  # a bad file is refused before any work
     if arguments.name.endswith(".py"):
-        if options or rehearsal != Rehearsal() or arguments.no_park:
+        if rehearsal != Rehearsal():
+            raise InputError(
+                "options of a rehearsal do not apply to a script's bundle; leave them out, and "
+                f"then run: disco check {out} --rehearse"
+            )
+        if options or arguments.no_park:
             raise InputError("scenario options do not apply to a script; set them in its source")
         script = Path(arguments.name)
         _require_not_among(out, script, collect(script.name, read_source(script), script.parent))

@@ -75,7 +75,7 @@ class Signal(Trajectory):
     given during a run belong to that run. You can still read them after it, but no other run does.
     Another thread's updates count as the run's from the step in which the run first reads the
     signal. A record does not hold the updates, so `qp(record=...)` cannot rebuild such a run in
-    another process.
+    another process. A barrier that reads a signal is drawn on the floor up to a second late.
 
     Args:
         initial: the value before the first update. Every update must have its shape.
