@@ -21,7 +21,7 @@ from PIL import Image
 import disco_robotarium as disco
 from disco_robotarium.studies.batch import in_parallel
 from disco_robotarium.studies.tables import markdown
-from disco_robotarium.upload.bundle import bundle_text
+from disco_robotarium.upload.bundle import format_bundle
 from disco_robotarium.upload.sources import collect
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -52,7 +52,7 @@ rps.robotarium.Robotarium.get_poses = lambda r: exact(r) + np.random.normal(0, 1
 
 
 def start_bundle(source, folder, output):
-    text = bundle_text(collect("mine.py", HEAD + source, None))
+    text = format_bundle(collect("mine.py", HEAD + source, None))
     Path(folder, "main.py").write_text(text, encoding="utf-8")
     environment = os.environ | {"MPLBACKEND": "Agg"}
     options = {"cwd": folder, "stdout": output, "stdin": subprocess.DEVNULL, "env": environment}

@@ -11,7 +11,7 @@ from pathlib import Path
 import disco_robotarium as disco
 from disco_robotarium.studies.batch import in_parallel
 from disco_robotarium.studies.tables import markdown
-from disco_robotarium.upload.bundle import bundle_text, gather_scenario_sources
+from disco_robotarium.upload.bundle import format_bundle, gather_scenario_sources
 from disco_robotarium.upload.check import check_script
 
 SEEDS = range(5)
@@ -29,7 +29,7 @@ def check(name, robots, seed):
     sources = gather_scenario_sources(name, {"robots": robots, "seed": seed}, disco.Rehearsal())
     with tempfile.TemporaryDirectory() as folder:
         script = Path(folder, "upload.py")
-        script.write_text(bundle_text(sources), encoding="utf-8")
+        script.write_text(format_bundle(sources), encoding="utf-8")
         return check_script(script, alone=True)
 
 

@@ -14,7 +14,7 @@ CIRCUMSCRIBED = 1 / np.cos(np.pi / (4 * ARC_PIECES))
 FAR = 1e4  # m; the plane is cut off at this distance, since a polygon must be bounded
 
 
-def grown(shapes: Any, distance: Any) -> Any:
+def inflate(shapes: Any, distance: Any) -> Any:
     """Return one geometry that holds all points within `distance` of the shapes."""
     reach = np.maximum(CIRCUMSCRIBED * distance, 1e-3)  # a wall of no width would have no area
     return shapely.union_all(shapely.buffer(shapes, reach, quad_segs=ARC_PIECES))

@@ -20,7 +20,7 @@ from helpers import (
 )
 
 import disco_robotarium as disco
-from disco_robotarium.upload.bundle import bundle_text
+from disco_robotarium.upload.bundle import format_bundle
 from disco_robotarium.upload.sources import Sources, collect
 
 needs_testbed = pytest.mark.skipif(
@@ -55,7 +55,7 @@ def test_the_testbeds_cut_off_is_called_so_and_no_3_d_axes_are_needed(cli):
         "disco.swap(robots=2).run(drive_in=False, on_step=cut_off)\n"
     )
     sources = collect("mine.py", Path("mine.py").read_text(), Path.cwd())
-    Path("main.py").write_text(bundle_text(sources), encoding="utf-8")
+    Path("main.py").write_text(format_bundle(sources), encoding="utf-8")
     assert "steps, cut off" in python("main.py", stdin=subprocess.DEVNULL).stdout
     assert disco.load_record("run.npy").outcome == "cut off"
 
@@ -283,7 +283,7 @@ def test_any_text_survives_quoting():
     pieces = ["'", "'''", '"""', "\\", "\n", "\r", "\x00", "\x0c", "é", "\u2028", "{x}", "\\N", "a"]
     for _ in range(200):
         name, text = ("".join(rng.choice(np.array(pieces, object), 6)) for _ in range(2))
-        assert carried(bundle_text(Sources(name, {name: text}))) == {name: text}
+        assert carried(format_bundle(Sources(name, {name: text}))) == {name: text}
 
 
 @pytest.mark.parametrize(

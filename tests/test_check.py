@@ -205,8 +205,8 @@ def test_a_script_is_not_blamed_for_this_computers_numpy(cli):
 def test_which_errors_another_version_could_explain(line, blamed):
     with pytest.raises(Exception) as raised:
         eval(line)
-    assert bool(diagnosis._libraries_to_blame(raised.value, {"numpy": "9.0"})) == blamed
-    assert not diagnosis._libraries_to_blame(raised.value, {})
+    assert bool(diagnosis._find_libraries_to_blame(raised.value, {"numpy": "9.0"})) == blamed
+    assert not diagnosis._find_libraries_to_blame(raised.value, {})
 
 
 def test_the_testbeds_libraries_are_installed_once_and_then_used(cli, monkeypatch, fresh_process):

@@ -165,3 +165,11 @@ def test_a_condition_that_was_met_outlasts_a_state_that_is_not_finite():
     controller = disco.Controller([disco.Agent()], phases)
     steps = [controller.step([(x, 0)], 0.1 * k) for k, x in enumerate([0, np.nan, 0.02])]
     assert [step.phase for step in steps] == [0, 0, 1]
+
+
+def test_the_phases_of_a_filter_behind_a_policy_are_reported():
+    zones = [(disco.Discs([(0, y)], 0.1), until) for y, until in ((0.7, 0.1), (-0.7, None))]
+    guard = disco.Pilot(3, disco.Phases(zones))
+    record = run_quietly(disco.Experiment(lambda poses, t: guard.step(poses, t), START, 10))
+    assert [phase["steps"] for phase in disco.summarize(record)["phases"]] == [4, 6]
+    assert "never ran" not in summary_text(record)

@@ -9,7 +9,7 @@ from helpers import RUNS_ALL, long_case, run_quietly
 from journeys import control_for, travel
 
 import disco_robotarium as disco
-from disco_robotarium.free_space import free_space, grown, outside
+from disco_robotarium.free_space import free_space, inflate, outside
 from disco_robotarium.planner.routes import Routes
 from disco_robotarium.scenarios.rooms import WALLS
 
@@ -100,7 +100,7 @@ def test_a_robot_in_a_dead_end_is_let_out(order, kind):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_route_is_as_short_as_brute_force_finds(seed):
     solids, start, goals = journeys.house_move(16 * seed + 6)
-    routes = Routes(free_space([grown(solids, 0.1), outside(journeys.FLOOR.buffer(-0.05))]))
+    routes = Routes(free_space([inflate(solids, 0.1), outside(journeys.FLOOR.buffer(-0.05))]))
     found = np.abs(routes.find_headings(start[:, 0] + 1j * start[:, 1], goals @ (1, 1j))[0])
     shortest = [
         arrival.shortest_way(solids, *ends) for ends in zip(start[:, :2], goals, strict=True)

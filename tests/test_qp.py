@@ -130,5 +130,5 @@ def test_the_last_resort_agrees_with_the_other_solvers():
     rng = np.random.default_rng(5)
     for _ in range(100):
         G, h = unit_rows(rng.normal(size=(7, 3)), rng.normal(-0.3, 1, 7))
-        expected, z = least_distance(G, h), module._by_primal_steps(G, h)
+        expected, z = least_distance(G, h), module._solve_by_primal_steps(G, h)
         assert z is None if expected is None else z == pytest.approx(expected, abs=1e-7)

@@ -206,7 +206,7 @@ def test_the_table_of_the_current_simulator():
         name: list(inspect.signature(f).parameters) for name, f in functions.items()
     } == rps_current.PARAMETERS
     keywords = re.findall(r"kwargs.get\(.(\w+)", inspect.getsource(simulator.robotarium_class()))
-    assert set(keywords) == {*simulator.OTHER_KEYWORDS, *simulator.OUR_NAMES}
+    assert set(keywords) == {*simulator.OTHER_KEYWORDS, *simulator.RESERVED_KEYWORDS}
 
 
 def test_every_name_of_the_installed_simulator_is_current_or_has_advice():
@@ -229,4 +229,4 @@ def test_every_replacement_exists():
     } <= rps_current.ATTRIBUTES
     assert not rps_renamed.OLD_ATTRIBUTES & rps_current.ATTRIBUTES
     for name in frozenset().union(*rps_renamed.LOST_NAMES.values()):
-        assert rps_renamed.advice_for(name).startswith(f"`{name}")
+        assert rps_renamed.advise_on_name(name).startswith(f"`{name}")

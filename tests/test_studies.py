@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 import disco_robotarium as disco
 from disco_robotarium.results import figures
 from disco_robotarium.studies import compare, reproduce, trials
-from disco_robotarium.studies.dependency_graph import EDGES, entangled_parts
+from disco_robotarium.studies.dependency_graph import EDGES, find_entangled_parts
 
 
 def read_csv(path):
@@ -20,8 +20,8 @@ def read_csv(path):
 
 
 def test_entangled_parts():
-    assert [part.tolist() for part in entangled_parts(EDGES, 9)] == [[0, 1, 2, 3, 4, 5]]
-    assert entangled_parts(np.array([(0, 1), (1, 2), (0, 2)]), 3) == []
+    assert [part.tolist() for part in find_entangled_parts(EDGES, 9)] == [[0, 1, 2, 3, 4, 5]]
+    assert find_entangled_parts(np.array([(0, 1), (1, 2), (0, 2)]), 3) == []
 
 
 def assert_is_drawn(number):

@@ -8,7 +8,7 @@ from ..errors import InputError, warn
 from ..files.outputs import drafts, require_writable, reserved
 from ..results.record import printable
 from ..testbed.rehearsal import Rehearsal
-from ..upload.bundle import bundle_text, gather_scenario_sources, gather_script_sources
+from ..upload.bundle import format_bundle, gather_scenario_sources, gather_script_sources
 from ..upload.packages import find_packages, install_testbed_versions
 from ..upload.report import Report
 from ..upload.sources import Sources, collect, read_source
@@ -51,7 +51,7 @@ def execute(arguments: Namespace) -> int:
         )
     with reserved(out.parent, [out.name], arguments.force):
         with drafts(out.parent) as draft:
-            (draft / out.name).write_text(bundle_text(sources), encoding="utf-8")
+            (draft / out.name).write_text(format_bundle(sources), encoding="utf-8")
         _list_contents(out, sources)
         if arguments.no_check:
             _warn_about_the_form(trial)

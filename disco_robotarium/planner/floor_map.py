@@ -15,7 +15,7 @@ from ..control.barriers.formula import FormulaBarrier
 from ..control.barriers.zero_line import make_grid, sample_barrier
 from ..control.functions.signal import ReadingSignals
 from ..control.team import Team
-from ..free_space import FAR, free_space, grown
+from ..free_space import FAR, free_space, inflate
 from ..shapes import ZeroLine
 from .routes import Routes
 
@@ -78,7 +78,7 @@ class FloorMap:
         areas = [self.kept_out[barrier] for barrier in (*self._for_all, *own)]
         if standing:
             areas.append(
-                grown(shapely.points(as_points(np.array(standing))), STANDING_ROOM * spacing)
+                inflate(shapely.points(as_points(np.array(standing))), STANDING_ROOM * spacing)
             )
         return Routes(free_space(areas))
 

@@ -42,7 +42,7 @@ ARROW_STYLE: dict[str, Any] = {
 PINK, BLUE = "#fbd3e3", "#cfe3f8"
 
 
-def entangled_parts(edges: Array, count: int) -> list[Array]:
+def find_entangled_parts(edges: Array, count: int) -> list[Array]:
     """Return the graph's strongly connected components that have more than one agent.
 
     The inputs of the agents in such a component all depend on each other.
@@ -57,7 +57,7 @@ def draw_dependency_graph() -> Figure:
     figure = Figure((COLUMN, 1.6))
     axes = figure.add_subplot(aspect="equal", xlim=(-0.45, 5.65), ylim=(-0.55, 1.55))
     axes.set_axis_off()
-    parts = entangled_parts(EDGES, len(PLACES))
+    parts = find_entangled_parts(EDGES, len(PLACES))
     free = np.setdiff1d(np.arange(len(PLACES)), np.concatenate(parts))
     angles = np.linspace(0, 2 * np.pi, 60)
     halo = 0.38 * np.column_stack([np.cos(angles), np.sin(angles)])

@@ -49,7 +49,7 @@ OTHER_KEYWORDS = (
     "show_obstacles",
 )
 # Its remaining keywords, each with the argument of `open_robotarium` that sets it.
-OUR_NAMES = {
+RESERVED_KEYWORDS = {
     "number_of_robots": "start",
     "initial_conditions": "start",
     "show_figure": "show",
@@ -154,8 +154,8 @@ def check_keywords(keywords: Mapping[str, Any], callers_own: Sequence[str] = ())
     The message suggests the nearest of rps's keywords and the `callers_own`.
     """
     for name in keywords:
-        if name in OUR_NAMES:
-            raise InputError(f"rps's keyword `{name}` is set by `{OUR_NAMES[name]}` here")
+        if name in RESERVED_KEYWORDS:
+            raise InputError(f"rps's keyword `{name}` is set by `{RESERVED_KEYWORDS[name]}` here")
         if name not in OTHER_KEYWORDS:
             raise unknown_name("keyword", name, [*callers_own, *OTHER_KEYWORDS])
 

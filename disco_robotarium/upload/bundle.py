@@ -178,7 +178,7 @@ def _list_nearby_files(folder: Path) -> list[Path]:
     return files
 
 
-def bundle_text(sources: Sources) -> str:
+def format_bundle(sources: Sources) -> str:
     """Return the text of the bundle: the modules, the data files, the loader, and a call of it."""
     parts = [HEADER, "SOURCES = {}\nDATA = {}\n"]
     parts += [

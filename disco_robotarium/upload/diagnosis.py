@@ -54,7 +54,7 @@ def diagnose(
         return ERROR, f"{why}\n{trace}"
     if isinstance(error, FileNotFoundError):
         trace += f"\n{_advise_on_missing_file(error)}"
-    if doubtful := _libraries_to_blame(error, report.other_versions):
+    if doubtful := _find_libraries_to_blame(error, report.other_versions):
         text = f"{type(error).__name__}, perhaps only for {', '.join(doubtful.values())}"
         return UNKNOWN, f"{text}\nFor a verdict, add --testbed to this command.\n{trace}"
     if isinstance(error, IndexError) and "set_velocities" in "".join(
@@ -64,7 +64,7 @@ def diagnose(
     return ERROR, f"a crash: {type(error).__name__}\n{trace}"
 
 
-def _libraries_to_blame(error: BaseException, versions: dict[str, str]) -> dict[str, str]:
+def _find_libraries_to_blame(error: BaseException, versions: dict[str, str]) -> dict[str, str]:
     """Return the entries of `versions` for the libraries whose version may explain this error.
 
     `versions` holds the libraries that differ from the testbed's. One is suspected if the error was

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ...arguments import finite_array, number_between
 from ...arrays import COINCIDENT, NO_AGENTS, Array, parting_directions, row_dot
 from ...errors import InputError
-from ...free_space import grown
+from ...free_space import inflate
 from ...shapes import Circles, Shape
 from ..evaluation import Evaluation
 from ..functions.differences import find_rate
@@ -88,7 +88,7 @@ class Discs(Clearance):
     def kept_out(self) -> Any:
         if self.moving:
             return None
-        return grown(shapely.points(self.path(0.0)), self.guarded_radii)
+        return inflate(shapely.points(self.path(0.0)), self.guarded_radii)
 
     def shapes(self, team: Team) -> list[Shape]:
         centres = self.path if self.moving else self.path(0.0)

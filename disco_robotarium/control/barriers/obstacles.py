@@ -12,7 +12,7 @@ from ...arguments import finite_array, number_between
 from ...arrays import COINCIDENT, Array, as_points
 from ...edges import Edges
 from ...errors import InputError
-from ...free_space import grown
+from ...free_space import inflate
 from ...reprs import call_repr
 from ...shapes import Shape, Solid
 from ..class_k import ClassK
@@ -89,7 +89,7 @@ class Obstacles(Clearance):
         return some
 
     def kept_out(self) -> Any:
-        return grown(self._parts, self._guarded_distance) if self._agents is None else None
+        return inflate(self._parts, self._guarded_distance) if self._agents is None else None
 
     def check(self, team: Team) -> None:
         check_positions(team, 2, "Obstacles")

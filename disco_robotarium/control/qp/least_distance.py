@@ -73,10 +73,10 @@ def _solve_with_scipy(G: Array, h: Array) -> Array | None:
             z = _solve_on_active_rows(G, h, weights > ZERO_MULTIPLIER)
         if z is not None:
             return z
-    return _by_primal_steps(G, h)
+    return _solve_by_primal_steps(G, h)
 
 
-def _by_primal_steps(G: Array, h: Array) -> Array | None:
+def _solve_by_primal_steps(G: Array, h: Array) -> Array | None:
     """Return `z` for a thin feasible set, or `None` if the constraints conflict.
 
     Between two nearly opposite constraints the multipliers are huge, and `z = Gᵀλ` loses its

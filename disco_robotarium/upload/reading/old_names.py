@@ -24,13 +24,13 @@ def old_names(scripts: Sequence[Script], seen: Collection[tuple[str, int, str]])
         for node, caught in walk_reachable(script):
             found = [*_find_old_imports(node), *_find_old_calls(script, node)]
             if isinstance(node, ast.Name) and node.id in lost and not script.bindings(node):
-                found.append(("NameError", rps_renamed.advice_for(node.id)))
+                found.append(("NameError", rps_renamed.advise_on_name(node.id)))
             if read := _find_attribute_read(node):
                 owner, name = read
                 if name in lost_attributes and finder.is_robotarium(script, owner):
                     found.append(("AttributeError", rps_renamed.advise_on_attribute(name)))
                 elif name in rps_renamed.LOST_NAMES.get(script.dotted(owner) or "", ()):
-                    found.append(("AttributeError", rps_renamed.advice_for(name)))
+                    found.append(("AttributeError", rps_renamed.advise_on_name(name)))
             remarks |= {script.remark(node, text) for error, text in found if error not in caught}
     return sorted(remarks)
 
@@ -72,7 +72,7 @@ def _find_old_imports(node: ast.AST) -> Iterator[tuple[str, str]]:
         modules = [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
         for alias in node.names:
             if alias.name in rps_renamed.LOST_NAMES.get(node.module, ()):
-                yield "ImportError", rps_renamed.advice_for(alias.name)
+                yield "ImportError", rps_renamed.advise_on_name(alias.name)
     else:
         return
     for module in modules:

@@ -162,7 +162,7 @@ GONE_ATTRIBUTES = {
 OLD_ATTRIBUTES = frozenset(ATTRIBUTES | GONE_ATTRIBUTES)
 
 
-def advice_for(name: str) -> str:
+def advise_on_name(name: str) -> str:
     """Return what to write in place of a name in `LOST_NAMES`."""
     if name in RENAMED:
         new, note = RENAMED[name]
