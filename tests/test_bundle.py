@@ -82,7 +82,7 @@ def test_bundles_run_to_the_end_with_the_testbeds_packages(cli, name, law, steps
     assert disco.load_record("log.txt")["poses"] == pytest.approx(returned["poses"], abs=1e-5)
 
     np.save("start.npy", returned["poses"][0])
-    first = min(100, len(returned))
+    first = min(sized(30, 100), len(returned))
     cli("run", name, "--law", law, "--start", "start.npy", "--steps", first, "--out", "desk")
     assert returned["commands"][:first] == pytest.approx(
         np.load("desk/run.npy")["commands"], abs=1e-6
@@ -147,10 +147,11 @@ import disco_robotarium as disco
 late = disco.Rehearsal(delay=6, noise=0.01)
 experiment = disco.Experiment(lambda poses, t: [[0.1], [0]], [(0, 0, 0)], 3)
 """
+PLAIN_RUN = "experiment.run('plain', drive_in=False, rehearsal=late)"
 OWN_LOOP = """
 r = disco.open_robotarium(experiment.start, drive_in=False, rehearsal=late)
 pilot = disco.Pilot(1)
-with disco.Session(experiment, r, rehearsal=late) as session:
+with disco.Session(experiment, r, 'own', rehearsal=late) as session:
     for t in experiment.times():
         step = pilot.step(poses := r.get_poses(), t, commands=[[0.1], [0]])
         session.log(poses, step, step.commands)
@@ -159,14 +160,23 @@ with disco.Session(experiment, r, rehearsal=late) as session:
 """
 
 
-@pytest.mark.parametrize("run", ["experiment.run(drive_in=False, rehearsal=late)", OWN_LOOP])
-def test_an_upload_never_rehearses(cli, run):
-    Path("mine.py").write_text(REHEARSED + run)
+@pytest.mark.parametrize(
+    ("runs", "folders"),
+    [
+        (PLAIN_RUN + OWN_LOOP, ["plain", "own"]),
+        long_case(PLAIN_RUN, ["plain"]),
+        long_case(OWN_LOOP, ["own"]),
+    ],
+    ids=["both", "plain", "own loop"],
+)
+def test_an_upload_never_rehearses(cli, runs, folders):
+    Path("mine.py").write_text(REHEARSED + runs)
     result = cli("bundle", "mine.py", "-o", "upload/main.py", "--no-check")
     assert "runs without the rehearsal" in result.err and run_alone().returncode == 0
-    record = disco.load_record("upload")
-    assert record["x"][:, 0, 0] == pytest.approx([0.03, 0.0333, 0.0366])
-    assert not any(record.info["rehearsal"].values())
+    for folder in folders:
+        record = disco.load_record(Path("upload", folder))
+        assert record["x"][:, 0, 0] == pytest.approx([0.03, 0.0333, 0.0366])
+        assert not any(record.info["rehearsal"].values())
 
 
 def test_without_the_check_a_scenario_is_still_held_to_the_form(cli):

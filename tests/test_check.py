@@ -14,7 +14,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import rps
-from helpers import CASES, HAS_CURRENT_RPS, ROOT, python
+from helpers import CASES, HAS_CURRENT_RPS, ROOT, python, sized
 
 from disco_robotarium.upload import diagnosis, packages, places
 from disco_robotarium.upload.check import check_script
@@ -116,8 +116,9 @@ def test_fault(cli, fault, status, expected):
 
 
 def test_the_time_limit(cli):
-    result = cli("check", script(each="while True: pass"), "--time-limit", 2)
-    assert result.status == 2 and "time limit of 2 s" in result.out and "raise" in result.out
+    limit = sized(1, 2)
+    result = cli("check", script(each="while True: pass"), "--time-limit", limit)
+    assert result.status == 2 and f"time limit of {limit} s" in result.out and "raise" in result.out
 
 
 def test_a_script_without_a_robotarium(cli):
@@ -317,7 +318,7 @@ def test_an_old_python_gets_the_quick_starts_message():
 
 
 def test_a_valid_script_that_outlasts_the_time_limit_gets_no_verdict(cli):
-    result = cli("check", CASES / "scripts" / "time_limit" / "main.py", "--time-limit", 2)
+    result = cli("check", CASES / "scripts" / "time_limit" / "main.py", "--time-limit", sized(1, 2))
     assert result.status == 2 and "Verdict: none" in result.out
 
 

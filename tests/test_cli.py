@@ -144,6 +144,10 @@ def test_plot_with_video_and_csv(cli, name):
     record = run_quietly(getattr(disco, name)(steps=6, law="paper"), out=".")
     assert cli("plot", "run.npy", "--gif", "--mp4", "--csv", "--out", "p").status == 0
     assert Image.open("p/run.gif").n_frames > 1
+    assert Image.open("p/run.gif").size == (1280, 720)
+    frames = imageio_ffmpeg.read_frames("p/run.mp4")
+    assert next(frames)["size"] == (1280, 720)
+    frames.close()
     assert imageio_ffmpeg.count_frames_and_secs("p/run.mp4")[0] == 6
     with open("p/run.csv") as file:
         last = list(csv.DictReader(file))[-1]

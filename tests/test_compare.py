@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, python, run_quietly
+from helpers import ROOT, RUNS_ALL, python, run_quietly
 
 import disco_robotarium as disco
 from disco_robotarium.studies import batch, statistics, trials
@@ -285,8 +285,9 @@ def test_the_notebooks_cells_run_in_this_process(cli, monkeypatch):
     magic, _, source = first.partition("\n")
     script, printed = Path(magic.removeprefix("%%writefile ")), []
     script.write_text(source, encoding="utf-8")
-    record = run_quietly(runpy.run_path(str(script))["experiment"], disco.Rehearsal.plausible())
-    assert record.total_cost[-1] < 1e-3
+    if RUNS_ALL:  # by default, the tutorial's test in test_manual.py takes this cost to its end
+        record = run_quietly(runpy.run_path(str(script))["experiment"], disco.Rehearsal.plausible())
+        assert record.total_cost[-1] < 1e-3
 
     script.write_text(re.sub(r"steps=\d+", "steps=3", source), encoding="utf-8")
     monkeypatch.setattr(tempfile, "tempdir", str(Path.cwd()))

@@ -110,15 +110,15 @@ def test_agents_at_one_point_share_the_domain(count):
     assert len(cells.degenerate) == count
 
 
-@pytest.mark.parametrize("as_function", [False, True])
-def test_a_narrow_density_has_the_right_centroids(as_function):
+def test_a_narrow_density_has_the_right_centroids():
     bump = disco.Gaussians([[0.3, 0.25]], sigma=0.02, weights=100, floor=0.01)
-    cost = disco.Coverage((lambda q, t: bump(q, t)) if as_function else bump, disco.ARENA)
     mass, centroids, locational = by_pixels(bump, SCATTERED, 0)
-    cells = cost.centroids(SCATTERED, 0)
-    assert cells.mass == pytest.approx(mass, rel=3e-3)
-    assert cells.points == pytest.approx(centroids, abs=1e-3)
-    assert cost.locational_cost(SCATTERED, 0) == pytest.approx(locational, rel=1e-3)
+    for density in (bump, lambda q, t: bump(q, t)):
+        cost = disco.Coverage(density, disco.ARENA)
+        cells = cost.centroids(SCATTERED, 0)
+        assert cells.mass == pytest.approx(mass, rel=3e-3)
+        assert cells.points == pytest.approx(centroids, abs=1e-3)
+        assert cost.locational_cost(SCATTERED, 0) == pytest.approx(locational, rel=1e-3)
 
 
 def test_a_density_that_narrows_later_is_still_resolved():

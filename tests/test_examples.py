@@ -1,11 +1,21 @@
 import re
 import runpy
 from functools import partial
+from pathlib import Path
 
 import missions
 import numpy as np
 import pytest
-from helpers import HAS_CURRENT_RPS, RELEASES, ROOT, example, run_quietly, violations
+from helpers import (
+    HAS_CURRENT_RPS,
+    RELEASES,
+    ROOT,
+    RUNS_ALL,
+    example,
+    run_quietly,
+    sized,
+    violations,
+)
 
 import disco_robotarium as disco
 
@@ -55,12 +65,16 @@ def test_the_safety_filter_lets_robots_swap_places(capsys):
 
 
 def test_the_warehouse_delivers_by_both_methods_and_colours_the_loaded():
-    names = example("warehouse")
+    def score(record):
+        records.append(record)
+        return names["score"](record)
+
+    names, records = example("warehouse"), []
     methods = {name: partial(build, steps=700) for name, build in names["methods"].items()}
-    table = disco.compare(methods, score=names["score"], seeds=1, jobs=1)
+    table = disco.compare(methods, score=score, seeds=1, jobs=1)
     assert [row["deliveries"] >= 3 for row in table] == [True, True] and not table[0]["violations"]
 
-    record = run_quietly(methods["pilot"](1))
+    record = run_quietly(methods["pilot"](1)) if RUNS_ALL else records[0]
     is_loaded = record["robot_colours"][..., 0] == 255
     unloads = np.argwhere(is_loaded[:-1] & ~is_loaded[1:])
     assert len(unloads) == record["delivered"][-1] >= 3
@@ -69,7 +83,9 @@ def test_the_warehouse_delivers_by_both_methods_and_colours_the_loaded():
 
 
 def test_the_flock_aligns_safely_on_late_robots():
-    record = run_quietly(example("flocking")["experiment"], disco.Rehearsal.plausible())
+    experiment = example("flocking")["experiment"]
+    experiment.steps = sized(750, experiment.steps)
+    record = run_quietly(experiment, disco.Rehearsal.plausible())
     order = np.abs(np.exp(1j * record["poses"][..., 2]).mean(axis=1))
     assert order[0] < 0.5 and order[600:].mean() > 0.9 and violations(record) == 0
     assert record["commands"][600:, :, 0].mean() > 0.08
@@ -94,7 +110,11 @@ def test_range_sensors_keep_the_robots_in_a_pen_that_the_filter_does_not_know():
 def test_an_example_with_a_policy_uploads(cli, name):
     if name == "range_sensors" and not HAS_CURRENT_RPS:
         pytest.skip("it needs rps 2.1")
-    result = cli("bundle", ROOT / "examples" / f"{name}.py", "-o", "upload.py")
+    script = ROOT / "examples" / f"{name}.py"
+    if not RUNS_ALL:  # `test_the_flock_aligns_safely_on_late_robots` shows that it stays safe
+        source = script.read_text(encoding="utf-8").replace("N, 1200,", "N, 70,")
+        (script := Path(script.name)).write_text(source, encoding="utf-8")
+    result = cli("bundle", script, "-o", "upload.py")
     assert result.status == 0 and "ready to upload" in result.out
 
 

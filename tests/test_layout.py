@@ -5,6 +5,7 @@ import graphlib
 import importlib.util
 import re
 import runpy
+from functools import cache
 
 from helpers import ROOT
 
@@ -54,9 +55,15 @@ MAY_IMPORT = {
 }
 
 
+@cache
+def find_import_statements(path):
+    nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    return tuple(node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom))
+
+
 def imports(path):
     package = ".".join(path.relative_to(ROOT).parent.parts)
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in find_import_statements(path):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -75,7 +82,7 @@ def test_imports_point_one_way():
 def package_imports(path):
     """The package's own modules that this one names, also for types alone."""
     package = ".".join(path.relative_to(ROOT).parent.parts)
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in find_import_statements(path):
         if isinstance(node, ast.ImportFrom) and node.level:
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             for name in [base, *(f"{base}.{alias.name}" for alias in node.names)]:

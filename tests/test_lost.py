@@ -65,7 +65,8 @@ def test_it_resumes_when_its_pose_makes_sense_again(kind):
 
 @pytest.mark.parametrize(("first", "law"), [(1, "smooth"), (50, "paper")])
 def test_a_pose_that_is_exactly_frozen_gets_no_command_at_all(first, law):
-    poses, commands, marks = swap(EXACT, 200, law, sense=liar("frozen", range(first, 999)))
+    steps = sized(first + 80, 200)  # past the time at which a lost robot would first be probed
+    poses, commands, marks = swap(EXACT, steps, law, sense=liar("frozen", range(first, 999)))
     assert (marks[first + 12 :, 0] == LOST).all() and not commands[first + 12 :, 0].any()
     assert not (marks[:, 1:] & (LOST | DOUBTED)).any()
     assert np.linalg.norm(poses[-1, 0, :2] - poses[first, 0, :2]) < 0.08

@@ -6,7 +6,7 @@ import network as benchmark
 import network as network_benchmark
 import numpy as np
 import pytest
-from helpers import run_quietly, violations
+from helpers import run_quietly, sized, violations
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.spatial.distance import pdist, squareform
 from test_local import CHAIN, DT, POSES, RING, link
@@ -162,7 +162,7 @@ def test_late_robots_on_a_network_stay_connected():
 
 
 def test_messages_that_are_two_steps_late_set_no_path_swinging():
-    assert network_benchmark.measure_jitter("path", 0, 2, steps=400) < 1e-3
+    assert network_benchmark.measure_jitter("path", 0, 2, steps=sized(200, 400)) < 1e-3
 
 
 @pytest.mark.parametrize("delay", range(13))

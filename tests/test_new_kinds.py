@@ -67,9 +67,10 @@ def test_they_are_drawn(experiment, where):
         experiment.run(show=False, drive_in=False)
         axes, t = disco.plot("run.npy")["summary"].axes[0], experiment.times()[-1]
     shore = [(x, 0.2 - 0.01 * t) for x in np.linspace(1.2, 1.4, 9)]
-    for points in ([hare(t)], [(1.0, -0.6)], [(-1.0, 0.6)], [(-1.0, -0.8)], [(1.2, 0.6)], shore):
-        assert pixel_at(axes, points).min() < 235, points
-    assert pixel_at(axes, [(-1.3, -0.4)]).min() > 250
+    marked = [hare(t), (1.0, -0.6), (-1.0, 0.6), (-1.0, -0.8), (1.2, 0.6)]
+    blank, *darkest = pixel_at(axes, [(-1.3, -0.4), *marked, *shore]).min(axis=1)
+    assert max(darkest[: len(marked)]) < 235 and min(darkest[len(marked) :]) < 235, darkest
+    assert blank > 250
 
 
 def test_a_solid_disc_of_ones_own_bars_a_start():

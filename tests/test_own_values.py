@@ -9,7 +9,7 @@ import imageio_ffmpeg
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import FIRST_RELEASE, floor_picture, pixel_at, run_quietly
+from helpers import FIRST_RELEASE, floor_picture, long_case, pixel_at, run_quietly
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
@@ -135,8 +135,18 @@ def test_refused_before_the_run(cause, options):
         experiment(**options)
 
 
+def read_pixels(axes, *groups):
+    """Return the colours at each group of points, from one rendering of the figure."""
+    ends = np.cumsum([len(points) for points in groups])
+    return np.split(pixel_at(axes, np.vstack(groups)), ends[:-1])
+
+
+def has_colour(pixels, colour):
+    return np.abs(pixels / 255 - to_rgb(colour)).max(axis=1) < 0.3
+
+
 def is_coloured(axes, points, colour):
-    return np.abs(pixel_at(axes, points) / 255 - to_rgb(colour)).max(axis=1) < 0.3
+    return has_colour(pixel_at(axes, points), colour)
 
 
 @pytest.mark.parametrize("where", ["floor", "summary", "snapshots"])
@@ -159,13 +169,18 @@ def test_zero_lines_targets_and_lines_are_drawn_where_they_are(where):
     else:
         run_quietly(mine, out=".")
         axes, t = disco.plot("run.npy")[where].axes[0 if where == "summary" else 3], 99 * 0.033
-    assert is_coloured(
-        axes, [(1.2 - 0.1 * t, y) for y in (-0.8, 0, 0.8)], colours.BARRIERS[0]
-    ).all()
-    assert is_coloured(axes, [(0.45, -0.5), (0.2, -0.25)], colours.BARRIERS[1]).all()
-    assert is_coloured(axes, [(0.1 * t, 0.7)], colours.TARGETS[0]).all()
-    assert is_coloured(axes, np.linspace((0, 0.3), (0.6, 0.3), 20), colours.TARGETS[1]).any()
-    forbidden, free = pixel_at(axes, [(1.4, 0.5), (0.7, 0.5)])
+    wall, ring, target, lane, (forbidden, free) = read_pixels(
+        axes,
+        [(1.2 - 0.1 * t, y) for y in (-0.8, 0, 0.8)],
+        [(0.45, -0.5), (0.2, -0.25)],
+        [(0.1 * t, 0.7)],
+        np.linspace((0, 0.3), (0.6, 0.3), 20),
+        [(1.4, 0.5), (0.7, 0.5)],
+    )
+    assert has_colour(wall, colours.BARRIERS[0]).all()
+    assert has_colour(ring, colours.BARRIERS[1]).all()
+    assert has_colour(target, colours.TARGETS[0]).all()
+    assert has_colour(lane, colours.TARGETS[1]).any()
     assert forbidden.min() < 240 < free.min()
 
 
@@ -180,8 +195,9 @@ def test_a_simulation_draws_a_barrier_far_from_its_start():
 
 def test_robots_are_told_apart_by_number_and_trail():
     axes = disco.plot(run_quietly(experiment(steps=300)))["summary"].axes[0]
-    for (_, y, _), colour in zip(START, colours.agent_colours(3), strict=True):
-        assert is_coloured(axes, [(-0.6, y)], colour[:3]).all()
+    trails = read_pixels(axes, *([(-0.6, y)] for _, y, _ in START))
+    for trail, colour in zip(trails, colours.agent_colours(3), strict=True):
+        assert has_colour(trail, colour[:3]).all()
     numbers = max(axes.collections, key=lambda each: (each.zorder, len(each.get_paths())))
     assert [len(number.to_polygons()) for number in numbers.get_paths()] == [2, 1, 1]  # 0, 1, 2
 
@@ -197,7 +213,11 @@ def test_plot_returns_figures_that_show_in_a_notebook_and_writes_nothing():
 
 
 @pytest.mark.parametrize(
-    ("size", "pixels"), [((), (1280, 720)), (("--size", "642x402"), (642, 402))]
+    ("size", "pixels"),
+    [
+        long_case((), (1280, 720)),  # `test_plot_with_video_and_csv` checks the default size too
+        (("--size", "642x402"), (642, 402)),
+    ],
 )
 @pytest.mark.usefixtures("blank_pictures")
 def test_the_size_of_a_video(cli, size, pixels):
@@ -220,5 +240,7 @@ def test_format_1_is_drawn_with_its_cells_and_leader():
     first, second = np.unravel_index(distances.argmin(), distances.shape)
     assert is_coloured(drawn("coverage"), [(x[first] + x[second]) / 2], "white").all()
     record = disco.load_record(FIRST_RELEASE / "record-v1-navigation.npy")
-    assert is_coloured(drawn("navigation"), record["leader"][-1:], colours.LEADER).all()
-    assert is_coloured(drawn("navigation"), record["disc_centres"][-1], colours.OBSTACLE).all()
+    leader, discs = read_pixels(
+        drawn("navigation"), record["leader"][-1:], record["disc_centres"][-1]
+    )
+    assert has_colour(leader, colours.LEADER).all() and has_colour(discs, colours.OBSTACLE).all()
