@@ -98,6 +98,7 @@ experiment.run(show=False, drive_in=False, on_step=die)
 """
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_run_that_is_killed_in_its_second_phase_plots_each_as_it_was(cli):
     assert python("-c", MISSION).returncode == 9
     record = disco.load_record("run.npy")

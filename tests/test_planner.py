@@ -1,11 +1,13 @@
 """Robots arrive. `benchmarks/arrival.py` has the full counts; these are one case of each kind."""
 
+from itertools import product
+
 import arrival
 import journeys
 import numpy as np
 import pytest
 import shapely
-from helpers import RUNS_ALL, long_case, run_quietly
+from helpers import RUNS_ALL, long_case, run_quietly, sized
 from journeys import control_for, travel
 
 import disco_robotarium as disco
@@ -30,9 +32,18 @@ def assert_arrives(trip, within=120):
     assert trip.seconds < within and not trip.violations
 
 
-@pytest.mark.parametrize("kind", arrival.KINDS)
-@pytest.mark.parametrize("trap", TRAPS)
-@pytest.mark.sampled(3)
+# The task of `FollowWalls` in `test_planner_stages.py` takes a filter round two discs.
+QUICK_TRAPS = {
+    ("a cup of discs", "GoTo"),
+    ("a wall from the arena's edge", "filter"),
+    ("the same from the other", "GoTo"),
+}
+
+
+@pytest.mark.parametrize(
+    ("trap", "kind"),
+    [case if case in QUICK_TRAPS else long_case(*case) for case in product(TRAPS, arrival.KINDS)],
+)
 def test_one_robot_gets_out_of_a_trap(trap, kind):
     goal = np.array([[1.2, 0]])
     assert_arrives(
@@ -52,7 +63,7 @@ def test_a_users_cost_leads_out_of_a_cup(law):
 @pytest.mark.sampled(2)
 def test_a_robot_that_is_sent_into_an_obstacle_comes_to_rest_beside_it(goal):
     pilot = disco.Pilot(1, barriers=disco.Discs([[0, 0]], 0.2), nominal=lambda x, t: goal - x)
-    record = run_quietly(disco.Experiment(pilot, [(-0.6, 0.02, 0)], 900))
+    record = run_quietly(disco.Experiment(pilot, [(-0.6, 0.02, 0)], sized(700, 900)))
     assert np.abs(record["u"][-60:]).max() < 0.01
     assert np.linalg.norm(record["x"][-1, 0] - goal) < 0.31 - np.linalg.norm(goal)
 
@@ -74,7 +85,8 @@ def test_eight_robots_take_turns_at_doors(seed):
     assert_arrives(arrival.plan_trip("GoTo", seed))
 
 
-@pytest.mark.parametrize("kind", arrival.KINDS)
+# The task of `MakeWay` in `test_planner_stages.py` is this one behind a filter.
+@pytest.mark.parametrize("kind", [long_case("filter"), "GoTo"])
 def test_a_robot_that_is_parked_in_a_corridor_makes_way_and_comes_back(kind):
     walls = shapely.box([-0.3, -0.3], [0.15, -1], [0.3, 0.3], [1, -0.15])
     start, goals = [(-1, 0, 0), (-0.03, 0, 0)], np.array([(1, 0), (0, 0)])
@@ -82,9 +94,9 @@ def test_a_robot_that_is_parked_in_a_corridor_makes_way_and_comes_back(kind):
     assert_arrives(travel(control, start, goals, 1, shapely.union_all(walls)), 40)
 
 
-@pytest.mark.parametrize("kind", arrival.KINDS)
-@pytest.mark.parametrize("order", [1, -1])
-@pytest.mark.sampled(3)
+# `test_a_layout_of_each_kind_is_solved_on_late_robots` has a dead end under `GoTo`.
+@pytest.mark.parametrize("kind", ["filter", long_case("GoTo")])
+@pytest.mark.parametrize("order", [1, long_case(-1)])
 def test_a_robot_in_a_dead_end_is_let_out(order, kind):
     """Behind a filter, that takes a robot that gives up its priority."""
     walls = shapely.LineString([(0, 0.15), (0.8, 0.15), (0.8, -0.15), (0, -0.15)])

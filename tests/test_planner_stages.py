@@ -109,7 +109,7 @@ def to_the_middle(x, t):
 def test_robots_that_are_sent_to_one_point_huddle_and_rest(task):
     start = [(0.6 * np.cos(a), 0.5 * np.sin(a), a - 3) for a in 1.257 * np.arange(5)]
     has_goals = isinstance(task.get("costs"), disco.GoTo)  # the others take longer to rest
-    steps = 330 if "network" in task else sized(450 if has_goals else 900, 900)
+    steps = 330 if "network" in task else sized(450 if has_goals else 700, 900)
     record = run_quietly(disco.Experiment(disco.Pilot(5, **task), start, steps), LATE)
     way = np.linalg.norm(np.diff(record["poses"][-60:, :, :2], axis=0), axis=2).sum()
     distances = np.linalg.norm(record["x"][-1], axis=1)

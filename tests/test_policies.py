@@ -7,7 +7,7 @@ import imageio_ffmpeg
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import HAS_CURRENT_RPS, pixel_at, run_quietly, violations
+from helpers import HAS_CURRENT_RPS, pixel_at, run_quietly, sized, violations
 from joblib import Parallel, delayed
 from PIL import Image
 
@@ -306,8 +306,9 @@ def generate(seed):
 
 
 def test_a_run_gives_the_same_result_alone_after_others_and_in_a_worker():
-    alone = [run_quietly(generate(seed), LATE) for seed in range(4)]
-    experiments = [generate(seed) for seed in range(4)]
+    seeds = sized((1, 2), range(4))  # these two differ in their law, their signal and their policy
+    alone = [run_quietly(generate(seed), LATE) for seed in seeds]
+    experiments = [generate(seed) for seed in seeds]
     for experiment, expected in zip(experiments, alone, strict=True):
         run_quietly(experiment.reseed(99), disco.Rehearsal(delay=2))
         assert_same_run(run_quietly(experiment, LATE), expected)

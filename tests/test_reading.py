@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rps
-from helpers import HAS_CURRENT_RPS, ROOT, TESTBED_PYTHON, python
+from helpers import HAS_CURRENT_RPS, ROOT, RUNS_ALL, TESTBED_PYTHON, python
 
 from disco_robotarium.testbed import simulator
 from disco_robotarium.upload.reading import libraries, rps_current, rps_renamed
@@ -158,19 +158,37 @@ def test_syntax_that_it_takes():
     assert find_syntax_fault("a.py", source) is None
 
 
+TOOL = ROOT / "tools" / "list_library_names.py"
+LIBRARY_MODULES = ["numpy", "numpy.linalg", "scipy.optimize", "scipy.spatial", "matplotlib.pyplot"]
+STANDARD_MODULES = ["typing", "math", "itertools", "datetime"]
+LIST_SOME_NAMES = """
+import json, runpy, sys
+
+tool, names = runpy.run_path(sys.argv[1]), sys.argv[2:]
+modules = dict(each for name in names for each in tool["modules_under"](name))
+tables = {name: tool["names_of"](modules[name]) for name in names}
+print(json.dumps(["%d.%d" % sys.version_info[:2], tables]))
+"""
+
+
+def list_the_testbeds_names():
+    """Return the testbed's version of Python, and the tool's table of each module's names.
+
+    Only under `--all` does the tool import every module, also those that are not compared.
+    """
+    if RUNS_ALL:
+        assert python(TOOL, "t.xz", executable=TESTBED_PYTHON).returncode == 0
+        made = json.loads(lzma.decompress(Path("t.xz").read_bytes()))
+        return made["versions"]["python"], made["modules"]
+    arguments = "-c", LIST_SOME_NAMES, TOOL, *LIBRARY_MODULES, *STANDARD_MODULES
+    return json.loads(python(*arguments, executable=TESTBED_PYTHON, check=True).stdout)
+
+
 @pytest.mark.skipif(not TESTBED_PYTHON, reason=".ci/run builds the testbed environment")
 def test_the_table_of_library_names_is_that_of_the_testbeds_versions():
-    assert (
-        python(
-            ROOT / "tools" / "list_library_names.py", "t.xz", executable=TESTBED_PYTHON
-        ).returncode
-        == 0
-    )
-    made = json.loads(lzma.decompress(Path("t.xz").read_bytes()))
-    modules = ["numpy", "numpy.linalg", "scipy.optimize", "scipy.spatial", "matplotlib.pyplot"]
-    modules += ["typing", "math", "itertools", "datetime"] * (made["versions"]["python"] == "3.10")
-    for module in modules:
-        assert made["modules"][module].keys() == libraries.names_in(module).keys(), module
+    version, tables = list_the_testbeds_names()
+    for module in LIBRARY_MODULES + STANDARD_MODULES * (version == "3.10"):
+        assert tables[module].keys() == libraries.names_in(module).keys(), module
 
 
 def installed_interface():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import CASES, FIRST_RELEASE, run_quietly
+from helpers import CASES, FIRST_RELEASE, long_case, run_quietly
 
 import disco_robotarium as disco
 from disco_robotarium.results import record_file
@@ -66,12 +66,12 @@ def test_a_slow_disk_does_not_hold_up_the_steps(monkeypatch):
 @pytest.mark.parametrize(
     ("how", "status", "outcome"),
     [
-        (signal.SIGKILL, -9, "cut off"),
-        (signal.SIGTERM, 143, "cut off"),
+        # `test_a_run_that_is_killed_in_its_second_phase_plots_each_as_it_was` cuts a run off too.
+        long_case(signal.SIGKILL, -9, "cut off"),
+        long_case(signal.SIGTERM, 143, "cut off"),
         (signal.SIGINT, 130, "interrupted"),
     ],
 )
-@pytest.mark.sampled(2)
 @pytest.mark.usefixtures("blank_pictures")
 def test_a_stopped_run_keeps_its_record(cli, how, status, outcome):
     start = "import signal, runpy; signal.signal(2, signal.default_int_handler); "

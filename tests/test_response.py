@@ -8,7 +8,7 @@ import costs
 import numpy as np
 import plant
 import pytest
-from helpers import RELEASES, run_quietly, sized
+from helpers import RELEASES, long_case, run_quietly, sized
 
 import disco_robotarium as disco
 from disco_robotarium.current_run import Run
@@ -75,14 +75,14 @@ def error_on(robots, response=True):
 @pytest.mark.parametrize(
     ("robots", "response"),
     [
-        (plant.LATE, True),
-        (plant.LATE, disco.Response(0.2, 0.11)),
+        # `test_wheels_that_are_a_tenth_off_are_measured_and_cost_little_accuracy` runs the first.
+        long_case(plant.LATE, True),
+        long_case(plant.LATE, disco.Response(0.2, 0.11)),
         (plant.Plant(0.4, 0.2, 0.066), True),
-        (replace(plant.LATE, period=0.05, spread=0.016, counts_steps=False), True),
+        long_case(replace(plant.LATE, period=0.05, spread=0.016, counts_steps=False), True),
     ],
     ids=["measured", "stated", "slow loop", "uneven loop"],
 )
-@pytest.mark.sampled(2)
 def test_a_moving_goal_is_tracked(robots, response):
     assert error_on(robots, response) < 2e-6
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import LATE, run_quietly, violations
+from helpers import LATE, run_quietly, sized, violations
 
 import disco_robotarium as disco
 from disco_robotarium.results.summary_text import summary_text
@@ -21,7 +21,7 @@ def fastest_wheels(record):
 @pytest.mark.sampled(2)
 def test_each_robot_keeps_to_its_own_top_speed_and_uses_it(law):
     pilot = disco.Pilot(3, disco.GoTo(GOALS), law=law, max_speed=[0.2, 0.06, 0.11])
-    record = run_quietly(disco.Experiment(pilot, START, 650), LATE)
+    record = run_quietly(disco.Experiment(pilot, START, sized(480, 650)), LATE)
     assert fastest_wheels(record) == pytest.approx([0.2, 0.06, 0.11], rel=1e-4)
     assert (fastest_wheels(record) <= [0.2, 0.06, 0.11]).all() and not violations(record)
     assert law == "paper" or record["x"][-1] == pytest.approx(GOALS, abs=0.03)

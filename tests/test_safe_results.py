@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, RUNS_ALL
 
 import disco_robotarium as disco
 from disco_robotarium.cli import run
@@ -15,6 +15,17 @@ from disco_robotarium.files.outputs import drafts, reserved
 from disco_robotarium.results import plot_files, record_file
 
 RUN = "run", "swap", "--robots", 2, "--out", "o", "--steps"
+
+
+@pytest.fixture(autouse=True)
+def text_for_a_picture(monkeypatch):
+    """Without `--all`, make `run.png` hold the number of steps, which tells two runs apart."""
+
+    def write_length(record, path):
+        path.write_text(str(len(record)))
+
+    if not RUNS_ALL:
+        monkeypatch.setattr(run, "write_overview", write_length)
 
 
 def contents(folder):

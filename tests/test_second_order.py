@@ -1,7 +1,7 @@
 import missions
 import numpy as np
 import pytest
-from helpers import run_quietly
+from helpers import run_quietly, sized
 from missions import double_integrator, spring_to
 
 import disco_robotarium as disco
@@ -72,18 +72,18 @@ def test_the_constraints_of_a_separation_imply_the_condition(seed):
     assert spare == pytest.approx(0, abs=1e-3) if seed < 2 else spare > 0
 
 
-@pytest.mark.parametrize(("start", "push"), [(0, 0.5), (-30, 2)])
-def test_a_cart_stops_at_its_wall(start, push):
+@pytest.mark.parametrize(("start", "push", "steps"), [(0, 0.5, sized(350, 800)), (-30, 2, 800)])
+def test_a_cart_stops_at_its_wall(start, push, steps):
     wall = disco.PrivateBarrier(lambda x, t: 1 - x[0], [0], degree=2)
     controller = disco.Controller([cart(max_input=2)], (), wall, nominal=lambda x, t: [[push]])
-    record = run_quietly(disco.Simulation(controller, [[start, 0]], 800, dt=0.02))
+    record = run_quietly(disco.Simulation(controller, [[start, 0]], steps, dt=0.02))
     assert 0.99 < record["x"][-1, 0, 0] <= record["x"][:, 0, 0].max() < 1.001
 
 
 @pytest.mark.parametrize(("dim", "agents"), [(2, 2), (3, 2), (2, 12), (3, 7)])
 @pytest.mark.sampled(3)
 def test_double_integrators_swap(dim, agents):
-    least, error = missions.momentum_swap(dim, agents, steps=1000)
+    least, error = missions.momentum_swap(dim, agents, steps=sized(700, 1000))
     assert least >= -0.01 and error < 0.01
 
 

@@ -116,6 +116,7 @@ def test_a_record_of_another_process_gives_the_qp_with_its_lost_and_retired_robo
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.sampled(2)
 def test_the_qp_of_any_past_step_is_found_whatever_the_loop_did(seed):
     """The loop changes commands, retires a robot, ends a phase and updates a signal."""
     rng, goals, asked = np.random.default_rng(seed), disco.Signal(PAIR, hold=True), []

@@ -116,8 +116,11 @@ def test_reproduce_and_redraw(cli, monkeypatch):
     assert Path("paper/fig6.png").read_bytes() != before
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_compare_tunes_on_other_seeds_than_it_scores(cli):
-    options = f"--laws smooth,lloyd --seeds 2 --steps {sized(6, 30)} --robots 3 --out c --jobs 1"
+    # `test_a_script_of_ones_own_is_compared_and_a_grid_is_widened` tunes two laws side by side.
+    laws = sized("lloyd", "smooth,lloyd")
+    options = f"--laws {laws} --seeds 2 --steps {sized(6, 30)} --robots 3 --out c --jobs 1"
     result = cli("compare", "coverage", *options.split())
     assert (
         result.status == 0 and "locational cost" in result.out and Path("c/comparison.png").exists()

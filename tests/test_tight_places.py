@@ -11,7 +11,7 @@ import pytest
 import safety
 import shapely
 import tight_layouts
-from helpers import LATE, run_quietly, sized
+from helpers import LATE, long_case, run_quietly, sized
 
 import disco_robotarium as disco
 from disco_robotarium.planner.joint_plan import Plan
@@ -32,7 +32,8 @@ def misses(pilot, start, goals, steps, rehearsal=None, may_end=False):
     return np.linalg.norm(record["x"][-1] - goals, axis=1).max(), record
 
 
-@pytest.mark.parametrize("seed", range(4))
+# Seeds 2 and 14 both have two doors and a retired robot; 14 is the first with only four robots.
+@pytest.mark.parametrize("seed", [0, 1, long_case(2), 3, 14])
 def test_a_layout_of_each_kind_is_solved_on_late_robots(seed):
     trip = arrival.tight_trip(seed)
     assert trip.seconds < 120 and not trip.violations

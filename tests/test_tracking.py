@@ -4,12 +4,14 @@ from functools import partial
 
 import costs
 import numpy as np
+import plant
 import pytest
 import safety
 import tracking
 from helpers import RUNS_ALL, run_quietly, sized
 
 import disco_robotarium as disco
+from disco_robotarium.results import metrics
 from disco_robotarium.results.summary_text import summary_text
 
 
@@ -27,10 +29,23 @@ def simulate(agents, cost, start, steps=400, barriers=(), law="tracking"):
 
 
 @pytest.mark.parametrize(("task", "scale"), [(0, 100), (1, 0.01), (3, 1)])
-@pytest.mark.sampled(3)
+@pytest.mark.long  # the next test holds the first case to the same targets, and sooner
 def test_a_users_cost_meets_its_targets(task, scale):
-    run = costs.measure(*costs.TASKS[task], "tracking", scale, steps=sized(700, 900))
+    run = costs.measure(*costs.TASKS[task], "tracking", scale, steps=900)
     assert tracking.is_on_target(run)
+
+
+def test_a_users_cost_meets_its_targets_from_step_250():
+    experiment = costs.experiment_for(*costs.TASKS[0], "tracking", scale=100, steps=350)
+    record, late = run_quietly(experiment, costs.STANDARD), slice(250, None)
+    truth = zip(plant.points(record["poses"][late]), record["t"][late], strict=True)
+    run = {
+        "mean V": np.mean([costs.surround(x, t) for x, t in truth]),
+        "jitter": metrics.wheel_jitter(record, late),
+        "certified": record["certified"][late].mean(),
+        "violations": metrics.safety(record).violations,
+    }
+    assert tracking.is_on_target(run), run
 
 
 @pytest.mark.parametrize("name", ["coverage", "formation"])

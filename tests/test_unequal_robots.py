@@ -132,7 +132,7 @@ def test_wheels_that_are_a_tenth_off_are_measured_and_cost_little_accuracy(seed)
         return V, experiment.pilot.measured_wheels.gains
 
     (on_true_wheels, _), (V, gains) = track(0), track(0.1)
-    assert 2 * on_true_wheels > V
+    assert on_true_wheels < 2e-6 and 2 * on_true_wheels > V
     assert gains == pytest.approx(
         1 + np.random.default_rng(seed).uniform(-0.1, 0.1, (2, 4)).T, abs=0.01
     )

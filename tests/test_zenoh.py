@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, sized
 
 pytest.importorskip("zenoh")
 
@@ -18,7 +18,7 @@ def test_the_others_carry_on_when_a_robots_process_is_killed():
         sys.executable,
         ROOT / "examples" / "over_zenoh" / "start.py",
         "--fast",
-        "--steps=250",
+        f"--steps={sized(160, 250)}",
     ]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as launcher:
         robots = [int(pid) for pid in re.findall(r"\d+", launcher.stdout.readline())]
