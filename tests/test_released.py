@@ -73,6 +73,13 @@ def test_constants_errors_and_attributes():
         assert all(hasattr(thing, name) for name in attributes.split()), thing
 
 
+def test_a_pilots_controller_takes_points():
+    controller = disco.Pilot(2, disco.GoTo([(0, 0), (1, 0)]), law="tracking").controller
+    steps = [controller.step([[0, 0.3 - 0.2 * t], [1, 0.3]], t) for t in (0, 0.033, 0.066)]
+    assert steps[0].u == pytest.approx(np.array([[0, -0.2], [0, -0.2]]))
+    assert controller.qp(0, steps[1].x, 0.033).solve() == pytest.approx(steps[1].u[0])
+
+
 def test_every_law_is_found():
     names = "smooth paper nominal gradient notomista santos centralized lloyd cortes lee neumann-3"
     assert [disco.coverage(law=law, steps=1).controller.law.name for law in names.split()] == (

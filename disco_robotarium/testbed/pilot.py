@@ -145,7 +145,8 @@ class ArenaController(Controller):
         `qp` repeats past steps from these bytes. The user may have changed the commands, so those
         cannot be computed again.
         """
-        robots = cast(Unicycles, measurement.dynamics)
+        if not isinstance(robots := measurement.dynamics, Unicycles):
+            return super()._pack(measurement, before)  # `step` was given points, and no poses
         sent = getattr(before.estimate.state.dynamics.vehicle, "sent", None)
         columns = [robots.poses, np.zeros(measurement.x.shape) if sent is None else sent.T]
         if robots.true_x is not None:
@@ -153,7 +154,10 @@ class ArenaController(Controller):
         return np.concatenate(columns, axis=1).tobytes()
 
     def _unpack(self, numbers: bytes, t: float, before: Memory) -> tuple[Array, Dynamics]:
-        poses, sent, true_x = np.hsplit(np.frombuffer(numbers).reshape(self.team.size, -1), [3, 5])
+        rows = np.frombuffer(numbers).reshape(self.team.size, -1)
+        if rows.shape[1] < 5:  # points alone, where a pose and a command take five numbers
+            return super()._unpack(numbers, t, before)
+        poses, sent, true_x = np.hsplit(rows, [3, 5])
         if isinstance(last := before.estimate.state.dynamics.vehicle, Unicycles):
             last.sent = sent.T.copy()
         robots = Unicycles(poses.copy(), self.surroundings, true_x if true_x.size else None)
